@@ -1,0 +1,28 @@
+//! `drumlin compact`
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use drumlin::Store;
+use indicatif::HumanBytes;
+
+use crate::output::{Output, counted};
+
+/// Merge a store into one segment, and drop its dead rows
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  drumlin compact notes")]
+pub struct Compact {
+    /// The store's directory
+    store: PathBuf,
+}
+
+impl Compact {
+    pub fn run(self, output: &mut Output) -> Result<()> {
+        let store = Store::open(&self.store)?;
+        store.compact()?;
+        let stats = store.stats()?;
+        store.close()?;
+        let (rows, segments) = (counted(stats.rows, "row"), counted(stats.segments, "segment"));
+        output.report(&stats, &format!("{rows} in {segments}, {}", HumanBytes(stats.disk_bytes)))
+    }
+}

@@ -1,0 +1,56 @@
+//! `drumlin info`
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use drumlin::{SegmentStats, Store};
+use indicatif::{HumanBytes, HumanCount};
+
+use crate::output::Output;
+
+/// Show what a store holds
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  drumlin info notes\n  drumlin info notes --json")]
+pub struct Info {
+    /// The store's directory
+    store: PathBuf,
+}
+
+impl Info {
+    pub fn run(self, output: &mut Output) -> Result<()> {
+        let stats = Store::open(&self.store)?.stats()?;
+        if output.json {
+            return output.json_line(&stats);
+        }
+        let count = |count: usize| HumanCount(count as u64).to_string();
+        let numbers: Vec<_> = stats.next_merge.iter().map(u64::to_string).collect();
+        let next = match &numbers[..] {
+            [] => "nothing to do".to_owned(),
+            [one] => format!("would rewrite segment {one}"),
+            many => format!("would merge segments {}", many.join(", ")),
+        };
+        let facts = [
+            ("rows", count(stats.rows)),
+            ("unflushed rows", count(stats.unflushed_rows)),
+            ("dead rows", count(stats.dead_rows)),
+            ("dimension", stats.dim.to_string()),
+            ("metric", stats.metric.to_string()),
+            ("ids", stats.id_kind.map_or("none yet".into(), |kind| kind.to_string())),
+            ("on disk", HumanBytes(stats.disk_bytes).to_string()),
+            ("kernel", stats.kernel.to_owned()),
+            ("compactor", next),
+        ];
+        output.table(facts.map(|(name, value)| [name.to_owned(), value]))?;
+        if stats.segment_stats.is_empty() {
+            return Ok(());
+        }
+        let describe = |segment: &SegmentStats| {
+            let dead = 100.0 * segment.dead_rows as f64 / (segment.rows + segment.dead_rows) as f64;
+            let size = HumanBytes(segment.disk_bytes).to_string();
+            [segment.number.to_string(), count(segment.rows), format!("{dead:.1}%"), size]
+        };
+        output.line("")?;
+        let header = ["segment", "rows", "dead", "size"].map(String::from);
+        output.table([header].into_iter().chain(stats.segment_stats.iter().map(describe)))
+    }
+}

@@ -1,0 +1,5 @@
+//! Reads vector files.
+
+mod npy;
+
+pub use npy::Npy;

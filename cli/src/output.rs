@@ -1,0 +1,71 @@
+//! Standard output: tables for people, or JSON for programs.
+
+use std::io::{BufWriter, Stdout, Write};
+
+use anyhow::Result;
+use serde::Serialize;
+
+pub struct Output {
+    pub json: bool,
+    out: BufWriter<Stdout>,
+}
+
+/// Escapes control characters, which stored text could use to drive the terminal. JSON stays
+/// valid, and means the same.
+pub fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for character in text.chars() {
+        let reorders_text = matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        if character.is_control() || reorders_text {
+            shown += &format!("\\u{:04x}", u32::from(character));
+        } else {
+            shown.push(character);
+        }
+    }
+    shown
+}
+
+impl Output {
+    pub fn new(json: bool) -> Self {
+        Self { json, out: BufWriter::new(std::io::stdout()) }
+    }
+
+    pub fn line(&mut self, text: &str) -> Result<()> {
+        Ok(writeln!(self.out, "{}", printable(text))?)
+    }
+
+    pub fn json_line(&mut self, value: &impl Serialize) -> Result<()> {
+        self.line(&serde_json::to_string(value)?)
+    }
+
+    /// Prints `value` for programs, or `sentence` for people.
+    pub fn report(&mut self, value: &impl Serialize, sentence: &str) -> Result<()> {
+        if self.json { self.json_line(value) } else { self.line(sentence) }
+    }
+
+    /// Prints rows in aligned columns.
+    pub fn table<const N: usize>(
+        &mut self,
+        rows: impl IntoIterator<Item = [String; N]>,
+    ) -> Result<()> {
+        let rows: Vec<_> = rows.into_iter().map(|row| row.map(|cell| printable(&cell))).collect();
+        let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+        let widths: [usize; N] = std::array::from_fn(|column| width(column).unwrap_or(0));
+        for row in &rows {
+            let pad = |(cell, width): (&String, usize)| {
+                cell.clone() + &" ".repeat(width + 2 - cell.chars().count())
+            };
+            self.line(row.iter().zip(widths).map(pad).collect::<String>().trim_end())?;
+        }
+        Ok(())
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        Ok(self.out.flush()?)
+    }
+}
+
+/// A count with its noun: "1 row", "2,500 rows".
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{} {noun}{}", indicatif::HumanCount(count as u64), if count == 1 { "" } else { "s" })
+}

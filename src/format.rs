@@ -1,0 +1,97 @@
+//! What all files share: a magic number, a format version, and little-endian fields.
+
+use std::path::Path;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::error::{Error, Result};
+
+/// The format that this release writes, and the newest that it reads.
+pub const VERSION: u32 = 1;
+
+/// The bytes that an envelope adds to its payload.
+pub const ENVELOPE: usize = 16;
+
+/// The first bytes of one kind of file.
+#[derive(Clone, Copy)]
+pub struct Magic(pub &'static [u8; 8]);
+
+impl Magic {
+    /// Wraps `payload` in an envelope: magic, version, payload, and a CRC-32 of all three.
+    pub fn seal(self, payload: &[u8]) -> Vec<u8> {
+        let mut bytes = [self.0, &VERSION.to_le_bytes()[..], payload].concat();
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        bytes
+    }
+
+    /// The payload of an envelope from the file at `path`.
+    pub fn unseal<'a>(self, path: &Path, bytes: &'a [u8]) -> Result<&'a [u8]> {
+        let mut cursor = Cursor(bytes);
+        let (Some(magic), Some(version)) = (cursor.take(self.0.len()), cursor.u32()) else {
+            return Err(Error::damaged(path, "it is empty or cut short"));
+        };
+        if magic != self.0 || version == 0 {
+            return Err(Error::damaged(path, "it does not start as this kind of file does"));
+        }
+        if version > VERSION {
+            return Err(Error::NewerFormat { path: path.to_owned(), version });
+        }
+        match cursor.0.split_last_chunk() {
+            Some((payload, &crc))
+                if crc32fast::hash(&bytes[..bytes.len() - 4]) == u32::from_le_bytes(crc) =>
+            {
+                Ok(payload)
+            }
+            _ => Err(Error::damaged(path, "its checksum is wrong")),
+        }
+    }
+
+    /// Seals a value as JSON, to which later releases can add fields.
+    pub fn seal_json(self, value: &impl Serialize) -> Result<Vec<u8>> {
+        let json = serde_json::to_vec(value).map_err(|error| Error::internal(error.to_string()))?;
+        Ok(self.seal(&json))
+    }
+
+    pub fn unseal_json<T: DeserializeOwned>(self, path: &Path, bytes: &[u8]) -> Result<T> {
+        serde_json::from_slice(self.unseal(path, bytes)?)
+            .map_err(|error| Error::damaged(path, error.to_string()))
+    }
+}
+
+/// Reads fields from the front of some bytes. Each read gives `None` if too few are left.
+pub struct Cursor<'a>(pub &'a [u8]);
+
+impl<'a> Cursor<'a> {
+    pub fn take(&mut self, len: usize) -> Option<&'a [u8]> {
+        self.0.split_off(..len)
+    }
+
+    pub fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
+        self.take(N)?.try_into().ok()
+    }
+
+    pub fn u8(&mut self) -> Option<u8> {
+        self.array().map(u8::from_le_bytes)
+    }
+
+    pub fn u32(&mut self) -> Option<u32> {
+        self.array().map(u32::from_le_bytes)
+    }
+
+    pub fn u64(&mut self) -> Option<u64> {
+        self.array().map(u64::from_le_bytes)
+    }
+
+    /// Bytes that follow their length as a `u32`.
+    pub fn sized(&mut self) -> Option<&'a [u8]> {
+        let len = self.u32()?;
+        self.take(len as usize)
+    }
+}
+
+/// Appends what [`Cursor::sized`] reads.
+pub fn put_sized(out: &mut Vec<u8>, bytes: &[u8]) {
+    out.extend((bytes.len() as u32).to_le_bytes());
+    out.extend(bytes);
+}

@@ -1,0 +1,178 @@
+//! A graph that threads change, and search, at the same time.
+
+use std::cell::Cell;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Mutex, MutexGuard};
+
+use super::layout::{DEGREE, Graph, Level, NO_ROW, Slot, route_slots};
+use super::prune::Pruner;
+use super::rule::EdgeRule;
+use super::walker::Walker;
+use crate::distance::{Query, Space};
+use crate::error::Result;
+use crate::fs::Atomics;
+use crate::workers::lock;
+
+const LOCKS: usize = 1024;
+
+/// How a graph is built.
+#[derive(Clone, Copy, Debug)]
+pub struct GraphOptions {
+    /// Which edges are kept.
+    pub rule: EdgeRule,
+    /// The width of the search that finds a new row's neighbours.
+    pub beam: usize,
+}
+
+impl Default for GraphOptions {
+    fn default() -> Self {
+        Self { rule: EdgeRule::default(), beam: 100 }
+    }
+}
+
+/// The working memory of one thread.
+#[derive(Default)]
+pub struct Scratch {
+    /// For searches.
+    pub walker: Walker,
+    /// For choosing edges.
+    pub pruner: Pruner,
+    /// For the code of a query.
+    pub query: Query,
+    /// For any list of rows.
+    pub rows: Vec<u32>,
+}
+
+impl Scratch {
+    /// Lends out this thread's scratch.
+    pub fn with<R>(task: impl FnOnce(&mut Self) -> R) -> R {
+        thread_local!(static SCRATCH: Cell<Option<Box<Scratch>>> = const { Cell::new(None) });
+        let mut scratch = SCRATCH.try_with(Cell::take).ok().flatten().unwrap_or_default();
+        let result = task(&mut scratch);
+        let _ = SCRATCH.try_with(|place| place.set(Some(scratch)));
+        result
+    }
+}
+
+/// A graph under construction. Writers of a list take its lock. Readers take none: a list read
+/// while it changes is a mix of old and new neighbours, which does a search no harm.
+pub struct GraphBuilder {
+    /// How it is built.
+    pub options: GraphOptions,
+    edges: Atomics,
+    routes: Atomics,
+    /// For each row, one more than the row whose edge to it must never be pruned; 0 for none.
+    anchors: Atomics,
+    locks: Box<[Mutex<()>]>,
+    pub(super) linked: AtomicU32,
+}
+
+impl GraphBuilder {
+    /// An empty graph with room for `capacity` rows.
+    pub fn new(capacity: u32, options: GraphOptions) -> Result<Self> {
+        Ok(Self {
+            options,
+            edges: Atomics::new(capacity as usize * DEGREE)?,
+            routes: Atomics::new(route_slots(capacity))?,
+            anchors: Atomics::new(capacity as usize)?,
+            locks: (0..LOCKS).map(|_| Mutex::new(())).collect(),
+            linked: AtomicU32::new(0),
+        })
+    }
+
+    /// The graph as it stands.
+    pub fn graph(&self) -> Graph<'_, AtomicU32> {
+        Graph {
+            edges: &self.edges,
+            routes: &self.routes,
+            rows: self.linked.load(Ordering::Acquire),
+        }
+    }
+
+    /// The lists of one level.
+    pub fn level(&self, level: usize) -> Level<'_, AtomicU32> {
+        self.graph().level(level)
+    }
+
+    fn lock_list(&self, row: u32) -> MutexGuard<'_, ()> {
+        lock(&self.locks[row as usize % LOCKS])
+    }
+
+    /// Replaces a list that no other thread is writing.
+    pub fn set_neighbours(&self, level: usize, row: u32, neighbours: &[u32]) {
+        for (at, slot) in self.level(level).list(row).iter().enumerate() {
+            slot.store(neighbours.get(at).copied().unwrap_or(NO_ROW), Ordering::Relaxed);
+        }
+    }
+
+    /// Adds edges from `row` to each of `others`. If they overflow its list, it is pruned.
+    pub fn add_edges(
+        &self,
+        space: &Space,
+        level: usize,
+        row: u32,
+        others: &[u32],
+        (pruner, all): (&mut Pruner, &mut Vec<u32>),
+    ) {
+        let _list = self.lock_list(row);
+        let list = self.level(level).list(row);
+        all.clear();
+        all.extend(self.level(level).neighbours(row));
+        let had = all.len();
+        for &other in others {
+            if !all[..had].contains(&other) {
+                all.push(other);
+            }
+        }
+        if all.len() <= list.len() {
+            for (slot, &other) in list.iter().zip(&*all).skip(had) {
+                slot.store(other, Ordering::Relaxed);
+            }
+            return;
+        }
+        pruner.offer(space, row, all, usize::MAX);
+        let kept = pruner.choose(space, self.options.rule, list.len());
+        if level == 0 {
+            for &anchored in all.iter().filter(|&&other| self.is_anchor(row, other)) {
+                if kept.contains(&anchored) {
+                    continue;
+                }
+                if kept.len() < DEGREE {
+                    kept.push(anchored);
+                } else if let Some(at) = kept.iter().rposition(|&old| !self.is_anchor(row, old)) {
+                    kept[at] = anchored;
+                }
+            }
+        }
+        self.set_neighbours(level, row, kept);
+    }
+
+    fn is_anchor(&self, from: u32, to: u32) -> bool {
+        self.anchors[to as usize].row() == from + 1
+    }
+
+    /// Protects the edge from `from` to `to`, in place of any other edge to `to`.
+    pub(super) fn set_anchor(&self, from: u32, to: u32) {
+        self.anchors[to as usize].store(from + 1, Ordering::Relaxed);
+    }
+
+    /// Adds a protected edge from `from` to `to`, unless `from` has `most` of them already.
+    pub(super) fn try_anchor(&self, from: u32, to: u32, most: usize) -> bool {
+        let _list = self.lock_list(from);
+        let anchored = self.level(0).neighbours(from).filter(|&other| self.is_anchor(from, other));
+        let added = anchored.count() < most && self.force_edge(from, to);
+        if added {
+            self.set_anchor(from, to);
+        }
+        added
+    }
+
+    /// Adds an edge to a list that no other thread is writing, if need be in place of the last
+    /// edge that is not protected.
+    pub(super) fn force_edge(&self, from: u32, to: u32) -> bool {
+        let list = self.level(0).list(from);
+        let slot = (list.iter().find(|slot| slot.row() == to || slot.row() == NO_ROW))
+            .or_else(|| list.iter().rfind(|slot| !self.is_anchor(from, slot.row())));
+        slot.inspect(|slot| slot.store(to, Ordering::Relaxed)).is_some()
+    }
+}

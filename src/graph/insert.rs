@@ -1,0 +1,131 @@
+//! Links new rows into a graph.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering;
+
+use super::builder::{GraphBuilder, Scratch};
+use super::copies::Copies;
+use super::layout::{DEGREE, ROUTE_DEGREE, member, members};
+use super::walker::Walk;
+use crate::distance::Space;
+use crate::error::Result;
+use crate::workers::{Workers, runs};
+
+/// The most rows linked before the routes catch up with them.
+const ROUND: u32 = 4096;
+/// The rows that a thread takes at a time.
+const RUN: u32 = 16;
+/// The width of the search that finds a new member's neighbours on a route.
+const ROUTE_BEAM: usize = 32;
+
+impl GraphBuilder {
+    /// Links every row of `space` that is not linked yet. One call runs at a time.
+    pub fn link(&self, space: &Space, copies: &mut Copies, workers: &Workers) -> Result<()> {
+        loop {
+            let start = self.graph().rows;
+            if start == space.rows() {
+                return Ok(());
+            }
+            let end = space.rows().min(start + start.clamp(RUN, ROUND));
+            let space = space.slice(0..end);
+            self.link_round(&space, start..end, copies, workers)?;
+            self.extend_routes(&space, workers)?;
+            if start.leading_zeros() != end.leading_zeros() {
+                // The graph has doubled, and may have grown away from its remotest rows.
+                self.anchor_hidden_rows(&space, workers)?;
+            }
+        }
+    }
+
+    fn link_round(
+        &self,
+        space: &Space,
+        rows: Range<u32>,
+        copies: &mut Copies,
+        workers: &Workers,
+    ) -> Result<()> {
+        let (mut distinct, mut repeated) = (Vec::new(), Vec::new());
+        for row in rows {
+            self.set_neighbours(0, row, &[]);
+            match copies.previous(space, row) {
+                Some(previous) => repeated.push((previous, row)),
+                None if row > 0 => distinct.push(row),
+                None => {}
+            }
+        }
+        workers.each(distinct.chunks(RUN as usize), |run| {
+            Scratch::with(|scratch| {
+                let mut previous = None;
+                for &row in run {
+                    self.insert(space, 0, row, previous.replace(row), scratch);
+                }
+            });
+        })?;
+        for (previous, row) in repeated {
+            let level = self.level(0);
+            let shared =
+                level.neighbours(previous).filter(|&n| space.probe(row).score_one(n) > 0.0);
+            let neighbours: Vec<u32> = [previous].into_iter().chain(shared).collect();
+            self.set_neighbours(0, row, &neighbours);
+            self.try_anchor(previous, row, DEGREE);
+        }
+        Ok(())
+    }
+
+    /// Brings the routes up to the rows of `space`, which are all linked on level 0.
+    pub fn extend_routes(&self, space: &Space, workers: &Workers) -> Result<()> {
+        loop {
+            let start = self.graph().rows;
+            if start == space.rows() {
+                return Ok(());
+            }
+            // In steps, so that the upper routes are there to guide the filling of the lower.
+            let end = space.rows().min(start + start.max(ROUND));
+            for level in (1..).take_while(|&level| members(end, level) > 0) {
+                let positions = members(start, level)..members(end, level);
+                for position in positions.clone() {
+                    self.set_neighbours(level, member(level, position), &[]);
+                }
+                workers.each(runs(positions.start.max(1)..positions.end, RUN), |run| {
+                    Scratch::with(|scratch| {
+                        let mut previous = None;
+                        for row in run.map(|position| member(level, position)) {
+                            self.insert(space, level, row, previous.replace(row), scratch);
+                        }
+                    });
+                })?;
+            }
+            self.linked.store(end, Ordering::Release);
+        }
+    }
+
+    /// Links `row` on one level. Rows written together are often alike, so the search also starts
+    /// from the `previous` one.
+    fn insert(
+        &self,
+        space: &Space,
+        level: usize,
+        row: u32,
+        previous: Option<u32>,
+        Scratch { walker, pruner, rows, .. }: &mut Scratch,
+    ) {
+        let (beam, degree) =
+            if level == 0 { (self.options.beam, DEGREE) } else { (ROUTE_BEAM, ROUTE_DEGREE) };
+        let (probe, lists) = (space.probe(row), self.level(level));
+        walker.descend(&self.graph(), &probe, level);
+        walker.seed(previous);
+        walker.search(&lists, &probe, Walk::of_width(beam), |other| other != row);
+        pruner.offer_found(walker.results());
+        let mut neighbours = [0; DEGREE];
+        let chosen = pruner.choose(space, self.options.rule, degree);
+        let neighbours = &mut neighbours[..chosen.len()];
+        neighbours.copy_from_slice(chosen);
+        self.set_neighbours(level, row, neighbours);
+        for &neighbour in &*neighbours {
+            self.add_edges(space, level, neighbour, &[row], (pruner, rows));
+        }
+        if level == 0 {
+            self.anchor_near(row, walker.results().map(|found| found.row).chain(previous));
+        }
+    }
+}

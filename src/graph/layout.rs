@@ -1,0 +1,124 @@
+//! How a graph lies in memory and on disk.
+//!
+//! Level 0 has a fixed-size list of neighbours for every row. Above it lie the *routes*, sparser
+//! levels that lead a search to the right region: each keeps one member from every run of 32 on
+//! the level below. Which member is a function of the run's number, and lists on every level hold
+//! row numbers, so no table maps between levels.
+
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use crate::distance::kernels::prefetch;
+
+/// The most neighbours a row has on level 0.
+pub const DEGREE: usize = 32;
+/// The most neighbours a row has on a route.
+pub const ROUTE_DEGREE: usize = 16;
+/// Fills the unused end of a list.
+pub const NO_ROW: u32 = u32::MAX;
+/// The most rows in one graph: the beam keeps two flags beside a row number.
+pub const MAX_ROWS: usize = 1 << 30;
+
+const RUN_BITS: usize = 5;
+
+/// The number of members on a level of a graph of `rows` rows.
+pub(super) fn members(rows: u32, level: usize) -> u32 {
+    (u64::from(rows) >> (RUN_BITS * level)) as u32
+}
+
+/// The position, on the level below, of the member at `position`. It wanders within the run so
+/// that rows written in a repeating pattern are all represented.
+pub(super) fn position_below(position: u32) -> u32 {
+    (position << RUN_BITS) | (position.wrapping_mul(0x9E37_79B9) >> (32 - RUN_BITS))
+}
+
+/// The row of the member at `position` on `level`.
+pub(super) fn member(level: usize, position: u32) -> u32 {
+    (0..level).fold(position, |position, _| position_below(position))
+}
+
+/// The number of slots that all routes of a graph of `rows` rows take.
+pub fn route_slots(rows: u32) -> usize {
+    let counts = (1..).map(|level| members(rows, level) as usize);
+    counts.take_while(|&count| count > 0).sum::<usize>() * ROUTE_DEGREE
+}
+
+/// One place in a list: plain in a segment, atomic in a graph that is being built.
+pub trait Slot: Sync {
+    /// The row in it.
+    fn row(&self) -> u32;
+}
+
+impl Slot for u32 {
+    #[inline(always)]
+    fn row(&self) -> u32 {
+        *self
+    }
+}
+
+impl Slot for AtomicU32 {
+    #[inline(always)]
+    fn row(&self) -> u32 {
+        self.load(Ordering::Relaxed)
+    }
+}
+
+/// A view of a graph. Its lists may be damaged or changing: no row in them is trusted to exist.
+pub struct Graph<'a, S> {
+    /// The lists of level 0.
+    pub edges: &'a [S],
+    /// The lists of the routes, lowest first, each sized for all the rows `edges` has room for.
+    pub routes: &'a [S],
+    /// The number of rows linked on every level.
+    pub rows: u32,
+}
+
+impl<'a, S: Slot> Graph<'a, S> {
+    /// The lists of one level.
+    pub fn level(&self, level: usize) -> Level<'a, S> {
+        if level == 0 {
+            return Level { slots: self.edges, degree: DEGREE, shift: 0 };
+        }
+        let capacity = (self.edges.len() / DEGREE) as u32;
+        let len = |level| members(capacity, level) as usize * ROUTE_DEGREE;
+        let slots = &self.routes[(1..level).map(len).sum::<usize>()..][..len(level)];
+        Level { slots, degree: ROUTE_DEGREE, shift: RUN_BITS * level }
+    }
+
+    /// The number of levels that have members, level 0 included.
+    pub fn levels(&self) -> usize {
+        (0..).take_while(|&level| members(self.rows, level) > 0).count()
+    }
+}
+
+/// The lists of one level.
+pub struct Level<'a, S> {
+    slots: &'a [S],
+    degree: usize,
+    shift: usize,
+}
+
+impl<'a, S: Slot> Level<'a, S> {
+    /// The position of a member among the level's members.
+    #[inline]
+    pub(super) fn position(&self, row: u32) -> usize {
+        row as usize >> self.shift
+    }
+
+    /// The whole list of a member; empty if there is no such member.
+    #[inline]
+    pub fn list(&self, row: u32) -> &'a [S] {
+        let start = self.position(row) * self.degree;
+        self.slots.get(start..start + self.degree).unwrap_or_default()
+    }
+
+    /// The neighbours of a member.
+    #[inline]
+    pub fn neighbours(&self, row: u32) -> impl Iterator<Item = u32> + use<'a, S> {
+        self.list(row).iter().map(Slot::row).take_while(|&neighbour| neighbour != NO_ROW)
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self, row: u32) {
+        prefetch(self.slots, self.position(row) * self.degree, self.degree);
+    }
+}

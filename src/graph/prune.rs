@@ -1,0 +1,123 @@
+//! The one pruning routine, which serves inserts, merges and repair.
+
+use super::beam::Scored;
+use super::rule::EdgeRule;
+use crate::distance::Space;
+
+/// The most edges that a row keeps to copies of its own vector: its two links in their chain.
+const COPY_EDGES: usize = 2;
+
+/// Candidates in order of distance, in the columns that the kernels take.
+#[derive(Default)]
+struct Queue {
+    rows: Vec<u32>,
+    lengths: Vec<f32>,
+    head: usize,
+}
+
+impl Queue {
+    fn fill(&mut self, sorted: impl Iterator<Item = Scored>) {
+        self.rows.clear();
+        self.lengths.clear();
+        self.head = 0;
+        for candidate in sorted {
+            self.rows.push(candidate.row);
+            self.lengths.push(candidate.score);
+        }
+    }
+
+    fn front(&self) -> Option<Scored> {
+        Some(Scored { row: *self.rows.get(self.head)?, score: self.lengths[self.head] })
+    }
+
+    /// Drops the candidates that the edge `kept` covers.
+    fn drop_covered(
+        &mut self,
+        space: &Space,
+        rule: EdgeRule,
+        kept: Scored,
+        between: &mut Vec<f32>,
+    ) {
+        let (rows, lengths) = (&mut self.rows[self.head..], &mut self.lengths[self.head..]);
+        if rows.is_empty() {
+            return;
+        }
+        between.resize(rows.len(), 0.0);
+        space.probe(kept.row).score(rows, between);
+        let mut left = 0;
+        for (at, &between) in between.iter().enumerate() {
+            let (row, length) = (rows[at], lengths[at]);
+            (rows[left], lengths[left]) = (row, length);
+            left += usize::from(!rule.covers(kept.score, length, between) & (row != kept.row));
+        }
+        self.rows.truncate(self.head + left);
+        self.lengths.truncate(self.head + left);
+    }
+}
+
+/// Chooses a row's edges from candidates. Holds the memory for it from one row to the next.
+#[derive(Default)]
+pub struct Pruner {
+    settled: Queue,
+    fresh: Queue,
+    scored: Vec<Scored>,
+    scores: Vec<f32>,
+    kept: Vec<u32>,
+}
+
+impl Pruner {
+    /// Offers candidates that a search has scored and sorted.
+    pub fn offer_found(&mut self, found: impl Iterator<Item = Scored>) {
+        self.fresh.fill(found);
+    }
+
+    /// Offers the closest `most` of `candidates`, which are distinct, as neighbours of `row`.
+    pub fn offer(&mut self, space: &Space, row: u32, candidates: &[u32], most: usize) {
+        self.sort(space, row, candidates);
+        self.fresh.fill(self.scored.iter().copied().take(most));
+    }
+
+    /// Offers edges that `row` already has. They are not checked against one another.
+    pub fn offer_settled(&mut self, space: &Space, row: u32, neighbours: &[u32]) {
+        self.sort(space, row, neighbours);
+        self.settled.fill(self.scored.iter().copied());
+    }
+
+    fn sort(&mut self, space: &Space, row: u32, candidates: &[u32]) {
+        let probe = space.probe(row);
+        self.scores.resize(candidates.len(), 0.0);
+        probe.prefetch(candidates);
+        probe.score(candidates, &mut self.scores);
+        self.scored.clear();
+        let scored =
+            candidates.iter().zip(&self.scores).map(|(&row, &score)| Scored { row, score });
+        self.scored.extend(scored);
+        self.scored.sort_unstable_by_key(|candidate| candidate.key());
+    }
+
+    /// Takes up to `degree` of what was offered, closest first, and forgets the rest.
+    pub fn choose(&mut self, space: &Space, rule: EdgeRule, degree: usize) -> &mut Vec<u32> {
+        let Self { settled, fresh, scores, kept, .. } = self;
+        kept.clear();
+        while kept.len() < degree {
+            let (next, is_fresh) = match (settled.front(), fresh.front()) {
+                (Some(old), Some(new)) if new.score < old.score => (new, true),
+                (Some(old), _) => (old, false),
+                (None, Some(new)) => (new, true),
+                (None, None) => break,
+            };
+            if is_fresh { &mut *fresh } else { &mut *settled }.head += 1;
+            if next.score == 0.0 && kept.len() >= COPY_EDGES {
+                continue;
+            }
+            kept.push(next.row);
+            fresh.drop_covered(space, rule, next, scores);
+            if is_fresh {
+                settled.drop_covered(space, rule, next, scores);
+            }
+        }
+        settled.fill(std::iter::empty());
+        fresh.fill(std::iter::empty());
+        kept
+    }
+}

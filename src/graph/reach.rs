@@ -1,0 +1,139 @@
+//! Keeps every row within reach of a search.
+//!
+//! Pruning drops long edges, and the only edges to an outlier are long. So a row can be
+//! *anchored*: one edge to it, from a near row, is never pruned.
+
+use fixedbitset::FixedBitSet;
+
+use super::builder::{GraphBuilder, Scratch};
+use super::copies::Copies;
+use super::layout::DEGREE;
+use super::walker::{Walk, Walker};
+use crate::distance::Space;
+use crate::error::Result;
+use crate::workers::{Workers, runs};
+
+/// The most rows anchored at one row by choice, which leaves most of its list to the edge rule.
+const ANCHORED_AT_ONE: usize = 8;
+/// A row with no more edges to it than this may be hard to find.
+const FEW_EDGES: u8 = 2;
+/// So may one whose first edge is this many times its neighbour's, in squared length.
+const REMOTE: f32 = 4.0;
+/// A search this narrow should find any row from its own vector.
+const NARROW_BEAM: usize = 12;
+const RUN: u32 = 1024;
+
+impl GraphBuilder {
+    /// Anchors `row` at the first of `near` that has room.
+    pub(super) fn anchor_near(&self, row: u32, mut near: impl Iterator<Item = u32>) -> bool {
+        near.any(|from| from != row && self.try_anchor(from, row, ANCHORED_AT_ONE))
+    }
+
+    fn search_for(&self, space: &Space, row: u32, walker: &mut Walker) {
+        let probe = space.probe(row);
+        walker.descend(&self.graph(), &probe, 0);
+        walker.search(&self.level(0), &probe, Walk::of_width(NARROW_BEAM), |_| true);
+    }
+
+    /// Searches for the rows that look hard to find, and anchors each that is missed where the
+    /// search for it ended.
+    pub(super) fn anchor_hidden_rows(&self, space: &Space, workers: &Workers) -> Result<()> {
+        let (level, rows) = (self.level(0), space.rows());
+        let first_edges = self.first_edge_lengths(space, workers)?;
+        let mut edges_to = vec![0u8; rows as usize];
+        for neighbour in (0..rows).flat_map(|row| level.neighbours(row)) {
+            edges_to[neighbour as usize] = edges_to[neighbour as usize].saturating_add(1);
+        }
+        let is_suspect = |&row: &u32| {
+            let is_remote =
+                |next: u32| first_edges[row as usize] > REMOTE * first_edges[next as usize];
+            first_edges[row as usize] > 0.0
+                && (edges_to[row as usize] <= FEW_EDGES
+                    || level.neighbours(row).next().is_none_or(is_remote))
+        };
+        workers.each(runs(0..rows, RUN), |run| {
+            Scratch::with(|Scratch { walker, .. }| {
+                for row in run.filter(is_suspect) {
+                    self.search_for(space, row, walker);
+                    if walker.results().all(|found| found.score > 0.0) {
+                        self.anchor_near(row, walker.results().map(|found| found.row));
+                    }
+                }
+            });
+        })
+    }
+
+    fn first_edge_lengths(&self, space: &Space, workers: &Workers) -> Result<Vec<f32>> {
+        let level = self.level(0);
+        let length = |row| {
+            let first = level.neighbours(row).next();
+            first.map_or(f32::INFINITY, |first| space.probe(row).score_one(first))
+        };
+        let lengths = workers.map(runs(0..space.rows(), RUN), |run| Ok(run.map(length).collect()));
+        Ok(<[Vec<f32>]>::concat(&lengths?))
+    }
+
+    /// Makes sure that every row can be reached from row 0, and found from its own vector. This is
+    /// the last step of a merge.
+    pub fn secure(&self, space: &Space, workers: &Workers) -> Result<()> {
+        self.anchor_hidden_rows(space, workers)?;
+        self.chain_copies(space, workers)?;
+        let mut reached = FixedBitSet::with_capacity(space.rows() as usize);
+        let mut leaf = self.claim_from(0, &mut reached);
+        Scratch::with(|Scratch { walker, .. }| {
+            for row in 0..space.rows() {
+                if reached.contains(row as usize) {
+                    continue;
+                }
+                workers.check()?;
+                self.search_for(space, row, walker);
+                let near = walker.results().map(|found| found.row);
+                if !self.anchor_near(row, near.filter(|&near| reached.contains(near as usize))) {
+                    self.try_anchor(leaf, row, DEGREE);
+                }
+                leaf = self.claim_from(row, &mut reached);
+            }
+            Ok(())
+        })
+    }
+
+    /// Marks all that `start` leads to, anchoring each row by the edge that led to it, so that no
+    /// later edge can cut it off. Returns the last row marked, which anchors none.
+    fn claim_from(&self, start: u32, reached: &mut FixedBitSet) -> u32 {
+        let level = self.level(0);
+        let (mut frontier, mut next) = (vec![start], Vec::new());
+        reached.insert(start as usize);
+        loop {
+            for &row in &frontier {
+                for neighbour in level.neighbours(row) {
+                    if !reached.put(neighbour as usize) {
+                        self.set_anchor(row, neighbour);
+                        next.push(neighbour);
+                    }
+                }
+            }
+            if next.is_empty() {
+                return frontier[frontier.len() - 1];
+            }
+            // In order of row, the lists are read from memory in one sweep.
+            next.sort_unstable();
+            frontier = std::mem::take(&mut next);
+        }
+    }
+
+    fn chain_copies(&self, space: &Space, workers: &Workers) -> Result<()> {
+        let mut copies = Copies::default();
+        for run in runs(0..space.rows(), RUN) {
+            workers.check()?;
+            for row in run {
+                if let Some(previous) = copies.previous(space, row) {
+                    self.force_edge(row, previous);
+                    // Protected for now, so that the edge to the next copy does not replace it.
+                    self.set_anchor(row, previous);
+                    self.force_edge(previous, row);
+                }
+            }
+        }
+        Ok(())
+    }
+}

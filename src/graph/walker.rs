@@ -1,0 +1,119 @@
+//! The one beam search, which serves queries, inserts and merges.
+
+use super::beam::{Beam, Scored};
+use super::layout::{DEGREE, Graph, Level, Slot, member, members};
+use super::visited::Visited;
+use crate::distance::Probe;
+
+/// A level this small is scanned, not walked.
+const SCANNED_LEVEL: u32 = 48;
+/// The beam width on the routes.
+const ROUTE_WIDTH: usize = 2;
+/// Until this many of the best rows are expanded, the next step is likely to come from the last
+/// one's neighbours, and does not start before they are scored.
+const SETTLED: usize = 3;
+
+/// How far one search goes.
+#[derive(Clone, Copy, Debug)]
+pub struct Walk {
+    /// The number of results kept.
+    pub width: usize,
+    /// The most results with one score.
+    pub ties: usize,
+    /// The most rows to score before giving up.
+    pub budget: usize,
+}
+
+impl Walk {
+    /// A search for rows to link to.
+    pub fn of_width(width: usize) -> Self {
+        Self { width, ties: 8, budget: usize::MAX }
+    }
+}
+
+/// The memory of a search, kept from one to the next so that none allocates.
+#[derive(Default)]
+pub struct Walker {
+    beam: Beam,
+    visited: Visited,
+    seeds: Vec<u32>,
+}
+
+impl Walker {
+    /// Adds rows for the next search to start from.
+    pub fn seed(&mut self, rows: impl IntoIterator<Item = u32>) {
+        self.seeds.extend(rows);
+    }
+
+    /// Follows the routes down, and seeds the next search with where they lead on `level`.
+    pub fn descend<S: Slot>(&mut self, graph: &Graph<S>, probe: &Probe, level: usize) {
+        let size = |level| members(graph.rows, level);
+        let top = (level..).find(|&level| size(level) <= SCANNED_LEVEL).unwrap_or(level);
+        self.seed((0..size(top)).map(|position| member(top, position)));
+        for route in (level + 1..=top).rev() {
+            self.search(&graph.level(route), probe, Walk::of_width(ROUTE_WIDTH), |_| true);
+            self.seeds.extend(self.beam.results().map(|found| found.row));
+        }
+        // Every row can be reached from the first, wherever the routes ended.
+        self.seed([member(level, 0)]);
+    }
+
+    /// Searches one level from the seeds. Rows that `is_result` rejects are walked through.
+    /// Returns false if the budget ran out first.
+    pub fn search<S: Slot>(
+        &mut self,
+        level: &Level<S>,
+        probe: &Probe,
+        walk: Walk,
+        is_result: impl Fn(u32) -> bool,
+    ) -> bool {
+        let Self { beam, visited, seeds } = self;
+        let rows = probe.rows();
+        beam.reset(walk.width, walk.ties);
+        visited.reset(rows);
+        let mut scores = [0.0; DEGREE];
+        let mut offer = |beam: &mut Beam, fresh: &[u32]| {
+            let scores = &mut scores[..fresh.len()];
+            probe.score(fresh, scores);
+            // Most rows fall outside the beam; a mask finds the others without a branch each.
+            let bound = beam.bound();
+            let mut close =
+                scores.iter().rev().fold(0u64, |all, &s| all << 1 | u64::from(s <= bound));
+            while close != 0 {
+                let at = close.trailing_zeros() as usize;
+                close &= close - 1;
+                let (row, score) = (fresh[at], scores[at]);
+                level.prefetch(row);
+                beam.insert(Scored { row, score }, is_result(row));
+            }
+        };
+        for seeds in seeds.chunks(DEGREE) {
+            let fresh = visited.visit(seeds.iter().copied(), rows);
+            probe.prefetch(visited.trail(fresh.clone()));
+            offer(beam, visited.trail(fresh));
+        }
+        seeds.clear();
+        // The walk is bound by memory latency, so one row's neighbours are scored only after the
+        // next row's have been asked for.
+        let mut loading = 0..0;
+        while visited.len() <= walk.budget {
+            let is_settled = loading.is_empty() || beam.expanded_in_front() >= SETTLED;
+            let fresh = match is_settled.then(|| beam.expand()).flatten() {
+                Some(next) => visited.visit(level.list(next.row).iter().map(Slot::row), rows),
+                None if loading.is_empty() => return true,
+                None => 0..0,
+            };
+            probe.prefetch(visited.trail(fresh.clone()));
+            let loaded = std::mem::replace(&mut loading, fresh);
+            if !loaded.is_empty() {
+                offer(beam, visited.trail(loaded));
+            }
+        }
+        false
+    }
+
+    /// The results of the last search, closest first.
+    pub fn results(&self) -> impl Iterator<Item = Scored> {
+        self.beam.results()
+    }
+}

@@ -1,0 +1,79 @@
+//! An embedded vector store: a directory that an application writes embeddings to and searches.
+//!
+//! ```
+//! use drumlin::{Metric, Options, Record, json};
+//!
+//! # let dir = tempfile::tempdir().unwrap();
+//! # let path = dir.path().join("notes");
+//! let store = Options::new().dim(3).metric(Metric::Cosine).open(path)?;
+//! store.upsert([
+//!     Record::new("a", [1.0, 0.0, 0.0]).metadata(json!({"year": 2024})),
+//!     Record::new("b", [0.0, 1.0, 0.0]),
+//! ])?;
+//! let hits = store.search(&[0.9, 0.1, 0.0]).k(1).run()?;
+//! assert_eq!(hits[0].id, "a".into());
+//! store.close()?;
+//! # Ok::<(), drumlin::Error>(())
+//! ```
+//!
+//! Start at [`Options`] and [`Store`]. A write is a batch that happens whole or not at all, and is
+//! searchable and on disk when the call returns. Compaction runs in the background.
+
+#[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
+compile_error!("drumlin maps its files directly, which needs a 64-bit little-endian target");
+
+// From the bottom up: each module uses only those before it.
+mod error;
+
+#[cfg(feature = "unstable")]
+mod tally;
+
+mod workers;
+
+mod fs;
+
+mod distance;
+
+mod graph;
+
+mod merge;
+
+mod directory;
+mod format;
+mod id;
+mod record;
+mod schema;
+
+mod manifest;
+mod rows;
+mod wal;
+
+mod memtable;
+mod segment;
+
+mod compaction;
+mod view;
+
+mod store;
+
+pub use distance::Metric;
+pub use error::{Error, Result};
+pub use graph::EdgeRule;
+pub use id::{Id, IdKind};
+pub use record::{Hit, Record};
+pub use serde_json::{Value, json};
+pub use store::{
+    Batch, BatchSearch, Durability, Options, Search, SegmentStats, Snapshot, Stats, Store,
+};
+
+/// Internals for this repository's tests and benchmarks. They are no part of the interface, and
+/// may change in any release.
+#[cfg(feature = "unstable")]
+pub mod unstable {
+    pub use crate::distance::*;
+    pub use crate::fs::*;
+    pub use crate::graph::*;
+    pub use crate::merge::*;
+    pub use crate::tally::*;
+    pub use crate::workers::*;
+}

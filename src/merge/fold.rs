@@ -1,0 +1,73 @@
+//! Folds many graphs into one that grows.
+
+use super::load::{Part, load};
+use super::rnsm::{Rnsm, Target};
+use crate::distance::Space;
+use crate::error::Result;
+use crate::graph::{GraphBuilder, GraphOptions};
+use crate::workers::Workers;
+
+/// Where each row of a merged graph comes from: the live rows of each part in turn.
+pub struct Layout(Vec<(u32, u32)>);
+
+impl Layout {
+    /// The layout of a merge of `parts`.
+    pub fn of(parts: &[Part]) -> Self {
+        let origins =
+            (0..).zip(parts).flat_map(|(at, part)| part.live_rows().map(move |row| (at, row)));
+        Self(origins.collect())
+    }
+
+    /// The number of merged rows.
+    pub fn rows(&self) -> usize {
+        self.0.len()
+    }
+
+    /// The part that a merged row comes from, and its number there.
+    pub fn origin(&self, row: u32) -> (usize, u32) {
+        let (part, row) = self.0[row as usize];
+        (part as usize, row)
+    }
+}
+
+impl Rnsm {
+    /// The parameters that keep the result as good as a graph built whole with beam `build_beam`.
+    ///
+    /// A small source brings few of its rows' true neighbours with it, so the beams widen towards
+    /// the build beam as the target outgrows the source.
+    pub fn for_fold(source_rows: u32, target_rows: u32, build_beam: usize) -> Self {
+        let share = f64::from(source_rows) / (f64::from(source_rows) + f64::from(target_rows));
+        let beam = |at_equal_sizes: f64| {
+            let widened = (at_equal_sizes * (0.5 / share).sqrt()).min(1.0);
+            (widened * build_beam as f64).ceil() as usize
+        };
+        Self { expansion: 0, reverse_k: 3, pivot_beam: beam(0.4), follower_beam: beam(0.24) }
+    }
+}
+
+/// Merges `parts`, in the order given, into one graph over `space`, whose rows follow their
+/// [`Layout`]. Each part searches everything merged before it. Also returns how many rows slid.
+pub fn merge(
+    space: &Space,
+    parts: &[Part],
+    options: GraphOptions,
+    tuning: impl Fn(u32, u32) -> Rnsm,
+    workers: &Workers,
+) -> Result<(GraphBuilder, usize)> {
+    let merged = GraphBuilder::new(space.rows(), options)?;
+    let mut slid = 0;
+    for &part in parts {
+        let start = merged.graph().rows;
+        let end = start + part.live_rows().count() as u32;
+        load(&merged, space, part, start, workers)?;
+        if start > 0 && end > start {
+            let target = Target { graph: merged.graph(), first_row: 0 };
+            slid += tuning(end - start, start).run(&merged, space, start..end, &target, workers)?;
+        }
+        merged.extend_routes(&space.slice(0..end), workers)?;
+    }
+    if space.rows() > 0 {
+        merged.secure(space, workers)?;
+    }
+    Ok((merged, slid))
+}

@@ -1,0 +1,93 @@
+//! What goes into a store and what comes out.
+
+use serde::Serialize;
+use serde_json::Value;
+
+use crate::error::{Error, Result};
+use crate::id::Id;
+
+/// The most bytes in one record's metadata, as compact JSON.
+pub const MAX_METADATA: usize = 16 << 20;
+/// The deepest that metadata or a filter may nest.
+pub const MAX_DEPTH: usize = 64;
+
+/// An id, a vector and optional metadata.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Record {
+    /// What names it.
+    pub id: Id,
+    /// The vector, bit for bit as written.
+    pub vector: Vec<f32>,
+    /// A JSON object.
+    pub metadata: Option<Value>,
+}
+
+impl Record {
+    /// A record without metadata.
+    pub fn new(id: impl Into<Id>, vector: impl AsRef<[f32]>) -> Self {
+        Self { id: id.into(), vector: vector.as_ref().to_vec(), metadata: None }
+    }
+
+    /// Sets the metadata: a JSON object of at most 16 MiB, nested at most 64 deep.
+    #[must_use]
+    pub fn metadata(mut self, metadata: impl Into<Option<Value>>) -> Self {
+        self.metadata = metadata.into();
+        self
+    }
+}
+
+/// One result of a search.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Hit {
+    /// The record's id.
+    pub id: Id,
+    /// Its distance from the query, computed from the stored `f32` vector.
+    pub distance: f32,
+    /// Its metadata.
+    pub metadata: Option<Value>,
+}
+
+/// Whether lists and objects nest more than `limit` deep. Recurses no deeper than that.
+pub fn is_deeper(value: &Value, limit: usize) -> bool {
+    let below = |inner| is_deeper(inner, limit - 1);
+    match value {
+        Value::Array(items) => limit == 0 || items.iter().any(below),
+        Value::Object(fields) => limit == 0 || fields.values().any(below),
+        _ => false,
+    }
+}
+
+/// The stored form of metadata: compact JSON, or no bytes for none.
+pub fn encode_metadata(metadata: Option<&Value>) -> Result<Vec<u8>> {
+    let value = match metadata {
+        None | Some(Value::Null) => return Ok(Vec::new()),
+        Some(value) if value.is_object() => value,
+        Some(_) => return Err(Error::invalid("metadata must be a JSON object")),
+    };
+    if is_deeper(value, MAX_DEPTH) {
+        return Err(Error::invalid(format!("the metadata is nested more than {MAX_DEPTH} deep")));
+    }
+    let mut json = Capped(Vec::with_capacity(128));
+    match serde_json::to_writer(&mut json, value) {
+        Ok(()) => Ok(json.0),
+        Err(_) => Err(Error::invalid("the metadata is over the limit of 16 MiB")),
+    }
+}
+
+/// Stops an oversized value at the limit, before it is copied whole.
+struct Capped(Vec<u8>);
+
+impl std::io::Write for Capped {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        if self.0.len() + bytes.len() > MAX_METADATA {
+            return Err(std::io::ErrorKind::FileTooLarge.into());
+        }
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}

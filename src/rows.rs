@@ -1,0 +1,34 @@
+//! What memtables and segments have in common: numbered rows that never change.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use crate::distance::Vectors;
+use crate::error::Result;
+use crate::id::Key;
+use crate::merge::Adjacency;
+use crate::workers::Workers;
+
+/// Rows with a graph. [`Vectors`] and [`Adjacency`] read them unchecked, which is safe but may
+/// mislead a search; the methods here fail on damage.
+pub trait Rows: Vectors + Adjacency {
+    fn key(&self, row: u32) -> Result<Key<'_>>;
+
+    /// The row's metadata as JSON; no bytes for none.
+    fn metadata(&self, row: u32) -> Result<&[u8]>;
+
+    fn checked_vector(&self, row: u32) -> Result<Cow<'_, [f32]>> {
+        Ok(self.vector(row))
+    }
+
+    /// Checks everything that a merge will read, so that it never copies damage.
+    fn check(&self, _workers: &Workers) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// Where the bytes of a row lie, in a column that records where each row's bytes end.
+pub fn span_of(row: u32, end_of: impl Fn(usize) -> Result<u64>) -> Result<Range<usize>> {
+    let start = if row == 0 { 0 } else { end_of(row as usize - 1)? };
+    Ok(start as usize..end_of(row as usize)? as usize)
+}

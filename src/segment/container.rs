@@ -1,0 +1,145 @@
+//! Reads the container of a segment: named sections, with a checksum for every 4 KiB.
+//!
+//! A block is checked when it is first read, so opening costs nothing for each row.
+
+use std::collections::BTreeMap;
+use std::marker::PhantomData;
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use bytemuck::Pod;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result};
+use crate::format::{ENVELOPE, Magic};
+use crate::fs::Mapping;
+use crate::workers::Workers;
+
+pub const MAGIC: Magic = Magic(b"DRUMSEGM");
+/// The bytes that one checksum covers.
+pub const BLOCK: usize = 4096;
+/// Sections start at multiples of this, so that a row spans no more cache lines than it must.
+pub const ALIGN: usize = 128;
+
+/// The end of the file, which says where everything else is.
+#[derive(Serialize, Deserialize)]
+pub struct Table<H> {
+    pub header: H,
+    /// The offset and length of each, in bytes. Readers ignore those they do not know.
+    pub sections: BTreeMap<String, (usize, usize)>,
+    /// The number of blocks before their checksums.
+    pub blocks: usize,
+    /// The CRC-32 of those checksums.
+    pub fingerprint: u32,
+}
+
+/// An array of `T` that is known to lie within the file.
+#[derive(Clone, Copy)]
+pub struct Section<T> {
+    offset: usize,
+    pub len: usize,
+    element: PhantomData<T>,
+}
+
+pub struct Container {
+    path: PathBuf,
+    map: Mapping,
+    sections: BTreeMap<String, (usize, usize)>,
+    blocks: usize,
+    pub fingerprint: u32,
+    /// A bit for each block that has passed its check.
+    passed: Box<[AtomicU64]>,
+}
+
+impl Container {
+    pub fn open<H: DeserializeOwned>(path: PathBuf, map: Mapping) -> Result<(Self, H)> {
+        MAGIC.unseal(&path, &map[..ENVELOPE.min(map.len())])?;
+        let split = map.split_last_chunk().and_then(|(rest, &len)| {
+            rest.split_at_checked(rest.len().checked_sub(u32::from_le_bytes(len) as usize)?)
+        });
+        let cut_short = || Error::damaged(&path, "it is cut short, or its end is overwritten");
+        let (body, table) =
+            split.filter(|(_, table)| table.starts_with(MAGIC.0)).ok_or_else(cut_short)?;
+        let Table { header, sections, blocks, fingerprint } = MAGIC.unseal_json(&path, table)?;
+        if blocks.checked_mul(BLOCK + 4) != Some(body.len()) {
+            return Err(Error::damaged(&path, "its length is not what its table says"));
+        }
+        let passed = (0..blocks.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
+        Ok((Self { path, map, sections, blocks, fingerprint, passed }, header))
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.map
+    }
+
+    pub fn damaged(&self, reason: impl Into<String>) -> Error {
+        Error::damaged(&self.path, reason)
+    }
+
+    /// Finds a section, which must have `len` elements if that is given.
+    pub fn section<T>(&self, name: &str, len: Option<usize>) -> Result<Section<T>> {
+        let fits = |&&(offset, bytes): &&(usize, usize)| {
+            offset.is_multiple_of(ALIGN)
+                && offset.saturating_add(bytes) <= self.blocks * BLOCK
+                && bytes == len.unwrap_or(bytes / size_of::<T>()) * size_of::<T>()
+        };
+        let missing =
+            || self.damaged(format!("its section {name:?} is missing or of the wrong size"));
+        let &(offset, bytes) = self.sections.get(name).filter(fits).ok_or_else(missing)?;
+        Ok(Section { offset, len: bytes / size_of::<T>(), element: PhantomData })
+    }
+
+    /// A whole section, as it is.
+    #[inline]
+    pub fn unchecked<T: Pod>(&self, section: Section<T>) -> &[T] {
+        bytemuck::cast_slice(&self.map[section.offset..][..section.len * size_of::<T>()])
+    }
+
+    /// Part of a section, as it was written.
+    #[inline]
+    pub fn checked<T: Pod>(&self, section: Section<T>, range: Range<usize>) -> Result<&[T]> {
+        let outside = || self.damaged("it refers to bytes outside a section");
+        let values = self.unchecked(section).get(range.clone()).ok_or_else(outside)?;
+        let start = section.offset + range.start * size_of::<T>();
+        for block in start / BLOCK..(start + size_of_val(values)).div_ceil(BLOCK) {
+            if self.passed[block / 64].load(Ordering::Relaxed) >> (block % 64) & 1 == 0 {
+                self.check_block(block)?;
+            }
+        }
+        Ok(values)
+    }
+
+    #[inline]
+    pub fn checked_one<T: Pod>(&self, section: Section<T>, at: usize) -> Result<T> {
+        Ok(self.checked(section, at..at + 1)?[0])
+    }
+
+    fn checksums(&self) -> &[u32] {
+        bytemuck::cast_slice(&self.map[self.blocks * BLOCK..][..self.blocks * 4])
+    }
+
+    #[cold]
+    fn check_block(&self, block: usize) -> Result<()> {
+        let (start, passed, bit) = (block * BLOCK, &self.passed[block / 64], 1 << (block % 64));
+        if crc32fast::hash(&self.map[start..][..BLOCK]) != self.checksums()[block] {
+            passed.fetch_and(!bit, Ordering::Relaxed);
+            return Err(self.damaged(format!("the checksum of the block at byte {start} is wrong")));
+        }
+        passed.fetch_or(bit, Ordering::Relaxed);
+        Ok(())
+    }
+
+    /// Checks every block afresh.
+    pub fn check_all(&self, workers: &Workers) -> Result<()> {
+        const RUN: usize = 1024;
+        workers.map((0..self.blocks).step_by(RUN), |start| {
+            (start..self.blocks.min(start + RUN)).try_for_each(|block| self.check_block(block))
+        })?;
+        if crc32fast::hash(bytemuck::cast_slice(self.checksums())) != self.fingerprint {
+            return Err(self.damaged("its checksums are not the ones its table was written with"));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,165 @@
+//! A segment: one write-once, memory-mapped file of rows and their graph.
+
+mod build;
+mod container;
+mod container_writer;
+mod edits;
+mod id_index;
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+pub use self::build::{Input, build};
+use self::container::{Container, Section};
+pub use self::edits::Edits;
+use crate::directory::{Directory, FileName};
+use crate::distance::{Encoder, FlatVectors, Metric, Scale, Space, Vectors, code_len};
+use crate::error::Result;
+use crate::graph::{DEGREE, Graph, MAX_ROWS, route_slots};
+use crate::id::{IdKind, Key};
+use crate::merge::Adjacency;
+use crate::rows::{Rows, span_of};
+use crate::schema::Schema;
+use crate::workers::Workers;
+
+/// What a segment says of itself.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Header {
+    rows: u32,
+    dim: usize,
+    metric: Metric,
+    id_kind: IdKind,
+}
+
+pub struct Segment {
+    file: Container,
+    header: Header,
+    encoder: Encoder,
+    centroid: Vec<f32>,
+    edges: Section<u32>,
+    routes: Section<u32>,
+    codes: Section<i8>,
+    scales: Section<Scale>,
+    vectors: Section<f32>,
+    /// An integer id, or where a text id ends in `id_text`.
+    ids: Section<u64>,
+    id_text: Section<u8>,
+    id_index: Section<u64>,
+    metadata_ends: Section<u64>,
+    metadata: Section<u8>,
+}
+
+impl Segment {
+    /// Maps the file and reads its table of sections, but none of its rows.
+    pub fn open(dir: &Directory, number: u64, schema: &Schema, id_kind: IdKind) -> Result<Self> {
+        let name = FileName::Segment(number);
+        let (file, header) = Container::open::<Header>(dir.path(name), dir.map(name)?)?;
+        let (rows, dim) = (header.rows as usize, schema.dim);
+        if (header.dim, header.metric, header.id_kind) != (dim, schema.metric, id_kind) {
+            return Err(
+                file.damaged("it belongs to a store of another dimension, metric or id kind")
+            );
+        }
+        if !(1..=MAX_ROWS).contains(&rows) {
+            return Err(file.damaged(format!("it claims {rows} rows")));
+        }
+        let point =
+            |name| Ok(file.checked(file.section::<f32>(name, Some(dim))?, 0..dim)?.to_vec());
+        Ok(Self {
+            encoder: Encoder { metric: schema.metric, centre: point("centre")? },
+            centroid: point("centroid")?,
+            edges: file.section("edges", Some(rows * DEGREE))?,
+            routes: file.section("routes", Some(route_slots(header.rows)))?,
+            codes: file.section("codes", Some(rows * code_len(dim)))?,
+            scales: file.section("scales", Some(rows))?,
+            vectors: file.section("vectors", Some(rows * dim))?,
+            ids: file.section("ids", Some(rows))?,
+            id_text: file.section("id_text", None)?,
+            id_index: file.section("id_index", Some(id_index::slots(rows)))?,
+            metadata_ends: file.section("metadata_ends", Some(rows))?,
+            metadata: file.section("metadata", None)?,
+            header,
+            file,
+        })
+    }
+
+    pub fn rows(&self) -> u32 {
+        self.header.rows
+    }
+
+    /// The whole file.
+    pub fn bytes(&self) -> &[u8] {
+        self.file.bytes()
+    }
+
+    pub fn fingerprint(&self) -> u32 {
+        self.file.fingerprint
+    }
+
+    /// The middle of its rows' points.
+    pub fn centroid(&self) -> &[f32] {
+        &self.centroid
+    }
+
+    pub fn space(&self) -> Space<'_> {
+        let (codes, scales) = (self.file.unchecked(self.codes), self.file.unchecked(self.scales));
+        Space::new(&self.encoder, codes, scales, self)
+    }
+
+    pub fn graph(&self) -> Graph<'_, u32> {
+        let (edges, routes) = (self.file.unchecked(self.edges), self.file.unchecked(self.routes));
+        Graph { edges, routes, rows: self.rows() }
+    }
+
+    /// The row with this id. No two rows of a segment share one.
+    pub fn find(&self, key: Key) -> Result<Option<u32>> {
+        let slot = |at| self.file.checked_one(self.id_index, at);
+        id_index::find(self.rows() as usize, key, slot, |row| Ok(self.key(row)? == key))
+    }
+
+    fn bytes_of(&self, row: u32, ends: Section<u64>, bytes: Section<u8>) -> Result<&[u8]> {
+        self.file.checked(bytes, span_of(row, |row| self.file.checked_one(ends, row))?)
+    }
+}
+
+impl Vectors for Segment {
+    fn vector(&self, row: u32) -> Cow<'_, [f32]> {
+        FlatVectors { values: self.file.unchecked(self.vectors), dim: self.header.dim }
+            .row(row)
+            .into()
+    }
+}
+
+impl Adjacency for Segment {
+    fn neighbours(&self, row: u32, out: &mut Vec<u32>) {
+        self.graph().neighbours(row, out);
+    }
+}
+
+impl Rows for Segment {
+    fn key(&self, row: u32) -> Result<Key<'_>> {
+        if self.header.id_kind == IdKind::Integer {
+            return self.file.checked_one(self.ids, row as usize).map(Key::Int);
+        }
+        let text = str::from_utf8(self.bytes_of(row, self.ids, self.id_text)?);
+        text.map(Key::Text)
+            .map_err(|_| self.file.damaged(format!("the id of row {row} is not text")))
+    }
+
+    fn metadata(&self, row: u32) -> Result<&[u8]> {
+        if self.metadata.len == 0 {
+            return Ok(&[]);
+        }
+        self.bytes_of(row, self.metadata_ends, self.metadata)
+    }
+
+    fn checked_vector(&self, row: u32) -> Result<Cow<'_, [f32]>> {
+        let start = row as usize * self.header.dim;
+        self.file.checked(self.vectors, start..start + self.header.dim).map(Cow::from)
+    }
+
+    fn check(&self, workers: &Workers) -> Result<()> {
+        self.file.check_all(workers)
+    }
+}

@@ -1,0 +1,122 @@
+//! The flusher and the compactor, and how they are stopped.
+
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use super::options::Config;
+use super::shared::{Shared, Writer};
+use crate::compaction::Mode;
+use crate::error::{Error, Result};
+use crate::view::View;
+use crate::workers::lock;
+
+/// A store counts as idle this long after its last write.
+const IDLE_AFTER: Duration = Duration::from_secs(2);
+
+/// Owns the background threads. They hold only [`Shared`], so dropping this closes the store.
+pub struct Handle {
+    shared: Arc<Shared>,
+    threads: Mutex<Vec<JoinHandle<()>>>,
+    process: u32,
+}
+
+impl Handle {
+    pub fn start(shared: Shared) -> Result<Arc<Self>> {
+        let handle = Self {
+            shared: Arc::new(shared),
+            threads: Mutex::default(),
+            process: std::process::id(),
+        };
+        handle.spawn("drumlin-flush", run_flusher)?;
+        if handle.config().auto_compact {
+            handle.spawn("drumlin-compact", run_compactor)?;
+        }
+        Ok(Arc::new(handle))
+    }
+
+    /// A task ends with an error: that the store is closing, or a failure that has halted it.
+    fn spawn(&self, name: &str, task: fn(&Shared) -> Result<()>) -> Result<()> {
+        let shared = self.shared.clone();
+        let thread = thread::Builder::new().name(name.into()).spawn(move || drop(task(&shared)));
+        lock(&self.threads).push(thread.map_err(|cause| Error::exhausted("a thread", cause))?);
+        Ok(())
+    }
+
+    pub fn config(&self) -> &Config {
+        &self.shared.config
+    }
+
+    /// A forked child has the store's memory but not its threads, which may have held any lock.
+    fn is_inherited(&self) -> bool {
+        self.process != std::process::id()
+    }
+
+    pub fn shared(&self) -> Result<&Shared> {
+        if self.is_inherited() { Err(Error::Forked) } else { Ok(&self.shared) }
+    }
+
+    pub fn close(&self) -> Result<()> {
+        let shared = self.shared()?;
+        // Held to the end, so that a second caller returns only once the store is closed.
+        let mut threads = lock(&self.threads);
+        if shared.closing.swap(true, Ordering::Relaxed) {
+            return Ok(());
+        }
+        drop(lock(&shared.writer));
+        shared.changed.notify_all();
+        threads.drain(..).for_each(|thread| drop(thread.join()));
+        let outcome = shared.flush().and_then(|()| shared.merge_small_segments());
+
+        let _no_rewrite = (lock(&shared.merging), lock(&shared.flushing));
+        let mut writer = lock(&shared.writer);
+        shared.unpublish();
+        // Other clones may live on; they should not keep files open or mapped.
+        writer.head = Arc::new(View { parts: Vec::new(), ..*writer.head });
+        (writer.log, writer.lock) = (None, None);
+        outcome
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        if self.is_inherited() {
+            // The lock on the directory and the threads are the parent's: leave them be.
+            std::mem::forget((self.shared.clone(), std::mem::take(&mut self.threads)));
+        } else if let Err(error) = self.close() {
+            tracing::warn!(%error, "the store was dropped with a failure that close would report");
+        }
+    }
+}
+
+/// Sleeps until `find_work` finds some.
+fn wait_for<T>(shared: &Shared, find_work: impl Fn(&Writer) -> Option<T>) -> Result<T> {
+    let mut writer = lock(&shared.writer);
+    loop {
+        shared.check_writable()?;
+        if let Some(work) = find_work(&writer) {
+            return Ok(work);
+        }
+        writer = shared.wait(writer);
+    }
+}
+
+fn run_flusher(shared: &Shared) -> Result<()> {
+    loop {
+        wait_for(shared, |writer| (!writer.sealed.is_empty()).then_some(()))?;
+        shared.flush_sealed()?;
+    }
+}
+
+fn run_compactor(shared: &Shared) -> Result<()> {
+    let workers = shared.workers().until(&shared.closing);
+    loop {
+        let mode = wait_for(shared, |writer| {
+            let is_idle = writer.sealed.is_empty() && writer.last_write.elapsed() >= IDLE_AFTER;
+            let mode = if is_idle { Mode::Idle } else { Mode::Busy };
+            shared.next_merge(&writer.head, mode, |_| true).map(|_| mode)
+        })?;
+        shared.merge_once(mode, |_| true, &workers)?;
+    }
+}

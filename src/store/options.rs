@@ -1,0 +1,198 @@
+//! How a store is opened.
+
+use std::num::NonZero;
+use std::path::Path;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use super::Store;
+use crate::directory::Directory;
+use crate::distance::{Metric, code_len};
+use crate::error::{Error, Result};
+use crate::fs::{Fs, OsFs};
+use crate::graph::{EdgeRule, MAX_ROWS};
+use crate::schema::Schema;
+
+/// What a write survives once its call has returned.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Durability {
+    /// Power loss.
+    #[default]
+    Sync,
+    /// The process being killed. Power loss may drop the newest whole batches.
+    Buffered,
+}
+
+impl FromStr for Durability {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        match name {
+            "sync" => Ok(Self::Sync),
+            "buffered" => Ok(Self::Buffered),
+            _ => Err(Error::invalid(format!("unknown durability {name:?}: use sync or buffered"))),
+        }
+    }
+}
+
+/// Opens or creates a [`Store`].
+///
+/// The dimension, metric and edge rule are fixed at creation; giving another later is an error.
+/// The rest holds until the store is closed.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Options {
+    dim: Option<usize>,
+    metric: Option<Metric>,
+    edge_rule: Option<EdgeRule>,
+    durability: Durability,
+    threads: Option<usize>,
+    memtable_rows: Option<usize>,
+    max_segment_rows: Option<usize>,
+    auto_compact: bool,
+    fs: Arc<dyn Fs>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            dim: None,
+            metric: None,
+            edge_rule: None,
+            durability: Durability::default(),
+            threads: None,
+            memtable_rows: None,
+            max_segment_rows: None,
+            auto_compact: true,
+            fs: Arc::new(OsFs),
+        }
+    }
+}
+
+impl Options {
+    /// The defaults, which open an existing store for writing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The number of values in a vector, 1 to 65,536. With this, an absent store is created.
+    pub fn dim(self, dim: usize) -> Self {
+        Self { dim: Some(dim), ..self }
+    }
+
+    /// How distances are measured. The default is [`Metric::Cosine`].
+    pub fn metric(self, metric: Metric) -> Self {
+        Self { metric: Some(metric), ..self }
+    }
+
+    /// Which edges the graphs keep. The default is [`EdgeRule::Hnsw`].
+    pub fn edge_rule(self, rule: EdgeRule) -> Self {
+        Self { edge_rule: Some(rule), ..self }
+    }
+
+    /// What a write survives. The default is [`Durability::Sync`].
+    pub fn durability(self, durability: Durability) -> Self {
+        Self { durability, ..self }
+    }
+
+    /// The threads that one write, merge or batch search may use. The default is every core.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// The rows that the memtable takes before it is flushed. The default is 256 MiB of vectors,
+    /// but at most 262,144 rows. Fewer save memory and recovery time, and cost more merging.
+    pub fn memtable_rows(self, rows: usize) -> Self {
+        Self { memtable_rows: Some(rows), ..self }
+    }
+
+    /// The most rows that a merge puts in one segment, which bounds its memory. The default keeps
+    /// that to about 4 GiB: 7 million rows of 384 dimensions.
+    pub fn max_segment_rows(self, rows: usize) -> Self {
+        Self { max_segment_rows: Some(rows), ..self }
+    }
+
+    /// Whether segments are merged in the background, as they are by default. Without it they are
+    /// merged only by [`Store::compact`] and [`Store::wait_for_compaction`].
+    pub fn auto_compact(self, auto_compact: bool) -> Self {
+        Self { auto_compact, ..self }
+    }
+
+    /// The file system to use. No part of the interface.
+    #[cfg(feature = "unstable")]
+    pub fn fs(self, fs: Arc<dyn Fs>) -> Self {
+        Self { fs, ..self }
+    }
+
+    /// Opens the store in the directory `path`, recovering whatever a crash left.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Store> {
+        let counts = [
+            ("threads", self.threads),
+            ("memtable_rows", self.memtable_rows),
+            ("max_segment_rows", self.max_segment_rows),
+        ];
+        if let Some((name, _)) = counts.iter().find(|(_, count)| *count == Some(0)) {
+            return Err(Error::invalid(format!("{name} must be at least 1")));
+        }
+        super::open::open(self, Directory::new(self.fs.clone(), path.as_ref())?)
+    }
+
+    /// The schema to create a store with, if these options create one.
+    pub(super) fn new_schema(&self) -> Result<Option<Schema>> {
+        let (metric, edge_rule) =
+            (self.metric.unwrap_or_default(), self.edge_rule.unwrap_or_default());
+        let schema = self.dim.map(|dim| Schema { dim, metric, edge_rule });
+        schema.as_ref().map_or(Ok(()), Schema::check)?;
+        Ok(schema)
+    }
+
+    /// Settles every option for a store with this schema.
+    pub(super) fn resolve(&self, dir: Directory, schema: Schema) -> Result<Config> {
+        fn agree<T: PartialEq>(
+            what: &str,
+            asked: Option<T>,
+            stored: T,
+            show: fn(T) -> String,
+        ) -> Result<()> {
+            match asked {
+                Some(asked) if asked != stored => Err(Error::invalid(format!(
+                    "the store's {what} is {}, not {}",
+                    show(stored),
+                    show(asked)
+                ))),
+                _ => Ok(()),
+            }
+        }
+        agree("dimension", self.dim, schema.dim, |dim| dim.to_string())?;
+        agree("metric", self.metric, schema.metric, |metric| metric.to_string())?;
+        agree("edge rule", self.edge_rule, schema.edge_rule, |rule| format!("{rule:?}"))?;
+
+        let merge_bytes_per_row = code_len(schema.dim) + 224;
+        let max_segment_rows =
+            self.max_segment_rows.unwrap_or((4 << 30) / merge_bytes_per_row).min(MAX_ROWS);
+        let memtable_rows =
+            self.memtable_rows.unwrap_or(((256 << 20) / (4 * schema.dim)).min(1 << 18));
+        let cores = || std::thread::available_parallelism().map_or(1, NonZero::get);
+        Ok(Config {
+            dir,
+            schema,
+            durability: self.durability,
+            threads: self.threads.unwrap_or_else(cores),
+            memtable_rows: memtable_rows.min(max_segment_rows),
+            max_segment_rows,
+            auto_compact: self.auto_compact,
+        })
+    }
+}
+
+/// The options of an open store.
+pub struct Config {
+    pub dir: Directory,
+    pub schema: Schema,
+    pub durability: Durability,
+    pub threads: usize,
+    pub memtable_rows: usize,
+    pub max_segment_rows: usize,
+    pub auto_compact: bool,
+}

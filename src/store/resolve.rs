@@ -1,0 +1,103 @@
+//! Checks a batch, and reduces it to one op for each id that it changes.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+
+use super::batch::{Batch, Change};
+use crate::error::{Error, Result};
+use crate::graph::MAX_ROWS;
+use crate::id::Key;
+use crate::record::encode_metadata;
+use crate::schema::Schema;
+use crate::view::{Location, View};
+use crate::wal::Op;
+
+/// The net effect of a batch on one view.
+#[derive(Default)]
+pub struct Resolved<'a> {
+    pub ops: Vec<Op<'a>>,
+    /// Where each op's id lives in the view.
+    pub before: Vec<Option<Location>>,
+    pub deleted: usize,
+}
+
+/// A batch that has passed the checks that need no lock.
+pub struct Checked<'a> {
+    batch: &'a Batch<'a>,
+    /// The stored form of each change's metadata.
+    metadata: Vec<Vec<u8>>,
+}
+
+impl<'a> Checked<'a> {
+    pub fn new(batch: &'a Batch, schema: &Schema) -> Result<Self> {
+        if batch.len() > MAX_ROWS {
+            return Err(Error::invalid(format!("a batch can have at most {MAX_ROWS} rows")));
+        }
+        let check = |change: &Change| match change {
+            Change::Put { vector, metadata, .. } => {
+                schema.check_vector(vector).and_then(|()| encode_metadata(metadata.as_ref()))
+            }
+            Change::Delete => Ok(Vec::new()),
+        };
+        let rows = batch.changes.iter().enumerate();
+        let metadata =
+            rows.map(|(row, (_, change))| check(change).map_err(|error| error.at_row(row)));
+        Ok(Self { batch, metadata: metadata.collect::<Result<_>>()? })
+    }
+
+    pub fn resolve(self, view: &View) -> Result<Resolved<'a>> {
+        let mut id_kind = view.id_kind;
+        let mut places = HashMap::with_capacity(self.batch.len());
+        let mut outcomes: Vec<Outcome> = Vec::with_capacity(self.batch.len());
+        let mut deleted = 0;
+        for (row, ((id, change), metadata)) in
+            self.batch.changes.iter().zip(self.metadata).enumerate()
+        {
+            let key = id.key();
+            key.check(id_kind).map_err(|error| error.at_row(row))?;
+            id_kind = Some(key.kind());
+            let place = match places.entry(key) {
+                Entry::Occupied(place) => *place.get(),
+                Entry::Vacant(place) => {
+                    outcomes.push(Outcome { key, before: view.locate(key)?, op: None });
+                    *place.insert(outcomes.len() - 1)
+                }
+            };
+            let outcome = &mut outcomes[place];
+            deleted += usize::from(matches!(change, Change::Delete) && outcome.exists());
+            outcome.follow(change, metadata).map_err(|error| error.at_row(row))?;
+        }
+        let (ops, before) =
+            outcomes.into_iter().filter_map(|outcome| Some((outcome.op?, outcome.before))).unzip();
+        Ok(Resolved { ops, before, deleted })
+    }
+}
+
+/// What the batch has done to one id so far.
+struct Outcome<'a> {
+    key: Key<'a>,
+    before: Option<Location>,
+    op: Option<Op<'a>>,
+}
+
+impl<'a> Outcome<'a> {
+    fn exists(&self) -> bool {
+        self.op.as_ref().map_or(self.before.is_some(), |op| !matches!(op, Op::Delete { .. }))
+    }
+
+    fn follow(&mut self, change: &'a Change, metadata: Vec<u8>) -> Result<()> {
+        let key = self.key;
+        self.op = match change {
+            Change::Put { must_be_new: true, .. } if self.exists() => {
+                let fault =
+                    if self.op.is_some() { "is repeated in the batch" } else { "already exists" };
+                return Err(Error::invalid(format!("the id {key} {fault}")));
+            }
+            Change::Put { vector, .. } => {
+                Some(Op::Put { key, vector: (**vector).into(), metadata: metadata.into() })
+            }
+            Change::Delete => self.before.map(|_| Op::Delete { key }),
+        };
+        Ok(())
+    }
+}

@@ -1,0 +1,181 @@
+//! Flushes and merges: parts are rewritten as one segment, which then takes their place.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use super::shared::Shared;
+use crate::compaction::{self, Mode, SMALL_ROWS, Summary};
+use crate::directory::FileName;
+use crate::error::Result;
+use crate::id::IdKind;
+use crate::segment::{self, Input, Segment};
+use crate::view::{Part, View};
+use crate::workers::{Workers, lock};
+
+impl Shared {
+    /// Flushes everything written so far.
+    pub fn flush(&self) -> Result<()> {
+        self.seal_log(&mut *self.writer()?)?;
+        self.flush_sealed()
+    }
+
+    /// Flushes the memtables of the sealed logs.
+    pub fn flush_sealed(&self) -> Result<()> {
+        let _flushing = lock(&self.flushing);
+        let writer = self.writer()?;
+        let (view, logs) = (writer.head.clone(), writer.sealed.clone());
+        drop(writer);
+        if logs.is_empty() {
+            return Ok(());
+        }
+        let is_sealed = |part: &&Part| logs.iter().any(|log| log.number == part.number);
+        let inputs: Vec<_> = view.memtables().filter(is_sealed).cloned().collect();
+        self.or_halt(|| {
+            let workers = self.workers();
+            inputs
+                .iter()
+                .filter_map(Part::memtable)
+                .try_for_each(|memtable| memtable.link(&workers))?;
+            self.rewrite(view.id_kind, &inputs, logs.len(), &workers)
+        })?;
+        self.flushes.fetch_add(1, Ordering::Relaxed);
+        Ok(())
+    }
+
+    /// The segments that the policy would merge next, among those that `is_eligible` accepts.
+    pub fn next_merge(
+        &self,
+        view: &View,
+        mode: Mode,
+        is_eligible: impl Fn(&Part) -> bool,
+    ) -> Option<Vec<Part>> {
+        let parts = view.parts.iter().filter(|part| is_eligible(part));
+        let (parts, summaries): (Vec<_>, Vec<_>) = parts
+            .filter_map(|part| {
+                let (stale, centroid) =
+                    (part.edits.dead_count() as usize, part.segment()?.centroid());
+                Some((part, Summary { live: part.live(), stale, centroid }))
+            })
+            .unzip();
+        let chosen = compaction::choose(&summaries, mode, self.config.max_segment_rows)?;
+        Some(chosen.into_iter().map(|at| parts[at].clone()).collect())
+    }
+
+    /// Runs the policy's next merge, and returns whether there was one.
+    pub fn merge_once(
+        &self,
+        mode: Mode,
+        is_eligible: impl Fn(&Part) -> bool,
+        workers: &Workers,
+    ) -> Result<bool> {
+        let _merging = lock(&self.merging);
+        let view = self.writer()?.head.clone();
+        let Some(inputs) = self.next_merge(&view, mode, is_eligible) else { return Ok(false) };
+        let id_kind = view.id_kind;
+        // Holding the view would keep its memtables in memory for the whole merge.
+        drop(view);
+        self.or_halt(|| self.rewrite(id_kind, &inputs, 0, workers))?;
+        self.merges.fetch_add(1, Ordering::Relaxed);
+        Ok(true)
+    }
+
+    /// Merges until the policy is content.
+    pub fn merge_until_done(&self, mode: Mode) -> Result<()> {
+        let workers = self.workers().until(&self.closing);
+        // A full compaction would never end beside a writer, so after its first merge it leaves
+        // out the newer segments, its own among them.
+        let mut newest = u64::MAX;
+        loop {
+            let next_number = self.writer()?.next_number;
+            if !self.merge_once(mode, |part| part.number < newest, &workers)? {
+                return Ok(());
+            }
+            if mode == Mode::Full {
+                newest = newest.min(next_number);
+            }
+        }
+    }
+
+    /// Merges the small segments. Programs that exit too soon for the compactor to get going would
+    /// otherwise pile them up.
+    pub fn merge_small_segments(&self) -> Result<()> {
+        if self.config.auto_compact {
+            self.merge_once(Mode::Busy, |part| (part.rows as usize) < SMALL_ROWS, &self.workers())?;
+        }
+        Ok(())
+    }
+
+    /// Turns the logs that a crash left into a segment, so no log is ever appended to twice.
+    pub fn finish_recovery(&self) -> Result<()> {
+        let dir = &self.config.dir;
+        let (was_clean, committed) = {
+            let writer = self.writer()?;
+            (writer.sealed.is_empty(), writer.committed.clone())
+        };
+        self.or_halt(|| {
+            let files = dir.files()?;
+            if files.contains(&FileName::NextManifest) {
+                dir.remove(FileName::NextManifest)?;
+            }
+            if files.iter().any(|file| file.number().is_some() && !committed.contains(file)) {
+                // A killed writer may have renamed the manifest without syncing the directory.
+                dir.sync()?;
+                self.sweep();
+            }
+            Ok(())
+        })?;
+        if was_clean {
+            Ok(())
+        } else {
+            self.flush_sealed().and_then(|()| self.merge_small_segments())
+        }
+    }
+
+    /// Replaces `inputs`, and the oldest `logs` sealed logs, by a segment of their live rows.
+    fn rewrite(
+        &self,
+        id_kind: Option<IdKind>,
+        inputs: &[Part],
+        logs: usize,
+        workers: &Workers,
+    ) -> Result<()> {
+        let sources: Vec<_> = inputs.iter().map(Part::input).collect();
+        let id_kind = id_kind.filter(|_| inputs.iter().any(|part| part.live() > 0));
+        let merged =
+            id_kind.map(|id_kind| self.write_segment(id_kind, &sources, workers)).transpose()?;
+
+        let mut writer = self.writer()?;
+        if let Some(merged) = &merged {
+            writer.unfinished.remove(&FileName::Segment(merged.number));
+        }
+        let mut view = View::clone(&writer.head);
+        view.replace(inputs, merged)?;
+        writer.sealed.drain(..logs);
+        self.commit(&mut writer, Arc::new(view))?;
+        drop(writer);
+        self.sweep();
+        Ok(())
+    }
+
+    /// Writes a segment that stays among the unfinished files until it is committed.
+    pub fn write_segment(
+        &self,
+        id_kind: IdKind,
+        inputs: &[Input],
+        workers: &Workers,
+    ) -> Result<Part> {
+        let (dir, schema) = (&self.config.dir, &self.config.schema);
+        let mut writer = self.writer()?;
+        let number = writer.take_number();
+        let name = FileName::Segment(number);
+        writer.unfinished.insert(name);
+        drop(writer);
+        let written = dir
+            .create(name)
+            .and_then(|file| segment::build(file, schema, id_kind, inputs, workers));
+        let segment = written.and_then(|()| Segment::open(dir, number, schema, id_kind));
+        let segment = segment.inspect_err(|_| self.abandon(name))?;
+        tracing::debug!(%name, inputs = inputs.len(), rows = segment.rows(), "wrote a segment");
+        Ok(Part::of_segment(number, Arc::new(segment), Arc::default()))
+    }
+}

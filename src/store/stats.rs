@@ -1,0 +1,100 @@
+//! Counts and sizes.
+
+use std::sync::atomic::Ordering;
+
+use serde::Serialize;
+
+use super::shared::Shared;
+use crate::compaction::Mode;
+use crate::distance::Metric;
+use crate::distance::kernels::kernel;
+use crate::error::Result;
+use crate::graph::EdgeRule;
+use crate::id::IdKind;
+use crate::view::Part;
+
+/// The state of a store, from [`Store::stats`](crate::Store::stats).
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Stats {
+    /// The number of records.
+    pub rows: usize,
+    /// Deleted and replaced rows whose space has not come back yet.
+    pub dead_rows: usize,
+    /// The number of segments.
+    pub segments: usize,
+    /// The size of the store's files.
+    pub disk_bytes: u64,
+    /// The number of values in a vector.
+    pub dim: usize,
+    /// How distances are measured.
+    pub metric: Metric,
+    /// The instruction set that distances are computed with.
+    pub kernel: &'static str,
+    /// The kind of id; none before the first write.
+    pub id_kind: Option<IdKind>,
+    /// Which edges the graphs keep.
+    pub edge_rule: EdgeRule,
+    /// The records that are in the log and the memtable, and in no segment yet.
+    pub unflushed_rows: usize,
+    /// The flushes since the store was opened.
+    pub flushes: u64,
+    /// The merges since the store was opened.
+    pub merges: u64,
+    /// Each segment.
+    pub segment_stats: Vec<SegmentStats>,
+    /// The numbers of the segments that the compactor would merge next, once the store is idle.
+    pub next_merge: Vec<u64>,
+    /// The failure that has stopped all writing, if there was one.
+    pub failure: Option<String>,
+}
+
+/// The state of one segment.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct SegmentStats {
+    /// The number in its file's name.
+    pub number: u64,
+    /// Its live rows.
+    pub rows: usize,
+    /// Its deleted and replaced rows.
+    pub dead_rows: usize,
+    /// The size of its file.
+    pub disk_bytes: u64,
+}
+
+impl Shared {
+    pub fn stats(&self) -> Result<Stats> {
+        let (view, dir) = (self.view()?, &self.config.dir);
+        let dead_rows = |part: &Part| part.edits.dead_count() as usize;
+        let describe = |part: &Part| {
+            let disk_bytes = part.segment()?.bytes().len() as u64;
+            Some(SegmentStats {
+                number: part.number,
+                rows: part.live(),
+                dead_rows: dead_rows(part),
+                disk_bytes,
+            })
+        };
+        // A file may be swept away between the listing and the question.
+        let sizes = dir.files()?.into_iter().filter_map(|file| dir.fs.size(&dir.path(file)).ok());
+        let next_merge = self.next_merge(&view, Mode::Idle, |_| true).unwrap_or_default();
+        Ok(Stats {
+            rows: view.live_rows(),
+            dead_rows: view.parts.iter().map(dead_rows).sum(),
+            segments: view.segments().count(),
+            disk_bytes: sizes.sum(),
+            dim: view.schema.dim,
+            metric: view.schema.metric,
+            kernel: kernel().name,
+            id_kind: view.id_kind,
+            edge_rule: view.schema.edge_rule,
+            unflushed_rows: view.memtables().map(Part::live).sum(),
+            flushes: self.flushes.load(Ordering::Relaxed),
+            merges: self.merges.load(Ordering::Relaxed),
+            segment_stats: view.parts.iter().filter_map(describe).collect(),
+            next_merge: next_merge.iter().map(|part| part.number).collect(),
+            failure: self.failure().map(ToString::to_string),
+        })
+    }
+}

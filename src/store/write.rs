@@ -1,0 +1,116 @@
+//! The path of a write: check, log, link, sync, publish.
+
+use std::sync::{Arc, MutexGuard};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::batch::Batch;
+use super::options::Durability;
+use super::resolve::{Checked, Resolved};
+use super::shared::{Shared, Writer};
+use crate::compaction::Mode;
+use crate::error::Result;
+use crate::memtable::{Footprint, Memtable};
+use crate::view::{View, new_rows};
+use crate::wal::LogWriter;
+
+/// Writes wait while this many memtables are waiting to be flushed.
+const MOST_SEALED: usize = 2;
+/// While the compactor has work, writes slow down above this many unfinished segments...
+const SLOW_ABOVE: usize = 16;
+/// ...and wait above this many.
+const STOP_ABOVE: usize = 32;
+/// A log of nothing but small changes is ended at this size, to keep recovery short.
+const MOST_LOG_BYTES_BESIDE_VECTORS: u64 = 128 << 20;
+/// Linking this many rows takes long enough to hide the sync behind it.
+const ROWS_TO_HIDE_SYNC: usize = 128;
+
+impl Shared {
+    /// Returns the number of records deleted.
+    pub fn write_batch(&self, batch: &Batch) -> Result<usize> {
+        self.check_writable()?;
+        let checked = Checked::new(batch, &self.config.schema)?;
+        self.write(|view| checked.resolve(view))
+    }
+
+    /// Applies what `resolve` makes of the newest view, with no other write in between.
+    pub fn write<'a>(&self, resolve: impl FnOnce(&View) -> Result<Resolved<'a>>) -> Result<usize> {
+        let mut writer = self.wait_for_room()?;
+        let resolved = resolve(&writer.head)?;
+        if !resolved.ops.is_empty() {
+            self.apply(&mut writer, &resolved)?;
+        }
+        // Even a batch that changes nothing waits, because its answer rests on those before it.
+        let (head, log) = (writer.head.clone(), writer.log.clone().map(|log| (log.len(), log)));
+        drop(writer);
+        if let (Some((len, log)), Durability::Sync) = (log, self.config.durability) {
+            self.or_halt(|| log.sync_to(len))?;
+        }
+        self.publish(&head);
+        Ok(resolved.deleted)
+    }
+
+    /// Holds a writer back, in stages, while the background is behind.
+    fn wait_for_room(&self) -> Result<MutexGuard<'_, Writer>> {
+        let mut writer = self.writer()?;
+        let excess = self.backlog(&writer.head).saturating_sub(SLOW_ABOVE);
+        if excess > 0 {
+            drop(writer);
+            thread::sleep(Duration::from_millis(excess as u64));
+            writer = self.writer()?;
+        }
+        loop {
+            self.check_writable()?;
+            if writer.sealed.len() < MOST_SEALED && self.backlog(&writer.head) <= STOP_ABOVE {
+                return Ok(writer);
+            }
+            writer = self.wait(writer);
+        }
+    }
+
+    /// The segments that are still to be merged, if there are many and the compactor is at them.
+    fn backlog(&self, view: &View) -> usize {
+        let count =
+            view.segments().filter(|part| part.live() <= self.config.max_segment_rows / 2).count();
+        let is_behind = count > SLOW_ABOVE
+            && self.config.auto_compact
+            && self.next_merge(view, Mode::Busy, |_| true).is_some();
+        if is_behind { count } else { 0 }
+    }
+
+    fn apply(&self, writer: &mut Writer, Resolved { ops, before, .. }: &Resolved) -> Result<()> {
+        let (config, rows) = (&self.config, new_rows(ops));
+        let open = writer.log.as_ref().and_then(|log| writer.head.memtable_of(log.number));
+        if open.is_some_and(|(part, memtable)| !memtable.has_room(part.rows, Footprint::of(&rows)))
+        {
+            self.seal_log(writer)?;
+        }
+        let log = self.open_log(writer)?;
+        let mut view = View::clone(&writer.head);
+        let create =
+            || Memtable::new(&config.schema, ops[0].key().kind(), config.memtable_rows, &rows);
+        view.reserve(log.number, &rows, || create().map(Arc::new))?;
+
+        self.or_halt(|| {
+            log.append(ops)?;
+            view.apply(ops, before);
+            view.memtable_of(log.number)
+                .map_or(Ok(()), |(_, memtable)| self.link(memtable, &log, rows.len()))
+        })?;
+        let most_bytes =
+            MOST_LOG_BYTES_BESIDE_VECTORS + (config.memtable_rows * config.schema.dim * 4) as u64;
+        let is_full = view.memtable_of(log.number).is_some_and(|(_, memtable)| memtable.is_full());
+        (writer.head, writer.last_write) = (Arc::new(view), Instant::now());
+        if is_full || log.len() > most_bytes { self.seal_log(writer) } else { Ok(()) }
+    }
+
+    fn link(&self, memtable: &Memtable, log: &LogWriter, rows: usize) -> Result<()> {
+        thread::scope(|scope| {
+            if rows >= ROWS_TO_HIDE_SYNC && self.config.durability == Durability::Sync {
+                // Only a head start: the log keeps the outcome for the sync that follows.
+                let _ = thread::Builder::new().spawn_scoped(scope, || drop(log.sync()));
+            }
+            memtable.link(&self.workers())
+        })
+    }
+}

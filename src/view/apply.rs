@@ -1,0 +1,82 @@
+//! The two ways a view changes: a batch is applied, or parts are replaced by their merge.
+
+use std::sync::Arc;
+
+use super::{Location, Part, Source, View};
+use crate::error::{Error, Result};
+use crate::memtable::{Footprint, Memtable, NewRow};
+use crate::wal::Op;
+
+/// The rows that a batch adds.
+pub fn new_rows<'a>(ops: &'a [Op]) -> Vec<NewRow<'a>> {
+    let row = |op: &'a Op| match op {
+        Op::Put { key, vector, metadata } => Some(NewRow { key: *key, vector, metadata }),
+        _ => None,
+    };
+    ops.iter().filter_map(row).collect()
+}
+
+impl View {
+    /// The memtable that takes the rows of `log`, if it has one.
+    pub fn memtable_of(&self, log: u64) -> Option<(&Part, &Arc<Memtable>)> {
+        let last = self.parts.last().filter(|part| part.number == log)?;
+        Some((last, last.memtable()?))
+    }
+
+    /// Makes sure that the last part is a memtable of `log` with room for `rows`, calling `create`
+    /// if it needs a new one.
+    pub fn reserve(
+        &mut self,
+        log: u64,
+        rows: &[NewRow],
+        create: impl FnOnce() -> Result<Arc<Memtable>>,
+    ) -> Result<()> {
+        let has_room = |(part, memtable): (&Part, &Arc<Memtable>)| {
+            memtable.has_room(part.rows, Footprint::of(rows))
+        };
+        if !rows.is_empty() && !self.memtable_of(log).is_some_and(has_room) {
+            let source = Source::Memtable(create()?);
+            self.parts.push(Part { number: log, source, rows: 0, edits: Arc::default() });
+        }
+        Ok(())
+    }
+
+    /// Applies a batch that room was reserved for, given where each op's id lived before. The new
+    /// rows are not linked yet.
+    pub fn apply(&mut self, ops: &[Op], before: &[Option<Location>]) {
+        self.version += 1;
+        for at in before.iter().flatten() {
+            Arc::make_mut(&mut self.parts[at.part].edits).kill(at.row);
+        }
+        let rows = new_rows(ops);
+        if let (Some(first), Some(part)) = (rows.first(), self.parts.last_mut()) {
+            self.id_kind = Some(first.key.kind());
+            // A reader that replays a log again finds its rows already there.
+            if let Some(memtable) = part.memtable().filter(|memtable| memtable.rows() == part.rows)
+            {
+                memtable.append(&rows);
+            }
+            part.rows += rows.len() as u32;
+        }
+    }
+
+    /// Puts `merged` in the place of `inputs`, and carries over what happened to their rows while
+    /// they were being merged.
+    pub fn replace(&mut self, inputs: &[Part], mut merged: Option<Part>) -> Result<()> {
+        self.version += 1;
+        for then in inputs {
+            let at = self.parts.iter().position(|part| part.is_same(then));
+            let now =
+                self.parts.remove(at.ok_or_else(|| Error::internal("a part was merged twice"))?);
+            let Some(merged) = &mut merged else { continue };
+            for row in now.edits.dead().difference(then.edits.dead()) {
+                if let Some(row) = merged.find(now.source().key(row as u32)?)? {
+                    Arc::make_mut(&mut merged.edits).kill(row);
+                }
+            }
+        }
+        let after_segments = self.segments().count();
+        self.parts.splice(after_segments..after_segments, merged);
+        Ok(())
+    }
+}

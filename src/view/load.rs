@@ -1,0 +1,69 @@
+//! Makes a view from the files that a manifest names.
+
+use std::sync::Arc;
+
+use super::{Part, View, new_rows};
+use crate::directory::{Directory, FileName};
+use crate::error::{Error, Result};
+use crate::manifest::{LogEntry, Manifest, SegmentEntry};
+use crate::memtable::Memtable;
+use crate::segment::{Edits, Segment};
+use crate::wal::{self, Op};
+
+/// A view as the files gave it. Its memtables are not linked.
+#[derive(Clone)]
+pub struct Loaded {
+    pub manifest: Manifest,
+    pub view: View,
+    /// Where the whole batches of the newest log end.
+    log_end: u64,
+}
+
+impl Loaded {
+    /// Opens the segments and replays the logs, into memtables of `memtable_rows` rows.
+    pub fn read(dir: &Directory, manifest: Manifest, memtable_rows: usize) -> Result<Self> {
+        let open = |entry: &SegmentEntry| open_segment(dir, &manifest, entry);
+        let parts = manifest.segments.iter().map(open).collect::<Result<_>>()?;
+        let view = View { schema: manifest.schema, id_kind: manifest.id_kind, parts, version: 0 };
+        let mut loaded = Self { manifest, view, log_end: 0 };
+        for log in loaded.manifest.logs.clone() {
+            loaded.replay(dir, log, wal::HEADER_LEN, memtable_rows)?;
+        }
+        Ok(loaded)
+    }
+
+    fn replay(
+        &mut self,
+        dir: &Directory,
+        log: LogEntry,
+        start: u64,
+        capacity: usize,
+    ) -> Result<()> {
+        let (view, schema) = (&mut self.view, self.manifest.schema);
+        self.log_end = wal::replay(dir, log, start, schema.dim, |ops: &[Op]| {
+            let id_kind = view.id_kind.unwrap_or(ops[0].key().kind());
+            let locate =
+                |op: &Op| op.key().check(Some(id_kind)).and_then(|()| view.locate(op.key()));
+            let before = ops.iter().map(locate).collect::<Result<Vec<_>>>()?;
+            let rows = new_rows(ops);
+            let create = || Memtable::new(&schema, id_kind, capacity, &rows).map(Arc::new);
+            view.reserve(log.number, &rows, create)?;
+            view.apply(ops, &before);
+            Ok(())
+        })?;
+        Ok(())
+    }
+}
+
+fn open_segment(dir: &Directory, manifest: &Manifest, entry: &SegmentEntry) -> Result<Part> {
+    let id_kind =
+        manifest.id_kind.ok_or_else(|| Error::internal("a segment without an id kind"))?;
+    let segment = Segment::open(dir, entry.number, &manifest.schema, id_kind)?;
+    if segment.fingerprint() != entry.fingerprint {
+        let path = dir.path(FileName::Segment(entry.number));
+        return Err(Error::damaged(&path, "it is not the segment that the manifest names"));
+    }
+    let edits = entry.edits.map(|number| Edits::read(dir, number, entry.number, segment.rows()));
+    let edits = edits.transpose()?.unwrap_or_default();
+    Ok(Part::of_segment(entry.number, Arc::new(segment), Arc::new(edits)))
+}

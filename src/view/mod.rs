@@ -1,0 +1,64 @@
+//! The store at one moment: an immutable list of memtables and segments, each with its edits.
+
+mod apply;
+mod load;
+mod nearest;
+mod part;
+mod search;
+
+pub use apply::new_rows;
+pub use load::Loaded;
+pub use part::{Part, Source};
+pub use search::{Effort, Request};
+
+use crate::error::Result;
+use crate::id::{IdKind, Key};
+use crate::record::Record;
+use crate::schema::Schema;
+
+/// Cheap to clone: the parts are shared, and edits are copied only when they change.
+#[derive(Clone)]
+pub struct View {
+    pub schema: Schema,
+    pub id_kind: Option<IdKind>,
+    /// Segments, then memtables from oldest to newest. An id is live in at most one.
+    pub parts: Vec<Part>,
+    /// Grows with every change, so that an older view is never published over a newer.
+    pub version: u64,
+}
+
+/// A row of one of a view's parts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Location {
+    pub part: usize,
+    pub row: u32,
+}
+
+impl View {
+    pub fn live_rows(&self) -> usize {
+        self.parts.iter().map(Part::live).sum()
+    }
+
+    pub fn segments(&self) -> impl Iterator<Item = &Part> {
+        self.parts.iter().filter(|part| part.segment().is_some())
+    }
+
+    pub fn memtables(&self) -> impl Iterator<Item = &Part> {
+        self.parts.iter().filter(|part| part.memtable().is_some())
+    }
+
+    /// Where the live row with this id is.
+    pub fn locate(&self, key: Key) -> Result<Option<Location>> {
+        for (at, part) in self.parts.iter().enumerate().rev() {
+            if let Some(row) = part.find(key)? {
+                return Ok(Some(Location { part: at, row }));
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn get(&self, key: Key) -> Result<Option<Record>> {
+        key.check(self.id_kind)?;
+        self.locate(key)?.map(|at| self.parts[at.part].record(at.row)).transpose()
+    }
+}

@@ -1,0 +1,38 @@
+//! The write-ahead log: a header, then one checksummed frame for each batch.
+//!
+//! After each sync the header is marked with the length that is now durable. A bad frame before
+//! that length is damage; one after it is the torn end of a write that was never acknowledged.
+
+mod op;
+mod reader;
+mod writer;
+
+pub use op::Op;
+pub use reader::replay;
+pub use writer::LogWriter;
+
+use crate::format::{Cursor, ENVELOPE, Magic};
+
+const MAGIC: Magic = Magic(b"DRUMWLOG");
+/// The mark follows an envelope that holds the log's number.
+const MARK_OFFSET: usize = ENVELOPE + 8;
+/// Where the first frame starts.
+pub const HEADER_LEN: u64 = MARK_OFFSET as u64 + 12;
+
+fn encode_mark(synced: u64) -> Vec<u8> {
+    let synced = synced.to_le_bytes();
+    [&synced[..], &crc32fast::hash(&synced).to_le_bytes()].concat()
+}
+
+/// The mark is rewritten in place, so a torn one is no error: it just tells nothing.
+fn decode_mark(mark: &[u8]) -> u64 {
+    Cursor(mark).u64().filter(|&synced| encode_mark(synced) == mark).unwrap_or(0)
+}
+
+/// A frame's checksum also covers where it belongs, so stale bytes cannot pass for it.
+fn frame_hasher(log: u64, offset: u64) -> crc32fast::Hasher {
+    let mut hasher = crc32fast::Hasher::new();
+    hasher.update(&log.to_le_bytes());
+    hasher.update(&offset.to_le_bytes());
+    hasher
+}

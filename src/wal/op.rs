@@ -1,0 +1,75 @@
+//! One change to one id, and its bytes in the log.
+
+use std::borrow::Cow;
+
+use crate::format::{Cursor, put_sized};
+use crate::id::Key;
+
+const PUT: u8 = 1;
+const DELETE: u8 = 2;
+const TEXT_ID: u8 = 0x80;
+
+/// Each op states its outcome outright, so replaying a log twice does no harm. A batch has at
+/// most one for each id.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Op<'a> {
+    Put { key: Key<'a>, vector: Cow<'a, [f32]>, metadata: Cow<'a, [u8]> },
+    Delete { key: Key<'a> },
+}
+
+impl<'a> Op<'a> {
+    pub fn key(&self) -> Key<'a> {
+        match self {
+            Self::Put { key, .. } | Self::Delete { key } => *key,
+        }
+    }
+
+    pub(super) fn encoded_len(&self) -> usize {
+        let key = match self.key() {
+            Key::Int(_) => 8,
+            Key::Text(text) => 4 + text.len(),
+        };
+        let rest = match self {
+            Self::Put { vector, metadata, .. } => 4 * vector.len() + 4 + metadata.len(),
+            Self::Delete { .. } => 0,
+        };
+        1 + key + rest
+    }
+
+    pub(super) fn encode(&self, out: &mut Vec<u8>) {
+        let tag = match self {
+            Self::Put { .. } => PUT,
+            Self::Delete { .. } => DELETE,
+        };
+        match self.key() {
+            Key::Int(number) => {
+                out.push(tag);
+                out.extend(number.to_le_bytes());
+            }
+            Key::Text(text) => {
+                out.push(tag | TEXT_ID);
+                put_sized(out, text.as_bytes());
+            }
+        }
+        if let Self::Put { vector, metadata, .. } = self {
+            out.extend_from_slice(bytemuck::cast_slice(vector));
+            put_sized(out, metadata);
+        }
+    }
+
+    pub(super) fn decode(cursor: &mut Cursor<'a>, dim: usize) -> Option<Self> {
+        let tag = cursor.u8()?;
+        let key = match tag & TEXT_ID {
+            0 => Key::Int(cursor.u64()?),
+            _ => Key::Text(str::from_utf8(cursor.sized()?).ok()?),
+        };
+        match tag & !TEXT_ID {
+            PUT => {
+                let vector = bytemuck::pod_collect_to_vec(cursor.take(4 * dim)?).into();
+                Some(Self::Put { key, vector, metadata: cursor.sized()?.into() })
+            }
+            DELETE => Some(Self::Delete { key }),
+            _ => None,
+        }
+    }
+}

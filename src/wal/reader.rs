@@ -1,0 +1,65 @@
+//! Reads the batches in a log.
+
+use super::{HEADER_LEN, MAGIC, MARK_OFFSET, Op, decode_mark, frame_hasher};
+use crate::directory::{Directory, FileName};
+use crate::error::{Error, Result};
+use crate::format::Cursor;
+use crate::manifest::LogEntry;
+
+/// The bytes of a frame besides its payload: the length before and the checksum after.
+const FRAMING: usize = 12;
+
+/// Gives `apply` every whole batch from the frame at `start`, and returns where they end. A writer
+/// may be appending meanwhile.
+pub fn replay(
+    dir: &Directory,
+    log: LogEntry,
+    start: u64,
+    dim: usize,
+    mut apply: impl FnMut(&[Op]) -> Result<()>,
+) -> Result<u64> {
+    let name = FileName::Log(log.number);
+    let path = dir.path(name);
+    // The mark is read before the frames, so it cannot speak of bytes that came too late.
+    let header = dir.read(name, 0, HEADER_LEN)?;
+    let (envelope, mark) = header.split_at(MARK_OFFSET.min(header.len()));
+    if MAGIC.unseal(&path, envelope)? != log.number.to_le_bytes() {
+        return Err(Error::damaged(&path, "it is another log under this name"));
+    }
+    if header.len() as u64 != HEADER_LEN {
+        return Err(Error::damaged(&path, "it is cut short"));
+    }
+    let durable = log.synced.max(decode_mark(mark));
+
+    let bytes = dir.read(name, start, u64::MAX)?;
+    let (mut rest, mut offset) = (&bytes[..], start);
+    while let Some(payload) = checked_frame(rest, log.number, offset) {
+        let nonsense =
+            |why: &str| Error::damaged(&path, format!("the batch at byte {offset} {why}"));
+        let (mut cursor, mut ops) = (Cursor(payload), Vec::new());
+        while !cursor.0.is_empty() {
+            ops.push(Op::decode(&mut cursor, dim).ok_or_else(|| nonsense("cannot be read"))?);
+        }
+        apply(&ops).map_err(|error| match error {
+            Error::InvalidInput { reason, .. } => nonsense(&format!("is invalid: {reason}")),
+            other => other,
+        })?;
+        rest = &rest[payload.len() + FRAMING..];
+        offset += (payload.len() + FRAMING) as u64;
+    }
+    if offset < durable {
+        let reason = format!("{durable} bytes were synced, but only {offset} are intact");
+        return Err(Error::damaged(&path, reason));
+    }
+    Ok(offset)
+}
+
+/// The payload of the frame that `bytes` start with, if it is whole and its checksum is right.
+fn checked_frame(bytes: &[u8], log: u64, offset: u64) -> Option<&[u8]> {
+    let mut cursor = Cursor(bytes);
+    let len = cursor.u64()?;
+    let (payload, crc) = (cursor.take(len as usize)?, cursor.u32()?);
+    let mut hasher = frame_hasher(log, offset);
+    hasher.update(&bytes[..8 + payload.len()]);
+    (len > 0 && hasher.finalize() == crc).then_some(payload)
+}

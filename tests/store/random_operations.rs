@@ -1,0 +1,154 @@
+//! Random writes, deletes, flushes, merges and reopens, against a plain map and an exact search.
+
+use std::collections::BTreeMap;
+
+use drumlin::{Batch, Id, Metric, Record, Store, json};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use crate::support::{METRICS, create, options, true_distance, vectors};
+
+const DIM: usize = 6;
+const IDS: u64 = 400;
+
+#[derive(Clone, Debug)]
+enum Change {
+    Upsert(u64, u64),
+    Insert(u64, u64),
+    Delete(u64),
+}
+
+#[derive(Clone, Debug)]
+enum Step {
+    Write(Vec<Change>),
+    Flush,
+    Settle,
+    Compact,
+    Reopen,
+}
+
+fn step() -> impl Strategy<Value = Step> {
+    let change = prop_oneof![
+        60 => (0..IDS, any::<u64>()).prop_map(|(id, seed)| Change::Upsert(id, seed)),
+        1 => (0..IDS, any::<u64>()).prop_map(|(id, seed)| Change::Insert(id, seed)),
+        30 => (0..IDS).prop_map(Change::Delete),
+    ];
+    prop_oneof![
+        8 => prop::collection::vec(change, 0..120).prop_map(Step::Write),
+        2 => Just(Step::Flush),
+        1 => Just(Step::Settle),
+        1 => Just(Step::Compact),
+        1 => Just(Step::Reopen),
+    ]
+}
+
+struct Model {
+    records: BTreeMap<Id, Record>,
+    metric: Metric,
+    text_ids: bool,
+}
+
+impl Model {
+    fn id(&self, number: u64) -> Id {
+        if self.text_ids { format!("n°{number}").into() } else { number.into() }
+    }
+
+    fn record(&self, id: u64, seed: u64) -> Record {
+        let metadata = (!seed.is_multiple_of(3)).then(|| json!({"seed": seed}));
+        Record::new(self.id(id), &vectors(1, DIM, seed)[0]).metadata(metadata)
+    }
+
+    fn write(&mut self, store: &Store, changes: &[Change]) {
+        let (mut batch, mut after) = (Batch::new(), self.records.clone());
+        let (mut deleted, mut is_refused) = (0, false);
+        for change in changes {
+            match *change {
+                Change::Upsert(id, seed) => {
+                    batch.upsert(self.record(id, seed));
+                    after.insert(self.id(id), self.record(id, seed));
+                }
+                Change::Insert(id, seed) => {
+                    batch.insert(self.record(id, seed));
+                    is_refused |= after.insert(self.id(id), self.record(id, seed)).is_some();
+                }
+                Change::Delete(id) => {
+                    batch.delete(self.id(id));
+                    deleted += usize::from(after.remove(&self.id(id)).is_some());
+                }
+            }
+        }
+        assert_eq!(store.write(&batch).ok(), (!is_refused).then_some(deleted));
+        if !is_refused {
+            self.records = after;
+        }
+    }
+
+    fn check(&self, store: &Store, query: &[f32]) {
+        assert_eq!(store.len().unwrap(), self.records.len());
+        for id in (0..IDS).map(|number| self.id(number)) {
+            assert_eq!(store.get(&id).unwrap().as_ref(), self.records.get(&id));
+        }
+        let distance = |record: &Record| true_distance(self.metric, query, &record.vector);
+        let mut nearest: Vec<f64> = self.records.values().map(distance).collect();
+        nearest.sort_by(f64::total_cmp);
+        nearest.truncate(5);
+        let is_close =
+            |found: f32, truth: f64| (f64::from(found) - truth).abs() < 1e-4 * (1.0 + truth.abs());
+
+        let search = || store.search(query).k(5);
+        for (search, is_exact) in
+            [(search().exact(), true), (search(), false), (search().ef(1), false)]
+        {
+            let hits = search.run().unwrap();
+            assert_eq!(hits.len(), nearest.len());
+            assert!(
+                hits.windows(2)
+                    .all(|pair| pair[0].distance <= pair[1].distance && pair[0].id != pair[1].id)
+            );
+            for (hit, &best) in hits.iter().zip(&nearest) {
+                let record = &self.records[&hit.id];
+                assert_eq!(hit.metadata, record.metadata);
+                assert!(is_close(hit.distance, distance(record)));
+                assert!(!is_exact || is_close(hit.distance, best));
+            }
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 48,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn the_store_behaves_as_a_map(
+        steps in prop::collection::vec(step(), 1..40),
+        metric in prop::sample::select(&METRICS[..]),
+        text_ids: bool,
+        memtable_rows in prop::sample::select(&[1, 50, 1000][..]),
+    ) {
+        let options = options(DIM, metric).memtable_rows(memtable_rows);
+        let (dir, mut store) = create(&options);
+        let mut model = Model { records: BTreeMap::new(), metric, text_ids };
+        for (step, query) in steps.iter().zip(vectors(steps.len(), DIM, 7)) {
+            match step {
+                Step::Write(changes) => model.write(&store, changes),
+                Step::Flush => store.flush().unwrap(),
+                Step::Settle => store.wait_for_compaction().unwrap(),
+                Step::Compact => {
+                    store.compact().unwrap();
+                    let stats = store.stats().unwrap();
+                    assert_eq!((stats.segments, stats.dead_rows), (model.records.len().min(1), 0));
+                }
+                Step::Reopen => {
+                    store.close().unwrap();
+                    store = options.open(dir.path()).unwrap();
+                }
+            }
+            model.check(&store, &query);
+        }
+    }
+}

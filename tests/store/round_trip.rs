@@ -1,0 +1,63 @@
+//! What goes in comes out.
+
+use drumlin::{Error, Metric, Record, Store, json};
+
+use crate::support::{METRICS, at_every_stage, copy_of, create, options, records, vectors};
+
+#[test]
+fn vectors_keep_their_bits_and_metadata_its_types() {
+    let metadata = json!({
+        "big": u64::MAX, "low": i64::MIN, "one": 1, "float": 1.0, "text": "1", "flag": true,
+        "none": null, "tiny": 2.2250738585072011e-308, "nested": {"list": [1, "é\n\u{0}", {}]},
+    });
+    let written = [
+        Record::new("", [-0.0, f32::MIN_POSITIVE / 8.0, 3.0]).metadata(metadata),
+        Record::new("x".repeat(1024), [f32::MAX, f32::MIN, 0.1]).metadata(json!({})),
+        Record::new("日本", [1e-42, 0.0, 0.0]),
+    ];
+    let bits =
+        |record: &Record| record.vector.iter().map(|value| value.to_bits()).collect::<Vec<_>>();
+    for metric in METRICS {
+        at_every_stage(&options(3, metric), &written, |store, stage| {
+            for record in &written {
+                let read = store.get(&record.id).unwrap().unwrap();
+                assert_eq!((&read, bits(&read)), (record, bits(record)), "{metric} {stage}");
+                assert_eq!(store.search(&record.vector).run().unwrap().len(), 3);
+            }
+        });
+    }
+}
+
+#[test]
+fn rows_recovered_from_the_log_survive_a_compaction() {
+    let (dir, store) = create(&options(8, Metric::L2));
+    let written = records(0, &vectors(300, 8, 1));
+    store.upsert(written[..200].to_vec()).unwrap();
+    store.flush().unwrap();
+    store.upsert(written[200..].to_vec()).unwrap();
+    store.delete([0, 250]).unwrap();
+
+    let crashed = copy_of(dir.path());
+    let store = Store::open(crashed.path()).unwrap();
+    store.compact().unwrap();
+    store.close().unwrap();
+    let store = Store::open(crashed.path()).unwrap();
+    for (id, record) in (0..).zip(written) {
+        assert_eq!(store.get(id).unwrap(), (id != 0 && id != 250).then_some(record));
+    }
+}
+
+#[test]
+fn a_snapshot_outlives_later_writes_and_the_store() {
+    let (_dir, store) = create(&options(2, Metric::L2));
+    store.upsert([Record::new(1, [1.0, 1.0])]).unwrap();
+    let (snapshot, clone) = (store.snapshot().unwrap(), store.clone());
+    store.upsert([Record::new(1, [2.0, 2.0]), Record::new(2, [3.0, 3.0])]).unwrap();
+    store.compact().unwrap();
+    store.close().unwrap();
+
+    assert_eq!(snapshot.get(1).unwrap().unwrap().vector, [1.0, 1.0]);
+    assert_eq!(snapshot.search(&[3.0, 3.0]).run().unwrap().len(), 1);
+    assert!(matches!(clone.get(1), Err(Error::Closed)));
+    assert!(matches!(clone.delete([1]), Err(Error::Closed)));
+}

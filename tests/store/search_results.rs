@@ -1,0 +1,44 @@
+//! What a search returns.
+
+use drumlin::Metric;
+
+use crate::support::{METRICS, at_every_stage, create, ids, options, recall, records, vectors};
+
+#[test]
+fn the_default_search_finds_the_nearest_rows() {
+    let (rows, queries) = (records(0, &vectors(6000, 32, 1)), vectors(200, 32, 2));
+    for metric in METRICS {
+        at_every_stage(&options(32, metric), &rows, |store, stage| {
+            let recall = recall(store, &queries);
+            assert!(recall >= 0.95, "{metric} {stage}: {recall}");
+        });
+    }
+}
+
+#[test]
+fn deleting_the_hits_over_and_over_always_leaves_full_results() {
+    let query = &vectors(1, 16, 2)[0];
+    for flush in [false, true] {
+        let (_dir, store) = create(&options(16, Metric::L2).auto_compact(false));
+        store.upsert(records(0, &vectors(3005, 16, 1))).unwrap();
+        if flush {
+            store.flush().unwrap();
+        }
+        for left in (0..=3005).rev().step_by(10) {
+            let hits = store.search(query).ef(10).run().unwrap();
+            assert_eq!(store.delete(ids(&hits)).unwrap(), left.min(10));
+        }
+        assert!(store.search(query).run().unwrap().is_empty());
+    }
+}
+
+#[test]
+fn a_batch_answers_as_single_searches_do() {
+    let (_dir, store) = create(&options(16, Metric::Cosine));
+    store.upsert(records(0, &vectors(3000, 16, 1))).unwrap();
+    let queries = vectors(50, 16, 2);
+    let singly: Vec<_> =
+        queries.iter().map(|query| store.search(query).k(3).run().unwrap()).collect();
+    assert_eq!(store.search_batch(&queries).k(3).threads(3).run().unwrap(), singly);
+    assert!(store.search(&queries[0]).k(0).run().unwrap().is_empty());
+}
