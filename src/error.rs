@@ -43,6 +43,14 @@ pub enum Error {
         reason: String,
     },
 
+    /// More than one file is damaged.
+    #[error("{}", findings.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))]
+    #[non_exhaustive]
+    SeveralDamaged {
+        /// An error for each file.
+        findings: Vec<Error>,
+    },
+
     /// A later release wrote this file in a format that this one cannot read.
     #[error("{} has format version {version}, which needs a newer drumlin", path.display())]
     #[non_exhaustive]

@@ -52,6 +52,7 @@ mod memtable;
 mod segment;
 
 mod compaction;
+mod interop;
 mod view;
 
 mod store;
@@ -63,7 +64,8 @@ pub use id::{Id, IdKind};
 pub use record::{Hit, Record};
 pub use serde_json::{Value, json};
 pub use store::{
-    Batch, BatchSearch, Durability, Options, Search, SegmentStats, Snapshot, Stats, Store,
+    Batch, BatchSearch, Durability, Merge, Merged, Options, Search, SegmentStats, Snapshot, Stats,
+    Store, merge,
 };
 
 /// Internals for this repository's tests and benchmarks. They are no part of the interface, and

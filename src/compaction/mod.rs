@@ -56,6 +56,19 @@ pub fn choose(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<Vec<u
     merges.find(|group| group.len() > 1).or_else(|| stalest(segments, mode).map(|at| vec![at]))
 }
 
+/// Divides all the segments into groups that each fit under the cap, or are one segment.
+pub fn partition(segments: &[Summary], max_rows: usize) -> Vec<Vec<usize>> {
+    let (large, mut left): (Vec<_>, Vec<_>) =
+        (0..segments.len()).partition(|&at| segments[at].live > max_rows);
+    let mut groups: Vec<_> = large.into_iter().map(|at| vec![at]).collect();
+    while !left.is_empty() {
+        let group = within_cap(segments, &left, max_rows);
+        left.retain(|at| !group.contains(at));
+        groups.push(group);
+    }
+    groups
+}
+
 /// As many of `group` as fit under the cap, taken in the order that MOS gives, so that a segment
 /// is made of parts that lie close together.
 fn within_cap(segments: &[Summary], group: &[usize], max_rows: usize) -> Vec<usize> {

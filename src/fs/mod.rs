@@ -8,7 +8,7 @@ use std::io;
 use std::path::Path;
 
 pub use mapping::{AppendVec, Atomics, Mapping, Zeroed};
-pub use os::OsFs;
+pub use os::{OsFs, replace_file};
 
 /// A file system. Nothing is durable until it has been synced: a file's bytes by
 /// [`WritableFile::sync`], its name by [`Fs::sync_dir`].
@@ -29,6 +29,8 @@ pub trait Fs: Debug + Send + Sync {
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
     /// Removes a file.
     fn remove(&self, path: &Path) -> io::Result<()>;
+    /// Removes an empty directory.
+    fn remove_dir(&self, path: &Path) -> io::Result<()>;
     /// Makes a directory's entries durable.
     fn sync_dir(&self, dir: &Path) -> io::Result<()>;
     /// Locks a file until the guard is dropped, or fails with [`io::ErrorKind::WouldBlock`].

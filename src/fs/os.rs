@@ -1,11 +1,12 @@
 //! The operating system's file system.
 
 use std::fs::{self, File};
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::sync::Mutex;
 
 use super::{Fs, LockGuard, Mapping, WritableFile};
+use crate::error::{IoContext, Result};
 use crate::workers::lock;
 
 /// The real disk.
@@ -51,6 +52,10 @@ impl Fs for OsFs {
         fs::remove_file(path)
     }
 
+    fn remove_dir(&self, path: &Path) -> io::Result<()> {
+        fs::remove_dir(path)
+    }
+
     fn sync_dir(&self, dir: &Path) -> io::Result<()> {
         // Windows has no way to sync a directory.
         if cfg!(windows) { Ok(()) } else { File::open(dir)?.sync_all() }
@@ -61,6 +66,18 @@ impl Fs for OsFs {
         file.try_lock()?;
         Ok(Box::new(Lock(file)))
     }
+}
+
+/// Writes a file outside any store, which takes the place of `path` only once it is whole.
+pub fn replace_file(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    let mut partial = path.as_os_str().to_owned();
+    partial.push(format!(".{}.partial", std::process::id()));
+    let mut out = BufWriter::new(File::create(&partial).context("create", path)?);
+    let written = fill(&mut out).and_then(|()| {
+        let synced = out.flush().and_then(|()| out.get_ref().sync_data());
+        synced.and_then(|()| fs::rename(&partial, path)).context("write", path)
+    });
+    written.inspect_err(|_| drop(fs::remove_file(&partial)))
 }
 
 struct OsFile {

@@ -84,6 +84,12 @@ impl<'a, S: Slot> Graph<'a, S> {
         Level { slots, degree: ROUTE_DEGREE, shift: RUN_BITS * level }
     }
 
+    /// Whether a row is on a level.
+    pub fn is_member(&self, level: usize, row: u32) -> bool {
+        let position = members(row, level);
+        position < members(self.rows, level) && member(level, position) == row
+    }
+
     /// The number of levels that have members, level 0 included.
     pub fn levels(&self) -> usize {
         (0..).take_while(|&level| members(self.rows, level) > 0).count()

@@ -14,8 +14,7 @@ pub fn validate<S: Slot>(graph: &Graph<S>) -> Result<(), String> {
             let broken = |rule: String| Err(format!("on level {level}, row {row} {rule}"));
             let mut len = 0;
             for neighbour in lists.neighbours(row) {
-                let position = lists.position(neighbour) as u32;
-                if position >= count || member(level, position) != neighbour {
+                if !graph.is_member(level, neighbour) {
                     return broken(format!("has an edge to {neighbour}, which is not there"));
                 }
                 if neighbour == row || list[..len].iter().any(|slot| slot.row() == neighbour) {

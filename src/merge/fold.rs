@@ -38,10 +38,10 @@ impl Rnsm {
     pub fn for_fold(source_rows: u32, target_rows: u32, build_beam: usize) -> Self {
         let share = f64::from(source_rows) / (f64::from(source_rows) + f64::from(target_rows));
         let beam = |at_equal_sizes: f64| {
-            let widened = (at_equal_sizes * (0.5 / share).sqrt()).min(1.0);
+            let widened = (at_equal_sizes * (0.5 / share).powf(0.75)).min(1.0);
             (widened * build_beam as f64).ceil() as usize
         };
-        Self { expansion: 0, reverse_k: 3, pivot_beam: beam(0.4), follower_beam: beam(0.24) }
+        Self { expansion: 0, reverse_k: 5, pivot_beam: beam(0.3), follower_beam: beam(0.17) }
     }
 }
 

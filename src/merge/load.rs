@@ -31,10 +31,10 @@ pub struct Part<'a> {
     pub dead: &'a FixedBitSet,
 }
 
-impl Part<'_> {
+impl<'a> Part<'a> {
     /// The rows to keep, in order.
-    pub fn live_rows(&self) -> impl Iterator<Item = u32> {
-        (0..self.rows).filter(|&row| !self.dead.contains(row as usize))
+    pub fn live_rows(self) -> impl Iterator<Item = u32> + use<'a> {
+        (0..self.rows).filter(move |&row| !self.dead.contains(row as usize))
     }
 }
 

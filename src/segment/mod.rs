@@ -4,15 +4,18 @@ mod build;
 mod container;
 mod container_writer;
 mod edits;
+mod gather;
 mod id_index;
+mod verify;
 
 use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::build::{Input, build};
+pub use self::build::build;
 use self::container::{Container, Section};
 pub use self::edits::Edits;
+pub use self::gather::{Gathered, Input};
 use crate::directory::{Directory, FileName};
 use crate::distance::{Encoder, FlatVectors, Metric, Scale, Space, Vectors, code_len};
 use crate::error::Result;

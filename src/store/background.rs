@@ -9,7 +9,7 @@ use super::options::Config;
 use super::shared::{Shared, Writer};
 use crate::compaction::Mode;
 use crate::error::{Error, Result};
-use crate::view::View;
+use crate::view::{Part, View};
 use crate::workers::lock;
 
 /// A store counts as idle this long after its last write.
@@ -104,7 +104,16 @@ fn wait_for<T>(shared: &Shared, find_work: impl Fn(&Writer) -> Option<T>) -> Res
 
 fn run_flusher(shared: &Shared) -> Result<()> {
     loop {
-        wait_for(shared, |writer| (!writer.sealed.is_empty()).then_some(()))?;
+        let is_idle = wait_for(shared, |writer| {
+            let is_wasteful = |part: &Part| 3 * part.edits.dead_count() as usize >= part.live();
+            let is_idle = shared.config.auto_compact && writer.last_write.elapsed() >= IDLE_AFTER;
+            // Dead rows give their space back only once their memtable is flushed.
+            let is_due = is_idle && writer.head.memtables().any(is_wasteful);
+            (is_due || !writer.sealed.is_empty()).then_some(is_due)
+        })?;
+        if is_idle {
+            shared.seal_log(&mut *shared.writer()?)?;
+        }
         shared.flush_sealed()?;
     }
 }

@@ -1,5 +1,6 @@
 //! The public handle, and the threads and locks behind it.
 
+mod absorb;
 mod background;
 mod batch;
 mod commit;
@@ -11,12 +12,14 @@ mod search;
 mod shared;
 mod snapshot;
 mod stats;
+mod verify;
 mod write;
 
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use self::absorb::{Merge, Merged, merge};
 use self::background::Handle;
 pub use self::batch::Batch;
 pub use self::options::{Durability, Options};
@@ -155,6 +158,14 @@ impl Store {
         let shared = self.shared()?;
         shared.flush()?;
         shared.merge_until_done(Mode::Full)
+    }
+
+    /// Reads every file afresh, and checks every checksum, graph invariant, id and count.
+    ///
+    /// Fails with [`Error::Damaged`](crate::Error::Damaged) for one damaged file, and with
+    /// [`Error::SeveralDamaged`](crate::Error::SeveralDamaged) for more.
+    pub fn verify(&self) -> Result<()> {
+        self.shared()?.verify()
     }
 
     /// Counts and sizes.

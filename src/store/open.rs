@@ -2,7 +2,7 @@
 
 use super::Store;
 use super::background::Handle;
-use super::options::Options;
+use super::options::{Config, Options};
 use super::shared::Shared;
 use crate::directory::{Directory, FileName};
 use crate::error::{Error, Result};
@@ -24,6 +24,38 @@ pub fn open(options: &Options, dir: Directory) -> Result<Store> {
     // If this fails, as on a full disk, the store has halted, but can still be read.
     let _ = shared.finish_recovery();
     Ok(Store { handle: Handle::start(shared)? })
+}
+
+/// Reads a store that a writer may be changing.
+pub fn read_without_lock(options: &Options, dir: Directory) -> Result<(Config, Loaded)> {
+    if !holds_store(&dir)? {
+        return Err(Error::NotFound { path: dir.root });
+    }
+    let schema = Manifest::read(&dir)?.schema;
+    let config = options.resolve(dir, schema)?;
+    let loaded = with_current_manifest(&config.dir, |manifest| {
+        Loaded::read(&config.dir, manifest, config.memtable_rows)
+    })?;
+    Ok((config, loaded))
+}
+
+/// Runs `read` on the manifest, and again on a newer one if a writer removes its files meanwhile.
+pub fn with_current_manifest<T>(
+    dir: &Directory,
+    read: impl Fn(Manifest) -> Result<T>,
+) -> Result<T> {
+    let mut manifest = Manifest::read(dir)?;
+    loop {
+        match read(manifest.clone()) {
+            Err(error) if error.is_missing_file() => {
+                let tried = std::mem::replace(&mut manifest, Manifest::read(dir)?);
+                if tried == manifest {
+                    return Err(missing_is_damage(error));
+                }
+            }
+            outcome => return outcome,
+        }
+    }
 }
 
 /// Takes the writer's lock, first creating the store if there is none and `schema` is given.

@@ -135,14 +135,40 @@ impl Options {
         if let Some((name, _)) = counts.iter().find(|(_, count)| *count == Some(0)) {
             return Err(Error::invalid(format!("{name} must be at least 1")));
         }
-        super::open::open(self, Directory::new(self.fs.clone(), path.as_ref())?)
+        super::open::open(self, self.directory(path.as_ref())?)
+    }
+
+    pub(super) fn directory(&self, path: &Path) -> Result<Directory> {
+        Directory::new(self.fs.clone(), path)
+    }
+
+    pub(super) fn has_metric(&self) -> bool {
+        self.metric.is_some()
+    }
+
+    /// `schema`, with whatever these options say instead.
+    pub(super) fn overriding(&self, schema: Schema) -> Schema {
+        Schema {
+            dim: self.dim.unwrap_or(schema.dim),
+            metric: self.metric.unwrap_or(schema.metric),
+            edge_rule: self.edge_rule.unwrap_or(schema.edge_rule),
+        }
+    }
+
+    pub(super) fn with_schema(self, schema: Schema) -> Self {
+        self.dim(schema.dim).metric(schema.metric).edge_rule(schema.edge_rule)
+    }
+
+    /// These options, for a store of any schema.
+    pub(super) fn for_source(&self) -> Self {
+        Self { dim: None, metric: None, edge_rule: None, ..self.clone() }
     }
 
     /// The schema to create a store with, if these options create one.
     pub(super) fn new_schema(&self) -> Result<Option<Schema>> {
-        let (metric, edge_rule) =
-            (self.metric.unwrap_or_default(), self.edge_rule.unwrap_or_default());
-        let schema = self.dim.map(|dim| Schema { dim, metric, edge_rule });
+        let defaults =
+            |dim| Schema { dim, metric: Metric::default(), edge_rule: EdgeRule::default() };
+        let schema = self.dim.map(|dim| self.overriding(defaults(dim)));
         schema.as_ref().map_or(Ok(()), Schema::check)?;
         Ok(schema)
     }

@@ -1,13 +1,18 @@
 //! A frozen view of a store.
 
 use std::fmt;
+use std::path::Path;
 use std::sync::Arc;
 
 use super::search::{BatchSearch, Search};
-use crate::error::Result;
-use crate::id::{Id, IdKind, Key};
+use crate::error::{Error, Result};
+use crate::fs::replace_file;
+use crate::graph::MAX_ROWS;
+use crate::id::{Id, IdKind};
+use crate::interop;
 use crate::record::Record;
-use crate::view::View;
+use crate::view::{Part, View};
+use crate::workers::Workers;
 
 /// The store at one moment, from [`Store::snapshot`](crate::Store::snapshot).
 ///
@@ -50,14 +55,29 @@ impl Snapshot {
 
     /// The highest integer id, for numbering new records after it. This reads every id.
     pub fn highest_id(&self) -> Result<Option<u64>> {
-        let mut highest = None;
-        for part in &self.view.parts {
-            for row in (0..part.rows).filter(|&row| part.is_live(row)) {
-                let Key::Int(id) = part.source().key(row)? else { return Ok(None) };
-                highest = highest.max(Some(id));
-            }
+        self.view
+            .parts
+            .iter()
+            .try_fold(None, |highest, part| Ok(part.input().highest_id()?.max(highest)))
+    }
+
+    /// Writes the records' ids and vectors, with their graph, as an hnswlib index with M = 16.
+    ///
+    /// The ids must be integers. Load it in the space `l2`, `ip` or `cosine`, as the metric is; under
+    /// `cosine` the vectors are written at unit length. The file is replaced in one step.
+    pub fn export_hnswlib(&self, path: impl AsRef<Path>) -> Result<()> {
+        let (path, workers) = (path.as_ref(), Workers::new(self.threads));
+        if self.id_kind() == Some(IdKind::Text) {
+            return Err(Error::invalid("an hnswlib index can hold only integer ids"));
         }
-        Ok(highest)
+        if self.len() > MAX_ROWS {
+            return Err(Error::invalid(format!("one graph can hold at most {MAX_ROWS} rows")));
+        }
+        self.view.link(&workers)?;
+        let inputs: Vec<_> = self.view.parts.iter().map(Part::input).collect();
+        replace_file(path, |out| {
+            interop::export_hnswlib(out, path, &self.view.schema, &inputs, &workers)
+        })
     }
 
     /// Starts a search for the records nearest to `query`.

@@ -55,7 +55,7 @@ impl Loaded {
     }
 }
 
-fn open_segment(dir: &Directory, manifest: &Manifest, entry: &SegmentEntry) -> Result<Part> {
+pub fn open_segment(dir: &Directory, manifest: &Manifest, entry: &SegmentEntry) -> Result<Part> {
     let id_kind =
         manifest.id_kind.ok_or_else(|| Error::internal("a segment without an id kind"))?;
     let segment = Segment::open(dir, entry.number, &manifest.schema, id_kind)?;

@@ -7,7 +7,7 @@ mod part;
 mod search;
 
 pub use apply::new_rows;
-pub use load::Loaded;
+pub use load::{Loaded, open_segment};
 pub use part::{Part, Source};
 pub use search::{Effort, Request};
 
@@ -15,6 +15,7 @@ use crate::error::Result;
 use crate::id::{IdKind, Key};
 use crate::record::Record;
 use crate::schema::Schema;
+use crate::workers::Workers;
 
 /// Cheap to clone: the parts are shared, and edits are copied only when they change.
 #[derive(Clone)]
@@ -45,6 +46,11 @@ impl View {
 
     pub fn memtables(&self) -> impl Iterator<Item = &Part> {
         self.parts.iter().filter(|part| part.memtable().is_some())
+    }
+
+    /// Links the rows that the memtables have not linked yet.
+    pub fn link(&self, workers: &Workers) -> Result<()> {
+        self.parts.iter().filter_map(Part::memtable).try_for_each(|memtable| memtable.link(workers))
     }
 
     /// Where the live row with this id is.

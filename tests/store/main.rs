@@ -3,8 +3,12 @@
 mod support;
 
 mod bad_input;
+mod compactor;
 mod concurrent_readers;
 mod directory_contents;
+mod merge_plans;
+mod merging_stores;
+mod no_decay;
 mod random_operations;
 mod round_trip;
 mod search_results;

@@ -4,9 +4,8 @@ use std::collections::BTreeMap;
 
 use drumlin::{Batch, Id, Metric, Record, Store, json};
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
-use crate::support::{METRICS, create, options, true_distance, vectors};
+use crate::support::{METRICS, create, options, seeded, true_distance, vectors};
 
 const DIM: usize = 6;
 const IDS: u64 = 400;
@@ -116,12 +115,7 @@ impl Model {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 48,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(48))]
 
     #[test]
     fn the_store_behaves_as_a_map(
@@ -150,5 +144,6 @@ proptest! {
             }
             model.check(&store, &query);
         }
+        store.verify().unwrap();
     }
 }

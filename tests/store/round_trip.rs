@@ -8,7 +8,7 @@ use crate::support::{METRICS, at_every_stage, copy_of, create, options, records,
 fn vectors_keep_their_bits_and_metadata_its_types() {
     let metadata = json!({
         "big": u64::MAX, "low": i64::MIN, "one": 1, "float": 1.0, "text": "1", "flag": true,
-        "none": null, "tiny": 2.2250738585072011e-308, "nested": {"list": [1, "é\n\u{0}", {}]},
+        "none": null, "tiny": 2.225_073_858_507_201e-308, "nested": {"list": [1, "é\n\u{0}", {}]},
     });
     let written = [
         Record::new("", [-0.0, f32::MIN_POSITIVE / 8.0, 3.0]).metadata(metadata),

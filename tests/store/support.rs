@@ -111,3 +111,14 @@ pub fn copy_of(dir: &Path) -> TempDir {
     }
     copy
 }
+
+/// Property tests that run the same cases every time.
+pub fn seeded(cases: u32) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

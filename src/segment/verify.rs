@@ -1,0 +1,42 @@
+//! Checks a segment beyond its checksums: that what was written makes sense.
+
+use serde_json::{Map, Value};
+
+use super::Segment;
+use crate::distance::{Vectors, code_len};
+use crate::error::Result;
+use crate::graph;
+use crate::rows::Rows;
+use crate::workers::{Workers, runs};
+
+impl Segment {
+    pub fn verify(&self, workers: &Workers) -> Result<()> {
+        self.check(workers)?;
+        graph::validate(&self.graph()).map_err(|broken| self.file.damaged(broken))?;
+        workers.map(runs(0..self.rows(), 4096), |mut run| {
+            let mut code = vec![0; code_len(self.header.dim)];
+            run.try_for_each(|row| self.verify_row(row, &mut code))
+        })?;
+        Ok(())
+    }
+
+    fn verify_row(&self, row: u32, code: &mut [i8]) -> Result<()> {
+        let broken = |rule: &dyn std::fmt::Display| self.file.damaged(format!("row {row}: {rule}"));
+        if self.find(self.key(row)?)? != Some(row) {
+            return Err(broken(&"its id is repeated, or missing from the index"));
+        }
+        let (vector, space) = (self.vector(row), self.space());
+        self.header.metric.check(self.header.dim, &vector).map_err(|error| broken(&error))?;
+        let scale = self.encoder.encode(&vector, code);
+        if code != space.code(row)
+            || bytemuck::bytes_of(&scale) != bytemuck::bytes_of(&space.scale(row))
+        {
+            return Err(broken(&"its code is not that of its vector"));
+        }
+        let json = self.metadata(row)?;
+        if !json.is_empty() && serde_json::from_slice::<Map<String, Value>>(json).is_err() {
+            return Err(broken(&"its metadata is not a JSON object"));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,156 @@
+//! One source of a merge, and whether it fits the destination.
+
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use crate::distance::Metric;
+use crate::distance::kernels::kernel;
+use crate::error::{Error, IoContext, Result};
+use crate::id::IdKind;
+use crate::interop::{ForeignIndex, refusal};
+use crate::schema::Schema;
+use crate::segment::{Edits, Input};
+use crate::store::Options;
+use crate::store::open::read_without_lock;
+use crate::view::{Part, View};
+use crate::workers::Workers;
+
+pub struct Source {
+    pub path: PathBuf,
+    contents: Contents,
+}
+
+enum Contents {
+    Store(View),
+    Index(Box<ForeignIndex>, Edits),
+}
+
+impl Source {
+    pub fn open(options: &Options, path: &Path) -> Result<Self> {
+        let dir = options.directory(path)?;
+        let contents = match dir.fs.list(&dir.root) {
+            Err(error) if error.kind() == ErrorKind::NotADirectory => {
+                let index = ForeignIndex::open(path, dir.fs.map(&dir.root).context("read", path)?)?;
+                let deletions = index.deletions();
+                Contents::Index(Box::new(index), deletions)
+            }
+            listed => {
+                listed.context("read", path)?;
+                let (config, loaded) = read_without_lock(&options.for_source(), dir)?;
+                loaded.view.link(&Workers::new(config.threads))?;
+                Contents::Store(loaded.view)
+            }
+        };
+        Ok(Self { path: path.to_owned(), contents })
+    }
+
+    pub fn inputs(&self) -> impl Iterator<Item = Input<'_>> {
+        let (parts, index): (&[Part], _) = match &self.contents {
+            Contents::Store(view) => (&view.parts, None),
+            Contents::Index(index, edits) => {
+                (&[], Some(Input { source: &**index, rows: index.rows(), edits }))
+            }
+        };
+        parts.iter().map(Part::input).chain(index)
+    }
+
+    fn dim(&self) -> usize {
+        match &self.contents {
+            Contents::Store(view) => view.schema.dim,
+            Contents::Index(index, _) => index.dim(),
+        }
+    }
+
+    fn metric(&self) -> Option<Metric> {
+        match &self.contents {
+            Contents::Store(view) => Some(view.schema.metric),
+            Contents::Index(index, _) => index.metric(),
+        }
+    }
+
+    /// The id of its first row, if it has no ids of its own.
+    pub fn first_id(&self) -> Option<u64> {
+        match &self.contents {
+            Contents::Index(index, _) if !index.has_ids() => Some(index.first_id),
+            _ => None,
+        }
+    }
+
+    /// Numbers its rows after `highest`, and returns the new highest.
+    pub fn number_after(&mut self, highest: Option<u64>) -> Result<Option<u64>> {
+        let Contents::Index(index, _) = &mut self.contents else { return Ok(highest) };
+        let first = highest.map_or(Some(0), |highest| highest.checked_add(1));
+        let end = first.and_then(|first| first.checked_add(index.rows().into()));
+        let (Some(first), Some(end)) = (first, end) else {
+            return Err(refusal(&self.path, "no ids are left to number its rows with"));
+        };
+        index.first_id = first;
+        Ok(end.checked_sub(1))
+    }
+
+    /// Refuses rows that the destination cannot hold. Returns its kind of id with them in it.
+    pub fn check_rows(
+        &self,
+        schema: &Schema,
+        mut id_kind: Option<IdKind>,
+    ) -> Result<Option<IdKind>> {
+        let other_metric = self.metric().filter(|&metric| metric != schema.metric);
+        for input in self.inputs() {
+            for row in input.live_rows() {
+                let (key, vector) = (input.source.key(row)?, input.source.checked_vector(row)?);
+                key.check(id_kind).map_err(|error| refusal(&self.path, error))?;
+                id_kind = Some(key.kind());
+                schema
+                    .check_vector(&vector)
+                    .map_err(|error| refusal(&self.path, format!("id {key}: {error}")))?;
+                // Among unit vectors every metric gives the same graph.
+                if let Some(metric) = other_metric
+                    && (kernel().dot(&vector, &vector) - 1.0).abs() > 0.01
+                {
+                    let why = format!(
+                        "its metric is {metric}, not {}, and its vectors are not of unit length",
+                        schema.metric
+                    );
+                    return Err(refusal(&self.path, why));
+                }
+            }
+        }
+        Ok(id_kind)
+    }
+}
+
+/// The destination's schema: the `existing` one, or what the options and the sources say.
+pub fn settle_schema(
+    options: &Options,
+    existing: Option<Schema>,
+    sources: &[Source],
+) -> Result<Schema> {
+    let first =
+        sources.first().ok_or_else(|| Error::invalid("a merge needs at least one source"))?;
+    let mut found = existing;
+    if found.is_none() {
+        if let Some(silent) =
+            sources.iter().find(|source| source.metric().is_none() && !options.has_metric())
+        {
+            return Err(refusal(
+                &silent.path,
+                "hnswlib files do not record their metric, so give the metric",
+            ));
+        }
+        if let Contents::Store(view) = &first.contents {
+            found = Some(view.schema);
+        }
+    }
+    let metric = first.metric().unwrap_or_default();
+    let schema = options.overriding(found.unwrap_or(Schema {
+        dim: first.dim(),
+        metric,
+        edge_rule: <_>::default(),
+    }));
+    match sources.iter().find(|source| source.dim() != schema.dim) {
+        Some(odd) => {
+            Err(refusal(&odd.path, format!("its dimension is {}, not {}", odd.dim(), schema.dim)))
+        }
+        None => Ok(schema),
+    }
+}

@@ -1,0 +1,71 @@
+//! Checks everything that a store's files say.
+
+use super::open::with_current_manifest;
+use super::shared::Shared;
+use crate::directory::{Directory, FileName};
+use crate::error::{Error, Result};
+use crate::manifest::Manifest;
+use crate::view::{Loaded, Part, open_segment};
+use crate::wal;
+use crate::workers::Workers;
+
+impl Shared {
+    /// Reads the files afresh, so it finds damage that happened after they were opened.
+    pub fn verify(&self) -> Result<()> {
+        self.view()?;
+        let (dir, workers) = (&self.config.dir, self.workers());
+        let mut findings =
+            with_current_manifest(dir, |manifest| findings(dir, manifest, &workers))?;
+        if findings.len() > 1 {
+            return Err(Error::SeveralDamaged { findings });
+        }
+        findings.pop().map_or(Ok(()), Err)
+    }
+}
+
+/// The first fault in each damaged file.
+fn findings(dir: &Directory, manifest: Manifest, workers: &Workers) -> Result<Vec<Error>> {
+    let mut findings = Vec::new();
+    let mut note = |outcome: Result<()>| match outcome {
+        Err(error @ (Error::Damaged { .. } | Error::NewerFormat { .. })) => {
+            findings.push(error);
+            Ok(())
+        }
+        other => other,
+    };
+    // Everything is opened before the slow checks, since a writer may soon remove it.
+    let mut parts = Vec::new();
+    for entry in &manifest.segments {
+        note(open_segment(dir, &manifest, entry).map(|part| parts.push(part)))?;
+    }
+    for &log in &manifest.logs {
+        note(wal::replay(dir, log, wal::HEADER_LEN, manifest.schema.dim, |_| Ok(())).map(drop))?;
+    }
+    let replayed = Loaded::read(dir, manifest, 1 << 16).map(drop);
+    for segment in parts.iter().filter_map(Part::segment) {
+        note(segment.verify(workers))?;
+    }
+    if findings.is_empty() {
+        replayed.and_then(|()| check_distinct_ids(dir, &parts))?;
+    }
+    Ok(findings)
+}
+
+fn check_distinct_ids(dir: &Directory, parts: &[Part]) -> Result<()> {
+    for (at, part) in parts.iter().enumerate().skip(1) {
+        for row in part.input().live_rows() {
+            let key = part.source().key(row)?;
+            for earlier in &parts[..at] {
+                if earlier.find(key)?.is_some() {
+                    let other = FileName::Segment(earlier.number);
+                    let path = dir.path(FileName::Segment(part.number));
+                    return Err(Error::damaged(
+                        &path,
+                        format!("the id {key} is also live in {other}"),
+                    ));
+                }
+            }
+        }
+    }
+    Ok(())
+}
