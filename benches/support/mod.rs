@@ -54,6 +54,25 @@ impl DataSet {
         all.into_iter().filter(move |set| none_named || is_named(set)).map(Self::load)
     }
 
+    /// At most `rows` evenly spaced rows, with the truth among them.
+    pub fn sample(self, rows: usize) -> Self {
+        if self.rows() <= rows {
+            return self;
+        }
+        let base = (0..rows).flat_map(|at| self.row(at * self.rows() / rows)).copied().collect();
+        let mut sample = Self { base, ..self };
+        let nearest = |query: &[f32]| {
+            let mut all: Vec<_> = (0..rows)
+                .map(|row| (distance(query, sample.row(row)).to_bits(), row as u64))
+                .collect();
+            let best = all.select_nth_unstable(100).0;
+            best.sort_unstable();
+            best.iter().map(|&(_, row)| row).collect()
+        };
+        sample.truth = sample.queries().map(nearest).collect();
+        sample
+    }
+
     pub fn rows(&self) -> usize {
         self.base.len() / self.dim
     }
@@ -134,4 +153,16 @@ pub fn at_recall(points: &[(f64, f64)], goal: f64) -> f64 {
 pub fn timed<T>(task: impl FnOnce() -> T) -> (T, f64) {
     let start = std::time::Instant::now();
     (task(), start.elapsed().as_secs_f64())
+}
+
+/// The squared Euclidean distance.
+pub fn distance(a: &[f32], b: &[f32]) -> f32 {
+    drumlin::unstable::kernels::kernel().squared_distance(a, 1.0, b, 1.0)
+}
+
+/// Keeps curves for `plot.py`.
+pub fn save(name: &str, curves: &impl serde::Serialize) {
+    let dir = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("target/curves");
+    std::fs::create_dir_all(&dir).unwrap();
+    std::fs::write(dir.join(format!("{name}.json")), serde_json::to_vec(curves).unwrap()).unwrap();
 }

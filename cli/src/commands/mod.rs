@@ -2,9 +2,12 @@
 
 mod compact;
 mod demo;
+mod export;
 mod import;
 mod info;
+mod merge;
 mod search;
+mod verify;
 
 use anyhow::Result;
 
@@ -15,8 +18,11 @@ pub enum Command {
     Demo(demo::Demo),
     Import(import::Import),
     Search(search::Search),
+    Export(export::Export),
+    Merge(merge::Merge),
     Info(info::Info),
     Compact(compact::Compact),
+    Verify(verify::Verify),
 }
 
 impl Command {
@@ -25,6 +31,9 @@ impl Command {
             Self::Demo(command) => command.run(output),
             Self::Import(command) => command.run(output),
             Self::Search(command) => command.run(output),
+            Self::Export(command) => command.run(output),
+            Self::Merge(command) => command.run(output),
+            Self::Verify(command) => command.run(output),
             Self::Info(command) => command.run(output),
             Self::Compact(command) => command.run(output),
         }

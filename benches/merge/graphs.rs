@@ -1,0 +1,166 @@
+//! Builds the parts as a flush leaves them, and measures a method on them.
+
+use drumlin::Metric;
+use drumlin::unstable::mos::{self, Costs};
+use drumlin::unstable::{
+    CodeTable, Encoder, FlatVectors, Graph, GraphBuilder, GraphOptions, Renumbering, Scratch,
+    Space, Walk, Workers, distances_in_all,
+};
+
+use crate::methods::Method;
+use crate::support::{DataSet, at_recall, distance, recall, sweep, timed};
+
+struct Built {
+    /// The rows of the set, in the graph's order.
+    rows: Vec<u32>,
+    edges: Vec<u32>,
+    routes: Vec<u32>,
+    centroid: Vec<f32>,
+}
+
+/// Graphs in the order that MOS folds them, and their vectors end to end.
+pub struct Parts<'a> {
+    set: &'a DataSet,
+    options: GraphOptions,
+    built: Vec<Built>,
+    rows: Vec<u32>,
+    values: Vec<f32>,
+}
+
+pub struct Outcome {
+    pub seconds: f64,
+    /// The distances that a query computes, at recall@10 of 0.95 and 0.99.
+    pub costs: [f64; 2],
+    /// Recall, and queries a second.
+    pub rates: Vec<(f64, f64)>,
+}
+
+impl Outcome {
+    /// The larger of the two shares by which searching costs more than in `other`.
+    pub fn excess_over(&self, other: &Self) -> f64 {
+        let excess = |at: usize| (self.costs[at] / other.costs[at] - 1.0).min(f64::INFINITY);
+        excess(0).max(excess(1))
+    }
+}
+
+fn workers() -> Workers {
+    Workers::new(std::thread::available_parallelism().unwrap().get())
+}
+
+fn gather(set: &DataSet, rows: &[u32]) -> Vec<f32> {
+    rows.iter().flat_map(|&row| set.row(row as usize)).copied().collect()
+}
+
+fn costs_between(built: &[Built]) -> Costs {
+    Costs::between(&built.iter().map(|part| &part.centroid[..]).collect::<Vec<_>>())
+}
+
+/// A line of /proc/self/status, in megabytes; NaN on other systems.
+fn memory(field: &str) -> f64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let line = status.lines().find(|line| line.starts_with(field));
+    line.and_then(|line| line.split_whitespace().nth(1)?.parse().ok()).unwrap_or(f64::NAN) / 1000.0
+}
+
+impl<'a> Parts<'a> {
+    /// The whole set, with no graph yet.
+    pub fn unlinked(set: &'a DataSet, options: GraphOptions) -> Self {
+        Self {
+            set,
+            options,
+            built: Vec::new(),
+            rows: (0..set.rows() as u32).collect(),
+            values: set.base.clone(),
+        }
+    }
+
+    pub fn build(set: &'a DataSet, split: Vec<Vec<u32>>, options: GraphOptions) -> Self {
+        let build = |rows: Vec<u32>| {
+            let vectors = FlatVectors { values: &gather(set, &rows), dim: set.dim };
+            let codes =
+                CodeTable::encode(Metric::L2, set.dim, &vectors, rows.len(), &workers()).unwrap();
+            let (builder, _) =
+                Method::Rebuild.run(&codes.space(&vectors), &[], options, &workers());
+            builder.secure(&codes.space(&vectors), &workers()).unwrap();
+            let (graph, order) = (builder.graph(), Renumbering::by_locality(&builder.graph()));
+            Built {
+                edges: order.edges(&graph).flatten().collect(),
+                routes: order.routes(&graph).flatten().collect(),
+                centroid: Encoder::centroid(Metric::L2, set.dim, &vectors, rows.len()),
+                rows: order.old_rows.iter().map(|&row| rows[row as usize]).collect(),
+            }
+        };
+        let built: Vec<_> = split.into_iter().map(build).collect();
+        let sizes: Vec<_> = built.iter().map(|part| part.rows.len()).collect();
+        let order = mos::fold_order(&costs_between(&built), &sizes);
+        let mut built: Vec<_> = built.into_iter().map(Some).collect();
+        let built: Vec<_> = order.into_iter().filter_map(|at| built[at].take()).collect();
+        let rows: Vec<u32> = built.iter().flat_map(|part| &part.rows).copied().collect();
+        Self { set, options, built, values: gather(set, &rows), rows }
+    }
+
+    pub fn count(&self) -> usize {
+        self.built.len()
+    }
+
+    pub fn costs(&self) -> Costs {
+        costs_between(&self.built)
+    }
+
+    /// Measures a method, encoding included, and prints its line of the table.
+    pub fn run(&self, label: &str, name: &str, method: Method) -> Outcome {
+        let vectors = FlatVectors { values: &self.values, dim: self.set.dim };
+        let graphs = self.built.iter().map(|part| Graph {
+            edges: &part.edges,
+            routes: &part.routes,
+            rows: part.rows.len() as u32,
+        });
+        let graphs: Vec<_> = graphs.collect();
+        // Writing 5 here resets the peak.
+        let _ = std::fs::write("/proc/self/clear_refs", "5");
+        let (resident, counted) = (memory("VmRSS"), distances_in_all());
+        let ((codes, (merged, slid)), seconds) = timed(|| {
+            let codes =
+                CodeTable::encode(Metric::L2, self.set.dim, &vectors, self.rows.len(), &workers())
+                    .unwrap();
+            let merged = method.run(&codes.space(&vectors), &graphs, self.options, &workers());
+            (codes, merged)
+        });
+        let (peak, work) =
+            (memory("VmHWM") - resident, (distances_in_all() - counted) / self.rows.len() as u64);
+
+        let mut rates = Vec::new();
+        let points = sweep(|beam| {
+            let counted = distances_in_all();
+            let (found, seconds) = timed(|| self.search(&merged, &codes.space(&vectors), beam));
+            let (recall, queries) = (recall(&found, &self.set.truth, 10), found.len() as f64);
+            rates.push((recall, queries / seconds));
+            (recall, (distances_in_all() - counted) as f64 / queries)
+        });
+        let costs = [0.95, 0.99].map(|goal| at_recall(&points, goal));
+        let [low, high] =
+            costs.map(|cost| if cost.is_nan() { "never".into() } else { format!("{cost:.0}") });
+        println!(
+            "| {label} | {name} | {seconds:.2} | {work} | {peak:.0} | {:.0}% | {low} | {high} |",
+            100.0 * slid
+        );
+        Outcome { seconds, costs, rates }
+    }
+
+    /// Each query's ten nearest rows, after re-ranking the best 14.
+    fn search(&self, merged: &GraphBuilder, space: &Space, beam: usize) -> Vec<Vec<u64>> {
+        let search = |query: &[f32]| {
+            Scratch::with(|scratch| {
+                let probe = space.query(query, &mut scratch.query);
+                scratch.walker.descend(&merged.graph(), &probe, 0);
+                scratch.walker.search(&merged.level(0), &probe, Walk::of_width(beam), |_| true);
+                let best = scratch.walker.results().take(14).map(|found| found.row);
+                let mut best: Vec<_> =
+                    best.map(|row| (distance(query, &space.vector(row)), row)).collect();
+                best.sort_by(|a, b| a.0.total_cmp(&b.0));
+                best.iter().take(10).map(|&(_, row)| self.rows[row as usize].into()).collect()
+            })
+        };
+        self.set.queries().map(search).collect()
+    }
+}

@@ -1,0 +1,28 @@
+//! `drumlin verify`
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use drumlin::{Store, json};
+
+use crate::output::{Output, counted};
+
+/// Check every checksum, graph, id and count, and name each damaged file
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  drumlin verify notes")]
+pub struct Verify {
+    /// The store's directory
+    store: PathBuf,
+}
+
+impl Verify {
+    pub fn run(self, output: &mut Output) -> Result<()> {
+        let store = Store::open(&self.store)?;
+        store.verify()?;
+        let rows = store.len()?;
+        output.report(
+            &json!({"verified": rows}),
+            &format!("no damage found in {}", counted(rows, "row")),
+        )
+    }
+}
