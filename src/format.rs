@@ -13,6 +13,12 @@ pub const VERSION: u32 = 1;
 /// The bytes that an envelope adds to its payload.
 pub const ENVELOPE: usize = 16;
 
+/// Whether a checksum is as it was written. A fuzzer cannot forge one, so its builds accept any,
+/// and its input reaches the code behind the check.
+pub fn checksum_holds(computed: u32, stored: u32) -> bool {
+    computed == stored || cfg!(fuzzing)
+}
+
 /// The first bytes of one kind of file.
 #[derive(Clone, Copy)]
 pub struct Magic(pub &'static [u8; 8]);
@@ -39,7 +45,10 @@ impl Magic {
         }
         match cursor.0.split_last_chunk() {
             Some((payload, &crc))
-                if crc32fast::hash(&bytes[..bytes.len() - 4]) == u32::from_le_bytes(crc) =>
+                if checksum_holds(
+                    crc32fast::hash(&bytes[..bytes.len() - 4]),
+                    u32::from_le_bytes(crc),
+                ) =>
             {
                 Ok(payload)
             }

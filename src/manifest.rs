@@ -1,6 +1,8 @@
 //! The file that says which other files make up the store. Replacing it is the only commit.
 
 use std::collections::HashSet;
+use std::hash::{BuildHasher, RandomState};
+use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +20,8 @@ const MAX_BYTES: u64 = 64 << 20;
 pub struct Manifest {
     #[serde(flatten)]
     pub schema: Schema,
+    /// Drawn at creation, so that a reader notices if another store takes this one's place.
+    pub identity: u64,
     pub id_kind: Option<IdKind>,
     /// Above the number of every file that a manifest has ever named.
     pub next_number: u64,
@@ -44,7 +48,15 @@ pub struct LogEntry {
 
 impl Manifest {
     pub fn empty(schema: Schema) -> Self {
-        Self { schema, id_kind: None, next_number: 1, segments: Vec::new(), logs: Vec::new() }
+        let identity = RandomState::new().hash_one(SystemTime::now());
+        Self {
+            schema,
+            identity,
+            id_kind: None,
+            next_number: 1,
+            segments: Vec::new(),
+            logs: Vec::new(),
+        }
     }
 
     pub fn read(dir: &Directory) -> Result<Self> {

@@ -40,6 +40,11 @@ impl Workers {
         Self { threads: self.threads, stop: Some(stop.clone()) }
     }
 
+    /// The same workers, for a step that must not be left half done.
+    pub fn regardless(&self) -> Self {
+        Self::new(self.threads)
+    }
+
     /// Fails if the job was called off. Long serial loops call this now and then.
     pub fn check(&self) -> Result<()> {
         match &self.stop {

@@ -27,6 +27,8 @@ pub trait Fs: Debug + Send + Sync {
     fn size(&self, path: &Path) -> io::Result<u64>;
     /// Renames a file in one step, replacing `to`.
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
+    /// Gives a file a second name.
+    fn hard_link(&self, from: &Path, to: &Path) -> io::Result<()>;
     /// Removes a file.
     fn remove(&self, path: &Path) -> io::Result<()>;
     /// Removes an empty directory.

@@ -19,13 +19,16 @@ const RUN: u32 = 16;
 const ROUTE_BEAM: usize = 32;
 
 impl GraphBuilder {
-    /// Links every row of `space` that is not linked yet. One call runs at a time.
+    /// Links every row of `space` that is not linked yet. One call runs at a time, and one that
+    /// was called off can be taken up again.
     pub fn link(&self, space: &Space, copies: &mut Copies, workers: &Workers) -> Result<()> {
         loop {
             let start = self.graph().rows;
             if start == space.rows() {
                 return Ok(());
             }
+            workers.check()?;
+            let workers = &workers.regardless();
             let end = space.rows().min(start + start.clamp(RUN, ROUND));
             let space = space.slice(0..end);
             self.link_round(&space, start..end, copies, workers)?;

@@ -13,7 +13,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
-use crate::format::{ENVELOPE, Magic};
+use crate::format::{ENVELOPE, Magic, checksum_holds};
 use crate::fs::Mapping;
 use crate::workers::Workers;
 
@@ -123,7 +123,7 @@ impl Container {
     #[cold]
     fn check_block(&self, block: usize) -> Result<()> {
         let (start, passed, bit) = (block * BLOCK, &self.passed[block / 64], 1 << (block % 64));
-        if crc32fast::hash(&self.map[start..][..BLOCK]) != self.checksums()[block] {
+        if !checksum_holds(crc32fast::hash(&self.map[start..][..BLOCK]), self.checksums()[block]) {
             passed.fetch_and(!bit, Ordering::Relaxed);
             return Err(self.damaged(format!("the checksum of the block at byte {start} is wrong")));
         }
@@ -137,7 +137,10 @@ impl Container {
         workers.map((0..self.blocks).step_by(RUN), |start| {
             (start..self.blocks.min(start + RUN)).try_for_each(|block| self.check_block(block))
         })?;
-        if crc32fast::hash(bytemuck::cast_slice(self.checksums())) != self.fingerprint {
+        if !checksum_holds(
+            crc32fast::hash(bytemuck::cast_slice(self.checksums())),
+            self.fingerprint,
+        ) {
             return Err(self.damaged("its checksums are not the ones its table was written with"));
         }
         Ok(())

@@ -1,4 +1,4 @@
-//! The flusher and the compactor, and how they are stopped.
+//! The background threads, and how they are stopped.
 
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
@@ -29,9 +29,13 @@ impl Handle {
             threads: Mutex::default(),
             process: std::process::id(),
         };
-        handle.spawn("drumlin-flush", run_flusher)?;
-        if handle.config().auto_compact {
-            handle.spawn("drumlin-compact", run_compactor)?;
+        if handle.config().read_only {
+            handle.spawn("drumlin-link", run_linker)?;
+        } else {
+            handle.spawn("drumlin-flush", run_flusher)?;
+            if handle.config().auto_compact {
+                handle.spawn("drumlin-compact", run_compactor)?;
+            }
         }
         Ok(Arc::new(handle))
     }
@@ -67,14 +71,17 @@ impl Handle {
         drop(lock(&shared.writer));
         shared.changed.notify_all();
         threads.drain(..).for_each(|thread| drop(thread.join()));
-        let outcome = shared.flush().and_then(|()| shared.merge_small_segments());
+        let outcome = match shared.config.read_only {
+            true => Ok(()),
+            false => shared.flush().and_then(|()| shared.merge_small_segments()),
+        };
 
         let _no_rewrite = (lock(&shared.merging), lock(&shared.flushing));
-        let mut writer = lock(&shared.writer);
+        let (mut followed, mut writer) = (lock(&shared.followed), lock(&shared.writer));
         shared.unpublish();
         // Other clones may live on; they should not keep files open or mapped.
         writer.head = Arc::new(View { parts: Vec::new(), ..*writer.head });
-        (writer.log, writer.lock) = (None, None);
+        (*followed, writer.log, writer.lock) = (None, None, None);
         outcome
     }
 }
@@ -94,7 +101,7 @@ impl Drop for Handle {
 fn wait_for<T>(shared: &Shared, find_work: impl Fn(&Writer) -> Option<T>) -> Result<T> {
     let mut writer = lock(&shared.writer);
     loop {
-        shared.check_writable()?;
+        shared.check_open()?;
         if let Some(work) = find_work(&writer) {
             return Ok(work);
         }
@@ -127,5 +134,18 @@ fn run_compactor(shared: &Shared) -> Result<()> {
             shared.next_merge(&writer.head, mode, |_| true).map(|_| mode)
         })?;
         shared.merge_once(mode, |_| true, &workers)?;
+    }
+}
+
+/// Links the rows that a read-only store has taken from the log. Until then they are scanned, so
+/// neither opening nor refreshing waits for a graph.
+fn run_linker(shared: &Shared) -> Result<()> {
+    let (workers, mut linked) = (shared.workers().until(&shared.closing), None);
+    loop {
+        let view = wait_for(shared, |writer| {
+            Some(writer.head.clone()).filter(|view| Some(view.version) != linked)
+        })?;
+        shared.or_halt(|| view.link(&workers))?;
+        linked = Some(view.version);
     }
 }

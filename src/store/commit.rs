@@ -22,6 +22,7 @@ impl Shared {
             let segments = self.save_edits(writer, &view)?;
             let manifest = Manifest {
                 schema: view.schema,
+                identity: writer.identity,
                 id_kind: view.id_kind,
                 next_number: writer.next_number,
                 segments,

@@ -2,8 +2,10 @@
 
 mod absorb;
 mod background;
+mod backup;
 mod batch;
 mod commit;
+mod follow;
 mod open;
 mod options;
 mod resolve;
@@ -28,6 +30,7 @@ use self::shared::Shared;
 pub use self::snapshot::Snapshot;
 pub use self::stats::{SegmentStats, Stats};
 use crate::compaction::Mode;
+use crate::directory::Directory;
 use crate::distance::Metric;
 use crate::error::Result;
 use crate::id::Id;
@@ -158,6 +161,21 @@ impl Store {
         let shared = self.shared()?;
         shared.flush()?;
         shared.merge_until_done(Mode::Full)
+    }
+
+    /// Makes a read-only store see what the writer has written since it was opened or last
+    /// refreshed. A store that is open for writing is always up to date.
+    pub fn refresh(&self) -> Result<()> {
+        self.shared()?.refresh()
+    }
+
+    /// Makes `path`, a new or empty directory, a store that holds what this one holds now.
+    ///
+    /// Writes and merges go on meanwhile. Segments are hard-linked where the file system allows,
+    /// so only a backup on another disk guards against the failure of this one.
+    pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
+        let shared = self.shared()?;
+        shared.backup(&Directory::new(shared.config.dir.fs.clone(), path.as_ref())?)
     }
 
     /// Reads every file afresh, and checks every checksum, graph invariant, id and count.

@@ -14,13 +14,18 @@ use crate::view::Loaded;
 /// What systems put in directories that their users think of as empty.
 const LITTER: [&str; 5] = [".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".gitkeep"];
 
-pub fn open(options: &Options, dir: Directory) -> Result<Store> {
+pub fn for_reading(options: &Options, dir: Directory) -> Result<Store> {
+    let (config, loaded) = read_without_lock(options, dir)?;
+    Ok(Store { handle: Handle::start(Shared::new(config, loaded, None)?)? })
+}
+
+pub fn for_writing(options: &Options, dir: Directory) -> Result<Store> {
     let lock = lock_or_create(&dir, options.new_schema()?)?;
     let manifest = Manifest::read(&dir)?;
     let config = options.resolve(dir, manifest.schema)?;
     let loaded =
         Loaded::read(&config.dir, manifest, config.memtable_rows).map_err(missing_is_damage)?;
-    let shared = Shared::for_writing(config, loaded, lock)?;
+    let shared = Shared::new(config, loaded, Some(lock))?;
     // If this fails, as on a full disk, the store has halted, but can still be read.
     let _ = shared.finish_recovery();
     Ok(Store { handle: Handle::start(shared)? })
@@ -44,7 +49,7 @@ pub fn with_current_manifest<T>(
     dir: &Directory,
     read: impl Fn(Manifest) -> Result<T>,
 ) -> Result<T> {
-    let mut manifest = Manifest::read(dir)?;
+    let mut manifest = Manifest::read(dir).map_err(missing_is_damage)?;
     loop {
         match read(manifest.clone()) {
             Err(error) if error.is_missing_file() => {
@@ -102,7 +107,7 @@ pub fn check_unused(dir: &Directory) -> Result<()> {
     }
 }
 
-pub fn missing_is_damage(error: Error) -> Error {
+fn missing_is_damage(error: Error) -> Error {
     match &error {
         Error::Io { path, .. } if error.is_missing_file() => Error::damaged(path, "it is missing"),
         _ => error,

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use super::Store;
+use super::{Store, open};
 use crate::directory::Directory;
 use crate::distance::{Metric, code_len};
 use crate::error::{Error, Result};
@@ -51,6 +51,7 @@ pub struct Options {
     memtable_rows: Option<usize>,
     max_segment_rows: Option<usize>,
     auto_compact: bool,
+    read_only: bool,
     fs: Arc<dyn Fs>,
 }
 
@@ -65,6 +66,7 @@ impl Default for Options {
             memtable_rows: None,
             max_segment_rows: None,
             auto_compact: true,
+            read_only: false,
             fs: Arc::new(OsFs),
         }
     }
@@ -94,6 +96,12 @@ impl Options {
     /// What a write survives. The default is [`Durability::Sync`].
     pub fn durability(self, durability: Durability) -> Self {
         Self { durability, ..self }
+    }
+
+    /// Opens an existing store without changing or locking anything, beside a writer in any process.
+    /// [`Store::refresh`] catches up with that writer.
+    pub fn read_only(self, read_only: bool) -> Self {
+        Self { read_only, ..self }
     }
 
     /// The threads that one write, merge or batch search may use. The default is every core.
@@ -135,7 +143,8 @@ impl Options {
         if let Some((name, _)) = counts.iter().find(|(_, count)| *count == Some(0)) {
             return Err(Error::invalid(format!("{name} must be at least 1")));
         }
-        super::open::open(self, self.directory(path.as_ref())?)
+        let open = if self.read_only { open::for_reading } else { open::for_writing };
+        open(self, self.directory(path.as_ref())?)
     }
 
     pub(super) fn directory(&self, path: &Path) -> Result<Directory> {
@@ -208,6 +217,7 @@ impl Options {
             memtable_rows: memtable_rows.min(max_segment_rows),
             max_segment_rows,
             auto_compact: self.auto_compact,
+            read_only: self.read_only,
         })
     }
 }
@@ -221,4 +231,5 @@ pub struct Config {
     pub memtable_rows: usize,
     pub max_segment_rows: usize,
     pub auto_compact: bool,
+    pub read_only: bool,
 }

@@ -1,6 +1,6 @@
 //! What the handles and the background threads of one store share.
 //!
-//! Locks are taken in this order: `merging`, `flushing`, `writer`. Readers take none.
+//! Locks are taken in this order: `merging`, `flushing`, `followed`, `writer`. Readers take none.
 
 use std::collections::{HashMap, HashSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -25,6 +25,8 @@ pub struct Shared {
     /// What readers see; nothing once the store is closed.
     published: ArcSwapOption<View>,
     pub writer: Mutex<Writer>,
+    /// What a read-only store has read so far.
+    pub followed: Mutex<Option<Loaded>>,
     /// Signals a change that a background thread or a stalled write may be waiting for.
     pub changed: Condvar,
     pub flushing: Mutex<()>,
@@ -48,9 +50,10 @@ pub struct Writer {
     /// The files that the manifest names, and segments being written. A sweep spares these.
     pub committed: HashSet<FileName>,
     pub unfinished: HashSet<FileName>,
+    pub identity: u64,
     pub next_number: u64,
     pub last_write: Instant,
-    /// The lock on the directory; none once the store is closed.
+    /// The lock on the directory; none if the store is read-only or closed.
     pub lock: Option<LockGuard>,
 }
 
@@ -62,7 +65,9 @@ impl Writer {
 }
 
 impl Shared {
-    pub fn for_writing(config: Config, loaded: Loaded, lock: LockGuard) -> Result<Self> {
+    /// Without the `lock` on its directory, the store is read-only.
+    pub fn new(config: Config, loaded: Loaded, lock: Option<LockGuard>) -> Result<Self> {
+        let followed = Mutex::new(lock.is_none().then(|| loaded.clone()));
         let Loaded { manifest, view, .. } = loaded;
         // A crash may have left files with numbers that no manifest knew of.
         let numbers = config.dir.files()?.into_iter().filter_map(FileName::number);
@@ -75,17 +80,19 @@ impl Shared {
             saved_edits: saved.collect(),
             head: Arc::new(view),
             log: None,
+            identity: manifest.identity,
             committed: manifest.files().collect(),
             unfinished: HashSet::new(),
             next_number: manifest.next_number.max(taken + 1),
             sealed: manifest.logs,
             last_write: Instant::now(),
-            lock: Some(lock),
+            lock,
         };
         Ok(Self {
             config,
             published: ArcSwapOption::new(Some(writer.head.clone())),
             writer: Mutex::new(writer),
+            followed,
             changed: Condvar::new(),
             flushing: Mutex::new(()),
             merging: Mutex::new(()),
@@ -121,14 +128,21 @@ impl Shared {
         self.failure.get()
     }
 
-    /// Fails if the store has halted.
-    pub fn check_healthy(&self) -> Result<()> {
+    /// Fails if the store is read-only or has halted.
+    fn check_healthy(&self) -> Result<()> {
+        if self.config.read_only {
+            return Err(Error::ReadOnly);
+        }
         self.failure().map_or(Ok(()), |cause| Err(Error::Halted { cause: Box::new(cause.clone()) }))
     }
 
-    /// Fails if the store has halted or is being closed.
+    /// Fails if the store takes no new writes.
     pub fn check_writable(&self) -> Result<()> {
-        self.check_healthy()?;
+        self.check_healthy().and_then(|()| self.check_open())
+    }
+
+    /// Fails if the store is being closed.
+    pub fn check_open(&self) -> Result<()> {
         if self.closing.load(Ordering::Relaxed) { Err(Error::Closed) } else { Ok(()) }
     }
 

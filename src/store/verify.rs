@@ -36,12 +36,15 @@ fn findings(dir: &Directory, manifest: Manifest, workers: &Workers) -> Result<Ve
     // Everything is opened before the slow checks, since a writer may soon remove it.
     let mut parts = Vec::new();
     for entry in &manifest.segments {
-        note(open_segment(dir, &manifest, entry).map(|part| parts.push(part)))?;
+        note(open_segment(dir, &manifest, entry, &[]).map(|part| parts.push(part)))?;
     }
     for &log in &manifest.logs {
-        note(wal::replay(dir, log, wal::HEADER_LEN, manifest.schema.dim, |_| Ok(())).map(drop))?;
+        note(wal::verify(dir, log, manifest.schema.dim))?;
     }
-    let replayed = Loaded::read(dir, manifest, 1 << 16).map(drop);
+    let replayed = match Loaded::read(dir, manifest, 1 << 16) {
+        Err(error) if error.is_missing_file() => return Err(error),
+        replayed => replayed.map(drop),
+    };
     for segment in parts.iter().filter_map(Part::segment) {
         note(segment.verify(workers))?;
     }

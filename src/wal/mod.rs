@@ -8,7 +8,7 @@ mod reader;
 mod writer;
 
 pub use op::Op;
-pub use reader::replay;
+pub use reader::{replay, verify};
 pub use writer::LogWriter;
 
 use crate::format::{Cursor, ENVELOPE, Magic};
@@ -25,8 +25,8 @@ fn encode_mark(synced: u64) -> Vec<u8> {
 }
 
 /// The mark is rewritten in place, so a torn one is no error: it just tells nothing.
-fn decode_mark(mark: &[u8]) -> u64 {
-    Cursor(mark).u64().filter(|&synced| encode_mark(synced) == mark).unwrap_or(0)
+fn decode_mark(mark: &[u8]) -> Option<u64> {
+    Cursor(mark).u64().filter(|&synced| encode_mark(synced) == mark)
 }
 
 /// A frame's checksum also covers where it belongs, so stale bytes cannot pass for it.

@@ -3,7 +3,7 @@
 use super::{HEADER_LEN, MAGIC, MARK_OFFSET, Op, decode_mark, frame_hasher};
 use crate::directory::{Directory, FileName};
 use crate::error::{Error, Result};
-use crate::format::Cursor;
+use crate::format::{Cursor, checksum_holds};
 use crate::manifest::LogEntry;
 
 /// The bytes of a frame besides its payload: the length before and the checksum after.
@@ -29,7 +29,7 @@ pub fn replay(
     if header.len() as u64 != HEADER_LEN {
         return Err(Error::damaged(&path, "it is cut short"));
     }
-    let durable = log.synced.max(decode_mark(mark));
+    let durable = log.synced.max(decode_mark(mark).unwrap_or(0));
 
     let bytes = dir.read(name, start, u64::MAX)?;
     let (mut rest, mut offset) = (&bytes[..], start);
@@ -54,6 +54,21 @@ pub fn replay(
     Ok(offset)
 }
 
+/// Checks every frame, and the mark too.
+pub fn verify(dir: &Directory, log: LogEntry, dim: usize) -> Result<()> {
+    replay(dir, log, HEADER_LEN, dim, |_| Ok(()))?;
+    let name = FileName::Log(log.number);
+    // A read can catch the writer halfway through the mark, but not time after time.
+    for _ in 0..10 {
+        let mark = dir.read(name, MARK_OFFSET as u64, HEADER_LEN - MARK_OFFSET as u64)?;
+        if decode_mark(&mark).is_some() {
+            return Ok(());
+        }
+        std::thread::sleep(std::time::Duration::from_millis(1));
+    }
+    Err(Error::damaged(&dir.path(name), "its batches are intact, but not the mark in its header"))
+}
+
 /// The payload of the frame that `bytes` start with, if it is whole and its checksum is right.
 fn checked_frame(bytes: &[u8], log: u64, offset: u64) -> Option<&[u8]> {
     let mut cursor = Cursor(bytes);
@@ -61,5 +76,5 @@ fn checked_frame(bytes: &[u8], log: u64, offset: u64) -> Option<&[u8]> {
     let (payload, crc) = (cursor.take(len as usize)?, cursor.u32()?);
     let mut hasher = frame_hasher(log, offset);
     hasher.update(&bytes[..8 + payload.len()]);
-    (len > 0 && hasher.finalize() == crc).then_some(payload)
+    (len > 0 && checksum_holds(hasher.finalize(), crc)).then_some(payload)
 }

@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use drumlin::{Store, json};
+use drumlin::json;
 
+use super::open_to_read;
 use crate::output::{Output, counted};
 
 /// Write a store with integer ids as an hnswlib index
@@ -19,7 +20,7 @@ pub struct Export {
 
 impl Export {
     pub fn run(self, output: &mut Output) -> Result<()> {
-        let snapshot = Store::open(&self.store)?.snapshot()?;
+        let snapshot = open_to_read(&self.store)?.snapshot()?;
         snapshot.export_hnswlib(&self.file)?;
         let rows = snapshot.len();
         output.report(&json!({"exported": rows}), &format!("exported {}", counted(rows, "row")))

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use drumlin::{SegmentStats, Store};
+use drumlin::SegmentStats;
 use indicatif::{HumanBytes, HumanCount};
 
+use super::open_to_read;
 use crate::output::Output;
 
 /// Show what a store holds
@@ -18,7 +19,7 @@ pub struct Info {
 
 impl Info {
     pub fn run(self, output: &mut Output) -> Result<()> {
-        let stats = Store::open(&self.store)?.stats()?;
+        let stats = open_to_read(&self.store)?.stats()?;
         if output.json {
             return output.json_line(&stats);
         }

@@ -1,5 +1,6 @@
 //! One file for each command.
 
+mod backup;
 mod compact;
 mod demo;
 mod export;
@@ -9,7 +10,10 @@ mod merge;
 mod search;
 mod verify;
 
+use std::path::Path;
+
 use anyhow::Result;
+use drumlin::{Options, Store};
 
 use crate::output::Output;
 
@@ -23,6 +27,7 @@ pub enum Command {
     Info(info::Info),
     Compact(compact::Compact),
     Verify(verify::Verify),
+    Backup(backup::Backup),
 }
 
 impl Command {
@@ -34,8 +39,14 @@ impl Command {
             Self::Export(command) => command.run(output),
             Self::Merge(command) => command.run(output),
             Self::Verify(command) => command.run(output),
+            Self::Backup(command) => command.run(output),
             Self::Info(command) => command.run(output),
             Self::Compact(command) => command.run(output),
         }
     }
+}
+
+/// Opens a store without its lock, so that a writer may be at work on it.
+fn open_to_read(path: &Path) -> Result<Store> {
+    Ok(Options::new().read_only(true).open(path)?)
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use drumlin::{Hit, Id, IdKind, Store};
 
+use super::open_to_read;
 use crate::input::Npy;
 use crate::output::Output;
 
@@ -46,7 +47,7 @@ struct Query {
 
 impl Search {
     pub fn run(self, output: &mut Output) -> Result<()> {
-        let store = Store::open(&self.store)?;
+        let store = open_to_read(&self.store)?;
         let queries = self.query.vectors(&store)?;
         let mut search = store.search_batch(&queries).k(self.k);
         if let Some(ef) = self.ef {

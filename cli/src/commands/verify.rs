@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use drumlin::{Store, json};
+use drumlin::json;
 
+use super::open_to_read;
 use crate::output::{Output, counted};
 
 /// Check every checksum, graph, id and count, and name each damaged file
@@ -17,7 +18,7 @@ pub struct Verify {
 
 impl Verify {
     pub fn run(self, output: &mut Output) -> Result<()> {
-        let store = Store::open(&self.store)?;
+        let store = open_to_read(&self.store)?;
         store.verify()?;
         let rows = store.len()?;
         output.report(
