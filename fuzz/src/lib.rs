@@ -1,0 +1,47 @@
+//! What the fuzz targets do with their bytes. Errors are fine; panics and hangs are not.
+
+use std::fs;
+
+use drumlin::{Merge, Metric, Options, Store};
+
+const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures/v1/text");
+
+fn options() -> Options {
+    Options::new().threads(1).memtable_rows(64).auto_compact(false)
+}
+
+/// Uses a store in which the first file whose name ends in `ending` holds `bytes`.
+pub fn use_store_with(ending: &str, bytes: &[u8]) {
+    let dir = tempfile::tempdir().unwrap();
+    let mut files: Vec<_> = fs::read_dir(FIXTURE).unwrap().map(|entry| entry.unwrap().path()).collect();
+    files.sort();
+    let replaced = files.iter().find(|file| file.to_str().unwrap().ends_with(ending));
+    for file in &files {
+        let contents = if Some(file) == replaced { bytes } else { &fs::read(file).unwrap() };
+        fs::write(dir.path().join(file.file_name().unwrap()), contents).unwrap();
+    }
+    if let Ok(store) = options().open(dir.path()) {
+        read(&store);
+        let _ = store.compact();
+        read(&store);
+    }
+}
+
+fn read(store: &Store) {
+    let query = vec![1.0; store.dim()];
+    let _ = store.search(&query).k(1).ef(1).run();
+    for hit in store.search(&query).k(20).run().unwrap_or_default() {
+        let _ = store.get(hit.id);
+    }
+    let _ = store.verify();
+}
+
+/// Merges an index file. Whatever is accepted must make a sound store.
+pub fn merge_index(bytes: &[u8]) {
+    let dir = tempfile::tempdir().unwrap();
+    let (source, dest) = (dir.path().join("index"), dir.path().join("store"));
+    fs::write(&source, bytes).unwrap();
+    if Merge::new(options().metric(Metric::L2)).run(&dest, [source]).is_ok() {
+        options().read_only(true).open(dest).unwrap().verify().unwrap();
+    }
+}

@@ -1,0 +1,36 @@
+//! Runs a test again in a child process.
+
+use std::process::Command;
+
+const ROLE: &str = "DRUMLIN_TEST_CHILD";
+
+/// What the parent passed, if this process is the child.
+pub fn argument() -> Option<String> {
+    std::env::var(ROLE).ok()
+}
+
+/// A command that runs the current test after the shell command `setup`.
+pub fn command(setup: &str, argument: &str) -> Command {
+    let test = std::thread::current().name().unwrap().to_owned();
+    let mut command = Command::new("sh");
+    command.arg("-c").arg(format!("{setup} && exec \"$@\"")).arg("sh");
+    command.arg(std::env::current_exe().unwrap()).args([
+        &test,
+        "--exact",
+        "--nocapture",
+        "--quiet",
+    ]);
+    command.env(ROLE, argument);
+    command
+}
+
+/// Runs `test` in a process that can have 400 MB of memory.
+pub fn under_memory_cap(test: impl FnOnce()) {
+    if argument().is_some() {
+        return test();
+    }
+    let output = command("ulimit -d 400000", "").output().unwrap();
+    let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    print!("{out}");
+    assert!(output.status.success() && out.contains(" 1 passed"), "{}: {err}", output.status);
+}

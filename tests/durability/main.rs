@@ -1,0 +1,16 @@
+//! Crashes, failing disks, damaged files and other processes, a file for each scenario.
+
+mod child;
+mod disk;
+mod simulated;
+mod workload;
+
+mod backups;
+mod damaged_files;
+mod failing_disk;
+mod killed_process;
+mod oversized_input;
+mod power_loss;
+mod read_only;
+mod stored_formats;
+mod waiting;

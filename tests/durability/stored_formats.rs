@@ -1,0 +1,119 @@
+//! Stores written in each format, kept in the repository, open whole.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use drumlin::{Error, Id, Metric, Options, Record, Store, json};
+use tempfile::TempDir;
+
+pub const KINDS: [&str; 2] = ["integer", "text"];
+pub const ROWS: u64 = 130;
+
+pub fn id(kind: &str, row: u64) -> Id {
+    if kind == "text" { format!("größe-{row}").into() } else { (u64::MAX - row).into() }
+}
+
+fn record(kind: &str, row: u64, version: u64) -> Record {
+    let vector = [1, 7, 13].map(|step| ((row * step + version) % 31) as f32 / 4.0 - 3.1);
+    let metadata = json!({"row": row, "version": version, "tags": ["a", format!("t\n{}", row % 3)], "x": {"y": 0.5}});
+    Record::new(id(kind, row), vector).metadata((row % 5 != 4).then_some(metadata))
+}
+
+/// What the stored store holds under a row's id.
+pub fn expected(kind: &str, row: u64) -> Option<Record> {
+    match row {
+        3 | 80 | 90 | 125 => None,
+        5 | 95 => Some(record(kind, row, 1)),
+        _ => Some(record(kind, row, 0)),
+    }
+}
+
+fn fixture(kind: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1").join(kind)
+}
+
+pub fn files(dir: &Path) -> Vec<PathBuf> {
+    let paths = fs::read_dir(dir).unwrap().map(|entry| entry.unwrap().path());
+    paths.filter(|path| !path.ends_with("LOCK")).collect()
+}
+
+fn copy_files(from: &Path, to: &Path) {
+    for file in files(from) {
+        fs::copy(&file, to.join(file.file_name().unwrap())).unwrap();
+    }
+}
+
+pub fn copy_of_fixture(kind: &str) -> TempDir {
+    let dir = tempfile::tempdir().unwrap();
+    copy_files(&fixture(kind), dir.path());
+    dir
+}
+
+#[test]
+#[ignore = "writes the stores of a format that has not been released"]
+fn write_the_stored_stores() {
+    for (kind, metric) in KINDS.into_iter().zip([Metric::L2, Metric::Cosine]) {
+        let dir = tempfile::tempdir().unwrap();
+        let store =
+            Options::new().dim(3).metric(metric).auto_compact(false).open(dir.path()).unwrap();
+        let write = |rows: Vec<u64>, version| {
+            store.upsert(rows.into_iter().map(|row| record(kind, row, version))).unwrap()
+        };
+        for rows in [0..70, 70..100] {
+            write(rows.collect(), 0);
+            store.flush().unwrap();
+        }
+        write((100..120).collect(), 0);
+        write(vec![5], 1);
+        store.delete([3, 80].map(|row| id(kind, row))).unwrap();
+        store.flush().unwrap();
+        write((120..ROWS).collect(), 0);
+        write(vec![95], 1);
+        store.delete([90, 125].map(|row| id(kind, row))).unwrap();
+        let _ = fs::remove_dir_all(fixture(kind));
+        fs::create_dir_all(fixture(kind)).unwrap();
+        copy_files(dir.path(), &fixture(kind));
+    }
+}
+
+fn assert_whole(store: &Store, kind: &str) {
+    store.verify().unwrap();
+    assert_eq!(store.len().unwrap() as u64, ROWS - 4);
+    for row in 0..ROWS {
+        assert_eq!(store.get(id(kind, row)).unwrap(), expected(kind, row));
+        if let Some(record) = expected(kind, row) {
+            assert_eq!(store.search(&record.vector).k(1).ef(1).run().unwrap().len(), 1);
+            assert_eq!(store.search(&record.vector).k(1).run().unwrap()[0].distance, 0.0);
+        }
+    }
+}
+
+#[test]
+fn version_1_opens_whole() {
+    for kind in KINDS {
+        let dir = copy_of_fixture(kind);
+        let reader = Options::new().read_only(true).open(dir.path()).unwrap();
+        let stats = reader.stats().unwrap();
+        assert_eq!((stats.segments, stats.unflushed_rows, stats.dead_rows), (3, 10, 6));
+        assert_whole(&reader, kind);
+        let store = Store::open(dir.path()).unwrap();
+        assert_whole(&store, kind);
+        store.compact().unwrap();
+        assert_whole(&store, kind);
+    }
+}
+
+#[test]
+fn a_newer_format_is_refused_in_every_file() {
+    let dir = copy_of_fixture("text");
+    for file in files(dir.path()) {
+        let good = fs::read(&file).unwrap();
+        fs::write(&file, [&good[..8], &2u32.to_le_bytes(), &good[12..]].concat()).unwrap();
+        let error = Store::open(dir.path()).unwrap_err();
+        assert!(
+            matches!(&error, Error::NewerFormat { path, version: 2, .. } if *path == file),
+            "{error}"
+        );
+        fs::write(&file, good).unwrap();
+    }
+}

@@ -1,0 +1,166 @@
+//! An endless, repeatable stream of batches, and what a store holds after any number of them.
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+use std::sync::{Arc, Mutex};
+
+use drumlin::{Batch, Durability, Id, Metric, Options, Record, Result, Store, json};
+
+use crate::simulated::{Action, Simulated, Verdict, has_extension};
+
+pub const PATH: &str = "/data/store";
+const DIM: usize = 4;
+/// Every batch rewrites this record with its own number.
+const COUNTER: u64 = 0;
+
+pub fn options() -> Options {
+    Options::new().dim(DIM).metric(Metric::L2)
+}
+
+pub fn on(fs: &Simulated) -> Options {
+    options().fs(Arc::new(fs.clone())).threads(1).auto_compact(false).memtable_rows(64)
+}
+
+/// The batches upsert and delete among `ids` ids, and the contents follow them.
+pub struct History {
+    ids: u64,
+    pub batches: u64,
+    records: BTreeMap<Id, Record>,
+}
+
+impl History {
+    pub fn new(ids: u64) -> Self {
+        Self { ids, batches: 0, records: BTreeMap::new() }
+    }
+
+    pub fn next_batch(&mut self) -> Batch<'static> {
+        self.batches += 1;
+        let (mut rng, mut batch) = (fastrand::Rng::with_seed(self.batches), Batch::new());
+        for change in 0..self.ids.min(160) / 4 {
+            let id = if change == 0 { COUNTER } else { rng.u64(1..self.ids) };
+            if change % 4 == 3 {
+                batch.delete(id);
+                self.records.remove(&id.into());
+            } else {
+                let record = Record::new(id, [0; DIM].map(|_| rng.f32()))
+                    .metadata(json!({"batch": self.batches}));
+                batch.upsert(record.clone());
+                self.records.insert(id.into(), record);
+            }
+        }
+        batch
+    }
+
+    pub fn skip_to(&mut self, batches: u64) {
+        if batches < self.batches {
+            *self = Self::new(self.ids);
+        }
+        (self.batches..batches).for_each(|_| drop(self.next_batch()));
+    }
+
+    /// Checks that the store holds exactly the first n batches, for an n in `allowed`.
+    pub fn check(&mut self, store: &Store, allowed: RangeInclusive<u64>) -> Result<u64, String> {
+        let text = |error: drumlin::Error| error.to_string();
+        let snapshot = store.snapshot().map_err(text)?;
+        let counter = snapshot.get(COUNTER).map_err(text)?;
+        let batches =
+            counter.map_or(0, |record| record.metadata.unwrap()["batch"].as_u64().unwrap());
+        if !allowed.contains(&batches) {
+            return Err(format!("it holds {batches} batches, not {allowed:?}"));
+        }
+        self.skip_to(batches);
+        let hits = snapshot.search(&[0.5; DIM]).k(usize::MAX).run().map_err(text)?;
+        let held = hits.into_iter().map(|hit| Ok((hit.id.clone(), snapshot.get(hit.id)?.unwrap())));
+        if held.collect::<Result<BTreeMap<_, _>>>().map_err(text)? != self.records
+            || snapshot.len() != self.records.len()
+        {
+            return Err(format!("it does not hold what {batches} batches leave"));
+        }
+        Ok(batches)
+    }
+}
+
+/// How far the script has come.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Progress {
+    pub started: u64,
+    pub acknowledged: u64,
+    /// The batches that were promised to survive power loss.
+    pub durable: u64,
+}
+
+/// Writes, flushes, merges and a reopening, with writes in the middle of flushes and merges.
+#[derive(Clone)]
+pub struct Script {
+    pub durability: Durability,
+    pub progress: Arc<Mutex<Progress>>,
+}
+
+impl Script {
+    pub const IDS: u64 = 24;
+
+    pub fn new(durability: Durability) -> Self {
+        Self { durability, progress: Arc::default() }
+    }
+
+    pub fn progress(&self) -> Progress {
+        *self.progress.lock().unwrap()
+    }
+
+    /// Runs until the first error, and shows the store to `on_error`.
+    pub fn run(&self, fs: &Simulated, on_error: impl Fn(&Store)) -> Result<()> {
+        let meanwhile = Arc::new(Mutex::new(None::<Store>));
+        let (script, pending) = (self.clone(), meanwhile.clone());
+        fs.observe(move |_, action, path| {
+            if action == Action::Create && has_extension(path, "segment") {
+                let store = pending.lock().unwrap().take();
+                // A failure halts the store, so the step that this interrupts will report it.
+                store.inspect(|store| drop(script.write(store)));
+            }
+            Verdict::Proceed
+        });
+        for steps in ["wwfwwFwfwC", "wwfwcw"] {
+            let store = on(fs).durability(self.durability).open(PATH)?;
+            for step in steps.chars() {
+                *meanwhile.lock().unwrap() = step.is_uppercase().then(|| store.clone());
+                let before = self.progress().acknowledged;
+                let done = match step {
+                    'w' => self.write(&store),
+                    'f' | 'F' => store.flush().map(|()| self.promise(before)),
+                    _ => store.compact().map(|()| self.promise(before)),
+                };
+                meanwhile.lock().unwrap().take();
+                done.inspect_err(|_| on_error(&store))?;
+            }
+            store.close()?;
+            self.promise(self.progress().acknowledged);
+        }
+        Ok(())
+    }
+
+    fn write(&self, store: &Store) -> Result<()> {
+        let mut history = History::new(Self::IDS);
+        history.skip_to(self.progress().acknowledged);
+        let batch = history.next_batch();
+        self.progress.lock().unwrap().started = history.batches;
+        store.write(&batch)?;
+        self.progress.lock().unwrap().acknowledged = history.batches;
+        if self.durability == Durability::Sync {
+            self.promise(history.batches);
+        }
+        Ok(())
+    }
+
+    fn promise(&self, batches: u64) {
+        let mut progress = self.progress.lock().unwrap();
+        progress.durable = progress.durable.max(batches);
+    }
+}
+
+/// Reopens the store, and checks that it is sound and holds a number of batches in `allowed`.
+pub fn recover(fs: &Simulated, allowed: RangeInclusive<u64>) -> Result<u64, String> {
+    let store = on(fs).open(PATH).map_err(|error| error.to_string())?;
+    let batches = History::new(Script::IDS).check(&store, allowed)?;
+    store.verify().and_then(|()| store.close()).map_err(|error| error.to_string())?;
+    Ok(batches)
+}
