@@ -37,6 +37,7 @@ mod distance;
 mod graph;
 
 mod merge;
+mod recall;
 
 mod directory;
 mod format;
@@ -44,6 +45,7 @@ mod id;
 mod record;
 mod schema;
 
+mod filter;
 mod manifest;
 mod rows;
 mod wal;
@@ -59,13 +61,14 @@ mod store;
 
 pub use distance::Metric;
 pub use error::{Error, Result};
+pub use filter::{Field, Filter};
 pub use graph::EdgeRule;
 pub use id::{Id, IdKind};
 pub use record::{Hit, Record};
 pub use serde_json::{Value, json};
 pub use store::{
-    Batch, BatchSearch, Durability, Merge, Merged, Options, Search, SegmentStats, Snapshot, Stats,
-    Store, merge,
+    Batch, BatchSearch, Durability, Merge, Merged, Options, Scan, Search, SegmentStats, Snapshot,
+    Stats, Store, merge,
 };
 
 /// Internals for this repository's tests and benchmarks. They are no part of the interface, and
@@ -76,6 +79,7 @@ pub mod unstable {
     pub use crate::fs::*;
     pub use crate::graph::*;
     pub use crate::merge::*;
+    pub use crate::recall::*;
     pub use crate::tally::*;
     pub use crate::workers::*;
 }

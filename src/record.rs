@@ -1,7 +1,7 @@
 //! What goes into a store and what comes out.
 
 use serde::Serialize;
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use crate::error::{Error, Result};
 use crate::id::Id;
@@ -90,4 +90,23 @@ impl std::io::Write for Capped {
     fn flush(&mut self) -> std::io::Result<()> {
         Ok(())
     }
+}
+
+/// Metadata from its stored form.
+pub fn decode_metadata(json: &[u8]) -> Result<Option<Value>> {
+    let parsed = (!json.is_empty()).then(|| serde_json::from_slice(json)).transpose();
+    parsed.map_err(|error| Error::internal(format!("stored metadata is not JSON: {error}")))
+}
+
+/// Applies a JSON merge patch (RFC 7396).
+pub fn merge_patch(target: &mut Value, patch: &Value) {
+    let Value::Object(changes) = patch else { return target.clone_from(patch) };
+    let mut fields = if let Value::Object(fields) = target.take() { fields } else { Map::new() };
+    for (name, change) in changes {
+        match change {
+            Value::Null => drop(fields.remove(name)),
+            _ => merge_patch(fields.entry(name).or_insert(Value::Null), change),
+        }
+    }
+    *target = fields.into();
 }

@@ -25,6 +25,7 @@ pub struct Parts<'a> {
     built: Vec<Built>,
     rows: Vec<u32>,
     values: Vec<f32>,
+    repeats: bool,
 }
 
 pub struct Outcome {
@@ -71,6 +72,7 @@ impl<'a> Parts<'a> {
             built: Vec::new(),
             rows: (0..set.rows() as u32).collect(),
             values: set.base.clone(),
+            repeats: false,
         }
     }
 
@@ -85,7 +87,7 @@ impl<'a> Parts<'a> {
             let (graph, order) = (builder.graph(), Renumbering::by_locality(&builder.graph()));
             Built {
                 edges: order.edges(&graph).flatten().collect(),
-                routes: order.routes(&graph).flatten().collect(),
+                routes: order.routes(&graph).collect(),
                 centroid: Encoder::centroid(Metric::L2, set.dim, &vectors, rows.len()),
                 rows: order.old_rows.iter().map(|&row| rows[row as usize]).collect(),
             }
@@ -96,7 +98,12 @@ impl<'a> Parts<'a> {
         let mut built: Vec<_> = built.into_iter().map(Some).collect();
         let built: Vec<_> = order.into_iter().filter_map(|at| built[at].take()).collect();
         let rows: Vec<u32> = built.iter().flat_map(|part| &part.rows).copied().collect();
-        Self { set, options, built, values: gather(set, &rows), rows }
+        Self { set, options, built, values: gather(set, &rows), rows, repeats: false }
+    }
+
+    /// Times whatever takes under 15 seconds by the median of three runs.
+    pub fn repeating(self) -> Self {
+        Self { repeats: true, ..self }
     }
 
     pub fn count(&self) -> usize {
@@ -119,15 +126,29 @@ impl<'a> Parts<'a> {
         // Writing 5 here resets the peak.
         let _ = std::fs::write("/proc/self/clear_refs", "5");
         let (resident, counted) = (memory("VmRSS"), distances_in_all());
-        let ((codes, (merged, slid)), seconds) = timed(|| {
-            let codes =
-                CodeTable::encode(Metric::L2, self.set.dim, &vectors, self.rows.len(), &workers())
-                    .unwrap();
-            let merged = method.run(&codes.space(&vectors), &graphs, self.options, &workers());
-            (codes, merged)
-        });
+        let once = || {
+            timed(|| {
+                let codes = CodeTable::encode(
+                    Metric::L2,
+                    self.set.dim,
+                    &vectors,
+                    self.rows.len(),
+                    &workers(),
+                )
+                .unwrap();
+                let merged = method.run(&codes.space(&vectors), &graphs, self.options, &workers());
+                (codes, merged)
+            })
+        };
+        let ((codes, (merged, slid)), first) = once();
         let (peak, work) =
             (memory("VmHWM") - resident, (distances_in_all() - counted) / self.rows.len() as u64);
+        let mut times = vec![first];
+        if self.repeats && first < 15.0 {
+            times.extend([once().1, once().1]);
+            times.sort_by(f64::total_cmp);
+        }
+        let seconds = times[times.len() / 2];
 
         let mut rates = Vec::new();
         let points = sweep(|beam| {
@@ -152,7 +173,7 @@ impl<'a> Parts<'a> {
         let search = |query: &[f32]| {
             Scratch::with(|scratch| {
                 let probe = space.query(query, &mut scratch.query);
-                scratch.walker.descend(&merged.graph(), &probe, 0);
+                scratch.walker.descend(&merged.graph(), &probe, 0, beam);
                 scratch.walker.search(&merged.level(0), &probe, Walk::of_width(beam), |_| true);
                 let best = scratch.walker.results().take(14).map(|found| found.row);
                 let mut best: Vec<_> =

@@ -57,20 +57,20 @@ fn rebuild(set: &DataSet, options: GraphOptions, name: &str) -> Outcome {
 fn targets(set: &DataSet) {
     heading(set, "the targets");
     let options = GraphOptions::default();
-    let wide = rebuild(set, GraphOptions { beam: 200, ..options }, "rebuild, beam 200");
-    let whole = rebuild(set, options, "rebuild, default beam");
-    let halves = Parts::build(set, Split::InOrder.apply(set, 2), options);
+    let rebuild = |options, name| {
+        Parts::unlinked(set, options).repeating().run("whole", name, Method::Rebuild)
+    };
+    let parts = |count| Parts::build(set, Split::InOrder.apply(set, count), options).repeating();
+    let wide = rebuild(GraphOptions { beam: 200, ..options }, "rebuild, beam 200");
+    let whole = rebuild(options, "rebuild, default beam");
+    let halves = parts(2);
     let rnsm = halves.run("2 in order", "RNSM", Method::Rnsm);
     let cm = [10, 14, 20, 28, 40].into_iter().find_map(|beam| {
         let outcome = halves.run("2 in order", &format!("CM, beam {beam}"), Method::Cm(Some(beam)));
         (outcome.excess_over(&whole) <= 0.1).then_some(outcome)
     });
     drop(halves);
-    let eight = Parts::build(set, Split::InOrder.apply(set, 8), options).run(
-        "8 in order",
-        "RNSM",
-        Method::Rnsm,
-    );
+    let eight = parts(8).run("8 in order", "RNSM", Method::Rnsm);
 
     println!("\n| merge | times faster | search cost over the whole graph's |\n|---|--:|--:|");
     let comparisons = [

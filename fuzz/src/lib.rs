@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use drumlin::{Merge, Metric, Options, Store};
+use drumlin::{Filter, Merge, Metric, Options, Store};
 
 const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures/v1/text");
 
@@ -33,6 +33,8 @@ fn read(store: &Store) {
     for hit in store.search(&query).k(20).run().unwrap_or_default() {
         let _ = store.get(hit.id);
     }
+    let filter = Filter::field("row").gt(5).or(Filter::field("tags").contains("t"));
+    let _ = store.search(&query).filter(filter).radius(0.5).run();
     let _ = store.verify();
 }
 

@@ -17,7 +17,7 @@ pub const SMALL_ROWS: usize = 16_384;
 #[derive(Clone, Copy, Debug)]
 pub struct Summary<'a> {
     pub live: usize,
-    /// The rows that a rewrite would drop.
+    /// The dead rows and outdated metadata that a rewrite would drop, in rows.
     pub stale: usize,
     pub centroid: &'a [f32],
 }

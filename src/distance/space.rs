@@ -215,6 +215,15 @@ impl Probe<'_> {
         }
     }
 
+    /// The distance, in the metric's own terms, that a score stands for.
+    pub fn distance_of(&self, score: f32) -> f32 {
+        match self.space.encoder.metric {
+            Metric::Cosine => score / 2.0,
+            Metric::L2 => score,
+            Metric::Dot => 1.0 + score,
+        }
+    }
+
     /// Whether a row with this score could be within `distance`, in the metric's own terms, given
     /// how far off the score may be. Re-ranking skips the rows that cannot.
     #[inline]

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Mutex, MutexGuard};
 
-use super::layout::{DEGREE, Graph, Level, NO_ROW, Slot, route_slots};
+use super::layout::{DEGREE, ENTRIES, Graph, Level, NO_ROW, Slot, route_slots};
 use super::prune::Pruner;
 use super::rule::EdgeRule;
 use super::walker::Walker;
@@ -70,10 +70,12 @@ pub struct GraphBuilder {
 impl GraphBuilder {
     /// An empty graph with room for `capacity` rows.
     pub fn new(capacity: u32, options: GraphOptions) -> Result<Self> {
+        let routes = Atomics::new(route_slots(capacity))?;
+        routes[..ENTRIES].iter().for_each(|entry| entry.store(NO_ROW, Ordering::Relaxed));
         Ok(Self {
             options,
             edges: Atomics::new(capacity as usize * DEGREE)?,
-            routes: Atomics::new(route_slots(capacity))?,
+            routes,
             anchors: Atomics::new(capacity as usize)?,
             locks: (0..LOCKS).map(|_| Mutex::new(())).collect(),
             linked: AtomicU32::new(0),

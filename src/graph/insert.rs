@@ -5,9 +5,9 @@ use std::sync::atomic::Ordering;
 
 use super::builder::{GraphBuilder, Scratch};
 use super::copies::Copies;
-use super::layout::{DEGREE, ROUTE_DEGREE, member, members};
+use super::layout::{DEGREE, NO_ROW, ROUTE_DEGREE, Slot, member, members};
 use super::walker::Walk;
-use crate::distance::Space;
+use crate::distance::{Metric, Space};
 use crate::error::Result;
 use crate::workers::{Workers, runs};
 
@@ -98,8 +98,21 @@ impl GraphBuilder {
                     });
                 })?;
             }
+            if space.encoder().metric == Metric::Dot {
+                self.enter_at_longest(space, start..end);
+            }
             self.linked.store(end, Ordering::Release);
         }
+    }
+
+    /// Under `dot` the longest vectors score highest, but their points crowd round the origin,
+    /// where one edge covers them all. So every search starts from them.
+    fn enter_at_longest(&self, space: &Space, rows: Range<u32>) {
+        let entries = self.graph().entries();
+        let known = entries.iter().map(Slot::row).filter(|&row| row != NO_ROW);
+        let mut longest: Vec<u32> = known.chain(rows).collect();
+        longest.sort_unstable_by_key(|&row| space.scale(row).square.to_bits());
+        entries.iter().zip(longest).for_each(|(entry, row)| entry.store(row, Ordering::Relaxed));
     }
 
     /// Links `row` on one level. Rows written together are often alike, so the search also starts
@@ -115,7 +128,7 @@ impl GraphBuilder {
         let (beam, degree) =
             if level == 0 { (self.options.beam, DEGREE) } else { (ROUTE_BEAM, ROUTE_DEGREE) };
         let (probe, lists) = (space.probe(row), self.level(level));
-        walker.descend(&self.graph(), &probe, level);
+        walker.descend(&self.graph(), &probe, level, beam);
         walker.seed(previous);
         walker.search(&lists, &probe, Walk::of_width(beam), |other| other != row);
         pruner.offer_found(walker.results());

@@ -13,6 +13,8 @@ use crate::distance::kernels::prefetch;
 pub const DEGREE: usize = 32;
 /// The most neighbours a row has on a route.
 pub const ROUTE_DEGREE: usize = 16;
+/// The most rows that every search starts from, besides those that the routes lead to.
+pub const ENTRIES: usize = 32;
 /// Fills the unused end of a list.
 pub const NO_ROW: u32 = u32::MAX;
 /// The most rows in one graph: the beam keeps two flags beside a row number.
@@ -25,10 +27,15 @@ pub(super) fn members(rows: u32, level: usize) -> u32 {
     (u64::from(rows) >> (RUN_BITS * level)) as u32
 }
 
+/// Spreads successive numbers evenly over all of `u32`, in step with no short period.
+pub fn scatter(number: u32) -> u32 {
+    number.wrapping_mul(0x9E37_79B9)
+}
+
 /// The position, on the level below, of the member at `position`. It wanders within the run so
 /// that rows written in a repeating pattern are all represented.
 pub(super) fn position_below(position: u32) -> u32 {
-    (position << RUN_BITS) | (position.wrapping_mul(0x9E37_79B9) >> (32 - RUN_BITS))
+    (position << RUN_BITS) | (scatter(position) >> (32 - RUN_BITS))
 }
 
 /// The row of the member at `position` on `level`.
@@ -36,10 +43,10 @@ pub(super) fn member(level: usize, position: u32) -> u32 {
     (0..level).fold(position, |position, _| position_below(position))
 }
 
-/// The number of slots that all routes of a graph of `rows` rows take.
+/// The number of slots that the entries and all routes of a graph of `rows` rows take.
 pub fn route_slots(rows: u32) -> usize {
     let counts = (1..).map(|level| members(rows, level) as usize);
-    counts.take_while(|&count| count > 0).sum::<usize>() * ROUTE_DEGREE
+    ENTRIES + counts.take_while(|&count| count > 0).sum::<usize>() * ROUTE_DEGREE
 }
 
 /// One place in a list: plain in a segment, atomic in a graph that is being built.
@@ -66,7 +73,7 @@ impl Slot for AtomicU32 {
 pub struct Graph<'a, S> {
     /// The lists of level 0.
     pub edges: &'a [S],
-    /// The lists of the routes, lowest first, each sized for all the rows `edges` has room for.
+    /// The entries, then the routes from the lowest, each sized for all that `edges` has room for.
     pub routes: &'a [S],
     /// The number of rows linked on every level.
     pub rows: u32,
@@ -80,8 +87,13 @@ impl<'a, S: Slot> Graph<'a, S> {
         }
         let capacity = (self.edges.len() / DEGREE) as u32;
         let len = |level| members(capacity, level) as usize * ROUTE_DEGREE;
-        let slots = &self.routes[(1..level).map(len).sum::<usize>()..][..len(level)];
+        let slots = &self.routes[ENTRIES + (1..level).map(len).sum::<usize>()..][..len(level)];
         Level { slots, degree: ROUTE_DEGREE, shift: RUN_BITS * level }
+    }
+
+    /// The slots of the rows that every search starts from.
+    pub fn entries(&self) -> &'a [S] {
+        &self.routes[..ENTRIES]
     }
 
     /// Whether a row is on a level.

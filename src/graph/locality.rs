@@ -32,9 +32,15 @@ impl Renumbering {
         self.lists(graph, 0)
     }
 
-    /// The lists of the routes, likewise.
-    pub fn routes<S: Slot>(&self, graph: &Graph<S>) -> impl Iterator<Item = [u32; ROUTE_DEGREE]> {
-        (1..graph.levels()).flat_map(|level| self.lists(graph, level))
+    /// The slots of the entries and the routes, likewise.
+    pub fn routes<S: Slot>(&self, graph: &Graph<S>) -> impl Iterator<Item = u32> {
+        let lists =
+            (1..graph.levels()).flat_map(|level| self.lists::<S, ROUTE_DEGREE>(graph, level));
+        graph.entries().iter().map(|entry| self.renumbered(entry)).chain(lists.flatten())
+    }
+
+    fn renumbered(&self, slot: &impl Slot) -> u32 {
+        *self.new_rows.get(slot.row() as usize).unwrap_or(&NO_ROW)
     }
 
     fn lists<S: Slot, const N: usize>(
@@ -45,7 +51,7 @@ impl Renumbering {
         let lists = graph.level(level);
         (0..members(graph.rows, level)).map(move |position| {
             let list = lists.list(self.old_rows[member(level, position) as usize]);
-            std::array::from_fn(|at| *self.new_rows.get(list[at].row() as usize).unwrap_or(&NO_ROW))
+            std::array::from_fn(|at| self.renumbered(&list[at]))
         })
     }
 }

@@ -31,7 +31,7 @@ impl GraphBuilder {
 
     fn search_for(&self, space: &Space, row: u32, walker: &mut Walker) {
         let probe = space.probe(row);
-        walker.descend(&self.graph(), &probe, 0);
+        walker.descend(&self.graph(), &probe, 0, NARROW_BEAM);
         walker.search(&self.level(0), &probe, Walk::of_width(NARROW_BEAM), |_| true);
     }
 

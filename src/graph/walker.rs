@@ -1,17 +1,28 @@
 //! The one beam search, which serves queries, inserts and merges.
 
 use super::beam::{Beam, Scored};
-use super::layout::{DEGREE, Graph, Level, Slot, member, members};
+use super::layout::{DEGREE, Graph, Level, NO_ROW, Slot, member, members};
 use super::visited::Visited;
 use crate::distance::Probe;
 
 /// A level this small is scanned, not walked.
 const SCANNED_LEVEL: u32 = 48;
-/// The beam width on the routes.
-const ROUTE_WIDTH: usize = 2;
+/// The beam on the routes is this many times narrower, but at least 2.
+const ROUTE_NARROWING: usize = 8;
 /// Until this many of the best rows are expanded, the next step is likely to come from the last
 /// one's neighbours, and does not start before they are scored.
 const SETTLED: usize = 3;
+
+/// Scoring a row in a walk costs about this many times what it costs in a scan.
+pub const WALK_PENALTY: usize = 3;
+
+/// The widest beam for which a walk is cheaper than a scan of `rows` rows.
+pub fn widest_worthwhile_beam(rows: usize) -> usize {
+    /// A walk scores about this many rows for each place in its beam.
+    const SCORED_PER_WIDTH: usize = 12;
+    // Keeping a very wide beam in order costs more than scoring does.
+    (rows / (WALK_PENALTY * SCORED_PER_WIDTH)).min(8 * rows.isqrt())
+}
 
 /// How far one search goes.
 #[derive(Clone, Copy, Debug)]
@@ -22,12 +33,14 @@ pub struct Walk {
     pub ties: usize,
     /// The most rows to score before giving up.
     pub budget: usize,
+    /// A row to treat as if it were not there.
+    pub absent: Option<u32>,
 }
 
 impl Walk {
     /// A search for rows to link to.
     pub fn of_width(width: usize) -> Self {
-        Self { width, ties: 8, budget: usize::MAX }
+        Self { width, ties: 8, budget: usize::MAX, absent: None }
     }
 }
 
@@ -45,14 +58,24 @@ impl Walker {
         self.seeds.extend(rows);
     }
 
-    /// Follows the routes down, and seeds the next search with where they lead on `level`.
-    pub fn descend<S: Slot>(&mut self, graph: &Graph<S>, probe: &Probe, level: usize) {
+    /// Follows the routes down, and seeds the next search, of `width`, with where they lead on `level`.
+    pub fn descend<S: Slot>(
+        &mut self,
+        graph: &Graph<S>,
+        probe: &Probe,
+        level: usize,
+        width: usize,
+    ) {
+        let walk = Walk::of_width((width / ROUTE_NARROWING).clamp(2, 64));
         let size = |level| members(graph.rows, level);
         let top = (level..).find(|&level| size(level) <= SCANNED_LEVEL).unwrap_or(level);
         self.seed((0..size(top)).map(|position| member(top, position)));
         for route in (level + 1..=top).rev() {
-            self.search(&graph.level(route), probe, Walk::of_width(ROUTE_WIDTH), |_| true);
+            self.search(&graph.level(route), probe, walk, |_| true);
             self.seeds.extend(self.beam.results().map(|found| found.row));
+        }
+        if level == 0 {
+            self.seed(graph.entries().iter().map(Slot::row).take_while(|&row| row != NO_ROW));
         }
         // Every row can be reached from the first, wherever the routes ended.
         self.seed([member(level, 0)]);
@@ -71,6 +94,7 @@ impl Walker {
         let rows = probe.rows();
         beam.reset(walk.width, walk.ties);
         visited.reset(rows);
+        visited.visit(walk.absent.into_iter(), rows);
         let mut scores = [0.0; DEGREE];
         let mut offer = |beam: &mut Beam, fresh: &[u32]| {
             let scores = &mut scores[..fresh.len()];

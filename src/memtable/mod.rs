@@ -5,16 +5,21 @@
 mod id_chains;
 
 use std::borrow::Cow;
-use std::sync::Mutex;
 use std::sync::atomic::AtomicU32;
+use std::sync::{Arc, Mutex};
+
+use arc_swap::ArcSwap;
+use fixedbitset::FixedBitSet;
 
 use self::id_chains::IdChains;
 use crate::distance::{Encoder, FlatVectors, Scale, Space, Vectors, code_len};
 use crate::error::{Error, Result};
+use crate::filter::{Condition, GrowingIndex};
 use crate::fs::AppendVec;
 use crate::graph::{Copies, Graph, GraphBuilder};
 use crate::id::{IdKind, Key};
 use crate::merge::Adjacency;
+use crate::recall::{self, Curve};
 use crate::rows::{Rows, span_of};
 use crate::schema::Schema;
 use crate::workers::{Workers, lock};
@@ -29,6 +34,9 @@ pub struct NewRow<'a> {
 
 /// The room for text ids, and for metadata, unless the first batch needs more.
 const TEXT_CAPACITY: usize = 64 << 20;
+
+/// The graph's recall is measured again each time it has grown by this factor.
+const MEASURED_AT_GROWTH: u32 = 4;
 
 /// How much some rows take.
 #[derive(Clone, Copy, Default)]
@@ -70,6 +78,8 @@ pub struct Memtable {
     /// Appended last, so its length is the number of whole rows.
     scales: AppendVec<Scale>,
     graph: GraphBuilder,
+    value_index: GrowingIndex,
+    curve: ArcSwap<Curve>,
     /// Held while linking.
     copies: Mutex<Copies>,
 }
@@ -103,6 +113,8 @@ impl Memtable {
             codes: AppendVec::new(rows * code_len(schema.dim))?,
             scales: AppendVec::new(rows)?,
             graph: GraphBuilder::new(rows as u32, schema.graph_options())?,
+            value_index: GrowingIndex::default(),
+            curve: ArcSwap::default(),
             copies: Mutex::default(),
         })
     }
@@ -148,7 +160,23 @@ impl Memtable {
     /// Links into the graph every row that is not in it yet.
     pub fn link(&self, workers: &Workers) -> Result<()> {
         let mut copies = lock(&self.copies);
-        self.graph.link(&self.space(), &mut copies, workers)
+        let space = self.space();
+        self.graph.link(&space, &mut copies, workers)?;
+        // A full memtable is about to be flushed, and measured then.
+        if space.rows() >= MEASURED_AT_GROWTH * self.curve.load().rows.max(128) && !self.is_full() {
+            self.curve.store(recall::measure_roughly(&self.graph(), &space, workers)?.into());
+        }
+        Ok(())
+    }
+
+    /// The recall of the graph, as it was last measured.
+    pub fn curve(&self) -> Arc<Curve> {
+        self.curve.load_full()
+    }
+
+    /// The rows, among the first `rows`, that matched when they were written.
+    pub fn select(&self, condition: &Condition, rows: u32) -> Result<FixedBitSet> {
+        self.value_index.select(condition, rows, |row| self.metadata(row))
     }
 
     /// The newest of the first `rows` rows that has this id.

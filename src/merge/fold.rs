@@ -55,14 +55,17 @@ pub fn merge(
     workers: &Workers,
 ) -> Result<(GraphBuilder, usize)> {
     let merged = GraphBuilder::new(space.rows(), options)?;
-    let mut slid = 0;
+    let (mut slid, mut dead) = (0, 0);
     for &part in parts {
         let start = merged.graph().rows;
         let end = start + part.live_rows().count() as u32;
+        dead += part.rows - (end - start);
         load(&merged, space, part, start, workers)?;
         if start > 0 && end > start {
             let target = Target { graph: merged.graph(), first_row: 0 };
-            slid += tuning(end - start, start).run(&merged, space, start..end, &target, workers)?;
+            // Mended edges are a little worse than searched ones, and wider beams make up for it.
+            let rnsm = tuning(end - start, start.saturating_add(dead.saturating_mul(3)));
+            slid += rnsm.run(&merged, space, start..end, &target, workers)?;
         }
         merged.extend_routes(&space.slice(0..end), workers)?;
     }

@@ -72,6 +72,7 @@ impl Rnsm {
                         &target.graph,
                         &target_space.probe_from(space, pivot),
                         0,
+                        self.pivot_beam,
                     );
                     join(pivot, self.pivot_beam, scratch);
                     found.clear();

@@ -1,12 +1,13 @@
 //! Makes a segment from the live rows of some inputs. A flush is the case of one input.
 
 use super::container_writer::ContainerWriter;
-use super::{Gathered, Header, Input, id_index};
+use super::{Gathered, Header, Input, id_index, value_index};
 use crate::directory::OutputFile;
 use crate::distance::{Encoder, Vectors};
 use crate::error::Result;
 use crate::graph::Renumbering;
 use crate::id::{IdKind, Key};
+use crate::recall::{self, Curve};
 use crate::schema::Schema;
 use crate::workers::Workers;
 
@@ -20,18 +21,25 @@ pub fn build(
 ) -> Result<()> {
     let gathered = Gathered::new(schema, inputs, workers)?;
     let mut out = ContainerWriter::new(file, workers);
-    let order = write_graph(&mut out, schema, &gathered, workers)?;
+    let (order, curve) = write_graph(&mut out, schema, &gathered, workers)?;
     write_records(&mut out, &gathered, &order)?;
-    out.finish(Header { rows: order.len() as u32, dim: schema.dim, metric: schema.metric, id_kind })
+    out.finish(Header {
+        rows: order.len() as u32,
+        dim: schema.dim,
+        metric: schema.metric,
+        id_kind,
+        curve,
+    })
 }
 
-/// Merges the graphs and writes what a walk reads. Returns the gathered rows in their new order.
+/// Merges the graphs and writes what a walk reads. Returns the gathered rows in their new order,
+/// and the graph's recall.
 fn write_graph(
     out: &mut ContainerWriter,
     schema: &Schema,
     gathered: &Gathered,
     workers: &Workers,
-) -> Result<Vec<u32>> {
+) -> Result<(Vec<u32>, Curve)> {
     let (codes, merged) = gathered.merge_graphs(schema, workers)?;
     let (space, graph) = (codes.space(gathered), merged.graph());
     let renumbering = Renumbering::by_locality(&graph);
@@ -46,7 +54,7 @@ fn write_graph(
     out.array("scales", order().map(|row| space.scale(row)))?;
     out.array("edges", renumbering.edges(&graph))?;
     out.section("codes", |out| order().try_for_each(|row| out.put(space.code(row))))?;
-    Ok(renumbering.old_rows)
+    Ok((renumbering.old_rows, recall::measure(&graph, &space, workers)?))
 }
 
 fn write_records(out: &mut ContainerWriter, gathered: &Gathered, order: &[u32]) -> Result<()> {
@@ -71,5 +79,13 @@ fn write_records(out: &mut ContainerWriter, gathered: &Gathered, order: &[u32]) 
             out.put(json)
         })
     })?;
+    let placed = |row: u32| {
+        let json = gathered.metadata(order[row as usize])?;
+        Ok((ends[row as usize] - json.len() as u64, json))
+    };
+    let runs = out.section("value_index", |out| {
+        value_index::build(order.len() as u32, placed, |words| out.put(words))
+    })?;
+    out.array("value_runs", runs)?;
     out.array("metadata_ends", ends)
 }

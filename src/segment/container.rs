@@ -116,6 +116,10 @@ impl Container {
         Ok(self.checked(section, at..at + 1)?[0])
     }
 
+    pub fn checked_whole<T: Pod>(&self, section: Section<T>) -> Result<&[T]> {
+        self.checked(section, 0..section.len)
+    }
+
     fn checksums(&self) -> &[u32] {
         bytemuck::cast_slice(&self.map[self.blocks * BLOCK..][..self.blocks * 4])
     }

@@ -35,16 +35,16 @@ impl<'a> ContainerWriter<'a> {
     }
 
     /// Writes a section of whatever `fill` puts.
-    pub fn section(
+    pub fn section<T>(
         &mut self,
         name: &str,
-        fill: impl FnOnce(&mut Self) -> Result<()>,
-    ) -> Result<()> {
+        fill: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
         self.pad_to(ALIGN)?;
         let offset = self.len();
-        fill(self)?;
+        let filled = fill(self)?;
         self.sections.insert(name.to_owned(), (offset, self.len() - offset));
-        Ok(())
+        Ok(filled)
     }
 
     /// Writes a section of `items`.

@@ -1,17 +1,28 @@
 //! What has happened to some rows since they were written, and the file that keeps it.
 
+use std::sync::Arc;
+
 use fixedbitset::FixedBitSet;
+use rpds::{HashTrieMapSync, VectorSync};
 
 use crate::directory::{Directory, FileName};
 use crate::error::{Error, Result};
+use crate::filter::{Condition, GrowingIndex};
 use crate::format::{Cursor, Magic, put_sized};
 
 const MAGIC: Magic = Magic(b"DRUMEDIT");
 
+/// A copy costs a bit for each row, however much metadata has been replaced.
 #[derive(Clone, Default)]
 pub struct Edits {
     dead: FixedBitSet,
     dead_count: u32,
+    /// Every piece of new metadata in turn, and for each row the position of its latest.
+    history: VectorSync<Box<[u8]>>,
+    latest: HashTrieMapSync<u32, u32>,
+    history_bytes: usize,
+    /// Shared by all copies, whose histories each extend the one before.
+    history_index: Arc<GrowingIndex>,
 }
 
 impl Edits {
@@ -24,8 +35,13 @@ impl Edits {
         self.dead_count
     }
 
+    /// What a rewrite would clear away, in rows. A kilobyte of new metadata counts as one too.
+    pub fn stale(&self) -> usize {
+        self.dead_count as usize + self.history.len() + self.history_bytes / 1024
+    }
+
     pub fn is_empty(&self) -> bool {
-        self.dead_count == 0
+        self.stale() == 0
     }
 
     #[inline]
@@ -38,10 +54,55 @@ impl Edits {
         self.dead_count += u32::from(!self.dead.put(row as usize));
     }
 
+    /// The metadata that a row has now, if that is not what it was written with.
+    #[inline]
+    pub fn metadata(&self, row: u32) -> Option<&[u8]> {
+        if self.history.is_empty() {
+            return None;
+        }
+        self.latest.get(&row).map(|&at| &*self.history[at as usize])
+    }
+
+    pub fn set_metadata(&mut self, row: u32, json: &[u8]) {
+        if self.history.is_empty() {
+            self.history_index = Arc::default();
+        }
+        self.latest.insert_mut(row, self.history.len() as u32);
+        self.history.push_back_mut(json.into());
+        self.history_bytes += json.len();
+    }
+
+    /// The live rows whose metadata was replaced after `earlier`, a copy of these edits, was made.
+    pub fn metadata_since(&self, earlier: &Self) -> impl Iterator<Item = (u32, &[u8])> {
+        let known = earlier.history.len();
+        let newer = self
+            .latest
+            .iter()
+            .filter(move |&(&row, &at)| at as usize >= known && !self.is_dead(row));
+        newer.map(|(&row, &at)| (row, &*self.history[at as usize]))
+    }
+
+    /// Turns the rows that matched as they were written into the live rows that match now.
+    pub fn correct(&self, matching: &mut FixedBitSet, condition: &Condition) -> Result<()> {
+        if !self.history.is_empty() {
+            let json = |at: u32| Ok(&*self.history[at as usize]);
+            let matches = self.history_index.select(condition, self.history.len() as u32, json)?;
+            self.latest
+                .iter()
+                .for_each(|(&row, &at)| matching.set(row as usize, matches[at as usize]));
+        }
+        matching.difference_with(&self.dead);
+        Ok(())
+    }
+
     /// Writes and syncs the edits of the segment numbered `segment`.
     pub fn write(&self, dir: &Directory, number: u64, segment: u64) -> Result<()> {
         let mut payload = [number.to_le_bytes(), segment.to_le_bytes()].concat();
         put_sized(&mut payload, bytemuck::cast_slice(self.dead.as_slice()));
+        for (row, json) in self.metadata_since(&Self::default()) {
+            payload.extend(row.to_le_bytes());
+            put_sized(&mut payload, json);
+        }
         dir.write(FileName::Edits(number), &MAGIC.seal(&payload))
     }
 
@@ -59,6 +120,10 @@ impl Edits {
         let words: Vec<usize> = bytemuck::pod_collect_to_vec(cursor.sized()?);
         let dead = FixedBitSet::with_capacity_and_blocks(words.len() * 64, words);
         let fits = dead.maximum().is_none_or(|last| last < rows as usize);
-        fits.then(|| Self { dead_count: dead.count_ones(..) as u32, dead })
+        let mut edits = Self { dead_count: dead.count_ones(..) as u32, dead, ..Self::default() };
+        while !cursor.0.is_empty() {
+            edits.set_metadata(cursor.u32().filter(|&row| row < rows)?, cursor.sized()?);
+        }
+        fits.then_some(edits)
     }
 }

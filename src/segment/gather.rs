@@ -31,6 +31,11 @@ impl<'a> Input<'a> {
         self.part().live_rows()
     }
 
+    /// The metadata that a row has now.
+    pub fn metadata(&self, row: u32) -> Result<&'a [u8]> {
+        self.edits.metadata(row).map_or_else(|| self.source.metadata(row), Ok)
+    }
+
     /// The highest live id, if the ids are integers.
     pub fn highest_id(&self) -> Result<Option<u64>> {
         let mut highest = None;
@@ -97,7 +102,7 @@ impl<'a> Gathered<'a> {
 
     pub fn metadata(&self, row: u32) -> Result<&'a [u8]> {
         let (input, row) = self.origin(row);
-        input.source.metadata(row)
+        input.metadata(row)
     }
 }
 

@@ -6,6 +6,7 @@ mod container_writer;
 mod edits;
 mod gather;
 mod id_index;
+mod value_index;
 mod verify;
 
 use std::borrow::Cow;
@@ -22,6 +23,7 @@ use crate::error::Result;
 use crate::graph::{DEGREE, Graph, MAX_ROWS, route_slots};
 use crate::id::{IdKind, Key};
 use crate::merge::Adjacency;
+use crate::recall::Curve;
 use crate::rows::{Rows, span_of};
 use crate::schema::Schema;
 use crate::workers::Workers;
@@ -33,6 +35,7 @@ struct Header {
     dim: usize,
     metric: Metric,
     id_kind: IdKind,
+    curve: Curve,
 }
 
 pub struct Segment {
@@ -51,6 +54,8 @@ pub struct Segment {
     id_index: Section<u64>,
     metadata_ends: Section<u64>,
     metadata: Section<u8>,
+    value_index: Section<u32>,
+    value_runs: Section<[u32; 2]>,
 }
 
 impl Segment {
@@ -67,8 +72,7 @@ impl Segment {
         if !(1..=MAX_ROWS).contains(&rows) {
             return Err(file.damaged(format!("it claims {rows} rows")));
         }
-        let point =
-            |name| Ok(file.checked(file.section::<f32>(name, Some(dim))?, 0..dim)?.to_vec());
+        let point = |name| Ok(file.checked_whole(file.section::<f32>(name, Some(dim))?)?.to_vec());
         Ok(Self {
             encoder: Encoder { metric: schema.metric, centre: point("centre")? },
             centroid: point("centroid")?,
@@ -82,6 +86,8 @@ impl Segment {
             id_index: file.section("id_index", Some(id_index::slots(rows)))?,
             metadata_ends: file.section("metadata_ends", Some(rows))?,
             metadata: file.section("metadata", None)?,
+            value_index: file.section("value_index", None)?,
+            value_runs: file.section("value_runs", None)?,
             header,
             file,
         })
@@ -113,6 +119,11 @@ impl Segment {
     pub fn graph(&self) -> Graph<'_, u32> {
         let (edges, routes) = (self.file.unchecked(self.edges), self.file.unchecked(self.routes));
         Graph { edges, routes, rows: self.rows() }
+    }
+
+    /// The recall of the graph.
+    pub fn curve(&self) -> &Curve {
+        &self.header.curve
     }
 
     /// The row with this id. No two rows of a segment share one.

@@ -2,11 +2,11 @@
 
 use serde_json::{Map, Value};
 
-use super::Segment;
+use super::{Segment, value_index};
 use crate::distance::{Vectors, code_len};
 use crate::error::Result;
 use crate::graph;
-use crate::rows::Rows;
+use crate::rows::{Rows, span_of};
 use crate::workers::{Workers, runs};
 
 impl Segment {
@@ -17,7 +17,25 @@ impl Segment {
             let mut code = vec![0; code_len(self.header.dim)];
             run.try_for_each(|row| self.verify_row(row, &mut code))
         })?;
-        Ok(())
+        self.verify_value_index()
+    }
+
+    /// Builds the index again, and compares.
+    fn verify_value_index(&self) -> Result<()> {
+        let wrong = || self.file.damaged("its index of values is not that of its metadata");
+        let placed = |row| {
+            let span = span_of(row, |row| self.file.checked_one(self.metadata_ends, row))?;
+            Ok((span.start as u64, self.metadata(row)?))
+        };
+        let mut stored = self.file.checked_whole(self.value_index)?;
+        let compare =
+            |words: &[u32]| stored.strip_prefix(words).map(|rest| stored = rest).ok_or_else(wrong);
+        let runs = value_index::build(self.rows(), placed, compare)?;
+        if stored.is_empty() && runs == self.file.checked_whole(self.value_runs)? {
+            Ok(())
+        } else {
+            Err(wrong())
+        }
     }
 
     fn verify_row(&self, row: u32, code: &mut [i8]) -> Result<()> {

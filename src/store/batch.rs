@@ -27,6 +27,7 @@ pub struct Batch<'a> {
 pub(super) enum Change<'a> {
     Put { vector: Cow<'a, [f32]>, metadata: Option<Value>, must_be_new: bool },
     Delete,
+    Patch(Value),
 }
 
 impl<'a> Batch<'a> {
@@ -78,6 +79,13 @@ impl<'a> Batch<'a> {
     /// Deletes the record with this id, if there is one.
     pub fn delete(&mut self, id: impl Into<Id>) -> &mut Self {
         self.changes.push((id.into(), Change::Delete));
+        self
+    }
+
+    /// Applies a JSON merge patch (RFC 7396) to a record's metadata. The whole batch is refused if
+    /// there is no such record at this point.
+    pub fn update_metadata(&mut self, id: impl Into<Id>, patch: Value) -> &mut Self {
+        self.changes.push((id.into(), Change::Patch(patch)));
         self
     }
 

@@ -10,6 +10,7 @@ mod open;
 mod options;
 mod resolve;
 mod rewrite;
+mod scan;
 mod search;
 mod shared;
 mod snapshot;
@@ -25,6 +26,7 @@ pub use self::absorb::{Merge, Merged, merge};
 use self::background::Handle;
 pub use self::batch::Batch;
 pub use self::options::{Durability, Options};
+pub use self::scan::Scan;
 pub use self::search::{BatchSearch, Search};
 use self::shared::Shared;
 pub use self::snapshot::Snapshot;
@@ -33,6 +35,7 @@ use crate::compaction::Mode;
 use crate::directory::Directory;
 use crate::distance::Metric;
 use crate::error::Result;
+use crate::filter::Filter;
 use crate::id::Id;
 use crate::record::Record;
 
@@ -96,6 +99,24 @@ impl Store {
         self.write(&batch)
     }
 
+    /// Deletes the records that match, in one batch, and returns how many there were.
+    pub fn delete_where(&self, filter: Filter) -> Result<usize> {
+        self.shared()?.delete_where(&filter)
+    }
+
+    /// Applies a JSON merge patch (RFC 7396) to each record's metadata: null removes a field, and
+    /// objects merge. The vectors stay as they are. If an id is absent, nothing changes.
+    pub fn update_metadata(
+        &self,
+        patches: impl IntoIterator<Item = (impl Into<Id>, serde_json::Value)>,
+    ) -> Result<()> {
+        let mut batch = Batch::new();
+        for (id, patch) in patches {
+            batch.update_metadata(id, patch);
+        }
+        self.write(&batch).map(drop)
+    }
+
     /// Applies a batch, whole or not at all, and returns how many records it deleted.
     ///
     /// After [`Error::InvalidInput`](crate::Error::InvalidInput) nothing has changed. After an I/O
@@ -128,6 +149,16 @@ impl Store {
     /// Whether there are no records.
     pub fn is_empty(&self) -> Result<bool> {
         Ok(self.snapshot()?.is_empty())
+    }
+
+    /// The number of records that match, or of all with `None`.
+    pub fn count(&self, filter: impl Into<Option<Filter>>) -> Result<usize> {
+        self.snapshot()?.count(filter)
+    }
+
+    /// Streams the records that match, or all with `None`.
+    pub fn scan(&self, filter: impl Into<Option<Filter>>) -> Result<Scan> {
+        self.snapshot()?.scan(filter)
     }
 
     /// Starts a search for the records nearest to `query`.

@@ -1,13 +1,17 @@
 //! Checks a batch, and reduces it to one op for each id that it changes.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
+use serde_json::Value;
+
 use super::batch::{Batch, Change};
 use crate::error::{Error, Result};
+use crate::filter::Filter;
 use crate::graph::MAX_ROWS;
 use crate::id::Key;
-use crate::record::encode_metadata;
+use crate::record::{decode_metadata, encode_metadata, merge_patch};
 use crate::schema::Schema;
 use crate::view::{Location, View};
 use crate::wal::Op;
@@ -19,6 +23,20 @@ pub struct Resolved<'a> {
     /// Where each op's id lives in the view.
     pub before: Vec<Option<Location>>,
     pub deleted: usize,
+}
+
+impl<'a> Resolved<'a> {
+    /// The deletion of every row that matches.
+    pub fn deleting(view: &'a View, filter: &Filter) -> Result<Self> {
+        let mut resolved = Self::default();
+        for (part, selection) in view.select(filter)?.iter().enumerate() {
+            for row in selection.rows.ones().map(|row| row as u32) {
+                resolved.ops.push(Op::Delete { key: view.parts[part].source().key(row)? });
+                resolved.before.push(Some(Location { part, row }));
+            }
+        }
+        Ok(Self { deleted: resolved.ops.len(), ..resolved })
+    }
 }
 
 /// A batch that has passed the checks that need no lock.
@@ -38,6 +56,8 @@ impl<'a> Checked<'a> {
                 schema.check_vector(vector).and_then(|()| encode_metadata(metadata.as_ref()))
             }
             Change::Delete => Ok(Vec::new()),
+            Change::Patch(patch) if patch.is_object() => encode_metadata(Some(patch)),
+            Change::Patch(_) => Err(Error::invalid("a patch must be a JSON object")),
         };
         let rows = batch.changes.iter().enumerate();
         let metadata =
@@ -65,7 +85,7 @@ impl<'a> Checked<'a> {
             };
             let outcome = &mut outcomes[place];
             deleted += usize::from(matches!(change, Change::Delete) && outcome.exists());
-            outcome.follow(change, metadata).map_err(|error| error.at_row(row))?;
+            outcome.follow(change, metadata, view).map_err(|error| error.at_row(row))?;
         }
         let (ops, before) =
             outcomes.into_iter().filter_map(|outcome| Some((outcome.op?, outcome.before))).unzip();
@@ -85,7 +105,7 @@ impl<'a> Outcome<'a> {
         self.op.as_ref().map_or(self.before.is_some(), |op| !matches!(op, Op::Delete { .. }))
     }
 
-    fn follow(&mut self, change: &'a Change, metadata: Vec<u8>) -> Result<()> {
+    fn follow(&mut self, change: &'a Change, metadata: Vec<u8>, view: &View) -> Result<()> {
         let key = self.key;
         self.op = match change {
             Change::Put { must_be_new: true, .. } if self.exists() => {
@@ -97,7 +117,30 @@ impl<'a> Outcome<'a> {
                 Some(Op::Put { key, vector: (**vector).into(), metadata: metadata.into() })
             }
             Change::Delete => self.before.map(|_| Op::Delete { key }),
+            Change::Patch(patch) => Some(self.patched(patch, view)?),
         };
         Ok(())
+    }
+
+    fn patched(&mut self, patch: &Value, view: &View) -> Result<Op<'a>> {
+        let key = self.key;
+        let apply = |json: &[u8]| {
+            let mut metadata = decode_metadata(json)?.unwrap_or_default();
+            merge_patch(&mut metadata, patch);
+            encode_metadata(Some(&metadata)).map(Cow::from)
+        };
+        match (self.op.take(), self.before) {
+            (Some(Op::Put { vector, metadata, .. }), _) => {
+                Ok(Op::Put { key, vector, metadata: apply(&metadata)? })
+            }
+            (Some(Op::SetMetadata { metadata, .. }), _) => {
+                Ok(Op::SetMetadata { key, metadata: apply(&metadata)? })
+            }
+            (None, Some(at)) => Ok(Op::SetMetadata {
+                key,
+                metadata: apply(view.parts[at.part].input().metadata(at.row)?)?,
+            }),
+            _ => Err(Error::invalid(format!("the id {key} does not exist"))),
+        }
     }
 }

@@ -52,8 +52,7 @@ impl Shared {
         let parts = view.parts.iter().filter(|part| is_eligible(part));
         let (parts, summaries): (Vec<_>, Vec<_>) = parts
             .filter_map(|part| {
-                let (stale, centroid) =
-                    (part.edits.dead_count() as usize, part.segment()?.centroid());
+                let (stale, centroid) = (part.edits.stale(), part.segment()?.centroid());
                 Some((part, Summary { live: part.live(), stale, centroid }))
             })
             .unzip();

@@ -2,9 +2,13 @@
 
 use super::snapshot::Snapshot;
 use crate::error::{Error, Result};
+use crate::filter::Filter;
 use crate::record::Hit;
 use crate::view::{Effort, Request};
 use crate::workers::Workers;
+
+const DEFAULT_K: usize = 10;
+const DEFAULT_RECALL: f32 = 0.95;
 
 /// A search that is being set up, for one query or for a batch of them.
 ///
@@ -14,7 +18,10 @@ use crate::workers::Workers;
 pub struct Search<Q> {
     snapshot: Result<Snapshot>,
     queries: Q,
-    k: usize,
+    k: Option<usize>,
+    radius: Option<f32>,
+    filter: Option<Filter>,
+    recall: Option<f32>,
     ef: Option<usize>,
     exact: bool,
     with_metadata: bool,
@@ -29,7 +36,10 @@ impl<Q> Search<Q> {
         Self {
             snapshot,
             queries,
-            k: 10,
+            k: None,
+            radius: None,
+            filter: None,
+            recall: None,
             ef: None,
             exact: false,
             with_metadata: true,
@@ -37,12 +47,30 @@ impl<Q> Search<Q> {
         }
     }
 
-    /// The most hits to return. The default is 10.
+    /// The most hits to return. The default is 10, or no limit with a [`radius`](Self::radius).
     pub fn k(self, k: usize) -> Self {
-        Self { k, ..self }
+        Self { k: Some(k), ..self }
     }
 
-    /// Walks every graph with this beam width, or with k if that is more.
+    /// Returns only records that match. A filter never makes the result shorter than it must be.
+    pub fn filter(self, filter: impl Into<Option<Filter>>) -> Self {
+        Self { filter: filter.into(), ..self }
+    }
+
+    /// Returns only records at this distance or less.
+    pub fn radius(self, radius: f32) -> Self {
+        Self { radius: Some(radius), ..self }
+    }
+
+    /// The share of the true nearest to find, on average: above 0, and at most 1, which is exact.
+    /// The default is 0.95.
+    ///
+    /// It is an estimate, for queries that resemble the stored rows.
+    pub fn recall(self, recall: f32) -> Self {
+        Self { recall: Some(recall), ..self }
+    }
+
+    /// Walks every graph with this beam width, or with k if that is more, whatever the recall.
     pub fn ef(self, ef: usize) -> Self {
         Self { ef: Some(ef), ..self }
     }
@@ -59,13 +87,33 @@ impl<Q> Search<Q> {
 
     fn prepare(&self) -> Result<(&Snapshot, Request)> {
         let snapshot = self.snapshot.as_ref().map_err(Error::clone)?;
-        let effort = match self.ef {
-            Some(0) => return Err(Error::invalid("ef must be at least 1")),
+        let effort = match (self.ef, self.recall.unwrap_or(DEFAULT_RECALL)) {
+            (Some(0), _) => return Err(Error::invalid("ef must be at least 1")),
+            (_, recall) if !(recall > 0.0 && recall <= 1.0) => {
+                return Err(Error::invalid(format!(
+                    "the recall must be above 0 and at most 1, not {recall}"
+                )));
+            }
             _ if self.exact => Effort::Exact,
-            Some(ef) => Effort::Beam(ef),
-            None => Effort::Default,
+            (Some(ef), _) => Effort::Beam(ef),
+            (None, 1.0) => Effort::Exact,
+            (None, recall) => Effort::Recall(recall),
         };
-        Ok((snapshot, Request { k: self.k, effort, with_metadata: self.with_metadata }))
+        if self.radius.is_some_and(f32::is_nan) {
+            return Err(Error::invalid("the radius must be a number, not NaN"));
+        }
+        let k = self.k.unwrap_or(if self.radius.is_some() { usize::MAX } else { DEFAULT_K });
+        let selections = snapshot.view.select_if(self.filter.as_ref())?;
+        Ok((
+            snapshot,
+            Request {
+                k,
+                radius: self.radius,
+                effort,
+                selections,
+                with_metadata: self.with_metadata,
+            },
+        ))
     }
 }
 

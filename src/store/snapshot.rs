@@ -4,8 +4,10 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::scan::Scan;
 use super::search::{BatchSearch, Search};
 use crate::error::{Error, Result};
+use crate::filter::Filter;
 use crate::fs::replace_file;
 use crate::graph::MAX_ROWS;
 use crate::id::{Id, IdKind};
@@ -78,6 +80,17 @@ impl Snapshot {
         replace_file(path, |out| {
             interop::export_hnswlib(out, path, &self.view.schema, &inputs, &workers)
         })
+    }
+
+    /// The number of records that match, or of all with `None`.
+    pub fn count(&self, filter: impl Into<Option<Filter>>) -> Result<usize> {
+        let selections = self.view.select_if(filter.into().as_ref())?;
+        Ok(selections.map_or(self.len(), |all| all.iter().map(|selection| selection.count).sum()))
+    }
+
+    /// Streams the records that match, or all with `None`.
+    pub fn scan(&self, filter: impl Into<Option<Filter>>) -> Result<Scan> {
+        Scan::new(self.view.clone(), filter.into())
     }
 
     /// Starts a search for the records nearest to `query`.

@@ -10,6 +10,7 @@ use super::resolve::{Checked, Resolved};
 use super::shared::{Shared, Writer};
 use crate::compaction::Mode;
 use crate::error::Result;
+use crate::filter::Filter;
 use crate::memtable::{Footprint, Memtable};
 use crate::view::{View, new_rows};
 use crate::wal::LogWriter;
@@ -30,15 +31,21 @@ impl Shared {
     pub fn write_batch(&self, batch: &Batch) -> Result<usize> {
         self.check_writable()?;
         let checked = Checked::new(batch, &self.config.schema)?;
-        self.write(|view| checked.resolve(view))
+        let writer = self.wait_for_room()?;
+        let resolved = checked.resolve(&writer.head)?;
+        self.write(writer, &resolved)
     }
 
-    /// Applies what `resolve` makes of the newest view, with no other write in between.
-    pub fn write<'a>(&self, resolve: impl FnOnce(&View) -> Result<Resolved<'a>>) -> Result<usize> {
-        let mut writer = self.wait_for_room()?;
-        let resolved = resolve(&writer.head)?;
+    pub fn delete_where(&self, filter: &Filter) -> Result<usize> {
+        let writer = self.wait_for_room()?;
+        let head = writer.head.clone();
+        self.write(writer, &Resolved::deleting(&head, filter)?)
+    }
+
+    /// Applies ops that were resolved against the head, and releases the lock before the sync.
+    fn write(&self, mut writer: MutexGuard<Writer>, resolved: &Resolved) -> Result<usize> {
         if !resolved.ops.is_empty() {
-            self.apply(&mut writer, &resolved)?;
+            self.apply(&mut writer, resolved)?;
         }
         // Even a batch that changes nothing waits, because its answer rests on those before it.
         let (head, log) = (writer.head.clone(), writer.log.clone().map(|log| (log.len(), log)));

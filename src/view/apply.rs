@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Location, Part, Source, View};
+use super::{Location, Part, View};
 use crate::error::{Error, Result};
 use crate::memtable::{Footprint, Memtable, NewRow};
 use crate::wal::Op;
@@ -35,8 +35,7 @@ impl View {
             memtable.has_room(part.rows, Footprint::of(rows))
         };
         if !rows.is_empty() && !self.memtable_of(log).is_some_and(has_room) {
-            let source = Source::Memtable(create()?);
-            self.parts.push(Part { number: log, source, rows: 0, edits: Arc::default() });
+            self.parts.push(Part::of_memtable(log, create()?));
         }
         Ok(())
     }
@@ -45,8 +44,12 @@ impl View {
     /// rows are not linked yet.
     pub fn apply(&mut self, ops: &[Op], before: &[Option<Location>]) {
         self.version += 1;
-        for at in before.iter().flatten() {
-            Arc::make_mut(&mut self.parts[at.part].edits).kill(at.row);
+        for (op, at) in ops.iter().zip(before).filter_map(|(op, at)| Some((op, (*at)?))) {
+            let edits = self.parts[at.part].edit();
+            match op {
+                Op::SetMetadata { metadata, .. } => edits.set_metadata(at.row, metadata),
+                Op::Put { .. } | Op::Delete { .. } => edits.kill(at.row),
+            }
         }
         let rows = new_rows(ops);
         if let (Some(first), Some(part)) = (rows.first(), self.parts.last_mut()) {
@@ -56,7 +59,7 @@ impl View {
             {
                 memtable.append(&rows);
             }
-            part.rows += rows.len() as u32;
+            part.grow(rows.len() as u32);
         }
     }
 
@@ -71,7 +74,12 @@ impl View {
             let Some(merged) = &mut merged else { continue };
             for row in now.edits.dead().difference(then.edits.dead()) {
                 if let Some(row) = merged.find(now.source().key(row as u32)?)? {
-                    Arc::make_mut(&mut merged.edits).kill(row);
+                    merged.edit().kill(row);
+                }
+            }
+            for (row, json) in now.edits.metadata_since(&then.edits) {
+                if let Some(row) = merged.find(now.source().key(row)?)? {
+                    merged.edit().set_metadata(row, json);
                 }
             }
         }

@@ -4,12 +4,15 @@ mod apply;
 mod load;
 mod nearest;
 mod part;
+mod part_search;
 mod search;
+mod selection;
 
 pub use apply::new_rows;
 pub use load::{Loaded, open_segment};
 pub use part::{Part, Source};
 pub use search::{Effort, Request};
+pub use selection::Selection;
 
 use crate::error::Result;
 use crate::id::{IdKind, Key};

@@ -13,8 +13,8 @@ pub struct Nearest {
 }
 
 impl Nearest {
-    pub fn new(k: usize) -> Self {
-        Self { k, heap: BinaryHeap::with_capacity(k.min(1024) + 1), bound: f32::INFINITY }
+    pub fn new(k: usize, radius: f32) -> Self {
+        Self { k, heap: BinaryHeap::with_capacity(k.min(1024) + 1), bound: radius }
     }
 
     /// The distance beyond which no row can enter.

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
+use super::selection::Selections;
 use crate::distance::Space;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::id::Key;
 use crate::memtable::Memtable;
-use crate::record::Record;
+use crate::record::{Record, decode_metadata};
 use crate::rows::Rows;
 use crate::segment::{Edits, Input, Segment};
 
@@ -26,11 +27,36 @@ pub struct Part {
     /// The rows that this view sees. A memtable may have gained more since.
     pub rows: u32,
     pub edits: Arc<Edits>,
+    pub(super) selections: Arc<Selections>,
 }
 
 impl Part {
     pub fn of_segment(number: u64, segment: Arc<Segment>, edits: Arc<Edits>) -> Self {
-        Self { number, rows: segment.rows(), source: Source::Segment(segment), edits }
+        Self {
+            number,
+            rows: segment.rows(),
+            source: Source::Segment(segment),
+            edits,
+            selections: Arc::default(),
+        }
+    }
+
+    /// A memtable, of which no row is seen yet.
+    pub fn of_memtable(log: u64, memtable: Arc<Memtable>) -> Self {
+        let (edits, selections) = Default::default();
+        Self { number: log, rows: 0, source: Source::Memtable(memtable), edits, selections }
+    }
+
+    /// The edits, to change them without changing any other view.
+    pub fn edit(&mut self) -> &mut Edits {
+        self.selections = Arc::default();
+        Arc::make_mut(&mut self.edits)
+    }
+
+    /// Takes in the next rows of a memtable.
+    pub fn grow(&mut self, rows: u32) {
+        self.selections = Arc::default();
+        self.rows += rows;
     }
 
     pub fn segment(&self) -> Option<&Arc<Segment>> {
@@ -83,9 +109,7 @@ impl Part {
     }
 
     pub fn metadata(&self, row: u32) -> Result<Option<Value>> {
-        let json = self.source().metadata(row)?;
-        let parsed = (!json.is_empty()).then(|| serde_json::from_slice(json)).transpose();
-        parsed.map_err(|error| Error::internal(format!("stored metadata is not JSON: {error}")))
+        decode_metadata(self.input().metadata(row)?)
     }
 
     pub fn record(&self, row: u32) -> Result<Record> {

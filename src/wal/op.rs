@@ -7,6 +7,7 @@ use crate::id::Key;
 
 const PUT: u8 = 1;
 const DELETE: u8 = 2;
+const SET_METADATA: u8 = 3;
 const TEXT_ID: u8 = 0x80;
 
 /// Each op states its outcome outright, so replaying a log twice does no harm. A batch has at
@@ -15,12 +16,13 @@ const TEXT_ID: u8 = 0x80;
 pub enum Op<'a> {
     Put { key: Key<'a>, vector: Cow<'a, [f32]>, metadata: Cow<'a, [u8]> },
     Delete { key: Key<'a> },
+    SetMetadata { key: Key<'a>, metadata: Cow<'a, [u8]> },
 }
 
 impl<'a> Op<'a> {
     pub fn key(&self) -> Key<'a> {
         match self {
-            Self::Put { key, .. } | Self::Delete { key } => *key,
+            Self::Put { key, .. } | Self::Delete { key } | Self::SetMetadata { key, .. } => *key,
         }
     }
 
@@ -32,6 +34,7 @@ impl<'a> Op<'a> {
         let rest = match self {
             Self::Put { vector, metadata, .. } => 4 * vector.len() + 4 + metadata.len(),
             Self::Delete { .. } => 0,
+            Self::SetMetadata { metadata, .. } => 4 + metadata.len(),
         };
         1 + key + rest
     }
@@ -40,6 +43,7 @@ impl<'a> Op<'a> {
         let tag = match self {
             Self::Put { .. } => PUT,
             Self::Delete { .. } => DELETE,
+            Self::SetMetadata { .. } => SET_METADATA,
         };
         match self.key() {
             Key::Int(number) => {
@@ -51,8 +55,10 @@ impl<'a> Op<'a> {
                 put_sized(out, text.as_bytes());
             }
         }
-        if let Self::Put { vector, metadata, .. } = self {
+        if let Self::Put { vector, .. } = self {
             out.extend_from_slice(bytemuck::cast_slice(vector));
+        }
+        if let Self::Put { metadata, .. } | Self::SetMetadata { metadata, .. } = self {
             put_sized(out, metadata);
         }
     }
@@ -69,6 +75,7 @@ impl<'a> Op<'a> {
                 Some(Self::Put { key, vector, metadata: cursor.sized()?.into() })
             }
             DELETE => Some(Self::Delete { key }),
+            SET_METADATA => Some(Self::SetMetadata { key, metadata: cursor.sized()?.into() }),
             _ => None,
         }
     }

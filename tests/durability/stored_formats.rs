@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use drumlin::{Error, Id, Metric, Options, Record, Store, json};
+use drumlin::{Error, Filter, Id, Metric, Options, Record, Store, json};
 use tempfile::TempDir;
 
 pub const KINDS: [&str; 2] = ["integer", "text"];
@@ -23,6 +23,11 @@ fn record(kind: &str, row: u64, version: u64) -> Record {
 pub fn expected(kind: &str, row: u64) -> Option<Record> {
     match row {
         3 | 80 | 90 | 125 => None,
+        6 | 96 | 126 => {
+            let mut record = record(kind, row, 0);
+            record.metadata.as_mut()?["version"] = "patched".into();
+            Some(record)
+        }
         5 | 95 => Some(record(kind, row, 1)),
         _ => Some(record(kind, row, 0)),
     }
@@ -64,10 +69,14 @@ fn write_the_stored_stores() {
             store.flush().unwrap();
         }
         write((100..120).collect(), 0);
+        let patch =
+            |row| store.update_metadata([(id(kind, row), json!({"version": "patched"}))]).unwrap();
+        patch(6);
         write(vec![5], 1);
         store.delete([3, 80].map(|row| id(kind, row))).unwrap();
         store.flush().unwrap();
         write((120..ROWS).collect(), 0);
+        [96, 126].into_iter().for_each(patch);
         write(vec![95], 1);
         store.delete([90, 125].map(|row| id(kind, row))).unwrap();
         let _ = fs::remove_dir_all(fixture(kind));
@@ -79,6 +88,15 @@ fn write_the_stored_stores() {
 fn assert_whole(store: &Store, kind: &str) {
     store.verify().unwrap();
     assert_eq!(store.len().unwrap() as u64, ROWS - 4);
+    let filters = [
+        (json!({"version": "patched"}), 3),
+        (json!({"row": {"$lt": 10}, "x.y": 0.5}), 7),
+        (json!({"tags": ["a", "t\n1"], "row": {"$lte": 7}, "x": {"y": 0.5}}), 2),
+        (json!({"tags": {"$contains": "a"}}), 100),
+    ];
+    for (filter, count) in filters {
+        assert_eq!(store.count(Filter::from_json(&filter).unwrap()).unwrap(), count, "{filter}");
+    }
     for row in 0..ROWS {
         assert_eq!(store.get(id(kind, row)).unwrap(), expected(kind, row));
         if let Some(record) = expected(kind, row) {

@@ -21,7 +21,7 @@ pub fn on(fs: &Simulated) -> Options {
     options().fs(Arc::new(fs.clone())).threads(1).auto_compact(false).memtable_rows(64)
 }
 
-/// The batches upsert and delete among `ids` ids, and the contents follow them.
+/// The batches upsert, patch and delete among `ids` ids, and the contents follow them.
 pub struct History {
     ids: u64,
     pub batches: u64,
@@ -41,6 +41,11 @@ impl History {
             if change % 4 == 3 {
                 batch.delete(id);
                 self.records.remove(&id.into());
+            } else if let Some(record) =
+                self.records.get_mut(&id.into()).filter(|_| change % 4 == 2)
+            {
+                batch.update_metadata(id, json!({"patched": self.batches}));
+                record.metadata.as_mut().unwrap()["patched"] = self.batches.into();
             } else {
                 let record = Record::new(id, [0; DIM].map(|_| rng.f32()))
                     .metadata(json!({"batch": self.batches}));

@@ -51,7 +51,16 @@ fn a_bad_query_is_refused() {
         let batch = store.search_batch([&[1.0, 1.0][..], query]).run();
         assert!(matches!(batch, Err(Error::InvalidInput { row: Some(1), .. })));
     }
-    assert!(store.search(&[1.0, 1.0]).ef(0).run().is_err());
+    let search = || store.search(&[1.0, 1.0]);
+    for bad in [
+        search().ef(0),
+        search().recall(0.0),
+        search().recall(95.0),
+        search().recall(f32::NAN),
+        search().radius(f32::NAN),
+    ] {
+        assert!(matches!(bad.run(), Err(Error::InvalidInput { .. })));
+    }
 }
 
 #[test]

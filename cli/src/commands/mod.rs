@@ -7,6 +7,7 @@ mod export;
 mod import;
 mod info;
 mod merge;
+mod recall;
 mod search;
 mod verify;
 
@@ -27,6 +28,7 @@ pub enum Command {
     Info(info::Info),
     Compact(compact::Compact),
     Verify(verify::Verify),
+    Recall(recall::Recall),
     Backup(backup::Backup),
 }
 
@@ -40,6 +42,7 @@ impl Command {
             Self::Merge(command) => command.run(output),
             Self::Verify(command) => command.run(output),
             Self::Backup(command) => command.run(output),
+            Self::Recall(command) => command.run(output),
             Self::Info(command) => command.run(output),
             Self::Compact(command) => command.run(output),
         }

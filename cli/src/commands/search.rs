@@ -3,26 +3,35 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use drumlin::{Hit, Id, IdKind, Store};
+use drumlin::{BatchSearch, Filter, Hit, Id, IdKind, Store};
 
 use super::open_to_read;
-use crate::input::Npy;
+use crate::input::read_vectors;
 use crate::output::Output;
 
 /// Find the records nearest to a vector
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   drumlin search notes --vector '[0.1, 0.7, 0.2]' -k 5
-  drumlin search notes --id 42 --exact
+  drumlin search notes --id 42 --where '{\"year\": {\"$gte\": 2020}}' --recall 0.99
   drumlin search notes --queries queries.npy --json")]
 pub struct Search {
     /// The store's directory
     store: PathBuf,
     #[command(flatten)]
     query: Query,
-    /// The number of hits
-    #[arg(short, default_value_t = 10, value_name = "N")]
-    k: usize,
+    /// The number of hits [default: 10, or all within --radius]
+    #[arg(short, value_name = "N")]
+    k: Option<usize>,
+    /// Only records whose metadata matches this filter, in MongoDB's notation
+    #[arg(long = "where", value_name = "JSON")]
+    filter: Option<Filter>,
+    /// Only records at this distance or less
+    #[arg(long, value_name = "D", allow_negative_numbers = true)]
+    radius: Option<f32>,
+    /// The share of the true nearest to find [default: 0.95]
+    #[arg(long, value_name = "R", group = "effort")]
+    recall: Option<f32>,
     /// The beam width
     #[arg(long, value_name = "N", group = "effort")]
     ef: Option<usize>,
@@ -49,10 +58,11 @@ impl Search {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let store = open_to_read(&self.store)?;
         let queries = self.query.vectors(&store)?;
-        let mut search = store.search_batch(&queries).k(self.k);
-        if let Some(ef) = self.ef {
-            search = search.ef(ef);
-        }
+        let mut search = store.search_batch(&queries).filter(self.filter);
+        search = self.k.into_iter().fold(search, BatchSearch::k);
+        search = self.radius.into_iter().fold(search, BatchSearch::radius);
+        search = self.recall.into_iter().fold(search, BatchSearch::recall);
+        search = self.ef.into_iter().fold(search, BatchSearch::ef);
         if self.exact {
             search = search.exact();
         }
@@ -69,7 +79,7 @@ impl Search {
 impl Query {
     fn vectors(&self, store: &Store) -> Result<Vec<Vec<f32>>> {
         if let Some(path) = &self.queries {
-            return Npy::open(path)?.collect();
+            return read_vectors(path);
         }
         if let Some(text) = &self.id {
             let id = match store.snapshot()?.id_kind() {

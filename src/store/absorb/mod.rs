@@ -207,7 +207,7 @@ fn keep_latest(inputs: &[Input], view: &mut View) -> Result<(Vec<Edits>, usize)>
             if let Some((earlier, row)) = latest.insert(key, (at, row)) {
                 edits[earlier as usize].kill(row);
             } else if let Some(old) = view.locate(key)? {
-                Arc::make_mut(&mut view.parts[old.part].edits).kill(old.row);
+                view.parts[old.part].edit().kill(old.row);
             } else {
                 continue;
             }

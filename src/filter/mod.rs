@@ -1,0 +1,201 @@
+//! Filters on metadata, answered from an index of every value that is kept without being asked for.
+
+mod condition;
+mod index;
+mod notation;
+mod term;
+mod values;
+
+use std::ops::Not;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use serde_json::Value;
+
+pub use self::condition::Condition;
+pub use self::index::{FieldTerm, GrowingIndex, Index, MemoryIndex, TermRange};
+pub use self::term::{Term, Text};
+use crate::error::{Error, Result};
+use crate::record::{MAX_DEPTH, is_deeper};
+
+/// A test of a record's metadata, with MongoDB's meaning.
+///
+/// ```
+/// use drumlin::{Filter, json};
+///
+/// let built = Filter::field("pos").eq("verb").and(Filter::field("year").gte(2020));
+/// let parsed = Filter::from_json(&json!({"pos": "verb", "year": {"$gte": 2020}}))?;
+/// # Ok::<(), drumlin::Error>(())
+/// ```
+///
+/// Building never fails; a filter that makes no sense is refused by the call that it is given to.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Filter {
+    condition: Result<Arc<Condition>>,
+    depth: usize,
+}
+
+/// A field to test, from [`Filter::field`]. A list matches when any of its members does.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Field(String);
+
+fn too_deep() -> Error {
+    Error::invalid(format!("the filter is nested more than {MAX_DEPTH} deep"))
+}
+
+impl Filter {
+    /// Starts a test of a field. Dots reach into nested objects.
+    pub fn field(path: impl Into<String>) -> Field {
+        Field(path.into())
+    }
+
+    /// Reads MongoDB's notation, such as `{"year": {"$gte": 2020}}`.
+    pub fn from_json(json: &Value) -> Result<Self> {
+        if is_deeper(json, MAX_DEPTH) {
+            return Err(too_deep());
+        }
+        notation::parse(json).map(|condition| Self::new(Ok(condition)))
+    }
+
+    fn new(condition: Result<Condition>) -> Self {
+        Self { condition: condition.map(Arc::new), depth: 1 }
+    }
+
+    /// Matches what every one of `filters` matches; with none, every record.
+    pub fn all(filters: impl IntoIterator<Item = Self>) -> Self {
+        Self::join(filters, true)
+    }
+
+    /// Matches what any of `filters` matches; with none, no record.
+    pub fn any(filters: impl IntoIterator<Item = Self>) -> Self {
+        Self::join(filters, false)
+    }
+
+    /// Matches what both match.
+    pub fn and(self, other: Self) -> Self {
+        Self::all([self, other])
+    }
+
+    /// Matches what either matches.
+    pub fn or(self, other: Self) -> Self {
+        Self::any([self, other])
+    }
+
+    fn join(filters: impl IntoIterator<Item = Self>, needs_all: bool) -> Self {
+        let (mut parts, mut depth) = (Vec::new(), 1);
+        for filter in filters {
+            // A chain of `and`s is one list, however long.
+            match filter.condition.map(Arc::unwrap_or_clone) {
+                Ok(Condition::All(inner)) if needs_all => append(&mut parts, inner),
+                Ok(Condition::Any(inner)) if !needs_all => append(&mut parts, inner),
+                Ok(other) => {
+                    parts.push(other);
+                    depth = depth.max(filter.depth + 1);
+                }
+                Err(error) => return Self::new(Err(error)),
+            }
+            depth = depth.max(filter.depth);
+        }
+        Self::nested(
+            Ok(if needs_all { Condition::All(parts) } else { Condition::Any(parts) }),
+            depth,
+        )
+    }
+
+    fn nested(condition: Result<Condition>, depth: usize) -> Self {
+        Self { depth, ..Self::new(if depth > MAX_DEPTH { Err(too_deep()) } else { condition }) }
+    }
+
+    pub(crate) fn condition(&self) -> Result<&Arc<Condition>> {
+        self.condition.as_ref().map_err(Error::clone)
+    }
+}
+
+fn append(parts: &mut Vec<Condition>, more: Vec<Condition>) {
+    if parts.is_empty() { *parts = more } else { parts.extend(more) }
+}
+
+/// Matches what the filter does not.
+impl Not for Filter {
+    type Output = Self;
+
+    fn not(self) -> Self {
+        Self::nested(
+            self.condition.map(|inner| Arc::unwrap_or_clone(inner).negated()),
+            self.depth + 1,
+        )
+    }
+}
+
+impl FromStr for Filter {
+    type Err = Error;
+
+    fn from_str(json: &str) -> Result<Self> {
+        let not_json = |error| Error::invalid(format!("the filter is not JSON: {error}"));
+        Self::from_json(&serde_json::from_str(json).map_err(not_json)?)
+    }
+}
+
+impl Field {
+    fn test(self, operator: &str, operand: impl Into<Value>) -> Filter {
+        let operand = operand.into();
+        let is_too_deep = is_deeper(&operand, MAX_DEPTH);
+        Filter::new(if is_too_deep {
+            Err(too_deep())
+        } else {
+            notation::operator(&self.0, operator, &operand)
+        })
+    }
+
+    /// Equal to `value`. Null also matches a record that lacks the field.
+    pub fn eq(self, value: impl Into<Value>) -> Filter {
+        self.test("$eq", value)
+    }
+
+    /// Not equal to `value`, or absent.
+    pub fn ne(self, value: impl Into<Value>) -> Filter {
+        self.test("$ne", value)
+    }
+
+    /// Greater than `value`, and of its type.
+    pub fn gt(self, value: impl Into<Value>) -> Filter {
+        self.test("$gt", value)
+    }
+
+    /// At least `value`, and of its type.
+    pub fn gte(self, value: impl Into<Value>) -> Filter {
+        self.test("$gte", value)
+    }
+
+    /// Less than `value`, and of its type.
+    pub fn lt(self, value: impl Into<Value>) -> Filter {
+        self.test("$lt", value)
+    }
+
+    /// At most `value`, and of its type.
+    pub fn lte(self, value: impl Into<Value>) -> Filter {
+        self.test("$lte", value)
+    }
+
+    /// Equal to one of `values`.
+    pub fn is_in(self, values: impl IntoIterator<Item = impl Into<Value>>) -> Filter {
+        self.test("$in", Value::from_iter(values))
+    }
+
+    /// Equal to none of `values`, or absent.
+    pub fn not_in(self, values: impl IntoIterator<Item = impl Into<Value>>) -> Filter {
+        self.test("$nin", Value::from_iter(values))
+    }
+
+    /// Present, with any value, or absent.
+    pub fn exists(self, exists: bool) -> Filter {
+        self.test("$exists", exists)
+    }
+
+    /// Text with `value` as a substring, or a list with `value` as a member.
+    pub fn contains(self, value: impl Into<Value>) -> Filter {
+        self.test("$contains", value)
+    }
+}

@@ -1,0 +1,98 @@
+//! A JSON value as the index orders it.
+
+use std::borrow::Cow;
+use std::cmp::Ordering;
+
+/// Terms of different types are never equal, and those of one type are contiguous.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Term<'a> {
+    Null,
+    Bool(bool),
+    /// The nearest `f64`, in bits that sort as it does, and how far an integer is from that.
+    Number(u64, i32),
+    Text(Text<'a>),
+    /// A list or an object, by 96 bits of hash.
+    Compound(u64, u32),
+}
+
+impl Term<'_> {
+    pub const LAST: Term<'static> = Term::Compound(u64::MAX, u32::MAX);
+
+    /// Integers and floats compare by their exact values.
+    pub fn number(json: &str) -> Option<Self> {
+        let (nearest, rest) = match json.parse::<i128>() {
+            Ok(integer) => (integer as f64, (integer - integer as f64 as i128) as i32),
+            Err(_) => (json.parse::<f64>().ok()? + 0.0, 0),
+        };
+        let bits = nearest.to_bits();
+        Some(Self::Number(bits ^ ((bits as i64 >> 63) as u64 | 1 << 63), rest))
+    }
+
+    /// The first term of this one's type and of the next, if the type has an order.
+    pub fn type_bounds(&self) -> Option<[Term<'static>; 2]> {
+        let (numbers, texts) = (Term::Number(0, i32::MIN), Term::Text(Text(Cow::Borrowed(&[]))));
+        match self {
+            Self::Bool(_) => Some([Term::Bool(false), numbers]),
+            Self::Number(..) => Some([numbers, texts]),
+            Self::Text(_) => Some([texts, Term::Compound(0, 0)]),
+            Self::Null | Self::Compound(..) => None,
+        }
+    }
+
+    pub fn into_owned(self) -> Term<'static> {
+        match self {
+            Self::Null => Term::Null,
+            Self::Bool(value) => Term::Bool(value),
+            Self::Number(nearest, rest) => Term::Number(nearest, rest),
+            Self::Text(Text(bytes)) => Term::Text(Text(bytes.into_owned().into())),
+            Self::Compound(high, low) => Term::Compound(high, low),
+        }
+    }
+}
+
+/// Text as it stands between the quotes of stored JSON, so that an index can point at it there
+/// instead of keeping a copy. It sorts by code point.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Text<'a>(pub Cow<'a, [u8]>);
+
+impl Text<'_> {
+    /// Its UTF-8. Stored JSON escapes only the quote, the backslash and control characters.
+    fn bytes(&self) -> impl Iterator<Item = u8> {
+        let mut rest = self.0.iter().copied();
+        std::iter::from_fn(move || match rest.next()? {
+            b'\\' => Some(match rest.next()? {
+                b'b' => 8,
+                b'f' => 12,
+                b'n' => b'\n',
+                b'r' => b'\r',
+                b't' => b'\t',
+                b'u' => {
+                    let digits =
+                        rest.by_ref().take(4).filter_map(|digit| char::from(digit).to_digit(16));
+                    digits.fold(0, |code, digit| code * 16 + digit) as u8
+                }
+                literal => literal,
+            }),
+            plain => Some(plain),
+        })
+    }
+
+    pub fn contains(&self, needle: &memchr::memmem::Finder) -> bool {
+        match memchr::memchr(b'\\', &self.0) {
+            None => needle.find(&self.0).is_some(),
+            Some(_) => needle.find(&self.bytes().collect::<Vec<_>>()).is_some(),
+        }
+    }
+}
+
+impl Ord for Text<'_> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.bytes().cmp(other.bytes())
+    }
+}
+
+impl PartialOrd for Text<'_> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}

@@ -1,0 +1,131 @@
+//! Finds the values in stored metadata, in place.
+//!
+//! A JSON library cannot say where a value lies. This reads only the compact form that the store
+//! itself writes, and gives up on anything else.
+
+use serde_json::Value;
+use xxhash_rust::xxh3::{xxh3_64_with_seed, xxh3_128, xxh3_128_with_seed};
+
+use super::term::{Term, Text};
+use crate::error::{Error, Result};
+use crate::record::MAX_DEPTH;
+
+/// The key of a field in the index. A list's members are kept apart from the field's own values.
+pub fn field_key(escaped_path: &[u8], members: bool) -> u64 {
+    xxh3_64_with_seed(escaped_path, members.into())
+}
+
+/// Calls `visit` with the field key and the term of every value in a stored object.
+pub fn for_each_value<'a>(json: &'a [u8], visit: impl FnMut(u64, Term<'a>)) {
+    Reader { rest: json, path: Vec::new(), visit }.value(Place::Root, 0);
+}
+
+/// The term that an operand would have if it were stored.
+pub fn term_of(operand: &Value) -> Result<Term<'static>> {
+    let json = operand.to_string();
+    let term = Reader { rest: json.as_bytes(), path: Vec::new(), visit: |_, _| {} }
+        .value(Place::Hidden, 0);
+    term.map(Term::into_owned)
+        .ok_or_else(|| Error::invalid("the filter has a value that no record can have"))
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    Root,
+    Field,
+    Member,
+    /// Inside a list inside a list, where no path reaches.
+    Hidden,
+}
+
+struct Reader<'a, F> {
+    rest: &'a [u8],
+    path: Vec<u8>,
+    visit: F,
+}
+
+impl<'a, F: FnMut(u64, Term<'a>)> Reader<'a, F> {
+    fn value(&mut self, place: Place, depth: usize) -> Option<Term<'a>> {
+        let term = match self.rest.first()? {
+            _ if depth > MAX_DEPTH => return None,
+            b'"' => Term::Text(Text(self.text()?.into())),
+            b'[' => self.list(place, depth)?,
+            b'{' => self.object(place, depth)?,
+            _ => {
+                let len = self.rest.iter().take_while(|byte| !b",]}".contains(byte)).count();
+                match str::from_utf8(self.rest.split_off(..len)?).ok()? {
+                    "null" => Term::Null,
+                    "true" => Term::Bool(true),
+                    "false" => Term::Bool(false),
+                    number => Term::number(number)?,
+                }
+            }
+        };
+        if matches!(place, Place::Field | Place::Member) {
+            (self.visit)(field_key(&self.path, place == Place::Member), term.clone());
+        }
+        Some(term)
+    }
+
+    fn text(&mut self) -> Option<&'a [u8]> {
+        let (inside, mut len) = (self.rest.strip_prefix(b"\"")?, 0);
+        loop {
+            len += memchr::memchr2(b'"', b'\\', inside.get(len..)?)?;
+            if inside[len] == b'"' {
+                self.rest = &inside[len + 1..];
+                return Some(&inside[..len]);
+            }
+            len += 2;
+        }
+    }
+
+    /// Steps over an opening bracket or a comma, or over `close`. Returns whether an item follows.
+    fn has_item(&mut self, close: u8) -> Option<bool> {
+        let is_closed = *self.rest.split_off_first()? == close;
+        let is_empty = !is_closed && self.rest.first() == Some(&close);
+        self.rest = &self.rest[usize::from(is_empty)..];
+        Some(!is_closed && !is_empty)
+    }
+
+    fn list(&mut self, place: Place, depth: usize) -> Option<Term<'a>> {
+        let inner = if place == Place::Field { Place::Member } else { Place::Hidden };
+        let mut hash = 1;
+        while self.has_item(b']')? {
+            hash = mix(hash, &self.value(inner, depth + 1)?);
+        }
+        Some(compound(hash))
+    }
+
+    fn object(&mut self, place: Place, depth: usize) -> Option<Term<'a>> {
+        let inner = if place == Place::Hidden { Place::Hidden } else { Place::Field };
+        let (mut hash, parent) = (2u128, self.path.len());
+        while self.has_item(b'}')? {
+            let name = self.text()?;
+            self.rest = self.rest.strip_prefix(b":")?;
+            self.path.extend((place != Place::Root).then_some(b'.').iter().chain(name));
+            let term = self.value(inner, depth + 1)?;
+            self.path.truncate(parent);
+            if place != Place::Root {
+                // A sum, so that the order of the keys does not matter.
+                hash = hash.wrapping_add(mix(xxh3_128(name), &term));
+            }
+        }
+        Some(compound(hash))
+    }
+}
+
+fn compound(hash: u128) -> Term<'static> {
+    Term::Compound(hash as u64, (hash >> 64) as u32)
+}
+
+fn mix(hash: u128, term: &Term) -> u128 {
+    let wide = |high: u64, low: u32| u128::from(high) << 32 | u128::from(low);
+    let (tag, value) = match term {
+        Term::Null => (0, 0),
+        Term::Bool(value) => (1, u128::from(*value)),
+        Term::Number(nearest, rest) => (2, wide(*nearest, *rest as u32)),
+        Term::Text(text) => (3, xxh3_128(&text.0)),
+        Term::Compound(high, low) => (4, wide(*high, *low)),
+    };
+    xxh3_128_with_seed(bytemuck::bytes_of(&[hash, value]), tag)
+}
