@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Time drumlin and peer libraries on a set from make_datasets.py, one JSON line per peer.
 
-    pip install -r benches/requirements.txt
+    pip install . -r benches/requirements.txt
     ./peers.py glosses drumlin hnswlib symphonyqg zvec
 
 build_s   from the first row handed over until the index is complete, on every core
@@ -10,11 +10,11 @@ qps       one thread, at recall@10 of 0.95 and 0.99, interpolated over the beam 
           stores (zvec, qdrant, lancedb, chroma) get one call a query, Python included.
 
 Graphs get degree 32 and a build beam of 200. Stores keep their default durability.
+drumlin keeps all its defaults, takes synced batches of 1,000 and is reopened to be searched.
 """
 
 import json
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -27,6 +27,20 @@ ROOT = Path(os.environ.get("VECTOR_DATA", Path.home() / ".cache/vector-data"))
 CORES = os.cpu_count() or 1
 BEAMS = [10, 12, 16, 20, 24, 32, 40, 48, 64, 80, 100, 128, 160, 200, 260, 340, 450]
 Search = Callable[[np.ndarray, int], Sequence[Sequence[int]] | np.ndarray]
+
+
+def drumlin(base: np.ndarray, folder: str) -> Search:
+    import drumlin as lib
+
+    with lib.open(folder, base.shape[1], "l2") as store:
+        for start in range(0, len(base), 1000):
+            rows = base[start : start + 1000]
+            store.upsert(range(start, start + len(rows)), rows)
+        store.flush()
+        store.wait_for_compaction()
+    store = lib.open(folder)
+    # A beam of 0 stands for the default search.
+    return lambda query, beam: store.search_batch(query, 10, ef=beam or None, threads=1)[0]
 
 
 def hnswlib(base: np.ndarray, folder: str) -> Search:
@@ -193,6 +207,10 @@ def chroma(base: np.ndarray, folder: str) -> Search:
     ]
 
 
+def recall_at_10(found: Sequence[Sequence[int]] | np.ndarray, truth: np.ndarray) -> float:
+    return float(np.mean([len(set(f) & set(t[:10])) for f, t in zip(found, truth)])) / 10
+
+
 def qps_at_recall(search: Search, query: np.ndarray, truth: np.ndarray) -> dict[str, float]:
     points = []
     for beam in BEAMS:
@@ -201,7 +219,7 @@ def qps_at_recall(search: Search, query: np.ndarray, truth: np.ndarray) -> dict[
             start = time.perf_counter()
             found = search(query, beam)
             seconds.append(time.perf_counter() - start)
-        recall = np.mean([len(set(f) & set(t[:10])) for f, t in zip(found, truth)]) / 10
+        recall = recall_at_10(found, truth)
         points.append((recall, len(query) / min(seconds)))
         if recall > 0.991:
             break
@@ -217,30 +235,20 @@ def qps_at_recall(search: Search, query: np.ndarray, truth: np.ndarray) -> dict[
 def main() -> None:
     peers = {
         f.__name__: f
-        for f in (hnswlib, faiss, usearch, symphonyqg, svs, zvec, qdrant, lancedb, chroma)
+        for f in (drumlin, hnswlib, faiss, usearch, symphonyqg, svs, zvec, qdrant, lancedb, chroma)
     }
     name = sys.argv[1]
     base, query, truth = (np.load(ROOT / name / f"{p}.npy") for p in ("base", "query", "truth"))
-    for peer in sys.argv[2:] or ["drumlin", *peers]:
-        if peer == "drumlin":
-            command = ["cargo", "bench", "--quiet", "--bench", "stream", "--", name]
-            subprocess.run(command, cwd=Path(__file__).parent, check=True)
-            continue
+    for peer in sys.argv[2:] or peers:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             start = time.perf_counter()
             search = peers[peer](base, folder)
             built = round(time.perf_counter() - start, 1)
-            print(
-                json.dumps(
-                    {
-                        "set": name,
-                        "peer": peer,
-                        "build_s": built,
-                        **qps_at_recall(search, query, truth),
-                    }
-                ),
-                flush=True,
-            )
+            line = {"set": name, "peer": peer, "build_s": built}
+            line |= qps_at_recall(search, query, truth)
+            if peer == "drumlin":
+                line["default_recall"] = round(recall_at_10(search(query, 0), truth), 4)
+            print(json.dumps(line), flush=True)
             del search
 
 

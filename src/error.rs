@@ -95,6 +95,10 @@ pub enum Error {
     #[error("the store is closed")]
     Closed,
 
+    /// The caller broke the call off; see [`interruptible`](crate::interruptible).
+    #[error("interrupted")]
+    Interrupted,
+
     /// The handle was inherited through `fork`.
     #[error("this store was opened before the process forked; open it again in the child")]
     Forked,

@@ -28,6 +28,8 @@ mod error;
 #[cfg(feature = "unstable")]
 mod tally;
 
+mod interrupt;
+
 mod workers;
 
 mod fs;
@@ -64,6 +66,7 @@ pub use error::{Error, Result};
 pub use filter::{Field, Filter};
 pub use graph::EdgeRule;
 pub use id::{Id, IdKind};
+pub use interrupt::interruptible;
 pub use record::{Hit, Record};
 pub use serde_json::{Value, json};
 pub use store::{

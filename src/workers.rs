@@ -5,15 +5,29 @@
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 use std::thread;
+use std::time::Duration;
 
 use crate::error::{Error, Result};
+use crate::interrupt;
 
 /// Locks a mutex even if a holder panicked. The store halts on a panic, so the data behind its
 /// locks is only read afterwards.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Locks a mutex that may be held for minutes, unless this thread is interrupted first.
+pub fn lock_interruptibly<T>(mutex: &Mutex<T>) -> Result<MutexGuard<'_, T>> {
+    loop {
+        match mutex.try_lock() {
+            Ok(guard) => return Ok(guard),
+            Err(TryLockError::Poisoned(poisoned)) => return Ok(poisoned.into_inner()),
+            Err(TryLockError::WouldBlock) => interrupt::check()?,
+        }
+        thread::sleep(Duration::from_millis(1));
+    }
 }
 
 /// Cuts `rows` into runs of at most `size`.
@@ -27,28 +41,30 @@ pub fn runs(rows: Range<u32>, size: u32) -> impl ExactSizeIterator<Item = Range<
 pub struct Workers {
     threads: usize,
     stop: Option<Arc<AtomicBool>>,
+    is_interruptible: bool,
 }
 
 impl Workers {
-    /// Workers that always finish their job.
+    /// Workers that finish their job unless the calling thread is interrupted.
     pub fn new(threads: usize) -> Self {
-        Self { threads: threads.max(1), stop: None }
+        Self { threads: threads.max(1), stop: None, is_interruptible: true }
     }
 
     /// The same workers, giving up with [`Error::Closed`] once `stop` is set.
     pub fn until(&self, stop: &Arc<AtomicBool>) -> Self {
-        Self { threads: self.threads, stop: Some(stop.clone()) }
+        Self { stop: Some(stop.clone()), ..*self }
     }
 
     /// The same workers, for a step that must not be left half done.
     pub fn regardless(&self) -> Self {
-        Self::new(self.threads)
+        Self { stop: None, is_interruptible: false, ..*self }
     }
 
     /// Fails if the job was called off. Long serial loops call this now and then.
     pub fn check(&self) -> Result<()> {
         match &self.stop {
             Some(stop) if stop.load(Ordering::Relaxed) => Err(Error::Closed),
+            _ if self.is_interruptible => interrupt::check(),
             _ => Ok(()),
         }
     }

@@ -1,6 +1,6 @@
 //! Merging against its baselines: `cargo bench --bench merge -- [targets|grid|decay] [SET...]`.
 //!
-//! `grid` and `decay` take a sample of a large set; `--full` makes them take all of it.
+//! `grid` and `decay` take a sample of a large set; `--rows=N` sets its size.
 
 mod decay;
 mod graphs;
@@ -30,9 +30,9 @@ fn main() {
         if is_wanted("targets") && set.name != "fashion" {
             targets(&set);
         }
-        if !std::env::args().any(|argument| argument == "--full") {
-            set = set.sample(SAMPLE_ROWS);
-        }
+        let rows =
+            std::env::args().find_map(|argument| argument.strip_prefix("--rows=")?.parse().ok());
+        set = set.sample(rows.unwrap_or(SAMPLE_ROWS));
         if is_wanted("grid") {
             grid(&set);
         }

@@ -103,13 +103,6 @@ impl DataSet {
             store.write(&batch).unwrap();
         }
     }
-
-    /// Writes every row, and waits until the compactor is idle.
-    pub fn stream(&self, store: &Store) {
-        self.write(store, &Vec::from_iter(0..self.rows()), |_| None);
-        store.flush().unwrap();
-        store.wait_for_compaction().unwrap();
-    }
 }
 
 pub fn ids(hits: &[Vec<Hit>]) -> Vec<Vec<u64>> {

@@ -162,8 +162,9 @@ impl Memtable {
         let mut copies = lock(&self.copies);
         let space = self.space();
         self.graph.link(&space, &mut copies, workers)?;
-        // A full memtable is about to be flushed, and measured then.
-        if space.rows() >= MEASURED_AT_GROWTH * self.curve.load().rows.max(128) && !self.is_full() {
+        // A full memtable is about to be flushed and measured anyway, so its curve can be staler.
+        let growth = if self.is_full() { MEASURED_AT_GROWTH.pow(3) } else { MEASURED_AT_GROWTH };
+        if space.rows() / growth >= self.curve.load().rows.max(128) {
             self.curve.store(recall::measure_roughly(&self.graph(), &space, workers)?.into());
         }
         Ok(())

@@ -121,7 +121,8 @@ fn run_flusher(shared: &Shared) -> Result<()> {
         if is_idle {
             shared.seal_log(&mut *shared.writer()?)?;
         }
-        shared.flush_sealed()?;
+        // Closing takes over an unfinished flush, on a thread that its caller can interrupt.
+        shared.flush_sealed(&shared.workers().until(&shared.closing))?;
     }
 }
 

@@ -182,7 +182,7 @@ impl Store {
     /// Returns once the compactor has nothing left to do.
     pub fn wait_for_compaction(&self) -> Result<()> {
         let shared = self.shared()?;
-        shared.flush_sealed()?;
+        shared.flush_sealed(&shared.workers())?;
         shared.merge_until_done(Mode::Idle)
     }
 

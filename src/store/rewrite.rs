@@ -10,18 +10,18 @@ use crate::error::Result;
 use crate::id::IdKind;
 use crate::segment::{self, Input, Segment};
 use crate::view::{Part, View};
-use crate::workers::{Workers, lock};
+use crate::workers::{Workers, lock_interruptibly};
 
 impl Shared {
     /// Flushes everything written so far.
     pub fn flush(&self) -> Result<()> {
         self.seal_log(&mut *self.writer()?)?;
-        self.flush_sealed()
+        self.flush_sealed(&self.workers())
     }
 
     /// Flushes the memtables of the sealed logs.
-    pub fn flush_sealed(&self) -> Result<()> {
-        let _flushing = lock(&self.flushing);
+    pub fn flush_sealed(&self, workers: &Workers) -> Result<()> {
+        let _flushing = lock_interruptibly(&self.flushing)?;
         let writer = self.writer()?;
         let (view, logs) = (writer.head.clone(), writer.sealed.clone());
         drop(writer);
@@ -31,12 +31,11 @@ impl Shared {
         let is_sealed = |part: &&Part| logs.iter().any(|log| log.number == part.number);
         let inputs: Vec<_> = view.memtables().filter(is_sealed).cloned().collect();
         self.or_halt(|| {
-            let workers = self.workers();
             inputs
                 .iter()
                 .filter_map(Part::memtable)
-                .try_for_each(|memtable| memtable.link(&workers))?;
-            self.rewrite(view.id_kind, &inputs, logs.len(), &workers)
+                .try_for_each(|memtable| memtable.link(workers))?;
+            self.rewrite(view.id_kind, &inputs, logs.len(), workers)
         })?;
         self.flushes.fetch_add(1, Ordering::Relaxed);
         Ok(())
@@ -67,7 +66,7 @@ impl Shared {
         is_eligible: impl Fn(&Part) -> bool,
         workers: &Workers,
     ) -> Result<bool> {
-        let _merging = lock(&self.merging);
+        let _merging = lock_interruptibly(&self.merging)?;
         let view = self.writer()?.head.clone();
         let Some(inputs) = self.next_merge(&view, mode, is_eligible) else { return Ok(false) };
         let id_kind = view.id_kind;
@@ -126,7 +125,7 @@ impl Shared {
         if was_clean {
             Ok(())
         } else {
-            self.flush_sealed().and_then(|()| self.merge_small_segments())
+            self.flush_sealed(&self.workers()).and_then(|()| self.merge_small_segments())
         }
     }
 

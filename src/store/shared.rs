@@ -169,7 +169,7 @@ impl Shared {
             ))
         });
         if let Err(error) = &outcome
-            && !matches!(error, Error::Closed | Error::Halted { .. })
+            && !matches!(error, Error::Closed | Error::Interrupted | Error::Halted { .. })
         {
             tracing::error!(%error, "the store has halted");
             let _ = self.failure.set(error.clone());

@@ -9,8 +9,9 @@ use super::options::Durability;
 use super::resolve::{Checked, Resolved};
 use super::shared::{Shared, Writer};
 use crate::compaction::Mode;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::filter::Filter;
+use crate::interrupt;
 use crate::memtable::{Footprint, Memtable};
 use crate::view::{View, new_rows};
 use crate::wal::LogWriter;
@@ -71,6 +72,7 @@ impl Shared {
             if writer.sealed.len() < MOST_SEALED && self.backlog(&writer.head) <= STOP_ABOVE {
                 return Ok(writer);
             }
+            interrupt::check()?;
             writer = self.wait(writer);
         }
     }
@@ -117,7 +119,11 @@ impl Shared {
                 // Only a head start: the log keeps the outcome for the sync that follows.
                 let _ = thread::Builder::new().spawn_scoped(scope, || drop(log.sync()));
             }
-            memtable.link(&self.workers())
+            match memtable.link(&self.workers()) {
+                // The batch is in the log. Its rows are scanned until they are linked.
+                Err(Error::Interrupted) => Ok(()),
+                linked => linked,
+            }
         })
     }
 }

@@ -46,6 +46,29 @@ fn concurrent_writers_share_a_sync_and_readers_wait_for_none() {
 }
 
 #[test]
+fn interrupted_calls_lose_nothing_and_leave_the_store_usable() {
+    let (fs, mut history) = (Simulated::new(Disk::default()), History::new(24));
+    let store = on(&fs).open(PATH).unwrap();
+    for _ in 0..2 {
+        store.write(&history.next_batch()).and_then(|_| store.flush()).unwrap();
+    }
+    drumlin::interruptible(
+        || true,
+        || {
+            for broken_off in
+                [store.compact(), store.verify(), store.search_batch([&[0.0; 4]]).run().map(drop)]
+            {
+                assert!(matches!(broken_off, Err(Error::Interrupted)));
+            }
+            store.write(&history.next_batch()).unwrap();
+        },
+    );
+    history.check(&store, 3..=3).unwrap();
+    store.compact().and_then(|()| store.verify()).unwrap();
+    history.check(&store, 3..=3).unwrap();
+}
+
+#[test]
 fn closing_abandons_a_merge() {
     let (fs, mut history) = (Simulated::new(Disk::default()), History::new(24));
     let store = on(&fs).open(PATH).unwrap();

@@ -1,0 +1,43 @@
+"""An embedded vector store: a directory that you write embeddings to and search.
+
+Start with `drumlin.open`.
+"""
+
+from drumlin._build import build
+from drumlin._native import (
+    DamagedError,
+    Error,
+    Hit,
+    LockedError,
+    NotFoundError,
+    Record,
+    Snapshot,
+    Store,
+    __version__,
+    merge,
+    open,
+)
+
+__all__ = [
+    "DamagedError",
+    "Error",
+    "Hit",
+    "LockedError",
+    "NotFoundError",
+    "Record",
+    "Snapshot",
+    "Store",
+    "__version__",
+    "build",
+    "merge",
+    "open",
+]
+
+
+def __getattr__(name: str) -> object:
+    # LangChain is optional and slow to import, so `drumlin.langchain` loads on first use.
+    if name == "langchain":
+        import importlib
+
+        return importlib.import_module("drumlin.langchain")
+    raise AttributeError(f"module 'drumlin' has no attribute {name!r}")

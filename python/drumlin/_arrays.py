@@ -1,0 +1,56 @@
+"""Turns whatever NumPy can read into what the native module takes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def _as_floats(values: Any) -> NDArray[np.float32]:
+    array = np.asarray(values)
+    if array.dtype == object and array.ndim > 0:  # such as a pandas column of arrays
+        array = np.array(array.tolist())
+    if array.dtype.kind not in "biuf" and array.dtype.name != "bfloat16":
+        raise TypeError(f"vectors must hold real numbers, not {array.dtype.name}")
+    with np.errstate(over="ignore"):  # the store refuses the infinity, and names its row
+        return np.require(array, np.float32, ["C_CONTIGUOUS", "ALIGNED"])
+
+
+def _wrong_length(length: int, dim: int) -> str:
+    return f"the vector has {length} values, but the store's dimension is {dim}"
+
+
+def as_matrix(vectors: Any, dim: int) -> NDArray[np.float32]:
+    """A row for each vector. Contiguous float32 is not copied."""
+    try:
+        matrix = _as_floats(vectors)
+    except ValueError:
+        for row, vector in enumerate(vectors):
+            if np.size(vector) != dim:
+                raise ValueError(f"row {row}: {_wrong_length(np.size(vector), dim)}") from None
+        raise
+    if matrix.shape[:1] == (0,):
+        return matrix.reshape(0, dim)
+    if matrix.ndim != 2:
+        raise ValueError(f"vectors must have the shape (rows, {dim}), not {matrix.shape}")
+    if matrix.shape[1] != dim:
+        raise ValueError(f"row 0: {_wrong_length(matrix.shape[1], dim)}")
+    return matrix
+
+
+def as_vector(vector: Any, dim: int) -> NDArray[np.float32]:
+    """One vector, which may come as a matrix of one row, as models return it."""
+    array = _as_floats(vector)
+    if array.ndim != 1 and array.shape != (1, dim):
+        raise ValueError(f"the query must have the shape ({dim},), not {array.shape}")
+    return array.reshape(-1)
+
+
+def as_plain(value: Any) -> Any:
+    """A NumPy or pandas value as Python's own, for metadata and filters."""
+    kind = getattr(getattr(value, "dtype", None), "kind", None)
+    if kind == "f":
+        return np.asarray(value, np.float64).tolist()
+    if kind in ("b", "i", "u", "U", "T", "O"):
+        return value.tolist()
+    raise TypeError(f"a value of type {type(value).__name__} has no form in JSON")

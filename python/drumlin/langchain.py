@@ -1,0 +1,172 @@
+"""A LangChain vector store. It needs the extra `drumlin[langchain]`."""
+
+import os
+import threading
+import uuid
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from langchain_core.documents import Document
+from langchain_core.embeddings import Embeddings
+from langchain_core.vectorstores import VectorStore
+from langchain_core.vectorstores.utils import maximal_marginal_relevance
+
+import drumlin
+
+__all__ = ["DrumlinVectorStore"]
+
+# The field of a record's metadata that holds the document's text.
+_TEXT = "_text"
+
+
+def _document(found: drumlin.Hit | drumlin.Record) -> Document:
+    metadata = found.metadata or {}
+    return Document(id=str(found.id), page_content=metadata.pop(_TEXT, ""), metadata=metadata)
+
+
+class DrumlinVectorStore(VectorStore):
+    """Documents in the store at `path`, which the first write creates.
+
+    `options` go to `drumlin.open`. Searches take `filter`, in MongoDB's notation, and `recall`,
+    `ef` or `exact`. Scores are distances: smaller is closer.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], embedding: Embeddings, **options: Any) -> None:
+        self._path, self._embedding, self._options = os.path.abspath(path), embedding, options
+        self._opening = threading.Lock()
+        self._store: drumlin.Store | None = None
+        self._open()
+
+    def _open(self, dim: int | None = None) -> drumlin.Store | None:
+        with self._opening:
+            if self._store is None:
+                try:
+                    self._store = drumlin.open(self._path, **{"dim": dim, **self._options})
+                except drumlin.NotFoundError:
+                    pass
+            return self._store
+
+    @property
+    def store(self) -> drumlin.Store | None:
+        """The store itself; None until the first write."""
+        return self._store if self._store is not None else self._open()
+
+    @property
+    def embeddings(self) -> Embeddings:
+        return self._embedding
+
+    def close(self) -> None:
+        """Closes the store, which lets another writer open it."""
+        if self._store is not None:
+            self._store.close()
+
+    @classmethod
+    def from_texts(
+        cls,
+        texts: list[str],
+        embedding: Embeddings,
+        metadatas: list[dict[str, Any]] | None = None,
+        *,
+        ids: list[str] | None = None,
+        **kwargs: Any,
+    ) -> "DrumlinVectorStore":
+        """Opens the store at `path=`, and adds the texts to it."""
+        store = cls(embedding=embedding, **kwargs)
+        store.add_texts(texts, metadatas, ids=ids)
+        return store
+
+    def add_texts(
+        self,
+        texts: Iterable[str],
+        metadatas: list[dict[str, Any]] | None = None,
+        *,
+        ids: list[str] | None = None,
+        **kwargs: Any,
+    ) -> list[str]:
+        """Adds texts as one batch, replacing any with the same ids."""
+        if isinstance(texts, str) or isinstance(ids, str):
+            raise TypeError("texts and ids must be lists, not str")
+        texts = list(texts)
+        given: Sequence[str | None] = ids or [None] * len(texts)
+        metadatas = metadatas or [{}] * len(texts)
+        if not len(texts) == len(given) == len(metadatas):
+            raise ValueError("texts, metadatas and ids must be equally long")
+        if any(_TEXT in (metadata or {}) for metadata in metadatas):
+            raise ValueError(f"the metadata field {_TEXT!r} is reserved for the text")
+        if not texts:
+            return []
+        ids = [str(uuid.uuid4()) if id is None else id for id in given]
+        vectors = self._embedding.embed_documents(texts)
+        store = self._open(len(vectors[0]))
+        if store is None:
+            raise drumlin.Error("the store is open read-only")
+        store.upsert(ids, vectors, [{**(m or {}), _TEXT: t} for t, m in zip(texts, metadatas)])
+        return ids
+
+    def delete(self, ids: list[str] | None = None, **kwargs: Any) -> bool:
+        """Deletes by `ids` or by `filter=`. To delete everything, pass `filter={}`."""
+        if (store := self.store) is not None:
+            store.delete(ids, where=kwargs.get("filter"))
+        return True
+
+    def get_by_ids(self, ids: Sequence[str], /) -> list[Document]:
+        records = [] if (store := self.store) is None else store.get(ids)
+        return [_document(record) for record in records if record is not None]
+
+    @staticmethod
+    def _search(
+        reader: drumlin.Store | drumlin.Snapshot | None,
+        vector: list[float],
+        k: int,
+        options: dict[str, Any],
+    ) -> list[drumlin.Hit]:
+        if reader is None:
+            return []
+        # Retrievers pass on options that are meant for other kinds of search.
+        effort = {name: options[name] for name in ("recall", "ef", "exact") if name in options}
+        return reader.search(vector, k, where=options.get("filter", options.get("where")), **effort)
+
+    def similarity_search(self, query: str, k: int = 4, **kwargs: Any) -> list[Document]:
+        return self.similarity_search_by_vector(self._embedding.embed_query(query), k, **kwargs)
+
+    def similarity_search_by_vector(
+        self, embedding: list[float], k: int = 4, **kwargs: Any
+    ) -> list[Document]:
+        return [_document(hit) for hit in self._search(self.store, embedding, k, kwargs)]
+
+    def similarity_search_with_score(
+        self, query: str, k: int = 4, **kwargs: Any
+    ) -> list[tuple[Document, float]]:
+        hits = self._search(self.store, self._embedding.embed_query(query), k, kwargs)
+        return [(_document(hit), hit.distance) for hit in hits]
+
+    def _select_relevance_score_fn(self) -> Callable[[float], float]:
+        if self._store is not None and self._store.metric == "l2":
+            return lambda distance: 1 / (1 + distance)
+        return lambda distance: min(1.0, max(0.0, 1 - distance))
+
+    def max_marginal_relevance_search(
+        self, query: str, k: int = 4, fetch_k: int = 20, lambda_mult: float = 0.5, **kwargs: Any
+    ) -> list[Document]:
+        vector = self._embedding.embed_query(query)
+        return self.max_marginal_relevance_search_by_vector(
+            vector, k, fetch_k, lambda_mult, **kwargs
+        )
+
+    def max_marginal_relevance_search_by_vector(
+        self,
+        embedding: list[float],
+        k: int = 4,
+        fetch_k: int = 20,
+        lambda_mult: float = 0.5,
+        **kwargs: Any,
+    ) -> list[Document]:
+        if (store := self.store) is None:
+            return []
+        snapshot = store.snapshot()
+        hits = self._search(snapshot, embedding, max(k, fetch_k), kwargs)
+        records = [record for record in snapshot.get([hit.id for hit in hits]) if record]
+        vectors = [record.vector.tolist() for record in records]
+        chosen = maximal_marginal_relevance(np.array(embedding), vectors, lambda_mult, k)
+        return [_document(records[at]) for at in chosen]

@@ -1,0 +1,128 @@
+//! Ids, vectors, filters and counts, from the forms that Python programs have them in.
+
+use drumlin::{EdgeRule, Filter, Id};
+use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyBytes, PyDict, PyList, PyString};
+
+use crate::calls::to_python_error;
+use crate::json;
+
+/// A number that cannot be negative.
+#[derive(Clone, Copy)]
+pub struct Count(pub usize);
+
+impl Count {
+    /// Passes `count` to a builder's `setter`, if it was given.
+    pub fn apply<B>(count: Option<Self>, builder: B, setter: fn(B, usize) -> B) -> B {
+        count.into_iter().fold(builder, |builder, count| setter(builder, count.0))
+    }
+}
+
+impl<'py> FromPyObject<'_, 'py> for Count {
+    type Error = PyErr;
+
+    fn extract(number: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        whole_number(&number, "a count must be an integer").map(|number| Self(number as usize))
+    }
+}
+
+pub fn wrong_type(expected: &str, found: &Bound<PyAny>) -> PyErr {
+    let name = found.get_type().name().map(|name| name.to_string()).unwrap_or_default();
+    PyTypeError::new_err(format!("{expected}, not {name}"))
+}
+
+fn whole_number(number: &Bound<PyAny>, expected: &str) -> PyResult<u64> {
+    if number.is_instance_of::<PyBool>() {
+        return Err(wrong_type(expected, number));
+    }
+    number.extract().map_err(|error: PyErr| {
+        match error.is_instance_of::<PyTypeError>(number.py()) {
+            true => wrong_type(expected, number),
+            false => PyValueError::new_err(format!("{number} is outside the range 0 to 2**64 - 1")),
+        }
+    })
+}
+
+pub fn id(id: &Bound<PyAny>) -> PyResult<Id> {
+    match id.cast::<PyString>() {
+        Ok(text) => Ok(text.to_str()?.into()),
+        Err(_) => whole_number(id, "an id must be an integer or a string").map(Id::Int),
+    }
+}
+
+/// Converts each item of a list, array or other iterable. An error names its row.
+pub fn items<'py, T>(
+    list: &Bound<'py, PyAny>,
+    name: &str,
+    convert: impl Fn(&Bound<'py, PyAny>) -> PyResult<T>,
+) -> PyResult<Vec<T>> {
+    let py = list.py();
+    let not_a_list = || wrong_type(&format!("{name} must be a list"), list);
+    // These can be iterated, but never mean a list.
+    if list.is_instance_of::<PyString>()
+        || list.is_instance_of::<PyBytes>()
+        || list.is_instance_of::<PyDict>()
+    {
+        return Err(not_a_list());
+    }
+    let at_row = |row: usize, error: PyErr| {
+        let message = format!("row {row}: {}", error.value(py));
+        match &error {
+            error if error.is_instance_of::<PyTypeError>(py) => PyTypeError::new_err(message),
+            error if error.is_instance_of::<PyValueError>(py) => PyValueError::new_err(message),
+            _ => error,
+        }
+    };
+    let convert = |(row, item): (usize, PyResult<_>)| {
+        py.check_signals()?;
+        convert(&item?).map_err(|error| at_row(row, error))
+    };
+    list.try_iter().map_err(|_| not_a_list())?.enumerate().map(convert).collect()
+}
+
+fn converted<'py>(
+    function: &str,
+    values: &Bound<'py, PyAny>,
+    dim: usize,
+) -> PyResult<Bound<'py, PyAny>> {
+    values.py().import("drumlin._arrays")?.call_method1(function, (values, dim))
+}
+
+/// A contiguous `float32` matrix with `dim` columns; the very same array if it is one already.
+pub fn matrix<'py>(
+    vectors: &Bound<'py, PyAny>,
+    dim: usize,
+) -> PyResult<PyReadonlyArray2<'py, f32>> {
+    Ok(converted("as_matrix", vectors, dim)?.cast_into::<PyArray2<f32>>()?.try_readonly()?)
+}
+
+/// One query. The usual forms are read without a call into NumPy, which would cost microseconds.
+pub fn vector(vector: &Bound<PyAny>, dim: usize) -> PyResult<Vec<f32>> {
+    if let Ok(array) = vector.cast::<PyArray1<f32>>()
+        && array.is_c_contiguous()
+        && let Ok(values) = array.to_vec()
+    {
+        return Ok(values);
+    }
+    if let Ok(list) = vector.cast::<PyList>()
+        && let Ok(values) = list.iter().map(|value| value.extract()).collect()
+    {
+        return Ok(values);
+    }
+    Ok(converted("as_vector", vector, dim)?.cast::<PyArray1<f32>>()?.to_vec()?)
+}
+
+pub fn filter(filter: Option<&Bound<PyAny>>) -> PyResult<Option<Filter>> {
+    let parse =
+        |filter| Filter::from_json(&json::object(filter, "a filter")?).map_err(to_python_error);
+    filter.map(parse).transpose()
+}
+
+pub fn edge_rule(rule: &Bound<PyAny>) -> PyResult<EdgeRule> {
+    let unknown = |_| {
+        PyValueError::new_err(r#"edge_rule must be "hnsw", {"ssg": degrees} or {"tau_mng": tau}"#)
+    };
+    serde_json::from_value(json::value(rule)?).map_err(unknown)
+}

@@ -1,0 +1,102 @@
+//! The module `drumlin._native`, whose contents the package `drumlin` exports.
+
+mod arguments;
+mod calls;
+mod json;
+mod reader;
+mod results;
+mod store;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use drumlin::{Merge, Options};
+use pyo3::prelude::*;
+
+use crate::arguments::{Count, items};
+use crate::calls::{blocking, to_python_error};
+
+/// Opens the store in the directory `path`, or creates it if `dim` is given.
+///
+/// `metric` is "cosine" (the default), "l2" or "dot". With `durability="sync"` a write survives
+/// power loss; with "buffered" it survives the process being killed. One process writes at a time,
+/// and any number may open the store with `read_only=True`.
+#[pyfunction]
+#[pyo3(signature = (
+    path, dim=None, metric=None, *, durability="sync", read_only=false, threads=None,
+    memtable_rows=None, max_segment_rows=None, edge_rule=None,
+))]
+#[expect(clippy::too_many_arguments, reason = "Python's keyword arguments")]
+fn open<'py>(
+    py: Python<'py>,
+    path: PathBuf,
+    dim: Option<Count>,
+    metric: Option<&str>,
+    durability: &str,
+    read_only: bool,
+    threads: Option<Count>,
+    memtable_rows: Option<Count>,
+    max_segment_rows: Option<Count>,
+    edge_rule: Option<&Bound<'py, PyAny>>,
+) -> PyResult<Bound<'py, store::Store>> {
+    let mut options = with_metric(metric)?.read_only(read_only);
+    options = options.durability(durability.parse().map_err(to_python_error)?);
+    options = Count::apply(dim, options, Options::dim);
+    options = Count::apply(threads, options, Options::threads);
+    options = Count::apply(memtable_rows, options, Options::memtable_rows);
+    options = Count::apply(max_segment_rows, options, Options::max_segment_rows);
+    options = edge_rule
+        .map(arguments::edge_rule)
+        .transpose()?
+        .into_iter()
+        .fold(options, Options::edge_rule);
+    store::Store::new(py, blocking(py, || options.open(path))?)
+}
+
+fn with_metric(metric: Option<&str>) -> PyResult<Options> {
+    let metric = metric.map(str::parse).transpose().map_err(to_python_error)?;
+    Ok(metric.into_iter().fold(Options::new(), Options::metric))
+}
+
+/// Merges stores, hnswlib files and FAISS IndexHNSWFlat files into the store `dest`, reusing their
+/// graphs. `dest` gains every source or none, and the later source wins a repeated id.
+///
+/// A new `dest` needs `metric` if a source is an hnswlib file. `renumber` numbers the rows of FAISS
+/// files without ids one after another. Returns a dict: `rows`, `replaced` and `first_ids`.
+#[pyfunction]
+#[pyo3(signature = (dest, sources, *, metric=None, renumber=false))]
+fn merge<'py>(
+    py: Python<'py>,
+    dest: PathBuf,
+    sources: &Bound<'py, PyAny>,
+    metric: Option<&str>,
+    renumber: bool,
+) -> PyResult<Bound<'py, PyAny>> {
+    let sources: Vec<PathBuf> = items(sources, "sources", |source| source.extract())?;
+    let merge = Merge::new(with_metric(metric)?).renumber(renumber);
+    json::serialised(py, &blocking(py, || merge.run(dest, sources))?)
+}
+
+/// Runs the command line, and returns its exit status.
+#[pyfunction]
+fn run_command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| drumlin_cli::run(arguments))
+}
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    let py = module.py();
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("Error", py.get_type::<calls::Error>())?;
+    module.add("DamagedError", py.get_type::<calls::DamagedError>())?;
+    module.add("LockedError", py.get_type::<calls::LockedError>())?;
+    module.add("NotFoundError", py.get_type::<calls::NotFoundError>())?;
+    module.add_class::<reader::Reader>()?;
+    module.add_class::<store::Store>()?;
+    module.add_class::<store::Snapshot>()?;
+    module.add_class::<results::Hit>()?;
+    module.add_class::<results::Record>()?;
+    module.add_function(wrap_pyfunction!(open, module)?)?;
+    module.add_function(wrap_pyfunction!(merge, module)?)?;
+    module.add_function(wrap_pyfunction!(run_command, module)?)
+}

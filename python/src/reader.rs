@@ -1,0 +1,162 @@
+//! The reading calls, which stores and snapshots share.
+
+use std::path::PathBuf;
+
+use drumlin::{IdKind, Metric, Search};
+use numpy::{PyArray1, PyArrayMethods};
+use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::arguments::{self, Count, items};
+use crate::calls::{blocking, brief, to_python_error};
+use crate::results::{Hit, Record, Scan, id_to_python};
+
+pub enum Source {
+    Store(drumlin::Store),
+    Snapshot(drumlin::Snapshot),
+}
+
+/// What `Store` and `Snapshot` have in common.
+#[pyclass(module = "drumlin", frozen, subclass)]
+pub struct Reader {
+    pub source: Source,
+    /// The number of values in each vector.
+    #[pyo3(get)]
+    pub dim: usize,
+    pub metric: Metric,
+}
+
+impl Reader {
+    pub fn snapshot(&self) -> PyResult<drumlin::Snapshot> {
+        match &self.source {
+            Source::Store(store) => store.snapshot().map_err(to_python_error),
+            Source::Snapshot(snapshot) => Ok(snapshot.clone()),
+        }
+    }
+}
+
+fn with_effort<Q>(
+    search: Search<Q>,
+    recall: Option<f32>,
+    ef: Option<Count>,
+    exact: bool,
+) -> Search<Q> {
+    let search = Count::apply(ef, recall.into_iter().fold(search, Search::recall), Search::ef);
+    if exact { search.exact() } else { search }
+}
+
+#[pymethods]
+#[expect(clippy::too_many_arguments, reason = "Python's keyword arguments")]
+impl Reader {
+    /// "cosine", "l2" or "dot".
+    #[getter]
+    fn metric(&self) -> String {
+        self.metric.to_string()
+    }
+
+    /// A list with a Record, or None, for each id.
+    fn get(&self, ids: &Bound<PyAny>) -> PyResult<Vec<Option<Record>>> {
+        let (py, ids, snapshot) = (ids.py(), items(ids, "ids", arguments::id)?, self.snapshot()?);
+        brief(py, || ids.into_iter().map(|id| Ok(snapshot.get(id)?.map(Record))).collect())
+    }
+
+    /// The k records nearest to `vector`, closest first, as a list of Hits.
+    ///
+    /// `where` is a filter in MongoDB's notation. `recall` is the share of the true nearest to find
+    /// (0.95 by default); `ef` sets the beam width instead, and `exact` compares every row. `radius`
+    /// is the greatest distance, and with `k=None` gives every record within it.
+    #[pyo3(
+        signature = (vector, k=Some(Count(10)), *, r#where=None, recall=None, ef=None, radius=None, exact=false),
+        text_signature = "($self, vector, k=10, *, where=None, recall=None, ef=None, radius=None, exact=False)"
+    )]
+    fn search(
+        &self,
+        vector: &Bound<PyAny>,
+        k: Option<Count>,
+        r#where: Option<&Bound<PyAny>>,
+        recall: Option<f32>,
+        ef: Option<Count>,
+        radius: Option<f32>,
+        exact: bool,
+    ) -> PyResult<Vec<Hit>> {
+        if k.is_none() && radius.is_none() {
+            return Err(PyValueError::new_err("k=None needs a radius"));
+        }
+        let query = arguments::vector(vector, self.dim)?;
+        let search = self.snapshot()?.search(&query).filter(arguments::filter(r#where)?);
+        let search = Count::apply(k, radius.into_iter().fold(search, Search::radius), Search::k);
+        let hits = brief(vector.py(), || with_effort(search, recall, ef, exact).run())?;
+        Ok(hits.into_iter().map(Hit::from).collect())
+    }
+
+    /// Searches for each row of `vectors`, on every core unless `threads` says otherwise.
+    ///
+    /// Returns `(ids, distances)`, arrays of shape (queries, min(k, matching rows)). The ids are
+    /// uint64, or str objects.
+    #[pyo3(
+        signature = (vectors, k=Count(10), *, r#where=None, recall=None, ef=None, exact=false, threads=None),
+        text_signature = "($self, vectors, k=10, *, where=None, recall=None, ef=None, exact=False, threads=None)"
+    )]
+    fn search_batch<'py>(
+        &self,
+        vectors: &Bound<'py, PyAny>,
+        k: Count,
+        r#where: Option<&Bound<PyAny>>,
+        recall: Option<f32>,
+        ef: Option<Count>,
+        exact: bool,
+        threads: Option<Count>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let (py, matrix) = (vectors.py(), arguments::matrix(vectors, self.dim)?);
+        let (snapshot, filter) = (self.snapshot()?, arguments::filter(r#where)?);
+        let search = snapshot
+            .search_batch(matrix.as_slice()?.chunks(self.dim))
+            .k(k.0)
+            .filter(filter.clone());
+        let search = Count::apply(threads, with_effort(search, recall, ef, exact), Search::threads);
+        let (hits, matching) =
+            blocking(py, || Ok((search.without_metadata().run()?, snapshot.count(filter)?)))?;
+
+        let (shape, all) = ([hits.len(), matching.min(k.0)], || hits.iter().flatten());
+        let distances = PyArray1::from_iter(py, all().map(|hit| hit.distance)).reshape(shape)?;
+        let ids = if snapshot.id_kind() == Some(IdKind::Text) {
+            let ids = all().map(|hit| id_to_python(py, &hit.id).map(Bound::unbind));
+            PyArray1::from_vec(py, ids.collect::<PyResult<_>>()?).reshape(shape)?.into_any()
+        } else {
+            PyArray1::from_iter(py, all().filter_map(|hit| hit.id.as_int()))
+                .reshape(shape)?
+                .into_any()
+        };
+        (ids, distances).into_bound_py_any(py)
+    }
+
+    /// Streams the Records that match `where`, or all, from one snapshot and in no particular order.
+    #[pyo3(signature = (r#where=None))]
+    fn scan(&self, py: Python<'_>, r#where: Option<&Bound<PyAny>>) -> PyResult<Scan> {
+        let (snapshot, filter) = (self.snapshot()?, arguments::filter(r#where)?);
+        brief(py, || snapshot.scan(filter)).map(Scan)
+    }
+
+    /// The number of records that match `where`, or of all.
+    #[pyo3(signature = (r#where=None))]
+    fn count(&self, py: Python<'_>, r#where: Option<&Bound<PyAny>>) -> PyResult<usize> {
+        let (snapshot, filter) = (self.snapshot()?, arguments::filter(r#where)?);
+        brief(py, || snapshot.count(filter))
+    }
+
+    /// Writes the ids, which must be integers, and the vectors as an hnswlib index with M=16.
+    fn export_hnswlib(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+        let snapshot = self.snapshot()?;
+        blocking(py, || snapshot.export_hnswlib(path))
+    }
+
+    fn __len__(&self) -> PyResult<usize> {
+        Ok(self.snapshot()?.len())
+    }
+
+    fn __contains__(&self, id: &Bound<PyAny>) -> PyResult<bool> {
+        let snapshot = self.snapshot()?;
+        arguments::id(id).map_or(Ok(false), |id| snapshot.contains(id).map_err(to_python_error))
+    }
+}

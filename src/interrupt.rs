@@ -1,0 +1,41 @@
+//! Lets a program break off a long call, as on Ctrl-C.
+
+use std::cell::Cell;
+
+use crate::error::{Error, Result};
+
+type ShouldStop = Box<dyn FnMut() -> bool>;
+
+thread_local!(static SHOULD_STOP: Cell<Option<ShouldStop>> = const { Cell::new(None) });
+
+/// Runs `call`, during which long operations on this thread ask `should_stop` now and then.
+///
+/// Once it says yes they end with [`Error::Interrupted`], and nothing is lost or left half done:
+///
+/// - A write that has reached the log succeeds. Its rows are scanned until a later write or flush
+///   has linked them.
+/// - A store that is being closed does close, and its next opening recovers the log.
+///
+/// `should_stop` may run while a store's locks are held, so it must not use one.
+pub fn interruptible<T>(
+    should_stop: impl FnMut() -> bool + 'static,
+    call: impl FnOnce() -> T,
+) -> T {
+    struct Restore(Option<ShouldStop>);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            let _ = SHOULD_STOP.try_with(|current| current.set(self.0.take()));
+        }
+    }
+    let outer = SHOULD_STOP.try_with(|current| current.replace(Some(Box::new(should_stop))));
+    let _restore = Restore(outer.ok().flatten());
+    call()
+}
+
+/// Fails if this thread's call is to stop.
+pub(crate) fn check() -> Result<()> {
+    let Ok(Some(mut should_stop)) = SHOULD_STOP.try_with(Cell::take) else { return Ok(()) };
+    let stops = should_stop();
+    SHOULD_STOP.set(Some(should_stop));
+    if stops { Err(Error::Interrupted) } else { Ok(()) }
+}
