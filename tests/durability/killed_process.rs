@@ -10,6 +10,7 @@ use crate::child;
 use crate::workload::{History, options};
 
 const IDS: u64 = 3000;
+const ROUNDS_FOR_A_STORE: usize = 50;
 
 /// Prints each batch's number once it is acknowledged, and how many merges have run.
 fn write_until_killed(argument: &str) {
@@ -32,8 +33,16 @@ fn every_acknowledged_batch_survives_sigkill() {
     if let Some(argument) = child::argument() {
         return write_until_killed(&argument);
     }
-    let rounds = std::env::var("DRUMLIN_KILL_ROUNDS").map_or(36, |rounds| rounds.parse().unwrap());
-    let (dir, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+    let rounds: usize =
+        std::env::var("DRUMLIN_KILL_ROUNDS").map_or(36, |rounds| rounds.parse().unwrap());
+    // Each writer replays the history so far, so a long run is spread over several stores.
+    for first in (0..rounds).step_by(ROUNDS_FOR_A_STORE) {
+        kill_writers(ROUNDS_FOR_A_STORE.min(rounds - first), first as u64);
+    }
+}
+
+fn kill_writers(rounds: usize, seed: u64) {
+    let (dir, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(seed));
     options().open(dir.path()).unwrap().close().unwrap();
     let reader = options().read_only(true).open(dir.path()).unwrap();
     let (mut history, mut held, mut merges) = (History::new(IDS), 0, 0);
