@@ -1,25 +1,38 @@
 //! The command line of drumlin, as a function.
 
 mod commands;
+mod export;
+mod import;
 mod input;
+mod interrupt;
 mod output;
+mod progress;
 
 use std::ffi::OsString;
-use std::io::{ErrorKind, Write};
+use std::io::{self, ErrorKind};
 
 use clap::Parser;
 
 use crate::commands::Command;
-use crate::output::{Output, printable};
+use crate::output::Output;
 
 /// An embedded vector store: a directory that you write embeddings to and search.
 #[derive(Parser)]
-#[command(name = "drumlin", version)]
+#[command(
+    name = "drumlin",
+    version,
+    after_help = "Examples:
+  drumlin demo
+  drumlin import notes vectors.parquet
+  drumlin search notes --id 42 -k 5
+
+`drumlin help COMMAND` has more. The exit status is 0 when done, 1 on failure, 2 for wrong usage."
+)]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
     /// Print one JSON value a line, for programs
-    #[arg(long, global = true)]
+    #[arg(long, global = true, display_order = 100)]
     json: bool,
 }
 
@@ -37,13 +50,11 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let Err(error) = arguments.command.run(&mut output).and_then(|()| output.flush()) else {
         return 0;
     };
-    if error
-        .downcast_ref::<std::io::Error>()
-        .is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
-    {
+    let mut causes = error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>());
+    if causes.any(|cause| cause.kind() == ErrorKind::BrokenPipe) {
         return 0;
     }
     let _ = output.flush();
-    let _ = writeln!(std::io::stderr(), "error: {}", printable(&format!("{error:#}")));
+    progress::say(&format!("error: {error:#}"));
     1
 }

@@ -3,6 +3,8 @@
 use std::io::{BufWriter, Stdout, Write};
 
 use anyhow::Result;
+use console::{Term, measure_text_width, truncate_str};
+use drumlin::Value;
 use serde::Serialize;
 
 pub struct Output {
@@ -34,6 +36,11 @@ impl Output {
         Ok(writeln!(self.out, "{}", printable(text))?)
     }
 
+    /// Prints text that is this program's own.
+    pub fn verbatim(&mut self, text: &[u8]) -> Result<()> {
+        Ok(self.out.write_all(text)?)
+    }
+
     pub fn json_line(&mut self, value: &impl Serialize) -> Result<()> {
         self.line(&serde_json::to_string(value)?)
     }
@@ -49,13 +56,16 @@ impl Output {
         rows: impl IntoIterator<Item = [String; N]>,
     ) -> Result<()> {
         let rows: Vec<_> = rows.into_iter().map(|row| row.map(|cell| printable(&cell))).collect();
-        let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+        let width = |column: usize| rows.iter().map(|row| measure_text_width(&row[column])).max();
         let widths: [usize; N] = std::array::from_fn(|column| width(column).unwrap_or(0));
+        // A terminal would wrap a long line across the columns.
+        let room = Term::stdout().size_checked().map_or(usize::MAX, |(_, columns)| columns.into());
         for row in &rows {
             let pad = |(cell, width): (&String, usize)| {
-                cell.clone() + &" ".repeat(width + 2 - cell.chars().count())
+                cell.clone() + &" ".repeat(width + 2 - measure_text_width(cell))
             };
-            self.line(row.iter().zip(widths).map(pad).collect::<String>().trim_end())?;
+            let line: String = row.iter().zip(widths).map(pad).collect();
+            self.line(&truncate_str(line.trim_end(), room, "…"))?;
         }
         Ok(())
     }
@@ -68,4 +78,9 @@ impl Output {
 /// A count with its noun: "1 row", "2,500 rows".
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{} {noun}{}", indicatif::HumanCount(count as u64), if count == 1 { "" } else { "s" })
+}
+
+/// Metadata as a table shows it.
+pub fn cell_of(metadata: &Option<Value>) -> String {
+    metadata.as_ref().map(ToString::to_string).unwrap_or_default()
 }

@@ -1,9 +1,12 @@
 import json
 import subprocess
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+import drumlin
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 
@@ -25,6 +28,24 @@ class CommandLine:
         done = self.run(*words, "--json", **options)
         assert done.returncode == 0, done.stderr.decode()
         return [json.loads(line) for line in done.stdout.splitlines()]
+
+    def start(self, *words):
+        """A command that is left running, with pipes to all three streams."""
+        pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+        return subprocess.Popen([self.binary, *map(str, words)], cwd=self.folder, **pipes)
+
+    def contents(self, store):
+        """The ids, the vectors as bytes, and the metadata of a store, in order of id."""
+        with drumlin.open(self.folder / store, read_only=True) as opened:
+            records = sorted(opened.scan(), key=lambda record: record.id)
+        vectors = b"".join(record.vector.tobytes() for record in records)
+        return [record.id for record in records], vectors, [record.metadata for record in records]
+
+    def imported(self, *words, **options):
+        """The contents of a new store, after an import into it."""
+        store = tempfile.mkdtemp(dir=self.folder)
+        self("import", store, *words, "--metric", "l2", **options)
+        return self.contents(store)
 
     def refusal(self, *words, **options):
         """The message of a command that fails."""

@@ -7,6 +7,7 @@ use drumlin::json;
 
 use super::open_to_read;
 use crate::output::{Output, counted};
+use crate::progress::waiting;
 
 /// Copy a store, even while it is being written, by hard links where possible
 #[derive(clap::Args)]
@@ -21,7 +22,7 @@ pub struct Backup {
 impl Backup {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let store = open_to_read(&self.store)?;
-        store.backup(&self.dest)?;
+        waiting("copying", || store.backup(&self.dest))?;
         let rows = store.len()?;
         output.report(
             &json!({"copied": rows}),

@@ -7,6 +7,7 @@ use drumlin::Store;
 use indicatif::HumanBytes;
 
 use crate::output::{Output, counted};
+use crate::progress::waiting;
 
 /// Merge a store into one segment, and drop its dead rows
 #[derive(clap::Args)]
@@ -19,7 +20,7 @@ pub struct Compact {
 impl Compact {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let store = Store::open(&self.store)?;
-        store.compact()?;
+        waiting("compacting", || store.compact())?;
         let stats = store.stats()?;
         store.close()?;
         let (rows, segments) = (counted(stats.rows, "row"), counted(stats.segments, "segment"));

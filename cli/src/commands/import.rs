@@ -1,81 +1,101 @@
 //! `drumlin import`
 
-use std::fs::File;
-use std::io::{BufRead, BufReader};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
-use drumlin::{Id, Metric, Options, Record, Value, json};
+use anyhow::{Result, anyhow, ensure};
+use drumlin::{Metric, Store, json};
 
-use crate::input::Npy;
+use crate::export::metadata_path;
+use crate::import::{Feed, Kind, Loader, Tally};
+use crate::input::Reading;
 use crate::output::{Output, counted};
+use crate::progress::{Progress, note};
 
-const BATCH: usize = 1000;
-
-/// Add the vectors in .npy files to a store, creating it if need be
+/// Add the vectors in files to a store, creating it if need be
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  drumlin import notes vectors.npy --metadata rows.jsonl")]
+#[command(after_help = "Examples:
+  drumlin import notes vectors.npy --metadata rows.jsonl
+  drumlin import notes part-*.parquet --id-field url --vector-field emb
+  drumlin import words glove.6B.100d.txt.gz --metric l2
+  embed | drumlin import notes - --skip-bad-rows")]
 pub struct Import {
     /// The store's directory
     store: PathBuf,
-    /// Arrays with a row for each vector
+    /// .npy, .fvecs, .bvecs, .fbin, Parquet, JSON Lines, JSON, CSV, TSV, GloVe or word2vec text,
+    /// gzipped or not; - for standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// cosine (the default), l2 or dot
     #[arg(long, value_name = "M")]
     metric: Option<Metric>,
-    /// A JSON object for each vector, one a line
+    /// The id and the metadata of each vector, in the same order, as JSON Lines, CSV or Parquet
     #[arg(long, value_name = "ROWS.jsonl")]
     metadata: Option<PathBuf>,
-    /// The field of the metadata that holds the id; rows without it are numbered
-    #[arg(long, value_name = "F", default_value = "id")]
-    id_field: String,
-}
-
-fn lines(path: &Path) -> Result<impl Iterator<Item = std::io::Result<String>> + use<>> {
-    let file = File::open(path).with_context(|| format!("cannot open {}", path.display()))?;
-    Ok(BufReader::new(file).lines())
+    /// Read the ids as this [default: as the store has them; text in a new one, from CSV]
+    #[arg(long, value_name = "KIND")]
+    id_kind: Option<Kind>,
+    /// Go on after a bad row, and count those skipped
+    #[arg(long)]
+    skip_bad_rows: bool,
+    #[command(flatten)]
+    reading: Reading,
 }
 
 impl Import {
     pub fn run(self, output: &mut Output) -> Result<()> {
-        let arrays = self.files.iter().map(|path| Npy::open(path)).collect::<Result<Vec<_>>>()?;
-        let rows: usize = arrays.iter().map(|array| array.rows).sum();
-        if let Some(path) = &self.metadata {
-            let count = lines(path)?.count();
-            ensure!(count == rows, "{} has {count} lines, for {rows} vectors", path.display());
+        let feed = Feed::new(&self.files, self.metadata.as_deref(), self.reading.clone())?;
+        self.note_unused_metadata();
+        let is_new = !self.store.try_exists().unwrap_or(true);
+        let mut loader = Loader::new(&self.store, self.metric, self.id_kind, self.skip_bad_rows)?;
+        let before = loader.store.as_ref().map_or(Ok(0), Store::len)?;
+        let loaded = loader.load(feed);
+        let (Tally { imported, skipped }, store) = (loader.tally, loader.store);
+        let finished = loaded.and_then(|()| {
+            ensure!(imported > 0 || skipped == 0, "every row is bad");
+            settle(store.as_ref().ok_or(anyhow!("there are no rows to create the store from"))?)
+        });
+        if let Some(store) = store.filter(|_| is_new && imported == 0) {
+            // An empty store would hold the next attempt to this one's dimension and metric.
+            store.close()?;
+            std::fs::remove_dir_all(&self.store)?;
         }
-        let options = Options::new().dim(arrays[0].dim);
-        let store = self.metric.into_iter().fold(options, Options::metric).open(&self.store)?;
-        let first_number = store.snapshot()?.highest_id()?.map_or(0, |id| id.saturating_add(1));
+        let after = finished.map_err(|error| stopped(&error, imported))?;
 
-        let mut metadata = self.metadata.as_deref().map(lines).transpose()?;
-        let mut records =
-            (first_number..).zip(arrays.into_iter().flatten()).map(|(number, vector)| {
-                let line = metadata.as_mut().and_then(Iterator::next).transpose()?;
-                self.record(number, vector?, line)
-            });
-        for done in (0..rows).step_by(BATCH) {
-            let batch = records.by_ref().take(BATCH).collect::<Result<Vec<_>>>();
-            let written = batch.and_then(|batch| Ok(store.upsert(batch)?));
-            written.with_context(|| {
-                format!("in the batch after the first {}", counted(done, "row"))
-            })?;
+        let replaced = imported - (after - before);
+        let mut sentence = format!("imported {}", counted(imported, "row"));
+        if replaced > 0 {
+            sentence += &format!(", replacing {} with the same id", counted(replaced, "row"));
         }
-        store.flush()?;
-        store.wait_for_compaction()?;
-        store.close()?;
-        output.report(&json!({"imported": rows}), &format!("imported {}", counted(rows, "row")))
+        if skipped > 0 {
+            sentence += &format!("; skipped {}", counted(skipped, "bad row"));
+        }
+        output.report(
+            &json!({"imported": imported, "replaced": replaced, "skipped": skipped}),
+            &sentence,
+        )
     }
 
-    fn record(&self, number: u64, vector: Vec<f32>, line: Option<String>) -> Result<Record> {
-        let mut metadata: Option<Value> =
-            line.map(|line| serde_json::from_str(&line)).transpose()?;
-        let id = metadata.as_mut().and_then(|row| row.as_object_mut()?.remove(&self.id_field));
-        let id = id
-            .map(serde_json::from_value)
-            .transpose()
-            .context("an id must be text or a whole number")?;
-        Ok(Record::new(id.unwrap_or(Id::Int(number)), vector).metadata(metadata))
+    fn note_unused_metadata(&self) {
+        let beside = self.files.iter().map(|file| metadata_path(file)).find(|path| path.exists());
+        if let (Some(path), None) = (beside, &self.metadata) {
+            note(&format!("{} is not read unless --metadata names it", path.display()));
+        }
     }
+}
+
+/// Leaves the store closed and quick to search, and returns the number of its rows.
+fn settle(store: &Store) -> Result<usize> {
+    let _progress = Progress::waiting("merging");
+    store.flush()?;
+    store.wait_for_compaction()?;
+    let rows = store.len()?;
+    store.clone().close()?;
+    Ok(rows)
+}
+
+fn stopped(error: &anyhow::Error, imported: usize) -> anyhow::Error {
+    let verb = if imported == 1 { "is" } else { "are" };
+    let advice =
+        if Loader::is_bad_row(error) { "; --skip-bad-rows goes on past such rows" } else { "" };
+    anyhow!("{error:#} ({} {verb} already in{advice})", counted(imported, "row"))
 }

@@ -6,6 +6,7 @@ use anyhow::{Result, anyhow};
 use drumlin::{Metric, Options};
 
 use crate::output::{Output, counted};
+use crate::progress::waiting;
 
 /// Merge stores, hnswlib files and FAISS files into a store, reusing their graphs
 #[derive(clap::Args)]
@@ -31,12 +32,13 @@ impl Merge {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let options = self.metric.into_iter().fold(Options::new(), Options::metric);
         let merge = drumlin::Merge::new(options).renumber(self.renumber);
-        let merged =
-            merge.run(&self.dest, &self.sources).map_err(|error| match error.to_string() {
+        let merged = waiting("merging", || merge.run(&self.dest, &self.sources)).map_err(
+            |error| match error.to_string() {
                 text if text.ends_with("give the metric") => anyhow!("{text} with --metric"),
                 text if text.ends_with("renumber them") => anyhow!("{text} with --renumber"),
                 _ => error.into(),
-            })?;
+            },
+        )?;
         if output.json {
             return output.json_line(&merged);
         }

@@ -2,8 +2,11 @@
 
 mod backup;
 mod compact;
+mod completions;
+mod delete;
 mod demo;
 mod export;
+mod get;
 mod import;
 mod info;
 mod merge;
@@ -16,6 +19,7 @@ use std::path::Path;
 use anyhow::Result;
 use drumlin::{Options, Store};
 
+use crate::interrupt::catching;
 use crate::output::Output;
 
 #[derive(clap::Subcommand)]
@@ -23,6 +27,8 @@ pub enum Command {
     Demo(demo::Demo),
     Import(import::Import),
     Search(search::Search),
+    Get(get::Get),
+    Delete(delete::Delete),
     Export(export::Export),
     Merge(merge::Merge),
     Info(info::Info),
@@ -30,21 +36,25 @@ pub enum Command {
     Verify(verify::Verify),
     Recall(recall::Recall),
     Backup(backup::Backup),
+    Completions(completions::Completions),
 }
 
 impl Command {
     pub fn run(self, output: &mut Output) -> Result<()> {
         match self {
-            Self::Demo(command) => command.run(output),
-            Self::Import(command) => command.run(output),
+            Self::Demo(command) => catching(|| command.run(output)),
+            Self::Import(command) => catching(|| command.run(output)),
+            Self::Export(command) => catching(|| command.run(output)),
+            Self::Merge(command) => catching(|| command.run(output)),
+            Self::Compact(command) => catching(|| command.run(output)),
+            Self::Backup(command) => catching(|| command.run(output)),
             Self::Search(command) => command.run(output),
-            Self::Export(command) => command.run(output),
-            Self::Merge(command) => command.run(output),
-            Self::Verify(command) => command.run(output),
-            Self::Backup(command) => command.run(output),
-            Self::Recall(command) => command.run(output),
+            Self::Get(command) => command.run(output),
+            Self::Delete(command) => command.run(output),
             Self::Info(command) => command.run(output),
-            Self::Compact(command) => command.run(output),
+            Self::Verify(command) => command.run(output),
+            Self::Recall(command) => command.run(output),
+            Self::Completions(command) => command.run(output),
         }
     }
 }

@@ -7,8 +7,9 @@ use anyhow::{Result, ensure};
 use drumlin::{BatchSearch, Hit, Id, Snapshot, json};
 
 use super::open_to_read;
-use crate::input::read_vectors;
+use crate::input::{Reading, Source, read_vectors};
 use crate::output::{Output, counted};
+use crate::progress::Progress;
 
 const SAMPLE: usize = 300;
 const RECALLS: [f32; 5] = [0.8, 0.9, 0.95, 0.99, 0.999];
@@ -28,6 +29,8 @@ pub struct Recall {
     /// The number of hits
     #[arg(short, default_value_t = 10, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     k: u32,
+    #[command(flatten)]
+    reading: Reading,
 }
 
 struct Queries {
@@ -71,8 +74,11 @@ impl Recall {
         let store = open_to_read(&self.store)?;
         let snapshot = store.snapshot()?;
         ensure!(snapshot.len() > 1, "the store has too few rows to measure");
-        let (vectors, ids) = match &self.queries {
-            Some(path) => (read_vectors(path)?, Vec::new()),
+        let (vectors, ids): (Vec<_>, _) = match &self.queries {
+            Some(path) => {
+                let queries = read_vectors(&Source::new(path)?, &self.reading)?;
+                (queries.map(|query| Ok(query?.1)).collect::<Result<_>>()?, Vec::new())
+            }
             None => {
                 let sample = snapshot.scan(None)?.step_by(snapshot.len().div_ceil(SAMPLE));
                 sample
@@ -82,6 +88,7 @@ impl Recall {
         };
         ensure!(!vectors.is_empty(), "there are no queries");
         let queries = Queries { vectors, ids, k: self.k as usize };
+        let progress = Progress::waiting("measuring");
         let truth = queries.search(&snapshot).exact().run()?;
 
         let asked = RECALLS
@@ -109,6 +116,7 @@ impl Recall {
                 format!("{rate:.0}"),
             ]);
         }
+        drop(progress);
         if output.json {
             return Ok(());
         }

@@ -1,13 +1,20 @@
 //! `drumlin search`
 
+use std::io::{IsTerminal, stdout};
 use std::path::PathBuf;
+use std::sync::atomic::Ordering;
 
-use anyhow::{Context, Result};
-use drumlin::{BatchSearch, Filter, Hit, Id, IdKind, Store};
+use anyhow::{Context, Result, anyhow};
+use drumlin::{BatchSearch, Error, Filter, Hit, Snapshot};
 
 use super::open_to_read;
-use crate::input::read_vectors;
-use crate::output::Output;
+use crate::import::parse_id;
+use crate::input::{Reading, Source, parse_vector, read_vectors};
+use crate::output::{Output, cell_of};
+use crate::progress::Progress;
+
+/// The queries of a file that are answered at a time.
+const BATCH: usize = 256;
 
 /// Find the records nearest to a vector
 #[derive(clap::Args)]
@@ -38,6 +45,8 @@ pub struct Search {
     /// Compare the query with every row
     #[arg(long, group = "effort")]
     exact: bool,
+    #[command(flatten)]
+    reading: Reading,
 }
 
 #[derive(clap::Args)]
@@ -49,16 +58,60 @@ struct Query {
     /// Use the vector of this record
     #[arg(long)]
     id: Option<String>,
-    /// A file of queries
+    /// A file of queries, in any format that import reads; - for standard input
     #[arg(long, value_name = "FILE")]
     queries: Option<PathBuf>,
 }
 
 impl Search {
     pub fn run(self, output: &mut Output) -> Result<()> {
+        // The store stays open, to link the rows that a writer has not flushed.
         let store = open_to_read(&self.store)?;
-        let queries = self.query.vectors(&store)?;
-        let mut search = store.search_batch(&queries).filter(self.filter);
+        let snapshot = store.snapshot()?;
+        let vector = match (&self.query.queries, &self.query.id) {
+            (Some(path), _) => return self.answer_all(&snapshot, &Source::new(path)?, output),
+            (_, Some(text)) => {
+                let record = snapshot.get(parse_id(text, snapshot.id_kind())?)?;
+                record.with_context(|| format!("there is no record {text}"))?.vector
+            }
+            _ => parse_vector(self.query.vector.as_deref().unwrap_or_default())
+                .context("--vector")?,
+        };
+        let answers = self.answer(&snapshot, &[vector], |_| "the query".into())?;
+        answers.iter().try_for_each(|hits| show(hits, output))
+    }
+
+    fn answer_all(&self, snapshot: &Snapshot, source: &Source, output: &mut Output) -> Result<()> {
+        // Answers that scroll past show the progress themselves.
+        let progress =
+            (!stdout().is_terminal()).then(|| Progress::of_rows("searching", source.size));
+        let (mut queries, mut done) = (read_vectors(source, &self.reading)?, 0);
+        loop {
+            let (places, vectors): (Vec<_>, Vec<_>) =
+                queries.by_ref().take(BATCH).collect::<Result<_>>()?;
+            let answers =
+                self.answer(snapshot, &vectors, |row| format!("{source}, {}", places[row]))?;
+            for (place, hits) in places.iter().zip(&answers) {
+                if !output.json {
+                    output.line(&format!("{source}, {place}"))?;
+                }
+                show(hits, output)?;
+            }
+            done += vectors.len();
+            if vectors.len() < BATCH {
+                return Ok(());
+            }
+            progress.iter().for_each(|bar| bar.set(source.position.load(Ordering::Relaxed), done));
+        }
+    }
+
+    fn answer(
+        &self,
+        snapshot: &Snapshot,
+        queries: &[Vec<f32>],
+        name: impl Fn(usize) -> String,
+    ) -> Result<Vec<Vec<Hit>>> {
+        let mut search = snapshot.search_batch(queries).filter(self.filter.clone());
         search = self.k.into_iter().fold(search, BatchSearch::k);
         search = self.radius.into_iter().fold(search, BatchSearch::radius);
         search = self.recall.into_iter().fold(search, BatchSearch::recall);
@@ -66,34 +119,12 @@ impl Search {
         if self.exact {
             search = search.exact();
         }
-        for (number, hits) in search.run()?.iter().enumerate() {
-            if !output.json && queries.len() > 1 {
-                output.line(&format!("query {number}"))?;
+        search.run().map_err(|error| match error {
+            Error::InvalidInput { row: Some(row), reason, .. } => {
+                anyhow!("{}: {reason}", name(row))
             }
-            show(hits, output)?;
-        }
-        Ok(())
-    }
-}
-
-impl Query {
-    fn vectors(&self, store: &Store) -> Result<Vec<Vec<f32>>> {
-        if let Some(path) = &self.queries {
-            return read_vectors(path);
-        }
-        if let Some(text) = &self.id {
-            let id = match store.snapshot()?.id_kind() {
-                Some(IdKind::Integer) => {
-                    Id::Int(text.parse().context("the store's ids are integers")?)
-                }
-                _ => text.into(),
-            };
-            return Ok(vec![
-                store.get(id)?.with_context(|| format!("there is no record {text}"))?.vector,
-            ]);
-        }
-        let json = self.vector.as_deref().unwrap_or_default();
-        Ok(vec![serde_json::from_str(json).context("--vector is not a JSON list of numbers")?])
+            error => error.into(),
+        })
     }
 }
 
@@ -101,10 +132,8 @@ fn show(hits: &[Hit], output: &mut Output) -> Result<()> {
     if output.json {
         return output.json_line(&hits);
     }
-    let row = |hit: &Hit| {
-        let metadata = hit.metadata.as_ref().map(ToString::to_string).unwrap_or_default();
-        [hit.id.to_string(), format!("{:.6}", hit.distance), metadata]
-    };
+    let row =
+        |hit: &Hit| [hit.id.to_string(), format!("{:.6}", hit.distance), cell_of(&hit.metadata)];
     output.table(
         [["id", "distance", "metadata"].map(String::from)].into_iter().chain(hits.iter().map(row)),
     )

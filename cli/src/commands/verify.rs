@@ -7,6 +7,7 @@ use drumlin::json;
 
 use super::open_to_read;
 use crate::output::{Output, counted};
+use crate::progress::waiting;
 
 /// Check every checksum, graph, id and count, and name each damaged file
 #[derive(clap::Args)]
@@ -19,7 +20,7 @@ pub struct Verify {
 impl Verify {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let store = open_to_read(&self.store)?;
-        store.verify()?;
+        waiting("verifying", || store.verify())?;
         let rows = store.len()?;
         output.report(
             &json!({"verified": rows}),

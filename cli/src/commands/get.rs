@@ -1,0 +1,53 @@
+//! `drumlin get`
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use drumlin::Record;
+
+use super::open_to_read;
+use crate::import::parse_id;
+use crate::output::{Output, cell_of};
+
+/// The values of a vector that a table shows.
+const SHOWN: usize = 4;
+
+/// Show records by id
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  drumlin get notes 42 43\n  drumlin get notes 42 --json")]
+pub struct Get {
+    /// The store's directory
+    store: PathBuf,
+    /// The ids; if one is absent, the others are shown and the command fails
+    #[arg(required = true, value_name = "ID")]
+    ids: Vec<String>,
+}
+
+impl Get {
+    pub fn run(self, output: &mut Output) -> Result<()> {
+        let snapshot = open_to_read(&self.store)?.snapshot()?;
+        let (mut records, mut absent) = (Vec::new(), Vec::new());
+        for text in &self.ids {
+            match snapshot.get(parse_id(text, snapshot.id_kind())?)? {
+                Some(record) => records.push(record),
+                None => absent.push(text.as_str()),
+            }
+        }
+        if output.json {
+            records.iter().try_for_each(|record| output.json_line(record))?;
+        } else if !records.is_empty() {
+            let header = ["id", "vector", "metadata"].map(String::from);
+            output.table([header].into_iter().chain(records.iter().map(describe)))?;
+        }
+        ensure!(absent.is_empty(), "there is no record {}", absent.join(", "));
+        Ok(())
+    }
+}
+
+fn describe(Record { id, vector, metadata, .. }: &Record) -> [String; 3] {
+    let mut values: Vec<_> = vector.iter().take(SHOWN).map(|value| format!("{value:.4}")).collect();
+    if vector.len() > SHOWN {
+        values.push(format!("… {} more", vector.len() - SHOWN));
+    }
+    [id.to_string(), format!("[{}]", values.join(", ")), cell_of(metadata)]
+}

@@ -1,0 +1,166 @@
+//! Writes rows in batches, and keeps count of what is in.
+
+use std::path::Path;
+use std::sync::mpsc::RecvTimeoutError;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail};
+use drumlin::{Batch, Error, Metric, Options, Record, Store, Value};
+
+use super::feed::{Feed, Item, Origin};
+use super::ids::{Ids, Kind};
+use crate::interrupt;
+use crate::progress::{Progress, say};
+
+const BATCH_ROWS: usize = 1000;
+const BATCH_BYTES: usize = 32 << 20;
+/// A pipe that is silent for this long gets the rows that it has sent written.
+const PATIENCE: Duration = Duration::from_millis(250);
+/// Skipped rows after this many are only counted.
+const MOST_SHOWN: usize = 10;
+
+#[derive(Clone, Copy, Default)]
+pub struct Tally {
+    pub imported: usize,
+    pub skipped: usize,
+}
+
+pub struct Loader<'a> {
+    path: &'a Path,
+    options: Options,
+    /// None until a new store's first batch gives its dimension.
+    pub store: Option<Store>,
+    pub tally: Tally,
+    skips_bad_rows: bool,
+    ids: Ids,
+    pending: Vec<(Origin, Record)>,
+    pending_bytes: usize,
+}
+
+impl<'a> Loader<'a> {
+    pub fn new(
+        path: &'a Path,
+        metric: Option<Metric>,
+        id_kind: Option<Kind>,
+        skips_bad_rows: bool,
+    ) -> Result<Self> {
+        let options = metric.into_iter().fold(Options::new(), Options::metric);
+        let store = match options.open(path) {
+            Err(Error::NotFound { .. }) => None,
+            opened => Some(opened?),
+        };
+        let ids = Ids::new(store.as_ref().map(Store::snapshot).transpose()?, id_kind)?;
+        let (tally, pending) = Default::default();
+        Ok(Self { path, options, store, tally, skips_bad_rows, ids, pending, pending_bytes: 0 })
+    }
+
+    /// When this fails, every row before the fault is in, unless it was interrupted.
+    pub fn load(&mut self, feed: Feed) -> Result<()> {
+        let (progress, items) = (Progress::of_rows("importing", feed.size()), feed.start()?);
+        loop {
+            let received = items.recv_timeout(PATIENCE);
+            interrupt::check()?;
+            match received {
+                Ok(Ok(Some(item))) => {
+                    let position = item.position;
+                    self.take(item)?;
+                    if self.pending.len() >= BATCH_ROWS || self.pending_bytes >= BATCH_BYTES {
+                        self.write()?;
+                        progress.set(position, self.tally.imported);
+                    }
+                }
+                Ok(end) => return self.write().and(end.map(drop)),
+                Err(RecvTimeoutError::Timeout) => self.write()?,
+                Err(RecvTimeoutError::Disconnected) => bail!("the reading of the files broke off"),
+            }
+        }
+    }
+
+    fn take(&mut self, Item { origin, starts_file, row, .. }: Item) -> Result<()> {
+        if starts_file {
+            self.ids.start_file();
+        }
+        let record = row.and_then(|row| {
+            Ok(Record::new(self.ids.next(row.id)?, row.vector).metadata(row.metadata))
+        });
+        match record {
+            Ok(record) => {
+                self.pending_bytes +=
+                    4 * record.vector.len() + record.metadata.as_ref().map_or(0, weight);
+                self.pending.push((origin, record));
+                Ok(())
+            }
+            Err(cause) => {
+                self.ids.pass_over();
+                if !self.skips_bad_rows {
+                    self.write()?;
+                }
+                self.skip(&origin, cause)
+            }
+        }
+    }
+
+    fn skip(&mut self, origin: &Origin, cause: anyhow::Error) -> Result<()> {
+        if !self.skips_bad_rows {
+            return Err(cause.context(origin.clone()));
+        }
+        self.tally.skipped += 1;
+        if self.tally.skipped <= MOST_SHOWN {
+            say(&format!("skipped {origin}: {cause:#}"));
+        }
+        Ok(())
+    }
+
+    fn write(&mut self) -> Result<()> {
+        let mut pending = std::mem::take(&mut self.pending);
+        self.pending_bytes = 0;
+        // The store names a row that it refuses, but not always the first such.
+        let mut refused = None;
+        while !pending.is_empty() {
+            let mut batch = Batch::new();
+            for (_, record) in &pending {
+                batch.upsert_borrowed(&record.id, &record.vector, record.metadata.clone());
+            }
+            match self.store_for(&pending)?.write(&batch) {
+                Ok(_) => self.tally.imported += std::mem::take(&mut pending).len(),
+                Err(Error::InvalidInput { row: Some(row), reason, .. }) => {
+                    let (origin, _) = pending.remove(row);
+                    if let Err(error) = self.skip(&origin, anyhow!(reason)) {
+                        pending.truncate(row);
+                        refused = Some(error);
+                    }
+                }
+                Err(error) => return Err(error.into()),
+            }
+        }
+        refused.map_or(Ok(()), Err)
+    }
+
+    /// A new store takes the commonest dimension, in case the first row is the bad one.
+    fn store_for(&mut self, rows: &[(Origin, Record)]) -> Result<&Store> {
+        if self.store.is_none() {
+            let dims = || rows.iter().map(|(_, record)| record.vector.len());
+            let dim = dims().rev().max_by_key(|&dim| dims().filter(|&other| other == dim).count());
+            self.store = Some(self.options.clone().dim(dim.unwrap_or(0)).open(self.path)?);
+        }
+        self.store.as_ref().context("the store is not open")
+    }
+
+    /// Whether `--skip-bad-rows` would have gone on after this error.
+    pub fn is_bad_row(error: &anyhow::Error) -> bool {
+        error.is::<Origin>()
+    }
+}
+
+/// About the memory that a value takes.
+fn weight(value: &Value) -> usize {
+    size_of::<Value>()
+        + match value {
+            Value::String(text) => text.len(),
+            Value::Array(items) => items.iter().map(weight).sum(),
+            Value::Object(fields) => {
+                fields.iter().map(|(name, value)| name.len() + weight(value)).sum()
+            }
+            _ => 0,
+        }
+}
