@@ -1,6 +1,7 @@
 """The commands, as a person or a script runs them."""
 
 import json
+import os
 import signal
 import subprocess
 import time
@@ -106,6 +107,17 @@ def test_ctrl_c_keeps_the_committed_rows_and_counts_them(cli):
         assert process.wait(60) == 1
         assert b"interrupted (2,500 rows are already in)" in process.stderr.read()
     assert cli("verify", "s") == [{"verified": 2500}]
+
+
+def test_an_import_leaves_alone_a_store_that_appears_while_it_waits(cli):
+    os.mkfifo("pipe")
+    with cli.start("import", "s", "pipe") as process:
+        # Opening waits for the reader, which by then has found no store.
+        with open("pipe", "w") as pipe:
+            cli("import", "s", "-", input=b"[1]")
+            pipe.write("[2]")
+        assert process.wait(60) == 1 and b"meanwhile" in process.stderr.read()
+    assert cli.contents("s")[1] == np.float32(1).tobytes()
 
 
 @pytest.mark.parametrize("ids", [[0, 5, 2**63, 2**64 - 1], ["", "007", "a\nb", "é"]])

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::mpsc::RecvTimeoutError;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use drumlin::{Batch, Error, Metric, Options, Record, Store, Value};
 
 use super::feed::{Feed, Item, Origin};
@@ -141,7 +141,14 @@ impl<'a> Loader<'a> {
         if self.store.is_none() {
             let dims = || rows.iter().map(|(_, record)| record.vector.len());
             let dim = dims().rev().max_by_key(|&dim| dims().filter(|&other| other == dim).count());
-            self.store = Some(self.options.clone().dim(dim.unwrap_or(0)).open(self.path)?);
+            let store = self.options.clone().dim(dim.unwrap_or(0)).open(self.path)?;
+            // The rows were numbered for an empty store.
+            ensure!(
+                store.is_empty()?,
+                "another program has created {} meanwhile",
+                self.path.display()
+            );
+            self.store = Some(store);
         }
         self.store.as_ref().context("the store is not open")
     }

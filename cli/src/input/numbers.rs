@@ -99,7 +99,9 @@ pub fn parse_vector_with(text: &str, decimal: Decimal) -> Result<Vec<f32>> {
     // NumPy 2 prints the items of a list as np.float32(0.5).
     let bare = |item| str::strip_prefix(item, "np.")?.split_once('(')?.1.strip_suffix(')');
     let spaced = || list.split_whitespace().map(|item| item.trim_end_matches([',', ';']));
-    let is_spaced = list.contains(char::is_whitespace);
+    let has_gap = |text: &str| text.trim().contains(char::is_whitespace);
+    let is_spaced =
+        if decimal == Decimal::Comma { has_gap(list) } else { list.split(',').any(has_gap) };
     if list.contains(';') {
         let decimal = if list.contains(',') { Decimal::Comma } else { Decimal::Point };
         list.split(';').map(|item| decimal.value(item.trim())).collect()
@@ -123,6 +125,7 @@ mod tests {
         let forms = [
             "[0.5, -1, 2e-1]",
             "[0.5,-1,0.2]",
+            "[0.5,-1, 0.2]",
             "[ 0.5 -1.\n  0.2 ]",
             "[[0.5, -1, 0.2]]",
             "{0.5,-1,0.2}",
