@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::distance::Vectors;
+use crate::distance::kernels::prefetch_vector;
 use crate::error::Result;
 use crate::id::Key;
 use crate::merge::Adjacency;
@@ -13,6 +14,11 @@ use crate::workers::Workers;
 /// mislead a search; the methods here fail on damage.
 pub trait Rows: Vectors + Adjacency {
     fn key(&self, row: u32) -> Result<Key<'_>>;
+
+    /// Starts loading what a hit needs.
+    fn prefetch(&self, row: u32) {
+        prefetch_vector(&self.vector(row));
+    }
 
     /// The row's metadata as JSON; no bytes for none.
     fn metadata(&self, row: u32) -> Result<&[u8]>;

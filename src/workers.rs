@@ -93,6 +93,36 @@ impl Workers {
         Ok(results.into_iter().map(|(_, result)| result).collect())
     }
 
+    /// Runs a `serial` step on this thread, and meanwhile a `parallel` one, which is called off if
+    /// the first fails.
+    pub fn overlap<T: Send>(
+        &self,
+        serial: impl FnOnce() -> Result<()>,
+        parallel: impl Fn(&Self) -> Result<T> + Sync,
+    ) -> Result<T> {
+        let stop = Arc::new(AtomicBool::new(false));
+        let beside = || {
+            let outcome = parallel(&self.until(&stop));
+            #[cfg(feature = "unstable")]
+            crate::tally::hand_in();
+            outcome
+        };
+        thread::scope(|scope| {
+            let helper =
+                (self.threads > 1).then(|| thread::Builder::new().spawn_scoped(scope, beside).ok());
+            let Some(helper) = helper.flatten() else {
+                return serial().and_then(|()| parallel(self));
+            };
+            let mut outcome = serial();
+            while outcome.is_ok() && !helper.is_finished() {
+                thread::sleep(Duration::from_micros(200));
+                outcome = self.check();
+            }
+            stop.store(true, Ordering::Relaxed);
+            outcome.and(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        })
+    }
+
     /// Runs `task` on every item.
     pub fn each<T>(
         &self,

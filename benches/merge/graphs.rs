@@ -4,7 +4,7 @@ use drumlin::Metric;
 use drumlin::unstable::mos::{self, Costs};
 use drumlin::unstable::{
     CodeTable, Encoder, FlatVectors, Graph, GraphBuilder, GraphOptions, Renumbering, Scratch,
-    Space, Walk, Workers, distances_in_all,
+    Space, Walk, Workers, distances_in_all, pool,
 };
 
 use crate::methods::Method;
@@ -25,7 +25,6 @@ pub struct Parts<'a> {
     built: Vec<Built>,
     rows: Vec<u32>,
     values: Vec<f32>,
-    repeats: bool,
 }
 
 pub struct Outcome {
@@ -72,7 +71,6 @@ impl<'a> Parts<'a> {
             built: Vec::new(),
             rows: (0..set.rows() as u32).collect(),
             values: set.base.clone(),
-            repeats: false,
         }
     }
 
@@ -98,12 +96,7 @@ impl<'a> Parts<'a> {
         let mut built: Vec<_> = built.into_iter().map(Some).collect();
         let built: Vec<_> = order.into_iter().filter_map(|at| built[at].take()).collect();
         let rows: Vec<u32> = built.iter().flat_map(|part| &part.rows).copied().collect();
-        Self { set, options, built, values: gather(set, &rows), rows, repeats: false }
-    }
-
-    /// Times whatever takes under 15 seconds by the median of three runs.
-    pub fn repeating(self) -> Self {
-        Self { repeats: true, ..self }
+        Self { set, options, built, values: gather(set, &rows), rows }
     }
 
     pub fn count(&self) -> usize {
@@ -114,8 +107,8 @@ impl<'a> Parts<'a> {
         costs_between(&self.built)
     }
 
-    /// Measures a method, encoding included, and prints its line of the table.
-    pub fn run(&self, label: &str, name: &str, method: Method) -> Outcome {
+    /// Encodes the rows and runs a method. Returns what it made, and the seconds.
+    pub fn time(&self, method: &Method) -> ((CodeTable, (GraphBuilder, f64)), f64) {
         let vectors = FlatVectors { values: &self.values, dim: self.set.dim };
         let graphs = self.built.iter().map(|part| Graph {
             edges: &part.edges,
@@ -123,32 +116,24 @@ impl<'a> Parts<'a> {
             rows: part.rows.len() as u32,
         });
         let graphs: Vec<_> = graphs.collect();
+        timed(|| {
+            let codes =
+                CodeTable::encode(Metric::L2, self.set.dim, &vectors, self.rows.len(), &workers())
+                    .unwrap();
+            let merged = method.run(&codes.space(&vectors), &graphs, self.options, &workers());
+            (codes, merged)
+        })
+    }
+
+    /// Measures a method, and prints its line of the table.
+    pub fn run(&self, label: &str, name: &str, method: Method) -> Outcome {
+        let vectors = FlatVectors { values: &self.values, dim: self.set.dim };
         // Writing 5 here resets the peak.
         let _ = std::fs::write("/proc/self/clear_refs", "5");
         let (resident, counted) = (memory("VmRSS"), distances_in_all());
-        let once = || {
-            timed(|| {
-                let codes = CodeTable::encode(
-                    Metric::L2,
-                    self.set.dim,
-                    &vectors,
-                    self.rows.len(),
-                    &workers(),
-                )
-                .unwrap();
-                let merged = method.run(&codes.space(&vectors), &graphs, self.options, &workers());
-                (codes, merged)
-            })
-        };
-        let ((codes, (merged, slid)), first) = once();
+        let ((codes, (merged, slid)), seconds) = self.time(&method);
         let (peak, work) =
             (memory("VmHWM") - resident, (distances_in_all() - counted) / self.rows.len() as u64);
-        let mut times = vec![first];
-        if self.repeats && first < 15.0 {
-            times.extend([once().1, once().1]);
-            times.sort_by(f64::total_cmp);
-        }
-        let seconds = times[times.len() / 2];
 
         let mut rates = Vec::new();
         let points = sweep(|beam| {
@@ -168,14 +153,15 @@ impl<'a> Parts<'a> {
         Outcome { seconds, costs, rates }
     }
 
-    /// Each query's ten nearest rows, after re-ranking the best 14.
+    /// Each query's ten nearest rows, after re-ranking the best 20.
     fn search(&self, merged: &GraphBuilder, space: &Space, beam: usize) -> Vec<Vec<u64>> {
         let search = |query: &[f32]| {
             Scratch::with(|scratch| {
                 let probe = space.query(query, &mut scratch.query);
                 scratch.walker.descend(&merged.graph(), &probe, 0, beam);
-                scratch.walker.search(&merged.level(0), &probe, Walk::of_width(beam), |_| true);
-                let best = scratch.walker.results().take(14).map(|found| found.row);
+                let walk = Walk { width: pool(beam, 10), ..Walk::of_width(beam) };
+                scratch.walker.search(&merged.level(0), &probe, walk, |_| true);
+                let best = scratch.walker.results().take(20).map(|found| found.row);
                 let mut best: Vec<_> =
                     best.map(|row| (distance(query, &space.vector(row)), row)).collect();
                 best.sort_by(|a, b| a.0.total_cmp(&b.0));

@@ -80,13 +80,18 @@ fn within_cap(segments: &[Summary], group: &[usize], max_rows: usize) -> Vec<usi
     order.filter(fits).map(|at| group[at]).collect()
 }
 
+/// Whether an idle store should rewrite a part: a quarter of it is stale.
+pub fn is_wasteful(live: usize, stale: usize) -> bool {
+    3 * stale >= live
+}
+
 /// The segment with the most stale rows, among those with enough to be worth rewriting.
 fn stalest(segments: &[Summary], mode: Mode) -> Option<usize> {
     let is_due = |&at: &usize| {
         let Summary { live, stale, .. } = segments[at];
         match mode {
             Mode::Busy => stale >= live,
-            Mode::Idle => 3 * stale >= live,
+            Mode::Idle => is_wasteful(live, stale),
             Mode::Full => stale > 0,
         }
     };

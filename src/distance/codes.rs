@@ -3,10 +3,8 @@
 //! A code is a row's point less a common centre, scaled so that its largest value is 127. No row
 //! can coarsen another's code, and nothing has to be trained.
 
-use bytemuck::{Pod, Zeroable};
-
-use super::kernels::{BLOCK, kernel};
-use super::{Metric, Space, Vectors};
+use super::kernels::{BLOCK, Scale, kernel};
+use super::{Metric, Space, Vectors, sketch, sketch_len};
 use crate::error::Result;
 use crate::fs::Zeroed;
 use crate::workers::Workers;
@@ -14,16 +12,6 @@ use crate::workers::Workers;
 /// The bytes in one code: the dimension, padded to whole cache lines.
 pub fn code_len(dim: usize) -> usize {
     dim.next_multiple_of(BLOCK)
-}
-
-/// What turns a code back into a point.
-#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
-#[repr(C)]
-pub struct Scale {
-    /// The size of one unit of the code. NaN marks a point too extreme to encode.
-    pub step: f32,
-    /// The squared length of the decoded point.
-    pub square: f32,
 }
 
 /// Turns vectors into codes around one centre.
@@ -85,11 +73,13 @@ impl Encoder {
     }
 }
 
-/// The codes of a fixed set of rows, in memory.
+/// The codes and sketches of a fixed set of rows, in memory.
 pub struct CodeTable {
     encoder: Encoder,
     codes: Zeroed<i8>,
     scales: Zeroed<Scale>,
+    sketches: Zeroed<u8>,
+    sketch_scales: Zeroed<Scale>,
 }
 
 impl CodeTable {
@@ -101,20 +91,40 @@ impl CodeTable {
         rows: usize,
         workers: &Workers,
     ) -> Result<Self> {
-        const RUN: usize = 1024;
-        let (encoder, len) = (Encoder::fit(metric, dim, vectors, rows), code_len(dim));
+        const RUN: usize = 256;
+        let (encoder, len, short) =
+            (Encoder::fit(metric, dim, vectors, rows), code_len(dim), sketch_len(dim));
         let (mut codes, mut scales) = (Zeroed::new(rows * len)?, Zeroed::new(rows)?);
-        let runs = codes.chunks_mut(RUN * len).zip(scales.chunks_mut(RUN)).enumerate();
-        workers.each(runs, |(run, (codes, scales))| {
-            for (row, (code, scale)) in (run * RUN..).zip(codes.chunks_mut(len).zip(scales)) {
-                *scale = encoder.encode(&vectors.vector(row as u32), code);
-            }
-        })?;
-        Ok(Self { encoder, codes, scales })
+        let (mut sketches, mut sketch_scales) = (Zeroed::new(rows * short)?, Zeroed::new(rows)?);
+        let mut sketch_runs =
+            sketches.chunks_mut(RUN * short.max(1)).zip(sketch_scales.chunks_mut(RUN));
+        let runs = codes.chunks_mut(RUN * len).zip(scales.chunks_mut(RUN));
+        workers.each(
+            runs.map(|run| (run, sketch_runs.next())).enumerate(),
+            |(run, ((codes, scales), sketches))| {
+                for (row, (code, scale)) in
+                    (run * RUN..).zip(codes.chunks_mut(len).zip(&mut *scales))
+                {
+                    *scale = encoder.encode(&vectors.vector(row as u32), code);
+                }
+                let Some((sketches, sketch_scales)) = sketches else { return };
+                for (at, (bytes, scale)) in
+                    sketches.chunks_mut(short).zip(sketch_scales).enumerate()
+                {
+                    *scale = sketch(&codes[at * len..][..len], scales[at], dim, bytes);
+                }
+            },
+        )?;
+        Ok(Self { encoder, codes, scales, sketches, sketch_scales })
     }
 
     /// The space of these codes and the `vectors` they were made from.
     pub fn space<'a>(&'a self, vectors: &'a dyn Vectors) -> Space<'a> {
-        Space::new(&self.encoder, &self.codes, &self.scales, vectors)
+        Space::new(
+            &self.encoder,
+            (&self.codes, &self.scales),
+            (&self.sketches, &self.sketch_scales),
+            vectors,
+        )
     }
 }

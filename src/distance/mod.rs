@@ -3,8 +3,13 @@
 mod codes;
 pub mod kernels;
 mod metric;
+mod probe;
+mod sketch;
 mod space;
 
-pub use codes::{CodeTable, Encoder, Scale, code_len};
+pub use codes::{CodeTable, Encoder, code_len};
+pub use kernels::Scale;
 pub use metric::Metric;
-pub use space::{FlatVectors, Probe, Query, Space, Vectors};
+pub use probe::Probe;
+pub use sketch::{sketch, sketch_len};
+pub use space::{FlatVectors, Query, Space, Table, Vectors};

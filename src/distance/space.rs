@@ -1,13 +1,11 @@
-//! Distances between rows, and from a query to rows, estimated from codes.
-//!
-//! An estimate is used only while it is large beside the codes' rounding error. Below that the
-//! `f32` vectors decide, so tight clusters, lopsided dimensions and copies are never flattened.
+//! Rows with their vectors, codes and sketches.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::kernels::{Kernel, kernel, prefetch};
-use super::{Encoder, Metric, Scale, code_len};
+use super::kernels::{BLOCK, prefetch};
+use super::probe::{Origin, Probe};
+use super::{Encoder, Metric, Scale, code_len, sketch_len};
 
 /// The full vectors behind a set of codes.
 pub trait Vectors: Sync {
@@ -37,77 +35,100 @@ impl Vectors for FlatVectors<'_> {
     }
 }
 
+/// Codes or sketches laid end to end, and the scale of each.
+#[derive(Clone, Copy)]
+pub struct Table<'a, T> {
+    pub(super) units: &'a [T],
+    pub(super) scales: &'a [Scale],
+    /// The units of one row.
+    pub(super) len: usize,
+}
+
+impl<'a, T> Table<'a, T> {
+    /// The units of a row.
+    pub fn row(&self, row: u32) -> &'a [T] {
+        &self.units[row as usize * self.len..][..self.len]
+    }
+
+    /// The scale of a row.
+    pub fn scale(&self, row: u32) -> Scale {
+        self.scales[row as usize]
+    }
+
+    fn slice(&self, rows: &Range<u32>) -> Self {
+        let (start, end) = (rows.start as usize, rows.end as usize);
+        let units = &self.units[start * self.len..end * self.len];
+        Self { units, scales: &self.scales[start..end], len: self.len }
+    }
+
+    /// Starts loading `rows`.
+    #[inline(always)]
+    pub fn prefetch(&self, rows: &[u32]) {
+        // Past this the processor's own prefetcher has picked up the pattern.
+        const MOST: usize = 1024;
+        let each = |len: usize| {
+            for &row in rows {
+                prefetch(self.scales, row as usize, 1);
+                prefetch(self.units, row as usize * self.len, len);
+            }
+        };
+        // For short rows a loop over the lines would cost more than they do.
+        match self.len / BLOCK {
+            2 => each(2 * BLOCK),
+            3 => each(3 * BLOCK),
+            _ => each(self.len.min(MOST)),
+        }
+    }
+}
+
 /// Rows numbered from 0, with their codes and vectors.
 #[derive(Clone, Copy)]
 pub struct Space<'a> {
-    encoder: &'a Encoder,
-    codes: &'a [i8],
-    scales: &'a [Scale],
-    vectors: &'a dyn Vectors,
+    /// What made the codes.
+    pub encoder: &'a Encoder,
+    /// A byte for each dimension.
+    pub codes: Table<'a, i8>,
+    /// Half a byte for each, if the dimension is high enough for that to pay.
+    pub sketches: Option<Table<'a, u8>>,
+    pub(super) vectors: &'a dyn Vectors,
     /// The number that `vectors` knows row 0 by.
     first_vector: u32,
-    code_len: usize,
-    /// An estimate is trusted above this multiple of the two codes' squared steps.
-    trust: f32,
-    kernel: &'static Kernel,
 }
 
 impl<'a> Space<'a> {
-    /// The space of one row for each of `scales`.
+    /// The space of one row for each of the codes' scales.
     pub fn new(
         encoder: &'a Encoder,
-        codes: &'a [i8],
-        scales: &'a [Scale],
+        (codes, scales): (&'a [i8], &'a [Scale]),
+        (sketches, sketch_scales): (&'a [u8], &'a [Scale]),
         vectors: &'a dyn Vectors,
     ) -> Self {
         let dim = encoder.centre.len();
-        // Rounding adds dim·step²/12 to a squared distance and scatters it by 2·step·√(d/12).
-        // The two terms keep these under about 4% and 3% of the estimate.
-        let trust = 2.0 * dim as f32 + 400.0;
-        let (code_len, kernel) = (code_len(dim), kernel());
-        Self { encoder, codes, scales, vectors, first_vector: 0, code_len, trust, kernel }
+        let codes = Table { units: codes, scales, len: code_len(dim) };
+        // Those of a memtable may have grown since its rows were counted.
+        let sketches = Table { units: sketches, scales: sketch_scales, len: sketch_len(dim) };
+        let sketches = (sketches.len > 0).then(|| sketches.slice(&(0..scales.len() as u32)));
+        Self { encoder, codes, sketches, vectors, first_vector: 0 }
     }
 
     /// The number of rows.
     pub fn rows(&self) -> u32 {
-        self.scales.len() as u32
-    }
-
-    /// What made the codes.
-    pub fn encoder(&self) -> &'a Encoder {
-        self.encoder
+        self.codes.scales.len() as u32
     }
 
     /// Some of the rows, numbered from 0 again.
     pub fn slice(&self, rows: Range<u32>) -> Self {
-        let (start, end) = (rows.start as usize, rows.end as usize);
         Self {
-            codes: &self.codes[start * self.code_len..end * self.code_len],
-            scales: &self.scales[start..end],
+            codes: self.codes.slice(&rows),
+            sketches: self.sketches.map(|sketches| sketches.slice(&rows)),
             first_vector: self.first_vector + rows.start,
             ..*self
         }
     }
 
-    /// The code of a row.
-    pub fn code(&self, row: u32) -> &'a [i8] {
-        &self.codes[row as usize * self.code_len..][..self.code_len]
-    }
-
-    /// The scale of a row's code.
-    pub fn scale(&self, row: u32) -> Scale {
-        self.scales[row as usize]
-    }
-
     /// The full vector of a row.
     pub fn vector(&self, row: u32) -> Cow<'a, [f32]> {
         self.vectors.vector(self.first_vector + row)
-    }
-
-    /// Starts loading the full vector of a row.
-    pub fn prefetch_vector(&self, row: u32) {
-        let vector = self.vector(row);
-        prefetch(&vector, 0, vector.len().min(512));
     }
 
     /// Measures from one of the rows.
@@ -118,19 +139,19 @@ impl<'a> Space<'a> {
     /// Measures from a row of `other`, another slice of the same space.
     pub fn probe_from(&self, other: &Space<'a>, row: u32) -> Probe<'_> {
         let origin = Origin::Row(other.first_vector + row);
-        Probe { space: self, code: other.code(row), scale: other.scale(row), origin }
+        Probe::new(self, other.codes.row(row), other.codes.scale(row), origin)
     }
 
     /// Measures from a query, whose code is kept in `buffer`.
     pub fn query<'q>(&'q self, vector: &'q [f32], buffer: &'q mut Query) -> Probe<'q> {
         let code = &mut buffer.0;
         code.clear();
-        code.resize(self.code_len, 0);
+        code.resize(self.codes.len, 0);
         let (scale, origin) = match self.encoder.metric {
             Metric::Dot => (self.encoder.encode_scaled(vector, 1.0, code), Origin::Dot(vector)),
             _ => (self.encoder.encode(vector, code), Origin::Point(vector)),
         };
-        Probe { space: self, code, scale, origin }
+        Probe::new(self, code, scale, origin)
     }
 }
 
@@ -138,114 +159,16 @@ impl<'a> Space<'a> {
 #[derive(Default)]
 pub struct Query(Vec<i8>);
 
-#[derive(Clone, Copy)]
-enum Origin<'a> {
-    /// A row, scored by the squared distance between points.
-    Row(u32),
-    /// A query, scored by the squared distance between points.
-    Point(&'a [f32]),
-    /// A query, scored by the negated dot product.
-    Dot(&'a [f32]),
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-/// Scores rows from one place. A smaller score is closer, and no score is NaN.
-pub struct Probe<'a> {
-    space: &'a Space<'a>,
-    code: &'a [i8],
-    scale: Scale,
-    origin: Origin<'a>,
-}
-
-impl Probe<'_> {
-    /// The number of rows that can be scored.
-    pub fn rows(&self) -> u32 {
-        self.space.rows()
-    }
-
-    /// Starts loading what scoring `rows` will read.
-    #[inline]
-    pub fn prefetch(&self, rows: &[u32]) {
-        // Past this the processor's own prefetcher has picked up the pattern.
-        const MOST: usize = 1024;
-        let Space { codes, scales, code_len, .. } = *self.space;
-        for &row in rows {
-            prefetch(scales, row as usize, 1);
-            prefetch(codes, row as usize * code_len, code_len.min(MOST));
-        }
-    }
-
-    /// Scores each of `rows` into `scores`, which is as long.
-    #[inline]
-    pub fn score(&self, rows: &[u32], scores: &mut [f32]) {
-        #[cfg(feature = "unstable")]
-        crate::tally::add(rows.len());
-        let Space { codes, scales, trust, kernel, .. } = *self.space;
-        kernel.code_dots(self.code, codes, rows, scores);
-        let own = self.scale;
-        if let Origin::Dot(_) = self.origin {
-            for (&row, score) in rows.iter().zip(scores) {
-                let other = scales[row as usize];
-                let estimate = -*score * own.step * (other.step / other.square);
-                *score = if estimate.is_finite() { estimate } else { self.exact(row) };
-            }
-            return;
-        }
-        for (&row, score) in rows.iter().zip(scores) {
-            let other = scales[row as usize];
-            let estimate = (own.square + other.square) - 2.0 * (own.step * other.step) * *score;
-            let trusted = estimate > trust * (own.step * own.step + other.step * other.step);
-            *score = if trusted { estimate } else { self.exact(row) };
-        }
-    }
-
-    /// The score of one row.
-    pub fn score_one(&self, row: u32) -> f32 {
-        let mut score = [0.0];
-        self.score(&[row], &mut score);
-        score[0]
-    }
-
-    #[cold]
-    fn exact(&self, row: u32) -> f32 {
-        let (metric, vector) = (self.space.encoder.metric, self.space.vector(row));
-        match self.origin {
-            Origin::Row(own) => metric.graph_distance(&self.space.vectors.vector(own), &vector),
-            Origin::Point(query) => metric.graph_distance(query, &vector),
-            Origin::Dot(query) => (metric.distance(query, &vector) - 1.0).min(f32::INFINITY),
-        }
-    }
-
-    /// The distance, in the metric's own terms, that a score stands for.
-    pub fn distance_of(&self, score: f32) -> f32 {
-        match self.space.encoder.metric {
-            Metric::Cosine => score / 2.0,
-            Metric::L2 => score,
-            Metric::Dot => 1.0 + score,
-        }
-    }
-
-    /// Whether a row with this score could be within `distance`, in the metric's own terms, given
-    /// how far off the score may be. Re-ranking skips the rows that cannot.
-    #[inline]
-    pub fn may_be_within(&self, row: u32, score: f32, distance: f32) -> bool {
-        /// Rounding errors are near normal, with a deviation of step/√12 along any direction.
-        const DEVIATIONS: f32 = 4.0 * 0.289;
-        /// The most that the margin below comes to, for an estimate that was trusted.
-        const WORST_ERROR: f32 = 0.2;
-        let (own, encoder) = (self.scale, self.space.encoder);
-        let is_beyond = if let Origin::Dot(_) = self.origin {
-            let other = self.space.scale(row);
-            let spread = own.step.powi(2) * other.square + other.step.powi(2) * own.square;
-            let margin = DEVIATIONS * spread.sqrt() / other.square + 2e-3 * score.abs();
-            1.0 + score - margin > distance
-        } else {
-            let limit = if encoder.metric == Metric::Cosine { 2.0 * distance } else { distance };
-            score * (1.0 - WORST_ERROR) > limit || {
-                let steps = own.step.powi(2) + self.space.scale(row).step.powi(2);
-                let bias = steps * encoder.centre.len() as f32 / 8.0;
-                score - bias - 2.0 * DEVIATIONS * (score * steps).sqrt() > limit
-            }
-        };
-        !is_beyond
+    #[test]
+    fn sketches_that_are_ahead_of_the_codes_are_left_out() {
+        let encoder = Encoder { metric: Metric::L2, centre: vec![0.0; 256] };
+        let vectors = FlatVectors { values: &[1.0; 256], dim: 256 };
+        let scales = [Scale::default(); 2];
+        let space = Space::new(&encoder, (&[0; 256], &scales[..1]), (&[0; 128], &scales), &vectors);
+        assert_eq!(space.probe(0).score_one(0), 0.0);
     }
 }

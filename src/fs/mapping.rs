@@ -7,7 +7,7 @@
 use std::fs::File;
 use std::io;
 use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 use std::slice;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
@@ -18,6 +18,17 @@ use memmap2::{Mmap, MmapMut, MmapOptions, MmapRaw};
 use crate::error::{Error, Result};
 use crate::workers::lock;
 
+/// How part of a file will be read.
+#[derive(Clone, Copy)]
+pub enum Reading {
+    /// All over, and often: worth loading in huge pages.
+    Everywhere,
+    /// A few bytes at a time, so that reading ahead would push better things out of memory.
+    HereAndThere,
+    /// At once.
+    Soon,
+}
+
 /// The bytes of a file that no longer changes, aligned to a page.
 #[derive(Debug)]
 pub struct Mapping(Mmap);
@@ -26,10 +37,23 @@ impl Mapping {
     pub(super) fn of_file(file: &File) -> io::Result<Self> {
         // SAFETY: the store maps only files that are complete, and never writes or shortens them.
         // That no other program does so is a documented condition of using it.
-        let map = unsafe { Mmap::map(file) }?;
+        unsafe { Mmap::map(file) }.map(Self)
+    }
+
+    /// Tells the system how some of the bytes will be read. Any range is harmless.
+    pub fn advise(&self, range: Range<usize>, reading: Reading) {
+        let len = range.end.min(self.len()).saturating_sub(range.start);
         #[cfg(target_os = "linux")]
-        let _ = map.advise(memmap2::Advice::HugePage);
-        Ok(Self(map))
+        if len > 0 {
+            let advice = match reading {
+                Reading::Everywhere => memmap2::Advice::HugePage,
+                Reading::HereAndThere => memmap2::Advice::Random,
+                Reading::Soon => memmap2::Advice::WillNeed,
+            };
+            let _ = self.0.advise_range(advice, range.start, len);
+        }
+        #[cfg(not(target_os = "linux"))]
+        let _ = (len, reading);
     }
 
     /// A copy of `bytes`, for file systems that live in memory.
@@ -127,6 +151,16 @@ impl<T: Pod> AppendVec<T> {
     /// The most elements it can hold.
     pub fn capacity(&self) -> usize {
         self.map.len() / size_of::<T>()
+    }
+
+    /// Has the system find the memory for `more` elements now, so that appending them is quick.
+    pub fn prepare(&self, more: usize) {
+        let start = self.len() * size_of::<T>();
+        let bytes = more.saturating_mul(size_of::<T>()).min(self.map.len() - start);
+        #[cfg(target_os = "linux")]
+        let _ = self.map.advise_range(memmap2::Advice::PopulateWrite, start, bytes);
+        #[cfg(not(target_os = "linux"))]
+        let _ = bytes;
     }
 
     /// Appends `values`. Panics if they do not fit.

@@ -7,7 +7,7 @@ use std::fmt::Debug;
 use std::io;
 use std::path::Path;
 
-pub use mapping::{AppendVec, Atomics, Mapping, Zeroed};
+pub use mapping::{AppendVec, Atomics, Mapping, Reading, Zeroed};
 pub use os::{OsFs, replace_file};
 
 /// A file system. Nothing is durable until it has been synced: a file's bytes by

@@ -1,5 +1,7 @@
 //! The closest rows that a search has found, in order.
 
+use crate::distance::kernels::{KEYS_IN_BLOCK, Kernel, kernel};
+
 /// A row and its score. Smaller is closer.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Scored {
@@ -32,10 +34,14 @@ const EXPANDED: u64 = 1;
 /// The row may be walked through but is no result, and takes none of the beam's width.
 const PASSING: u64 = 2;
 
+/// Fills the rest of the last block. It is greater than any key, and counts as expanded.
+const PADDING: u64 = u64::MAX;
+
 /// The best `width` results, and the rows to pass through that lie among them.
-#[derive(Default)]
 pub struct Beam {
+    /// The first `len` are in order, and the rest are padding.
     keys: Vec<u64>,
+    len: usize,
     width: usize,
     results: usize,
     /// The most results with one score. Without a limit, copies of a vector would fill the beam.
@@ -43,13 +49,21 @@ pub struct Beam {
     /// Every key before this is expanded.
     cursor: usize,
     bound: f32,
+    kernel: &'static Kernel,
+}
+
+impl Default for Beam {
+    fn default() -> Self {
+        let (keys, len, width, results, ties, cursor, bound) = Default::default();
+        Self { keys, len, width, results, ties, cursor, bound, kernel: kernel() }
+    }
 }
 
 impl Beam {
     pub fn reset(&mut self, width: usize, ties: usize) {
         self.keys.clear();
         (self.width, self.ties) = (width.max(1), ties.max(1));
-        (self.results, self.cursor, self.bound) = (0, 0, f32::INFINITY);
+        (self.len, self.results, self.cursor, self.bound) = (0, 0, 0, f32::INFINITY);
     }
 
     /// The score above which no row can enter.
@@ -58,54 +72,66 @@ impl Beam {
         self.bound
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, found: Scored, is_result: bool) {
         let key = found.key() | if is_result { 0 } else { PASSING };
-        let at = self.keys.partition_point(|&other| other >> 32 <= key >> 32);
-        if at >= self.ties && self.keys[at - self.ties] >> 32 == key >> 32 && self.is_crowded(at) {
-            return;
+        if self.len == self.keys.len() {
+            self.keys.extend([PADDING; KEYS_IN_BLOCK]);
         }
-        self.keys.insert(at, key);
-        self.cursor = self.cursor.min(at);
+        let at = self.kernel.insert(&mut self.keys, key);
+        self.len += 1;
         self.results += usize::from(is_result);
-        if self.results >= self.width {
-            while let Some(&last) = self.keys.last() {
-                if last & PASSING == 0 {
-                    if self.results == self.width {
-                        self.bound = Scored::from_key(last).score;
-                        break;
-                    }
-                    self.results -= 1;
+        self.cursor = self.cursor.min(at);
+        let is_tied =
+            |other: usize| self.keys.get(other).is_some_and(|other| other >> 32 == key >> 32);
+        if is_result && (is_tied(at.wrapping_sub(1)) | is_tied(at + 1)) {
+            self.drop_if_crowded(at);
+        }
+        while self.results >= self.width {
+            let last = self.keys[self.len - 1];
+            if last & PASSING == 0 {
+                if self.results == self.width {
+                    self.bound = Scored::from_key(last).score;
+                    break;
                 }
-                self.keys.pop();
+                self.results -= 1;
             }
+            self.len -= 1;
+            self.keys[self.len] = PADDING;
         }
     }
 
-    /// Whether the run of equal scores that ends before `end` has its fill of results.
+    /// Takes out the result at `at` if its score already had its fill of results.
     #[cold]
-    fn is_crowded(&self, end: usize) -> bool {
-        let score = self.keys[end - 1] >> 32;
-        let tied = self.keys[..end].iter().rev().take_while(|&&key| key >> 32 == score);
-        tied.filter(|&&key| key & PASSING == 0).nth(self.ties - 1).is_some()
+    fn drop_if_crowded(&mut self, at: usize) {
+        let (keys, score) = (&self.keys[..self.len], self.keys[at] >> 32);
+        let tied = keys[keys.partition_point(|key| key >> 32 < score)..]
+            .iter()
+            .take_while(|&&key| key >> 32 == score);
+        if tied.filter(|&&key| key & PASSING == 0).nth(self.ties).is_some() {
+            self.keys.remove(at);
+            self.keys.push(PADDING);
+            (self.len, self.results) = (self.len - 1, self.results - 1);
+        }
     }
 
-    /// The number of rows ahead of the closest that is not expanded.
+    /// The closest row that is not expanded, and the number of results ahead of it.
     #[inline]
-    pub fn expanded_in_front(&mut self) -> usize {
-        while self.keys.get(self.cursor).is_some_and(|key| key & EXPANDED != 0) {
+    pub fn next(&mut self) -> Option<(Scored, usize)> {
+        while self.keys.get(self.cursor)? & EXPANDED != 0 {
             self.cursor += 1;
         }
-        self.cursor
+        let ahead = match self.results == self.len {
+            true => self.cursor,
+            false => self.keys[..self.cursor].iter().filter(|&&key| key & PASSING == 0).count(),
+        };
+        Some((Scored::from_key(self.keys[self.cursor]), ahead))
     }
 
-    /// Takes the closest row not yet expanded.
+    /// Marks the row that [`next`](Self::next) gave.
     #[inline]
-    pub fn expand(&mut self) -> Option<Scored> {
-        let at = self.expanded_in_front();
-        let key = self.keys.get_mut(at)?;
-        *key |= EXPANDED;
-        Some(Scored::from_key(*key))
+    pub fn expand(&mut self) {
+        self.keys[self.cursor] |= EXPANDED;
     }
 
     /// The results, closest first.

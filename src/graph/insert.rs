@@ -98,7 +98,7 @@ impl GraphBuilder {
                     });
                 })?;
             }
-            if space.encoder().metric == Metric::Dot {
+            if space.encoder.metric == Metric::Dot {
                 self.enter_at_longest(space, start..end);
             }
             self.linked.store(end, Ordering::Release);
@@ -111,7 +111,7 @@ impl GraphBuilder {
         let entries = self.graph().entries();
         let known = entries.iter().map(Slot::row).filter(|&row| row != NO_ROW);
         let mut longest: Vec<u32> = known.chain(rows).collect();
-        longest.sort_unstable_by_key(|&row| space.scale(row).square.to_bits());
+        longest.sort_unstable_by_key(|&row| space.codes.scale(row).square.to_bits());
         entries.iter().zip(longest).for_each(|(entry, row)| entry.store(row, Ordering::Relaxed));
     }
 

@@ -135,8 +135,9 @@ impl<'a, S: Slot> Level<'a, S> {
         self.list(row).iter().map(Slot::row).take_while(|&neighbour| neighbour != NO_ROW)
     }
 
+    /// Starts loading the list of a member.
     #[inline]
-    pub(super) fn prefetch(&self, row: u32) {
+    pub fn prefetch(&self, row: u32) {
         prefetch(self.slots, self.position(row) * self.degree, self.degree);
     }
 }

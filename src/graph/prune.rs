@@ -6,6 +6,8 @@ use crate::distance::Space;
 
 /// The most edges that a row keeps to copies of its own vector: its two links in their chain.
 const COPY_EDGES: usize = 2;
+/// The candidates whose codes are loaded ahead of their turn.
+const PREFETCHED: usize = 6;
 
 /// Candidates in order of distance, in the columns that the kernels take.
 #[derive(Default)]
@@ -28,6 +30,12 @@ impl Queue {
 
     fn front(&self) -> Option<Scored> {
         Some(Scored { row: *self.rows.get(self.head)?, score: self.lengths[self.head] })
+    }
+
+    /// Starts loading the codes of the candidates that may be kept next, to measure from.
+    fn prefetch(&self, space: &Space) {
+        let waiting = &self.rows[self.head..];
+        space.codes.prefetch(&waiting[..waiting.len().min(PREFETCHED)]);
     }
 
     /// Drops the candidates that the edge `kept` covers.
@@ -106,6 +114,11 @@ impl Pruner {
                 (None, Some(new)) => (new, true),
                 (None, None) => break,
             };
+            // Walks have brought in the sketches, but not the codes.
+            if space.sketches.is_some() && fresh.front().is_some() {
+                fresh.prefetch(space);
+                settled.prefetch(space);
+            }
             if is_fresh { &mut *fresh } else { &mut *settled }.head += 1;
             if next.score == 0.0 && kept.len() >= COPY_EDGES {
                 continue;

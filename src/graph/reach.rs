@@ -65,9 +65,12 @@ impl GraphBuilder {
 
     fn first_edge_lengths(&self, space: &Space, workers: &Workers) -> Result<Vec<f32>> {
         let level = self.level(0);
-        let length = |row| {
+        let length = |row: u32| {
+            const AHEAD: u32 = 8;
+            let later = level.neighbours(row + AHEAD).next().filter(|_| row + AHEAD < space.rows());
+            space.codes.prefetch(later.as_slice());
             let first = level.neighbours(row).next();
-            first.map_or(f32::INFINITY, |first| space.probe(row).score_one(first))
+            first.map_or(f32::INFINITY, |first| space.probe(row).fine().score_one(first))
         };
         let lengths = workers.map(runs(0..space.rows(), RUN), |run| Ok(run.map(length).collect()));
         Ok(<[Vec<f32>]>::concat(&lengths?))
@@ -77,7 +80,9 @@ impl GraphBuilder {
     /// the last step of a merge.
     pub fn secure(&self, space: &Space, workers: &Workers) -> Result<()> {
         self.anchor_hidden_rows(space, workers)?;
+
         self.chain_copies(space, workers)?;
+
         let mut reached = FixedBitSet::with_capacity(space.rows() as usize);
         let mut leaf = self.claim_from(0, &mut reached);
         Scratch::with(|Scratch { walker, .. }| {
@@ -122,10 +127,14 @@ impl GraphBuilder {
     }
 
     fn chain_copies(&self, space: &Space, workers: &Workers) -> Result<()> {
-        let mut copies = Copies::default();
-        for run in runs(0..space.rows(), RUN) {
+        // Copies have the same scale, so few vectors need to be read.
+        let key = |row: u32| (bytemuck::cast::<_, u64>(space.codes.scale(row)), row);
+        let mut rows: Vec<_> = (0..space.rows()).map(key).collect();
+        rows.sort_unstable();
+        for alike in rows.chunk_by(|a, b| a.0 == b.0).filter(|alike| alike.len() > 1) {
             workers.check()?;
-            for row in run {
+            let mut copies = Copies::default();
+            for &(_, row) in alike {
                 if let Some(previous) = copies.previous(space, row) {
                     self.force_edge(row, previous);
                     // Protected for now, so that the edge to the next copy does not replace it.

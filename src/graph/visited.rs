@@ -2,32 +2,38 @@
 
 use std::ops::Range;
 
+use super::layout::{DEGREE, Slot};
+
 /// A bit for each row, and a trail of the bits set so that clearing costs only what was visited.
 #[derive(Default)]
 pub struct Visited {
-    words: Vec<u64>,
+    words: Vec<u32>,
     trail: Vec<u32>,
     len: usize,
+    /// Every number out of range lands on this bit, which stays set.
+    limit: u32,
 }
 
 impl Visited {
     /// Forgets every row, and makes room for rows below `rows`.
     pub fn reset(&mut self, rows: u32) {
-        for &row in &self.trail[..self.len] {
-            self.words[row as usize / 64] = 0;
+        let (words, trail) = (&mut self.words[..], &self.trail[..self.len]);
+        if words.len() < 8 * trail.len() {
+            words.fill(0);
+        } else {
+            trail.iter().for_each(|&row| words[row as usize / 32] = 0);
+            words.get_mut(self.limit as usize / 32).into_iter().for_each(|word| *word = 0);
         }
-        self.len = 0;
-        // One bit more than the rows: every number out of range lands on it, and it stays set.
-        let words = rows as usize / 64 + 1;
-        if self.words.len() < words {
-            self.words.resize(words, 0);
+        (self.len, self.limit) = (0, rows);
+        if self.words.len() <= rows as usize / 32 {
+            self.words.resize(rows as usize / 32 + 1, 0);
         }
-        self.visit(std::iter::once(rows), rows);
+        self.words[rows as usize / 32] = 1 << (rows % 32);
     }
 
     /// The number of rows met.
     pub fn len(&self) -> usize {
-        self.len.saturating_sub(1)
+        self.len
     }
 
     /// Some of the rows met, in the order they were met.
@@ -36,21 +42,21 @@ impl Visited {
         &self.trail[span]
     }
 
-    /// Marks `rows`. Those that are new and below `limit`, the bound given to `reset`, go on the
+    /// Marks the rows in a list of at most [`DEGREE`]. Those that are new and in range go on the
     /// trail, at the span that is returned.
     #[inline(always)]
-    pub fn visit(&mut self, rows: impl ExactSizeIterator<Item = u32>, limit: u32) -> Range<usize> {
+    pub fn visit<S: Slot>(&mut self, list: &[S]) -> Range<usize> {
         let start = self.len;
-        if self.trail.len() < start + rows.len() {
-            self.trail.resize((start + rows.len()) * 2, 0);
+        if self.trail.len() < start + DEGREE {
+            self.trail.resize((start + DEGREE) * 2, 0);
         }
+        let (words, limit) = (&mut self.words[..=self.limit as usize / 32], self.limit);
         // No branches: whether a row is new cannot be predicted.
-        let (words, trail) = (&mut self.words[..], &mut self.trail[start..]);
-        let mut fresh = 0;
-        for row in rows {
-            let row = row.min(limit);
-            let (word, bit) = (&mut words[row as usize / 64], 1 << (row % 64));
-            trail[fresh] = row;
+        let (trail, mut fresh) = (&mut self.trail[start..start + DEGREE], 0);
+        for slot in list {
+            let row = slot.row().min(limit);
+            let (word, bit) = (&mut words[row as usize / 32], 1 << (row % 32));
+            trail[fresh % DEGREE] = row;
             fresh += usize::from(*word & bit == 0);
             *word |= bit;
         }

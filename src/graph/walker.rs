@@ -7,8 +7,8 @@ use crate::distance::Probe;
 
 /// A level this small is scanned, not walked.
 const SCANNED_LEVEL: u32 = 48;
-/// The beam on the routes is this many times narrower, but at least 2.
-const ROUTE_NARROWING: usize = 8;
+/// The beam on the routes is this many times narrower, and then this many if they led astray.
+const ROUTE_NARROWING: [usize; 2] = [32, 8];
 /// Until this many of the best rows are expanded, the next step is likely to come from the last
 /// one's neighbours, and does not start before they are scored.
 const SETTLED: usize = 3;
@@ -29,6 +29,8 @@ pub fn widest_worthwhile_beam(rows: usize) -> usize {
 pub struct Walk {
     /// The number of results kept.
     pub width: usize,
+    /// A row is expanded only while fewer results than this are ahead of it.
+    pub depth: usize,
     /// The most results with one score.
     pub ties: usize,
     /// The most rows to score before giving up.
@@ -40,7 +42,7 @@ pub struct Walk {
 impl Walk {
     /// A search for rows to link to.
     pub fn of_width(width: usize) -> Self {
-        Self { width, ties: 8, budget: usize::MAX, absent: None }
+        Self { width, depth: width, ties: 8, budget: usize::MAX, absent: None }
     }
 }
 
@@ -66,19 +68,36 @@ impl Walker {
         level: usize,
         width: usize,
     ) {
-        let walk = Walk::of_width((width / ROUTE_NARROWING).clamp(2, 64));
         let size = |level| members(graph.rows, level);
         let top = (level..).find(|&level| size(level) <= SCANNED_LEVEL).unwrap_or(level);
-        self.seed((0..size(top)).map(|position| member(top, position)));
-        for route in (level + 1..=top).rev() {
-            self.search(&graph.level(route), probe, walk, |_| true);
-            self.seeds.extend(self.beam.results().map(|found| found.row));
+        let [narrow, wide] = ROUTE_NARROWING.map(|narrowing| (width / narrowing).clamp(2, 64));
+        for route_width in [narrow, wide] {
+            self.seeds.clear();
+            self.seed((0..size(top)).map(|position| member(top, position)));
+            for route in (level + 1..=top).rev() {
+                self.search(&graph.level(route), probe, Walk::of_width(route_width), |_| true);
+                self.seeds.extend(self.beam.results().map(|found| found.row));
+            }
+            if top == level || route_width == wide || !self.is_astray(graph, probe) {
+                break;
+            }
         }
         if level == 0 {
             self.seed(graph.entries().iter().map(Slot::row).take_while(|&row| row != NO_ROW));
         }
         // Every row can be reached from the first, wherever the routes ended.
         self.seed([member(level, 0)]);
+    }
+
+    /// Whether the last search ended among rows that are far closer to each other than to its
+    /// origin: in the wrong one of many tight clusters, perhaps.
+    fn is_astray<S: Slot>(&self, graph: &Graph<S>, probe: &Probe) -> bool {
+        self.results().next().is_none_or(|Scored { row, score }| {
+            // Not the very closest, which may be a near copy.
+            let near =
+                graph.level(0).neighbours(row).take(4).filter(|&near| near < probe.rows()).last();
+            near.is_none_or(|near| probe.may_dwarf(score, [row, near]))
+        })
     }
 
     /// Searches one level from the seeds. Rows that `is_result` rejects are walked through.
@@ -94,15 +113,15 @@ impl Walker {
         let rows = probe.rows();
         beam.reset(walk.width, walk.ties);
         visited.reset(rows);
-        visited.visit(walk.absent.into_iter(), rows);
+        visited.visit(walk.absent.as_slice());
         let mut scores = [0.0; DEGREE];
         let mut offer = |beam: &mut Beam, fresh: &[u32]| {
-            let scores = &mut scores[..fresh.len()];
-            probe.score(fresh, scores);
+            probe.score(fresh, &mut scores[..fresh.len()]);
             // Most rows fall outside the beam; a mask finds the others without a branch each.
             let bound = beam.bound();
-            let mut close =
-                scores.iter().rev().fold(0u64, |all, &s| all << 1 | u64::from(s <= bound));
+            let within =
+                (0..DEGREE).fold(0u32, |all, at| all | u32::from(scores[at] <= bound) << at);
+            let mut close = u64::from(within) & ((1 << fresh.len()) - 1);
             while close != 0 {
                 let at = close.trailing_zeros() as usize;
                 close &= close - 1;
@@ -112,7 +131,7 @@ impl Walker {
             }
         };
         for seeds in seeds.chunks(DEGREE) {
-            let fresh = visited.visit(seeds.iter().copied(), rows);
+            let fresh = visited.visit(seeds);
             probe.prefetch(visited.trail(fresh.clone()));
             offer(beam, visited.trail(fresh));
         }
@@ -121,9 +140,14 @@ impl Walker {
         // next row's have been asked for.
         let mut loading = 0..0;
         while visited.len() <= walk.budget {
-            let is_settled = loading.is_empty() || beam.expanded_in_front() >= SETTLED;
-            let fresh = match is_settled.then(|| beam.expand()).flatten() {
-                Some(next) => visited.visit(level.list(next.row).iter().map(Slot::row), rows),
+            let is_due = |&(_, ahead): &(Scored, usize)| {
+                ahead < walk.depth && (loading.is_empty() || ahead >= SETTLED)
+            };
+            let fresh = match beam.next().filter(is_due) {
+                Some((next, _)) => {
+                    beam.expand();
+                    visited.visit(level.list(next.row))
+                }
                 None if loading.is_empty() => return true,
                 None => 0..0,
             };

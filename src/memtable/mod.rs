@@ -12,7 +12,7 @@ use arc_swap::ArcSwap;
 use fixedbitset::FixedBitSet;
 
 use self::id_chains::IdChains;
-use crate::distance::{Encoder, FlatVectors, Scale, Space, Vectors, code_len};
+use crate::distance::{Encoder, FlatVectors, Scale, Space, Vectors, code_len, sketch, sketch_len};
 use crate::error::{Error, Result};
 use crate::filter::{Condition, GrowingIndex};
 use crate::fs::AppendVec;
@@ -74,6 +74,8 @@ pub struct Memtable {
     metadata_ends: AppendVec<u64>,
     metadata: AppendVec<u8>,
     vectors: AppendVec<f32>,
+    sketches: AppendVec<u8>,
+    sketch_scales: AppendVec<Scale>,
     codes: AppendVec<i8>,
     /// Appended last, so its length is the number of whole rows.
     scales: AppendVec<Scale>,
@@ -110,6 +112,8 @@ impl Memtable {
             metadata_ends: AppendVec::new(rows)?,
             metadata: AppendVec::new(TEXT_CAPACITY.max(needed.metadata))?,
             vectors: AppendVec::new(rows * schema.dim)?,
+            sketches: AppendVec::new(rows * sketch_len(schema.dim))?,
+            sketch_scales: AppendVec::new(rows)?,
             codes: AppendVec::new(rows * code_len(schema.dim))?,
             scales: AppendVec::new(rows)?,
             graph: GraphBuilder::new(rows as u32, schema.graph_options())?,
@@ -140,7 +144,8 @@ impl Memtable {
 
     /// Appends rows that there is room for, without linking them. One call runs at a time.
     pub fn append(&self, rows: &[NewRow]) {
-        let mut code = vec![0; code_len(self.encoder.centre.len())];
+        let dim = self.encoder.centre.len();
+        let (mut code, mut bytes) = (vec![0; code_len(dim)], vec![0; sketch_len(dim)]);
         for row in rows {
             self.id_text.extend(row.key.text());
             self.ids.extend(&[match row.key {
@@ -151,10 +156,22 @@ impl Memtable {
             self.metadata_ends.extend(&[self.metadata.len() as u64]);
             self.vectors.extend(row.vector);
             let scale = self.encoder.encode(row.vector, &mut code);
+            if !bytes.is_empty() {
+                self.sketch_scales.extend(&[sketch(&code, scale, dim, &mut bytes)]);
+                self.sketches.extend(&bytes);
+            }
             self.codes.extend(&code);
             self.id_chains.push(row.key);
             self.scales.extend(&[scale]);
         }
+    }
+
+    /// Takes the page faults of the next `rows` rows, which would otherwise hold up every thread.
+    pub fn prepare(&self, rows: usize) {
+        let dim = self.encoder.centre.len();
+        self.vectors.prepare(rows * dim);
+        self.codes.prepare(rows * code_len(dim));
+        self.sketches.prepare(rows * sketch_len(dim));
     }
 
     /// Links into the graph every row that is not in it yet.
@@ -188,7 +205,12 @@ impl Memtable {
 
     pub fn space(&self) -> Space<'_> {
         let scales = &self.scales[..];
-        Space::new(&self.encoder, &self.codes, scales, self)
+        Space::new(
+            &self.encoder,
+            (&self.codes, scales),
+            (&self.sketches, &self.sketch_scales),
+            self,
+        )
     }
 
     pub fn graph(&self) -> Graph<'_, AtomicU32> {

@@ -41,7 +41,7 @@ impl Rnsm {
             let widened = (at_equal_sizes * (0.5 / share).powf(0.75)).min(1.0);
             (widened * build_beam as f64).ceil() as usize
         };
-        Self { expansion: 0, reverse_k: 5, pivot_beam: beam(0.3), follower_beam: beam(0.17) }
+        Self { expansion: 0, reverse_k: 5, pivot_beam: beam(0.24), follower_beam: beam(0.18) }
     }
 }
 

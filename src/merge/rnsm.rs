@@ -68,6 +68,10 @@ impl Rnsm {
                 let mut found = Vec::new();
                 for (pivot, followers) in run.map(|group| groups.group(group)) {
                     let pivot = source.start + pivot;
+                    for row in followers.iter().map(|follower| source.start + follower) {
+                        space.codes.prefetch(&[row]);
+                        merged.level(0).prefetch(row);
+                    }
                     scratch.walker.descend(
                         &target.graph,
                         &target_space.probe_from(space, pivot),
@@ -76,7 +80,9 @@ impl Rnsm {
                     );
                     join(pivot, self.pivot_beam, scratch);
                     found.clear();
-                    found.extend(scratch.walker.results().map(|found| found.row));
+                    found.extend(
+                        scratch.walker.results().take(self.follower_beam).map(|found| found.row),
+                    );
                     for follower in followers {
                         scratch.walker.seed(found.iter().copied());
                         join(source.start + follower, self.follower_beam, scratch);
@@ -109,15 +115,22 @@ impl Rnsm {
             Scratch::with(|Scratch { walker, .. }| {
                 for (list, row) in lists.chunks_mut(k).zip(run) {
                     let is_other = |other: u32| other != row && source.contains(&other);
-                    let mut walk = Walk::of_width(self.expansion.max(k));
+                    let fill = |(place, near): (&mut u32, u32)| *place = near - source.start;
                     if self.expansion == 0 {
-                        walk.budget = 0;
+                        // A list starts with its closest neighbours.
+                        list.iter_mut()
+                            .zip(edges.neighbours(row).filter(|&near| is_other(near)))
+                            .for_each(fill);
+                        continue;
                     }
                     walker.seed(edges.neighbours(row));
-                    walker.search(&edges, &space.probe(row), walk, is_other);
-                    for (place, found) in list.iter_mut().zip(walker.results()) {
-                        *place = found.row - source.start;
-                    }
+                    walker.search(
+                        &edges,
+                        &space.probe(row),
+                        Walk::of_width(self.expansion.max(k)),
+                        is_other,
+                    );
+                    list.iter_mut().zip(walker.results().map(|found| found.row)).for_each(fill);
                 }
             });
         })?;

@@ -3,7 +3,8 @@
 //! A row with near relatives in the graph is an easier query than a stranger. What allows for that
 //! is the hole it leaves: its neighbours relied on edges through it, and no search may use them.
 
-use super::Curve;
+use super::{Curve, pool};
+use crate::distance::kernels::prefetch_vector;
 use crate::distance::{Metric, Probe, Query, Space};
 use crate::error::Result;
 use crate::graph::{Graph, Scored, Scratch, Slot, Walk, scatter, widest_worthwhile_beam};
@@ -14,6 +15,8 @@ const KS: [usize; 3] = [10, 30, 100];
 /// The sample of a large graph.
 const FULL_SAMPLE: u32 = 300;
 const MOST_K: usize = 100;
+/// The rows with the best scores that are enough to hold the true nearest.
+const KEPT: usize = MOST_K + 20;
 /// Queries that scan the rows together, so that each block of codes is loaded once for all.
 const TOGETHER: usize = 32;
 /// The widest beam tried. Past it the exact scan takes over.
@@ -59,14 +62,14 @@ fn measure_on<S: Slot>(
             .zip(&mut codes)
             .map(|(vector, code)| space.query(vector, code))
             .collect();
-        let nearest = scan(&probes, workers)?;
+        let nearest = scan(&probes.iter().map(Probe::fine).collect::<Vec<_>>(), workers)?;
         let trial =
             |at: usize| Trial::run(graph, space, &probes[at], rows[at], &nearest[at], &widths);
         Ok((0..rows.len()).map(trial).collect::<Vec<_>>())
     })?;
     let mut trials: Vec<_> = trials.into_iter().flatten().collect();
     trials.sort_unstable_by(|a, b| a.tenth.total_cmp(&b.tenth));
-    let is_ratio = space.encoder().metric != Metric::Dot;
+    let is_ratio = space.encoder.metric != Metric::Dot;
     let reach = trials.get(trials.len() * 9 / 10).filter(|_| is_ratio).map(|trial| trial.tenth);
     // A small sample is read with caution. So is any under `dot`, where a row's hole is not among
     // its results and allows for nothing.
@@ -95,9 +98,8 @@ fn raised_mean(values: impl ExactSizeIterator<Item = f32> + Clone, errors: f32) 
     mean + errors * values.map(|value| (value - mean).powi(2)).sum::<f32>().sqrt() / count
 }
 
-/// For each probe, the rows with the best scores: enough to hold the true nearest.
+/// For each probe, the rows with the best scores.
 fn scan(probes: &[Probe], workers: &Workers) -> Result<Vec<Vec<Scored>>> {
-    const KEPT: usize = MOST_K + 20;
     const BLOCK: u32 = 32;
     let keep_best = |best: &mut Vec<Scored>| {
         best.sort_unstable_by_key(|found| found.key());
@@ -141,9 +143,9 @@ impl Trial {
         candidates: &[Scored],
         widths: &[u32],
     ) -> Self {
-        let (metric, query) = (space.encoder().metric, space.vector(row));
+        let (metric, query) = (space.encoder.metric, space.vector(row));
         let others = candidates.iter().filter(|found| found.row != row);
-        others.clone().for_each(|found| space.prefetch_vector(found.row));
+        others.clone().for_each(|found| prefetch_vector(&space.vector(found.row)));
         let known: Vec<_> = others
             .map(|found| (found.score, metric.distance(&query, &space.vector(found.row))))
             .collect();
@@ -153,17 +155,19 @@ impl Trial {
         let [tenth, thirtieth, hundredth] = lasts;
 
         // Dot products have no fallback to `f32`. If the codes cannot rank them, no walk can.
-        let is_blurred =
-            |last: &Scored| tenth < hundredth && probe.may_be_within(last.row, last.score, tenth);
+        let is_blurred = |last: &Scored| {
+            tenth < hundredth && probe.least_distance(last.row, last.score) <= tenth
+        };
         if metric == Metric::Dot && candidates.last().is_some_and(is_blurred) {
             return Self { missed: vec![[1.0; KS.len()]; widths.len()], tenth };
         }
         // Where rows lie along a line or a sheet, leaving one out cuts the graph. Walk through it.
         let is_thin = query.len() <= 4 || (0.0..thirtieth / 2.0).contains(&tenth);
         let mut missed = Vec::new();
-        Scratch::with(|Scratch { walker, .. }| {
+        Scratch::with(|Scratch { walker, rows, .. }| {
             for width in widths.iter().map(|&width| width as usize) {
                 let walk = Walk {
+                    width: pool(width, KS[0]),
                     ties: width.min(MOST_K),
                     absent: (!is_thin).then_some(row),
                     ..Walk::of_width(width)
@@ -171,11 +175,14 @@ impl Trial {
                 walker.descend(graph, probe, 0, width);
                 walker.search(&graph.level(0), probe, walk, |other| other != row);
                 // By score, not by row, so that any copy of a true neighbour counts.
-                let mut rest = known.iter();
-                let distance = |found: Scored| {
-                    rest.find(|&&(score, _)| score >= found.score).map(|&(_, distance)| distance)
+                rows.clear();
+                rows.extend(walker.results().take(KEPT).map(|found| found.row));
+                let mut scores = vec![0.0; rows.len()];
+                probe.fine().score(rows, &mut scores);
+                let distance = |&score: &f32| {
+                    Some(known.get(known.partition_point(|&(known, _)| known < score))?.1)
                 };
-                let found: Vec<f32> = walker.results().map_while(distance).collect();
+                let found: Vec<f32> = scores.iter().filter_map(distance).collect();
                 missed.push(std::array::from_fn(|at| {
                     let right = found.iter().filter(|&&distance| distance <= lasts[at]).count();
                     1.0 - right.min(KS[at]) as f32 / KS[at] as f32

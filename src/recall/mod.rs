@@ -55,6 +55,12 @@ impl Curve {
     }
 }
 
+/// The results to keep in a walk of `depth` for `k` hits: a few spare, since scores only
+/// approximate the order.
+pub fn pool(depth: usize, k: usize) -> usize {
+    depth.max(k.saturating_add(k / 4 + 2))
+}
+
 /// Follows the power law through two points.
 fn interpolate(x: f32, (x0, y0): (f32, f32), (x1, y1): (f32, f32)) -> f32 {
     y0 * (y1 / y0).powf((x / x0).ln() / (x1 / x0).ln())

@@ -1,9 +1,11 @@
 //! Makes a segment from the live rows of some inputs. A flush is the case of one input.
 
+use bytemuck::Pod;
+
 use super::container_writer::ContainerWriter;
 use super::{Gathered, Header, Input, id_index, value_index};
 use crate::directory::OutputFile;
-use crate::distance::{Encoder, Vectors};
+use crate::distance::{Encoder, Table, Vectors};
 use crate::error::Result;
 use crate::graph::Renumbering;
 use crate::id::{IdKind, Key};
@@ -32,7 +34,7 @@ pub fn build(
     })
 }
 
-/// Merges the graphs and writes what a walk reads. Returns the gathered rows in their new order,
+/// Merges the graphs and writes what a search reads. Returns the gathered rows in their new order,
 /// and the graph's recall.
 fn write_graph(
     out: &mut ContainerWriter,
@@ -44,23 +46,35 @@ fn write_graph(
     let (space, graph) = (codes.space(gathered), merged.graph());
     let renumbering = Renumbering::by_locality(&graph);
     let order = || renumbering.old_rows.iter().copied();
+    let write = || {
+        out.array("centre", space.encoder.centre.iter().copied())?;
+        out.array(
+            "centroid",
+            Encoder::centroid(schema.metric, schema.dim, gathered, graph.rows as usize),
+        )?;
+        out.array("routes", renumbering.routes(&graph))?;
+        out.array("edges", renumbering.edges(&graph))?;
+        write_table(out, ["codes", "scales"], Some(space.codes), &renumbering.old_rows)?;
+        write_table(out, ["sketches", "sketch_scales"], space.sketches, &renumbering.old_rows)?;
+        out.section("vectors", |out| order().try_for_each(|row| out.put(&gathered.vector(row))))
+    };
+    let curve = workers.overlap(write, |workers| recall::measure(&graph, &space, workers))?;
+    Ok((renumbering.old_rows, curve))
+}
 
-    out.array("centre", space.encoder().centre.iter().copied())?;
-    out.array(
-        "centroid",
-        Encoder::centroid(schema.metric, schema.dim, gathered, graph.rows as usize),
-    )?;
-    out.array("routes", renumbering.routes(&graph))?;
-    out.array("scales", order().map(|row| space.scale(row)))?;
-    out.array("edges", renumbering.edges(&graph))?;
-    out.section("codes", |out| order().try_for_each(|row| out.put(space.code(row))))?;
-    Ok((renumbering.old_rows, recall::measure(&graph, &space, workers)?))
+fn write_table<T: Pod>(
+    out: &mut ContainerWriter,
+    [units, scales]: [&str; 2],
+    table: Option<Table<T>>,
+    order: &[u32],
+) -> Result<()> {
+    let rows = || table.iter().flat_map(|table| order.iter().map(move |&row| (table, row)));
+    out.array(scales, rows().map(|(table, row)| table.scale(row)))?;
+    out.section(units, |out| rows().try_for_each(|(table, row)| out.put(table.row(row))))
 }
 
 fn write_records(out: &mut ContainerWriter, gathered: &Gathered, order: &[u32]) -> Result<()> {
     let rows = || order.iter().copied();
-    out.section("vectors", |out| rows().try_for_each(|row| out.put(&gathered.vector(row))))?;
-
     let keys = rows().map(|row| gathered.key(row)).collect::<Result<Vec<_>>>()?;
     let id_or_end = |end: &mut u64, key: &Key| {
         *end += key.text().len() as u64;

@@ -12,9 +12,10 @@ use bytemuck::Pod;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::directory::OutputFile;
 use crate::error::{Error, Result};
 use crate::format::{ENVELOPE, Magic, checksum_holds};
-use crate::fs::Mapping;
+use crate::fs::{Mapping, Reading};
 use crate::workers::Workers;
 
 pub const MAGIC: Magic = Magic(b"DRUMSEGM");
@@ -22,6 +23,8 @@ pub const MAGIC: Magic = Magic(b"DRUMSEGM");
 pub const BLOCK: usize = 4096;
 /// Sections start at multiples of this, so that a row spans no more cache lines than it must.
 pub const ALIGN: usize = 128;
+/// Writes of this size and alignment let the page cache use huge pages.
+pub const PIECE: usize = 2 << 20;
 
 /// The end of the file, which says where everything else is.
 #[derive(Serialize, Deserialize)]
@@ -49,6 +52,8 @@ pub struct Container {
     sections: BTreeMap<String, (usize, usize)>,
     blocks: usize,
     pub fingerprint: u32,
+    /// The bytes at the start that walks read.
+    walked: usize,
     /// A bit for each block that has passed its check.
     passed: Box<[AtomicU64]>,
 }
@@ -67,11 +72,25 @@ impl Container {
             return Err(Error::damaged(&path, "its length is not what its table says"));
         }
         let passed = (0..blocks.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
-        Ok((Self { path, map, sections, blocks, fingerprint, passed }, header))
+        Ok((Self { path, map, sections, blocks, fingerprint, walked: 0, passed }, header))
     }
 
-    pub fn bytes(&self) -> &[u8] {
-        &self.map
+    pub fn size(&self) -> u64 {
+        self.map.len() as u64
+    }
+
+    /// Writes the whole file to `out`, and syncs it.
+    pub fn copy_to(&self, out: &OutputFile) -> Result<()> {
+        for (start, piece) in (0..).step_by(PIECE).zip(self.map.chunks(PIECE)) {
+            self.read_ahead(start);
+            out.write_at(start as u64, piece)?;
+        }
+        out.sync()
+    }
+
+    /// The system reads ahead by itself only in the part that walks read.
+    fn read_ahead(&self, start: usize) {
+        self.map.advise(start.max(self.walked)..start + PIECE, Reading::Soon);
     }
 
     pub fn damaged(&self, reason: impl Into<String>) -> Error {
@@ -89,6 +108,16 @@ impl Container {
             || self.damaged(format!("its section {name:?} is missing or of the wrong size"));
         let &(offset, bytes) = self.sections.get(name).filter(fits).ok_or_else(missing)?;
         Ok(Section { offset, len: bytes / size_of::<T>(), element: PhantomData })
+    }
+
+    /// Tells the system that walks read what comes before `section`, and only hits the rest.
+    pub fn expect_walks_before<T>(&mut self, section: Section<T>) {
+        /// Advice applies to whole pages, of this size at most.
+        const PAGE: usize = 64 << 10;
+        let border = section.offset.next_multiple_of(PAGE);
+        self.map.advise(0..border, Reading::Everywhere);
+        self.map.advise(border..self.map.len(), Reading::HereAndThere);
+        self.walked = border;
     }
 
     /// A whole section, as it is.
@@ -127,6 +156,10 @@ impl Container {
     #[cold]
     fn check_block(&self, block: usize) -> Result<()> {
         let (start, passed, bit) = (block * BLOCK, &self.passed[block / 64], 1 << (block % 64));
+        // A scan or a check reads block after block, and should not wait for the disk at each.
+        if block % 64 == 32 && passed.load(Ordering::Relaxed) as u32 == u32::MAX {
+            self.read_ahead(start);
+        }
         if !checksum_holds(crc32fast::hash(&self.map[start..][..BLOCK]), self.checksums()[block]) {
             passed.fetch_and(!bit, Ordering::Relaxed);
             return Err(self.damaged(format!("the checksum of the block at byte {start} is wrong")));

@@ -5,13 +5,11 @@ use std::collections::BTreeMap;
 use bytemuck::Pod;
 use serde::Serialize;
 
-use super::container::{ALIGN, BLOCK, MAGIC, Table};
+use super::container::{ALIGN, BLOCK, MAGIC, PIECE, Table};
 use crate::directory::OutputFile;
 use crate::error::Result;
 use crate::workers::Workers;
 
-/// Writes of this size and alignment let the page cache use huge pages.
-const PIECE: usize = 2 << 20;
 /// Syncing along the way keeps the last sync short, and a log's sync from queueing behind it.
 const SYNC_EVERY: usize = 64 * PIECE;
 

@@ -17,8 +17,9 @@ pub use self::build::build;
 use self::container::{Container, Section};
 pub use self::edits::Edits;
 pub use self::gather::{Gathered, Input};
-use crate::directory::{Directory, FileName};
-use crate::distance::{Encoder, FlatVectors, Metric, Scale, Space, Vectors, code_len};
+use crate::directory::{Directory, FileName, OutputFile};
+use crate::distance::kernels::{prefetch, prefetch_vector};
+use crate::distance::{Encoder, FlatVectors, Metric, Scale, Space, Vectors, code_len, sketch_len};
 use crate::error::Result;
 use crate::graph::{DEGREE, Graph, MAX_ROWS, route_slots};
 use crate::id::{IdKind, Key};
@@ -47,6 +48,8 @@ pub struct Segment {
     routes: Section<u32>,
     codes: Section<i8>,
     scales: Section<Scale>,
+    sketches: Section<u8>,
+    sketch_scales: Section<Scale>,
     vectors: Section<f32>,
     /// An integer id, or where a text id ends in `id_text`.
     ids: Section<u64>,
@@ -62,7 +65,7 @@ impl Segment {
     /// Maps the file and reads its table of sections, but none of its rows.
     pub fn open(dir: &Directory, number: u64, schema: &Schema, id_kind: IdKind) -> Result<Self> {
         let name = FileName::Segment(number);
-        let (file, header) = Container::open::<Header>(dir.path(name), dir.map(name)?)?;
+        let (mut file, header) = Container::open::<Header>(dir.path(name), dir.map(name)?)?;
         let (rows, dim) = (header.rows as usize, schema.dim);
         if (header.dim, header.metric, header.id_kind) != (dim, schema.metric, id_kind) {
             return Err(
@@ -72,6 +75,8 @@ impl Segment {
         if !(1..=MAX_ROWS).contains(&rows) {
             return Err(file.damaged(format!("it claims {rows} rows")));
         }
+        let vectors = file.section("vectors", Some(rows * dim))?;
+        file.expect_walks_before(vectors);
         let point = |name| Ok(file.checked_whole(file.section::<f32>(name, Some(dim))?)?.to_vec());
         Ok(Self {
             encoder: Encoder { metric: schema.metric, centre: point("centre")? },
@@ -80,7 +85,10 @@ impl Segment {
             routes: file.section("routes", Some(route_slots(header.rows)))?,
             codes: file.section("codes", Some(rows * code_len(dim)))?,
             scales: file.section("scales", Some(rows))?,
-            vectors: file.section("vectors", Some(rows * dim))?,
+            sketches: file.section("sketches", Some(rows * sketch_len(dim)))?,
+            sketch_scales: file
+                .section("sketch_scales", Some(if sketch_len(dim) > 0 { rows } else { 0 }))?,
+            vectors,
             ids: file.section("ids", Some(rows))?,
             id_text: file.section("id_text", None)?,
             id_index: file.section("id_index", Some(id_index::slots(rows)))?,
@@ -97,9 +105,14 @@ impl Segment {
         self.header.rows
     }
 
-    /// The whole file.
-    pub fn bytes(&self) -> &[u8] {
-        self.file.bytes()
+    /// The bytes in the file.
+    pub fn size(&self) -> u64 {
+        self.file.size()
+    }
+
+    /// Writes the whole file to `out`, and syncs it.
+    pub fn copy_to(&self, out: &OutputFile) -> Result<()> {
+        self.file.copy_to(out)
     }
 
     pub fn fingerprint(&self) -> u32 {
@@ -112,8 +125,10 @@ impl Segment {
     }
 
     pub fn space(&self) -> Space<'_> {
-        let (codes, scales) = (self.file.unchecked(self.codes), self.file.unchecked(self.scales));
-        Space::new(&self.encoder, codes, scales, self)
+        let codes = (self.file.unchecked(self.codes), self.file.unchecked(self.scales));
+        let sketches =
+            (self.file.unchecked(self.sketches), self.file.unchecked(self.sketch_scales));
+        Space::new(&self.encoder, codes, sketches, self)
     }
 
     pub fn graph(&self) -> Graph<'_, u32> {
@@ -159,6 +174,11 @@ impl Rows for Segment {
         let text = str::from_utf8(self.bytes_of(row, self.ids, self.id_text)?);
         text.map(Key::Text)
             .map_err(|_| self.file.damaged(format!("the id of row {row} is not text")))
+    }
+
+    fn prefetch(&self, row: u32) {
+        prefetch(self.file.unchecked(self.ids), row as usize, 1);
+        prefetch_vector(&self.vector(row));
     }
 
     fn metadata(&self, row: u32) -> Result<&[u8]> {

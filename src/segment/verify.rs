@@ -3,7 +3,7 @@
 use serde_json::{Map, Value};
 
 use super::{Segment, value_index};
-use crate::distance::{Vectors, code_len};
+use crate::distance::{Scale, Vectors, code_len, sketch, sketch_len};
 use crate::error::Result;
 use crate::graph;
 use crate::rows::{Rows, span_of};
@@ -14,8 +14,9 @@ impl Segment {
         self.check(workers)?;
         graph::validate(&self.graph()).map_err(|broken| self.file.damaged(broken))?;
         workers.map(runs(0..self.rows(), 4096), |mut run| {
-            let mut code = vec![0; code_len(self.header.dim)];
-            run.try_for_each(|row| self.verify_row(row, &mut code))
+            let dim = self.header.dim;
+            let (mut code, mut bytes) = (vec![0; code_len(dim)], vec![0; sketch_len(dim)]);
+            run.try_for_each(|row| self.verify_row(row, &mut code, &mut bytes))
         })?;
         self.verify_value_index()
     }
@@ -38,7 +39,7 @@ impl Segment {
         }
     }
 
-    fn verify_row(&self, row: u32, code: &mut [i8]) -> Result<()> {
+    fn verify_row(&self, row: u32, code: &mut [i8], bytes: &mut [u8]) -> Result<()> {
         let broken = |rule: &dyn std::fmt::Display| self.file.damaged(format!("row {row}: {rule}"));
         if self.find(self.key(row)?)? != Some(row) {
             return Err(broken(&"its id is repeated, or missing from the index"));
@@ -46,10 +47,15 @@ impl Segment {
         let (vector, space) = (self.vector(row), self.space());
         self.header.metric.check(self.header.dim, &vector).map_err(|error| broken(&error))?;
         let scale = self.encoder.encode(&vector, code);
-        if code != space.code(row)
-            || bytemuck::bytes_of(&scale) != bytemuck::bytes_of(&space.scale(row))
-        {
+        let bits = bytemuck::cast::<Scale, u64>;
+        if code != space.codes.row(row) || bits(scale) != bits(space.codes.scale(row)) {
             return Err(broken(&"its code is not that of its vector"));
+        }
+        if let Some(sketches) = space.sketches {
+            let scale = sketch(code, scale, self.header.dim, bytes);
+            if bytes != sketches.row(row) || bits(scale) != bits(sketches.scale(row)) {
+                return Err(broken(&"its sketch is not that of its code"));
+            }
         }
         let json = self.metadata(row)?;
         if !json.is_empty() && serde_json::from_slice::<Map<String, Value>>(json).is_err() {

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::options::Config;
 use super::shared::{Shared, Writer};
-use crate::compaction::Mode;
+use crate::compaction::{self, Mode};
 use crate::error::{Error, Result};
 use crate::view::{Part, View};
 use crate::workers::lock;
@@ -112,7 +112,9 @@ fn wait_for<T>(shared: &Shared, find_work: impl Fn(&Writer) -> Option<T>) -> Res
 fn run_flusher(shared: &Shared) -> Result<()> {
     loop {
         let is_idle = wait_for(shared, |writer| {
-            let is_wasteful = |part: &Part| 3 * part.edits.dead_count() as usize >= part.live();
+            let is_wasteful = |part: &Part| {
+                compaction::is_wasteful(part.live(), part.edits.dead_count() as usize)
+            };
             let is_idle = shared.config.auto_compact && writer.last_write.elapsed() >= IDLE_AFTER;
             // Dead rows give their space back only once their memtable is flushed.
             let is_due = is_idle && writer.head.memtables().any(is_wasteful);

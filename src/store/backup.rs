@@ -42,7 +42,7 @@ impl Shared {
                 (self.config.dir.path(FileName::Segment(part.number)), FileName::Segment(number));
             // On another file system, or if a merge has just removed it, the map still has it.
             if dest.fs.hard_link(&from, &dest.path(to)).is_err() {
-                dest.write(to, segment.bytes())?;
+                segment.copy_to(&dest.create(to)?)?;
             }
             let edits = (!part.edits.is_empty()).then(&mut next_number);
             edits.map_or(Ok(()), |edits| part.edits.write(dest, edits, number))?;

@@ -68,7 +68,7 @@ impl Shared {
         let (view, dir) = (self.view()?, &self.config.dir);
         let dead_rows = |part: &Part| part.edits.dead_count() as usize;
         let describe = |part: &Part| {
-            let disk_bytes = part.segment()?.bytes().len() as u64;
+            let disk_bytes = part.segment()?.size();
             Some(SegmentStats {
                 number: part.number,
                 rows: part.live(),

@@ -26,6 +26,8 @@ const STOP_ABOVE: usize = 32;
 const MOST_LOG_BYTES_BESIDE_VECTORS: u64 = 128 << 20;
 /// Linking this many rows takes long enough to hide the sync behind it.
 const ROWS_TO_HIDE_SYNC: usize = 128;
+/// The next batch is expected to be as large as the last, up to this many rows.
+const MOST_PREPARED: usize = 4096;
 
 impl Shared {
     /// Returns the number of records deleted.
@@ -114,10 +116,18 @@ impl Shared {
     }
 
     fn link(&self, memtable: &Memtable, log: &LogWriter, rows: usize) -> Result<()> {
-        thread::scope(|scope| {
-            if rows >= ROWS_TO_HIDE_SYNC && self.config.durability == Durability::Sync {
+        let chores = || {
+            if self.config.threads > 1 {
+                memtable.prepare(rows.min(MOST_PREPARED));
+            }
+            if self.config.durability == Durability::Sync {
                 // Only a head start: the log keeps the outcome for the sync that follows.
-                let _ = thread::Builder::new().spawn_scoped(scope, || drop(log.sync()));
+                drop(log.sync());
+            }
+        };
+        thread::scope(|scope| {
+            if rows >= ROWS_TO_HIDE_SYNC {
+                let _ = thread::Builder::new().spawn_scoped(scope, chores);
             }
             match memtable.link(&self.workers()) {
                 // The batch is in the log. Its rows are scanned until they are linked.

@@ -1,6 +1,7 @@
 //! The store at one moment: an immutable list of memtables and segments, each with its edits.
 
 mod apply;
+mod leads;
 mod load;
 mod nearest;
 mod part;

@@ -1,5 +1,6 @@
 //! One query in one part: a walk where that is cheaper and succeeds, and otherwise a scan.
 
+use super::leads::Leads;
 use super::nearest::Nearest;
 use super::{Effort, Location, Part, Request, Selection, Source};
 use crate::distance::{Probe, Space};
@@ -7,7 +8,7 @@ use crate::error::Result;
 use crate::graph::{
     Graph, Scored, Scratch, Slot, WALK_PENALTY, Walk, Walker, widest_worthwhile_beam,
 };
-use crate::recall::Curve;
+use crate::recall::{Curve, pool};
 
 /// A search within a radius first looks for this many rows.
 const FIRST_WANTED: usize = 16;
@@ -28,6 +29,7 @@ pub struct PartSearch<'a> {
     /// The rows that may be returned, and their share of those in all parts.
     pub eligible: usize,
     pub share: f32,
+    pub leads: &'a mut Leads,
     pub nearest: &'a mut Nearest,
 }
 
@@ -53,12 +55,9 @@ impl PartSearch<'_> {
             }
         };
         if walked.is_some() {
-            walker
-                .results()
-                .take(self.request.k.min(16))
-                .for_each(|found| self.space.prefetch_vector(found.row));
-            walker.results().for_each(|found| self.rerank(&probe, found));
+            self.leads.add(self.at, &probe, walker.results());
         }
+        let probe = probe.fine();
         match (walked.unwrap_or(0), selection) {
             (start, _) if start == part.rows => {}
             (start, Some(selection)) => self.scan(
@@ -95,7 +94,8 @@ impl PartSearch<'_> {
                 return None;
             }
             let walk = Walk {
-                width,
+                width: pool(width, wanted),
+                depth: width,
                 ties: wanted.max(width / 2),
                 budget: self.eligible / WALK_PENALTY,
                 absent: None,
@@ -105,8 +105,9 @@ impl PartSearch<'_> {
                 return None;
             }
             walker.results().nth(wanted - 1)?;
-            let is_inside =
-                |found: &Scored| probe.may_be_within(found.row, found.score, self.nearest.bound());
+            let is_inside = |found: &Scored| {
+                probe.least_distance(found.row, found.score) <= self.nearest.bound()
+            };
             if wanted < k && walker.results().filter(is_inside).count() >= wanted {
                 wanted = k.min(4 * width);
             } else if width < FAR_WIDTH && self.is_far(curve, probe, walker.results().next()?) {
@@ -137,7 +138,12 @@ impl PartSearch<'_> {
     fn is_far(&self, curve: &Curve, probe: &Probe, closest: Scored) -> bool {
         matches!(self.request.effort, Effort::Recall(_))
             && self.selection.is_none()
-            && curve.is_far(probe.distance_of(closest.score).min(self.nearest.bound()))
+            && curve.is_far(
+                probe
+                    .distance_of(closest.score)
+                    .min(self.leads.closest())
+                    .min(self.nearest.bound()),
+            )
     }
 
     fn scan(&mut self, probe: &Probe, mut rows: impl Iterator<Item = u32>) {
@@ -163,13 +169,13 @@ impl PartSearch<'_> {
     /// Offers a row by its true distance, unless its score already rules it out.
     #[inline]
     fn rerank(&mut self, probe: &Probe, Scored { row, score }: Scored) {
-        if probe.may_be_within(row, score, self.nearest.bound()) {
+        if probe.least_distance(row, score) <= self.nearest.bound() {
             self.offer(row, &self.space.vector(row));
         }
     }
 
     fn offer(&mut self, row: u32, vector: &[f32]) {
-        let distance = self.space.encoder().metric.distance(self.query, vector);
+        let distance = self.space.encoder.metric.distance(self.query, vector);
         self.nearest.offer(Location { part: self.at, row }, distance);
     }
 }

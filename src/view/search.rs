@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::leads::Leads;
 use super::nearest::Nearest;
 use super::part_search::PartSearch;
 use super::{Location, Selection, View};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::graph::Scratch;
 use crate::record::Hit;
 
@@ -35,27 +36,29 @@ impl View {
             |at: usize| selection(at).map_or(self.parts[at].live(), |selection| selection.count);
         let total: usize = (0..self.parts.len()).map(eligible).sum();
         let mut nearest = Nearest::new(request.k, request.radius.unwrap_or(f32::INFINITY));
+        let mut leads = Leads::default();
         Scratch::with(|scratch| {
-            (0..self.parts.len()).filter(|&at| eligible(at) > 0 && request.k > 0).try_for_each(
-                |at| {
-                    let (part, eligible) = (&self.parts[at], eligible(at));
-                    let (space, share) = (&part.space(), eligible as f32 / total as f32);
-                    let (selection, nearest) = (selection(at), &mut nearest);
-                    PartSearch {
-                        request,
-                        query,
-                        at,
-                        part,
-                        space,
-                        selection,
-                        eligible,
-                        share,
-                        nearest,
-                    }
-                    .run(scratch)
-                },
-            )
+            for at in (0..self.parts.len()).filter(|&at| eligible(at) > 0 && request.k > 0) {
+                let (part, eligible, selection) = (&self.parts[at], eligible(at), selection(at));
+                let (space, share) = (&part.space(), eligible as f32 / total as f32);
+                let (leads, nearest) = (&mut leads, &mut nearest);
+                PartSearch {
+                    request,
+                    query,
+                    at,
+                    part,
+                    space,
+                    selection,
+                    eligible,
+                    share,
+                    leads,
+                    nearest,
+                }
+                .run(scratch)?;
+            }
+            Ok::<_, Error>(())
         })?;
+        leads.rerank(self, query, &mut nearest);
         let hit = |(at, distance): (Location, f32)| {
             let part = &self.parts[at.part];
             part.source().checked_vector(at.row)?;

@@ -13,7 +13,9 @@ fn a_reader_never_sees_half_a_batch_or_a_deleted_row() {
     const SIZE: u64 = 40;
     const KEPT: u64 = 20;
     const GENERATIONS: u64 = 200;
-    let (_dir, store) = create(&options(8, Metric::L2).memtable_rows(80));
+    // Enough for the rows to have sketches too.
+    const DIM: usize = 130;
+    let (_dir, store) = create(&options(DIM, Metric::L2).memtable_rows(80));
     let acknowledged = AtomicU64::new(0);
     let live_after = |batches: u64| batches.saturating_sub(KEPT) * SIZE..batches * SIZE;
 
@@ -21,7 +23,7 @@ fn a_reader_never_sees_half_a_batch_or_a_deleted_row() {
         let writer = scope.spawn(|| {
             for generation in 0..GENERATIONS {
                 let mut batch = Batch::new();
-                for record in records(generation * SIZE, &vectors(SIZE as usize, 8, generation)) {
+                for record in records(generation * SIZE, &vectors(SIZE as usize, DIM, generation)) {
                     batch.upsert(record);
                 }
                 for id in live_after(generation).start..live_after(generation + 1).start {
@@ -31,7 +33,7 @@ fn a_reader_never_sees_half_a_batch_or_a_deleted_row() {
                 acknowledged.store(generation + 1, Ordering::SeqCst);
             }
         });
-        for query in vectors(100, 8, 999).iter().cycle().take_while(|_| !writer.is_finished()) {
+        for query in vectors(100, DIM, 999).iter().cycle().take_while(|_| !writer.is_finished()) {
             let at_least = acknowledged.load(Ordering::SeqCst);
             let snapshot = store.snapshot().unwrap();
             let mut all = ids(&snapshot.search(query).k(usize::MAX).run().unwrap());

@@ -152,6 +152,24 @@ fn many_tight_clusters_in_any_order() {
 }
 
 #[test]
+fn sketches_give_way_where_they_would_blur() {
+    let mut rng = Rng::with_seed(1);
+    let centres: Vec<_> = (0..8).map(|_| [0; 200].map(|_| normal(&mut rng) * 30.0)).collect();
+    let clustered = changed(200, |row, vector| {
+        vector.iter_mut().zip(centres[row % 8]).for_each(|(value, centre)| *value += centre)
+    });
+    let lopsided =
+        changed(200, |_, vector| vector[..3].iter_mut().for_each(|value| *value *= 12.0));
+    for (metric, data) in [
+        (Metric::L2, clustered),
+        (Metric::Cosine, lopsided),
+        (Metric::Dot, changed(200, |_, _| {})),
+    ] {
+        assert_recall(metric, &data, |_, _| {});
+    }
+}
+
+#[test]
 fn a_radius_gives_the_rows_inside_it_and_no_others() {
     let (rows, queries) = (vectors(30_000, 12, 1), vectors(20, 12, 2));
     at_every_stage(&options(12, Metric::L2), &records(0, &rows), |store, stage| {

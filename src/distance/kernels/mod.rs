@@ -5,19 +5,33 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod portable;
+mod scoring;
 #[cfg(test)]
 mod tests;
 
 use std::sync::LazyLock;
 
+pub use self::scoring::{Formula, Scale, Scoring};
+
 /// Codes are whole blocks of this many bytes: a cache line.
 pub const BLOCK: usize = 64;
+
+/// Sorted keys come in whole blocks too.
+pub const KEYS_IN_BLOCK: usize = BLOCK / 8;
+
+/// The four bits that stand for 0 in a sketch.
+pub const SKETCH_ZERO: u8 = 8;
+
+/// The units of a code in one of a sketch: ±127 become ±7.
+pub const COARSENING: i16 = 17;
 
 /// Names the kernel to use instead of the fastest, if the processor supports it.
 const OVERRIDE: &str = "DRUMLIN_KERNEL";
 
-type CodeDots = unsafe fn(&[i8], &[i8], &[u32], &mut [f32]);
+type Score<T> = unsafe fn(&Scoring<T>, &[u32], &mut [f32]) -> bool;
 type Quantise = unsafe fn(&[f32], f32, &[f32], &mut [i8]) -> (f32, i32);
 
 /// The loops of one instruction set. A value is only handed out where the processor has that
@@ -27,8 +41,11 @@ pub struct Kernel {
     pub name: &'static str,
     dot: unsafe fn(&[f32], &[f32]) -> f32,
     squared_distance: unsafe fn(&[f32], f32, &[f32], f32) -> f32,
-    code_dots: CodeDots,
+    score_codes: Score<i8>,
+    score_sketches: Score<u8>,
+    insert: unsafe fn(&mut [u64], u64) -> usize,
     quantise: Quantise,
+    coarsen: unsafe fn(&[i8], &mut [u8]) -> (i64, usize),
 }
 
 /// The kernels that this processor can run, fastest first.
@@ -36,6 +53,8 @@ pub fn supported() -> Vec<&'static Kernel> {
     let mut kernels = Vec::new();
     #[cfg(target_arch = "x86_64")]
     kernels.extend(avx512::detect().into_iter().chain(avx2::detect()));
+    #[cfg(target_arch = "aarch64")]
+    kernels.extend(neon::detect());
     kernels.push(&portable::KERNEL);
     kernels
 }
@@ -65,12 +84,34 @@ impl Kernel {
         unsafe { (self.squared_distance)(a, a_factor, b, b_factor) }
     }
 
-    /// The dot product of `code` with each of the `rows` of `codes`. Values lie within ±127.
-    /// Panics if a row is out of bounds.
+    /// Scores each of `rows`, and returns whether all are trusted. Panics if one does not exist.
     #[inline]
-    pub fn code_dots(&self, code: &[i8], codes: &[i8], rows: &[u32], dots: &mut [f32]) {
+    pub fn score_codes(&self, scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
         // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.code_dots)(code, codes, rows, dots) }
+        unsafe { (self.score_codes)(scoring, rows, scores) }
+    }
+
+    /// The same for sketches, each block of which holds two of a code's.
+    #[inline]
+    pub fn score_sketches(&self, scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
+        // SAFETY: the processor has this kernel's instructions; see the type.
+        unsafe { (self.score_sketches)(scoring, rows, scores) }
+    }
+
+    /// Puts `key` before the first that is not smaller, and returns where. The `keys` are sorted,
+    /// their number is a multiple of [`KEYS_IN_BLOCK`], and the last, a greater one, drops out.
+    #[inline]
+    pub fn insert(&self, keys: &mut [u64], key: u64) -> usize {
+        // SAFETY: the processor has this kernel's instructions; see the type.
+        unsafe { (self.insert)(keys, key) }
+    }
+
+    /// Rounds `code` into `sketch`, two blocks into each, the first in the low halves of its bytes.
+    /// Returns the number of zeros after its squared length in the code's units. That is less the
+    /// squared length of the rounding, which leaves distances without bias.
+    pub fn coarsen(&self, code: &[i8], sketch: &mut [u8]) -> (i64, usize) {
+        // SAFETY: the processor has this kernel's instructions; see the type.
+        unsafe { (self.coarsen)(code, sketch) }
     }
 
     /// Rounds `vector`·`factor` − `centre` into `code`, its largest value becoming ±127. Returns
@@ -88,6 +129,8 @@ impl Kernel {
 }
 
 /// Hints that `len` elements from `start` will soon be read. Any range is harmless.
+///
+/// They are asked into the second-level cache, which can wait for more lines at once than the first.
 #[inline(always)]
 pub fn prefetch<T>(values: &[T], start: usize, len: usize) {
     let first = values.as_ptr().wrapping_add(start).cast::<i8>();
@@ -97,25 +140,21 @@ pub fn prefetch<T>(values: &[T], start: usize, len: usize) {
         #[cfg(target_arch = "x86_64")]
         // SAFETY: a prefetch reads nothing and never faults, and every x86-64 processor has it.
         unsafe {
-            std::arch::x86_64::_mm_prefetch(line, std::arch::x86_64::_MM_HINT_T0);
+            std::arch::x86_64::_mm_prefetch(line, std::arch::x86_64::_MM_HINT_T1);
         }
-        #[cfg(not(target_arch = "x86_64"))]
+        #[cfg(target_arch = "aarch64")]
+        // SAFETY: a prefetch reads nothing and never faults, and every such processor has it.
+        unsafe {
+            std::arch::asm!("prfm pldl2keep, [{}]", in(reg) line, options(nostack, readonly, preserves_flags));
+        }
+        #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
         let _ = line;
         offset += BLOCK;
     }
 }
 
-/// Scores rows four at a time, which shares the loads of the code and the final sums. A short
-/// last group repeats a row.
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-fn in_fours(rows: &[u32], dots: &mut [f32], four_dots: impl Fn([u32; 4]) -> [f32; 4]) {
-    for (rows, dots) in rows.chunks(4).zip(dots.chunks_mut(4)) {
-        let last = rows.len().min(dots.len()) - 1;
-        let places = [0, last.min(1), last.min(2), last.min(3)];
-        let found = four_dots([rows[0], rows[places[1]], rows[places[2]], rows[places[3]]]);
-        for (place, dot) in places.into_iter().zip(found) {
-            dots[place] = dot;
-        }
-    }
+/// Starts loading a vector. Further on, the processor's own prefetcher has picked up the pattern.
+#[inline]
+pub fn prefetch_vector(vector: &[f32]) {
+    prefetch(vector, 0, vector.len().min(1024));
 }

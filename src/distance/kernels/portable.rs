@@ -1,9 +1,18 @@
 //! Plain Rust, shaped for the compiler to vectorise. The other kernels inline the `f32` loops,
 //! which gives them wider registers but the same order of additions, and so the same bits.
 
-use super::Kernel;
+use super::{BLOCK, COARSENING, Kernel, SKETCH_ZERO, Scoring};
 
-pub static KERNEL: Kernel = Kernel { name: "portable", dot, squared_distance, code_dots, quantise };
+pub static KERNEL: Kernel = Kernel {
+    name: "portable",
+    dot,
+    squared_distance,
+    score_codes,
+    score_sketches,
+    insert,
+    quantise,
+    coarsen,
+};
 
 const LANES: usize = 16;
 
@@ -52,17 +61,58 @@ pub fn quantise(vector: &[f32], factor: f32, centre: &[f32], code: &mut [i8]) ->
     (largest / 127.0, square)
 }
 
-fn code_dots(code: &[i8], codes: &[i8], rows: &[u32], dots: &mut [f32]) {
-    for (&row, dot) in rows.iter().zip(dots) {
-        let other = &codes[row as usize * code.len()..][..code.len()];
-        let products = code.iter().zip(other).map(|(&a, &b)| i32::from(a) * i32::from(b));
-        *dot = products.fold(0, i32::wrapping_add) as f32;
+#[inline(always)]
+pub fn coarsen(code: &[i8], sketch: &mut [u8]) -> (i64, usize) {
+    let (mut square, mut zeros, zero) = (0, 0, i16::from(SKETCH_ZERO));
+    sketch.fill(SKETCH_ZERO << 4);
+    for (at, block) in code.as_chunks::<BLOCK>().0.iter().enumerate() {
+        let (kept, factor) = if at % 2 == 0 { (0xf0, 1) } else { (0x0f, 16) };
+        let (mut block_square, mut block_zeros) = (0i32, 0u8);
+        for (&unit, byte) in block.iter().zip(&mut sketch.as_chunks_mut::<BLOCK>().0[at / 2]) {
+            let unit = i16::from(unit);
+            let half =
+                ((unit + COARSENING * zero + COARSENING / 2) as u16 / COARSENING as u16) as i16;
+            *byte = *byte & kept | (half * factor) as u8;
+            block_square += i32::from(unit * (2 * COARSENING * (half - zero) - unit));
+            block_zeros += u8::from(half == zero);
+        }
+        square += i64::from(block_square);
+        zeros += usize::from(block_zeros);
     }
+    (square, zeros)
 }
 
-/// Defines the `f32` loops of a kernel as these, compiled for its instructions.
-#[cfg(target_arch = "x86_64")]
-macro_rules! float_loops {
+fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
+    let dot = |other: &[[i8; BLOCK]]| {
+        let pairs = scoring.code.iter().zip(other.as_flattened());
+        pairs.map(|(&a, &b)| i32::from(a) * i32::from(b)).fold(0, i32::wrapping_add) as f32
+    };
+    scoring.in_fours(scoring.code.len() / BLOCK, rows, scores, |others| others.map(dot))
+}
+
+fn score_sketches(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
+    let code = scoring.code.as_chunks::<BLOCK>().0;
+    let dot = |sketch: &[[u8; BLOCK]]| {
+        let block_dot = |(at, block): (usize, &[i8; BLOCK])| {
+            let value = |byte: u8| i32::from(byte >> (at % 2 * 4) & 0x0f) - i32::from(SKETCH_ZERO);
+            let pairs = block.iter().zip(&sketch[at / 2]);
+            pairs.map(|(&unit, &byte)| i32::from(unit) * value(byte)).fold(0, i32::wrapping_add)
+        };
+        code.iter().enumerate().map(block_dot).sum::<i32>() as f32
+    };
+    scoring.in_fours(code.len().div_ceil(2), rows, scores, |others| others.map(dot))
+}
+
+pub fn insert(keys: &mut [u64], key: u64) -> usize {
+    let at = keys.partition_point(|&other| other < key);
+    keys.copy_within(at..keys.len() - 1, at + 1);
+    keys[at] = key;
+    at
+}
+
+/// Defines the loops of a kernel that need no help as these, compiled for its instructions.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+macro_rules! plain_loops {
     ($features:literal) => {
         #[target_feature(enable = $features)]
         fn dot(a: &[f32], b: &[f32]) -> f32 {
@@ -78,7 +128,12 @@ macro_rules! float_loops {
         fn quantise(vector: &[f32], factor: f32, centre: &[f32], code: &mut [i8]) -> (f32, i32) {
             portable::quantise(vector, factor, centre, code)
         }
+
+        #[target_feature(enable = $features)]
+        fn coarsen(code: &[i8], sketch: &mut [u8]) -> (i64, usize) {
+            portable::coarsen(code, sketch)
+        }
     };
 }
-#[cfg(target_arch = "x86_64")]
-pub(super) use float_loops;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+pub(super) use plain_loops;

@@ -1,5 +1,7 @@
 use super::*;
+use crate::distance::code_len;
 
+const ROWS: usize = 9;
 const DIMS: [usize; 10] = [1, 2, 3, 15, 16, 17, 100, 384, 4096, 65_536];
 
 fn floats(rng: &mut fastrand::Rng, len: usize) -> Vec<f32> {
@@ -44,23 +46,83 @@ fn every_kernel_gives_the_portable_bits_for_floats() {
     }
 }
 
+/// With these scales and this formula, a score is the dot product.
+fn dots<'a, T>(code: &'a [i8], units: &'a [T]) -> Scoring<'a, T> {
+    Scoring {
+        code,
+        units,
+        scales: &[Scale { step: 1.0, square: 1.0 }; ROWS],
+        formula: Formula::Product(1.0),
+    }
+}
+
 #[test]
-fn every_kernel_gives_the_portable_code_dots() {
+fn every_kernel_gives_the_dot_products_of_codes_and_sketches() {
     let mut rng = fastrand::Rng::with_seed(3);
-    for len in DIMS.map(|dim| dim.next_multiple_of(BLOCK)) {
+    for len in [1, 100, 129, 256, 384, 784, 65_536].map(code_len) {
         // The first two rows are the extremes, where a narrow sum would saturate.
         let mut codes = [vec![127; len], vec![-127; len]].concat();
-        codes.extend((0..7 * len).map(|_| rng.i8(-127..=127)));
-        for (count, code) in codes.chunks(len).enumerate().flat_map(|(n, c)| [(n, c), (9, c)]) {
-            let rows: Vec<u32> = (0..count as u32).rev().collect();
-            let dots = |kernel: &Kernel| {
-                let mut dots = vec![f32::NAN; count];
-                kernel.code_dots(code, &codes, &rows, &mut dots);
-                dots
-            };
-            for kernel in supported() {
-                assert_eq!(dots(kernel), dots(&portable::KERNEL), "{} at {len}", kernel.name);
+        codes.extend((2 * len..ROWS * len).map(|_| rng.i8(-127..=127)));
+        let rounded: Vec<_> =
+            codes.iter().map(|&unit| (f32::from(unit) / 17.0).round() as i8).collect();
+        let short = len.div_ceil(2 * BLOCK) * BLOCK;
+        for (kernel, count) in
+            supported().into_iter().flat_map(|kernel| (0..=ROWS).map(move |count| (kernel, count)))
+        {
+            let mut sketches = vec![0; ROWS * short];
+            for (code, sketch) in codes.chunks(len).zip(sketches.chunks_mut(short)) {
+                kernel.coarsen(code, sketch);
             }
+            let (code, rows) =
+                (&codes[count % ROWS * len..][..len], Vec::from_iter((0..count as u32).rev()));
+            let expected = |units: &[i8]| {
+                let products = |row: u32| {
+                    code.iter()
+                        .zip(&units[row as usize * len..])
+                        .map(|(&a, &b)| i32::from(a) * i32::from(b))
+                };
+                rows.iter().map(|&row| products(row).sum::<i32>() as f32).collect::<Vec<_>>()
+            };
+            let mut found = vec![f32::NAN; count];
+            assert!(kernel.score_codes(&dots(code, &codes), &rows, &mut found));
+            assert_eq!(found, expected(&codes), "{} at {len}", kernel.name);
+            assert!(kernel.score_sketches(&dots(code, &sketches), &rows, &mut found));
+            assert_eq!(found, expected(&rounded), "{} at {len}", kernel.name);
+        }
+    }
+}
+
+#[test]
+fn a_sketch_puts_its_own_code_at_distance_zero() {
+    let mut rng = fastrand::Rng::with_seed(4);
+    let code: Vec<_> = (0..3 * BLOCK).map(|_| rng.i8(-127..=127)).collect();
+    let own = Scale { step: 1.0, square: code.iter().map(|&unit| f32::from(unit).powi(2)).sum() };
+    for kernel in supported() {
+        let (mut units, mut score) = ([0; 2 * BLOCK], [f32::NAN]);
+        let scales = &[Scale { step: 17.0, square: kernel.coarsen(&code, &mut units).0 as f32 }];
+        let scoring = |floor| Scoring {
+            code: &code,
+            units: &units,
+            scales,
+            formula: Formula::Distance { own, floor, trust: 0.0 },
+        };
+        assert!(kernel.score_sketches(&scoring(-1.0), &[0], &mut score) && score == [0.0]);
+        assert!(!kernel.score_sketches(&scoring(1.0), &[0], &mut score) && score[0].is_nan());
+    }
+}
+
+#[test]
+fn every_kernel_keeps_keys_in_order() {
+    let mut rng = fastrand::Rng::with_seed(5);
+    for (kernel, len) in
+        supported().into_iter().flat_map(|kernel| [(kernel, 8), (kernel, 104), (kernel, 512)])
+    {
+        let (mut keys, mut sorted) = (vec![u64::MAX; len], Vec::new());
+        for key in (0..len).map(|_| rng.u64(..64) << 58) {
+            let at = sorted.partition_point(|&other| other < key);
+            sorted.insert(at, key);
+            assert_eq!(kernel.insert(&mut keys, key), at);
+            assert!(keys.starts_with(&sorted), "{}", kernel.name);
         }
     }
 }

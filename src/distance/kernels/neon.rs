@@ -1,0 +1,87 @@
+//! NEON, which every 64-bit ARM processor has: 16 products in two instructions.
+
+use std::arch::aarch64::*;
+
+use super::portable::insert;
+use super::{BLOCK, Kernel, SKETCH_ZERO, Scoring, portable};
+
+static KERNEL: Kernel = Kernel {
+    name: "neon",
+    dot,
+    squared_distance,
+    score_codes,
+    score_sketches,
+    insert,
+    quantise,
+    coarsen,
+};
+
+pub fn detect() -> Option<&'static Kernel> {
+    std::arch::is_aarch64_feature_detected!("neon").then_some(&KERNEL)
+}
+
+portable::plain_loops!("neon");
+
+const WIDTH: usize = 16;
+
+#[inline]
+#[target_feature(enable = "neon")]
+fn load<T: bytemuck::Pod>(block: &[T; WIDTH]) -> int8x16_t {
+    // SAFETY: the array has at least the 16 bytes that are read, and the load needs no alignment.
+    unsafe { vld1q_s8(block.as_ptr().cast()) }
+}
+
+/// Adds the products of `a` and `b` to `sum`. Two of at most 127² fit in 16 bits.
+#[inline]
+#[target_feature(enable = "neon")]
+fn add_products(sum: int32x4_t, a: int8x16_t, b: int8x16_t) -> int32x4_t {
+    vpadalq_s16(sum, vmlal_high_s8(vmull_s8(vget_low_s8(a), vget_low_s8(b)), a, b))
+}
+
+/// The sums of the lanes of four registers.
+#[inline]
+#[target_feature(enable = "neon")]
+fn sum_each([a, b, c, d]: [int32x4_t; 4]) -> [f32; 4] {
+    bytemuck::cast(vcvtq_f32_s32(vpaddq_s32(vpaddq_s32(a, b), vpaddq_s32(c, d))))
+}
+
+#[target_feature(enable = "neon")]
+fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
+    let code = scoring.code.as_chunks::<WIDTH>().0;
+    scoring.in_fours(code.len(), rows, scores, |others| {
+        let mut sums = [vdupq_n_s32(0); 4];
+        for (at, block) in code.iter().enumerate() {
+            let block = load(block);
+            for (sum, other) in sums.iter_mut().zip(others) {
+                *sum = add_products(*sum, block, load(&other[at]));
+            }
+        }
+        sum_each(sums)
+    })
+}
+
+#[target_feature(enable = "neon")]
+fn score_sketches(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
+    const IN_BLOCK: usize = BLOCK / WIDTH;
+    let (len, code) =
+        (scoring.code.len().div_ceil(2 * BLOCK) * IN_BLOCK, scoring.code.as_chunks::<WIDTH>().0);
+    let (mask, zero) = (vdupq_n_s8(0x0f), vdupq_n_s8(SKETCH_ZERO as i8));
+    scoring.in_fours(len, rows, scores, |others| {
+        let mut sums = [vdupq_n_s32(0); 4];
+        for at in 0..len {
+            let first = at + at / IN_BLOCK * IN_BLOCK;
+            let (low, high) =
+                (load(&code[first]), load(code.get(first + IN_BLOCK).unwrap_or(&[0; WIDTH])));
+            for (sum, other) in sums.iter_mut().zip(others) {
+                let bytes = load(&other[at]);
+                *sum = add_products(*sum, low, vsubq_s8(vandq_s8(bytes, mask), zero));
+                *sum = add_products(
+                    *sum,
+                    high,
+                    vsubq_s8(vandq_s8(vshrq_n_s8::<4>(bytes), mask), zero),
+                );
+            }
+        }
+        sum_each(sums)
+    })
+}

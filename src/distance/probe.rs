@@ -1,0 +1,186 @@
+//! Distances from a row or a query to rows, estimated from the least data that will do.
+//!
+//! An estimate is used only while it is large beside its rounding error. Below that a sketch gives
+//! way to the code, and the code to the `f32` vector, so tight clusters, lopsided dimensions and
+//! copies are never flattened.
+
+use std::cell::Cell;
+
+use super::kernels::{Formula, Kernel, Scoring, kernel};
+use super::{Metric, Scale, Space, Table};
+
+/// Rounding scatters a squared distance d by 2·step·√(d/12). That is under 3% of d while d is this
+/// many squared steps.
+const TRUSTED_STEPS: f32 = 400.0;
+/// Rounding errors are near normal, with this deviation, in steps, along any direction.
+const DEVIATION: f32 = 0.289;
+/// A probe gives up on sketches once they have failed this often, less a quarter of their uses.
+const MOST_FAILURES: i32 = 16;
+
+#[derive(Clone, Copy)]
+pub(super) enum Origin<'a> {
+    /// A row, scored by the squared distance between points.
+    Row(u32),
+    /// A query, scored by the squared distance between points.
+    Point(&'a [f32]),
+    /// A query, scored by the negated dot product.
+    Dot(&'a [f32]),
+}
+
+/// Scores rows from one place. A smaller score is closer, and no score is NaN.
+#[derive(Clone)]
+pub struct Probe<'a> {
+    space: &'a Space<'a>,
+    code: &'a [i8],
+    scale: Scale,
+    origin: Origin<'a>,
+    sketches: Option<&'a Table<'a, u8>>,
+    failures: Cell<i32>,
+    /// The squared steps above which a code is trusted.
+    code_trust: f32,
+    kernel: &'static Kernel,
+}
+
+impl<'a> Probe<'a> {
+    pub(super) fn new(
+        space: &'a Space<'a>,
+        code: &'a [i8],
+        scale: Scale,
+        origin: Origin<'a>,
+    ) -> Self {
+        let sketches = space.sketches.as_ref().filter(|_| !matches!(origin, Origin::Dot(_)));
+        // A code's rounding also adds dim·step²/12, which this keeps under 4% of a squared distance.
+        let code_trust = TRUSTED_STEPS + 2.0 * space.encoder.centre.len() as f32;
+        Self {
+            space,
+            code,
+            scale,
+            origin,
+            sketches,
+            failures: Cell::new(0),
+            code_trust,
+            kernel: kernel(),
+        }
+    }
+
+    /// The same probe, never using sketches.
+    pub fn fine(&self) -> Self {
+        Self { sketches: None, ..self.clone() }
+    }
+
+    /// The number of rows that can be scored.
+    pub fn rows(&self) -> u32 {
+        self.space.rows()
+    }
+
+    #[inline(always)]
+    fn useful_sketches(&self) -> Option<&'a Table<'a, u8>> {
+        self.sketches.filter(|_| self.failures.get() < MOST_FAILURES)
+    }
+
+    /// Starts loading what scoring `rows` will read.
+    #[inline(always)]
+    pub fn prefetch(&self, rows: &[u32]) {
+        match self.useful_sketches() {
+            Some(sketches) => sketches.prefetch(rows),
+            None => self.space.codes.prefetch(rows),
+        }
+    }
+
+    /// Scores each of `rows` into `scores`, which is as long.
+    #[inline]
+    pub fn score(&self, rows: &[u32], scores: &mut [f32]) {
+        #[cfg(feature = "unstable")]
+        crate::tally::add(rows.len());
+        let Some(sketches) = self.useful_sketches() else { return self.score_codes(rows, scores) };
+        let scoring = self.scoring(sketches, self.distance_formula(TRUSTED_STEPS));
+        let mut failures = self.failures.get() - rows.len() as i32 / 4;
+        if !self.kernel.score_sketches(&scoring, rows, scores) {
+            for (&row, score) in rows.iter().zip(scores).filter(|(_, score)| score.is_nan()) {
+                self.score_codes(&[row], std::slice::from_mut(score));
+                failures += 1;
+            }
+        }
+        self.failures.set(failures.max(0));
+    }
+
+    #[inline]
+    fn score_codes(&self, rows: &[u32], scores: &mut [f32]) {
+        let formula = match self.origin {
+            Origin::Dot(_) => Formula::Product(-self.scale.step),
+            _ => self.distance_formula(self.code_trust),
+        };
+        if !self.kernel.score_codes(&self.scoring(&self.space.codes, formula), rows, scores) {
+            let untrusted = rows.iter().zip(scores).filter(|(_, score)| score.is_nan());
+            untrusted.for_each(|(&row, score)| *score = self.exact(row));
+        }
+    }
+
+    #[inline(always)]
+    fn scoring<T>(&self, table: &Table<'a, T>, formula: Formula) -> Scoring<'a, T> {
+        Scoring { code: self.code, units: table.units, scales: table.scales, formula }
+    }
+
+    #[inline(always)]
+    fn distance_formula(&self, trust: f32) -> Formula {
+        let own = self.scale;
+        Formula::Distance { own, floor: self.code_trust * own.step * own.step, trust }
+    }
+
+    /// The score of one row.
+    pub fn score_one(&self, row: u32) -> f32 {
+        let mut score = [0.0];
+        self.score(&[row], &mut score);
+        score[0]
+    }
+
+    #[cold]
+    fn exact(&self, row: u32) -> f32 {
+        let (metric, vector) = (self.space.encoder.metric, self.space.vector(row));
+        match self.origin {
+            Origin::Row(own) => metric.graph_distance(&self.space.vectors.vector(own), &vector),
+            Origin::Point(query) => metric.graph_distance(query, &vector),
+            Origin::Dot(query) => (metric.distance(query, &vector) - 1.0).min(f32::INFINITY),
+        }
+    }
+
+    /// Whether a score is several times the distance between two rows, or cannot be compared.
+    pub fn may_dwarf(&self, score: f32, [a, b]: [u32; 2]) -> bool {
+        matches!(self.origin, Origin::Dot(_)) || score > 4.0 * self.space.probe(a).score_one(b)
+    }
+
+    /// The distance, in the metric's own terms, that a score stands for.
+    pub fn distance_of(&self, score: f32) -> f32 {
+        match self.space.encoder.metric {
+            Metric::Cosine => score / 2.0,
+            Metric::L2 => score,
+            Metric::Dot => 1.0 + score,
+        }
+    }
+
+    /// The least distance that a row with this score can be at, given how far off the score may
+    /// be; never NaN. Re-ranking skips the rows that are too far even so.
+    #[inline]
+    pub fn least_distance(&self, row: u32, score: f32) -> f32 {
+        /// The most that the margin below comes to, for an estimate that was trusted.
+        const WORST_ERROR: f32 = 0.2;
+        let own = self.scale;
+        let margin = if let Origin::Dot(_) = self.origin {
+            let other = self.space.codes.scale(row);
+            let spread = own.step.powi(2) * other.square + other.step.powi(2) * own.square;
+            4.0 * DEVIATION * spread.sqrt() / other.square + 2e-3 * score.abs()
+        } else {
+            let margin = match self.sketches {
+                // Only a walk uses these, and it misses far more rows than this margin does.
+                Some(sketches) => 2.5 * 2.0 * DEVIATION * score.sqrt() * sketches.scale(row).step,
+                None => {
+                    let steps = own.step.powi(2) + self.space.codes.scale(row).step.powi(2);
+                    let bias = steps * self.space.encoder.centre.len() as f32 / 8.0;
+                    bias + 4.0 * 2.0 * DEVIATION * (score * steps).sqrt()
+                }
+            };
+            margin.min(WORST_ERROR * score)
+        };
+        self.distance_of(score - margin).max(f32::NEG_INFINITY)
+    }
+}
