@@ -14,7 +14,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from peers import ROOT
+from measuring import ROOT
 
 SHARES = [0.0001, 0.001, 0.01, 0.1, 0.5, 0.99]
 BEAMS = [24, 64, 200]

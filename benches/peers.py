@@ -1,53 +1,36 @@
-#!/usr/bin/env python3
-"""Time drumlin and peer libraries on a set from make_datasets.py, one JSON line per peer.
+"""drumlin and its peers, each as a function that builds an index and returns its search.
 
-    pip install . -r benches/requirements.txt
-    ./peers.py glosses drumlin hnswlib symphonyqg zvec
-
-build_s   from the first row handed over until the index is complete, on every core
-qps       one thread, at recall@10 of 0.95 and 0.99, interpolated over the beam width;
-          the best of three passes. Bare indexes get all queries in one call; the
-          stores (zvec, qdrant, lancedb, chroma) get one call a query, Python included.
-
-Graphs get degree 32 and a build beam of 200. Stores keep their default durability.
-drumlin keeps all its defaults, takes synced batches of 1,000 and is reopened to be searched.
+Bare indexes get all queries in one call; the stores (zvec, qdrant, lancedb, chroma) get one call a
+query, Python included. Graphs get degree 32 and a build beam of 200 unless their name says another.
+Stores keep their default durability. drumlin keeps all its defaults, takes synced batches of 1,000
+and is reopened to be searched.
 """
 
-import json
 import os
-import sys
-import tempfile
-import time
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-
-ROOT = Path(os.environ.get("VECTOR_DATA", Path.home() / ".cache/vector-data"))
-CORES = os.cpu_count() or 1
-BEAMS = [10, 12, 16, 20, 24, 32, 40, 48, 64, 80, 100, 128, 160, 200, 260, 340, 450]
-Search = Callable[[np.ndarray, int], Sequence[Sequence[int]] | np.ndarray]
+from measuring import CORES, Search, fill, search_in
 
 
 def drumlin(base: np.ndarray, folder: str) -> Search:
     import drumlin as lib
 
-    with lib.open(folder, base.shape[1], "l2") as store:
-        for start in range(0, len(base), 1000):
-            rows = base[start : start + 1000]
-            store.upsert(range(start, start + len(rows)), rows)
-        store.flush()
-        store.wait_for_compaction()
-    store = lib.open(folder)
-    # A beam of 0 stands for the default search.
-    return lambda query, beam: store.search_batch(query, 10, ef=beam or None, threads=1)[0]
+    fill(folder, base)
+    return search_in(lib.open(folder))
 
 
-def hnswlib(base: np.ndarray, folder: str) -> Search:
+def drumlin_avx2(base: np.ndarray, folder: str) -> Search:
+    os.environ["DRUMLIN_KERNEL"] = "avx2"
+    return drumlin(base, folder)
+
+
+def hnswlib(base: np.ndarray, folder: str, beam: int = 200) -> Search:
     import hnswlib as lib
 
     index = lib.Index("l2", base.shape[1])
-    index.init_index(len(base), M=16, ef_construction=200)
+    index.init_index(len(base), M=16, ef_construction=beam)
     index.add_items(base, num_threads=CORES)
 
     def search(query: np.ndarray, beam: int) -> np.ndarray:
@@ -83,10 +66,10 @@ def usearch(base: np.ndarray, folder: str) -> Search:
     return search
 
 
-def symphonyqg(base: np.ndarray, folder: str) -> Search:
+def symphonyqg(base: np.ndarray, folder: str, bits: int = 32) -> Search:
     from rabitqlib import SymqgIndex
 
-    index = SymqgIndex(base.shape[1], max_degree=32, ef_construction=200, seed=1)
+    index = SymqgIndex(base.shape[1], nbits=bits, max_degree=32, ef_construction=200, seed=1)
     index.add(base, num_threads=CORES)
     return lambda query, beam: index.search(query, 10, beam, num_threads=1)[0]
 
@@ -207,50 +190,12 @@ def chroma(base: np.ndarray, folder: str) -> Search:
     ]
 
 
-def recall_at_10(found: Sequence[Sequence[int]] | np.ndarray, truth: np.ndarray) -> float:
-    return float(np.mean([len(set(f) & set(t[:10])) for f, t in zip(found, truth)])) / 10
-
-
-def qps_at_recall(search: Search, query: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-    points = []
-    for beam in BEAMS:
-        seconds: list[float] = []
-        while len(seconds) < 3 and sum(seconds) < 2:
-            start = time.perf_counter()
-            found = search(query, beam)
-            seconds.append(time.perf_counter() - start)
-        recall = recall_at_10(found, truth)
-        points.append((recall, len(query) / min(seconds)))
-        if recall > 0.991:
-            break
-    recalls, rates = zip(*sorted(points))
-    reached = {
-        f"qps@{goal}": round(np.interp(goal, recalls, rates))
-        for goal in (0.95, 0.99)
-        if recalls[-1] >= goal
-    }
-    return {**reached, "best_recall": round(recalls[-1], 4)}
-
-
-def main() -> None:
-    peers = {
-        f.__name__: f
-        for f in (drumlin, hnswlib, faiss, usearch, symphonyqg, svs, zvec, qdrant, lancedb, chroma)
-    }
-    name = sys.argv[1]
-    base, query, truth = (np.load(ROOT / name / f"{p}.npy") for p in ("base", "query", "truth"))
-    for peer in sys.argv[2:] or peers:
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            start = time.perf_counter()
-            search = peers[peer](base, folder)
-            built = round(time.perf_counter() - start, 1)
-            line = {"set": name, "peer": peer, "build_s": built}
-            line |= qps_at_recall(search, query, truth)
-            if peer == "drumlin":
-                line["default_recall"] = round(recall_at_10(search(query, 0), truth), 4)
-            print(json.dumps(line), flush=True)
-            del search
-
-
-if __name__ == "__main__":
-    main()
+PEERS: dict[str, Callable[[np.ndarray, str], Search]] = {
+    "drumlin": drumlin,
+    "drumlin-avx2": drumlin_avx2,
+    "symphonyqg": symphonyqg,
+    "symphonyqg-8bit": partial(symphonyqg, bits=8),
+    "hnswlib": hnswlib,
+    "hnswlib-100": partial(hnswlib, beam=100),
+    **{peer.__name__: peer for peer in (faiss, usearch, svs, zvec, qdrant, lancedb, chroma)},
+}
