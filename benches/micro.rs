@@ -20,7 +20,13 @@ fn kernels(criterion: &mut Criterion, set: &DataSet) {
     let codes: Vec<i8> = rows.iter().flat_map(|&row| space.codes.row(row)).copied().collect();
     let scales: Vec<_> = rows.iter().map(|&row| space.codes.scale(row)).collect();
     let formula = Formula::Distance { own: scales[0], floor: 0.0, trust: 0.0 };
-    let scoring = Scoring { code: space.codes.row(0), units: &codes, scales: &scales, formula };
+    let scoring = Scoring {
+        code: space.codes.row(0),
+        units: &codes,
+        scales: &scales,
+        formula,
+        upcoming: &[],
+    };
     for kernel in kernels::supported() {
         let mut group = criterion.benchmark_group(format!("kernel/{}", kernel.name));
         let (a, b) = (set.row(0), set.row(1));

@@ -10,6 +10,6 @@ mod space;
 pub use codes::{CodeTable, Encoder, code_len};
 pub use kernels::Scale;
 pub use metric::Metric;
-pub use probe::Probe;
+pub use probe::{LEAD, Probe};
 pub use sketch::{sketch, sketch_len};
 pub use space::{FlatVectors, Query, Space, Table, Vectors};

@@ -16,6 +16,8 @@ const TRUSTED_STEPS: f32 = 400.0;
 const DEVIATION: f32 = 0.289;
 /// A probe gives up on sketches once they have failed this often, less a quarter of their uses.
 const MOST_FAILURES: i32 = 16;
+/// Rows are best asked for this many places ahead of their scoring.
+pub const LEAD: usize = 8;
 
 #[derive(Clone, Copy)]
 pub(super) enum Origin<'a> {
@@ -90,14 +92,30 @@ impl<'a> Probe<'a> {
     /// Scores each of `rows` into `scores`, which is as long.
     #[inline]
     pub fn score(&self, rows: &[u32], scores: &mut [f32]) {
+        self.score_and_prefetch(rows, scores, &[]);
+    }
+
+    /// The same, for rows that nothing has asked memory for yet.
+    #[inline]
+    pub fn load_and_score(&self, rows: &[u32], scores: &mut [f32]) {
+        let (first, rest) = rows.split_at(rows.len().min(LEAD));
+        self.prefetch(first);
+        self.score_and_prefetch(rows, scores, rest);
+    }
+
+    /// Scores `rows` while it starts loading the `upcoming` rows, a few at a time.
+    #[inline]
+    pub fn score_and_prefetch(&self, rows: &[u32], scores: &mut [f32], upcoming: &[u32]) {
         #[cfg(feature = "unstable")]
         crate::tally::add(rows.len());
-        let Some(sketches) = self.useful_sketches() else { return self.score_codes(rows, scores) };
-        let scoring = self.scoring(sketches, self.distance_formula(TRUSTED_STEPS));
+        let Some(sketches) = self.useful_sketches() else {
+            return self.score_codes(rows, scores, upcoming);
+        };
+        let scoring = self.scoring(sketches, self.distance_formula(TRUSTED_STEPS), upcoming);
         let mut failures = self.failures.get() - rows.len() as i32 / 4;
         if !self.kernel.score_sketches(&scoring, rows, scores) {
             for (&row, score) in rows.iter().zip(scores).filter(|(_, score)| score.is_nan()) {
-                self.score_codes(&[row], std::slice::from_mut(score));
+                self.score_codes(&[row], std::slice::from_mut(score), &[]);
                 failures += 1;
             }
         }
@@ -105,20 +123,29 @@ impl<'a> Probe<'a> {
     }
 
     #[inline]
-    fn score_codes(&self, rows: &[u32], scores: &mut [f32]) {
+    fn score_codes(&self, rows: &[u32], scores: &mut [f32], upcoming: &[u32]) {
         let formula = match self.origin {
             Origin::Dot(_) => Formula::Product(-self.scale.step),
             _ => self.distance_formula(self.code_trust),
         };
-        if !self.kernel.score_codes(&self.scoring(&self.space.codes, formula), rows, scores) {
+        if !self.kernel.score_codes(
+            &self.scoring(&self.space.codes, formula, upcoming),
+            rows,
+            scores,
+        ) {
             let untrusted = rows.iter().zip(scores).filter(|(_, score)| score.is_nan());
             untrusted.for_each(|(&row, score)| *score = self.exact(row));
         }
     }
 
     #[inline(always)]
-    fn scoring<T>(&self, table: &Table<'a, T>, formula: Formula) -> Scoring<'a, T> {
-        Scoring { code: self.code, units: table.units, scales: table.scales, formula }
+    fn scoring<'s, T>(
+        &'s self,
+        table: &Table<'s, T>,
+        formula: Formula,
+        upcoming: &'s [u32],
+    ) -> Scoring<'s, T> {
+        Scoring { code: self.code, units: table.units, scales: table.scales, formula, upcoming }
     }
 
     #[inline(always)]

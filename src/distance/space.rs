@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::kernels::{BLOCK, prefetch};
+use super::kernels::prefetch_row;
 use super::probe::{Origin, Probe};
 use super::{Encoder, Metric, Scale, code_len, sketch_len};
 
@@ -64,20 +64,7 @@ impl<'a, T> Table<'a, T> {
     /// Starts loading `rows`.
     #[inline(always)]
     pub fn prefetch(&self, rows: &[u32]) {
-        // Past this the processor's own prefetcher has picked up the pattern.
-        const MOST: usize = 1024;
-        let each = |len: usize| {
-            for &row in rows {
-                prefetch(self.scales, row as usize, 1);
-                prefetch(self.units, row as usize * self.len, len);
-            }
-        };
-        // For short rows a loop over the lines would cost more than they do.
-        match self.len / BLOCK {
-            2 => each(2 * BLOCK),
-            3 => each(3 * BLOCK),
-            _ => each(self.len.min(MOST)),
-        }
+        rows.iter().for_each(|&row| prefetch_row(self.units, self.scales, self.len, row));
     }
 }
 

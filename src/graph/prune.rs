@@ -94,8 +94,7 @@ impl Pruner {
     fn sort(&mut self, space: &Space, row: u32, candidates: &[u32]) {
         let probe = space.probe(row);
         self.scores.resize(candidates.len(), 0.0);
-        probe.prefetch(candidates);
-        probe.score(candidates, &mut self.scores);
+        probe.load_and_score(candidates, &mut self.scores);
         self.scored.clear();
         let scored =
             candidates.iter().zip(&self.scores).map(|(&row, &score)| Scored { row, score });

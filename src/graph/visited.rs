@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::layout::{DEGREE, Slot};
+use super::layout::{DEGREE, NO_ROW, Slot};
 
 /// A bit for each row, and a trail of the bits set so that clearing costs only what was visited.
 #[derive(Default)]
@@ -51,15 +51,21 @@ impl Visited {
             self.trail.resize((start + DEGREE) * 2, 0);
         }
         let (words, limit) = (&mut self.words[..=self.limit as usize / 32], self.limit);
-        // No branches: whether a row is new cannot be predicted.
+        // No branch on whether a row is new, which cannot be predicted.
         let (trail, mut fresh) = (&mut self.trail[start..start + DEGREE], 0);
-        for slot in list {
+        let mut mark = |slot: &S| {
             let row = slot.row().min(limit);
             let (word, bit) = (&mut words[row as usize / 32], 1 << (row % 32));
             trail[fresh % DEGREE] = row;
             fresh += usize::from(*word & bit == 0);
             *word |= bit;
+        };
+        // Lists are padded at the end, and most are far from full.
+        let (eights, rest) = list.as_chunks::<8>();
+        for eight in eights.iter().take_while(|eight| eight[0].row() != NO_ROW) {
+            eight.iter().for_each(&mut mark);
         }
+        rest.iter().for_each(mark);
         self.len += fresh;
         start..self.len
     }

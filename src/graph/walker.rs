@@ -1,9 +1,11 @@
 //! The one beam search, which serves queries, inserts and merges.
 
+use std::ops::Range;
+
 use super::beam::{Beam, Scored};
 use super::layout::{DEGREE, Graph, Level, NO_ROW, Slot, member, members};
 use super::visited::Visited;
-use crate::distance::Probe;
+use crate::distance::{LEAD, Probe};
 
 /// A level this small is scanned, not walked.
 const SCANNED_LEVEL: u32 = 48;
@@ -115,8 +117,8 @@ impl Walker {
         visited.reset(rows);
         visited.visit(walk.absent.as_slice());
         let mut scores = [0.0; DEGREE];
-        let mut offer = |beam: &mut Beam, fresh: &[u32]| {
-            probe.score(fresh, &mut scores[..fresh.len()]);
+        let mut offer = |beam: &mut Beam, fresh: &[u32], upcoming: &[u32]| {
+            probe.score_and_prefetch(fresh, &mut scores[..fresh.len()], upcoming);
             // Most rows fall outside the beam; a mask finds the others without a branch each.
             let bound = beam.bound();
             let within =
@@ -133,11 +135,10 @@ impl Walker {
         for seeds in seeds.chunks(DEGREE) {
             let fresh = visited.visit(seeds);
             probe.prefetch(visited.trail(fresh.clone()));
-            offer(beam, visited.trail(fresh));
+            offer(beam, visited.trail(fresh), &[]);
         }
         seeds.clear();
-        // The walk is bound by memory latency, so one row's neighbours are scored only after the
-        // next row's have been asked for.
+        // The walk is bound by memory, so one row's neighbours are scored while the next row's load.
         let mut loading = 0..0;
         while visited.len() <= walk.budget {
             let is_due = |&(_, ahead): &(Scored, usize)| {
@@ -151,10 +152,14 @@ impl Walker {
                 None if loading.is_empty() => return true,
                 None => 0..0,
             };
-            probe.prefetch(visited.trail(fresh.clone()));
+            let lead = |rows: &Range<usize>| rows.end.min(rows.start + LEAD);
             let loaded = std::mem::replace(&mut loading, fresh);
-            if !loaded.is_empty() {
-                offer(beam, visited.trail(loaded));
+            if loaded.is_empty() {
+                probe.prefetch(visited.trail(loading.start..lead(&loading)));
+            } else {
+                // They lie end to end on the trail.
+                let upcoming = lead(&loaded)..lead(&loading).max(loaded.end);
+                offer(beam, visited.trail(loaded), visited.trail(upcoming));
             }
         }
         false

@@ -149,17 +149,16 @@ impl PartSearch<'_> {
     fn scan(&mut self, probe: &Probe, mut rows: impl Iterator<Item = u32>) {
         const RUN: usize = 32;
         let mut fill = |run: &mut [u32; RUN]| {
-            let len = run.iter_mut().zip(&mut rows).map(|(place, row)| *place = row).count();
-            probe.prefetch(&run[..len]);
-            len
+            run.iter_mut().zip(&mut rows).map(|(place, row)| *place = row).count()
         };
         // One run loads while the one before it is scored.
         let (mut loading, mut scores) = ([0; RUN], [0.0; RUN]);
         let mut next_len = fill(&mut loading);
+        probe.prefetch(&loading[..next_len]);
         while next_len > 0 {
             let (run, len) = (loading, next_len);
             next_len = fill(&mut loading);
-            probe.score(&run[..len], &mut scores[..len]);
+            probe.score_and_prefetch(&run[..len], &mut scores[..len], &loading[..next_len]);
             for (&row, &score) in run[..len].iter().zip(&scores) {
                 self.rerank(probe, Scored { row, score });
             }

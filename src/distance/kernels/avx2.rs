@@ -2,7 +2,6 @@
 
 use std::arch::x86_64::*;
 
-use super::portable::insert;
 use super::{BLOCK, Kernel, SKETCH_ZERO, Scoring, portable};
 
 static KERNEL: Kernel = Kernel {
@@ -22,13 +21,19 @@ pub fn detect() -> Option<&'static Kernel> {
 
 portable::plain_loops!("avx2");
 
-const WIDTH: usize = 32;
+#[inline(always)]
+fn halves<T: bytemuck::Pod>(block: &[T; BLOCK]) -> [__m256i; 2] {
+    bytemuck::pod_read_unaligned(bytemuck::cast_slice(block))
+}
 
+/// Multiplies two blocks, adding four products into each 16 bits.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn load<T: bytemuck::Pod>(block: &[T; WIDTH]) -> __m256i {
-    // SAFETY: the array has at least the 32 bytes that are read, and the load needs no alignment.
-    unsafe { _mm256_loadu_si256(block.as_ptr().cast()) }
+fn products(unsigned: [__m256i; 2], signed: [__m256i; 2]) -> __m256i {
+    _mm256_add_epi16(
+        _mm256_maddubs_epi16(unsigned[0], signed[0]),
+        _mm256_maddubs_epi16(unsigned[1], signed[1]),
+    )
 }
 
 /// Adds 16-bit products to 32-bit sums.
@@ -49,19 +54,18 @@ fn sum_each([a, b, c, d]: [__m256i; 4]) -> [f32; 4] {
 
 #[target_feature(enable = "avx2")]
 fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
-    let code = scoring.code.as_chunks::<WIDTH>().0;
-    scoring.in_fours(code.len(), rows, scores, |others| {
+    let code = scoring.code.as_chunks::<BLOCK>().0;
+    scoring.in_fours(code.len(), rows, scores, |four| {
         let mut sums = [_mm256_setzero_si256(); 4];
         for (at, block) in code.iter().enumerate() {
             // The instruction wants one side unsigned, so the signs move to the other. Two
             // products of at most 127² cannot saturate their 16 bits.
-            let block = load(block);
-            let sizes = _mm256_abs_epi8(block);
-            for (sum, other) in sums.iter_mut().zip(others) {
-                *sum = add_wide(
-                    *sum,
-                    _mm256_maddubs_epi16(sizes, _mm256_sign_epi8(load(&other[at]), block)),
-                );
+            let [first, second] = halves(block);
+            let sizes = [_mm256_abs_epi8(first), _mm256_abs_epi8(second)];
+            for (sum, other) in sums.iter_mut().zip(four.blocks(at)) {
+                let [a, b] = halves(other);
+                *sum = add_wide(*sum, _mm256_maddubs_epi16(sizes[0], _mm256_sign_epi8(a, first)));
+                *sum = add_wide(*sum, _mm256_maddubs_epi16(sizes[1], _mm256_sign_epi8(b, second)));
             }
         }
         sum_each(sums)
@@ -70,31 +74,52 @@ fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool 
 
 #[target_feature(enable = "avx2")]
 fn score_sketches(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
-    const IN_BLOCK: usize = BLOCK / WIDTH;
-    let (len, code) =
-        (scoring.code.len().div_ceil(2 * BLOCK) * IN_BLOCK, scoring.code.as_chunks::<WIDTH>().0);
+    let code = scoring.code.as_chunks::<BLOCK>().0;
     // Sketches are lifted to be unsigned, so every sum starts from the negative of what that adds.
     let (lift, mask, zero) =
         (_mm256_set1_epi8(SKETCH_ZERO as i8), _mm256_set1_epi8(0x0f), _mm256_setzero_si256());
     let added =
-        code.iter().fold(zero, |sum, block| add_wide(sum, _mm256_maddubs_epi16(lift, load(block))));
-    let start = _mm256_sub_epi32(zero, added);
-    scoring.in_fours(len, rows, scores, |others| {
+        code.iter().fold(zero, |sum, block| add_wide(sum, products([lift; 2], halves(block))));
+    let (len, start) = (code.len().div_ceil(2), _mm256_sub_epi32(zero, added));
+    scoring.in_fours(len, rows, scores, |four| {
         let mut sums = [start; 4];
         for at in 0..len {
-            let first = at + at / IN_BLOCK * IN_BLOCK;
             let (low, high) =
-                (load(&code[first]), load(code.get(first + IN_BLOCK).unwrap_or(&[0; WIDTH])));
-            for (sum, other) in sums.iter_mut().zip(others) {
-                let bytes = load(&other[at]);
-                let lows = _mm256_maddubs_epi16(_mm256_and_si256(bytes, mask), low);
-                let highs = _mm256_maddubs_epi16(
-                    _mm256_and_si256(_mm256_srli_epi16::<4>(bytes), mask),
-                    high,
-                );
-                *sum = add_wide(*sum, _mm256_add_epi16(lows, highs));
+                (halves(&code[2 * at]), halves(code.get(2 * at + 1).unwrap_or(&[0; BLOCK])));
+            for (sum, other) in sums.iter_mut().zip(four.blocks(at)) {
+                let [a, b] = halves(other);
+                let lows = [_mm256_and_si256(a, mask), _mm256_and_si256(b, mask)];
+                let highs = [
+                    _mm256_and_si256(_mm256_srli_epi16::<4>(a), mask),
+                    _mm256_and_si256(_mm256_srli_epi16::<4>(b), mask),
+                ];
+                // Eight products of at most 15 · 127 fit in 16 bits.
+                *sum = add_wide(*sum, _mm256_add_epi16(products(lows, low), products(highs, high)));
             }
         }
         sum_each(sums)
     })
+}
+
+/// Rewrites every key, which for a few is quicker than the mispredicted branches of a search.
+#[target_feature(enable = "avx2")]
+fn insert(keys: &mut [u64], key: u64) -> usize {
+    const FEW: usize = 64;
+    if keys.len() > FEW {
+        return portable::insert(keys, key);
+    }
+    // The instruction compares with signs.
+    let signed = |keys| _mm256_xor_si256(keys, _mm256_set1_epi64x(i64::MIN));
+    let key = _mm256_set1_epi64x(key as i64);
+    let (mut carried, mut smaller) = (key, _mm256_setzero_si256());
+    for block in keys.as_chunks_mut::<4>().0 {
+        let old: __m256i = bytemuck::cast(*block);
+        let stays = _mm256_cmpgt_epi64(signed(key), signed(old));
+        // Each place hands the greater of its key and the new one to the next.
+        let handed = _mm256_permute4x64_epi64::<0b10_01_00_11>(_mm256_blendv_epi8(old, key, stays));
+        let shifted = _mm256_blend_epi32::<0b11>(handed, carried);
+        *block = bytemuck::cast(_mm256_blendv_epi8(shifted, old, stays));
+        (carried, smaller) = (handed, _mm256_sub_epi64(smaller, stays));
+    }
+    bytemuck::cast::<_, [u64; 4]>(smaller).iter().sum::<u64>() as usize
 }

@@ -60,12 +60,12 @@ fn start_of_sums(code: &[[i8; BLOCK]], lift: __m512i) -> __m512i {
 fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
     let (code, lift) = (scoring.code.as_chunks::<BLOCK>().0, _mm512_set1_epi8(i8::MIN));
     let start = start_of_sums(code, lift);
-    scoring.in_fours(code.len(), rows, scores, |others| {
+    scoring.in_fours(code.len(), rows, scores, |four| {
         let mut sums = [start; 4];
         for (at, block) in code.iter().enumerate() {
             let block = load(block);
-            for (sum, other) in sums.iter_mut().zip(others) {
-                *sum = _mm512_dpbusd_epi32(*sum, _mm512_xor_si512(load(&other[at]), lift), block);
+            for (sum, other) in sums.iter_mut().zip(four.blocks(at)) {
+                *sum = _mm512_dpbusd_epi32(*sum, _mm512_xor_si512(load(other), lift), block);
             }
         }
         sum_each(sums)
@@ -77,13 +77,13 @@ fn score_sketches(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bo
     let (code, mask) = (scoring.code.as_chunks::<BLOCK>().0, _mm512_set1_epi8(0x0f));
     let (len, start) =
         (code.len().div_ceil(2), start_of_sums(code, _mm512_set1_epi8(SKETCH_ZERO as i8)));
-    scoring.in_fours(len, rows, scores, |others| {
+    scoring.in_fours(len, rows, scores, |four| {
         let mut sums = [start; 4];
         for at in 0..len {
             let (low, high) =
                 (load(&code[2 * at]), load(code.get(2 * at + 1).unwrap_or(&[0; BLOCK])));
-            for (sum, other) in sums.iter_mut().zip(others) {
-                let bytes = load(&other[at]);
+            for (sum, other) in sums.iter_mut().zip(four.blocks(at)) {
+                let bytes = load(other);
                 *sum = _mm512_dpbusd_epi32(*sum, _mm512_and_si512(bytes, mask), low);
                 *sum = _mm512_dpbusd_epi32(
                     *sum,

@@ -14,7 +14,7 @@ mod tests;
 
 use std::sync::LazyLock;
 
-pub use self::scoring::{Formula, Scale, Scoring};
+pub use self::scoring::{Formula, Scale, Scoring, prefetch_row};
 
 /// Codes are whole blocks of this many bytes: a cache line.
 pub const BLOCK: usize = 64;

@@ -22,13 +22,9 @@ pub fn detect() -> Option<&'static Kernel> {
 
 portable::plain_loops!("neon");
 
-const WIDTH: usize = 16;
-
-#[inline]
-#[target_feature(enable = "neon")]
-fn load<T: bytemuck::Pod>(block: &[T; WIDTH]) -> int8x16_t {
-    // SAFETY: the array has at least the 16 bytes that are read, and the load needs no alignment.
-    unsafe { vld1q_s8(block.as_ptr().cast()) }
+#[inline(always)]
+fn quarters<T: bytemuck::Pod>(block: &[T; BLOCK]) -> [int8x16_t; 4] {
+    bytemuck::pod_read_unaligned(bytemuck::cast_slice(block))
 }
 
 /// Adds the products of `a` and `b` to `sum`. Two of at most 127² fit in 16 bits.
@@ -47,13 +43,14 @@ fn sum_each([a, b, c, d]: [int32x4_t; 4]) -> [f32; 4] {
 
 #[target_feature(enable = "neon")]
 fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
-    let code = scoring.code.as_chunks::<WIDTH>().0;
-    scoring.in_fours(code.len(), rows, scores, |others| {
+    let code = scoring.code.as_chunks::<BLOCK>().0;
+    scoring.in_fours(code.len(), rows, scores, |four| {
         let mut sums = [vdupq_n_s32(0); 4];
         for (at, block) in code.iter().enumerate() {
-            let block = load(block);
-            for (sum, other) in sums.iter_mut().zip(others) {
-                *sum = add_products(*sum, block, load(&other[at]));
+            for (sum, other) in sums.iter_mut().zip(four.blocks(at)) {
+                for (own, other) in quarters(block).into_iter().zip(quarters(other)) {
+                    *sum = add_products(*sum, own, other);
+                }
             }
         }
         sum_each(sums)
@@ -62,24 +59,20 @@ fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool 
 
 #[target_feature(enable = "neon")]
 fn score_sketches(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
-    const IN_BLOCK: usize = BLOCK / WIDTH;
-    let (len, code) =
-        (scoring.code.len().div_ceil(2 * BLOCK) * IN_BLOCK, scoring.code.as_chunks::<WIDTH>().0);
-    let (mask, zero) = (vdupq_n_s8(0x0f), vdupq_n_s8(SKETCH_ZERO as i8));
-    scoring.in_fours(len, rows, scores, |others| {
+    let code = scoring.code.as_chunks::<BLOCK>().0;
+    let (len, mask, zero) =
+        (code.len().div_ceil(2), vdupq_n_s8(0x0f), vdupq_n_s8(SKETCH_ZERO as i8));
+    let value = |bytes| vsubq_s8(vandq_s8(bytes, mask), zero);
+    scoring.in_fours(len, rows, scores, |four| {
         let mut sums = [vdupq_n_s32(0); 4];
         for at in 0..len {
-            let first = at + at / IN_BLOCK * IN_BLOCK;
             let (low, high) =
-                (load(&code[first]), load(code.get(first + IN_BLOCK).unwrap_or(&[0; WIDTH])));
-            for (sum, other) in sums.iter_mut().zip(others) {
-                let bytes = load(&other[at]);
-                *sum = add_products(*sum, low, vsubq_s8(vandq_s8(bytes, mask), zero));
-                *sum = add_products(
-                    *sum,
-                    high,
-                    vsubq_s8(vandq_s8(vshrq_n_s8::<4>(bytes), mask), zero),
-                );
+                (quarters(&code[2 * at]), quarters(code.get(2 * at + 1).unwrap_or(&[0; BLOCK])));
+            for (sum, other) in sums.iter_mut().zip(four.blocks(at)) {
+                for (quarter, bytes) in quarters(other).into_iter().enumerate() {
+                    *sum = add_products(*sum, low[quarter], value(bytes));
+                    *sum = add_products(*sum, high[quarter], value(vshrq_n_s8::<4>(bytes)));
+                }
             }
         }
         sum_each(sums)

@@ -82,25 +82,37 @@ pub fn coarsen(code: &[i8], sketch: &mut [u8]) -> (i64, usize) {
     (square, zeros)
 }
 
+fn block_dot(own: &[i8; BLOCK], other: &[i8; BLOCK]) -> i32 {
+    own.iter().zip(other).map(|(&a, &b)| i32::from(a) * i32::from(b)).sum()
+}
+
 fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
-    let dot = |other: &[[i8; BLOCK]]| {
-        let pairs = scoring.code.iter().zip(other.as_flattened());
-        pairs.map(|(&a, &b)| i32::from(a) * i32::from(b)).fold(0, i32::wrapping_add) as f32
-    };
-    scoring.in_fours(scoring.code.len() / BLOCK, rows, scores, |others| others.map(dot))
+    let code = scoring.code.as_chunks::<BLOCK>().0;
+    scoring.in_fours(code.len(), rows, scores, |four| {
+        let mut sums = [0i32; 4];
+        for (at, block) in code.iter().enumerate() {
+            for (sum, other) in sums.iter_mut().zip(four.blocks(at)) {
+                *sum = sum.wrapping_add(block_dot(block, other));
+            }
+        }
+        sums.map(|sum| sum as f32)
+    })
 }
 
 fn score_sketches(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
     let code = scoring.code.as_chunks::<BLOCK>().0;
-    let dot = |sketch: &[[u8; BLOCK]]| {
-        let block_dot = |(at, block): (usize, &[i8; BLOCK])| {
-            let value = |byte: u8| i32::from(byte >> (at % 2 * 4) & 0x0f) - i32::from(SKETCH_ZERO);
-            let pairs = block.iter().zip(&sketch[at / 2]);
-            pairs.map(|(&unit, &byte)| i32::from(unit) * value(byte)).fold(0, i32::wrapping_add)
-        };
-        code.iter().enumerate().map(block_dot).sum::<i32>() as f32
-    };
-    scoring.in_fours(code.len().div_ceil(2), rows, scores, |others| others.map(dot))
+    scoring.in_fours(code.len().div_ceil(2), rows, scores, |four| {
+        let mut sums = [0i32; 4];
+        for (at, pair) in code.chunks(2).enumerate() {
+            for (sum, other) in sums.iter_mut().zip(four.blocks(at)) {
+                for (block, shift) in pair.iter().zip([0, 4]) {
+                    let value = |byte: u8| (byte >> shift & 0x0f) as i8 - SKETCH_ZERO as i8;
+                    *sum += block_dot(block, &other.map(value));
+                }
+            }
+        }
+        sums.map(|sum| sum as f32)
+    })
 }
 
 pub fn insert(keys: &mut [u64], key: u64) -> usize {

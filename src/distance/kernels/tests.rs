@@ -50,6 +50,8 @@ fn every_kernel_gives_the_portable_bits_for_floats() {
 fn dots<'a, T>(code: &'a [i8], units: &'a [T]) -> Scoring<'a, T> {
     Scoring {
         code,
+        // Asking for rows that do not exist is harmless.
+        upcoming: &[0, 1, 2, 3, u32::MAX],
         units,
         scales: &[Scale { step: 1.0, square: 1.0 }; ROWS],
         formula: Formula::Product(1.0),
@@ -102,6 +104,7 @@ fn a_sketch_puts_its_own_code_at_distance_zero() {
         let scales = &[Scale { step: 17.0, square: kernel.coarsen(&code, &mut units).0 as f32 }];
         let scoring = |floor| Scoring {
             code: &code,
+            upcoming: &[],
             units: &units,
             scales,
             formula: Formula::Distance { own, floor, trust: 0.0 },
