@@ -8,6 +8,7 @@ use drumlin::unstable::{
 };
 
 use crate::methods::Method;
+use crate::outcome::Outcome;
 use crate::support::{DataSet, at_recall, distance, recall, sweep, timed};
 
 struct Built {
@@ -25,22 +26,6 @@ pub struct Parts<'a> {
     built: Vec<Built>,
     rows: Vec<u32>,
     values: Vec<f32>,
-}
-
-pub struct Outcome {
-    pub seconds: f64,
-    /// The distances that a query computes, at recall@10 of 0.95 and 0.99.
-    pub costs: [f64; 2],
-    /// Recall, and queries a second.
-    pub rates: Vec<(f64, f64)>,
-}
-
-impl Outcome {
-    /// The larger of the two shares by which searching costs more than in `other`.
-    pub fn excess_over(&self, other: &Self) -> f64 {
-        let excess = |at: usize| (self.costs[at] / other.costs[at] - 1.0).min(f64::INFINITY);
-        excess(0).max(excess(1))
-    }
 }
 
 fn workers() -> Workers {
@@ -108,7 +93,7 @@ impl<'a> Parts<'a> {
     }
 
     /// Encodes the rows and runs a method. Returns what it made, and the seconds.
-    pub fn time(&self, method: &Method) -> ((CodeTable, (GraphBuilder, f64)), f64) {
+    fn time(&self, method: &Method) -> ((CodeTable, (GraphBuilder, f64)), f64) {
         let vectors = FlatVectors { values: &self.values, dim: self.set.dim };
         let graphs = self.built.iter().map(|part| Graph {
             edges: &part.edges,
@@ -125,13 +110,17 @@ impl<'a> Parts<'a> {
         })
     }
 
-    /// Measures a method, and prints its line of the table.
-    pub fn run(&self, label: &str, name: &str, method: Method) -> Outcome {
+    /// Measures a method once, and prints its line of the table.
+    pub fn run(&self, label: &str, name: &str, method: Method) {
+        self.measure(&method).print(label, name);
+    }
+
+    pub fn measure(&self, method: &Method) -> Outcome {
         let vectors = FlatVectors { values: &self.values, dim: self.set.dim };
         // Writing 5 here resets the peak.
         let _ = std::fs::write("/proc/self/clear_refs", "5");
         let (resident, counted) = (memory("VmRSS"), distances_in_all());
-        let ((codes, (merged, slid)), seconds) = self.time(&method);
+        let ((codes, (merged, slid)), seconds) = self.time(method);
         let (peak, work) =
             (memory("VmHWM") - resident, (distances_in_all() - counted) / self.rows.len() as u64);
 
@@ -144,13 +133,7 @@ impl<'a> Parts<'a> {
             (recall, (distances_in_all() - counted) as f64 / queries)
         });
         let costs = [0.95, 0.99].map(|goal| at_recall(&points, goal));
-        let [low, high] =
-            costs.map(|cost| if cost.is_nan() { "never".into() } else { format!("{cost:.0}") });
-        println!(
-            "| {label} | {name} | {seconds:.2} | {work} | {peak:.0} | {:.0}% | {low} | {high} |",
-            100.0 * slid
-        );
-        Outcome { seconds, costs, rates }
+        Outcome { seconds, work, peak, slid, costs, rates }
     }
 
     /// Each query's ten nearest rows, after re-ranking the best 20.

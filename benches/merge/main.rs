@@ -5,17 +5,20 @@
 mod decay;
 mod graphs;
 mod methods;
+mod outcome;
 mod splits;
 #[path = "../support/mod.rs"]
 mod support;
+mod targets;
 
 use drumlin::EdgeRule;
 use drumlin::unstable::GraphOptions;
 use drumlin::unstable::mos::Costs;
 use drumlin::unstable::rnsm::Rnsm;
 
-use self::graphs::{Outcome, Parts};
+use self::graphs::Parts;
 use self::methods::{Method, Order};
+use self::outcome::heading;
 use self::splits::Split;
 use self::support::DataSet;
 
@@ -28,7 +31,7 @@ fn main() {
     let is_wanted = |job: &str| named.is_empty() || named.iter().any(|name| name == job);
     for mut set in DataSet::chosen() {
         if is_wanted("targets") && set.name != "fashion" {
-            targets(&set);
+            targets::run(&set);
         }
         let rows =
             std::env::args().find_map(|argument| argument.strip_prefix("--rows=")?.parse().ok());
@@ -42,77 +45,8 @@ fn main() {
     }
 }
 
-fn heading(set: &DataSet, title: &str) {
-    println!("\n### {}, {} rows: {title}\n", set.name, set.rows());
-    println!(
-        "| parts | method | seconds | distances a row | peak MB | slid | cost at 0.95 | cost at 0.99 |"
-    );
-    println!("|---|---|--:|--:|--:|--:|--:|--:|");
-}
-
-fn rebuild(set: &DataSet, options: GraphOptions, name: &str) -> Outcome {
-    Parts::unlinked(set, options).run("whole", name, Method::Rebuild)
-}
-
-fn targets(set: &DataSet) {
-    heading(set, "the targets");
-    let options = GraphOptions::default();
-    let unlinked = [GraphOptions { beam: 200, ..options }, options]
-        .map(|options| Parts::unlinked(set, options));
-    let [halves, eighths] =
-        [2, 8].map(|count| Parts::build(set, Split::InOrder.apply(set, count), options));
-    let wide = unlinked[0].run("whole", "rebuild, beam 200", Method::Rebuild);
-    let whole = unlinked[1].run("whole", "rebuild, default beam", Method::Rebuild);
-    let rnsm = halves.run("2 in order", "RNSM", Method::Rnsm);
-    let eight = eighths.run("8 in order", "RNSM", Method::Rnsm);
-    let cheapest = |beam| {
-        let outcome = halves.run("2 in order", &format!("CM, beam {beam}"), Method::Cm(Some(beam)));
-        (outcome.excess_over(&whole) <= 0.1 || beam == options.beam).then_some((beam, outcome))
-    };
-    let (beam, cm) = [10, 14, 20, 28, 40, options.beam].into_iter().find_map(cheapest).unwrap();
-    let [wide_time, whole_time, rnsm_time, eight_time, cm_time] = median_times([
-        (&unlinked[0], Method::Rebuild, &wide),
-        (&unlinked[1], Method::Rebuild, &whole),
-        (&halves, Method::Rnsm, &rnsm),
-        (&eighths, Method::Rnsm, &eight),
-        (&halves, Method::Cm(Some(beam)), &cm),
-    ]);
-
-    println!("\n| merge | times faster | search cost over the whole graph's |\n|---|--:|--:|");
-    let comparisons = [
-        ("2 halves, against rebuilding with beam 200", wide_time / rnsm_time, &rnsm),
-        ("2 halves, against rebuilding with the default beam", whole_time / rnsm_time, &rnsm),
-        ("2 halves, against CM at its cheapest beam within 10%", cm_time / rnsm_time, &rnsm),
-        ("8 parts, against rebuilding with beam 200", wide_time / eight_time, &eight),
-    ];
-    for (name, ratio, merge) in comparisons {
-        println!("| {name} | {ratio:.1} | {:+.0}% |", 100.0 * merge.excess_over(&whole));
-    }
-    let curves = [
-        ("rebuild, beam 200", &wide),
-        ("rebuild", &whole),
-        ("2 halves merged", &rnsm),
-        ("8 parts merged", &eight),
-    ];
-    support::save(
-        &format!("merge-{}", set.name),
-        &curves.map(|(name, outcome)| (name, &outcome.rates)),
-    );
-}
-
-/// Runs each job that took under 10 seconds four more times, in turn, so that a noisy spell falls
-/// on all alike.
-fn median_times<const N: usize>(jobs: [(&Parts, Method, &Outcome); N]) -> [f64; N] {
-    let mut times = jobs.each_ref().map(|(_, _, first)| vec![first.seconds]);
-    for _ in 0..4 {
-        for ((parts, method, first), times) in jobs.iter().zip(&mut times) {
-            times.extend((first.seconds < 10.0).then(|| parts.time(method).1));
-        }
-    }
-    times.map(|mut times| {
-        times.sort_by(f64::total_cmp);
-        times[times.len() / 2]
-    })
+fn rebuild(set: &DataSet, options: GraphOptions, name: &str) {
+    Parts::unlinked(set, options).run("whole", name, Method::Rebuild);
 }
 
 fn grid(set: &DataSet) {
