@@ -17,6 +17,8 @@ const FULL_SAMPLE: u32 = 300;
 const MOST_K: usize = 100;
 /// The rows with the best scores that are enough to hold the true nearest.
 const KEPT: usize = MOST_K + 20;
+/// The same among the results of a walk, whose scores may come from sketches.
+const RERANKED: usize = 2 * MOST_K;
 /// Queries that scan the rows together, so that each block of codes is loaded once for all.
 const TOGETHER: usize = 32;
 /// The widest beam tried. Past it the exact scan takes over.
@@ -176,7 +178,7 @@ impl Trial {
                 walker.search(&graph.level(0), probe, walk, |other| other != row);
                 // By score, not by row, so that any copy of a true neighbour counts.
                 rows.clear();
-                rows.extend(walker.results().take(KEPT).map(|found| found.row));
+                rows.extend(walker.results().take(RERANKED).map(|found| found.row));
                 let mut scores = vec![0.0; rows.len()];
                 probe.fine().score(rows, &mut scores);
                 let distance = |&score: &f32| {
