@@ -9,7 +9,7 @@ import tempfile
 import timeit
 
 import numpy as np
-from peers import ROOT
+from measuring import ROOT
 
 import drumlin
 

@@ -53,7 +53,8 @@ def conditions(data: DataSet) -> Iterator[str]:
             ]
             yield f"| {label} | {ratios[0]:.2f}× at 0.95, {ratios[1]:.2f}× at 0.99 |"
         yield f"| recall by default | {passes['one'](0)[0]:.3f} |"
-        yield f"| beside {UPSERTS_A_SECOND:,} upserts a second | {beside_a_writer(store, data, base)} |"
+        busy = beside_a_writer(store, data, base)
+        yield f"| beside {UPSERTS_A_SECOND:,} upserts a second | {busy} |"
         for opened in (store, small, split):
             opened.close()
 
