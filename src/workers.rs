@@ -137,6 +137,20 @@ impl Workers {
     }
 }
 
+/// Runs a step that mostly waits for the disk on another thread, and meanwhile `work` on this one.
+pub fn beside(
+    waiting: impl Fn() -> Result<()> + Sync,
+    work: impl FnOnce() -> Result<()>,
+) -> Result<()> {
+    thread::scope(|scope| {
+        let Ok(helper) = thread::Builder::new().spawn_scoped(scope, &waiting) else {
+            return waiting().and_then(|()| work());
+        };
+        let worked = work();
+        helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(worked)
+    })
+}
+
 fn run_on_threads(helpers: usize, work: &(dyn Fn() + Sync)) {
     let help = || {
         work();

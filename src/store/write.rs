@@ -14,7 +14,8 @@ use crate::filter::Filter;
 use crate::interrupt;
 use crate::memtable::{Footprint, Memtable};
 use crate::view::{View, new_rows};
-use crate::wal::LogWriter;
+use crate::wal::{LogWriter, Op};
+use crate::workers::beside;
 
 /// Writes wait while this many memtables are waiting to be flushed.
 const MOST_SEALED: usize = 2;
@@ -24,8 +25,8 @@ const SLOW_ABOVE: usize = 16;
 const STOP_ABOVE: usize = 32;
 /// A log of nothing but small changes is ended at this size, to keep recovery short.
 const MOST_LOG_BYTES_BESIDE_VECTORS: u64 = 128 << 20;
-/// Linking this many rows takes long enough to hide the sync behind it.
-const ROWS_TO_HIDE_SYNC: usize = 128;
+/// Linking this many rows takes long enough to hide the writing of the log behind it.
+const ROWS_TO_HIDE_LOG: usize = 128;
 /// The next batch is expected to be as large as the last, up to this many rows.
 const MOST_PREPARED: usize = 4096;
 
@@ -102,38 +103,38 @@ impl Shared {
             || Memtable::new(&config.schema, ops[0].key().kind(), config.memtable_rows, &rows);
         view.reserve(log.number, &rows, || create().map(Arc::new))?;
 
-        self.or_halt(|| {
-            log.append(ops)?;
+        let memtable = view.memtable_of(log.number).map(|(_, memtable)| memtable.clone());
+        let mut index = || {
             view.apply(ops, before);
-            view.memtable_of(log.number)
-                .map_or(Ok(()), |(_, memtable)| self.link(memtable, &log, rows.len()))
+            match memtable.as_ref().map_or(Ok(()), |memtable| memtable.link(&self.workers())) {
+                // The batch goes into the log all the same. Its rows are scanned until they are linked.
+                Err(Error::Interrupted) => Ok(()),
+                linked => linked,
+            }
+        };
+        self.or_halt(|| match &memtable {
+            Some(memtable) if rows.len() >= ROWS_TO_HIDE_LOG => {
+                beside(|| self.log_large_batch(&log, ops, memtable), index)
+            }
+            _ => log.append(ops).and_then(|()| index()),
         })?;
         let most_bytes =
             MOST_LOG_BYTES_BESIDE_VECTORS + (config.memtable_rows * config.schema.dim * 4) as u64;
-        let is_full = view.memtable_of(log.number).is_some_and(|(_, memtable)| memtable.is_full());
+        let is_full = memtable.is_some_and(|memtable| memtable.is_full());
         (writer.head, writer.last_write) = (Arc::new(view), Instant::now());
         if is_full || log.len() > most_bytes { self.seal_log(writer) } else { Ok(()) }
     }
 
-    fn link(&self, memtable: &Memtable, log: &LogWriter, rows: usize) -> Result<()> {
-        let chores = || {
-            if self.config.threads > 1 {
-                memtable.prepare(rows.min(MOST_PREPARED));
-            }
-            if self.config.durability == Durability::Sync {
-                // Only a head start: the log keeps the outcome for the sync that follows.
-                drop(log.sync());
-            }
-        };
-        thread::scope(|scope| {
-            if rows >= ROWS_TO_HIDE_SYNC {
-                let _ = thread::Builder::new().spawn_scoped(scope, chores);
-            }
-            match memtable.link(&self.workers()) {
-                // The batch is in the log. Its rows are scanned until they are linked.
-                Err(Error::Interrupted) => Ok(()),
-                linked => linked,
-            }
-        })
+    /// What a second thread does while the batch is linked. No reader sees it before both are done.
+    fn log_large_batch(&self, log: &LogWriter, ops: &[Op], memtable: &Memtable) -> Result<()> {
+        log.append(ops)?;
+        if self.config.threads > 1 {
+            memtable.prepare(ops.len().min(MOST_PREPARED));
+        }
+        if self.config.durability == Durability::Sync {
+            // Only a head start: the log keeps the outcome for the sync that follows.
+            drop(log.sync());
+        }
+        Ok(())
     }
 }
