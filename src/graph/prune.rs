@@ -52,11 +52,11 @@ impl Queue {
         }
         between.resize(rows.len(), 0.0);
         space.probe(kept.row).score(rows, between);
-        let mut left = 0;
+        let (covers, mut left) = (rule.covers(kept.score), 0);
         for (at, &between) in between.iter().enumerate() {
             let (row, length) = (rows[at], lengths[at]);
             (rows[left], lengths[left]) = (row, length);
-            left += usize::from(!rule.covers(kept.score, length, between) & (row != kept.row));
+            left += usize::from(!covers(length, between) & (row != kept.row));
         }
         self.rows.truncate(self.head + left);
         self.lengths.truncate(self.head + left);

@@ -34,20 +34,25 @@ impl EdgeRule {
         }
     }
 
-    /// Whether a `kept` edge covers a longer `candidate`, given their squared lengths and the
-    /// squared distance `between` their far ends.
+    /// Whether a `kept` edge covers a longer candidate, given their squared lengths and the squared
+    /// distance between their far ends.
     #[inline]
-    pub(super) fn covers(self, kept: f32, candidate: f32, between: f32) -> bool {
-        let covered = match self {
-            Self::Hnsw => between < candidate,
-            Self::Ssg(angle) => {
-                let widest = 2.0 * kept.sqrt() * candidate.sqrt() * angle.to_radians().cos();
-                kept > 0.0 && kept + candidate - between > widest
-            }
-            Self::TauMng(tau) => between.sqrt() < candidate.sqrt() - 3.0 * tau,
+    pub(super) fn covers(self, kept: f32) -> impl Fn(f32, f32) -> bool {
+        let widest = match self {
+            Self::Ssg(angle) => 2.0 * kept.sqrt() * angle.to_radians().cos(),
+            _ => 0.0,
         };
-        // One edge is enough for all the copies of a vector.
-        covered | ((between == 0.0) & (candidate > 0.0))
+        move |candidate, between| {
+            let covered = match self {
+                Self::Hnsw => between < candidate,
+                Self::Ssg(_) => {
+                    kept > 0.0 && kept + candidate - between > widest * candidate.sqrt()
+                }
+                Self::TauMng(tau) => between.sqrt() < candidate.sqrt() - 3.0 * tau,
+            };
+            // One edge is enough for all the copies of a vector.
+            covered | ((between == 0.0) & (candidate > 0.0))
+        }
     }
 }
 
@@ -58,7 +63,7 @@ mod tests {
     /// Whether the edge to (1, 0) covers the edge of `length` at `degrees` from it.
     fn covers(rule: EdgeRule, length: f32, degrees: f32) -> bool {
         let (y, x) = degrees.to_radians().sin_cos();
-        rule.covers(1.0, length * length, (length * x - 1.0).powi(2) + (length * y).powi(2))
+        rule.covers(1.0)(length * length, (length * x - 1.0).powi(2) + (length * y).powi(2))
     }
 
     #[test]
