@@ -51,10 +51,13 @@ fn calibration_cost(set: &DataSet) -> (f64, f64) {
         .filter(|&end| end < rows as u32)
         .chain([rows as u32])
     {
-        linking += timed(|| graph.link(&space.slice(0..end), &mut copies, &workers).unwrap()).1;
+        linking += timed(|| {
+            graph.link(&space.slice(0..end), graph.options.beam, &mut copies, &workers).unwrap()
+        })
+        .1;
         measuring += timed(|| measure_roughly(&graph.graph(), &space, &workers).unwrap()).1;
     }
-    (measuring + timed(|| measure(&graph.graph(), &space, &workers).unwrap()).1, linking)
+    (measuring + timed(|| measure(&graph.graph(), None, &space, &workers).unwrap()).1, linking)
 }
 
 fn main() {

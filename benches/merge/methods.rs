@@ -58,7 +58,7 @@ impl Method {
             Self::Rebuild | Self::Insert => {
                 let (merged, kept) = (loaded(1), graphs.first().map_or(0, |graph| graph.rows));
                 merged.extend_routes(&space.slice(0..kept), workers).unwrap();
-                merged.link(space, &mut Copies::default(), workers).unwrap();
+                merged.link(space, merged.options.beam, &mut Copies::default(), workers).unwrap();
                 (merged, 0.0)
             }
             Self::Pairs(pairs, rnsm) => {

@@ -1,13 +1,14 @@
 //! Compact codes: a byte for each dimension, and a scale for each row.
 //!
 //! A code is a row's point less a common centre, scaled so that its largest value is 127. No row
-//! can coarsen another's code, and nothing has to be trained.
+//! can coarsen another's code, and nothing has to be trained. Codes of middling length are rotated
+//! first, which bearings need.
 
-use super::kernels::{BLOCK, Scale, kernel};
-use super::{Metric, Space, Vectors, sketch, sketch_len};
-use crate::error::Result;
-use crate::fs::Zeroed;
-use crate::workers::Workers;
+use std::ops::RangeInclusive;
+
+use super::kernels::{BLOCK, LONGEST_CODE, Scale, kernel};
+use super::sketch::{sketch, sketch_len};
+use super::{Metric, Vectors};
 
 /// The bytes in one code: the dimension, padded to whole cache lines.
 pub fn code_len(dim: usize) -> usize {
@@ -21,10 +22,16 @@ pub struct Encoder {
     pub metric: Metric,
     /// What is subtracted from every point.
     pub centre: Vec<f32>,
+    /// Whether the offset is rotated before it is rounded. Only up to [`LONGEST_CODE`] dimensions.
+    pub is_rotated: bool,
 }
 
 /// How many rows the centre is taken from.
 const CENTRE_SAMPLE: usize = 256;
+
+/// The dimensions that are rotated, so that they can have bearings. Below them a search is quick
+/// anyway, and above them bearings would more than double a store's size for little gain.
+const ROTATED: RangeInclusive<usize> = 17..=LONGEST_CODE;
 
 impl Encoder {
     /// An encoder centred on the bulk of the first `rows` of `vectors`.
@@ -34,7 +41,7 @@ impl Encoder {
             Metric::Dot => vec![0.0; dim],
             _ => Self::centroid(metric, dim, vectors, rows),
         };
-        Self { metric, centre }
+        Self { metric, centre, is_rotated: metric != Metric::Dot && ROTATED.contains(&dim) }
     }
 
     /// The middle of a sample of points. The outer tenths of each dimension are left out, so that
@@ -57,13 +64,21 @@ impl Encoder {
         (0..dim).map(middle_of).collect()
     }
 
-    /// Writes the code of `vector`'s point into the first `dim` bytes of `code`.
+    /// The values of a code that are not padding.
+    pub fn code_dim(&self) -> usize {
+        if self.is_rotated { code_len(self.centre.len()) } else { self.centre.len() }
+    }
+
+    /// Writes the code of `vector`'s point into `code`, whose padding is left as it is.
     pub fn encode(&self, vector: &[f32], code: &mut [i8]) -> Scale {
         self.encode_scaled(vector, self.metric.point_factor(vector) as f32, code)
     }
 
     pub(super) fn encode_scaled(&self, vector: &[f32], factor: f32, code: &mut [i8]) -> Scale {
-        let (step, units) = kernel().quantise(vector, factor, &self.centre, code);
+        let (step, units) = match self.is_rotated {
+            true => self.quantise_rotated(vector, factor, code),
+            false => kernel().quantise(vector, factor, &self.centre, code),
+        };
         let square = step * step * units as f32;
         if factor.is_normal() && (square.is_normal() || step == 0.0) {
             return Scale { step, square };
@@ -71,60 +86,46 @@ impl Encoder {
         code.fill(0);
         Scale { step: f32::NAN, square: f32::NAN }
     }
+
+    fn quantise_rotated(&self, vector: &[f32], factor: f32, code: &mut [i8]) -> (f32, i32) {
+        let point = &mut [0.0; LONGEST_CODE][..code.len()];
+        for ((offset, value), middle) in point.iter_mut().zip(vector).zip(&self.centre) {
+            *offset = value * factor - middle;
+        }
+        kernel().rotate(point);
+        // An infinite offset has spread to every value.
+        if point[0].is_nan() {
+            return (f32::NAN, 0);
+        }
+        kernel().quantise(point, 1.0, &[0.0; LONGEST_CODE][..code.len()], code)
+    }
 }
 
-/// The codes and sketches of a fixed set of rows, in memory.
-pub struct CodeTable {
-    encoder: Encoder,
-    codes: Zeroed<i8>,
-    scales: Zeroed<Scale>,
-    sketches: Zeroed<u8>,
-    sketch_scales: Zeroed<Scale>,
+/// The code and the sketch of one vector at a time.
+pub struct Encoded<'a> {
+    encoder: &'a Encoder,
+    /// The code.
+    pub code: Vec<i8>,
+    /// Its scale.
+    pub scale: Scale,
+    /// The sketch; empty in low dimensions.
+    pub sketch: Vec<u8>,
+    /// Its scale, if there is one.
+    pub sketch_scale: Option<Scale>,
 }
 
-impl CodeTable {
-    /// Encodes the first `rows` of `vectors`.
-    pub fn encode(
-        metric: Metric,
-        dim: usize,
-        vectors: &dyn Vectors,
-        rows: usize,
-        workers: &Workers,
-    ) -> Result<Self> {
-        const RUN: usize = 256;
-        let (encoder, len, short) =
-            (Encoder::fit(metric, dim, vectors, rows), code_len(dim), sketch_len(dim));
-        let (mut codes, mut scales) = (Zeroed::new(rows * len)?, Zeroed::new(rows)?);
-        let (mut sketches, mut sketch_scales) = (Zeroed::new(rows * short)?, Zeroed::new(rows)?);
-        let mut sketch_runs =
-            sketches.chunks_mut(RUN * short.max(1)).zip(sketch_scales.chunks_mut(RUN));
-        let runs = codes.chunks_mut(RUN * len).zip(scales.chunks_mut(RUN));
-        workers.each(
-            runs.map(|run| (run, sketch_runs.next())).enumerate(),
-            |(run, ((codes, scales), sketches))| {
-                for (row, (code, scale)) in
-                    (run * RUN..).zip(codes.chunks_mut(len).zip(&mut *scales))
-                {
-                    *scale = encoder.encode(&vectors.vector(row as u32), code);
-                }
-                let Some((sketches, sketch_scales)) = sketches else { return };
-                for (at, (bytes, scale)) in
-                    sketches.chunks_mut(short).zip(sketch_scales).enumerate()
-                {
-                    *scale = sketch(&codes[at * len..][..len], scales[at], dim, bytes);
-                }
-            },
-        )?;
-        Ok(Self { encoder, codes, scales, sketches, sketch_scales })
+impl<'a> Encoded<'a> {
+    /// Room for what `encoder` makes.
+    pub fn new(encoder: &'a Encoder) -> Self {
+        let dim = encoder.centre.len();
+        let (code, sketch) = (vec![0; code_len(dim)], vec![0; sketch_len(dim)]);
+        Self { encoder, code, scale: Scale::default(), sketch, sketch_scale: None }
     }
 
-    /// The space of these codes and the `vectors` they were made from.
-    pub fn space<'a>(&'a self, vectors: &'a dyn Vectors) -> Space<'a> {
-        Space::new(
-            &self.encoder,
-            (&self.codes, &self.scales),
-            (&self.sketches, &self.sketch_scales),
-            vectors,
-        )
+    /// Takes the next vector.
+    pub fn set(&mut self, vector: &[f32]) {
+        self.scale = self.encoder.encode(vector, &mut self.code);
+        self.sketch_scale = (!self.sketch.is_empty())
+            .then(|| sketch(&self.code, self.scale, self.encoder.code_dim(), &mut self.sketch));
     }
 }

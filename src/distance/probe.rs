@@ -7,7 +7,7 @@
 use std::cell::Cell;
 
 use super::kernels::{Formula, Kernel, Scoring, kernel};
-use super::{Metric, Scale, Space, Table};
+use super::{Metric, Scale, Screen, Space, Table};
 
 /// Rounding scatters a squared distance d by 2·step·√(d/12). That is under 3% of d while d is this
 /// many squared steps.
@@ -52,7 +52,7 @@ impl<'a> Probe<'a> {
     ) -> Self {
         let sketches = space.sketches.as_ref().filter(|_| !matches!(origin, Origin::Dot(_)));
         // A code's rounding also adds dim·step²/12, which this keeps under 4% of a squared distance.
-        let code_trust = TRUSTED_STEPS + 2.0 * space.encoder.centre.len() as f32;
+        let code_trust = TRUSTED_STEPS + 2.0 * space.encoder.code_dim() as f32;
         Self {
             space,
             code,
@@ -68,6 +68,12 @@ impl<'a> Probe<'a> {
     /// The same probe, never using sketches.
     pub fn fine(&self) -> Self {
         Self { sketches: None, ..self.clone() }
+    }
+
+    /// What reads bearings from here. The codes must be rotated.
+    pub fn screen(&self) -> Screen {
+        let step = self.scale.step;
+        Screen::new(self.code, step, 2.0 * self.code_trust * step * step)
     }
 
     /// The number of rows that can be scored.
@@ -202,7 +208,7 @@ impl<'a> Probe<'a> {
                 Some(sketches) => 2.5 * 2.0 * DEVIATION * score.sqrt() * sketches.scale(row).step,
                 None => {
                     let steps = own.step.powi(2) + self.space.codes.scale(row).step.powi(2);
-                    let bias = steps * self.space.encoder.centre.len() as f32 / 8.0;
+                    let bias = steps * self.space.encoder.code_dim() as f32 / 8.0;
                     bias + 4.0 * 2.0 * DEVIATION * (score * steps).sqrt()
                 }
             };

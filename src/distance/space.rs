@@ -68,6 +68,15 @@ impl<'a, T> Table<'a, T> {
     }
 }
 
+/// What an [`Encoded`](super::Encoded) holds for one row, for many, end to end.
+#[allow(missing_docs)]
+pub struct Columns<'a> {
+    pub codes: &'a [i8],
+    pub scales: &'a [Scale],
+    pub sketches: &'a [u8],
+    pub sketch_scales: &'a [Scale],
+}
+
 /// Rows numbered from 0, with their codes and vectors.
 #[derive(Clone, Copy)]
 pub struct Space<'a> {
@@ -86,8 +95,7 @@ impl<'a> Space<'a> {
     /// The space of one row for each of the codes' scales.
     pub fn new(
         encoder: &'a Encoder,
-        (codes, scales): (&'a [i8], &'a [Scale]),
-        (sketches, sketch_scales): (&'a [u8], &'a [Scale]),
+        Columns { codes, scales, sketches, sketch_scales }: Columns<'a>,
         vectors: &'a dyn Vectors,
     ) -> Self {
         let dim = encoder.centre.len();
@@ -152,10 +160,16 @@ mod tests {
 
     #[test]
     fn sketches_that_are_ahead_of_the_codes_are_left_out() {
-        let encoder = Encoder { metric: Metric::L2, centre: vec![0.0; 256] };
+        let encoder = Encoder { metric: Metric::L2, centre: vec![0.0; 256], is_rotated: false };
         let vectors = FlatVectors { values: &[1.0; 256], dim: 256 };
         let scales = [Scale::default(); 2];
-        let space = Space::new(&encoder, (&[0; 256], &scales[..1]), (&[0; 128], &scales), &vectors);
+        let columns = Columns {
+            codes: &[0; 256],
+            scales: &scales[..1],
+            sketches: &[0; 128],
+            sketch_scales: &scales,
+        };
+        let space = Space::new(&encoder, columns, &vectors);
         assert_eq!(space.probe(0).score_one(0), 0.0);
     }
 }

@@ -1,6 +1,7 @@
 //! The one trait through which the store touches the disk, and mapped memory.
 
 mod mapping;
+mod memory;
 mod os;
 
 use std::fmt::Debug;
@@ -23,6 +24,8 @@ pub trait Fs: Debug + Send + Sync {
     fn read(&self, path: &Path, offset: u64, limit: u64) -> io::Result<Vec<u8>>;
     /// Maps a file that nothing will write again.
     fn map(&self, path: &Path) -> io::Result<Mapping>;
+    /// The most bytes of files that can be in memory at once, if that is known.
+    fn cache_size(&self) -> Option<u64>;
     /// The length of a file.
     fn size(&self, path: &Path) -> io::Result<u64>;
     /// Renames a file in one step, replacing `to`.

@@ -5,6 +5,7 @@ use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::sync::Mutex;
 
+use super::memory::memory_limit;
 use super::{Fs, LockGuard, Mapping, WritableFile};
 use crate::error::{IoContext, Result};
 use crate::workers::lock;
@@ -38,6 +39,10 @@ impl Fs for OsFs {
 
     fn map(&self, path: &Path) -> io::Result<Mapping> {
         Mapping::of_file(&File::open(path)?)
+    }
+
+    fn cache_size(&self) -> Option<u64> {
+        memory_limit(Path::new("/"))
     }
 
     fn size(&self, path: &Path) -> io::Result<u64> {

@@ -19,9 +19,15 @@ const RUN: u32 = 16;
 const ROUTE_BEAM: usize = 32;
 
 impl GraphBuilder {
-    /// Links every row of `space` that is not linked yet. One call runs at a time, and one that
-    /// was called off can be taken up again.
-    pub fn link(&self, space: &Space, copies: &mut Copies, workers: &Workers) -> Result<()> {
+    /// Links every row of `space` that is not linked yet, by searches with this `beam`. One call
+    /// runs at a time, and one that was called off can be taken up again.
+    pub fn link(
+        &self,
+        space: &Space,
+        beam: usize,
+        copies: &mut Copies,
+        workers: &Workers,
+    ) -> Result<()> {
         loop {
             let start = self.graph().rows;
             if start == space.rows() {
@@ -31,7 +37,7 @@ impl GraphBuilder {
             let workers = &workers.regardless();
             let end = space.rows().min(start + start.clamp(RUN, ROUND));
             let space = space.slice(0..end);
-            self.link_round(&space, start..end, copies, workers)?;
+            self.link_round(&space, start..end, beam, copies, workers)?;
             self.extend_routes(&space, workers)?;
             if start.leading_zeros() != end.leading_zeros() {
                 // The graph has doubled, and may have grown away from its remotest rows.
@@ -44,6 +50,7 @@ impl GraphBuilder {
         &self,
         space: &Space,
         rows: Range<u32>,
+        beam: usize,
         copies: &mut Copies,
         workers: &Workers,
     ) -> Result<()> {
@@ -56,14 +63,7 @@ impl GraphBuilder {
                 None => {}
             }
         }
-        workers.each(distinct.chunks(RUN as usize), |run| {
-            Scratch::with(|scratch| {
-                let mut previous = None;
-                for &row in run {
-                    self.insert(space, 0, row, previous.replace(row), scratch);
-                }
-            });
-        })?;
+        self.insert_in_order_of_place(space, &distinct, beam, workers)?;
         for (previous, row) in repeated {
             let level = self.level(0);
             let shared =
@@ -73,6 +73,34 @@ impl GraphBuilder {
             self.try_anchor(previous, row, DEGREE);
         }
         Ok(())
+    }
+
+    /// Near rows go in one after another, so each slides from the last, through a warm cache.
+    fn insert_in_order_of_place(
+        &self,
+        space: &Space,
+        rows: &[u32],
+        beam: usize,
+        workers: &Workers,
+    ) -> Result<()> {
+        let approaches = workers.map(rows.chunks(RUN as usize), |run| {
+            Scratch::with(|Scratch { walker, .. }| {
+                let approach =
+                    |&row| (walker.approach(&self.graph(), &space.probe(row), beam), row);
+                Ok(Vec::from_iter(run.iter().map(approach)))
+            })
+        })?;
+        let mut approaches: Vec<_> = approaches.into_iter().flatten().collect();
+        approaches.sort_unstable();
+        workers.each(approaches.chunks(RUN as usize), |run| {
+            Scratch::with(|scratch| {
+                let mut previous = None;
+                for (approach, row) in run {
+                    scratch.walker.seed(approach.seeds.iter().copied());
+                    self.insert(space, 0, beam, *row, previous.replace(*row), scratch);
+                }
+            });
+        })
     }
 
     /// Brings the routes up to the rows of `space`, which are all linked on level 0.
@@ -93,7 +121,20 @@ impl GraphBuilder {
                     Scratch::with(|scratch| {
                         let mut previous = None;
                         for row in run.map(|position| member(level, position)) {
-                            self.insert(space, level, row, previous.replace(row), scratch);
+                            scratch.walker.descend(
+                                &self.graph(),
+                                &space.probe(row),
+                                level,
+                                ROUTE_BEAM,
+                            );
+                            self.insert(
+                                space,
+                                level,
+                                ROUTE_BEAM,
+                                row,
+                                previous.replace(row),
+                                scratch,
+                            );
                         }
                     });
                 })?;
@@ -115,20 +156,18 @@ impl GraphBuilder {
         entries.iter().zip(longest).for_each(|(entry, row)| entry.store(row, Ordering::Relaxed));
     }
 
-    /// Links `row` on one level. Rows written together are often alike, so the search also starts
-    /// from the `previous` one.
+    /// Links `row` on one level. Its search starts from the walker's seeds and the `previous` row.
     fn insert(
         &self,
         space: &Space,
         level: usize,
+        beam: usize,
         row: u32,
         previous: Option<u32>,
         Scratch { walker, pruner, rows, .. }: &mut Scratch,
     ) {
-        let (beam, degree) =
-            if level == 0 { (self.options.beam, DEGREE) } else { (ROUTE_BEAM, ROUTE_DEGREE) };
+        let degree = if level == 0 { DEGREE } else { ROUTE_DEGREE };
         let (probe, lists) = (space.probe(row), self.level(level));
-        walker.descend(&self.graph(), &probe, level, beam);
         walker.seed(previous);
         walker.search(&lists, &probe, Walk::of_width(beam), |other| other != row);
         pruner.offer_found(walker.results());

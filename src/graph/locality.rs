@@ -39,7 +39,8 @@ impl Renumbering {
         graph.entries().iter().map(|entry| self.renumbered(entry)).chain(lists.flatten())
     }
 
-    fn renumbered(&self, slot: &impl Slot) -> u32 {
+    /// The new number of the row in a slot.
+    pub fn renumbered(&self, slot: &impl Slot) -> u32 {
         *self.new_rows.get(slot.row() as usize).unwrap_or(&NO_ROW)
     }
 

@@ -46,27 +46,59 @@ impl Visited {
     /// trail, at the span that is returned.
     #[inline(always)]
     pub fn visit<S: Slot>(&mut self, list: &[S]) -> Range<usize> {
-        let start = self.len;
-        if self.trail.len() < start + DEGREE {
-            self.trail.resize((start + DEGREE) * 2, 0);
-        }
-        let (words, limit) = (&mut self.words[..=self.limit as usize / 32], self.limit);
-        // No branch on whether a row is new, which cannot be predicted.
-        let (trail, mut fresh) = (&mut self.trail[start..start + DEGREE], 0);
-        let mut mark = |slot: &S| {
-            let row = slot.row().min(limit);
-            let (word, bit) = (&mut words[row as usize / 32], 1 << (row % 32));
-            trail[fresh % DEGREE] = row;
-            fresh += usize::from(*word & bit == 0);
-            *word |= bit;
-        };
+        let mut marker = self.marker();
         // Lists are padded at the end, and most are far from full.
         let (eights, rest) = list.as_chunks::<8>();
         for eight in eights.iter().take_while(|eight| eight[0].row() != NO_ROW) {
-            eight.iter().for_each(&mut mark);
+            eight.iter().for_each(|slot| marker.mark(slot.row()));
         }
-        rest.iter().for_each(mark);
+        rest.iter().for_each(|slot| marker.mark(slot.row()));
+        let fresh = marker.fresh;
         self.len += fresh;
-        start..self.len
+        self.len - fresh..self.len
+    }
+
+    /// The same for the places in a list whose bits are set in `chosen`.
+    #[inline(always)]
+    pub fn visit_some(&mut self, list: &[u32], mut chosen: u32) {
+        let mut marker = self.marker();
+        while let Some(&row) = list.get(chosen.trailing_zeros() as usize) {
+            marker.mark(row);
+            chosen &= chosen - 1;
+        }
+        self.len += marker.fresh;
+    }
+
+    #[inline(always)]
+    fn marker(&mut self) -> Marker<'_> {
+        if self.trail.len() < self.len + DEGREE {
+            self.trail.resize((self.len + DEGREE) * 2, 0);
+        }
+        Marker {
+            words: &mut self.words[..=self.limit as usize / 32],
+            trail: &mut self.trail[self.len..self.len + DEGREE],
+            limit: self.limit,
+            fresh: 0,
+        }
+    }
+}
+
+/// Marks the rows of one list.
+struct Marker<'a> {
+    words: &'a mut [u32],
+    trail: &'a mut [u32],
+    limit: u32,
+    fresh: usize,
+}
+
+impl Marker<'_> {
+    /// No branch on whether a row is new, which cannot be predicted.
+    #[inline(always)]
+    fn mark(&mut self, row: u32) {
+        let row = row.min(self.limit);
+        let (word, bit) = (&mut self.words[row as usize / 32], 1 << (row % 32));
+        self.trail[self.fresh % DEGREE] = row;
+        self.fresh += usize::from(*word & bit == 0);
+        *word |= bit;
     }
 }

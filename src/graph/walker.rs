@@ -3,17 +3,17 @@
 use std::ops::Range;
 
 use super::beam::{Beam, Scored};
-use super::layout::{DEGREE, Graph, Level, NO_ROW, Slot, member, members};
+use super::layout::{DEGREE, Level, Slot};
+use super::signposts::Guide;
 use super::visited::Visited;
+use crate::distance::kernels::prefetch;
 use crate::distance::{LEAD, Probe};
 
-/// A level this small is scanned, not walked.
-const SCANNED_LEVEL: u32 = 48;
-/// The beam on the routes is this many times narrower, and then this many if they led astray.
-const ROUTE_NARROWING: [usize; 2] = [32, 8];
 /// Until this many of the best rows are expanded, the next step is likely to come from the last
 /// one's neighbours, and does not start before they are scored.
 const SETTLED: usize = 3;
+/// A step by signposts is over before memory can answer, so up to this many are taken together.
+const MOST_TOGETHER: usize = 4;
 
 /// Scoring a row in a walk costs about this many times what it costs in a scan.
 pub const WALK_PENALTY: usize = 3;
@@ -51,55 +51,15 @@ impl Walk {
 /// The memory of a search, kept from one to the next so that none allocates.
 #[derive(Default)]
 pub struct Walker {
-    beam: Beam,
+    pub(super) beam: Beam,
     visited: Visited,
-    seeds: Vec<u32>,
+    pub(super) seeds: Vec<u32>,
 }
 
 impl Walker {
     /// Adds rows for the next search to start from.
     pub fn seed(&mut self, rows: impl IntoIterator<Item = u32>) {
         self.seeds.extend(rows);
-    }
-
-    /// Follows the routes down, and seeds the next search, of `width`, with where they lead on `level`.
-    pub fn descend<S: Slot>(
-        &mut self,
-        graph: &Graph<S>,
-        probe: &Probe,
-        level: usize,
-        width: usize,
-    ) {
-        let size = |level| members(graph.rows, level);
-        let top = (level..).find(|&level| size(level) <= SCANNED_LEVEL).unwrap_or(level);
-        let [narrow, wide] = ROUTE_NARROWING.map(|narrowing| (width / narrowing).clamp(2, 64));
-        for route_width in [narrow, wide] {
-            self.seeds.clear();
-            self.seed((0..size(top)).map(|position| member(top, position)));
-            for route in (level + 1..=top).rev() {
-                self.search(&graph.level(route), probe, Walk::of_width(route_width), |_| true);
-                self.seeds.extend(self.beam.results().map(|found| found.row));
-            }
-            if top == level || route_width == wide || !self.is_astray(graph, probe) {
-                break;
-            }
-        }
-        if level == 0 {
-            self.seed(graph.entries().iter().map(Slot::row).take_while(|&row| row != NO_ROW));
-        }
-        // Every row can be reached from the first, wherever the routes ended.
-        self.seed([member(level, 0)]);
-    }
-
-    /// Whether the last search ended among rows that are far closer to each other than to its
-    /// origin: in the wrong one of many tight clusters, perhaps.
-    fn is_astray<S: Slot>(&self, graph: &Graph<S>, probe: &Probe) -> bool {
-        self.results().next().is_none_or(|Scored { row, score }| {
-            // Not the very closest, which may be a near copy.
-            let near =
-                graph.level(0).neighbours(row).take(4).filter(|&near| near < probe.rows()).last();
-            near.is_none_or(|near| probe.may_dwarf(score, [row, near]))
-        })
     }
 
     /// Searches one level from the seeds. Rows that `is_result` rejects are walked through.
@@ -111,33 +71,12 @@ impl Walker {
         walk: Walk,
         is_result: impl Fn(u32) -> bool,
     ) -> bool {
-        let Self { beam, visited, seeds } = self;
-        let rows = probe.rows();
-        beam.reset(walk.width, walk.ties);
-        visited.reset(rows);
-        visited.visit(walk.absent.as_slice());
-        let mut scores = [0.0; DEGREE];
-        let mut offer = |beam: &mut Beam, fresh: &[u32], upcoming: &[u32]| {
-            probe.score_and_prefetch(fresh, &mut scores[..fresh.len()], upcoming);
-            // Most rows fall outside the beam; a mask finds the others without a branch each.
-            let bound = beam.bound();
-            let within =
-                (0..DEGREE).fold(0u32, |all, at| all | u32::from(scores[at] <= bound) << at);
-            let mut close = u64::from(within) & ((1 << fresh.len()) - 1);
-            while close != 0 {
-                let at = close.trailing_zeros() as usize;
-                close &= close - 1;
-                let (row, score) = (fresh[at], scores[at]);
-                level.prefetch(row);
-                beam.insert(Scored { row, score }, is_result(row));
-            }
+        let admit = |row| {
+            level.prefetch(row);
+            is_result(row)
         };
-        for seeds in seeds.chunks(DEGREE) {
-            let fresh = visited.visit(seeds);
-            probe.prefetch(visited.trail(fresh.clone()));
-            offer(beam, visited.trail(fresh), &[]);
-        }
-        seeds.clear();
+        self.start(probe, walk, &admit);
+        let Self { beam, visited, .. } = self;
         // The walk is bound by memory, so one row's neighbours are scored while the next row's load.
         let mut loading = 0..0;
         while visited.len() <= walk.budget {
@@ -159,14 +98,104 @@ impl Walker {
             } else {
                 // They lie end to end on the trail.
                 let upcoming = lead(&loaded)..lead(&loading).max(loaded.end);
-                offer(beam, visited.trail(loaded), visited.trail(upcoming));
+                offer(beam, probe, visited.trail(loaded), visited.trail(upcoming), &admit);
             }
         }
         false
     }
 
+    /// The same search on level 0, scoring only the neighbours that signposts show to be promising.
+    pub fn follow(
+        &mut self,
+        guide: &mut impl Guide,
+        probe: &Probe,
+        walk: Walk,
+        is_result: impl Fn(u32) -> bool,
+    ) -> bool {
+        self.start(probe, walk, &is_result);
+        let (Self { beam, visited, .. }, screen) = (self, probe.screen());
+        // In each turn some signposts load, those of the last turn are read, and the rows that the
+        // turn before that found promising are scored.
+        let (mut taken, mut count, mut loading) = ([(0, 0.0); MOST_TOGETHER], 0, 0..0);
+        while visited.len() <= walk.budget {
+            let (due, due_count) = (taken, std::mem::take(&mut count));
+            let is_idle = due_count == 0 && loading.is_empty();
+            while count < MOST_TOGETHER
+                && let Some((next, ahead)) = beam.next()
+                && ahead < walk.depth
+                && ((is_idle && count == 0) || ahead >= SETTLED + 2 * count)
+            {
+                beam.expand();
+                taken[count] = (guide.find(next.row), next.score);
+                count += 1;
+            }
+            if is_idle && count == 0 {
+                return true;
+            }
+            let (signposts, start) = (guide.signposts(), visited.len());
+            for (turn, &(place, _)) in taken[..count].iter().enumerate() {
+                let (list, bearings) = signposts.get(place);
+                prefetch(list, 0, DEGREE);
+                if turn >= due_count {
+                    prefetch(bearings, 0, bearings.len());
+                }
+            }
+            // Past `count`, `taken` still holds the signposts that are being read.
+            for (&(place, score), &(upcoming, _)) in due[..due_count].iter().zip(&taken) {
+                let ((list, bearings), upcoming) =
+                    (signposts.get(place), signposts.get(upcoming).1);
+                visited
+                    .visit_some(list, screen.promising([bearings, upcoming], score, beam.bound()));
+            }
+            let loaded = std::mem::replace(&mut loading, start..visited.len());
+            let mut upcoming = visited.trail(loading.clone());
+            for rows in visited.trail(loaded).chunks(DEGREE) {
+                offer(beam, probe, rows, std::mem::take(&mut upcoming), &is_result);
+            }
+            probe.prefetch(upcoming);
+        }
+        false
+    }
+
+    /// Forgets the last search, and puts the seeds in the beam.
+    #[inline(always)]
+    fn start(&mut self, probe: &Probe, walk: Walk, admit: &impl Fn(u32) -> bool) {
+        let Self { beam, visited, seeds } = self;
+        beam.reset(walk.width, walk.ties);
+        visited.reset(probe.rows());
+        visited.visit(walk.absent.as_slice());
+        for seeds in seeds.chunks(DEGREE) {
+            let fresh = visited.visit(seeds);
+            probe.prefetch(visited.trail(fresh.clone()));
+            offer(beam, probe, visited.trail(fresh), &[], admit);
+        }
+        seeds.clear();
+    }
+
     /// The results of the last search, closest first.
     pub fn results(&self) -> impl Iterator<Item = Scored> {
         self.beam.results()
+    }
+}
+
+/// Scores at most [`DEGREE`] `rows` while the `upcoming` ones load. For each that enters the beam,
+/// `admit` says whether it is a result.
+fn offer(
+    beam: &mut Beam,
+    probe: &Probe,
+    rows: &[u32],
+    upcoming: &[u32],
+    admit: &impl Fn(u32) -> bool,
+) {
+    let mut scores = [0.0; DEGREE];
+    probe.score_and_prefetch(rows, &mut scores[..rows.len()], upcoming);
+    // Most rows fall outside the beam; a mask finds the others without a branch each.
+    let bound = beam.bound();
+    let within = (0..DEGREE).fold(0u32, |all, at| all | u32::from(scores[at] <= bound) << at);
+    let mut close = u64::from(within) & ((1 << rows.len()) - 1);
+    while close != 0 {
+        let at = close.trailing_zeros() as usize;
+        close &= close - 1;
+        beam.insert(Scored { row: rows[at], score: scores[at] }, admit(rows[at]));
     }
 }

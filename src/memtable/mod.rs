@@ -12,11 +12,13 @@ use arc_swap::ArcSwap;
 use fixedbitset::FixedBitSet;
 
 use self::id_chains::IdChains;
-use crate::distance::{Encoder, FlatVectors, Scale, Space, Vectors, code_len, sketch, sketch_len};
+use crate::distance::{
+    Columns, Encoded, Encoder, FlatVectors, Scale, Space, Vectors, code_len, sketch_len,
+};
 use crate::error::{Error, Result};
 use crate::filter::{Condition, GrowingIndex};
 use crate::fs::AppendVec;
-use crate::graph::{Copies, Graph, GraphBuilder};
+use crate::graph::{Copies, DEGREE, Graph, GraphBuilder};
 use crate::id::{IdKind, Key};
 use crate::merge::Adjacency;
 use crate::recall::{self, Curve};
@@ -144,8 +146,7 @@ impl Memtable {
 
     /// Appends rows that there is room for, without linking them. One call runs at a time.
     pub fn append(&self, rows: &[NewRow]) {
-        let dim = self.encoder.centre.len();
-        let (mut code, mut bytes) = (vec![0; code_len(dim)], vec![0; sketch_len(dim)]);
+        let mut encoded = Encoded::new(&self.encoder);
         for row in rows {
             self.id_text.extend(row.key.text());
             self.ids.extend(&[match row.key {
@@ -155,14 +156,12 @@ impl Memtable {
             self.metadata.extend(row.metadata);
             self.metadata_ends.extend(&[self.metadata.len() as u64]);
             self.vectors.extend(row.vector);
-            let scale = self.encoder.encode(row.vector, &mut code);
-            if !bytes.is_empty() {
-                self.sketch_scales.extend(&[sketch(&code, scale, dim, &mut bytes)]);
-                self.sketches.extend(&bytes);
-            }
-            self.codes.extend(&code);
+            encoded.set(row.vector);
+            self.sketch_scales.extend(encoded.sketch_scale.as_slice());
+            self.sketches.extend(&encoded.sketch);
+            self.codes.extend(&encoded.code);
             self.id_chains.push(row.key);
-            self.scales.extend(&[scale]);
+            self.scales.extend(&[encoded.scale]);
         }
     }
 
@@ -178,13 +177,21 @@ impl Memtable {
     pub fn link(&self, workers: &Workers) -> Result<()> {
         let mut copies = lock(&self.copies);
         let space = self.space();
-        self.graph.link(&space, &mut copies, workers)?;
+        self.graph.link(&space, self.beam(space.rows()), &mut copies, workers)?;
         // A full memtable is about to be flushed and measured anyway, so its curve can be staler.
         let growth = if self.is_full() { MEASURED_AT_GROWTH.pow(3) } else { MEASURED_AT_GROWTH };
         if space.rows() / growth >= self.curve.load().rows.max(128) {
             self.curve.store(recall::measure_roughly(&self.graph(), &space, workers)?.into());
         }
         Ok(())
+    }
+
+    /// The beam to link with: narrower than usual where that has been finding nearly every row's
+    /// neighbours.
+    fn beam(&self, rows: u32) -> usize {
+        let usual = self.graph.options.beam;
+        let enough = self.curve.load().width(DEGREE as f32, 0.99, rows).unwrap_or(usual);
+        enough.clamp(usual * 3 / 5, usual)
     }
 
     /// The recall of the graph, as it was last measured.
@@ -204,13 +211,14 @@ impl Memtable {
     }
 
     pub fn space(&self) -> Space<'_> {
-        let scales = &self.scales[..];
-        Space::new(
-            &self.encoder,
-            (&self.codes, scales),
-            (&self.sketches, &self.sketch_scales),
-            self,
-        )
+        // The scales are counted first, so that the other columns have at least as many rows.
+        let columns = Columns {
+            scales: &self.scales,
+            codes: &self.codes,
+            sketches: &self.sketches,
+            sketch_scales: &self.sketch_scales,
+        };
+        Space::new(&self.encoder, columns, self)
     }
 
     pub fn graph(&self) -> Graph<'_, AtomicU32> {

@@ -2,10 +2,9 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::reverse::Inverted;
 use crate::distance::Space;
 use crate::error::Result;
-use crate::graph::{DEGREE, Graph, GraphBuilder, NO_ROW, Scratch, Slot};
+use crate::graph::{DEGREE, Graph, GraphBuilder, Inverted, NO_ROW, Scratch, Slot};
 use crate::workers::{Workers, runs};
 
 /// The edges of a graph of any degree. They are not trusted to lead to rows that exist.

@@ -7,7 +7,6 @@ mod fold;
 mod load;
 pub mod mos;
 pub mod pivots;
-mod reverse;
 pub mod rnsm;
 
 pub use fold::{Layout, merge};

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::reverse::Inverted;
+use crate::graph::Inverted;
 
 /// Rows numbered from 0, in groups that each start with a pivot and go on with its followers.
 pub struct Groups {

@@ -6,10 +6,9 @@
 use std::ops::Range;
 
 use super::pivots::Groups;
-use super::reverse::Inverted;
 use crate::distance::Space;
 use crate::error::Result;
-use crate::graph::{DEGREE, Graph, GraphBuilder, NO_ROW, Scratch, Slot, Walk};
+use crate::graph::{DEGREE, Graph, GraphBuilder, Inverted, NO_ROW, Scratch, Slot, Walk};
 use crate::workers::{Workers, runs};
 
 /// The parameters of one merge.

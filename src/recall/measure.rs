@@ -7,7 +7,9 @@ use super::{Curve, pool};
 use crate::distance::kernels::prefetch_vector;
 use crate::distance::{Metric, Probe, Query, Space};
 use crate::error::Result;
-use crate::graph::{Graph, Scored, Scratch, Slot, Walk, scatter, widest_worthwhile_beam};
+use crate::graph::{
+    Graph, Scored, Scratch, Signwriter, Slot, Walk, scatter, widest_worthwhile_beam,
+};
 use crate::workers::Workers;
 
 /// The values of k that get a curve. Fewer neighbours than 10 give too noisy a measure.
@@ -24,9 +26,14 @@ const TOGETHER: usize = 32;
 /// The widest beam tried. Past it the exact scan takes over.
 const WIDEST: usize = 4096;
 
-/// The curve that a segment keeps.
-pub fn measure<S: Slot>(graph: &Graph<S>, space: &Space, workers: &Workers) -> Result<Curve> {
-    measure_on(graph, space, (graph.rows / 50).clamp(100, FULL_SAMPLE), workers)
+/// The curve that a segment keeps. Its walks will follow signposts if there is a `signwriter`.
+pub fn measure<S: Slot>(
+    graph: &Graph<S>,
+    signwriter: Option<&Signwriter<S>>,
+    space: &Space,
+    workers: &Workers,
+) -> Result<Curve> {
+    measure_on(graph, signwriter, space, (graph.rows / 50).clamp(100, FULL_SAMPLE), workers)
 }
 
 /// A cheaper one, for a graph that is still growing.
@@ -35,11 +42,12 @@ pub fn measure_roughly<S: Slot>(
     space: &Space,
     workers: &Workers,
 ) -> Result<Curve> {
-    measure_on(graph, space, (graph.rows / 20).clamp(32, 80), workers)
+    measure_on(graph, None, space, (graph.rows / 20).clamp(32, 80), workers)
 }
 
 fn measure_on<S: Slot>(
     graph: &Graph<S>,
+    signwriter: Option<&Signwriter<S>>,
     space: &Space,
     samples: u32,
     workers: &Workers,
@@ -65,8 +73,9 @@ fn measure_on<S: Slot>(
             .map(|(vector, code)| space.query(vector, code))
             .collect();
         let nearest = scan(&probes.iter().map(Probe::fine).collect::<Vec<_>>(), workers)?;
-        let trial =
-            |at: usize| Trial::run(graph, space, &probes[at], rows[at], &nearest[at], &widths);
+        let trial = |at: usize| {
+            Trial::run(graph, signwriter, space, &probes[at], rows[at], &nearest[at], &widths)
+        };
         Ok((0..rows.len()).map(trial).collect::<Vec<_>>())
     })?;
     let mut trials: Vec<_> = trials.into_iter().flatten().collect();
@@ -139,6 +148,7 @@ impl Trial {
     /// `candidates` are the rows with the best scores, in order.
     fn run<S: Slot>(
         graph: &Graph<S>,
+        signwriter: Option<&Signwriter<S>>,
         space: &Space,
         probe: &Probe,
         row: u32,
@@ -165,7 +175,7 @@ impl Trial {
         }
         // Where rows lie along a line or a sheet, leaving one out cuts the graph. Walk through it.
         let is_thin = query.len() <= 4 || (0.0..thirtieth / 2.0).contains(&tenth);
-        let mut missed = Vec::new();
+        let (mut missed, mut guide) = (Vec::new(), signwriter.map(Signwriter::on_demand));
         Scratch::with(|Scratch { walker, rows, .. }| {
             for width in widths.iter().map(|&width| width as usize) {
                 let walk = Walk {
@@ -175,7 +185,10 @@ impl Trial {
                     ..Walk::of_width(width)
                 };
                 walker.descend(graph, probe, 0, width);
-                walker.search(&graph.level(0), probe, walk, |other| other != row);
+                match &mut guide {
+                    Some(guide) => walker.follow(guide, probe, walk, |other| other != row),
+                    None => walker.search(&graph.level(0), probe, walk, |other| other != row),
+                };
                 // By score, not by row, so that any copy of a true neighbour counts.
                 rows.clear();
                 rows.extend(walker.results().take(RERANKED).map(|found| found.row));

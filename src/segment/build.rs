@@ -7,11 +7,22 @@ use super::{Gathered, Header, Input, id_index, value_index};
 use crate::directory::OutputFile;
 use crate::distance::{Encoder, Table, Vectors};
 use crate::error::Result;
-use crate::graph::Renumbering;
+use crate::graph::{DEGREE, Renumbering, Signwriter, Slot, signpost_len};
 use crate::id::{IdKind, Key};
-use crate::recall::{self, Curve};
+use crate::recall;
 use crate::schema::Schema;
 use crate::workers::Workers;
+
+/// A smaller segment gets no signposts: they double its size, and it is searched quickly anyway.
+const LEAST_SIGNPOSTED: u32 = 4096;
+
+/// How long a new segment is expected to stay.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stay {
+    /// Until the next pause in writing, which is too short for signposts to pay.
+    Brief,
+    Lasting,
+}
 
 /// Merges `inputs`, which have at least one live row, into `file`, and syncs it.
 pub fn build(
@@ -19,33 +30,34 @@ pub fn build(
     schema: &Schema,
     id_kind: IdKind,
     inputs: &[Input],
+    stay: Stay,
     workers: &Workers,
 ) -> Result<()> {
     let gathered = Gathered::new(schema, inputs, workers)?;
     let mut out = ContainerWriter::new(file, workers);
-    let (order, curve) = write_graph(&mut out, schema, &gathered, workers)?;
+    let (order, header) = write_graph(&mut out, schema, id_kind, &gathered, stay, workers)?;
     write_records(&mut out, &gathered, &order)?;
-    out.finish(Header {
-        rows: order.len() as u32,
-        dim: schema.dim,
-        metric: schema.metric,
-        id_kind,
-        curve,
-    })
+    out.finish(header)
 }
 
 /// Merges the graphs and writes what a search reads. Returns the gathered rows in their new order,
-/// and the graph's recall.
+/// and the segment's header.
 fn write_graph(
     out: &mut ContainerWriter,
     schema: &Schema,
+    id_kind: IdKind,
     gathered: &Gathered,
+    stay: Stay,
     workers: &Workers,
-) -> Result<(Vec<u32>, Curve)> {
+) -> Result<(Vec<u32>, Header)> {
     let (codes, merged) = gathered.merge_graphs(schema, workers)?;
     let (space, graph) = (codes.space(gathered), merged.graph());
     let renumbering = Renumbering::by_locality(&graph);
     let order = || renumbering.old_rows.iter().copied();
+    let signwriter = signpost_len(space.encoder)
+        .filter(|_| stay == Stay::Lasting && graph.rows >= LEAST_SIGNPOSTED);
+    let signwriter =
+        signwriter.map(|len| Signwriter::new(&graph, &space, len, workers)).transpose()?;
     let write = || {
         out.array("centre", space.encoder.centre.iter().copied())?;
         out.array(
@@ -54,12 +66,43 @@ fn write_graph(
         )?;
         out.array("routes", renumbering.routes(&graph))?;
         out.array("edges", renumbering.edges(&graph))?;
+        if let Some(signwriter) = &signwriter {
+            out.section("signposts", |out| {
+                write_signposts(out, signwriter, &renumbering, workers)
+            })?;
+        }
         write_table(out, ["codes", "scales"], Some(space.codes), &renumbering.old_rows)?;
         write_table(out, ["sketches", "sketch_scales"], space.sketches, &renumbering.old_rows)?;
         out.section("vectors", |out| order().try_for_each(|row| out.put(&gathered.vector(row))))
     };
-    let curve = workers.overlap(write, |workers| recall::measure(&graph, &space, workers))?;
-    Ok((renumbering.old_rows, curve))
+    let measure = |workers: &Workers| recall::measure(&graph, signwriter.as_ref(), &space, workers);
+    let curve = workers.overlap(write, measure)?;
+    let (dim, metric, rotated) = (schema.dim, schema.metric, space.encoder.is_rotated);
+    Ok((renumbering.old_rows, Header { rows: graph.rows, dim, metric, id_kind, rotated, curve }))
+}
+
+fn write_signposts<S: Slot>(
+    out: &mut ContainerWriter,
+    signwriter: &Signwriter<S>,
+    renumbering: &Renumbering,
+    workers: &Workers,
+) -> Result<()> {
+    const ROUND: usize = 8192;
+    const RUN: usize = 128;
+    let mut buffer = vec![0; ROUND * signwriter.len];
+    renumbering.old_rows.chunks(ROUND).try_for_each(|rows| {
+        let words = &mut buffer[..rows.len() * signwriter.len];
+        workers.each(
+            rows.chunks(RUN).zip(words.chunks_mut(RUN * signwriter.len)),
+            |(rows, words)| {
+                signwriter.write(rows, words);
+                let lists =
+                    words.chunks_mut(signwriter.len).flat_map(|signpost| &mut signpost[..DEGREE]);
+                lists.for_each(|row| *row = renumbering.renumbered(row));
+            },
+        )?;
+        out.put(words)
+    })
 }
 
 fn write_table<T: Pod>(

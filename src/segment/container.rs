@@ -97,6 +97,10 @@ impl Container {
         Error::damaged(&self.path, reason)
     }
 
+    pub fn has_section(&self, name: &str) -> bool {
+        self.sections.contains_key(name)
+    }
+
     /// Finds a section, which must have `len` elements if that is given.
     pub fn section<T>(&self, name: &str, len: Option<usize>) -> Result<Section<T>> {
         let fits = |&&(offset, bytes): &&(usize, usize)| {

@@ -13,15 +13,17 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::build::build;
+pub use self::build::{Stay, build};
 use self::container::{Container, Section};
 pub use self::edits::Edits;
 pub use self::gather::{Gathered, Input};
 use crate::directory::{Directory, FileName, OutputFile};
-use crate::distance::kernels::{prefetch, prefetch_vector};
-use crate::distance::{Encoder, FlatVectors, Metric, Scale, Space, Vectors, code_len, sketch_len};
+use crate::distance::kernels::{LONGEST_CODE, prefetch, prefetch_vector};
+use crate::distance::{
+    Columns, Encoder, FlatVectors, Metric, Scale, Space, Vectors, code_len, sketch_len,
+};
 use crate::error::Result;
-use crate::graph::{DEGREE, Graph, MAX_ROWS, route_slots};
+use crate::graph::{DEGREE, Graph, MAX_ROWS, Signposts, route_slots, signpost_len};
 use crate::id::{IdKind, Key};
 use crate::merge::Adjacency;
 use crate::recall::Curve;
@@ -36,6 +38,8 @@ struct Header {
     dim: usize,
     metric: Metric,
     id_kind: IdKind,
+    #[serde(default)]
+    rotated: bool,
     curve: Curve,
 }
 
@@ -46,6 +50,7 @@ pub struct Segment {
     centroid: Vec<f32>,
     edges: Section<u32>,
     routes: Section<u32>,
+    signposts: Option<Section<u32>>,
     codes: Section<i8>,
     scales: Section<Scale>,
     sketches: Section<u8>,
@@ -75,11 +80,20 @@ impl Segment {
         if !(1..=MAX_ROWS).contains(&rows) {
             return Err(file.damaged(format!("it claims {rows} rows")));
         }
+        if header.rotated && dim > LONGEST_CODE {
+            return Err(file.damaged("its codes are too long to have been rotated"));
+        }
         let vectors = file.section("vectors", Some(rows * dim))?;
         file.expect_walks_before(vectors);
         let point = |name| Ok(file.checked_whole(file.section::<f32>(name, Some(dim))?)?.to_vec());
+        let encoder =
+            Encoder { metric: schema.metric, centre: point("centre")?, is_rotated: header.rotated };
+        let signposts = signpost_len(&encoder).filter(|_| file.has_section("signposts"));
         Ok(Self {
-            encoder: Encoder { metric: schema.metric, centre: point("centre")? },
+            encoder,
+            signposts: signposts
+                .map(|len| file.section("signposts", Some(rows * len)))
+                .transpose()?,
             centroid: point("centroid")?,
             edges: file.section("edges", Some(rows * DEGREE))?,
             routes: file.section("routes", Some(route_slots(header.rows)))?,
@@ -125,15 +139,25 @@ impl Segment {
     }
 
     pub fn space(&self) -> Space<'_> {
-        let codes = (self.file.unchecked(self.codes), self.file.unchecked(self.scales));
-        let sketches =
-            (self.file.unchecked(self.sketches), self.file.unchecked(self.sketch_scales));
-        Space::new(&self.encoder, codes, sketches, self)
+        let columns = Columns {
+            codes: self.file.unchecked(self.codes),
+            scales: self.file.unchecked(self.scales),
+            sketches: self.file.unchecked(self.sketches),
+            sketch_scales: self.file.unchecked(self.sketch_scales),
+        };
+        Space::new(&self.encoder, columns, self)
     }
 
     pub fn graph(&self) -> Graph<'_, u32> {
         let (edges, routes) = (self.file.unchecked(self.edges), self.file.unchecked(self.routes));
         Graph { edges, routes, rows: self.rows() }
+    }
+
+    pub fn signposts(&self) -> Option<Signposts<'_>> {
+        Some(Signposts {
+            words: self.file.unchecked(self.signposts?),
+            len: signpost_len(&self.encoder)?,
+        })
     }
 
     /// The recall of the graph.

@@ -3,9 +3,9 @@
 use serde_json::{Map, Value};
 
 use super::{Segment, value_index};
-use crate::distance::{Scale, Vectors, code_len, sketch, sketch_len};
+use crate::distance::{Encoded, Scale, Vectors};
 use crate::error::Result;
-use crate::graph;
+use crate::graph::{self, NO_ROW};
 use crate::rows::{Rows, span_of};
 use crate::workers::{Workers, runs};
 
@@ -14,9 +14,10 @@ impl Segment {
         self.check(workers)?;
         graph::validate(&self.graph()).map_err(|broken| self.file.damaged(broken))?;
         workers.map(runs(0..self.rows(), 4096), |mut run| {
-            let dim = self.header.dim;
-            let (mut code, mut bytes) = (vec![0; code_len(dim)], vec![0; sketch_len(dim)]);
-            run.try_for_each(|row| self.verify_row(row, &mut code, &mut bytes))
+            let mut encoded = Encoded::new(&self.encoder);
+            run.try_for_each(|row| {
+                self.verify_row(row, &mut encoded).and_then(|()| self.verify_signpost(row))
+            })
         })?;
         self.verify_value_index()
     }
@@ -39,23 +40,40 @@ impl Segment {
         }
     }
 
-    fn verify_row(&self, row: u32, code: &mut [i8], bytes: &mut [u8]) -> Result<()> {
+    fn verify_signpost(&self, row: u32) -> Result<()> {
+        let Some((list, bearings)) = self.signposts().map(|all| all.get(row)) else {
+            return Ok(());
+        };
+        let broken = |rule| Err(self.file.damaged(format!("row {row}: its signpost {rule}")));
+        let (ends, padding) =
+            list.split_at(list.iter().take_while(|&&end| end < self.rows()).count());
+        let edges: Vec<u32> = self.graph().level(0).neighbours(row).collect();
+        if !ends.starts_with(&edges) || padding.iter().any(|&end| end != NO_ROW) {
+            return broken("does not list its edges");
+        }
+        let mut expected = bearings.to_vec();
+        self.space().take_bearings(row, ends, &[], &mut expected);
+        if bearings == expected { Ok(()) } else { broken("has the wrong bearings") }
+    }
+
+    fn verify_row(&self, row: u32, encoded: &mut Encoded) -> Result<()> {
         let broken = |rule: &dyn std::fmt::Display| self.file.damaged(format!("row {row}: {rule}"));
         if self.find(self.key(row)?)? != Some(row) {
             return Err(broken(&"its id is repeated, or missing from the index"));
         }
         let (vector, space) = (self.vector(row), self.space());
         self.header.metric.check(self.header.dim, &vector).map_err(|error| broken(&error))?;
-        let scale = self.encoder.encode(&vector, code);
+        encoded.set(&vector);
         let bits = bytemuck::cast::<Scale, u64>;
-        if code != space.codes.row(row) || bits(scale) != bits(space.codes.scale(row)) {
+        if encoded.code != space.codes.row(row)
+            || bits(encoded.scale) != bits(space.codes.scale(row))
+        {
             return Err(broken(&"its code is not that of its vector"));
         }
-        if let Some(sketches) = space.sketches {
-            let scale = sketch(code, scale, self.header.dim, bytes);
-            if bytes != sketches.row(row) || bits(scale) != bits(sketches.scale(row)) {
-                return Err(broken(&"its sketch is not that of its code"));
-            }
+        if let Some((sketches, scale)) = space.sketches.zip(encoded.sketch_scale)
+            && (encoded.sketch != sketches.row(row) || bits(scale) != bits(sketches.scale(row)))
+        {
+            return Err(broken(&"its sketch is not that of its code"));
         }
         let json = self.metadata(row)?;
         if !json.is_empty() && serde_json::from_slice::<Map<String, Value>>(json).is_err() {

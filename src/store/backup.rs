@@ -5,7 +5,7 @@ use super::shared::Shared;
 use crate::directory::{Directory, FileName};
 use crate::error::{Error, Result};
 use crate::manifest::{Manifest, SegmentEntry};
-use crate::segment::{self, Segment};
+use crate::segment::{self, Segment, Stay};
 use crate::view::{Part, View};
 
 impl Shared {
@@ -62,6 +62,7 @@ impl Shared {
                 &view.schema,
                 id_kind,
                 &unflushed,
+                Stay::Lasting,
                 &workers,
             )?;
             let fingerprint = Segment::open(dest, number, &view.schema, id_kind)?.fingerprint();

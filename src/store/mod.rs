@@ -128,7 +128,7 @@ impl Store {
     /// A view of the store as it is now, which later writes do not change.
     pub fn snapshot(&self) -> Result<Snapshot> {
         let shared = self.shared()?;
-        Ok(Snapshot::new(shared.view()?, shared.config.threads))
+        Ok(Snapshot::new(shared.view()?, &shared.config))
     }
 
     /// The record with this id.

@@ -214,6 +214,7 @@ impl Options {
             schema,
             durability: self.durability,
             threads: self.threads.unwrap_or_else(cores),
+            cache_size: self.fs.cache_size().unwrap_or(u64::MAX),
             memtable_rows: memtable_rows.min(max_segment_rows),
             max_segment_rows,
             auto_compact: self.auto_compact,
@@ -228,6 +229,8 @@ pub struct Config {
     pub schema: Schema,
     pub durability: Durability,
     pub threads: usize,
+    /// The most bytes of files that can be in memory at once.
+    pub cache_size: u64,
     pub memtable_rows: usize,
     pub max_segment_rows: usize,
     pub auto_compact: bool,

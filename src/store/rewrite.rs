@@ -8,9 +8,17 @@ use crate::compaction::{self, Mode, SMALL_ROWS, Summary};
 use crate::directory::FileName;
 use crate::error::Result;
 use crate::id::IdKind;
-use crate::segment::{self, Input, Segment};
+use crate::segment::{self, Input, Segment, Stay};
 use crate::view::{Part, View};
 use crate::workers::{Workers, lock_interruptibly};
+
+fn summary(part: &Part) -> Option<Summary<'_>> {
+    Some(Summary {
+        live: part.live(),
+        stale: part.edits.stale(),
+        centroid: part.segment()?.centroid(),
+    })
+}
 
 impl Shared {
     /// Flushes everything written so far.
@@ -35,10 +43,31 @@ impl Shared {
                 .iter()
                 .filter_map(Part::memtable)
                 .try_for_each(|memtable| memtable.link(workers))?;
-            self.rewrite(view.id_kind, &inputs, logs.len(), workers)
+            self.rewrite(
+                view.id_kind,
+                &inputs,
+                logs.len(),
+                self.stay_of_flush(&view, &inputs),
+                workers,
+            )
         })?;
         self.flushes.fetch_add(1, Ordering::Relaxed);
         Ok(())
+    }
+
+    /// Whether the compactor will merge what flushing `memtables` gives, once writes pause.
+    fn stay_of_flush(&self, view: &View, memtables: &[Part]) -> Stay {
+        let mut summaries: Vec<_> = view.parts.iter().filter_map(summary).collect();
+        let is_compacting = self.config.auto_compact && self.check_open().is_ok();
+        // Where it lies matters only at the cap, so any centroid will do.
+        let Some(&other) = summaries.first().filter(|_| is_compacting) else {
+            return Stay::Lasting;
+        };
+        summaries.push(Summary { live: memtables.iter().map(Part::live).sum(), stale: 0, ..other });
+        match compaction::choose(&summaries, Mode::Idle, self.config.max_segment_rows) {
+            Some(chosen) if chosen.contains(&(summaries.len() - 1)) => Stay::Brief,
+            _ => Stay::Lasting,
+        }
     }
 
     /// The segments that the policy would merge next, among those that `is_eligible` accepts.
@@ -49,12 +78,8 @@ impl Shared {
         is_eligible: impl Fn(&Part) -> bool,
     ) -> Option<Vec<Part>> {
         let parts = view.parts.iter().filter(|part| is_eligible(part));
-        let (parts, summaries): (Vec<_>, Vec<_>) = parts
-            .filter_map(|part| {
-                let (stale, centroid) = (part.edits.stale(), part.segment()?.centroid());
-                Some((part, Summary { live: part.live(), stale, centroid }))
-            })
-            .unzip();
+        let (parts, summaries): (Vec<_>, Vec<_>) =
+            parts.filter_map(|part| Some((part, summary(part)?))).unzip();
         let chosen = compaction::choose(&summaries, mode, self.config.max_segment_rows)?;
         Some(chosen.into_iter().map(|at| parts[at].clone()).collect())
     }
@@ -72,7 +97,7 @@ impl Shared {
         let id_kind = view.id_kind;
         // Holding the view would keep its memtables in memory for the whole merge.
         drop(view);
-        self.or_halt(|| self.rewrite(id_kind, &inputs, 0, workers))?;
+        self.or_halt(|| self.rewrite(id_kind, &inputs, 0, Stay::Lasting, workers))?;
         self.merges.fetch_add(1, Ordering::Relaxed);
         Ok(true)
     }
@@ -135,12 +160,14 @@ impl Shared {
         id_kind: Option<IdKind>,
         inputs: &[Part],
         logs: usize,
+        stay: Stay,
         workers: &Workers,
     ) -> Result<()> {
         let sources: Vec<_> = inputs.iter().map(Part::input).collect();
         let id_kind = id_kind.filter(|_| inputs.iter().any(|part| part.live() > 0));
-        let merged =
-            id_kind.map(|id_kind| self.write_segment(id_kind, &sources, workers)).transpose()?;
+        let merged = id_kind
+            .map(|id_kind| self.write_segment(id_kind, &sources, stay, workers))
+            .transpose()?;
 
         let mut writer = self.writer()?;
         if let Some(merged) = &merged {
@@ -160,6 +187,7 @@ impl Shared {
         &self,
         id_kind: IdKind,
         inputs: &[Input],
+        stay: Stay,
         workers: &Workers,
     ) -> Result<Part> {
         let (dir, schema) = (&self.config.dir, &self.config.schema);
@@ -170,7 +198,7 @@ impl Shared {
         drop(writer);
         let written = dir
             .create(name)
-            .and_then(|file| segment::build(file, schema, id_kind, inputs, workers));
+            .and_then(|file| segment::build(file, schema, id_kind, inputs, stay, workers));
         let segment = written.and_then(|()| Segment::open(dir, number, schema, id_kind));
         let segment = segment.inspect_err(|_| self.abandon(name))?;
         tracing::debug!(%name, inputs = inputs.len(), rows = segment.rows(), "wrote a segment");

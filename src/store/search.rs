@@ -112,6 +112,7 @@ impl<Q> Search<Q> {
                 effort,
                 selections,
                 with_metadata: self.with_metadata,
+                fits_in_memory: snapshot.view.segment_bytes() <= snapshot.cache_size,
             },
         ))
     }
@@ -134,7 +135,7 @@ impl BatchSearch<'_> {
 
     /// Runs the search, and returns the hits of each query.
     pub fn run(self) -> Result<Vec<Vec<Hit>>> {
-        let (Snapshot { view, threads }, request) = self.prepare()?;
+        let (Snapshot { view, threads, .. }, request) = self.prepare()?;
         if self.threads == Some(0) {
             return Err(Error::invalid("threads must be at least 1"));
         }
@@ -142,6 +143,6 @@ impl BatchSearch<'_> {
             view.schema.check_vector(query).map_err(|error| error.at_row(row))?;
         }
         let workers = Workers::new(self.threads.unwrap_or(*threads));
-        workers.map(self.queries.iter(), |query| view.search(query, &request))
+        view.search_batch(&self.queries, &request, &workers)
     }
 }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::options::Config;
 use super::scan::Scan;
 use super::search::{BatchSearch, Search};
 use crate::error::{Error, Result};
@@ -23,11 +24,13 @@ use crate::workers::Workers;
 pub struct Snapshot {
     pub(super) view: Arc<View>,
     pub(super) threads: usize,
+    /// The most bytes of files that can be in memory at once.
+    pub(super) cache_size: u64,
 }
 
 impl Snapshot {
-    pub(super) fn new(view: Arc<View>, threads: usize) -> Self {
-        Self { view, threads }
+    pub(super) fn new(view: Arc<View>, config: &Config) -> Self {
+        Self { view, threads: config.threads, cache_size: config.cache_size }
     }
 
     /// The record with this id. An id of the kind that the store does not hold is an error.

@@ -1,6 +1,7 @@
 //! The store at one moment: an immutable list of memtables and segments, each with its edits.
 
 mod apply;
+mod inquiry;
 mod leads;
 mod load;
 mod nearest;
@@ -46,6 +47,10 @@ impl View {
 
     pub fn segments(&self) -> impl Iterator<Item = &Part> {
         self.parts.iter().filter(|part| part.segment().is_some())
+    }
+
+    pub fn segment_bytes(&self) -> u64 {
+        self.parts.iter().filter_map(Part::segment).map(|segment| segment.size()).sum()
     }
 
     pub fn memtables(&self) -> impl Iterator<Item = &Part> {

@@ -17,6 +17,10 @@ impl Nearest {
         Self { k, heap: BinaryHeap::with_capacity(k.min(1024) + 1), bound: radius }
     }
 
+    pub fn len(&self) -> usize {
+        self.heap.len()
+    }
+
     /// The distance beyond which no row can enter.
     #[inline]
     pub fn bound(&self) -> f32 {

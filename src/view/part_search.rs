@@ -1,12 +1,12 @@
-//! One query in one part: a walk where that is cheaper and succeeds, and otherwise a scan.
+//! A request in one part: a walk where that is cheaper and succeeds, and otherwise a scan.
 
-use super::leads::Leads;
-use super::nearest::Nearest;
+use super::inquiry::Inquiry;
 use super::{Effort, Location, Part, Request, Selection, Source};
 use crate::distance::{Probe, Space};
 use crate::error::Result;
 use crate::graph::{
-    Graph, Scored, Scratch, Slot, WALK_PENALTY, Walk, Walker, widest_worthwhile_beam,
+    Approach, Graph, Scored, Scratch, Signposts, Slot, WALK_PENALTY, Walk, Walker,
+    widest_worthwhile_beam,
 };
 use crate::recall::{Curve, pool};
 
@@ -18,55 +18,73 @@ const RADIUS_RECALL: f32 = 0.99;
 /// routes led to the wrong cluster.
 const FAR_WIDTH: usize = 128;
 
+#[derive(Clone, Copy)]
 pub struct PartSearch<'a> {
     pub request: &'a Request,
-    pub query: &'a [f32],
     /// The part's position in its view.
     pub at: usize,
     pub part: &'a Part,
-    pub space: &'a Space<'a>,
+    pub space: Space<'a>,
     pub selection: Option<&'a Selection>,
     /// The rows that may be returned, and their share of those in all parts.
     pub eligible: usize,
     pub share: f32,
-    pub leads: &'a mut Leads,
-    pub nearest: &'a mut Nearest,
 }
 
 impl PartSearch<'_> {
-    pub fn run(&mut self, scratch: &mut Scratch) -> Result<()> {
+    /// Follows the routes for a query that will be run later. None if it will not be walked.
+    pub fn approach(&self, query: &[f32], scratch: &mut Scratch) -> Option<Approach> {
+        let (probe, walker) = (self.space.query(query, &mut scratch.query), &mut scratch.walker);
+        let width =
+            |curve: &Curve, rows| Some(self.plan(self.first_wanted(), 0, curve, rows)?.depth);
+        Some(match &self.part.source {
+            Source::Memtable(memtable) => {
+                let graph = memtable.graph();
+                walker.approach(&graph, &probe, width(&memtable.curve(), graph.rows)?)
+            }
+            Source::Segment(segment) => {
+                walker.approach(&segment.graph(), &probe, width(segment.curve(), segment.rows())?)
+            }
+        })
+    }
+
+    pub fn run(&self, inquiry: &mut Inquiry, scratch: &mut Scratch) -> Result<()> {
         let (part, selection) = (self.part, self.selection);
         if let Effort::Exact = self.request.effort {
-            let mut compare =
-                |row| part.source().checked_vector(row).map(|vector| self.offer(row, &vector));
+            let mut compare = |row| {
+                part.source().checked_vector(row).map(|vector| self.offer(inquiry, row, &vector))
+            };
             return match selection {
                 Some(selection) => selection.rows.ones().try_for_each(|row| compare(row as u32)),
                 None => part.input().live_rows().try_for_each(compare),
             };
         }
         let (probe, walker) =
-            (self.space.query(self.query, &mut scratch.query), &mut scratch.walker);
+            (self.space.query(inquiry.query, &mut scratch.query), &mut scratch.walker);
         let walked = match &part.source {
             Source::Memtable(memtable) => {
-                self.walk(&memtable.graph(), &memtable.curve(), &probe, walker)
+                self.walk(inquiry, &memtable.graph(), &memtable.curve(), &probe, walker)
             }
             Source::Segment(segment) => {
-                self.walk(&segment.graph(), segment.curve(), &probe, walker)
+                self.walk(inquiry, &segment.graph(), segment.curve(), &probe, walker)
             }
         };
         if walked.is_some() {
-            self.leads.add(self.at, &probe, walker.results());
+            inquiry.leads.add(self.at, &probe, walker.results());
         }
         let probe = probe.fine();
         match (walked.unwrap_or(0), selection) {
             (start, _) if start == part.rows => {}
             (start, Some(selection)) => self.scan(
+                inquiry,
                 &probe,
                 selection.rows.ones().map(|row| row as u32).skip_while(|&row| row < start),
             ),
-            (start, None) => {
-                self.scan(&probe, (start..part.rows).filter(|&row| !part.edits.is_dead(row)))
-            }
+            (start, None) => self.scan(
+                inquiry,
+                &probe,
+                (start..part.rows).filter(|&row| !part.edits.is_dead(row)),
+            ),
         }
         Ok(())
     }
@@ -74,6 +92,7 @@ impl PartSearch<'_> {
     /// Returns how many rows, from the first, the walk has covered; none if a scan is better.
     fn walk<S: Slot>(
         &self,
+        inquiry: &mut Inquiry,
         graph: &Graph<S>,
         curve: &Curve,
         probe: &Probe,
@@ -84,33 +103,30 @@ impl PartSearch<'_> {
             Some(selection) => row < linked && selection.rows.contains(row as usize),
             None => row < linked && !self.part.edits.is_dead(row),
         };
-        let mut wanted = if self.request.radius.is_some() { k.min(FIRST_WANTED) } else { k };
-        let mut least_width = 0;
+        let (mut wanted, mut least_width) = (self.first_wanted(), 0);
         loop {
-            let width = self.width(wanted, curve, graph.rows)?.max(wanted).max(least_width);
-            // The beam counts only eligible rows, so it holds this many in all.
-            let passing = width.saturating_mul(self.part.rows as usize) / self.eligible;
-            if passing > widest_worthwhile_beam(self.eligible) {
-                return None;
+            let walk = self.plan(wanted, least_width, curve, graph.rows)?;
+            let width = walk.depth;
+            match inquiry.approach.take() {
+                Some(approach) => walker.seed(approach.seeds),
+                None => walker.descend(graph, probe, 0, width),
             }
-            let walk = Walk {
-                width: pool(width, wanted),
-                depth: width,
-                ties: wanted.max(width / 2),
-                budget: self.eligible / WALK_PENALTY,
-                absent: None,
+            let is_finished = match self.signposts().filter(|_| self.request.fits_in_memory) {
+                Some(mut signposts) => walker.follow(&mut signposts, probe, walk, is_result),
+                None => walker.search(&graph.level(0), probe, walk, is_result),
             };
-            walker.descend(graph, probe, 0, width);
-            if !walker.search(&graph.level(0), probe, walk, is_result) {
+            if !is_finished {
                 return None;
             }
             walker.results().nth(wanted - 1)?;
             let is_inside = |found: &Scored| {
-                probe.least_distance(found.row, found.score) <= self.nearest.bound()
+                probe.least_distance(found.row, found.score) <= inquiry.nearest.bound()
             };
             if wanted < k && walker.results().filter(is_inside).count() >= wanted {
                 wanted = k.min(4 * width);
-            } else if width < FAR_WIDTH && self.is_far(curve, probe, walker.results().next()?) {
+            } else if width < FAR_WIDTH
+                && self.is_far(inquiry, curve, probe, walker.results().next()?)
+            {
                 least_width = FAR_WIDTH;
             } else {
                 return Some(linked);
@@ -118,35 +134,61 @@ impl PartSearch<'_> {
         }
     }
 
+    fn signposts(&self) -> Option<Signposts<'_>> {
+        self.part.segment()?.signposts()
+    }
+
+    fn first_wanted(&self) -> usize {
+        let k = self.request.k;
+        if self.request.radius.is_some() { k.min(FIRST_WANTED) } else { k }
+    }
+
+    /// The walk for `wanted` rows, unless a scan is cheaper.
+    fn plan(&self, wanted: usize, least_width: usize, curve: &Curve, rows: u32) -> Option<Walk> {
+        let width = self.width(wanted, curve, rows)?.max(wanted).max(least_width);
+        // The beam counts only eligible rows, so it holds this many in all.
+        let passing = width.saturating_mul(self.part.rows as usize) / self.eligible;
+        (passing <= widest_worthwhile_beam(self.eligible)).then(|| Walk {
+            width: pool(width, wanted),
+            depth: width,
+            ties: wanted.max(width / 2),
+            budget: self.eligible / WALK_PENALTY,
+            absent: None,
+        })
+    }
+
     /// The beam that finds the part's share of the `wanted` nearest rows.
     fn width(&self, wanted: usize, curve: &Curve, rows: u32) -> Option<usize> {
-        match (self.request.effort, self.request.radius) {
+        let width = match (self.request.effort, self.request.radius) {
             (Effort::Recall(recall), Some(_)) => {
-                curve.width(wanted as f32, recall.max(RADIUS_RECALL), rows)
+                curve.width(wanted as f32, recall.max(RADIUS_RECALL), rows)?
             }
             // Near rows tend to have been written together, so a part may hold more than its share.
             (Effort::Recall(recall), None) => {
-                curve.width(wanted as f32 * self.share.sqrt(), recall, rows)
+                curve.width(wanted as f32 * self.share.sqrt(), recall, rows)?
             }
-            (Effort::Beam(width), _) => Some(width),
-            (Effort::Exact, _) => None,
-        }
+            (Effort::Beam(width), _) => return Some(width),
+            (Effort::Exact, _) => return None,
+        };
+        // The curve was measured by the signposts, which list more edges than the graph does.
+        let lacks_signposts = !self.request.fits_in_memory && self.signposts().is_some();
+        Some(if lacks_signposts { width.saturating_add(width / 4) } else { width })
     }
 
     /// Whether the query is too far from every row found, here or in another part, to rely on the
     /// curve.
-    fn is_far(&self, curve: &Curve, probe: &Probe, closest: Scored) -> bool {
+    fn is_far(&self, inquiry: &Inquiry, curve: &Curve, probe: &Probe, closest: Scored) -> bool {
         matches!(self.request.effort, Effort::Recall(_))
             && self.selection.is_none()
             && curve.is_far(
                 probe
                     .distance_of(closest.score)
-                    .min(self.leads.closest())
-                    .min(self.nearest.bound()),
+                    .min(inquiry.leads.closest())
+                    .min(inquiry.nearest.bound()),
             )
     }
 
-    fn scan(&mut self, probe: &Probe, mut rows: impl Iterator<Item = u32>) {
+    fn scan(&self, inquiry: &mut Inquiry, probe: &Probe, mut rows: impl Iterator<Item = u32>) {
         const RUN: usize = 32;
         let mut fill = |run: &mut [u32; RUN]| {
             run.iter_mut().zip(&mut rows).map(|(place, row)| *place = row).count()
@@ -160,21 +202,16 @@ impl PartSearch<'_> {
             next_len = fill(&mut loading);
             probe.score_and_prefetch(&run[..len], &mut scores[..len], &loading[..next_len]);
             for (&row, &score) in run[..len].iter().zip(&scores) {
-                self.rerank(probe, Scored { row, score });
+                // Its score may already rule it out.
+                if probe.least_distance(row, score) <= inquiry.nearest.bound() {
+                    self.offer(inquiry, row, &self.space.vector(row));
+                }
             }
         }
     }
 
-    /// Offers a row by its true distance, unless its score already rules it out.
-    #[inline]
-    fn rerank(&mut self, probe: &Probe, Scored { row, score }: Scored) {
-        if probe.least_distance(row, score) <= self.nearest.bound() {
-            self.offer(row, &self.space.vector(row));
-        }
-    }
-
-    fn offer(&mut self, row: u32, vector: &[f32]) {
-        let distance = self.space.encoder.metric.distance(self.query, vector);
-        self.nearest.offer(Location { part: self.at, row }, distance);
+    fn offer(&self, inquiry: &mut Inquiry, row: u32, vector: &[f32]) {
+        let distance = self.space.encoder.metric.distance(inquiry.query, vector);
+        inquiry.nearest.offer(Location { part: self.at, row }, distance);
     }
 }

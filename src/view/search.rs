@@ -1,14 +1,19 @@
-//! Answers a query from every part of a view.
+//! Answers queries from every part of a view.
 
 use std::sync::Arc;
 
-use super::leads::Leads;
-use super::nearest::Nearest;
+use super::inquiry::Inquiry;
 use super::part_search::PartSearch;
-use super::{Location, Selection, View};
-use crate::error::{Error, Result};
+use super::{Selection, View};
+use crate::error::Result;
 use crate::graph::Scratch;
 use crate::record::Hit;
+use crate::workers::Workers;
+
+/// Fewer queries than this have too little in common to be worth sorting.
+const LEAST_SORTED: usize = 128;
+/// The most queries that are sorted together, and hold their leads at once.
+const MOST_SORTED: usize = 4096;
 
 /// How hard a search tries.
 #[derive(Clone, Copy, Debug)]
@@ -26,49 +31,91 @@ pub struct Request {
     /// With a filter, the rows that match in each part.
     pub selections: Option<Vec<Arc<Selection>>>,
     pub with_metadata: bool,
+    /// If not, signposts are left on disk, so that the far smaller edges and codes may still fit.
+    pub fits_in_memory: bool,
 }
 
 impl View {
     /// The hits for a query that has been checked.
     pub fn search(&self, query: &[f32], request: &Request) -> Result<Vec<Hit>> {
-        let selection = |at: usize| request.selections.as_ref().map(|selections| &*selections[at]);
-        let eligible =
-            |at: usize| selection(at).map_or(self.parts[at].live(), |selection| selection.count);
-        let total: usize = (0..self.parts.len()).map(eligible).sum();
-        let mut nearest = Nearest::new(request.k, request.radius.unwrap_or(f32::INFINITY));
-        let mut leads = Leads::default();
-        Scratch::with(|scratch| {
-            for at in (0..self.parts.len()).filter(|&at| eligible(at) > 0 && request.k > 0) {
-                let (part, eligible, selection) = (&self.parts[at], eligible(at), selection(at));
-                let (space, share) = (&part.space(), eligible as f32 / total as f32);
-                let (leads, nearest) = (&mut leads, &mut nearest);
-                PartSearch {
-                    request,
-                    query,
-                    at,
-                    part,
-                    space,
-                    selection,
-                    eligible,
-                    share,
-                    leads,
-                    nearest,
-                }
-                .run(scratch)?;
-            }
-            Ok::<_, Error>(())
-        })?;
-        leads.rerank(self, query, &mut nearest);
-        let hit = |(at, distance): (Location, f32)| {
-            let part = &self.parts[at.part];
-            part.source().checked_vector(at.row)?;
-            let metadata = if request.with_metadata { part.metadata(at.row)? } else { None };
-            Ok(Hit { id: part.source().key(at.row)?.to_id(), distance, metadata })
-        };
-        let mut hits = nearest.into_rows().map(hit).collect::<Result<Vec<_>>>()?;
-        hits.sort_unstable_by(|a, b| {
-            a.distance.total_cmp(&b.distance).then_with(|| a.id.cmp(&b.id))
-        });
+        self.answer(Inquiry::new(query, request), self.part_searches(request), request)
+    }
+
+    /// The hits for each of some queries that have been checked.
+    pub fn search_batch(
+        &self,
+        queries: &[&[f32]],
+        request: &Request,
+        workers: &Workers,
+    ) -> Result<Vec<Vec<Hit>>> {
+        if queries.len() < LEAST_SORTED || matches!(request.effort, Effort::Exact) {
+            return workers.map(queries.iter(), |query| self.search(query, request));
+        }
+        let mut hits = Vec::with_capacity(queries.len());
+        for queries in queries.chunks(MOST_SORTED) {
+            hits.extend(self.search_part_by_part(queries, request, workers)?);
+        }
         Ok(hits)
+    }
+
+    /// Takes all the queries through one part before the next, the near ones one after another, so
+    /// that each finds much of what it reads still in the cache.
+    fn search_part_by_part(
+        &self,
+        queries: &[&[f32]],
+        request: &Request,
+        workers: &Workers,
+    ) -> Result<Vec<Vec<Hit>>> {
+        let mut inquiries: Vec<_> =
+            queries.iter().map(|query| Inquiry::new(query, request)).enumerate().collect();
+        let searches: Vec<_> = self.part_searches(request).collect();
+        for (at, search) in searches.iter().enumerate() {
+            workers.each(inquiries.chunks_mut(16), |run| {
+                Scratch::with(|scratch| {
+                    run.iter_mut().for_each(|(_, inquiry)| {
+                        inquiry.approach = search.approach(inquiry.query, scratch)
+                    });
+                });
+            })?;
+            inquiries.sort_unstable_by(|(_, a), (_, b)| a.approach.cmp(&b.approach));
+            // The last part is searched as the hits are made, while a query is still in the cache.
+            if at + 1 < searches.len() {
+                workers.map(inquiries.iter_mut(), |(_, inquiry)| {
+                    Scratch::with(|scratch| search.run(inquiry, scratch))
+                })?;
+            }
+        }
+        let mut answers = workers.map(inquiries.into_iter(), |(position, inquiry)| {
+            Ok((position, self.answer(inquiry, searches.last().copied(), request)?))
+        })?;
+        answers.sort_unstable_by_key(|&(position, _)| position);
+        Ok(answers.into_iter().map(|(_, hits)| hits).collect())
+    }
+
+    /// Runs the searches that an inquiry still needs, and makes its hits.
+    fn answer<'a>(
+        &self,
+        mut inquiry: Inquiry,
+        searches: impl IntoIterator<Item = PartSearch<'a>>,
+        request: &Request,
+    ) -> Result<Vec<Hit>> {
+        Scratch::with(|scratch| {
+            searches.into_iter().try_for_each(|search| search.run(&mut inquiry, scratch))
+        })?;
+        inquiry.into_hits(self, request)
+    }
+
+    /// One for each part that has rows to offer.
+    fn part_searches<'a>(&'a self, request: &'a Request) -> impl Iterator<Item = PartSearch<'a>> {
+        let selection = |at: usize| request.selections.as_ref().map(|selections| &*selections[at]);
+        let eligible = move |at: usize| {
+            selection(at).map_or(self.parts[at].live(), |selection| selection.count)
+        };
+        let total: usize = (0..self.parts.len()).map(eligible).sum();
+        (0..self.parts.len()).filter(move |&at| eligible(at) > 0 && request.k > 0).map(move |at| {
+            let (part, eligible, selection) = (&self.parts[at], eligible(at), selection(at));
+            let (space, share) = (part.space(), eligible as f32 / total as f32);
+            PartSearch { request, at, part, space, selection, eligible, share }
+        })
     }
 }

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use drumlin::{Error, Options, Result, Store};
+use drumlin::{Error, Options, Record, Result, Store};
 
 use crate::child::under_memory_cap;
 use crate::stored_formats::{ROWS, copy_of_fixture, expected, files, id};
@@ -123,4 +123,23 @@ fn a_file_put_in_the_place_of_another_is_noticed() {
         fs::copy(&alike[0], &alike[1]).unwrap();
         assert_noticed(dir.path(), &alike[1], "replaced");
     }
+}
+
+#[test]
+fn damaged_signposts_mislead_a_search_at_worst() {
+    let (dir, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+    let rows = Vec::from_iter((0..5000).map(|_| [0; 20].map(|_| rng.f32())));
+    let store = Options::new().dim(20).open(dir.path()).unwrap();
+    store.upsert((0u64..).zip(&rows).map(|(id, row)| Record::new(id, *row))).unwrap();
+    store.close().unwrap();
+    let segment = segments(dir.path()).remove(0);
+    let mut bytes = fs::read(&segment).unwrap();
+    // They follow 128 bytes of edges for each row, and take 512.
+    rng.fill(&mut bytes[200 * 5000..400 * 5000]);
+    fs::write(&segment, bytes).unwrap();
+
+    let store = read_only(dir.path()).unwrap();
+    let found = store.search_batch(&rows).run().unwrap();
+    assert!(found.iter().all(|hits| hits.len() == 10));
+    assert!(matches!(store.verify(), Err(Error::Damaged { path, .. }) if path == segment));
 }

@@ -9,6 +9,7 @@ mod backups;
 mod damaged_files;
 mod failing_disk;
 mod killed_process;
+mod little_memory;
 mod oversized_input;
 mod power_loss;
 mod read_only;

@@ -35,6 +35,7 @@ type Observer = dyn Fn(&Simulated, Action, &Path) -> Verdict + Send + Sync;
 pub struct Simulated {
     disk: Arc<Mutex<Disk>>,
     observers: Arc<Mutex<Vec<Arc<Observer>>>>,
+    cache_size: Option<u64>,
 }
 
 pub fn has_extension(path: &Path, extension: &str) -> bool {
@@ -43,7 +44,12 @@ pub fn has_extension(path: &Path, extension: &str) -> bool {
 
 impl Simulated {
     pub fn new(disk: Disk) -> Self {
-        Self { disk: Arc::new(Mutex::new(disk)), observers: Arc::default() }
+        Self { disk: Arc::new(Mutex::new(disk)), observers: Arc::default(), cache_size: None }
+    }
+
+    /// The same disk, on a machine with this much memory.
+    pub fn with_cache_size(&self, cache_size: Option<u64>) -> Self {
+        Self { cache_size, ..self.clone() }
     }
 
     pub fn disk(&self) -> MutexGuard<'_, Disk> {
@@ -138,6 +144,10 @@ impl Fs for Simulated {
 
     fn map(&self, path: &Path) -> io::Result<Mapping> {
         Mapping::copy_of(&self.contents(path)?.seen)
+    }
+
+    fn cache_size(&self) -> Option<u64> {
+        self.cache_size
     }
 
     fn size(&self, path: &Path) -> io::Result<u64> {

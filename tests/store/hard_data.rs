@@ -72,8 +72,8 @@ fn rows_far_from_all_the_rest_are_found() {
 
 #[test]
 fn a_thousand_copies_are_all_found_and_harm_no_other_search() {
-    let copied = vectors(1, 16, 5).remove(0);
-    let mut data = vectors(40_000 + QUERIES, 16, 1);
+    let copied = vectors(1, 20, 5).remove(0);
+    let mut data = vectors(40_000 + QUERIES, 20, 1);
     data[..40_000].iter_mut().step_by(40).for_each(|vector| vector.clone_from(&copied));
     assert_recall(Metric::L2, &data, |store, stage| {
         let before = distances_on_this_thread();
@@ -154,15 +154,20 @@ fn many_tight_clusters_in_any_order() {
 #[test]
 fn sketches_give_way_where_they_would_blur() {
     let mut rng = Rng::with_seed(1);
-    let centres: Vec<_> = (0..8).map(|_| [0; 200].map(|_| normal(&mut rng) * 30.0)).collect();
-    let clustered = changed(200, |row, vector| {
-        vector.iter_mut().zip(centres[row % 8]).for_each(|(value, centre)| *value += centre)
-    });
+    let centres: Vec<_> = (0..8).map(|_| [0; 300].map(|_| normal(&mut rng) * 30.0)).collect();
+    let clustered = |dim| {
+        changed(dim, |row, vector| {
+            vector.iter_mut().zip(centres[row % 8]).for_each(|(value, centre)| *value += centre)
+        })
+    };
     let lopsided =
-        changed(200, |_, vector| vector[..3].iter_mut().for_each(|value| *value *= 12.0));
+        |dim| changed(dim, |_, vector| vector[..3].iter_mut().for_each(|value| *value *= 12.0));
     for (metric, data) in [
-        (Metric::L2, clustered),
-        (Metric::Cosine, lopsided),
+        // The shorter are rotated, and the longer not.
+        (Metric::L2, clustered(200)),
+        (Metric::L2, clustered(300)),
+        (Metric::Cosine, lopsided(200)),
+        (Metric::Cosine, lopsided(300)),
         (Metric::Dot, changed(200, |_, _| {})),
     ] {
         assert_recall(metric, &data, |_, _| {});

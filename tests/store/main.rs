@@ -16,3 +16,4 @@ mod no_decay;
 mod random_operations;
 mod round_trip;
 mod search_results;
+mod signposts;

@@ -42,3 +42,16 @@ fn a_batch_answers_as_single_searches_do() {
     assert_eq!(store.search_batch(&queries).k(3).threads(3).run().unwrap(), singly);
     assert!(store.search(&queries[0]).k(0).run().unwrap().is_empty());
 }
+
+#[test]
+fn a_large_batch_over_many_parts_gives_what_single_searches_do() {
+    let (_dir, store) = create(&options(24, Metric::L2).auto_compact(false));
+    for (part, rows) in (0..).zip(vectors(15_000, 24, 1).chunks(5000)) {
+        store.flush().unwrap();
+        store.upsert(records(part * 5000, rows)).unwrap();
+    }
+    let queries = vectors(4500, 24, 2);
+    let singly: Vec<_> = queries.iter().map(|query| store.search(query).run().unwrap()).collect();
+    assert!(store.search_batch(&queries).threads(3).run().unwrap() == singly);
+    assert!(store.search_batch(&queries).k(0).run().unwrap() == vec![[]; 4500]);
+}

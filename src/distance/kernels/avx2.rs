@@ -2,7 +2,7 @@
 
 use std::arch::x86_64::*;
 
-use super::{BLOCK, Kernel, SKETCH_ZERO, Scoring, portable};
+use super::{BLOCK, Kernel, SKETCH_ZERO, Scoring, Screening, portable};
 
 static KERNEL: Kernel = Kernel {
     name: "avx2",
@@ -13,6 +13,9 @@ static KERNEL: Kernel = Kernel {
     insert,
     quantise,
     coarsen,
+    rotate,
+    take_bearings,
+    screen,
 };
 
 pub fn detect() -> Option<&'static Kernel> {
@@ -101,25 +104,65 @@ fn score_sketches(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bo
     })
 }
 
-/// Rewrites every key, which for a few is quicker than the mispredicted branches of a search.
+#[target_feature(enable = "avx2")]
+pub fn screen(screening: &Screening) -> u32 {
+    let (mask, zero) = (_mm256_set1_epi8(0x0f), _mm256_setzero_si256());
+    let look_up = |table: [u8; 16], halves| {
+        let table = _mm256_broadcastsi128_si256(bytemuck::cast(table));
+        _mm256_shuffle_epi8(table, _mm256_and_si256(halves, mask))
+    };
+    let (mut low, mut high) = (zero, zero);
+    for (strips, tables) in screening.pairs() {
+        let mut bytes = zero;
+        for (&signs, &[first, second]) in strips.iter().zip(tables) {
+            let signs = bytemuck::cast(signs);
+            bytes = _mm256_add_epi8(bytes, look_up(first, signs));
+            bytes = _mm256_add_epi8(bytes, look_up(second, _mm256_srli_epi16::<4>(signs)));
+        }
+        low = _mm256_add_epi16(low, _mm256_unpacklo_epi8(bytes, zero));
+        high = _mm256_add_epi16(high, _mm256_unpackhi_epi8(bytes, zero));
+    }
+    screening.within(bytemuck::cast([
+        _mm256_permute2x128_si256::<0x20>(low, high),
+        _mm256_permute2x128_si256::<0x31>(low, high),
+    ]))
+}
+
 #[target_feature(enable = "avx2")]
 fn insert(keys: &mut [u64], key: u64) -> usize {
+    /// Rewriting this many keys is quicker than one mispredicted branch...
     const FEW: usize = 64;
-    if keys.len() > FEW {
+    /// ...and past this many the system's own move is quicker.
+    const MANY: usize = 512;
+    if keys.len() > MANY {
         return portable::insert(keys, key);
+    }
+    let turned = |keys| _mm256_permute4x64_epi64::<0b10_01_00_11>(keys);
+    let (is_few, mut blocks) = (keys.len() <= FEW, keys.as_chunks_mut::<4>().0);
+    let mut start = 0;
+    if !is_few {
+        // Whole blocks move up by one place, down to the one that the key belongs in.
+        start = blocks.len() - 1;
+        while start > 0 && blocks[start - 1][3] >= key {
+            let below = turned(bytemuck::cast(blocks[start - 1]));
+            let block = turned(bytemuck::cast(blocks[start]));
+            blocks[start] = bytemuck::cast(_mm256_blend_epi32::<0b11>(block, below));
+            start -= 1;
+        }
+        blocks = &mut blocks[start..=start];
     }
     // The instruction compares with signs.
     let signed = |keys| _mm256_xor_si256(keys, _mm256_set1_epi64x(i64::MIN));
     let key = _mm256_set1_epi64x(key as i64);
     let (mut carried, mut smaller) = (key, _mm256_setzero_si256());
-    for block in keys.as_chunks_mut::<4>().0 {
+    for block in blocks {
         let old: __m256i = bytemuck::cast(*block);
         let stays = _mm256_cmpgt_epi64(signed(key), signed(old));
         // Each place hands the greater of its key and the new one to the next.
-        let handed = _mm256_permute4x64_epi64::<0b10_01_00_11>(_mm256_blendv_epi8(old, key, stays));
+        let handed = turned(_mm256_blendv_epi8(old, key, stays));
         let shifted = _mm256_blend_epi32::<0b11>(handed, carried);
         *block = bytemuck::cast(_mm256_blendv_epi8(shifted, old, stays));
         (carried, smaller) = (handed, _mm256_sub_epi64(smaller, stays));
     }
-    bytemuck::cast::<_, [u64; 4]>(smaller).iter().sum::<u64>() as usize
+    4 * start + bytemuck::cast::<_, [u64; 4]>(smaller).iter().sum::<u64>() as usize
 }

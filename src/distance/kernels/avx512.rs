@@ -2,6 +2,7 @@
 
 use std::arch::x86_64::*;
 
+use super::avx2::screen;
 use super::{BLOCK, KEYS_IN_BLOCK, Kernel, SKETCH_ZERO, Scoring, portable};
 
 static KERNEL: Kernel = Kernel {
@@ -13,12 +14,16 @@ static KERNEL: Kernel = Kernel {
     insert,
     quantise,
     coarsen,
+    rotate,
+    take_bearings,
+    screen,
 };
 
 pub fn detect() -> Option<&'static Kernel> {
     let present = is_x86_feature_detected!("avx512f")
         && is_x86_feature_detected!("avx512bw")
         && is_x86_feature_detected!("avx512vnni")
+        && is_x86_feature_detected!("avx2")
         && is_x86_feature_detected!("popcnt");
     present.then_some(&KERNEL)
 }

@@ -5,15 +5,18 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+mod bearings;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod portable;
+mod rotation;
 mod scoring;
 #[cfg(test)]
 mod tests;
 
 use std::sync::LazyLock;
 
+pub use self::bearings::{Compass, EDGES, Edges, LONGEST_CODE, Screening, Strip, strips};
 pub use self::scoring::{Formula, Scale, Scoring, prefetch_row};
 
 /// Codes are whole blocks of this many bytes: a cache line.
@@ -46,6 +49,9 @@ pub struct Kernel {
     insert: unsafe fn(&mut [u64], u64) -> usize,
     quantise: Quantise,
     coarsen: unsafe fn(&[i8], &mut [u8]) -> (i64, usize),
+    rotate: unsafe fn(&mut [f32]),
+    take_bearings: unsafe fn(&Edges, &mut [Strip]),
+    screen: unsafe fn(&Screening) -> u32,
 }
 
 /// The kernels that this processor can run, fastest first.
@@ -125,6 +131,25 @@ impl Kernel {
     ) -> (f32, i32) {
         // SAFETY: the processor has this kernel's instructions; see the type.
         unsafe { (self.quantise)(vector, factor, centre, code) }
+    }
+
+    /// Applies the fixed rotation to whole blocks of values, at most [`LONGEST_CODE`].
+    pub fn rotate(&self, point: &mut [f32]) {
+        // SAFETY: the processor has this kernel's instructions; see the type.
+        unsafe { (self.rotate)(point) }
+    }
+
+    /// Writes the bearings of `edges`. Panics if a row does not exist.
+    pub fn take_bearings(&self, edges: &Edges, out: &mut [Strip]) {
+        // SAFETY: the processor has this kernel's instructions; see the type.
+        unsafe { (self.take_bearings)(edges, out) }
+    }
+
+    /// A bit for each edge that seems to stay within the rise, or of which nothing is known.
+    #[inline]
+    pub fn screen(&self, screening: &Screening) -> u32 {
+        // SAFETY: the processor has this kernel's instructions; see the type.
+        unsafe { (self.screen)(screening) }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::arch::aarch64::*;
 
 use super::portable::insert;
-use super::{BLOCK, Kernel, SKETCH_ZERO, Scoring, portable};
+use super::{BLOCK, Kernel, SKETCH_ZERO, Scoring, Screening, portable};
 
 static KERNEL: Kernel = Kernel {
     name: "neon",
@@ -14,6 +14,9 @@ static KERNEL: Kernel = Kernel {
     insert,
     quantise,
     coarsen,
+    rotate,
+    take_bearings,
+    screen,
 };
 
 pub fn detect() -> Option<&'static Kernel> {
@@ -77,4 +80,24 @@ fn score_sketches(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bo
         }
         sum_each(sums)
     })
+}
+
+#[target_feature(enable = "neon")]
+fn screen(screening: &Screening) -> u32 {
+    let mut sums = [[vdupq_n_u16(0); 2]; 2];
+    for (strips, tables) in screening.pairs() {
+        for (&signs, &tables) in strips.iter().zip(tables) {
+            let [signs, [low, high]]: [[uint8x16_t; 2]; 2] =
+                [bytemuck::cast(signs), bytemuck::cast(tables)];
+            for ([first, second], signs) in sums.iter_mut().zip(signs) {
+                let bytes = vaddq_u8(
+                    vqtbl1q_u8(low, vandq_u8(signs, vdupq_n_u8(0x0f))),
+                    vqtbl1q_u8(high, vshrq_n_u8::<4>(signs)),
+                );
+                *first = vaddw_u8(*first, vget_low_u8(bytes));
+                *second = vaddw_high_u8(*second, bytes);
+            }
+        }
+    }
+    screening.within(bytemuck::cast(sums))
 }

@@ -1,7 +1,9 @@
 //! Plain Rust, shaped for the compiler to vectorise. The other kernels inline the `f32` loops,
 //! which gives them wider registers but the same order of additions, and so the same bits.
 
-use super::{BLOCK, COARSENING, Kernel, SKETCH_ZERO, Scoring};
+use super::bearings::take_bearings;
+use super::rotation::rotate;
+use super::{BLOCK, COARSENING, EDGES, Kernel, SKETCH_ZERO, Scoring, Screening};
 
 pub static KERNEL: Kernel = Kernel {
     name: "portable",
@@ -12,6 +14,9 @@ pub static KERNEL: Kernel = Kernel {
     insert,
     quantise,
     coarsen,
+    rotate,
+    take_bearings,
+    screen,
 };
 
 const LANES: usize = 16;
@@ -115,6 +120,18 @@ fn score_sketches(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bo
     })
 }
 
+fn screen(screening: &Screening) -> u32 {
+    let mut sums = [0; EDGES];
+    for (strips, tables) in screening.pairs() {
+        for (signs, [low, high]) in strips.iter().zip(tables) {
+            for (sum, &byte) in sums.iter_mut().zip(signs) {
+                *sum += u16::from(low[usize::from(byte & 0x0f)] + high[usize::from(byte >> 4)]);
+            }
+        }
+    }
+    screening.within(sums)
+}
+
 pub fn insert(keys: &mut [u64], key: u64) -> usize {
     let at = keys.partition_point(|&other| other < key);
     keys.copy_within(at..keys.len() - 1, at + 1);
@@ -144,6 +161,16 @@ macro_rules! plain_loops {
         #[target_feature(enable = $features)]
         fn coarsen(code: &[i8], sketch: &mut [u8]) -> (i64, usize) {
             portable::coarsen(code, sketch)
+        }
+
+        #[target_feature(enable = $features)]
+        fn rotate(point: &mut [f32]) {
+            super::rotation::rotate(point);
+        }
+
+        #[target_feature(enable = $features)]
+        fn take_bearings(edges: &super::Edges, out: &mut [super::Strip]) {
+            super::bearings::take_bearings(edges, out);
         }
     };
 }

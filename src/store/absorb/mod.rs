@@ -18,7 +18,7 @@ use crate::error::{Error, Result};
 use crate::id::IdKind;
 use crate::interop::refusal;
 use crate::manifest::Manifest;
-use crate::segment::{Edits, Input};
+use crate::segment::{Edits, Input, Stay};
 use crate::view::{Part, View};
 
 /// Merges stores, hnswlib index files and FAISS `IndexHNSWFlat` files into the store `dest`,
@@ -186,7 +186,7 @@ impl Shared {
             compaction::partition(&summaries.collect::<Vec<_>>(), self.config.max_segment_rows);
         let write = |group: Vec<usize>| {
             let inputs: Vec<_> = group.into_iter().map(|at| inputs[at]).collect();
-            self.write_segment(id_kind, &inputs, &self.workers())
+            self.write_segment(id_kind, &inputs, Stay::Lasting, &self.workers())
         };
         groups.into_iter().map(write).collect()
     }

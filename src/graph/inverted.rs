@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
+use super::builder::{GraphBuilder, Scratch};
 use crate::distance::Space;
 use crate::error::Result;
-use crate::graph::{GraphBuilder, Scratch};
 use crate::workers::{Workers, runs};
 
 /// For each row of a range, the rows that have an edge to it.

@@ -1,0 +1,86 @@
+//! Follows the routes down to where a search should start.
+
+use super::beam::Scored;
+use super::layout::{Graph, NO_ROW, Slot, member, members};
+use super::walker::{Walk, Walker};
+use crate::distance::Probe;
+
+/// A level this small is scanned, not walked.
+const SCANNED_LEVEL: u32 = 48;
+/// The beam on the routes is this many times narrower, and then this many if they led astray.
+const ROUTE_NARROWING: [usize; 2] = [32, 8];
+
+/// The closest row on each of the first few routes, from the top.
+type Path = [u32; 4];
+
+/// A descent, kept for later. Searches that are sorted by these and then run in turn find much of
+/// what they read still in the cache.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub struct Approach {
+    path: Path,
+    /// The rows to start from.
+    pub seeds: Vec<u32>,
+}
+
+impl Walker {
+    /// Follows the routes down, and seeds the next search, of `width`, with where they lead on `level`.
+    pub fn descend<S: Slot>(
+        &mut self,
+        graph: &Graph<S>,
+        probe: &Probe,
+        level: usize,
+        width: usize,
+    ) {
+        self.follow_routes(graph, probe, level, width);
+    }
+
+    /// The same for a search of level 0 that is not the next.
+    pub fn approach<S: Slot>(&mut self, graph: &Graph<S>, probe: &Probe, width: usize) -> Approach {
+        let path = self.follow_routes(graph, probe, 0, width);
+        Approach { path, seeds: self.seeds.drain(..).collect() }
+    }
+
+    fn follow_routes<S: Slot>(
+        &mut self,
+        graph: &Graph<S>,
+        probe: &Probe,
+        level: usize,
+        width: usize,
+    ) -> Path {
+        let size = |level| members(graph.rows, level);
+        let top = (level..).find(|&level| size(level) <= SCANNED_LEVEL).unwrap_or(level);
+        let [narrow, wide] = ROUTE_NARROWING.map(|narrowing| (width / narrowing).clamp(2, 64));
+        let mut path = Path::default();
+        for route_width in [narrow, wide] {
+            self.seeds.clear();
+            self.seed((0..size(top)).map(|position| member(top, position)));
+            for route in (level + 1..=top).rev() {
+                self.search(&graph.level(route), probe, Walk::of_width(route_width), |_| true);
+                self.seeds.extend(self.beam.results().map(|found| found.row));
+                if let Some((step, &closest)) = path.get_mut(top - route).zip(self.seeds.first()) {
+                    *step = closest;
+                }
+            }
+            if top == level || route_width == wide || !self.is_astray(graph, probe) {
+                break;
+            }
+        }
+        if level == 0 {
+            self.seed(graph.entries().iter().map(Slot::row).take_while(|&row| row != NO_ROW));
+        }
+        // Every row can be reached from the first, wherever the routes ended.
+        self.seed([member(level, 0)]);
+        path
+    }
+
+    /// Whether the last search ended among rows that are far closer to each other than to its
+    /// origin: in the wrong one of many tight clusters, perhaps.
+    fn is_astray<S: Slot>(&self, graph: &Graph<S>, probe: &Probe) -> bool {
+        self.results().next().is_none_or(|Scored { row, score }| {
+            // Not the very closest, which may be a near copy.
+            let near =
+                graph.level(0).neighbours(row).take(4).filter(|&near| near < probe.rows()).last();
+            near.is_none_or(|near| probe.may_dwarf(score, [row, near]))
+        })
+    }
+}
