@@ -114,7 +114,7 @@ impl Shared {
         };
         self.or_halt(|| match &memtable {
             Some(memtable) if rows.len() >= ROWS_TO_HIDE_LOG => {
-                beside(|| self.log_large_batch(&log, ops, memtable), index)
+                beside(|| self.log_large_batch(&log, ops, memtable, rows.len()), index)
             }
             _ => log.append(ops).and_then(|()| index()),
         })?;
@@ -126,10 +126,16 @@ impl Shared {
     }
 
     /// What a second thread does while the batch is linked. No reader sees it before both are done.
-    fn log_large_batch(&self, log: &LogWriter, ops: &[Op], memtable: &Memtable) -> Result<()> {
+    fn log_large_batch(
+        &self,
+        log: &LogWriter,
+        ops: &[Op],
+        memtable: &Memtable,
+        rows: usize,
+    ) -> Result<()> {
         log.append(ops)?;
         if self.config.threads > 1 {
-            memtable.prepare(ops.len().min(MOST_PREPARED));
+            memtable.prepare(rows.min(MOST_PREPARED));
         }
         if self.config.durability == Durability::Sync {
             // Only a head start: the log keeps the outcome for the sync that follows.

@@ -1,8 +1,8 @@
 //! A request in one part: a walk where that is cheaper and succeeds, and otherwise a scan.
 
 use super::inquiry::Inquiry;
-use super::{Effort, Location, Part, Request, Selection, Source};
-use crate::distance::{Probe, Space};
+use super::{Effort, Location, Part, Request, Selection, Source, View};
+use crate::distance::Probe;
 use crate::error::Result;
 use crate::graph::{
     Approach, Graph, Scored, Scratch, Signposts, Slot, WALK_PENALTY, Walk, Walker,
@@ -20,11 +20,11 @@ const FAR_WIDTH: usize = 128;
 
 #[derive(Clone, Copy)]
 pub struct PartSearch<'a> {
+    pub view: &'a View,
     pub request: &'a Request,
     /// The part's position in its view.
     pub at: usize,
     pub part: &'a Part,
-    pub space: Space<'a>,
     pub selection: Option<&'a Selection>,
     /// The rows that may be returned, and their share of those in all parts.
     pub eligible: usize,
@@ -34,7 +34,8 @@ pub struct PartSearch<'a> {
 impl PartSearch<'_> {
     /// Follows the routes for a query that will be run later. None if it will not be walked.
     pub fn approach(&self, query: &[f32], scratch: &mut Scratch) -> Option<Approach> {
-        let (probe, walker) = (self.space.query(query, &mut scratch.query), &mut scratch.walker);
+        let space = self.part.space();
+        let (probe, walker) = (space.query(query, &mut scratch.query), &mut scratch.walker);
         let width =
             |curve: &Curve, rows| Some(self.plan(self.first_wanted(), 0, curve, rows)?.depth);
         Some(match &self.part.source {
@@ -59,8 +60,9 @@ impl PartSearch<'_> {
                 None => part.input().live_rows().try_for_each(compare),
             };
         }
-        let (probe, walker) =
-            (self.space.query(inquiry.query, &mut scratch.query), &mut scratch.walker);
+        // Taken only now: the edges of a memtable lead through rows that came after the snapshot.
+        let space = part.space();
+        let (probe, walker) = (space.query(inquiry.query, &mut scratch.query), &mut scratch.walker);
         let walked = match &part.source {
             Source::Memtable(memtable) => {
                 self.walk(inquiry, &memtable.graph(), &memtable.curve(), &probe, walker)
@@ -71,6 +73,9 @@ impl PartSearch<'_> {
         };
         if walked.is_some() {
             inquiry.leads.add(self.at, &probe, walker.results());
+            if inquiry.leads.is_full() {
+                inquiry.leads.rerank(self.view, inquiry.query, &mut inquiry.nearest);
+            }
         }
         let probe = probe.fine();
         match (walked.unwrap_or(0), selection) {
@@ -204,14 +209,14 @@ impl PartSearch<'_> {
             for (&row, &score) in run[..len].iter().zip(&scores) {
                 // Its score may already rule it out.
                 if probe.least_distance(row, score) <= inquiry.nearest.bound() {
-                    self.offer(inquiry, row, &self.space.vector(row));
+                    self.offer(inquiry, row, &self.part.source().vector(row));
                 }
             }
         }
     }
 
     fn offer(&self, inquiry: &mut Inquiry, row: u32, vector: &[f32]) {
-        let distance = self.space.encoder.metric.distance(inquiry.query, vector);
+        let distance = self.view.schema.metric.distance(inquiry.query, vector);
         inquiry.nearest.offer(Location { part: self.at, row }, distance);
     }
 }

@@ -13,7 +13,7 @@ use crate::workers::Workers;
 /// Fewer queries than this have too little in common to be worth sorting.
 const LEAST_SORTED: usize = 128;
 /// The most queries that are sorted together, and hold their leads at once.
-const MOST_SORTED: usize = 4096;
+const MOST_SORTED: usize = 2048;
 
 /// How hard a search tries.
 #[derive(Clone, Copy, Debug)]
@@ -114,8 +114,8 @@ impl View {
         let total: usize = (0..self.parts.len()).map(eligible).sum();
         (0..self.parts.len()).filter(move |&at| eligible(at) > 0 && request.k > 0).map(move |at| {
             let (part, eligible, selection) = (&self.parts[at], eligible(at), selection(at));
-            let (space, share) = (part.space(), eligible as f32 / total as f32);
-            PartSearch { request, at, part, space, selection, eligible, share }
+            let share = eligible as f32 / total as f32;
+            PartSearch { view: self, request, at, part, selection, eligible, share }
         })
     }
 }

@@ -5,7 +5,7 @@ use std::thread;
 
 use drumlin::{Batch, Metric, Record, json};
 
-use crate::support::{create, ids, options, records, vectors};
+use crate::support::{create, ids, options, recall_of, records, vectors};
 
 #[test]
 fn a_reader_never_sees_half_a_batch_or_a_deleted_row() {
@@ -69,4 +69,18 @@ fn threads_that_upsert_the_same_ids_leave_one_row_for_each() {
     let hits = store.search(&[0.0; 4]).k(1000).run().unwrap();
     assert_eq!((hits.len(), store.len().unwrap()), (50, 50));
     assert!(hits.iter().all(|hit| hit.metadata == hits[0].metadata));
+}
+
+#[test]
+fn a_batch_keeps_its_recall_while_the_memtable_outgrows_its_snapshot() {
+    let (_dir, store) = create(&options(16, Metric::L2).threads(1));
+    store.upsert(records(0, &vectors(2000, 16, 1))).unwrap();
+    let (snapshot, queries) = (store.snapshot().unwrap(), vectors(200, 16, 2));
+    // The search calls this once it is under way, and holds no lock.
+    let mut later = Some(records(2000, &vectors(40_000, 16, 3)));
+    let write = move || later.take().is_some_and(|later| store.upsert(later).is_err());
+    let found = drumlin::interruptible(write, || snapshot.search_batch(&queries).ef(20).run());
+    let truth = snapshot.search_batch(&queries).exact().run().unwrap();
+    let recall = recall_of(&found.unwrap(), &truth);
+    assert!(recall >= 0.99, "{recall}");
 }

@@ -55,3 +55,16 @@ fn a_large_batch_over_many_parts_gives_what_single_searches_do() {
     assert!(store.search_batch(&queries).threads(3).run().unwrap() == singly);
     assert!(store.search_batch(&queries).k(0).run().unwrap() == vec![[]; 4500]);
 }
+
+#[test]
+fn wide_beams_over_several_parts_lose_no_hit() {
+    let (_dir, store) = create(&options(8, Metric::L2).auto_compact(false));
+    for (part, rows) in (0..).zip(vectors(36_000, 8, 1).chunks(12_000)) {
+        store.upsert(records(part * 12_000, rows)).unwrap();
+        store.flush().unwrap();
+    }
+    // Two such beams are more than a search keeps before it re-ranks.
+    let queries = vectors(130, 8, 2);
+    let search = || store.search_batch(&queries).k(20);
+    assert!(search().ef(300).run().unwrap() == search().exact().run().unwrap());
+}
