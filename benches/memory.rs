@@ -23,16 +23,16 @@ fn time(mut step: impl FnMut(usize)) -> f64 {
 fn main() {
     let mut rng = fastrand::Rng::with_seed(1);
     println!(
-        "| MB | one line after another | each in order | rows at random: 1 line | 2 | 3 | 7 |"
+        "| MB | one line after another | each in order | rows at random: 1 line | 2 | 3 | 7 | 12 |"
     );
-    println!("|--:|--:|--:|--:|--:|--:|--:|");
+    println!("|--:|--:|--:|--:|--:|--:|--:|--:|");
     for megabytes in [32, 256] {
         let mut bytes = Zeroed::<u8>::new(megabytes << 20).unwrap();
         bytes.fill(black_box(0));
         let (lines, mut last) = (bytes.len() / BLOCK, 0);
         let latency = time(|_| last = bytes[rng.usize(..lines) * BLOCK + usize::from(last)]);
         let in_order = time(|step| last |= bytes[(step & (lines - 1)) * BLOCK]);
-        let at_random = [1, 2, 3, 7].map(|row_lines| {
+        let at_random = [1, 2, 3, 7, 12].map(|row_lines| {
             let (len, mut loading) = (row_lines * BLOCK, [0; AHEAD]);
             let nanos = time(|step| {
                 let next = rng.usize(..lines / row_lines) * len;

@@ -4,8 +4,8 @@
 mod support;
 
 use drumlin::unstable::{
-    CodeTable, Copies, FlatVectors, GraphBuilder, Workers, distances_in_all, measure,
-    measure_roughly,
+    CodeTable, Copies, FlatVectors, GraphBuilder, Signwriter, Workers, distances_in_all, measure,
+    measure_roughly, signpost_len,
 };
 use drumlin::{BatchSearch, Store};
 use support::{DataSet, at_recall, ids, recall, timed};
@@ -57,7 +57,13 @@ fn calibration_cost(set: &DataSet) -> (f64, f64) {
         .1;
         measuring += timed(|| measure_roughly(&graph.graph(), &space, &workers).unwrap()).1;
     }
-    (measuring + timed(|| measure(&graph.graph(), None, &space, &workers).unwrap()).1, linking)
+    let graph = graph.graph();
+    let signwriter = signpost_len(space.encoder)
+        .map(|len| Signwriter::new(&graph, &space, len, &workers).unwrap());
+    (
+        measuring + timed(|| measure(&graph, signwriter.as_ref(), &space, &workers).unwrap()).1,
+        linking,
+    )
 }
 
 fn main() {

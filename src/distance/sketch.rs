@@ -11,7 +11,7 @@ pub fn sketch_len(dim: usize) -> usize {
     if dim <= 2 * BLOCK { 0 } else { dim.div_ceil(2 * BLOCK) * BLOCK }
 }
 
-/// Fills `sketch` from a `code` of `dim` values.
+/// Fills `sketch` from a `code` of `dim` values and padding.
 pub fn sketch(code: &[i8], scale: Scale, dim: usize, sketch: &mut [u8]) -> Scale {
     let (square, zeros) = kernel().coarsen(code, sketch);
     // Beside a few large values the rest round to nothing, and the sketch says little.

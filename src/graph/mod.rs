@@ -1,9 +1,10 @@
-//! Proximity graphs: their layout, the one beam search, the one pruning routine, and building.
+//! Proximity graphs: their layout, signposts, the one beam search, the one pruning routine, and building.
 
 mod beam;
 mod builder;
 mod copies;
 mod descent;
+mod follow;
 mod insert;
 mod inverted;
 mod layout;

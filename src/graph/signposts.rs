@@ -1,7 +1,7 @@
 //! Signposts: for each row of a finished graph, where its edges lead and on what bearings.
 //!
 //! Reading a signpost costs the same however full it is. So after a row's own edges it lists the
-//! rows that only have an edge to it, which saves a search about a tenth of its time.
+//! rows that only have an edge to it, which shortens searches.
 
 use std::collections::HashMap;
 

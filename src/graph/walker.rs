@@ -4,16 +4,12 @@ use std::ops::Range;
 
 use super::beam::{Beam, Scored};
 use super::layout::{DEGREE, Level, Slot};
-use super::signposts::Guide;
 use super::visited::Visited;
-use crate::distance::kernels::prefetch;
 use crate::distance::{LEAD, Probe};
 
 /// Until this many of the best rows are expanded, the next step is likely to come from the last
 /// one's neighbours, and does not start before they are scored.
-const SETTLED: usize = 3;
-/// A step by signposts is over before memory can answer, so up to this many are taken together.
-const MOST_TOGETHER: usize = 4;
+pub(super) const SETTLED: usize = 3;
 
 /// Scoring a row in a walk costs about this many times what it costs in a scan.
 pub const WALK_PENALTY: usize = 3;
@@ -52,7 +48,7 @@ impl Walk {
 #[derive(Default)]
 pub struct Walker {
     pub(super) beam: Beam,
-    visited: Visited,
+    pub(super) visited: Visited,
     pub(super) seeds: Vec<u32>,
 }
 
@@ -104,62 +100,9 @@ impl Walker {
         false
     }
 
-    /// The same search on level 0, scoring only the neighbours that signposts show to be promising.
-    pub fn follow(
-        &mut self,
-        guide: &mut impl Guide,
-        probe: &Probe,
-        walk: Walk,
-        is_result: impl Fn(u32) -> bool,
-    ) -> bool {
-        self.start(probe, walk, &is_result);
-        let (Self { beam, visited, .. }, screen) = (self, probe.screen());
-        // In each turn some signposts load, those of the last turn are read, and the rows that the
-        // turn before that found promising are scored.
-        let (mut taken, mut count, mut loading) = ([(0, 0.0); MOST_TOGETHER], 0, 0..0);
-        while visited.len() <= walk.budget {
-            let (due, due_count) = (taken, std::mem::take(&mut count));
-            let is_idle = due_count == 0 && loading.is_empty();
-            while count < MOST_TOGETHER
-                && let Some((next, ahead)) = beam.next()
-                && ahead < walk.depth
-                && ((is_idle && count == 0) || ahead >= SETTLED + 2 * count)
-            {
-                beam.expand();
-                taken[count] = (guide.find(next.row), next.score);
-                count += 1;
-            }
-            if is_idle && count == 0 {
-                return true;
-            }
-            let (signposts, start) = (guide.signposts(), visited.len());
-            for (turn, &(place, _)) in taken[..count].iter().enumerate() {
-                let (list, bearings) = signposts.get(place);
-                prefetch(list, 0, DEGREE);
-                if turn >= due_count {
-                    prefetch(bearings, 0, bearings.len());
-                }
-            }
-            // Past `count`, `taken` still holds the signposts that are being read.
-            for (&(place, score), &(upcoming, _)) in due[..due_count].iter().zip(&taken) {
-                let ((list, bearings), upcoming) =
-                    (signposts.get(place), signposts.get(upcoming).1);
-                visited
-                    .visit_some(list, screen.promising([bearings, upcoming], score, beam.bound()));
-            }
-            let loaded = std::mem::replace(&mut loading, start..visited.len());
-            let mut upcoming = visited.trail(loading.clone());
-            for rows in visited.trail(loaded).chunks(DEGREE) {
-                offer(beam, probe, rows, std::mem::take(&mut upcoming), &is_result);
-            }
-            probe.prefetch(upcoming);
-        }
-        false
-    }
-
     /// Forgets the last search, and puts the seeds in the beam.
     #[inline(always)]
-    fn start(&mut self, probe: &Probe, walk: Walk, admit: &impl Fn(u32) -> bool) {
+    pub(super) fn start(&mut self, probe: &Probe, walk: Walk, admit: &impl Fn(u32) -> bool) {
         let Self { beam, visited, seeds } = self;
         beam.reset(walk.width, walk.ties);
         visited.reset(probe.rows());
@@ -180,7 +123,7 @@ impl Walker {
 
 /// Scores at most [`DEGREE`] `rows` while the `upcoming` ones load. For each that enters the beam,
 /// `admit` says whether it is a result.
-fn offer(
+pub(super) fn offer(
     beam: &mut Beam,
     probe: &Probe,
     rows: &[u32],

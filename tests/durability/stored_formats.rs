@@ -136,29 +136,35 @@ fn a_newer_format_is_refused_in_every_file() {
     }
 }
 
-/// Rows long enough to have sketches.
-fn wide_records() -> impl Iterator<Item = Record> {
+/// Stores whose rows are long enough to have sketches.
+const WIDE: [(&str, u64); 2] = [("rotated", 130), ("wide", 260)];
+
+fn wide_records(dim: u64) -> impl Iterator<Item = Record> {
     let vector =
-        |row: u64| Vec::from_iter((0..130).map(|axis| ((row + 3) * (axis + 5) % 37) as f32));
+        move |row: u64| Vec::from_iter((0..dim).map(|axis| ((row + 3) * (axis + 5) % 37) as f32));
     (0..8).map(move |row| Record::new(row, vector(row)))
 }
 
 #[test]
-#[ignore = "writes a store of a format that has not been released"]
-fn write_the_stored_wide_store() {
-    let _ = fs::remove_dir_all(fixture("wide"));
-    let store = Options::new().dim(130).open(fixture("wide")).unwrap();
-    store.upsert(wide_records()).unwrap();
-    store.close().unwrap();
-    fs::remove_file(fixture("wide").join("LOCK")).unwrap();
+#[ignore = "writes stores of a format that has not been released"]
+fn write_the_stored_wide_stores() {
+    for (kind, dim) in WIDE {
+        let _ = fs::remove_dir_all(fixture(kind));
+        let store = Options::new().dim(dim as usize).open(fixture(kind)).unwrap();
+        store.upsert(wide_records(dim)).unwrap();
+        store.close().unwrap();
+        fs::remove_file(fixture(kind).join("LOCK")).unwrap();
+    }
 }
 
 #[test]
-fn stored_sketches_still_match_their_vectors() {
-    let dir = copy_of_fixture("wide");
-    let store = Store::open(dir.path()).unwrap();
-    store.verify().unwrap();
-    for record in wide_records() {
-        assert_eq!(store.get(&record.id).unwrap(), Some(record));
+fn stored_codes_and_sketches_still_match_their_vectors() {
+    for (kind, dim) in WIDE {
+        let dir = copy_of_fixture(kind);
+        let store = Store::open(dir.path()).unwrap();
+        store.verify().unwrap();
+        for record in wide_records(dim) {
+            assert_eq!(store.get(&record.id).unwrap(), Some(record));
+        }
     }
 }

@@ -1,12 +1,10 @@
-//! The layout of bearings, and the loops over them that the kernels share.
+//! The layout of bearings, and how they are taken.
 //!
 //! For an edge e from a point p, the squared distance from a query q to its far end is
 //! |q − p|² + |e|² − 2(q − p)·e. Among rotated points, the last product is estimated without bias
 //! from the signs s of e alone, as (q − p)·s × |e|²/|e|₁. That is RaBitQ, laid out as in SymphonyQG.
 
-use std::array::from_fn;
-
-use super::{BLOCK, Scale, prefetch, prefetch_row};
+use super::{BLOCK, Scale, prefetch_row};
 
 /// The edges whose bearings lie together.
 pub const EDGES: usize = 32;
@@ -19,9 +17,9 @@ pub const LONGEST_CODE: usize = 4 * BLOCK;
 /// high half of an `f32`.
 pub type Strip = [u8; EDGES];
 
-const FACTOR_STRIPS: usize = 4;
+pub(super) const FACTOR_STRIPS: usize = 4;
 /// The strips of signs for one block of a code. Bit j of strip i is set if value 8j + i falls.
-const BLOCK_STRIPS: usize = BLOCK / 8;
+pub(super) const BLOCK_STRIPS: usize = BLOCK / 8;
 
 /// The strips in the bearings of one row.
 pub const fn strips(code_len: usize) -> usize {
@@ -60,7 +58,7 @@ fn narrow(value: f32) -> u16 {
 }
 
 #[inline(always)]
-fn widen(half: u16) -> f32 {
+pub(super) fn widen(half: u16) -> f32 {
     f32::from_bits(u32::from(half) << 16)
 }
 
@@ -74,7 +72,7 @@ pub(super) fn take_bearings(edges: &Edges, out: &mut [Strip]) {
     let (mut units, mut squares, mut sizes, mut alongs) =
         ([0.0; EDGES], [0; EDGES], [0; EDGES], [0; EDGES]);
     for (edge, &end) in edges.ends.iter().enumerate().take(EDGES) {
-        upcoming.next().map(load);
+        upcoming.next().into_iter().for_each(load);
         let (end, end_step) = edges.code(end);
         // The two codes are brought to one unit, in which their difference fits 12 bits. A step of
         // NaN carries through to the base.
@@ -98,6 +96,7 @@ pub(super) fn take_bearings(edges: &Edges, out: &mut [Strip]) {
         let along = from_step * alongs[edge] as f32;
         bases[edge] = narrow(unit * unit * square + widen(slopes[edge]) * along);
     }
+    // Padding is beyond any bound.
     bases.iter_mut().skip(edges.ends.len()).for_each(|base| *base = narrow(f32::MAX / 2.0));
     slopes.iter_mut().skip(edges.ends.len()).for_each(|slope| *slope = 0);
     factors.copy_from_slice(bytemuck::cast_slice(&[bases, slopes]));
@@ -125,6 +124,7 @@ impl Difference {
             along = along.wrapping_add(if gaps[at] < 0 { -from } else { from });
             falls[at] = u8::from(gaps[at] < 0);
         }
+        // Half a block of sizes fits 16 bits, which is twice as quick to add.
         let half_size = |gaps: &[i16]| {
             i32::from(gaps.iter().fold(0u16, |sum, gap| sum.wrapping_add(gap.unsigned_abs())))
         };
@@ -137,91 +137,5 @@ impl Difference {
             along: along.into(),
             falls: (0..8).fold(0, |bytes, bit| bytes | words[bit] << bit).to_le_bytes(),
         }
-    }
-}
-
-/// For each value of half a byte of signs, the sum of a query's magnitudes where they agree with it.
-type Table = [u8; 16];
-
-/// A query, in the form that reads bearings.
-pub struct Compass {
-    /// For the low and the high half of each strip of signs.
-    tables: [[Table; 2]; LONGEST_CODE / 8],
-    /// These turn a sum of entries into q·s.
-    gain: f32,
-    offset: f32,
-}
-
-impl Compass {
-    /// The largest magnitude. Four entries, each of four magnitudes, fit in a byte.
-    const LARGEST: u16 = 15;
-
-    /// The compass of a rotated code.
-    pub fn new(code: &[i8], step: f32) -> Self {
-        /// For each of four bits, a 1 in every byte of a table whose position has that bit.
-        const WITH_BIT: [u128; 4] = [
-            0x0100_0100_0100_0100_0100_0100_0100_0100,
-            0x0101_0000_0101_0000_0101_0000_0101_0000,
-            0x0101_0101_0000_0000_0101_0101_0000_0000,
-            0x0101_0101_0101_0101_0000_0000_0000_0000,
-        ];
-        const ONES: u128 = u128::MAX / 0xff;
-        let (mut tables, mut total) = ([[[0; 16]; 2]; LONGEST_CODE / 8], 0);
-        let blocks = code.as_chunks::<BLOCK>().0;
-        for (block, tables) in blocks.iter().zip(tables.as_chunks_mut::<BLOCK_STRIPS>().0) {
-            let sizes =
-                block.map(|unit| (u16::from(unit.unsigned_abs()) * Self::LARGEST + 63) / 127);
-            total += sizes.iter().sum::<u16>();
-            let table = |first: usize| {
-                let term = |bit: usize| {
-                    let at = first + bit * BLOCK_STRIPS;
-                    u128::from(sizes[at]) * (WITH_BIT[bit] ^ if block[at] < 0 { 0 } else { ONES })
-                };
-                (term(0) + term(1) + term(2) + term(3)).to_le_bytes()
-            };
-            *tables = from_fn(|strip| [table(strip), table(BLOCK / 2 + strip)]);
-        }
-        let unit = step * 127.0 / f32::from(Self::LARGEST);
-        // Edges get the benefit of one deviation of this rounding.
-        let doubt = (code.len() as f32 / 12.0).sqrt();
-        Self { tables, gain: 2.0 * unit, offset: (doubt - f32::from(total)) * unit }
-    }
-}
-
-/// One row's bearings, and what is asked of them.
-#[derive(Clone, Copy)]
-pub struct Screening<'a> {
-    /// The query.
-    pub compass: &'a Compass,
-    /// The bearings.
-    pub strips: &'a [Strip],
-    /// By how much an edge may raise the squared distance.
-    pub rise: f32,
-    /// Other bearings, to start loading meanwhile.
-    pub upcoming: &'a [Strip],
-}
-
-impl Screening<'_> {
-    /// The strips of signs, two at a time, with their tables.
-    #[inline(always)]
-    pub(super) fn pairs(&self) -> impl Iterator<Item = (&[Strip; 2], &[[Table; 2]; 2])> {
-        prefetch(self.upcoming, 0, FACTOR_STRIPS);
-        let pairs = self.strips[FACTOR_STRIPS..].as_chunks().0.iter();
-        pairs.zip(self.compass.tables.as_chunks().0).enumerate().map(|(at, pair)| {
-            prefetch(self.upcoming, FACTOR_STRIPS + 2 * at, 2);
-            pair
-        })
-    }
-
-    /// A bit for each edge that may be within the rise, given the sum of its entries in the tables.
-    #[inline(always)]
-    pub(super) fn within(&self, sums: [u16; EDGES]) -> u32 {
-        let [bases, slopes]: [[u16; EDGES]; 2] =
-            bytemuck::pod_read_unaligned(self.strips[..FACTOR_STRIPS].as_flattened());
-        let is_beyond = |edge: usize| {
-            let product = f32::from(sums[edge]) * self.compass.gain + self.compass.offset;
-            widen(bases[edge]) - widen(slopes[edge]) * product > self.rise
-        };
-        !(0..EDGES).fold(0, |beyond, edge| beyond | u32::from(is_beyond(edge)) << edge)
     }
 }

@@ -5,7 +5,10 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+#[cfg(test)]
+mod bearing_tests;
 mod bearings;
+mod compass;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod portable;
@@ -16,7 +19,8 @@ mod tests;
 
 use std::sync::LazyLock;
 
-pub use self::bearings::{Compass, EDGES, Edges, LONGEST_CODE, Screening, Strip, strips};
+pub use self::bearings::{EDGES, Edges, LONGEST_CODE, Strip, strips};
+pub use self::compass::{Compass, Screening};
 pub use self::scoring::{Formula, Scale, Scoring, prefetch_row};
 
 /// Codes are whole blocks of this many bytes: a cache line.
