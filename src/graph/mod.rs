@@ -25,6 +25,6 @@ pub use inverted::Inverted;
 pub use layout::{DEGREE, Graph, MAX_ROWS, NO_ROW, ROUTE_DEGREE, Slot, route_slots, scatter};
 pub use locality::Renumbering;
 pub use rule::EdgeRule;
-pub use signposts::{Guide, Signposts, Signwriter, signpost_len};
+pub use signposts::{Signposts, Signwriter, signpost_len};
 pub use validate::validate;
 pub use walker::{WALK_PENALTY, Walk, Walker, widest_worthwhile_beam};
