@@ -23,24 +23,9 @@ pub struct Approach {
 }
 
 impl Walker {
-    /// Follows the routes down, and seeds the next search, of `width`, with where they lead on `level`.
+    /// Follows the routes down, and seeds the next search, of `width`, with where they lead on
+    /// `level`. Returns the way it took.
     pub fn descend<S: Slot>(
-        &mut self,
-        graph: &Graph<S>,
-        probe: &Probe,
-        level: usize,
-        width: usize,
-    ) {
-        self.follow_routes(graph, probe, level, width);
-    }
-
-    /// The same for a search of level 0 that is not the next.
-    pub fn approach<S: Slot>(&mut self, graph: &Graph<S>, probe: &Probe, width: usize) -> Approach {
-        let path = self.follow_routes(graph, probe, 0, width);
-        Approach { path, seeds: self.seeds.drain(..).collect() }
-    }
-
-    fn follow_routes<S: Slot>(
         &mut self,
         graph: &Graph<S>,
         probe: &Probe,
@@ -71,6 +56,12 @@ impl Walker {
         // Every row can be reached from the first, wherever the routes ended.
         self.seed([member(level, 0)]);
         path
+    }
+
+    /// The same for a search of level 0 that is not the next.
+    pub fn approach<S: Slot>(&mut self, graph: &Graph<S>, probe: &Probe, width: usize) -> Approach {
+        let path = self.descend(graph, probe, 0, width);
+        Approach { path, seeds: self.seeds.drain(..).collect() }
     }
 
     /// Whether the last search ended among rows that are far closer to each other than to its

@@ -114,7 +114,7 @@ impl PartSearch<'_> {
             let width = walk.depth;
             match inquiry.approach.take() {
                 Some(approach) => walker.seed(approach.seeds),
-                None => walker.descend(graph, probe, 0, width),
+                None => _ = walker.descend(graph, probe, 0, width),
             }
             let is_finished = match self.signposts().filter(|_| self.request.fits_in_memory) {
                 Some(mut signposts) => walker.follow(&mut signposts, probe, walk, is_result),
