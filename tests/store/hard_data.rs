@@ -72,8 +72,13 @@ fn rows_far_from_all_the_rest_are_found() {
 
 #[test]
 fn a_thousand_copies_are_all_found_and_harm_no_other_search() {
-    let copied = vectors(1, 20, 5).remove(0);
-    let mut data = vectors(40_000 + QUERIES, 20, 1);
+    // Without signposts, and with them.
+    [16, 20].into_iter().for_each(assert_copies_are_found);
+}
+
+fn assert_copies_are_found(dim: usize) {
+    let copied = vectors(1, dim, 5).remove(0);
+    let mut data = vectors(40_000 + QUERIES, dim, 1);
     data[..40_000].iter_mut().step_by(40).for_each(|vector| vector.clone_from(&copied));
     assert_recall(Metric::L2, &data, |store, stage| {
         let before = distances_on_this_thread();
