@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::distance::Vectors;
-use crate::distance::kernels::prefetch_vector;
+use crate::distance::kernels::prefetch_ends;
 use crate::error::Result;
 use crate::id::Key;
 use crate::merge::Adjacency;
@@ -15,9 +15,9 @@ use crate::workers::Workers;
 pub trait Rows: Vectors + Adjacency {
     fn key(&self, row: u32) -> Result<Key<'_>>;
 
-    /// Starts loading what a hit needs.
-    fn prefetch(&self, row: u32) {
-        prefetch_vector(&self.vector(row));
+    /// Starts looking up the pages that a hit needs.
+    fn expect_hit(&self, row: u32) {
+        prefetch_ends(&self.vector(row));
     }
 
     /// The row's metadata as JSON; no bytes for none.

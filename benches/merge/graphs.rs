@@ -4,7 +4,7 @@ use drumlin::Metric;
 use drumlin::unstable::mos::{self, Costs};
 use drumlin::unstable::{
     CodeTable, Encoder, FlatVectors, Graph, GraphBuilder, GraphOptions, Renumbering, Scratch,
-    Space, Walk, Workers, distances_in_all, pool,
+    Space, Walk, Workers, distances_in_all,
 };
 
 use crate::methods::Method;
@@ -142,7 +142,7 @@ impl<'a> Parts<'a> {
             Scratch::with(|scratch| {
                 let probe = space.query(query, &mut scratch.query);
                 scratch.walker.descend(&merged.graph(), &probe, 0, beam);
-                let walk = Walk { width: pool(beam, 10), ..Walk::of_width(beam) };
+                let walk = Walk::for_hits(10, beam, None);
                 scratch.walker.search(&merged.level(0), &probe, walk, |_| true);
                 let best = scratch.walker.results().take(20).map(|found| found.row);
                 let mut best: Vec<_> =

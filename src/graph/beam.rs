@@ -1,5 +1,6 @@
 //! The closest rows that a search has found, in order.
 
+use super::walk::{Horizon, Walk};
 use crate::distance::kernels::{KEYS_IN_BLOCK, Kernel, kernel};
 
 /// A row and its score. Smaller is closer.
@@ -42,28 +43,38 @@ pub struct Beam {
     /// The first `len` are in order, and the rest are padding.
     keys: Vec<u64>,
     len: usize,
-    width: usize,
+    walk: Walk,
     results: usize,
-    /// The most results with one score. Without a limit, copies of a vector would fill the beam.
-    ties: usize,
     /// Every key before this is expanded.
     cursor: usize,
     bound: f32,
+    /// The score above which no row is expanded.
+    horizon: f32,
     kernel: &'static Kernel,
 }
 
 impl Default for Beam {
     fn default() -> Self {
-        let (keys, len, width, results, ties, cursor, bound) = Default::default();
-        Self { keys, len, width, results, ties, cursor, bound, kernel: kernel() }
+        let (keys, len, results, cursor, bound, horizon) = Default::default();
+        Self {
+            keys,
+            len,
+            walk: Walk::of_width(1),
+            results,
+            cursor,
+            bound,
+            horizon,
+            kernel: kernel(),
+        }
     }
 }
 
 impl Beam {
-    pub fn reset(&mut self, width: usize, ties: usize) {
+    pub fn reset(&mut self, walk: Walk) {
         self.keys.clear();
-        (self.width, self.ties) = (width.max(1), ties.max(1));
-        (self.len, self.results, self.cursor, self.bound) = (0, 0, 0, f32::INFINITY);
+        self.walk = Walk { width: walk.width.max(1), ties: walk.ties.max(1), ..walk };
+        (self.len, self.results, self.cursor) = (0, 0, 0);
+        (self.bound, self.horizon) = (f32::INFINITY, f32::INFINITY);
     }
 
     /// The score above which no row can enter.
@@ -87,11 +98,11 @@ impl Beam {
         if is_result && (is_tied(at.wrapping_sub(1)) | is_tied(at + 1)) {
             self.drop_if_crowded(at);
         }
-        while self.results >= self.width {
+        while self.results >= self.walk.width {
             let last = self.keys[self.len - 1];
             if last & PASSING == 0 {
-                if self.results == self.width {
-                    self.bound = Scored::from_key(last).score;
+                if self.results == self.walk.width {
+                    self.bound = self.bound.min(Scored::from_key(last).score);
                     break;
                 }
                 self.results -= 1;
@@ -108,14 +119,41 @@ impl Beam {
         let tied = keys[keys.partition_point(|key| key >> 32 < score)..]
             .iter()
             .take_while(|&&key| key >> 32 == score);
-        if tied.filter(|&&key| key & PASSING == 0).nth(self.ties).is_some() {
+        if tied.filter(|&&key| key & PASSING == 0).nth(self.walk.ties).is_some() {
             self.keys.remove(at);
             self.keys.push(PADDING);
             (self.len, self.results) = (self.len - 1, self.results - 1);
         }
     }
 
-    /// The closest row that is not expanded, and the number of results ahead of it.
+    /// Draws the horizon in as far as the results now allow, and drops what lies beyond it.
+    #[inline(always)]
+    pub fn narrow(&mut self) {
+        let Some(Horizon { rank, factor, kept }) = self.walk.horizon else { return };
+        let Some(last_kept) = self.score_at(kept) else { return };
+        self.horizon = self.score_at(rank).map_or(self.horizon, |score| score * factor);
+        self.bound = self.bound.min(self.horizon.max(last_kept));
+        let beyond = Scored { row: 0, score: self.bound }.key() | u64::from(u32::MAX);
+        while self.keys[self.len - 1] > beyond {
+            self.len -= 1;
+            let dropped = std::mem::replace(&mut self.keys[self.len], PADDING);
+            self.results -= usize::from(dropped & PASSING == 0);
+        }
+        self.keys.truncate((self.len + 1).next_multiple_of(KEYS_IN_BLOCK));
+        self.cursor = self.cursor.min(self.len);
+    }
+
+    /// The score of a result, the closest having rank 1.
+    #[inline(always)]
+    fn score_at(&self, rank: usize) -> Option<f32> {
+        let found = match self.results == self.len {
+            true => self.keys[..self.len].get(rank - 1).copied().map(Scored::from_key),
+            false => self.results().nth(rank - 1),
+        };
+        found.map(|found| found.score)
+    }
+
+    /// The next row to expand, if any is left, and the number of results ahead of it.
     #[inline]
     pub fn next(&mut self) -> Option<(Scored, usize)> {
         while self.keys.get(self.cursor)? & EXPANDED != 0 {
@@ -125,7 +163,8 @@ impl Beam {
             true => self.cursor,
             false => self.keys[..self.cursor].iter().filter(|&&key| key & PASSING == 0).count(),
         };
-        Some((Scored::from_key(self.keys[self.cursor]), ahead))
+        let next = Scored::from_key(self.keys[self.cursor]);
+        (ahead < self.walk.depth && next.score <= self.horizon).then_some((next, ahead))
     }
 
     /// Marks the row that [`next`](Self::next) gave.
@@ -146,7 +185,7 @@ mod tests {
 
     fn results_of(width: usize, ties: usize, offered: &[(f32, bool)]) -> Vec<u32> {
         let mut beam = Beam::default();
-        beam.reset(width, ties);
+        beam.reset(Walk { ties, ..Walk::of_width(width) });
         for (row, &(score, is_result)) in (0..).zip(offered) {
             beam.insert(Scored { row, score }, is_result);
         }

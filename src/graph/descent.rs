@@ -2,13 +2,14 @@
 
 use super::beam::Scored;
 use super::layout::{Graph, NO_ROW, Slot, member, members};
-use super::walker::{Walk, Walker};
+use super::walk::Walk;
+use super::walker::Walker;
 use crate::distance::Probe;
 
 /// A level this small is scanned, not walked.
 const SCANNED_LEVEL: u32 = 48;
 /// The beam on the routes is this many times narrower, and then this many if they led astray.
-const ROUTE_NARROWING: [usize; 2] = [32, 8];
+const ROUTE_NARROWING: [usize; 2] = [64, 8];
 
 /// The closest row on each of the first few routes, from the top.
 type Path = [u32; 4];
@@ -16,7 +17,7 @@ type Path = [u32; 4];
 /// A descent, kept for later. Searches that are sorted by these and then run in turn find much of
 /// what they read still in the cache.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub struct Approach {
+pub(super) struct Approach {
     path: Path,
     /// The rows to start from.
     pub seeds: Vec<u32>,
@@ -59,7 +60,12 @@ impl Walker {
     }
 
     /// The same for a search of level 0 that is not the next.
-    pub fn approach<S: Slot>(&mut self, graph: &Graph<S>, probe: &Probe, width: usize) -> Approach {
+    pub(super) fn approach<S: Slot>(
+        &mut self,
+        graph: &Graph<S>,
+        probe: &Probe,
+        width: usize,
+    ) -> Approach {
         let path = self.descend(graph, probe, 0, width);
         Approach { path, seeds: self.seeds.drain(..).collect() }
     }

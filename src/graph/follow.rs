@@ -5,7 +5,8 @@ use std::ops::Deref;
 use super::beam::{Beam, Scored};
 use super::layout::DEGREE;
 use super::signposts::Guide;
-use super::walker::{SETTLED, Walk, Walker, offer};
+use super::walk::Walk;
+use super::walker::{SETTLED, Walker, offer};
 use crate::distance::Probe;
 use crate::distance::kernels::prefetch;
 
@@ -28,7 +29,7 @@ impl Walker {
         let (mut taken, mut loading) = (Steps::default(), 0..0);
         while visited.len() <= walk.budget {
             let is_idle = taken.is_empty() && loading.is_empty();
-            let due = std::mem::replace(&mut taken, Steps::take(beam, guide, walk.depth, is_idle));
+            let due = std::mem::replace(&mut taken, Steps::take(beam, guide, is_idle));
             if is_idle && taken.is_empty() {
                 return true;
             }
@@ -75,11 +76,10 @@ struct Steps {
 impl Steps {
     /// Takes the next rows off the beam: the more, the more settled it is.
     #[inline(always)]
-    fn take(beam: &mut Beam, guide: &mut impl Guide, depth: usize, is_idle: bool) -> Self {
+    fn take(beam: &mut Beam, guide: &mut impl Guide, is_idle: bool) -> Self {
         let Self { mut all, mut len } = Self::default();
         while len < MOST_TOGETHER
             && let Some((Scored { row, score }, ahead)) = beam.next()
-            && ahead < depth
             && ((is_idle && len == 0) || ahead >= SETTLED + 2 * len)
         {
             beam.expand();

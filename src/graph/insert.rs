@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 use super::builder::{GraphBuilder, Scratch};
 use super::copies::Copies;
 use super::layout::{DEGREE, NO_ROW, ROUTE_DEGREE, Slot, member, members};
-use super::walker::Walk;
+use super::walk::Walk;
 use crate::distance::{Metric, Space};
 use crate::error::Result;
 use crate::workers::{Workers, runs};

@@ -8,7 +8,8 @@ use fixedbitset::FixedBitSet;
 use super::builder::{GraphBuilder, Scratch};
 use super::copies::Copies;
 use super::layout::DEGREE;
-use super::walker::{Walk, Walker};
+use super::walk::Walk;
+use super::walker::Walker;
 use crate::distance::Space;
 use crate::error::Result;
 use crate::workers::{Workers, runs};
@@ -17,7 +18,7 @@ use crate::workers::{Workers, runs};
 const ANCHORED_AT_ONE: usize = 8;
 /// A row with no more edges to it than this may be hard to find.
 const FEW_EDGES: u8 = 2;
-/// So may one whose first edge is this many times its neighbour's, in squared length.
+/// So may one whose short edge is this many times its neighbour's, in squared length.
 const REMOTE: f32 = 4.0;
 /// A search this narrow should find any row from its own vector.
 const NARROW_BEAM: usize = 12;
@@ -39,15 +40,15 @@ impl GraphBuilder {
     /// search for it ended.
     pub(super) fn anchor_hidden_rows(&self, space: &Space, workers: &Workers) -> Result<()> {
         let (level, rows) = (self.level(0), space.rows());
-        let first_edges = self.first_edge_lengths(space, workers)?;
+        let short_edges = self.short_edge_lengths(space, workers)?;
         let mut edges_to = vec![0u8; rows as usize];
         for neighbour in (0..rows).flat_map(|row| level.neighbours(row)) {
             edges_to[neighbour as usize] = edges_to[neighbour as usize].saturating_add(1);
         }
         let is_suspect = |&row: &u32| {
             let is_remote =
-                |next: u32| first_edges[row as usize] > REMOTE * first_edges[next as usize];
-            first_edges[row as usize] > 0.0
+                |next: u32| short_edges[row as usize] > REMOTE * short_edges[next as usize];
+            short_edges[row as usize] > 0.0
                 && (edges_to[row as usize] <= FEW_EDGES
                     || level.neighbours(row).next().is_none_or(is_remote))
         };
@@ -63,14 +64,17 @@ impl GraphBuilder {
         })
     }
 
-    fn first_edge_lengths(&self, space: &Space, workers: &Workers) -> Result<Vec<f32>> {
+    /// The shorter of each row's first two edges. The very first may lead to an outlier, if little
+    /// else was there when the row was linked.
+    fn short_edge_lengths(&self, space: &Space, workers: &Workers) -> Result<Vec<f32>> {
+        const AHEAD: u32 = 8;
         let level = self.level(0);
+        let first_two = |row: u32| level.neighbours(row).take(2);
         let length = |row: u32| {
-            const AHEAD: u32 = 8;
-            let later = level.neighbours(row + AHEAD).next().filter(|_| row + AHEAD < space.rows());
-            space.codes.prefetch(later.as_slice());
-            let first = level.neighbours(row).next();
-            first.map_or(f32::INFINITY, |first| space.probe(row).fine().score_one(first))
+            first_two((row + AHEAD).min(space.rows() - 1))
+                .for_each(|to| space.codes.prefetch(&[to]));
+            let probe = space.probe(row).fine();
+            first_two(row).map(|to| probe.score_one(to)).fold(f32::INFINITY, f32::min)
         };
         let lengths = workers.map(runs(0..space.rows(), RUN), |run| Ok(run.map(length).collect()));
         Ok(<[Vec<f32>]>::concat(&lengths?))

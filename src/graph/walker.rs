@@ -5,44 +5,12 @@ use std::ops::Range;
 use super::beam::{Beam, Scored};
 use super::layout::{DEGREE, Level, Slot};
 use super::visited::Visited;
+use super::walk::Walk;
 use crate::distance::{LEAD, Probe};
 
 /// Until this many of the best rows are expanded, the next step is likely to come from the last
 /// one's neighbours, and does not start before they are scored.
 pub(super) const SETTLED: usize = 3;
-
-/// Scoring a row in a walk costs about this many times what it costs in a scan.
-pub const WALK_PENALTY: usize = 3;
-
-/// The widest beam for which a walk is cheaper than a scan of `rows` rows.
-pub fn widest_worthwhile_beam(rows: usize) -> usize {
-    /// A walk scores about this many rows for each place in its beam.
-    const SCORED_PER_WIDTH: usize = 12;
-    // Keeping a very wide beam in order costs more than scoring does.
-    (rows / (WALK_PENALTY * SCORED_PER_WIDTH)).min(8 * rows.isqrt())
-}
-
-/// How far one search goes.
-#[derive(Clone, Copy, Debug)]
-pub struct Walk {
-    /// The number of results kept.
-    pub width: usize,
-    /// A row is expanded only while fewer results than this are ahead of it.
-    pub depth: usize,
-    /// The most results with one score.
-    pub ties: usize,
-    /// The most rows to score before giving up.
-    pub budget: usize,
-    /// A row to treat as if it were not there.
-    pub absent: Option<u32>,
-}
-
-impl Walk {
-    /// A search for rows to link to.
-    pub fn of_width(width: usize) -> Self {
-        Self { width, depth: width, ties: 8, budget: usize::MAX, absent: None }
-    }
-}
 
 /// The memory of a search, kept from one to the next so that none allocates.
 #[derive(Default)]
@@ -76,9 +44,7 @@ impl Walker {
         // The walk is bound by memory, so one row's neighbours are scored while the next row's load.
         let mut loading = 0..0;
         while visited.len() <= walk.budget {
-            let is_due = |&(_, ahead): &(Scored, usize)| {
-                ahead < walk.depth && (loading.is_empty() || ahead >= SETTLED)
-            };
+            let is_due = |&(_, ahead): &(Scored, usize)| loading.is_empty() || ahead >= SETTLED;
             let fresh = match beam.next().filter(is_due) {
                 Some((next, _)) => {
                     beam.expand();
@@ -104,7 +70,7 @@ impl Walker {
     #[inline(always)]
     pub(super) fn start(&mut self, probe: &Probe, walk: Walk, admit: &impl Fn(u32) -> bool) {
         let Self { beam, visited, seeds } = self;
-        beam.reset(walk.width, walk.ties);
+        beam.reset(walk);
         visited.reset(probe.rows());
         visited.visit(walk.absent.as_slice());
         for seeds in seeds.chunks(DEGREE) {
@@ -136,9 +102,13 @@ pub(super) fn offer(
     let bound = beam.bound();
     let within = (0..DEGREE).fold(0u32, |all, at| all | u32::from(scores[at] <= bound) << at);
     let mut close = u64::from(within) & ((1 << rows.len()) - 1);
+    if close == 0 {
+        return;
+    }
     while close != 0 {
         let at = close.trailing_zeros() as usize;
         close &= close - 1;
         beam.insert(Scored { row: rows[at], score: scores[at] }, admit(rows[at]));
     }
+    beam.narrow();
 }

@@ -1,6 +1,7 @@
 //! How wide a beam a graph needs for a given recall, measured on its own rows.
 
 mod measure;
+mod sample;
 
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +14,9 @@ pub struct Curve {
     pub rows: u32,
     /// The distance within which nine rows in ten have their 10 nearest. None under `dot`.
     reach: Option<f32>,
+    /// The power of its rank that a typical row's distance to a neighbour grows as. The walks that
+    /// were measured had a horizon if there is one.
+    pub slope: Option<f32>,
     /// In increasing order.
     widths: Vec<u32>,
     /// For each of some values of k, in increasing order, the share missed at each width.
@@ -55,12 +59,6 @@ impl Curve {
     }
 }
 
-/// The results to keep in a walk of `depth` for `k` hits: a few spare, since scores only
-/// approximate the order.
-pub fn pool(depth: usize, k: usize) -> usize {
-    depth.max(k.saturating_add(k / 4 + 2))
-}
-
 /// Follows the power law through two points.
 fn interpolate(x: f32, (x0, y0): (f32, f32), (x1, y1): (f32, f32)) -> f32 {
     y0 * (y1 / y0).powf((x / x0).ln() / (x1 / x0).ln())
@@ -73,7 +71,7 @@ mod tests {
     #[test]
     fn widths_follow_the_curve_between_and_beyond_its_points() {
         let misses = vec![(1, vec![0.08, 0.02, 0.005]), (100, vec![0.9, 0.32, 0.02])];
-        let curve = Curve { rows: 1000, reach: None, widths: vec![10, 40, 160], misses };
+        let curve = Curve { rows: 1000, widths: vec![10, 40, 160], misses, ..Curve::default() };
         let width = |k, recall, rows| curve.width(k, recall, rows).map(|width| width as f32);
         let near = |found: Option<f32>, expected: f32| {
             assert!((found.unwrap() - expected).abs() <= 1.0, "{found:?}")

@@ -18,7 +18,7 @@ use self::container::{Container, Section};
 pub use self::edits::Edits;
 pub use self::gather::{Gathered, Input};
 use crate::directory::{Directory, FileName, OutputFile};
-use crate::distance::kernels::{LONGEST_CODE, prefetch, prefetch_vector};
+use crate::distance::kernels::{LONGEST_CODE, prefetch, prefetch_ends};
 use crate::distance::{
     Columns, Encoder, FlatVectors, Metric, Scale, Space, Vectors, code_len, sketch_len,
 };
@@ -200,9 +200,9 @@ impl Rows for Segment {
             .map_err(|_| self.file.damaged(format!("the id of row {row} is not text")))
     }
 
-    fn prefetch(&self, row: u32) {
+    fn expect_hit(&self, row: u32) {
         prefetch(self.file.unchecked(self.ids), row as usize, 1);
-        prefetch_vector(&self.vector(row));
+        prefetch_ends(&self.vector(row));
     }
 
     fn metadata(&self, row: u32) -> Result<&[u8]> {

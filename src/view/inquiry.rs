@@ -4,13 +4,10 @@ use super::leads::Leads;
 use super::nearest::Nearest;
 use super::{Location, Request, View};
 use crate::error::Result;
-use crate::graph::Approach;
 use crate::record::Hit;
 
 pub struct Inquiry<'a> {
     pub query: &'a [f32],
-    /// Where its walk in the next part starts, if the routes have been followed already.
-    pub approach: Option<Approach>,
     pub leads: Leads,
     pub nearest: Nearest,
 }
@@ -18,7 +15,7 @@ pub struct Inquiry<'a> {
 impl<'a> Inquiry<'a> {
     pub fn new(query: &'a [f32], request: &Request) -> Self {
         let nearest = Nearest::new(request.k, request.radius.unwrap_or(f32::INFINITY));
-        Self { query, approach: None, leads: Leads::default(), nearest }
+        Self { query, leads: Leads::default(), nearest }
     }
 
     /// The hits, once every part has been searched.

@@ -6,6 +6,7 @@
 use super::nearest::Nearest;
 use super::{Location, View};
 use crate::distance::Probe;
+use crate::distance::kernels::prefetch_vector;
 use crate::graph::Scored;
 
 /// More than this many do not wait, since a batch holds those of all its queries.
@@ -46,22 +47,26 @@ impl Leads {
 
     /// Offers `nearest` the rows that may belong in it, by their true distances, and forgets them all.
     pub fn rerank(&mut self, view: &View, query: &[f32], nearest: &mut Nearest) {
-        const AHEAD: usize = 4;
+        /// The pages of this many vectors are looked up at once. But they load one at a time, since
+        /// more lines than that would only stall the processor.
+        const TOGETHER: usize = 12;
         let mut leads = std::mem::take(&mut self.waiting);
         leads.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let prefetch = |&(_, at): &(f32, Location)| view.parts[at.part].source().prefetch(at.row);
-        leads.iter().take(AHEAD).for_each(prefetch);
-        for (rank, &(least, at)) in leads.iter().enumerate() {
-            if least > nearest.bound() {
-                break;
+        let source = |at: Location| view.parts[at.part].source();
+        for group in leads.chunks(TOGETHER) {
+            let group = &group[..group.partition_point(|&(least, _)| least <= nearest.bound())];
+            group.iter().for_each(|&(_, at)| source(at).expect_hit(at.row));
+            for (rank, &(least, at)) in group.iter().enumerate() {
+                if least > nearest.bound() {
+                    return;
+                }
+                if let Some(&(_, next)) =
+                    group.get(rank + 1).filter(|next| next.0 <= nearest.bound())
+                {
+                    prefetch_vector(&source(next).vector(next.row));
+                }
+                nearest.offer(at, view.schema.metric.distance(query, &source(at).vector(at.row)));
             }
-            leads
-                .get(rank + AHEAD)
-                .filter(|next| next.0 <= nearest.bound())
-                .into_iter()
-                .for_each(prefetch);
-            let vector = view.parts[at.part].source().vector(at.row);
-            nearest.offer(at, view.schema.metric.distance(query, &vector));
         }
     }
 }

@@ -5,10 +5,9 @@ use super::{Effort, Location, Part, Request, Selection, Source, View};
 use crate::distance::Probe;
 use crate::error::Result;
 use crate::graph::{
-    Approach, Graph, Scored, Scratch, Signposts, Slot, WALK_PENALTY, Walk, Walker,
-    widest_worthwhile_beam,
+    Graph, Scored, Scratch, Signposts, Slot, WALK_PENALTY, Walk, Walker, widest_worthwhile_beam,
 };
-use crate::recall::{Curve, pool};
+use crate::recall::Curve;
 
 /// A search within a radius first looks for this many rows.
 const FIRST_WANTED: usize = 16;
@@ -32,23 +31,6 @@ pub struct PartSearch<'a> {
 }
 
 impl PartSearch<'_> {
-    /// Follows the routes for a query that will be run later. None if it will not be walked.
-    pub fn approach(&self, query: &[f32], scratch: &mut Scratch) -> Option<Approach> {
-        let space = self.part.space();
-        let (probe, walker) = (space.query(query, &mut scratch.query), &mut scratch.walker);
-        let width =
-            |curve: &Curve, rows| Some(self.plan(self.first_wanted(), 0, curve, rows)?.depth);
-        Some(match &self.part.source {
-            Source::Memtable(memtable) => {
-                let graph = memtable.graph();
-                walker.approach(&graph, &probe, width(&memtable.curve(), graph.rows)?)
-            }
-            Source::Segment(segment) => {
-                walker.approach(&segment.graph(), &probe, width(segment.curve(), segment.rows())?)
-            }
-        })
-    }
-
     pub fn run(&self, inquiry: &mut Inquiry, scratch: &mut Scratch) -> Result<()> {
         let (part, selection) = (self.part, self.selection);
         if let Effort::Exact = self.request.effort {
@@ -97,7 +79,7 @@ impl PartSearch<'_> {
     /// Returns how many rows, from the first, the walk has covered; none if a scan is better.
     fn walk<S: Slot>(
         &self,
-        inquiry: &mut Inquiry,
+        inquiry: &Inquiry,
         graph: &Graph<S>,
         curve: &Curve,
         probe: &Probe,
@@ -108,14 +90,12 @@ impl PartSearch<'_> {
             Some(selection) => row < linked && selection.rows.contains(row as usize),
             None => row < linked && !self.part.edits.is_dead(row),
         };
-        let (mut wanted, mut least_width) = (self.first_wanted(), 0);
+        let mut wanted = if self.request.radius.is_some() { k.min(FIRST_WANTED) } else { k };
+        let mut is_far = false;
         loop {
-            let walk = self.plan(wanted, least_width, curve, graph.rows)?;
+            let walk = self.plan(wanted, is_far, curve, graph.rows)?;
             let width = walk.depth;
-            match inquiry.approach.take() {
-                Some(approach) => walker.seed(approach.seeds),
-                None => _ = walker.descend(graph, probe, 0, width),
-            }
+            walker.descend(graph, probe, 0, width);
             let is_finished = match self.signposts().filter(|_| self.request.fits_in_memory) {
                 Some(mut signposts) => walker.follow(&mut signposts, probe, walk, is_result),
                 None => walker.search(&graph.level(0), probe, walk, is_result),
@@ -132,7 +112,7 @@ impl PartSearch<'_> {
             } else if width < FAR_WIDTH
                 && self.is_far(inquiry, curve, probe, walker.results().next()?)
             {
-                least_width = FAR_WIDTH;
+                is_far = true;
             } else {
                 return Some(linked);
             }
@@ -143,23 +123,16 @@ impl PartSearch<'_> {
         self.part.segment()?.signposts()
     }
 
-    fn first_wanted(&self) -> usize {
-        let k = self.request.k;
-        if self.request.radius.is_some() { k.min(FIRST_WANTED) } else { k }
-    }
-
     /// The walk for `wanted` rows, unless a scan is cheaper.
-    fn plan(&self, wanted: usize, least_width: usize, curve: &Curve, rows: u32) -> Option<Walk> {
-        let width = self.width(wanted, curve, rows)?.max(wanted).max(least_width);
+    fn plan(&self, wanted: usize, is_far: bool, curve: &Curve, rows: u32) -> Option<Walk> {
+        let least_width = if is_far { wanted.max(FAR_WIDTH) } else { wanted };
+        let width = self.width(wanted, curve, rows)?.max(least_width);
+        // The way to the right cluster may lead well away from the query first.
+        let walk = Walk::for_hits(wanted, width, curve.slope.filter(|_| !is_far));
         // The beam counts only eligible rows, so it holds this many in all.
         let passing = width.saturating_mul(self.part.rows as usize) / self.eligible;
-        (passing <= widest_worthwhile_beam(self.eligible)).then(|| Walk {
-            width: pool(width, wanted),
-            depth: width,
-            ties: wanted.max(width / 2),
-            budget: self.eligible / WALK_PENALTY,
-            absent: None,
-        })
+        (passing <= widest_worthwhile_beam(self.eligible))
+            .then_some(Walk { budget: self.eligible / WALK_PENALTY, ..walk })
     }
 
     /// The beam that finds the part's share of the `wanted` nearest rows.

@@ -10,10 +10,10 @@ use crate::graph::Scratch;
 use crate::record::Hit;
 use crate::workers::Workers;
 
-/// Fewer queries than this have too little in common to be worth sorting.
-const LEAST_SORTED: usize = 128;
-/// The most queries that are sorted together, and hold their leads at once.
-const MOST_SORTED: usize = 2048;
+/// The most queries that go through the parts together, and hold their leads at once.
+const MOST_TOGETHER: usize = 2048;
+/// Fewer than this would leave too little of a part in the cache for one another.
+const LEAST_TOGETHER: usize = 128;
 
 /// How hard a search tries.
 #[derive(Clone, Copy, Debug)]
@@ -48,48 +48,29 @@ impl View {
         request: &Request,
         workers: &Workers,
     ) -> Result<Vec<Vec<Hit>>> {
-        if queries.len() < LEAST_SORTED || matches!(request.effort, Effort::Exact) {
-            return workers.map(queries.iter(), |query| self.search(query, request));
-        }
-        let mut hits = Vec::with_capacity(queries.len());
-        for queries in queries.chunks(MOST_SORTED) {
-            hits.extend(self.search_part_by_part(queries, request, workers)?);
-        }
-        Ok(hits)
-    }
-
-    /// Takes all the queries through one part before the next, the near ones one after another, so
-    /// that each finds much of what it reads still in the cache.
-    fn search_part_by_part(
-        &self,
-        queries: &[&[f32]],
-        request: &Request,
-        workers: &Workers,
-    ) -> Result<Vec<Vec<Hit>>> {
-        let mut inquiries: Vec<_> =
-            queries.iter().map(|query| Inquiry::new(query, request)).enumerate().collect();
         let searches: Vec<_> = self.part_searches(request).collect();
-        for (at, search) in searches.iter().enumerate() {
-            workers.each(inquiries.chunks_mut(16), |run| {
-                Scratch::with(|scratch| {
-                    run.iter_mut().for_each(|(_, inquiry)| {
-                        inquiry.approach = search.approach(inquiry.query, scratch)
-                    });
-                });
-            })?;
-            inquiries.sort_unstable_by(|(_, a), (_, b)| a.approach.cmp(&b.approach));
-            // The last part is searched as the hits are made, while a query is still in the cache.
-            if at + 1 < searches.len() {
-                workers.map(inquiries.iter_mut(), |(_, inquiry)| {
+        let is_worthwhile =
+            queries.len() >= LEAST_TOGETHER && !matches!(request.effort, Effort::Exact);
+        let (last, earlier) = match searches.split_last() {
+            Some((last, earlier)) if is_worthwhile && !earlier.is_empty() => (*last, earlier),
+            _ => return workers.map(queries.iter(), |query| self.search(query, request)),
+        };
+        let mut hits = Vec::with_capacity(queries.len());
+        for queries in queries.chunks(MOST_TOGETHER) {
+            let mut inquiries: Vec<_> =
+                queries.iter().map(|query| Inquiry::new(query, request)).collect();
+            // All go through one part before the next, and so find much of it in the cache.
+            for search in earlier {
+                workers.map(inquiries.iter_mut(), |inquiry| {
                     Scratch::with(|scratch| search.run(inquiry, scratch))
                 })?;
             }
+            hits.extend(
+                workers
+                    .map(inquiries.into_iter(), |inquiry| self.answer(inquiry, [last], request))?,
+            );
         }
-        let mut answers = workers.map(inquiries.into_iter(), |(position, inquiry)| {
-            Ok((position, self.answer(inquiry, searches.last().copied(), request)?))
-        })?;
-        answers.sort_unstable_by_key(|&(position, _)| position);
-        Ok(answers.into_iter().map(|(_, hits)| hits).collect())
+        Ok(hits)
     }
 
     /// Runs the searches that an inquiry still needs, and makes its hits.

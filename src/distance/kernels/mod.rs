@@ -187,3 +187,10 @@ pub fn prefetch<T>(values: &[T], start: usize, len: usize) {
 pub fn prefetch_vector(vector: &[f32]) {
     prefetch(vector, 0, vector.len().min(1024));
 }
+
+/// Starts loading the first and last lines of a vector, and so looking up its pages.
+#[inline]
+pub fn prefetch_ends(vector: &[f32]) {
+    prefetch(vector, 0, 1);
+    prefetch(vector, vector.len().saturating_sub(1), 1);
+}

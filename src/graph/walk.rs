@@ -1,0 +1,67 @@
+//! How far one search goes, and what it costs.
+
+/// Scoring a row in a walk costs about this many times what it costs in a scan.
+pub const WALK_PENALTY: usize = 3;
+
+/// The widest beam for which a walk is cheaper than a scan of `rows` rows.
+pub fn widest_worthwhile_beam(rows: usize) -> usize {
+    /// A walk scores about this many rows for each place in its beam.
+    const SCORED_PER_WIDTH: usize = 12;
+    // Keeping a very wide beam in order costs more than scoring does.
+    (rows / (WALK_PENALTY * SCORED_PER_WIDTH)).min(8 * rows.isqrt())
+}
+
+/// How far one search goes.
+#[derive(Clone, Copy, Debug)]
+pub struct Walk {
+    /// The number of results kept.
+    pub width: usize,
+    /// A row is expanded only while fewer results than this are ahead of it.
+    pub depth: usize,
+    /// What ends an easy search sooner than its depth does.
+    pub horizon: Option<Horizon>,
+    /// The most results with one score. Without a limit, copies of a vector would fill the beam.
+    pub ties: usize,
+    /// The most rows to score before giving up.
+    pub budget: usize,
+    /// A row to treat as if it were not there.
+    pub absent: Option<u32>,
+}
+
+impl Walk {
+    /// A search for rows to link to.
+    pub fn of_width(width: usize) -> Self {
+        Self { width, depth: width, horizon: None, ties: 8, budget: usize::MAX, absent: None }
+    }
+
+    /// A search for the `k` nearest rows that is `width` deep for a typical query. Given the `slope`,
+    /// the power of its rank that a typical query's score grows as, easy queries stop sooner and
+    /// hard ones later.
+    pub fn for_hits(k: usize, width: usize, slope: Option<f32>) -> Self {
+        /// The score of an earlier result varies too much from query to query.
+        const LEAST_RANK: usize = 10;
+        // A few spare, since scores only approximate the order.
+        let kept = k.saturating_add(k / 4 + 2);
+        let rank = k.max(LEAST_RANK).max(width / 4);
+        let horizon = slope.filter(|_| rank < width).map(|slope| Horizon {
+            rank,
+            factor: (width as f32 / rank as f32).powf(slope),
+            kept: kept.max(rank),
+        });
+        let depth = horizon.map_or(width, |_| width.saturating_add(width - rank));
+        Self { width: depth.max(kept), horizon, ties: k.max(width / 2), ..Self::of_width(depth) }
+    }
+}
+
+/// A score beyond which rows are not worth expanding: a multiple of one result's score.
+///
+/// Where the best results stand out from the rest, more steps seldom find better ones. So easy
+/// queries stop at the horizon, and hard ones, whose scores lie close together, use the full depth.
+#[derive(Clone, Copy, Debug)]
+pub struct Horizon {
+    /// Which result, the closest being 1.
+    pub(super) rank: usize,
+    pub(super) factor: f32,
+    /// This many results are kept even beyond it.
+    pub(super) kept: usize,
+}
