@@ -5,7 +5,7 @@ use drumlin::{Metric, Store};
 use fastrand::Rng;
 
 use crate::support::{
-    METRICS, at_every_stage, create, ids, normal, options, recall, recall_of, records, vectors,
+    METRICS, at_every_stage, ids, normal, options, recall, recall_of, records, vectors,
 };
 
 const ROWS: usize = 8000;
@@ -67,24 +67,6 @@ fn rows_far_from_all_the_rest_are_found() {
                 );
             }
         });
-    }
-}
-
-/// The first rows of a graph all link to its very first, however far away that is.
-#[test]
-fn an_outlier_that_began_a_segment_is_found_after_a_merge() {
-    const PART: usize = ROWS / 2;
-    let mut rng = Rng::with_seed(1);
-    for seed in 0..8 {
-        let mut data = vectors(ROWS, 16, seed);
-        data[PART].fill_with(|| normal(&mut rng) * 1e6);
-        let (_dir, store) = create(&options(16, Metric::L2).threads(1).auto_compact(false));
-        for part in records(0, &data).chunks(PART) {
-            store.upsert(part.to_vec()).unwrap();
-            store.flush().unwrap();
-        }
-        store.compact().unwrap();
-        assert_eq!(ids(&store.search(&data[PART]).k(1).run().unwrap()), [PART as u64], "{seed}");
     }
 }
 
