@@ -168,3 +168,40 @@ fn stored_codes_and_sketches_still_match_their_vectors() {
         }
     }
 }
+
+/// Just enough rows for a segment to measure its recall.
+fn signposted_records() -> impl Iterator<Item = Record> {
+    let value = |row: u64, axis: u64| ((row + 3) * (axis + 5) * (row + axis + 7) % 401) as f32;
+    (0..400).map(move |row| Record::new(row, Vec::from_iter((0..24).map(|axis| value(row, axis)))))
+}
+
+fn has_signposts(store: &Store) -> bool {
+    store.stats().unwrap().disk_bytes > 400 * 512
+}
+
+#[test]
+#[ignore = "writes a store of a format that has not been released"]
+fn write_the_stored_signposts() {
+    let _ = fs::remove_dir_all(fixture("signposted"));
+    let store = Options::new().dim(24).metric(Metric::L2).open(fixture("signposted")).unwrap();
+    store.upsert(signposted_records()).unwrap();
+    store.flush().unwrap();
+    assert!(has_signposts(&store), "lower LEAST_SIGNPOSTED to write a store this small");
+    store.close().unwrap();
+    fs::remove_file(fixture("signposted").join("LOCK")).unwrap();
+}
+
+#[test]
+fn stored_signposts_still_match_their_edges_and_lead_to_the_rows() {
+    let dir = copy_of_fixture("signposted");
+    let store = Store::open(dir.path()).unwrap();
+    assert!(has_signposts(&store));
+    store.verify().unwrap();
+    // A beam this narrow walks, where a wider one would scan.
+    let is_found =
+        |record: &Record| store.search(&record.vector).k(1).ef(4).run().unwrap()[0].id == record.id;
+    assert!(signposted_records().filter(is_found).count() >= 390);
+    for record in signposted_records() {
+        assert_eq!(store.get(&record.id).unwrap(), Some(record));
+    }
+}
