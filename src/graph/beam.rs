@@ -200,6 +200,21 @@ mod tests {
     }
 
     #[test]
+    fn rows_beyond_the_horizon_are_not_expanded_and_only_a_few_are_kept() {
+        let horizon = Some(Horizon { rank: 2, factor: 1.5, kept: 4 });
+        let mut beam = Beam::default();
+        beam.reset(Walk { horizon, ..Walk::of_width(10) });
+        // The row at 0.5 is no result, so the horizon lies at 1.5 × 2.
+        for (row, score) in (0..).zip([0.5, 1.0, 2.0, 2.9, 3.1, 3.2, 9.0]) {
+            beam.insert(Scored { row, score }, row > 0);
+        }
+        beam.narrow();
+        assert_eq!(Vec::from_iter(beam.results().map(|found| found.row)), [1, 2, 3, 4]);
+        let expanded = std::iter::from_fn(|| beam.next().inspect(|_| beam.expand()));
+        assert_eq!(Vec::from_iter(expanded.map(|(found, _)| found.row)), [0, 1, 2, 3]);
+    }
+
+    #[test]
     fn ties_cannot_fill_it() {
         let offered = [(1.0, false), (1.0, true), (1.0, true), (1.0, true), (2.0, true)];
         assert_eq!(results_of(3, 2, &offered), [1, 2, 4]);

@@ -94,8 +94,7 @@ impl PartSearch<'_> {
         let mut is_far = false;
         loop {
             let walk = self.plan(wanted, is_far, curve, graph.rows)?;
-            let width = walk.depth;
-            walker.descend(graph, probe, 0, width);
+            walker.descend(graph, probe, 0, walk.depth);
             let is_finished = match self.signposts().filter(|_| self.request.fits_in_memory) {
                 Some(mut signposts) => walker.follow(&mut signposts, probe, walk, is_result),
                 None => walker.search(&graph.level(0), probe, walk, is_result),
@@ -108,8 +107,9 @@ impl PartSearch<'_> {
                 probe.least_distance(found.row, found.score) <= inquiry.nearest.bound()
             };
             if wanted < k && walker.results().filter(is_inside).count() >= wanted {
-                wanted = k.min(4 * width);
-            } else if width < FAR_WIDTH
+                wanted = k.min(4 * walk.depth);
+            } else if !is_far
+                && walker.results().count() < FAR_WIDTH
                 && self.is_far(inquiry, curve, probe, walker.results().next()?)
             {
                 is_far = true;

@@ -8,6 +8,7 @@ mod concurrent_readers;
 mod directory_contents;
 mod filters;
 mod hard_data;
+mod horizon;
 mod many_hits;
 mod merge_plans;
 mod merging_stores;

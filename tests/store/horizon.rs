@@ -1,0 +1,78 @@
+//! Walks that end at a horizon.
+
+use drumlin::Metric;
+use drumlin::unstable::{
+    CodeTable, Copies, FlatVectors, GraphBuilder, Query, Space, Walk, Walker, Workers,
+    distances_on_this_thread, measure,
+};
+use fastrand::Rng;
+
+use crate::support::{true_distance, vectors};
+
+/// Calls `check` with a graph of `rows`, and the slope that it measures.
+fn with_graph(
+    rows: &[Vec<f32>],
+    metric: Metric,
+    check: impl Fn(&GraphBuilder, &Space, Option<f32>),
+) {
+    let (dim, workers) = (rows[0].len(), Workers::new(1));
+    let vectors = FlatVectors { values: &rows.concat(), dim };
+    let codes = CodeTable::encode(metric, dim, &vectors, rows.len(), &workers).unwrap();
+    let space = codes.space(&vectors);
+    let graph = GraphBuilder::new(rows.len() as u32, Default::default()).unwrap();
+    graph.link(&space, graph.options.beam, &mut Copies::default(), &workers).unwrap();
+    check(&graph, &space, measure(&graph.graph(), None, &space, &workers).unwrap().slope);
+}
+
+#[test]
+fn the_slope_of_even_data_is_two_over_its_dimension() {
+    let mut rng = Rng::with_seed(1);
+    for dim in [1, 2, 4] {
+        let rows = Vec::from_iter((0..5000).map(|_| Vec::from_iter((0..dim).map(|_| rng.f32()))));
+        with_graph(&rows, Metric::L2, |_, _, slope| {
+            assert!((slope.unwrap() * dim as f32 - 2.0).abs() < 0.3, "{dim}: {slope:?}");
+        });
+    }
+}
+
+#[test]
+fn there_is_none_under_dot_or_among_copies() {
+    with_graph(&vectors(2000, 8, 1), Metric::Dot, |_, _, slope| assert_eq!(slope, None));
+    let copies = Vec::from_iter(vectors(10, 8, 1).into_iter().cycle().take(2000));
+    with_graph(&copies, Metric::L2, |_, _, slope| assert_eq!(slope, None));
+}
+
+#[test]
+fn it_saves_distances_on_easy_queries_and_spends_them_on_hard_ones() {
+    const DIM: usize = 48;
+    let mut rng = Rng::with_seed(1);
+    let mut draw = |count: usize| {
+        // Every other row lies in three dimensions, and the rest in all of them.
+        let mut row = |at: usize| {
+            let used = [3, DIM][at % 2];
+            Vec::from_iter((0..DIM).map(|axis| if axis < used { rng.f32() } else { 0.0 }))
+        };
+        Vec::from_iter((0..count).map(&mut row))
+    };
+    let (rows, queries) = (draw(6000), draw(100));
+    with_graph(&rows, Metric::L2, |graph, space, _| {
+        let outcome = |kind: usize, slope| {
+            let (mut walker, mut code, mut total) = (Walker::default(), Query::default(), 0.0);
+            let before = distances_on_this_thread();
+            for query in queries.iter().skip(kind).step_by(2) {
+                let (probe, walk) = (space.query(query, &mut code), Walk::for_hits(10, 40, slope));
+                walker.descend(&graph.graph(), &probe, 0, walk.depth);
+                walker.search(&graph.level(0), &probe, walk, |_| true);
+                let found = walker.results().take(10).map(|found| &rows[found.row as usize]);
+                total += found.map(|row| true_distance(Metric::L2, query, row)).sum::<f64>();
+            }
+            (distances_on_this_thread() - before, total)
+        };
+        let [(plain_easy, horizon_easy), (plain_hard, horizon_hard)] =
+            [0, 1].map(|kind| (outcome(kind, None), outcome(kind, Some(0.15))));
+        assert!(horizon_easy.0 * 4 < plain_easy.0 * 3, "{horizon_easy:?} {plain_easy:?}");
+        assert_eq!(horizon_easy.1, plain_easy.1);
+        assert!(horizon_hard.0 > plain_hard.0, "{horizon_hard:?} {plain_hard:?}");
+        assert!(horizon_hard.1 < plain_hard.1, "{horizon_hard:?} {plain_hard:?}");
+    });
+}
