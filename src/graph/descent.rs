@@ -9,7 +9,7 @@ use crate::distance::Probe;
 /// A level this small is scanned, not walked.
 const SCANNED_LEVEL: u32 = 48;
 /// The beam on the routes is this many times narrower, and then this many if they led astray.
-const ROUTE_NARROWING: [usize; 2] = [64, 8];
+const ROUTE_NARROWING: [usize; 2] = [192, 8];
 
 /// The closest row on each of the first few routes, from the top.
 type Path = [u32; 4];

@@ -42,13 +42,14 @@ impl Walk {
         const LEAST_RANK: usize = 10;
         // A few spare, since scores only approximate the order.
         let kept = k.saturating_add(k / 4 + 2);
-        let rank = k.max(LEAST_RANK).max(width / 4);
+        let rank = k.max(LEAST_RANK).max(width / 8);
         let horizon = slope.filter(|_| rank < width).map(|slope| Horizon {
             rank,
             factor: (width as f32 / rank as f32).powf(slope),
             kept: kept.max(rank),
         });
-        let depth = horizon.map_or(width, |_| width.saturating_add(width - rank));
+        let depth =
+            horizon.map_or(width, |_| width.saturating_add((width - rank).saturating_mul(2)));
         Self { width: depth.max(kept), horizon, ties: k.max(width / 2), ..Self::of_width(depth) }
     }
 }

@@ -71,6 +71,8 @@ impl<Q> Search<Q> {
     }
 
     /// Walks every graph with this beam width, or with k if that is more, whatever the recall.
+    ///
+    /// It is the width for a typical query: an easy one stops sooner, and a hard one goes further.
     pub fn ef(self, ef: usize) -> Self {
         Self { ef: Some(ef), ..self }
     }
