@@ -93,7 +93,10 @@ impl PartSearch<'_> {
         let mut wanted = if self.request.radius.is_some() { k.min(FIRST_WANTED) } else { k };
         let mut is_far = false;
         loop {
-            let walk = self.plan(wanted, is_far, curve, graph.rows)?;
+            let least_width = if is_far { wanted.max(FAR_WIDTH) } else { wanted };
+            let width = self.width(wanted, curve, graph.rows)?.max(least_width);
+            // The way to the right cluster may lead well away from the query first.
+            let walk = self.plan(wanted, width, curve.slope.filter(|_| !is_far))?;
             walker.descend(graph, probe, 0, walk.depth);
             let is_finished = match self.signposts().filter(|_| self.request.fits_in_memory) {
                 Some(mut signposts) => walker.follow(&mut signposts, probe, walk, is_result),
@@ -107,7 +110,7 @@ impl PartSearch<'_> {
                 probe.least_distance(found.row, found.score) <= inquiry.nearest.bound()
             };
             if wanted < k && walker.results().filter(is_inside).count() >= wanted {
-                wanted = k.min(4 * walk.depth);
+                wanted = k.min(4 * width);
             } else if !is_far
                 && walker.results().count() < FAR_WIDTH
                 && self.is_far(inquiry, curve, probe, walker.results().next()?)
@@ -124,11 +127,8 @@ impl PartSearch<'_> {
     }
 
     /// The walk for `wanted` rows, unless a scan is cheaper.
-    fn plan(&self, wanted: usize, is_far: bool, curve: &Curve, rows: u32) -> Option<Walk> {
-        let least_width = if is_far { wanted.max(FAR_WIDTH) } else { wanted };
-        let width = self.width(wanted, curve, rows)?.max(least_width);
-        // The way to the right cluster may lead well away from the query first.
-        let walk = Walk::for_hits(wanted, width, curve.slope.filter(|_| !is_far));
+    fn plan(&self, wanted: usize, width: usize, slope: Option<f32>) -> Option<Walk> {
+        let walk = Walk::for_hits(wanted, width, slope);
         // The beam counts only eligible rows, so it holds this many in all.
         let passing = width.saturating_mul(self.part.rows as usize) / self.eligible;
         (passing <= widest_worthwhile_beam(self.eligible))

@@ -7,7 +7,7 @@ use drumlin::unstable::{
 };
 use fastrand::Rng;
 
-use crate::support::{true_distance, vectors};
+use crate::support::{at_every_stage, options, records, true_distance, vectors};
 
 /// Calls `check` with a graph of `rows`, and the slope that it measures.
 fn with_graph(
@@ -74,5 +74,18 @@ fn it_saves_distances_on_easy_queries_and_spends_them_on_hard_ones() {
         assert_eq!(horizon_easy.1, plain_easy.1);
         assert!(horizon_hard.0 > plain_hard.0, "{horizon_hard:?} {plain_hard:?}");
         assert!(horizon_hard.1 < plain_hard.1, "{horizon_hard:?} {plain_hard:?}");
+    });
+}
+
+#[test]
+fn a_radius_that_holds_a_few_more_rows_than_first_sought_is_still_walked() {
+    let (rows, query) = (vectors(20_000, 12, 1), &vectors(1, 12, 2)[0]);
+    at_every_stage(&options(12, Metric::L2), &records(0, &rows), |store, stage| {
+        let truth = store.search(query).k(20).exact().run().unwrap();
+        let before = distances_on_this_thread();
+        let hits = store.search(query).radius(truth[19].distance).ef(100).run().unwrap();
+        let cost = distances_on_this_thread() - before;
+        assert_eq!(hits, truth, "{stage}");
+        assert!(cost < 10_000, "{stage}: {cost} distances");
     });
 }
