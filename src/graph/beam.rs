@@ -50,6 +50,8 @@ pub struct Beam {
     bound: f32,
     /// The score above which no row is expanded.
     horizon: f32,
+    /// Whether two results have had the same score.
+    has_ties: bool,
     kernel: &'static Kernel,
 }
 
@@ -64,6 +66,7 @@ impl Default for Beam {
             cursor,
             bound,
             horizon,
+            has_ties: false,
             kernel: kernel(),
         }
     }
@@ -74,7 +77,7 @@ impl Beam {
         self.keys.clear();
         self.walk = Walk { width: walk.width.max(1), ties: walk.ties.max(1), ..walk };
         (self.len, self.results, self.cursor) = (0, 0, 0);
-        (self.bound, self.horizon) = (f32::INFINITY, f32::INFINITY);
+        (self.bound, self.horizon, self.has_ties) = (f32::INFINITY, f32::INFINITY, false);
     }
 
     /// The score above which no row can enter.
@@ -96,6 +99,7 @@ impl Beam {
         let is_tied =
             |other: usize| self.keys.get(other).is_some_and(|other| other >> 32 == key >> 32);
         if is_result && (is_tied(at.wrapping_sub(1)) | is_tied(at + 1)) {
+            self.has_ties = true;
             self.drop_if_crowded(at);
         }
         while self.results >= self.walk.width {
@@ -131,7 +135,8 @@ impl Beam {
     pub fn narrow(&mut self) {
         let Some(Horizon { rank, factor, kept }) = self.walk.horizon else { return };
         let Some(last_kept) = self.score_at(kept) else { return };
-        self.horizon = self.score_at(rank).map_or(self.horizon, |score| score * factor);
+        let score = if self.has_ties { self.distinct_score_at(rank) } else { self.score_at(rank) };
+        self.horizon = score.map_or(self.horizon, |score| score * factor);
         self.bound = self.bound.min(self.horizon.max(last_kept));
         let beyond = Scored { row: 0, score: self.bound }.key() | u64::from(u32::MAX);
         while self.keys[self.len - 1] > beyond {
@@ -151,6 +156,13 @@ impl Beam {
             false => self.results().nth(rank - 1),
         };
         found.map(|found| found.score)
+    }
+
+    /// The same with copies counted once, since many of one row do not show that none is closer.
+    fn distinct_score_at(&self, rank: usize) -> Option<f32> {
+        let mut last = None;
+        let scores = self.results().map(|found| found.score);
+        scores.filter(|&score| last.replace(score) != Some(score)).nth(rank - 1)
     }
 
     /// The next row to expand, if any is left, and the number of results ahead of it.
@@ -212,6 +224,18 @@ mod tests {
         assert_eq!(Vec::from_iter(beam.results().map(|found| found.row)), [1, 2, 3, 4]);
         let expanded = std::iter::from_fn(|| beam.next().inspect(|_| beam.expand()));
         assert_eq!(Vec::from_iter(expanded.map(|(found, _)| found.row)), [0, 1, 2, 3]);
+    }
+
+    #[test]
+    fn copies_count_once_towards_the_horizon() {
+        let horizon = Some(Horizon { rank: 2, factor: 1.5, kept: 2 });
+        let mut beam = Beam::default();
+        beam.reset(Walk { horizon, ..Walk::of_width(10) });
+        for (row, score) in (0..).zip([1.0, 1.0, 2.0, 2.9, 3.1]) {
+            beam.insert(Scored { row, score }, true);
+        }
+        beam.narrow();
+        assert_eq!(Vec::from_iter(beam.results().map(|found| found.row)), [0, 1, 2, 3]);
     }
 
     #[test]

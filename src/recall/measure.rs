@@ -50,11 +50,8 @@ fn measure_on<S: Slot>(
     if widths.is_empty() {
         return Ok(Curve::default());
     }
-    // Not row 0 or a row on a route: every search may start from those.
-    let spread =
-        (0..samples).map(|at| ((u64::from(scatter(at)) * u64::from(graph.rows)) >> 32) as u32);
-    let rows: Vec<u32> = spread.filter(|&row| row > 0 && !graph.is_member(1, row)).collect();
     let space = &space.slice(0..graph.rows);
+    let rows = sample_rows(graph, space, samples);
     let sample = Sample::of_each(&rows, space, workers)?;
     let is_ratio = space.encoder.metric != Metric::Dot;
     let percentile = |percent: usize, value: fn(&Sample) -> f32| {
@@ -84,6 +81,21 @@ fn measure_on<S: Slot>(
         misses: KS.iter().enumerate().map(curve).collect(),
         widths,
     })
+}
+
+/// About `count` rows from all over the graph.
+fn sample_rows<S: Slot>(graph: &Graph<S>, space: &Space, count: u32) -> Vec<u32> {
+    const DRAWS_FOR_EACH: u32 = 16;
+    let drawn = (0..count * DRAWS_FOR_EACH)
+        .map(|at| ((u64::from(scatter(at)) * u64::from(graph.rows)) >> 32) as u32);
+    // A row's copies are its neighbours and too easy to find, so it serves only if no others do.
+    let is_unique = |&row: &u32| {
+        let vector = space.vector(row);
+        graph.level(0).neighbours(row).all(|to| to >= graph.rows || space.vector(to) != vector)
+    };
+    let rows = drawn.clone().filter(is_unique).chain(drawn).take(count as usize);
+    // Not row 0 or a row on a route: every search may start from those.
+    rows.filter(|&row| row > 0 && !graph.is_member(1, row)).collect()
 }
 
 /// The mean of `values`, plus this many of its standard errors.

@@ -201,3 +201,14 @@ fn a_radius_gives_the_rows_inside_it_and_no_others() {
         assert!(store.search(&queries[0]).radius(-1.0).run().unwrap().is_empty());
     });
 }
+
+#[test]
+fn copies_of_many_rows_do_not_flatter_the_measured_recall() {
+    const ALL: usize = 4 * ROWS;
+    let mut rng = Rng::with_seed(1);
+    let mut draw = |_| Vec::from_iter((0..16).map(|_| normal(&mut rng)));
+    let mut data = Vec::from_iter((0..ALL + QUERIES).map(&mut draw));
+    // Half of the rows are copies of 100 vectors, and no query is.
+    (0..ALL).step_by(2).for_each(|row| data[row] = data[row % 200].clone());
+    assert_recall(Metric::L2, &data, |_, _| {});
+}
