@@ -129,8 +129,10 @@ impl PartSearch<'_> {
     /// The walk for `wanted` rows, unless a scan is cheaper.
     fn plan(&self, wanted: usize, width: usize, slope: Option<f32>) -> Option<Walk> {
         let walk = Walk::for_hits(wanted, width, slope);
+        // Matching rows may all lie far away at much the same distance, where no horizon helps.
+        let depth = if self.selection.is_some() { walk.depth } else { width };
         // The beam counts only eligible rows, so it holds this many in all.
-        let passing = width.saturating_mul(self.part.rows as usize) / self.eligible;
+        let passing = depth.saturating_mul(self.part.rows as usize) / self.eligible;
         (passing <= widest_worthwhile_beam(self.eligible))
             .then_some(Walk { budget: self.eligible / WALK_PENALTY, ..walk })
     }

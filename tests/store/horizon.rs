@@ -1,11 +1,12 @@
 //! Walks that end at a horizon.
 
-use drumlin::Metric;
 use drumlin::unstable::{
     CodeTable, Copies, FlatVectors, GraphBuilder, Query, Space, Walk, Walker, Workers,
     distances_on_this_thread, measure,
 };
+use drumlin::{Filter, Metric, Record};
 use fastrand::Rng;
+use serde_json::json;
 
 use crate::support::{at_every_stage, options, records, true_distance, vectors};
 
@@ -87,5 +88,22 @@ fn a_radius_that_holds_a_few_more_rows_than_first_sought_is_still_walked() {
         let cost = distances_on_this_thread() - before;
         assert_eq!(hits, truth, "{stage}");
         assert!(cost < 10_000, "{stage}: {cost} distances");
+    });
+}
+
+#[test]
+fn a_filter_is_scanned_at_once_if_a_walk_to_its_full_depth_would_cost_more() {
+    const MATCHING: usize = 5000;
+    // The matching rows are those furthest from the query's side.
+    let mut rows = vectors(4 * MATCHING, 12, 1);
+    rows.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    let placed = |(at, record): (usize, Record)| record.metadata(json!({ "place": at }));
+    let records = Vec::from_iter(records(0, &rows).into_iter().enumerate().map(placed));
+    at_every_stage(&options(12, Metric::L2), &records, |store, stage| {
+        let (query, filter) = (&rows[rows.len() - 1], Filter::field("place").lt(MATCHING));
+        let before = distances_on_this_thread();
+        assert_eq!(store.search(query).filter(filter).ef(30).run().unwrap().len(), 10);
+        let cost = (distances_on_this_thread() - before) as usize;
+        assert!(cost < MATCHING * 11 / 10, "{stage}: {cost} distances");
     });
 }
