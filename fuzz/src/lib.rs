@@ -4,16 +4,17 @@ use std::fs;
 
 use drumlin::{Filter, Merge, Metric, Options, Store};
 
-const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures/v1/text");
+const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures/v1");
 
 fn options() -> Options {
     Options::new().threads(1).memtable_rows(64).auto_compact(false)
 }
 
-/// Uses a store in which the first file whose name ends in `ending` holds `bytes`.
-pub fn use_store_with(ending: &str, bytes: &[u8]) {
+/// Uses a copy of a fixture in which the first file whose name ends in `ending` holds `bytes`.
+pub fn use_store_with(fixture: &str, ending: &str, bytes: &[u8]) {
     let dir = tempfile::tempdir().unwrap();
-    let mut files: Vec<_> = fs::read_dir(FIXTURE).unwrap().map(|entry| entry.unwrap().path()).collect();
+    let entries = fs::read_dir(format!("{FIXTURES}/{fixture}")).unwrap();
+    let mut files: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
     files.sort();
     let replaced = files.iter().find(|file| file.to_str().unwrap().ends_with(ending));
     for file in &files {
@@ -29,7 +30,9 @@ pub fn use_store_with(ending: &str, bytes: &[u8]) {
 
 fn read(store: &Store) {
     let query = vec![1.0; store.dim()];
-    let _ = store.search(&query).k(1).ef(1).run();
+    for ef in [1, 12] {
+        let _ = store.search(&query).k(1).ef(ef).run();
+    }
     for hit in store.search(&query).k(20).run().unwrap_or_default() {
         let _ = store.get(hit.id);
     }
