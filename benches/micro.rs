@@ -6,7 +6,7 @@ use std::hint::black_box;
 
 use criterion::{BatchSize, Criterion, Throughput};
 use drumlin::unstable::kernels::{Formula, Scoring};
-use drumlin::unstable::{CodeTable, FlatVectors, Workers, code_len, kernels};
+use drumlin::unstable::{CodeTable, FlatVectors, Workers, kernels, sq8_len};
 use drumlin::{Durability, Store};
 use support::DataSet;
 use tempfile::TempDir;
@@ -17,22 +17,17 @@ fn kernels(criterion: &mut Criterion, set: &DataSet) {
     let vectors = FlatVectors { values: &set.base, dim: set.dim };
     let table = CodeTable::encode(set.metric(), set.dim, &vectors, 32, &Workers::new(1)).unwrap();
     let (space, rows) = (table.space(&vectors), Vec::from_iter(0..32));
-    let codes: Vec<i8> = rows.iter().flat_map(|&row| space.codes.row(row)).copied().collect();
-    let scales: Vec<_> = rows.iter().map(|&row| space.codes.scale(row)).collect();
+    let codes: Vec<i8> = rows.iter().flat_map(|&row| space.sq8.row(row)).copied().collect();
+    let scales: Vec<_> = rows.iter().map(|&row| space.sq8.scale(row)).collect();
     let formula = Formula::Distance { own: scales[0], floor: 0.0, trust: 0.0 };
-    let scoring = Scoring {
-        code: space.codes.row(0),
-        units: &codes,
-        scales: &scales,
-        formula,
-        upcoming: &[],
-    };
+    let scoring =
+        Scoring { code: space.sq8.row(0), units: &codes, scales: &scales, formula, upcoming: &[] };
     for kernel in kernels::supported() {
         let mut group = criterion.benchmark_group(format!("kernel/{}", kernel.name));
         let (a, b) = (set.row(0), set.row(1));
-        let (mut scores, mut code) = ([0.0; 32], vec![0; code_len(set.dim)]);
+        let (mut scores, mut code) = ([0.0; 32], vec![0; sq8_len(set.dim)]);
         group.bench_function("32 scores", |bench| {
-            bench.iter(|| kernel.score_codes(black_box(&scoring), &rows, &mut scores));
+            bench.iter(|| kernel.score_sq8(black_box(&scoring), &rows, &mut scores));
         });
         group.bench_function("f32 distance", |bench| {
             bench.iter(|| kernel.squared_distance(black_box(a), 1.0, b, 1.0));

@@ -4,8 +4,8 @@
 mod support;
 
 use drumlin::unstable::{
-    CodeTable, Copies, FlatVectors, GraphBuilder, Signwriter, Workers, distances_in_all, measure,
-    measure_roughly, signpost_len,
+    BlockWriter, CodeTable, Copies, FlatVectors, GraphBuilder, Workers, distances_in_all, measure,
+    measure_roughly, neighbour_block_len,
 };
 use drumlin::{BatchSearch, Store};
 use support::{DataSet, at_recall, ids, recall, timed};
@@ -58,10 +58,10 @@ fn calibration_cost(set: &DataSet) -> (f64, f64) {
         measuring += timed(|| measure_roughly(&graph.graph(), &space, &workers).unwrap()).1;
     }
     let graph = graph.graph();
-    let signwriter = signpost_len(space.encoder)
-        .map(|len| Signwriter::new(&graph, &space, len, &workers).unwrap());
+    let block_writer = neighbour_block_len(space.encoder)
+        .map(|len| BlockWriter::new(&graph, &space, len, &workers).unwrap());
     (
-        measuring + timed(|| measure(&graph, signwriter.as_ref(), &space, &workers).unwrap()).1,
+        measuring + timed(|| measure(&graph, block_writer.as_ref(), &space, &workers).unwrap()).1,
         linking,
     )
 }

@@ -16,20 +16,20 @@ pub enum FileName {
     NextManifest,
     Log(u64),
     Segment(u64),
-    Edits(u64),
+    Overlay(u64),
 }
 
 impl FileName {
     pub fn parse(name: &str) -> Option<Self> {
         let number = name.split_once('.').and_then(|(digits, _)| digits.parse().ok()).unwrap_or(0);
-        let numbered = [Self::Log(number), Self::Segment(number), Self::Edits(number)];
+        let numbered = [Self::Log(number), Self::Segment(number), Self::Overlay(number)];
         let mut all = [Self::Lock, Self::Manifest, Self::NextManifest].into_iter().chain(numbered);
         all.find(|file| file.to_string() == name)
     }
 
     pub fn number(self) -> Option<u64> {
         match self {
-            Self::Log(number) | Self::Segment(number) | Self::Edits(number) => Some(number),
+            Self::Log(number) | Self::Segment(number) | Self::Overlay(number) => Some(number),
             _ => None,
         }
     }
@@ -43,7 +43,7 @@ impl fmt::Display for FileName {
             Self::NextManifest => write!(f, "MANIFEST.next"),
             Self::Log(number) => write!(f, "{number:08}.wal"),
             Self::Segment(number) => write!(f, "{number:08}.segment"),
-            Self::Edits(number) => write!(f, "{number:08}.edits"),
+            Self::Overlay(number) => write!(f, "{number:08}.edits"),
         }
     }
 }

@@ -26,7 +26,7 @@ compile_error!("drumlin maps its files directly, which needs a 64-bit little-end
 mod error;
 
 #[cfg(feature = "unstable")]
-mod tally;
+mod distance_counter;
 
 mod interrupt;
 
@@ -79,10 +79,10 @@ pub use store::{
 #[cfg(feature = "unstable")]
 pub mod unstable {
     pub use crate::distance::*;
+    pub use crate::distance_counter::*;
     pub use crate::fs::*;
     pub use crate::graph::*;
     pub use crate::merge::*;
     pub use crate::recall::*;
-    pub use crate::tally::*;
     pub use crate::workers::*;
 }

@@ -36,7 +36,8 @@ pub struct SegmentEntry {
     /// Tells this segment from any other that is put in its place.
     pub fingerprint: u32,
     /// The number of the file that lists its dead rows, if it has any.
-    pub edits: Option<u64>,
+    #[serde(rename = "edits")]
+    pub overlay: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -88,7 +89,7 @@ impl Manifest {
     /// The files that it names.
     pub fn files(&self) -> impl Iterator<Item = FileName> {
         let segments = self.segments.iter().map(|entry| FileName::Segment(entry.number));
-        let edits = self.segments.iter().filter_map(|entry| entry.edits.map(FileName::Edits));
-        segments.chain(edits).chain(self.logs.iter().map(|entry| FileName::Log(entry.number)))
+        let overlay = self.segments.iter().filter_map(|entry| entry.overlay.map(FileName::Overlay));
+        segments.chain(overlay).chain(self.logs.iter().map(|entry| FileName::Log(entry.number)))
     }
 }

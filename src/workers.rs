@@ -104,7 +104,7 @@ impl Workers {
         let beside = || {
             let outcome = parallel(&self.until(&stop));
             #[cfg(feature = "unstable")]
-            crate::tally::hand_in();
+            crate::distance_counter::add_to_total();
             outcome
         };
         thread::scope(|scope| {
@@ -155,7 +155,7 @@ fn run_on_threads(helpers: usize, work: &(dyn Fn() + Sync)) {
     let help = || {
         work();
         #[cfg(feature = "unstable")]
-        crate::tally::hand_in();
+        crate::distance_counter::add_to_total();
     };
     thread::scope(|scope| {
         for _ in 0..helpers {

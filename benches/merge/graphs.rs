@@ -15,7 +15,7 @@ struct Built {
     /// The rows of the set, in the graph's order.
     rows: Vec<u32>,
     edges: Vec<u32>,
-    routes: Vec<u32>,
+    upper_layers: Vec<u32>,
     centroid: Vec<f32>,
 }
 
@@ -66,11 +66,11 @@ impl<'a> Parts<'a> {
                 CodeTable::encode(Metric::L2, set.dim, &vectors, rows.len(), &workers()).unwrap();
             let (builder, _) =
                 Method::Rebuild.run(&codes.space(&vectors), &[], options, &workers());
-            builder.secure(&codes.space(&vectors), &workers()).unwrap();
+            builder.ensure_reachable(&codes.space(&vectors), &workers()).unwrap();
             let (graph, order) = (builder.graph(), Renumbering::by_locality(&builder.graph()));
             Built {
                 edges: order.edges(&graph).flatten().collect(),
-                routes: order.routes(&graph).collect(),
+                upper_layers: order.upper_layers(&graph).collect(),
                 centroid: Encoder::centroid(Metric::L2, set.dim, &vectors, rows.len()),
                 rows: order.old_rows.iter().map(|&row| rows[row as usize]).collect(),
             }
@@ -97,7 +97,7 @@ impl<'a> Parts<'a> {
         let vectors = FlatVectors { values: &self.values, dim: self.set.dim };
         let graphs = self.built.iter().map(|part| Graph {
             edges: &part.edges,
-            routes: &part.routes,
+            upper_layers: &part.upper_layers,
             rows: part.rows.len() as u32,
         });
         let graphs: Vec<_> = graphs.collect();

@@ -57,7 +57,7 @@ impl Method {
             }),
             Self::Rebuild | Self::Insert => {
                 let (merged, kept) = (loaded(1), graphs.first().map_or(0, |graph| graph.rows));
-                merged.extend_routes(&space.slice(0..kept), workers).unwrap();
+                merged.extend_upper_layers(&space.slice(0..kept), workers).unwrap();
                 merged.link(space, merged.options.beam, &mut Copies::default(), workers).unwrap();
                 (merged, 0.0)
             }
@@ -72,8 +72,8 @@ impl Method {
                         Target { graph: Graph { ..graphs[large] }, first_row: starts[large] };
                     slid += rnsm.run(&merged, space, source, &target, workers).unwrap();
                 }
-                merged.extend_routes(space, workers).unwrap();
-                merged.secure(space, workers).unwrap();
+                merged.extend_upper_layers(space, workers).unwrap();
+                merged.ensure_reachable(space, workers).unwrap();
                 (merged, slid as f64 / searched as f64)
             }
         }

@@ -1,6 +1,6 @@
-//! The codes and sketches of a fixed set of rows, in memory.
+//! The SQ8 and SQ4 codes of a fixed set of rows, in memory.
 
-use super::{Columns, Encoded, Encoder, Metric, Scale, Space, Vectors, code_len, sketch_len};
+use super::{Columns, Encoded, Encoder, Metric, Scale, Space, Vectors, sq4_len, sq8_len};
 use crate::error::Result;
 use crate::fs::Zeroed;
 use crate::workers::Workers;
@@ -11,10 +11,10 @@ const RUN: usize = 256;
 /// What a merge measures with.
 pub struct CodeTable {
     encoder: Encoder,
-    codes: Zeroed<i8>,
+    sq8: Zeroed<i8>,
     scales: Zeroed<Scale>,
-    sketches: Zeroed<u8>,
-    sketch_scales: Zeroed<Scale>,
+    sq4: Zeroed<u8>,
+    sq4_scales: Zeroed<Scale>,
 }
 
 impl CodeTable {
@@ -27,31 +27,30 @@ impl CodeTable {
         workers: &Workers,
     ) -> Result<Self> {
         let (encoder, len, short) =
-            (Encoder::fit(metric, dim, vectors, rows), code_len(dim), sketch_len(dim));
-        let (mut codes, mut scales) = (Zeroed::new(rows * len)?, Zeroed::new(rows)?);
-        let (mut sketches, mut sketch_scales) = (Zeroed::new(rows * short)?, Zeroed::new(rows)?);
-        let mut sketch_runs =
-            sketches.chunks_mut(RUN * short.max(1)).zip(sketch_scales.chunks_mut(RUN));
-        let runs = codes.chunks_mut(RUN * len).zip(scales.chunks_mut(RUN));
-        let runs = runs.map(|run| (run, sketch_runs.next().unwrap_or_default()));
-        workers.each(runs.enumerate(), |(run, ((codes, scales), (sketches, sketch_scales)))| {
+            (Encoder::fit(metric, dim, vectors, rows), sq8_len(dim), sq4_len(dim));
+        let (mut sq8, mut scales) = (Zeroed::new(rows * len)?, Zeroed::new(rows)?);
+        let (mut sq4, mut sq4_scales) = (Zeroed::new(rows * short)?, Zeroed::new(rows)?);
+        let mut sq4_runs = sq4.chunks_mut(RUN * short.max(1)).zip(sq4_scales.chunks_mut(RUN));
+        let runs = sq8.chunks_mut(RUN * len).zip(scales.chunks_mut(RUN));
+        let runs = runs.map(|run| (run, sq4_runs.next().unwrap_or_default()));
+        workers.each(runs.enumerate(), |(run, ((sq8, scales), (sq4, sq4_scales)))| {
             let mut encoded = Encoded::new(&encoder);
-            for (at, (code, scale)) in codes.chunks_mut(len).zip(scales).enumerate() {
+            for (at, (code, scale)) in sq8.chunks_mut(len).zip(scales).enumerate() {
                 encoded.set(&vectors.vector((run * RUN + at) as u32));
                 code.copy_from_slice(&encoded.code);
                 *scale = encoded.scale;
-                if let Some(scale) = encoded.sketch_scale {
-                    sketches[at * short..][..short].copy_from_slice(&encoded.sketch);
-                    sketch_scales[at] = scale;
+                if let Some(scale) = encoded.sq4_scale {
+                    sq4[at * short..][..short].copy_from_slice(&encoded.sq4);
+                    sq4_scales[at] = scale;
                 }
             }
         })?;
-        Ok(Self { encoder, codes, scales, sketches, sketch_scales })
+        Ok(Self { encoder, sq8, scales, sq4, sq4_scales })
     }
 
     /// The space of these codes and the `vectors` they were made from.
     pub fn space<'a>(&'a self, vectors: &'a dyn Vectors) -> Space<'a> {
-        let Self { encoder, codes, scales, sketches, sketch_scales } = self;
-        Space::new(encoder, Columns { codes, scales, sketches, sketch_scales }, vectors)
+        let Self { encoder, sq8, scales, sq4, sq4_scales } = self;
+        Space::new(encoder, Columns { sq8, scales, sq4, sq4_scales }, vectors)
     }
 }

@@ -1,8 +1,8 @@
 //! Distances from a row or a query to rows, estimated from the least data that will do.
 //!
-//! An estimate is used only while it is large beside its rounding error. Below that a sketch gives
-//! way to the code, and the code to the `f32` vector, so tight clusters, lopsided dimensions and
-//! copies are never flattened.
+//! An estimate is used only while it is large beside its rounding error. Below that an SQ4 code
+//! gives way to the SQ8 code, and that to the `f32` vector, so tight clusters, lopsided dimensions
+//! and copies are never flattened.
 
 use std::cell::Cell;
 
@@ -14,7 +14,7 @@ use super::{Metric, Scale, Screen, Space, Table};
 const TRUSTED_STEPS: f32 = 400.0;
 /// Rounding errors are near normal, with this deviation, in steps, along any direction.
 const DEVIATION: f32 = 0.289;
-/// A probe gives up on sketches once they have failed this often, less a quarter of their uses.
+/// A probe gives up on SQ4 codes once they have failed this often, less a quarter of their uses.
 const MOST_FAILURES: i32 = 16;
 /// Rows are best asked for this many places ahead of their scoring.
 pub const LEAD: usize = 8;
@@ -36,7 +36,7 @@ pub struct Probe<'a> {
     code: &'a [i8],
     scale: Scale,
     origin: Origin<'a>,
-    sketches: Option<&'a Table<'a, u8>>,
+    sq4: Option<&'a Table<'a, u8>>,
     failures: Cell<i32>,
     /// The squared steps above which a code is trusted.
     code_trust: f32,
@@ -50,27 +50,28 @@ impl<'a> Probe<'a> {
         scale: Scale,
         origin: Origin<'a>,
     ) -> Self {
-        let sketches = space.sketches.as_ref().filter(|_| !matches!(origin, Origin::Dot(_)));
-        // A code's rounding also adds dim·step²/12, which this keeps under 4% of a squared distance.
+        let sq4 = space.sq4.as_ref().filter(|_| !matches!(origin, Origin::Dot(_)));
+        // A code's rounding also adds dim·step²/12, which this keeps under 4% of a squared
+        // distance.
         let code_trust = TRUSTED_STEPS + 2.0 * space.encoder.code_dim() as f32;
         Self {
             space,
             code,
             scale,
             origin,
-            sketches,
+            sq4,
             failures: Cell::new(0),
             code_trust,
             kernel: kernel(),
         }
     }
 
-    /// The same probe, never using sketches.
+    /// The same probe, never using SQ4 codes.
     pub fn fine(&self) -> Self {
-        Self { sketches: None, ..self.clone() }
+        Self { sq4: None, ..self.clone() }
     }
 
-    /// What reads bearings from here. The codes must be rotated.
+    /// What reads edge codes from here. The codes must be rotated.
     pub fn screen(&self) -> Screen {
         let step = self.scale.step;
         Screen::new(self.code, step, 2.0 * self.code_trust * step * step)
@@ -82,16 +83,16 @@ impl<'a> Probe<'a> {
     }
 
     #[inline(always)]
-    fn useful_sketches(&self) -> Option<&'a Table<'a, u8>> {
-        self.sketches.filter(|_| self.failures.get() < MOST_FAILURES)
+    fn useful_sq4(&self) -> Option<&'a Table<'a, u8>> {
+        self.sq4.filter(|_| self.failures.get() < MOST_FAILURES)
     }
 
     /// Starts loading what scoring `rows` will read.
     #[inline(always)]
     pub fn prefetch(&self, rows: &[u32]) {
-        match self.useful_sketches() {
-            Some(sketches) => sketches.prefetch(rows),
-            None => self.space.codes.prefetch(rows),
+        match self.useful_sq4() {
+            Some(sq4) => sq4.prefetch(rows),
+            None => self.space.sq8.prefetch(rows),
         }
     }
 
@@ -113,15 +114,15 @@ impl<'a> Probe<'a> {
     #[inline]
     pub fn score_and_prefetch(&self, rows: &[u32], scores: &mut [f32], upcoming: &[u32]) {
         #[cfg(feature = "unstable")]
-        crate::tally::add(rows.len());
-        let Some(sketches) = self.useful_sketches() else {
-            return self.score_codes(rows, scores, upcoming);
+        crate::distance_counter::add(rows.len());
+        let Some(sq4) = self.useful_sq4() else {
+            return self.score_sq8(rows, scores, upcoming);
         };
-        let scoring = self.scoring(sketches, self.distance_formula(TRUSTED_STEPS), upcoming);
+        let scoring = self.scoring(sq4, self.distance_formula(TRUSTED_STEPS), upcoming);
         let mut failures = self.failures.get() - rows.len() as i32 / 4;
-        if !self.kernel.score_sketches(&scoring, rows, scores) {
+        if !self.kernel.score_sq4(&scoring, rows, scores) {
             for (&row, score) in rows.iter().zip(scores).filter(|(_, score)| score.is_nan()) {
-                self.score_codes(&[row], std::slice::from_mut(score), &[]);
+                self.score_sq8(&[row], std::slice::from_mut(score), &[]);
                 failures += 1;
             }
         }
@@ -129,16 +130,12 @@ impl<'a> Probe<'a> {
     }
 
     #[inline]
-    fn score_codes(&self, rows: &[u32], scores: &mut [f32], upcoming: &[u32]) {
+    fn score_sq8(&self, rows: &[u32], scores: &mut [f32], upcoming: &[u32]) {
         let formula = match self.origin {
             Origin::Dot(_) => Formula::Product(-self.scale.step),
             _ => self.distance_formula(self.code_trust),
         };
-        if !self.kernel.score_codes(
-            &self.scoring(&self.space.codes, formula, upcoming),
-            rows,
-            scores,
-        ) {
+        if !self.kernel.score_sq8(&self.scoring(&self.space.sq8, formula, upcoming), rows, scores) {
             let untrusted = rows.iter().zip(scores).filter(|(_, score)| score.is_nan());
             untrusted.for_each(|(&row, score)| *score = self.exact(row));
         }
@@ -199,15 +196,15 @@ impl<'a> Probe<'a> {
         const WORST_ERROR: f32 = 0.2;
         let own = self.scale;
         let margin = if let Origin::Dot(_) = self.origin {
-            let other = self.space.codes.scale(row);
+            let other = self.space.sq8.scale(row);
             let spread = own.step.powi(2) * other.square + other.step.powi(2) * own.square;
             4.0 * DEVIATION * spread.sqrt() / other.square + 2e-3 * score.abs()
         } else {
-            let margin = match self.sketches {
+            let margin = match self.sq4 {
                 // Only a walk uses these, and it misses far more rows than this margin does.
-                Some(sketches) => 2.5 * 2.0 * DEVIATION * score.sqrt() * sketches.scale(row).step,
+                Some(sq4) => 2.5 * 2.0 * DEVIATION * score.sqrt() * sq4.scale(row).step,
                 None => {
-                    let steps = own.step.powi(2) + self.space.codes.scale(row).step.powi(2);
+                    let steps = own.step.powi(2) + self.space.sq8.scale(row).step.powi(2);
                     let bias = steps * self.space.encoder.code_dim() as f32 / 8.0;
                     bias + 4.0 * 2.0 * DEVIATION * (score * steps).sqrt()
                 }

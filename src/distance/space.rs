@@ -1,11 +1,11 @@
-//! Rows with their vectors, codes and sketches.
+//! Rows with their vectors and their quantised codes.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
 use super::kernels::prefetch_row;
 use super::probe::{Origin, Probe};
-use super::{Encoder, Metric, Scale, code_len, sketch_len};
+use super::{Encoder, Metric, Scale, sq4_len, sq8_len};
 
 /// The full vectors behind a set of codes.
 pub trait Vectors: Sync {
@@ -35,7 +35,7 @@ impl Vectors for FlatVectors<'_> {
     }
 }
 
-/// Codes or sketches laid end to end, and the scale of each.
+/// SQ8 or SQ4 codes laid end to end, and the scale of each.
 #[derive(Clone, Copy)]
 pub struct Table<'a, T> {
     pub(super) units: &'a [T],
@@ -71,10 +71,10 @@ impl<'a, T> Table<'a, T> {
 /// What an [`Encoded`](super::Encoded) holds for one row, for many, end to end.
 #[allow(missing_docs)]
 pub struct Columns<'a> {
-    pub codes: &'a [i8],
+    pub sq8: &'a [i8],
     pub scales: &'a [Scale],
-    pub sketches: &'a [u8],
-    pub sketch_scales: &'a [Scale],
+    pub sq4: &'a [u8],
+    pub sq4_scales: &'a [Scale],
 }
 
 /// Rows numbered from 0, with their codes and vectors.
@@ -83,9 +83,9 @@ pub struct Space<'a> {
     /// What made the codes.
     pub encoder: &'a Encoder,
     /// A byte for each dimension.
-    pub codes: Table<'a, i8>,
+    pub sq8: Table<'a, i8>,
     /// Half a byte for each, if the dimension is high enough for that to pay.
-    pub sketches: Option<Table<'a, u8>>,
+    pub sq4: Option<Table<'a, u8>>,
     pub(super) vectors: &'a dyn Vectors,
     /// The number that `vectors` knows row 0 by.
     first_vector: u32,
@@ -95,27 +95,27 @@ impl<'a> Space<'a> {
     /// The space of one row for each of the codes' scales.
     pub fn new(
         encoder: &'a Encoder,
-        Columns { codes, scales, sketches, sketch_scales }: Columns<'a>,
+        Columns { sq8, scales, sq4, sq4_scales }: Columns<'a>,
         vectors: &'a dyn Vectors,
     ) -> Self {
         let dim = encoder.centre.len();
-        let codes = Table { units: codes, scales, len: code_len(dim) };
+        let sq8 = Table { units: sq8, scales, len: sq8_len(dim) };
         // Those of a memtable may have grown since its rows were counted.
-        let sketches = Table { units: sketches, scales: sketch_scales, len: sketch_len(dim) };
-        let sketches = (sketches.len > 0).then(|| sketches.slice(&(0..scales.len() as u32)));
-        Self { encoder, codes, sketches, vectors, first_vector: 0 }
+        let sq4 = Table { units: sq4, scales: sq4_scales, len: sq4_len(dim) };
+        let sq4 = (sq4.len > 0).then(|| sq4.slice(&(0..scales.len() as u32)));
+        Self { encoder, sq8, sq4, vectors, first_vector: 0 }
     }
 
     /// The number of rows.
     pub fn rows(&self) -> u32 {
-        self.codes.scales.len() as u32
+        self.sq8.scales.len() as u32
     }
 
     /// Some of the rows, numbered from 0 again.
     pub fn slice(&self, rows: Range<u32>) -> Self {
         Self {
-            codes: self.codes.slice(&rows),
-            sketches: self.sketches.map(|sketches| sketches.slice(&rows)),
+            sq8: self.sq8.slice(&rows),
+            sq4: self.sq4.map(|sq4| sq4.slice(&rows)),
             first_vector: self.first_vector + rows.start,
             ..*self
         }
@@ -134,14 +134,14 @@ impl<'a> Space<'a> {
     /// Measures from a row of `other`, another slice of the same space.
     pub fn probe_from(&self, other: &Space<'a>, row: u32) -> Probe<'_> {
         let origin = Origin::Row(other.first_vector + row);
-        Probe::new(self, other.codes.row(row), other.codes.scale(row), origin)
+        Probe::new(self, other.sq8.row(row), other.sq8.scale(row), origin)
     }
 
     /// Measures from a query, whose code is kept in `buffer`.
     pub fn query<'q>(&'q self, vector: &'q [f32], buffer: &'q mut Query) -> Probe<'q> {
         let code = &mut buffer.0;
         code.clear();
-        code.resize(self.codes.len, 0);
+        code.resize(self.sq8.len, 0);
         let (scale, origin) = match self.encoder.metric {
             Metric::Dot => (self.encoder.encode_scaled(vector, 1.0, code), Origin::Dot(vector)),
             _ => (self.encoder.encode(vector, code), Origin::Point(vector)),
@@ -159,16 +159,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn sketches_that_are_ahead_of_the_codes_are_left_out() {
+    fn sq4_that_are_ahead_of_the_codes_are_left_out() {
         let encoder = Encoder { metric: Metric::L2, centre: vec![0.0; 256], is_rotated: false };
         let vectors = FlatVectors { values: &[1.0; 256], dim: 256 };
         let scales = [Scale::default(); 2];
-        let columns = Columns {
-            codes: &[0; 256],
-            scales: &scales[..1],
-            sketches: &[0; 128],
-            sketch_scales: &scales,
-        };
+        let columns =
+            Columns { sq8: &[0; 256], scales: &scales[..1], sq4: &[0; 128], sq4_scales: &scales };
         let space = Space::new(&encoder, columns, &vectors);
         assert_eq!(space.probe(0).score_one(0), 0.0);
     }

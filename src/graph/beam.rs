@@ -1,6 +1,6 @@
 //! The closest rows that a search has found, in order.
 
-use super::walk::{Horizon, Walk};
+use super::walk::{EarlyTermination, Walk};
 use crate::distance::kernels::{KEYS_IN_BLOCK, Kernel, kernel};
 
 /// A row and its score. Smaller is closer.
@@ -48,8 +48,8 @@ pub struct Beam {
     /// Every key before this is expanded.
     cursor: usize,
     bound: f32,
-    /// The score above which no row is expanded.
-    horizon: f32,
+    /// The early-termination bound: the score above which no row is expanded.
+    termination_bound: f32,
     /// Whether two results have had the same score.
     has_ties: bool,
     kernel: &'static Kernel,
@@ -57,7 +57,7 @@ pub struct Beam {
 
 impl Default for Beam {
     fn default() -> Self {
-        let (keys, len, results, cursor, bound, horizon) = Default::default();
+        let (keys, len, results, cursor, bound, termination_bound) = Default::default();
         Self {
             keys,
             len,
@@ -65,7 +65,7 @@ impl Default for Beam {
             results,
             cursor,
             bound,
-            horizon,
+            termination_bound,
             has_ties: false,
             kernel: kernel(),
         }
@@ -77,7 +77,7 @@ impl Beam {
         self.keys.clear();
         self.walk = Walk { width: walk.width.max(1), ties: walk.ties.max(1), ..walk };
         (self.len, self.results, self.cursor) = (0, 0, 0);
-        (self.bound, self.horizon, self.has_ties) = (f32::INFINITY, f32::INFINITY, false);
+        (self.bound, self.termination_bound, self.has_ties) = (f32::INFINITY, f32::INFINITY, false);
     }
 
     /// The score above which no row can enter.
@@ -130,14 +130,17 @@ impl Beam {
         }
     }
 
-    /// Draws the horizon in as far as the results now allow, and drops what lies beyond it.
+    /// Tightens the early-termination bound as far as the results now allow, and drops what lies
+    /// beyond it.
     #[inline(always)]
     pub fn narrow(&mut self) {
-        let Some(Horizon { rank, factor, kept }) = self.walk.horizon else { return };
+        let Some(EarlyTermination { rank, factor, kept }) = self.walk.early_termination else {
+            return;
+        };
         let Some(last_kept) = self.score_at(kept) else { return };
         let score = if self.has_ties { self.distinct_score_at(rank) } else { self.score_at(rank) };
-        self.horizon = score.map_or(self.horizon, |score| score * factor);
-        self.bound = self.bound.min(self.horizon.max(last_kept));
+        self.termination_bound = score.map_or(self.termination_bound, |score| score * factor);
+        self.bound = self.bound.min(self.termination_bound.max(last_kept));
         let beyond = Scored { row: 0, score: self.bound }.key() | u64::from(u32::MAX);
         while self.keys[self.len - 1] > beyond {
             self.len -= 1;
@@ -176,7 +179,7 @@ impl Beam {
             false => self.keys[..self.cursor].iter().filter(|&&key| key & PASSING == 0).count(),
         };
         let next = Scored::from_key(self.keys[self.cursor]);
-        (ahead < self.walk.depth && next.score <= self.horizon).then_some((next, ahead))
+        (ahead < self.walk.depth && next.score <= self.termination_bound).then_some((next, ahead))
     }
 
     /// Marks the row that [`next`](Self::next) gave.
@@ -212,11 +215,11 @@ mod tests {
     }
 
     #[test]
-    fn rows_beyond_the_horizon_are_not_expanded_and_only_a_few_are_kept() {
-        let horizon = Some(Horizon { rank: 2, factor: 1.5, kept: 4 });
+    fn rows_beyond_the_early_termination_are_not_expanded_and_only_a_few_are_kept() {
+        let early_termination = Some(EarlyTermination { rank: 2, factor: 1.5, kept: 4 });
         let mut beam = Beam::default();
-        beam.reset(Walk { horizon, ..Walk::of_width(10) });
-        // The row at 0.5 is no result, so the horizon lies at 1.5 × 2.
+        beam.reset(Walk { early_termination, ..Walk::of_width(10) });
+        // The row at 0.5 is no result, so the early-termination bound lies at 1.5 × 2.
         for (row, score) in (0..).zip([0.5, 1.0, 2.0, 2.9, 3.1, 3.2, 9.0]) {
             beam.insert(Scored { row, score }, row > 0);
         }
@@ -227,10 +230,10 @@ mod tests {
     }
 
     #[test]
-    fn copies_count_once_towards_the_horizon() {
-        let horizon = Some(Horizon { rank: 2, factor: 1.5, kept: 2 });
+    fn copies_count_once_towards_the_early_termination() {
+        let early_termination = Some(EarlyTermination { rank: 2, factor: 1.5, kept: 2 });
         let mut beam = Beam::default();
-        beam.reset(Walk { horizon, ..Walk::of_width(10) });
+        beam.reset(Walk { early_termination, ..Walk::of_width(10) });
         for (row, score) in (0..).zip([1.0, 1.0, 2.0, 2.9, 3.1]) {
             beam.insert(Scored { row, score }, true);
         }

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Mutex, MutexGuard};
 
-use super::layout::{DEGREE, ENTRIES, Graph, Level, NO_ROW, Slot, route_slots};
+use super::layout::{DEGREE, ENTRIES, Graph, Level, NO_ROW, Slot, upper_layer_slots};
 use super::prune::Pruner;
 use super::rule::EdgeRule;
 use super::walker::Walker;
@@ -60,9 +60,9 @@ pub struct GraphBuilder {
     /// How it is built.
     pub options: GraphOptions,
     edges: Atomics,
-    routes: Atomics,
+    upper_layers: Atomics,
     /// For each row, one more than the row whose edge to it must never be pruned; 0 for none.
-    anchors: Atomics,
+    protected_from: Atomics,
     locks: Box<[Mutex<()>]>,
     pub(super) linked: AtomicU32,
 }
@@ -70,13 +70,13 @@ pub struct GraphBuilder {
 impl GraphBuilder {
     /// An empty graph with room for `capacity` rows.
     pub fn new(capacity: u32, options: GraphOptions) -> Result<Self> {
-        let routes = Atomics::new(route_slots(capacity))?;
-        routes[..ENTRIES].iter().for_each(|entry| entry.store(NO_ROW, Ordering::Relaxed));
+        let upper_layers = Atomics::new(upper_layer_slots(capacity))?;
+        upper_layers[..ENTRIES].iter().for_each(|entry| entry.store(NO_ROW, Ordering::Relaxed));
         Ok(Self {
             options,
             edges: Atomics::new(capacity as usize * DEGREE)?,
-            routes,
-            anchors: Atomics::new(capacity as usize)?,
+            upper_layers,
+            protected_from: Atomics::new(capacity as usize)?,
             locks: (0..LOCKS).map(|_| Mutex::new(())).collect(),
             linked: AtomicU32::new(0),
         })
@@ -86,7 +86,7 @@ impl GraphBuilder {
     pub fn graph(&self) -> Graph<'_, AtomicU32> {
         Graph {
             edges: &self.edges,
-            routes: &self.routes,
+            upper_layers: &self.upper_layers,
             rows: self.linked.load(Ordering::Acquire),
         }
     }
@@ -135,36 +135,38 @@ impl GraphBuilder {
         pruner.offer(space, row, all, usize::MAX);
         let kept = pruner.choose(space, self.options.rule, list.len());
         if level == 0 {
-            for &anchored in all.iter().filter(|&&other| self.is_anchor(row, other)) {
-                if kept.contains(&anchored) {
+            for &protected in all.iter().filter(|&&other| self.is_protected(row, other)) {
+                if kept.contains(&protected) {
                     continue;
                 }
                 if kept.len() < DEGREE {
-                    kept.push(anchored);
-                } else if let Some(at) = kept.iter().rposition(|&old| !self.is_anchor(row, old)) {
-                    kept[at] = anchored;
+                    kept.push(protected);
+                } else if let Some(at) = kept.iter().rposition(|&old| !self.is_protected(row, old))
+                {
+                    kept[at] = protected;
                 }
             }
         }
         self.set_neighbours(level, row, kept);
     }
 
-    fn is_anchor(&self, from: u32, to: u32) -> bool {
-        self.anchors[to as usize].row() == from + 1
+    fn is_protected(&self, from: u32, to: u32) -> bool {
+        self.protected_from[to as usize].row() == from + 1
     }
 
     /// Protects the edge from `from` to `to`, in place of any other edge to `to`.
-    pub(super) fn set_anchor(&self, from: u32, to: u32) {
-        self.anchors[to as usize].store(from + 1, Ordering::Relaxed);
+    pub(super) fn protect_edge(&self, from: u32, to: u32) {
+        self.protected_from[to as usize].store(from + 1, Ordering::Relaxed);
     }
 
     /// Adds a protected edge from `from` to `to`, unless `from` has `most` of them already.
-    pub(super) fn try_anchor(&self, from: u32, to: u32, most: usize) -> bool {
+    pub(super) fn try_add_protected_edge(&self, from: u32, to: u32, most: usize) -> bool {
         let _list = self.lock_list(from);
-        let anchored = self.level(0).neighbours(from).filter(|&other| self.is_anchor(from, other));
-        let added = anchored.count() < most && self.force_edge(from, to);
+        let protected =
+            self.level(0).neighbours(from).filter(|&other| self.is_protected(from, other));
+        let added = protected.count() < most && self.force_edge(from, to);
         if added {
-            self.set_anchor(from, to);
+            self.protect_edge(from, to);
         }
         added
     }
@@ -174,7 +176,7 @@ impl GraphBuilder {
     pub(super) fn force_edge(&self, from: u32, to: u32) -> bool {
         let list = self.level(0).list(from);
         let slot = (list.iter().find(|slot| slot.row() == to || slot.row() == NO_ROW))
-            .or_else(|| list.iter().rfind(|slot| !self.is_anchor(from, slot.row())));
+            .or_else(|| list.iter().rfind(|slot| !self.is_protected(from, slot.row())));
         slot.inspect(|slot| slot.store(to, Ordering::Relaxed)).is_some()
     }
 }

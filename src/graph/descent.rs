@@ -1,4 +1,4 @@
-//! Follows the routes down to where a search should start.
+//! Follows the upper layers down to where a search should start.
 
 use super::beam::Scored;
 use super::layout::{Graph, NO_ROW, Slot, member, members};
@@ -8,10 +8,10 @@ use crate::distance::Probe;
 
 /// A level this small is scanned, not walked.
 const SCANNED_LEVEL: u32 = 48;
-/// The beam on the routes is this many times narrower, and then this many if they led astray.
-const ROUTE_NARROWING: [usize; 2] = [192, 8];
+/// The beam on the upper layers is this many times narrower, and then this many if they led astray.
+const UPPER_NARROWING: [usize; 2] = [192, 8];
 
-/// The closest row on each of the first few routes, from the top.
+/// The closest row on each of the first few upper layers, from the top.
 type Path = [u32; 4];
 
 /// A descent, kept for later. Searches that are sorted by these and then run in turn find much of
@@ -24,8 +24,8 @@ pub(super) struct Approach {
 }
 
 impl Walker {
-    /// Follows the routes down, and seeds the next search, of `width`, with where they lead on
-    /// `level`. Returns the way it took.
+    /// Follows the upper layers down, and seeds the next search, of `width`, with where they lead
+    /// on `level`. Returns the way it took.
     pub fn descend<S: Slot>(
         &mut self,
         graph: &Graph<S>,
@@ -35,26 +35,26 @@ impl Walker {
     ) -> Path {
         let size = |level| members(graph.rows, level);
         let top = (level..).find(|&level| size(level) <= SCANNED_LEVEL).unwrap_or(level);
-        let [narrow, wide] = ROUTE_NARROWING.map(|narrowing| (width / narrowing).clamp(2, 64));
+        let [narrow, wide] = UPPER_NARROWING.map(|narrowing| (width / narrowing).clamp(2, 64));
         let mut path = Path::default();
-        for route_width in [narrow, wide] {
+        for upper_width in [narrow, wide] {
             self.seeds.clear();
             self.seed((0..size(top)).map(|position| member(top, position)));
-            for route in (level + 1..=top).rev() {
-                self.search(&graph.level(route), probe, Walk::of_width(route_width), |_| true);
+            for layer in (level + 1..=top).rev() {
+                self.search(&graph.level(layer), probe, Walk::of_width(upper_width), |_| true);
                 self.seeds.extend(self.beam.results().map(|found| found.row));
-                if let Some((step, &closest)) = path.get_mut(top - route).zip(self.seeds.first()) {
+                if let Some((step, &closest)) = path.get_mut(top - layer).zip(self.seeds.first()) {
                     *step = closest;
                 }
             }
-            if top == level || route_width == wide || !self.is_astray(graph, probe) {
+            if top == level || upper_width == wide || !self.is_astray(graph, probe) {
                 break;
             }
         }
         if level == 0 {
             self.seed(graph.entries().iter().map(Slot::row).take_while(|&row| row != NO_ROW));
         }
-        // Every row can be reached from the first, wherever the routes ended.
+        // Every row can be reached from the first, wherever the upper layers ended.
         self.seed([member(level, 0)]);
         path
     }

@@ -5,18 +5,18 @@ use std::sync::atomic::Ordering;
 
 use super::builder::{GraphBuilder, Scratch};
 use super::copies::Copies;
-use super::layout::{DEGREE, NO_ROW, ROUTE_DEGREE, Slot, member, members};
+use super::layout::{DEGREE, NO_ROW, Slot, UPPER_DEGREE, member, members};
 use super::walk::Walk;
 use crate::distance::{Metric, Space};
 use crate::error::Result;
 use crate::workers::{Workers, runs};
 
-/// The most rows linked before the routes catch up with them.
+/// The most rows linked before the upper layers catch up with them.
 const ROUND: u32 = 4096;
 /// The rows that a thread takes at a time.
 const RUN: u32 = 16;
-/// The width of the search that finds a new member's neighbours on a route.
-const ROUTE_BEAM: usize = 32;
+/// The width of the search that finds a new member's neighbours on an upper layer.
+const UPPER_BEAM: usize = 32;
 
 impl GraphBuilder {
     /// Links every row of `space` that is not linked yet, by searches with this `beam`. One call
@@ -38,10 +38,10 @@ impl GraphBuilder {
             let end = space.rows().min(start + start.clamp(RUN, ROUND));
             let space = space.slice(0..end);
             self.link_round(&space, start..end, beam, copies, workers)?;
-            self.extend_routes(&space, workers)?;
+            self.extend_upper_layers(&space, workers)?;
             if start.leading_zeros() != end.leading_zeros() {
                 // The graph has doubled, and may have grown away from its remotest rows.
-                self.anchor_hidden_rows(&space, workers)?;
+                self.protect_hidden_rows(&space, workers)?;
             }
         }
     }
@@ -70,7 +70,7 @@ impl GraphBuilder {
                 level.neighbours(previous).filter(|&n| space.probe(row).score_one(n) > 0.0);
             let neighbours: Vec<u32> = [previous].into_iter().chain(shared).collect();
             self.set_neighbours(0, row, &neighbours);
-            self.try_anchor(previous, row, DEGREE);
+            self.try_add_protected_edge(previous, row, DEGREE);
         }
         Ok(())
     }
@@ -103,14 +103,14 @@ impl GraphBuilder {
         })
     }
 
-    /// Brings the routes up to the rows of `space`, which are all linked on level 0.
-    pub fn extend_routes(&self, space: &Space, workers: &Workers) -> Result<()> {
+    /// Brings the upper layers up to the rows of `space`, which are all linked on level 0.
+    pub fn extend_upper_layers(&self, space: &Space, workers: &Workers) -> Result<()> {
         loop {
             let start = self.graph().rows;
             if start == space.rows() {
                 return Ok(());
             }
-            // In steps, so that the upper routes are there to guide the filling of the lower.
+            // In steps, so that the higher layers are there to guide the filling of the lower ones.
             let end = space.rows().min(start + start.max(ROUND));
             for level in (1..).take_while(|&level| members(end, level) > 0) {
                 let positions = members(start, level)..members(end, level);
@@ -125,12 +125,12 @@ impl GraphBuilder {
                                 &self.graph(),
                                 &space.probe(row),
                                 level,
-                                ROUTE_BEAM,
+                                UPPER_BEAM,
                             );
                             self.insert(
                                 space,
                                 level,
-                                ROUTE_BEAM,
+                                UPPER_BEAM,
                                 row,
                                 previous.replace(row),
                                 scratch,
@@ -152,7 +152,7 @@ impl GraphBuilder {
         let entries = self.graph().entries();
         let known = entries.iter().map(Slot::row).filter(|&row| row != NO_ROW);
         let mut longest: Vec<u32> = known.chain(rows).collect();
-        longest.sort_unstable_by_key(|&row| space.codes.scale(row).square.to_bits());
+        longest.sort_unstable_by_key(|&row| space.sq8.scale(row).square.to_bits());
         entries.iter().zip(longest).for_each(|(entry, row)| entry.store(row, Ordering::Relaxed));
     }
 
@@ -166,7 +166,7 @@ impl GraphBuilder {
         previous: Option<u32>,
         Scratch { walker, pruner, rows, .. }: &mut Scratch,
     ) {
-        let degree = if level == 0 { DEGREE } else { ROUTE_DEGREE };
+        let degree = if level == 0 { DEGREE } else { UPPER_DEGREE };
         let (probe, lists) = (space.probe(row), self.level(level));
         walker.seed(previous);
         walker.search(&lists, &probe, Walk::of_width(beam), |other| other != row);
@@ -180,7 +180,7 @@ impl GraphBuilder {
             self.add_edges(space, level, neighbour, &[row], (pruner, rows));
         }
         if level == 0 {
-            self.anchor_near(row, walker.results().map(|found| found.row).chain(previous));
+            self.protect_from_nearest(row, walker.results().map(|found| found.row).chain(previous));
         }
     }
 }

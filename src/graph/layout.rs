@@ -1,9 +1,9 @@
 //! How a graph lies in memory and on disk.
 //!
-//! Level 0 has a fixed-size list of neighbours for every row. Above it lie the *routes*, sparser
-//! levels that lead a search to the right region: each keeps one member from every run of 32 on
-//! the level below. Which member is a function of the run's number, and lists on every level hold
-//! row numbers, so no table maps between levels.
+//! Level 0 has a fixed-size list of neighbours for every row. Above it lie the *upper layers*,
+//! sparser levels that lead a search to the right region: each keeps one member from every run of
+//! 32 on the level below. Which member is a function of the run's number, and lists on every level
+//! hold row numbers, so no table maps between levels.
 
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -11,9 +11,9 @@ use crate::distance::kernels::prefetch;
 
 /// The most neighbours a row has on level 0.
 pub const DEGREE: usize = 32;
-/// The most neighbours a row has on a route.
-pub const ROUTE_DEGREE: usize = 16;
-/// The most rows that every search starts from, besides those that the routes lead to.
+/// The most neighbours a row has on an upper layer.
+pub const UPPER_DEGREE: usize = 16;
+/// The most rows that every search starts from, besides those that the upper layers lead to.
 pub const ENTRIES: usize = 32;
 /// Fills the unused end of a list.
 pub const NO_ROW: u32 = u32::MAX;
@@ -43,10 +43,10 @@ pub(super) fn member(level: usize, position: u32) -> u32 {
     (0..level).fold(position, |position, _| position_below(position))
 }
 
-/// The number of slots that the entries and all routes of a graph of `rows` rows take.
-pub fn route_slots(rows: u32) -> usize {
+/// The number of slots that the entries and all upper layers of a graph of `rows` rows take.
+pub fn upper_layer_slots(rows: u32) -> usize {
     let counts = (1..).map(|level| members(rows, level) as usize);
-    ENTRIES + counts.take_while(|&count| count > 0).sum::<usize>() * ROUTE_DEGREE
+    ENTRIES + counts.take_while(|&count| count > 0).sum::<usize>() * UPPER_DEGREE
 }
 
 /// One place in a list: plain in a segment, atomic in a graph that is being built.
@@ -73,8 +73,9 @@ impl Slot for AtomicU32 {
 pub struct Graph<'a, S> {
     /// The lists of level 0.
     pub edges: &'a [S],
-    /// The entries, then the routes from the lowest, each sized for all that `edges` has room for.
-    pub routes: &'a [S],
+    /// The entries, then the upper layers from the lowest, each sized for all that `edges` has room
+    /// for.
+    pub upper_layers: &'a [S],
     /// The number of rows linked on every level.
     pub rows: u32,
 }
@@ -86,14 +87,15 @@ impl<'a, S: Slot> Graph<'a, S> {
             return Level { slots: self.edges, degree: DEGREE, shift: 0 };
         }
         let capacity = (self.edges.len() / DEGREE) as u32;
-        let len = |level| members(capacity, level) as usize * ROUTE_DEGREE;
-        let slots = &self.routes[ENTRIES + (1..level).map(len).sum::<usize>()..][..len(level)];
-        Level { slots, degree: ROUTE_DEGREE, shift: RUN_BITS * level }
+        let len = |level| members(capacity, level) as usize * UPPER_DEGREE;
+        let slots =
+            &self.upper_layers[ENTRIES + (1..level).map(len).sum::<usize>()..][..len(level)];
+        Level { slots, degree: UPPER_DEGREE, shift: RUN_BITS * level }
     }
 
     /// The slots of the rows that every search starts from.
     pub fn entries(&self) -> &'a [S] {
-        &self.routes[..ENTRIES]
+        &self.upper_layers[..ENTRIES]
     }
 
     /// Whether a row is on a level.

@@ -3,7 +3,7 @@
 //! A search then touches fewer pages, and a merge, which takes the rows in order, finds most of
 //! what it needs already in the cache.
 
-use super::layout::{DEGREE, Graph, NO_ROW, ROUTE_DEGREE, Slot, member, members, position_below};
+use super::layout::{DEGREE, Graph, NO_ROW, Slot, UPPER_DEGREE, member, members, position_below};
 
 /// A new number for every row of a graph. Row 0 keeps its number.
 pub struct Renumbering {
@@ -32,10 +32,10 @@ impl Renumbering {
         self.lists(graph, 0)
     }
 
-    /// The slots of the entries and the routes, likewise.
-    pub fn routes<S: Slot>(&self, graph: &Graph<S>) -> impl Iterator<Item = u32> {
+    /// The slots of the entries and the upper layers, likewise.
+    pub fn upper_layers<S: Slot>(&self, graph: &Graph<S>) -> impl Iterator<Item = u32> {
         let lists =
-            (1..graph.levels()).flat_map(|level| self.lists::<S, ROUTE_DEGREE>(graph, level));
+            (1..graph.levels()).flat_map(|level| self.lists::<S, UPPER_DEGREE>(graph, level));
         graph.entries().iter().map(|entry| self.renumbered(entry)).chain(lists.flatten())
     }
 

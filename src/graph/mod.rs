@@ -1,18 +1,19 @@
-//! Proximity graphs: their layout, signposts, the one beam search, the one pruning routine, and building.
+//! Proximity graphs: their layout, neighbour blocks, the one beam search, the one pruning routine,
+//! and building.
 
 mod beam;
+mod block_search;
 mod builder;
 mod copies;
 mod descent;
-mod follow;
 mod insert;
 mod inverted;
 mod layout;
 mod locality;
+mod neighbour_blocks;
 mod prune;
 mod reach;
 mod rule;
-mod signposts;
 mod validate;
 mod visited;
 mod walk;
@@ -22,10 +23,10 @@ pub use beam::Scored;
 pub use builder::{GraphBuilder, GraphOptions, Scratch};
 pub use copies::Copies;
 pub use inverted::Inverted;
-pub use layout::{DEGREE, Graph, MAX_ROWS, NO_ROW, ROUTE_DEGREE, Slot, route_slots, scatter};
+pub use layout::{DEGREE, Graph, MAX_ROWS, NO_ROW, Slot, UPPER_DEGREE, scatter, upper_layer_slots};
 pub use locality::Renumbering;
+pub use neighbour_blocks::{BlockWriter, NeighbourBlocks, neighbour_block_len};
 pub use rule::EdgeRule;
-pub use signposts::{Signposts, Signwriter, signpost_len};
 pub use validate::validate;
 pub use walk::{WALK_PENALTY, Walk, widest_worthwhile_beam};
 pub use walker::Walker;

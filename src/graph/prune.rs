@@ -35,7 +35,7 @@ impl Queue {
     /// Starts loading the codes of the candidates that may be kept next, to measure from.
     fn prefetch(&self, space: &Space) {
         let waiting = &self.rows[self.head..];
-        space.codes.prefetch(&waiting[..waiting.len().min(PREFETCHED)]);
+        space.sq8.prefetch(&waiting[..waiting.len().min(PREFETCHED)]);
     }
 
     /// Drops the candidates that the edge `kept` covers.
@@ -113,8 +113,8 @@ impl Pruner {
                 (None, Some(new)) => (new, true),
                 (None, None) => break,
             };
-            // Walks have brought in the sketches, but not the codes.
-            if space.sketches.is_some() && fresh.front().is_some() {
+            // Walks have brought in the SQ4 codes, but not the SQ8 codes.
+            if space.sq4.is_some() && fresh.front().is_some() {
                 fresh.prefetch(space);
                 settled.prefetch(space);
             }

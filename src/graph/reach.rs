@@ -1,7 +1,7 @@
 //! Keeps every row within reach of a search.
 //!
-//! Pruning drops long edges, and the only edges to an outlier are long. So a row can be
-//! *anchored*: one edge to it, from a near row, is never pruned.
+//! Pruning drops long edges, and the only edges to an outlier are long. So each row can have
+//! one *protected edge*: an edge to it, from a near row, that is never pruned.
 
 use fixedbitset::FixedBitSet;
 
@@ -14,8 +14,9 @@ use crate::distance::Space;
 use crate::error::Result;
 use crate::workers::{Workers, runs};
 
-/// The most rows anchored at one row by choice, which leaves most of its list to the edge rule.
-const ANCHORED_AT_ONE: usize = 8;
+/// The most protected edges that one row is given by choice, which leaves most of its list to the
+/// edge rule.
+const PROTECTED_AT_ONE: usize = 8;
 /// A row with no more edges to it than this may be hard to find.
 const FEW_EDGES: u8 = 2;
 /// So may one whose short edge is this many times its neighbour's, in squared length.
@@ -25,9 +26,13 @@ const NARROW_BEAM: usize = 12;
 const RUN: u32 = 1024;
 
 impl GraphBuilder {
-    /// Anchors `row` at the first of `near` that has room.
-    pub(super) fn anchor_near(&self, row: u32, mut near: impl Iterator<Item = u32>) -> bool {
-        near.any(|from| from != row && self.try_anchor(from, row, ANCHORED_AT_ONE))
+    /// Adds a protected edge to `row` from the first of `near` that has room.
+    pub(super) fn protect_from_nearest(
+        &self,
+        row: u32,
+        mut near: impl Iterator<Item = u32>,
+    ) -> bool {
+        near.any(|from| from != row && self.try_add_protected_edge(from, row, PROTECTED_AT_ONE))
     }
 
     fn search_for(&self, space: &Space, row: u32, walker: &mut Walker) {
@@ -36,9 +41,9 @@ impl GraphBuilder {
         walker.search(&self.level(0), &probe, Walk::of_width(NARROW_BEAM), |_| true);
     }
 
-    /// Searches for the rows that look hard to find, and anchors each that is missed where the
-    /// search for it ended.
-    pub(super) fn anchor_hidden_rows(&self, space: &Space, workers: &Workers) -> Result<()> {
+    /// Searches for the rows that look hard to find, and gives each that is missed a protected edge
+    /// from where the search for it ended.
+    pub(super) fn protect_hidden_rows(&self, space: &Space, workers: &Workers) -> Result<()> {
         let (level, rows) = (self.level(0), space.rows());
         let short_edges = self.short_edge_lengths(space, workers)?;
         let mut edges_to = vec![0u8; rows as usize];
@@ -57,7 +62,7 @@ impl GraphBuilder {
                 for row in run.filter(is_suspect) {
                     self.search_for(space, row, walker);
                     if walker.results().all(|found| found.score > 0.0) {
-                        self.anchor_near(row, walker.results().map(|found| found.row));
+                        self.protect_from_nearest(row, walker.results().map(|found| found.row));
                     }
                 }
             });
@@ -71,8 +76,7 @@ impl GraphBuilder {
         let level = self.level(0);
         let first_two = |row: u32| level.neighbours(row).take(2);
         let length = |row: u32| {
-            first_two((row + AHEAD).min(space.rows() - 1))
-                .for_each(|to| space.codes.prefetch(&[to]));
+            first_two((row + AHEAD).min(space.rows() - 1)).for_each(|to| space.sq8.prefetch(&[to]));
             let probe = space.probe(row).fine();
             first_two(row).map(|to| probe.score_one(to)).fold(f32::INFINITY, f32::min)
         };
@@ -82,8 +86,8 @@ impl GraphBuilder {
 
     /// Makes sure that every row can be reached from row 0, and found from its own vector. This is
     /// the last step of a merge.
-    pub fn secure(&self, space: &Space, workers: &Workers) -> Result<()> {
-        self.anchor_hidden_rows(space, workers)?;
+    pub fn ensure_reachable(&self, space: &Space, workers: &Workers) -> Result<()> {
+        self.protect_hidden_rows(space, workers)?;
 
         self.chain_copies(space, workers)?;
 
@@ -97,8 +101,10 @@ impl GraphBuilder {
                 workers.check()?;
                 self.search_for(space, row, walker);
                 let near = walker.results().map(|found| found.row);
-                if !self.anchor_near(row, near.filter(|&near| reached.contains(near as usize))) {
-                    self.try_anchor(leaf, row, DEGREE);
+                if !self
+                    .protect_from_nearest(row, near.filter(|&near| reached.contains(near as usize)))
+                {
+                    self.try_add_protected_edge(leaf, row, DEGREE);
                 }
                 leaf = self.claim_from(row, &mut reached);
             }
@@ -106,8 +112,9 @@ impl GraphBuilder {
         })
     }
 
-    /// Marks all that `start` leads to, anchoring each row by the edge that led to it, so that no
-    /// later edge can cut it off. Returns the last row marked, which anchors none.
+    /// Marks all that `start` leads to, protecting the edge that led to each row, so that no
+    /// later edge can cut it off. Returns the last row marked, which has no protected edge of its
+    /// own.
     fn claim_from(&self, start: u32, reached: &mut FixedBitSet) -> u32 {
         let level = self.level(0);
         let (mut frontier, mut next) = (vec![start], Vec::new());
@@ -116,7 +123,7 @@ impl GraphBuilder {
             for &row in &frontier {
                 for neighbour in level.neighbours(row) {
                     if !reached.put(neighbour as usize) {
-                        self.set_anchor(row, neighbour);
+                        self.protect_edge(row, neighbour);
                         next.push(neighbour);
                     }
                 }
@@ -132,7 +139,7 @@ impl GraphBuilder {
 
     fn chain_copies(&self, space: &Space, workers: &Workers) -> Result<()> {
         // Copies have the same scale, so few vectors need to be read.
-        let key = |row: u32| (bytemuck::cast::<_, u64>(space.codes.scale(row)), row);
+        let key = |row: u32| (bytemuck::cast::<_, u64>(space.sq8.scale(row)), row);
         let mut rows: Vec<_> = (0..space.rows()).map(key).collect();
         rows.sort_unstable();
         for alike in rows.chunk_by(|a, b| a.0 == b.0).filter(|alike| alike.len() > 1) {
@@ -142,7 +149,7 @@ impl GraphBuilder {
                 if let Some(previous) = copies.previous(space, row) {
                     self.force_edge(row, previous);
                     // Protected for now, so that the edge to the next copy does not replace it.
-                    self.set_anchor(row, previous);
+                    self.protect_edge(row, previous);
                     self.force_edge(previous, row);
                 }
             }

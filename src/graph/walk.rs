@@ -19,7 +19,7 @@ pub struct Walk {
     /// A row is expanded only while fewer results than this are ahead of it.
     pub depth: usize,
     /// What ends an easy search sooner than its depth does.
-    pub horizon: Option<Horizon>,
+    pub early_termination: Option<EarlyTermination>,
     /// The most results with one score. Without a limit, copies of a vector would fill the beam.
     pub ties: usize,
     /// The most rows to score before giving up.
@@ -31,35 +31,49 @@ pub struct Walk {
 impl Walk {
     /// A search for rows to link to.
     pub fn of_width(width: usize) -> Self {
-        Self { width, depth: width, horizon: None, ties: 8, budget: usize::MAX, absent: None }
+        Self {
+            width,
+            depth: width,
+            early_termination: None,
+            ties: 8,
+            budget: usize::MAX,
+            absent: None,
+        }
     }
 
-    /// A search for the `k` nearest rows that is `width` deep for a typical query. Given the `slope`,
-    /// the power of its rank that a typical query's score grows as, easy queries stop sooner and
-    /// hard ones later.
-    pub fn for_hits(k: usize, width: usize, slope: Option<f32>) -> Self {
+    /// A search for the `k` nearest rows that is `width` deep for a typical query. Given the
+    /// `exponent`, the power of its rank that a typical query's score grows as, easy queries stop
+    /// sooner and hard ones later.
+    pub fn for_hits(k: usize, width: usize, exponent: Option<f32>) -> Self {
         /// The score of an earlier result varies too much from query to query.
         const LEAST_RANK: usize = 10;
         // A few spare, since scores only approximate the order.
         let kept = k.saturating_add(k / 4 + 2);
         let rank = k.max(LEAST_RANK).max(width / 8);
-        let horizon = slope.filter(|_| rank < width).map(|slope| Horizon {
-            rank,
-            factor: (width as f32 / rank as f32).powf(slope),
-            kept: kept.max(rank),
-        });
-        let depth =
-            horizon.map_or(width, |_| width.saturating_add((width - rank).saturating_mul(2)));
-        Self { width: depth.max(kept), horizon, ties: k.max(width / 2), ..Self::of_width(depth) }
+        let early_termination =
+            exponent.filter(|_| rank < width).map(|exponent| EarlyTermination {
+                rank,
+                factor: (width as f32 / rank as f32).powf(exponent),
+                kept: kept.max(rank),
+            });
+        let depth = early_termination
+            .map_or(width, |_| width.saturating_add((width - rank).saturating_mul(2)));
+        Self {
+            width: depth.max(kept),
+            early_termination,
+            ties: k.max(width / 2),
+            ..Self::of_width(depth)
+        }
     }
 }
 
-/// A score beyond which rows are not worth expanding: a multiple of one result's score.
+/// The rule for the early-termination bound, a score beyond which rows are not worth expanding. The
+/// bound is a multiple of one result's score.
 ///
 /// Where the best results stand out from the rest, more steps seldom find better ones. So easy
-/// queries stop at the horizon, and hard ones, whose scores lie close together, use the full depth.
+/// queries stop at the bound, and hard ones, whose scores lie close together, use the full depth.
 #[derive(Clone, Copy, Debug)]
-pub struct Horizon {
+pub struct EarlyTermination {
     /// Which result, the closest being 1.
     pub(super) rank: usize,
     pub(super) factor: f32,

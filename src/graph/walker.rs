@@ -41,7 +41,8 @@ impl Walker {
         };
         self.start(probe, walk, &admit);
         let Self { beam, visited, .. } = self;
-        // The walk is bound by memory, so one row's neighbours are scored while the next row's load.
+        // The walk is bound by memory, so one row's neighbours are scored while the next row's
+        // load.
         let mut loading = 0..0;
         while visited.len() <= walk.budget {
             let is_due = |&(_, ahead): &(Scored, usize)| loading.is_empty() || ahead >= SETTLED;

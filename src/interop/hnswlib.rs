@@ -9,7 +9,7 @@ use super::{CUT_SHORT, Column, Contents, Lists, Refusal};
 use crate::distance::{Metric, Vectors};
 use crate::error::{Error, IoContext, Result};
 use crate::format::Cursor;
-use crate::graph::{DEGREE, Graph, ROUTE_DEGREE, Slot};
+use crate::graph::{DEGREE, Graph, Slot, UPPER_DEGREE};
 use crate::id::Key;
 use crate::schema::Schema;
 use crate::segment::{Gathered, Input};
@@ -76,7 +76,7 @@ pub fn parse(bytes: &[u8]) -> Result<Contents, Refusal> {
     })
 }
 
-/// Writes the live rows of `inputs` as one index with M = 16. The routes become its upper levels.
+/// Writes the live rows of `inputs` as one index with M = 16. The upper layers are kept.
 pub fn export(
     out: &mut dyn Write,
     path: &Path,
@@ -129,10 +129,10 @@ fn header_for<S: Slot>(graph: &Graph<S>, schema: &Schema) -> Header {
         vector_offset,
         top_level: top_level.map_or(-1, |level| level as i32),
         entry: entry.unwrap_or(u32::MAX),
-        upper_degree: ROUTE_DEGREE,
+        upper_degree: UPPER_DEGREE,
         degree: DEGREE,
-        links_per_insert: ROUTE_DEGREE,
-        level_factor: (ROUTE_DEGREE as f64).ln().recip(),
+        links_per_insert: UPPER_DEGREE,
+        level_factor: (UPPER_DEGREE as f64).ln().recip(),
         build_beam: 200,
     }
 }

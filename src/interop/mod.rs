@@ -18,7 +18,7 @@ use crate::id::Key;
 use crate::merge::Adjacency;
 use crate::rows::Rows;
 use crate::schema::MAX_DIM;
-use crate::segment::Edits;
+use crate::segment::Overlay;
 
 /// Why a file cannot be read.
 type Refusal = String;
@@ -98,14 +98,14 @@ impl ForeignIndex {
     }
 
     /// The rows that are marked as deleted.
-    pub fn deletions(&self) -> Edits {
-        let mut edits = Edits::default();
+    pub fn deletions(&self) -> Overlay {
+        let mut overlay = Overlay::default();
         if let Lists::Counted(lists) = self.contents.lists {
             let is_marked =
                 |&row: &u32| lists.of(&self.map, row).u32().is_some_and(hnswlib::is_deleted);
-            (0..self.rows()).filter(is_marked).for_each(|row| edits.kill(row));
+            (0..self.rows()).filter(is_marked).for_each(|row| overlay.add_tombstone(row));
         }
-        edits
+        overlay
     }
 }
 

@@ -13,7 +13,7 @@ use fixedbitset::FixedBitSet;
 
 use self::id_chains::IdChains;
 use crate::distance::{
-    Columns, Encoded, Encoder, FlatVectors, Scale, Space, Vectors, code_len, sketch_len,
+    Columns, Encoded, Encoder, FlatVectors, Scale, Space, Vectors, sq4_len, sq8_len,
 };
 use crate::error::{Error, Result};
 use crate::filter::{Condition, GrowingIndex};
@@ -76,9 +76,9 @@ pub struct Memtable {
     metadata_ends: AppendVec<u64>,
     metadata: AppendVec<u8>,
     vectors: AppendVec<f32>,
-    sketches: AppendVec<u8>,
-    sketch_scales: AppendVec<Scale>,
-    codes: AppendVec<i8>,
+    sq4: AppendVec<u8>,
+    sq4_scales: AppendVec<Scale>,
+    sq8: AppendVec<i8>,
     /// Appended last, so its length is the number of whole rows.
     scales: AppendVec<Scale>,
     graph: GraphBuilder,
@@ -114,9 +114,9 @@ impl Memtable {
             metadata_ends: AppendVec::new(rows)?,
             metadata: AppendVec::new(TEXT_CAPACITY.max(needed.metadata))?,
             vectors: AppendVec::new(rows * schema.dim)?,
-            sketches: AppendVec::new(rows * sketch_len(schema.dim))?,
-            sketch_scales: AppendVec::new(rows)?,
-            codes: AppendVec::new(rows * code_len(schema.dim))?,
+            sq4: AppendVec::new(rows * sq4_len(schema.dim))?,
+            sq4_scales: AppendVec::new(rows)?,
+            sq8: AppendVec::new(rows * sq8_len(schema.dim))?,
             scales: AppendVec::new(rows)?,
             graph: GraphBuilder::new(rows as u32, schema.graph_options())?,
             value_index: GrowingIndex::default(),
@@ -157,9 +157,9 @@ impl Memtable {
             self.metadata_ends.extend(&[self.metadata.len() as u64]);
             self.vectors.extend(row.vector);
             encoded.set(row.vector);
-            self.sketch_scales.extend(encoded.sketch_scale.as_slice());
-            self.sketches.extend(&encoded.sketch);
-            self.codes.extend(&encoded.code);
+            self.sq4_scales.extend(encoded.sq4_scale.as_slice());
+            self.sq4.extend(&encoded.sq4);
+            self.sq8.extend(&encoded.code);
             self.id_chains.push(row.key);
             self.scales.extend(&[encoded.scale]);
         }
@@ -169,8 +169,8 @@ impl Memtable {
     pub fn prepare(&self, rows: usize) {
         let dim = self.encoder.centre.len();
         self.vectors.prepare(rows * dim);
-        self.codes.prepare(rows * code_len(dim));
-        self.sketches.prepare(rows * sketch_len(dim));
+        self.sq8.prepare(rows * sq8_len(dim));
+        self.sq4.prepare(rows * sq4_len(dim));
     }
 
     /// Links into the graph every row that is not in it yet.
@@ -214,9 +214,9 @@ impl Memtable {
         // The scales are counted first, so that the other columns have at least as many rows.
         let columns = Columns {
             scales: &self.scales,
-            codes: &self.codes,
-            sketches: &self.sketches,
-            sketch_scales: &self.sketch_scales,
+            sq8: &self.sq8,
+            sq4: &self.sq4,
+            sq4_scales: &self.sq4_scales,
         };
         Space::new(&self.encoder, columns, self)
     }

@@ -67,10 +67,10 @@ pub fn merge(
             let rnsm = tuning(end - start, start.saturating_add(dead.saturating_mul(3)));
             slid += rnsm.run(&merged, space, start..end, &target, workers)?;
         }
-        merged.extend_routes(&space.slice(0..end), workers)?;
+        merged.extend_upper_layers(&space.slice(0..end), workers)?;
     }
     if space.rows() > 0 {
-        merged.secure(space, workers)?;
+        merged.ensure_reachable(space, workers)?;
     }
     Ok((merged, slid))
 }

@@ -68,7 +68,7 @@ impl Rnsm {
                 for (pivot, followers) in run.map(|group| groups.group(group)) {
                     let pivot = source.start + pivot;
                     for row in followers.iter().map(|follower| source.start + follower) {
-                        space.codes.prefetch(&[row]);
+                        space.sq8.prefetch(&[row]);
                         merged.level(0).prefetch(row);
                     }
                     scratch.walker.descend(

@@ -7,24 +7,26 @@ use super::Curve;
 use super::sample::{KS, Sample};
 use crate::distance::{Metric, Query, Space};
 use crate::error::Result;
-use crate::graph::{Graph, Scratch, Signwriter, Slot, Walk, scatter, widest_worthwhile_beam};
+use crate::graph::{BlockWriter, Graph, Scratch, Slot, Walk, scatter, widest_worthwhile_beam};
 use crate::workers::Workers;
 
 /// The sample of a large graph.
 const FULL_SAMPLE: u32 = 300;
-/// This many more than k of a walk's results are enough too, though its scores may come from sketches.
+/// This many more than k of a walk's results are enough too, though its scores may come from SQ4
+/// codes.
 const SPARE: usize = 100;
 /// The widest beam tried. Past it the exact scan takes over.
 const WIDEST: usize = 4096;
 
-/// The curve that a segment keeps. Its walks will follow signposts if there is a `signwriter`.
+/// The curve that a segment keeps. Its walks will follow neighbour blocks if there is a
+/// `block_writer`.
 pub fn measure<S: Slot>(
     graph: &Graph<S>,
-    signwriter: Option<&Signwriter<S>>,
+    block_writer: Option<&BlockWriter<S>>,
     space: &Space,
     workers: &Workers,
 ) -> Result<Curve> {
-    measure_on(graph, signwriter, space, (graph.rows / 50).clamp(100, FULL_SAMPLE), workers)
+    measure_on(graph, block_writer, space, (graph.rows / 50).clamp(100, FULL_SAMPLE), workers)
 }
 
 /// A cheaper one, for a graph that is still growing.
@@ -38,7 +40,7 @@ pub fn measure_roughly<S: Slot>(
 
 fn measure_on<S: Slot>(
     graph: &Graph<S>,
-    signwriter: Option<&Signwriter<S>>,
+    block_writer: Option<&BlockWriter<S>>,
     space: &Space,
     samples: u32,
     workers: &Workers,
@@ -60,8 +62,8 @@ fn measure_on<S: Slot>(
         values.get(values.len() * percent / 100).copied().filter(|_| is_ratio)
     };
     let reach = percentile(90, |sample| sample.lasts[0]);
-    let slope = percentile(50, Sample::slope).filter(|slope| slope.is_normal());
-    let trials = Trials { graph, signwriter, space, slope, widths: &widths };
+    let exponent = percentile(50, Sample::exponent).filter(|exponent| exponent.is_normal());
+    let trials = Trials { graph, block_writer, space, exponent, widths: &widths };
     let trials = workers.map(sample.iter(), |sample| Ok(trials.run(sample)))?;
     // A small sample is read with caution. So is any under `dot`, where a row's hole is not among
     // its results and allows for nothing.
@@ -77,7 +79,7 @@ fn measure_on<S: Slot>(
     Ok(Curve {
         rows: graph.rows,
         reach,
-        slope,
+        exponent,
         misses: KS.iter().enumerate().map(curve).collect(),
         widths,
     })
@@ -94,7 +96,7 @@ fn sample_rows<S: Slot>(graph: &Graph<S>, space: &Space, count: u32) -> Vec<u32>
         graph.level(0).neighbours(row).all(|to| to >= graph.rows || space.vector(to) != vector)
     };
     let rows = drawn.clone().filter(is_unique).chain(drawn).take(count as usize);
-    // Not row 0 or a row on a route: every search may start from those.
+    // Not row 0 or a row on an upper layer: every search may start from those.
     rows.filter(|&row| row > 0 && !graph.is_member(1, row)).collect()
 }
 
@@ -108,16 +110,16 @@ fn raised_mean(values: impl ExactSizeIterator<Item = f32> + Clone, errors: f32) 
 /// What the searches for all the sample's rows have in common.
 struct Trials<'a, S: Slot> {
     graph: &'a Graph<'a, S>,
-    signwriter: Option<&'a Signwriter<'a, S>>,
+    block_writer: Option<&'a BlockWriter<'a, S>>,
     space: &'a Space<'a>,
-    slope: Option<f32>,
+    exponent: Option<f32>,
     widths: &'a [u32],
 }
 
 impl<S: Slot> Trials<'_, S> {
     /// For each k, the share missed at ever wider beams, until nothing is.
     fn run(&self, sample: &Sample) -> [Vec<f32>; KS.len()] {
-        let (&Self { graph, space, slope, widths, .. }, row) = (self, sample.row);
+        let (&Self { graph, space, exponent, widths, .. }, row) = (self, sample.row);
         if sample.is_blurred {
             return KS.map(|_| vec![1.0; widths.len()]);
         }
@@ -127,13 +129,13 @@ impl<S: Slot> Trials<'_, S> {
         let [tenth, thirtieth, _] = sample.lasts;
         let is_thin = query.len() <= 4 || (0.0..thirtieth / 2.0).contains(&tenth);
         let absent = (!is_thin).then_some(row);
-        let mut guide = self.signwriter.map(Signwriter::on_demand);
+        let mut source = self.block_writer.map(BlockWriter::on_demand);
         let mut missed_at = |k: usize, last: f32, width: usize| {
             Scratch::with(|Scratch { walker, rows, .. }| {
-                let walk = Walk { absent, ..Walk::for_hits(k.min(width), width, slope) };
+                let walk = Walk { absent, ..Walk::for_hits(k.min(width), width, exponent) };
                 walker.descend(graph, probe, 0, walk.depth);
-                match &mut guide {
-                    Some(guide) => walker.follow(guide, probe, walk, |other| other != row),
+                match &mut source {
+                    Some(source) => walker.search_blocks(source, probe, walk, |other| other != row),
                     None => walker.search(&graph.level(0), probe, walk, |other| other != row),
                 };
                 rows.clear();

@@ -15,8 +15,9 @@ pub struct Curve {
     /// The distance within which nine rows in ten have their 10 nearest. None under `dot`.
     reach: Option<f32>,
     /// The power of its rank that a typical row's distance to a neighbour grows as. The walks that
-    /// were measured had a horizon if there is one.
-    pub slope: Option<f32>,
+    /// were measured had an early-termination bound if there is one.
+    #[serde(rename = "slope")]
+    pub exponent: Option<f32>,
     /// In increasing order.
     widths: Vec<u32>,
     /// For each of some values of k, in increasing order, the share missed at each width.

@@ -64,7 +64,7 @@ impl Sample {
     }
 
     /// The power of its rank that the distance to a neighbour grows as; zero among copies.
-    pub fn slope(&self) -> f32 {
+    pub fn exponent(&self) -> f32 {
         let [tenth, _, hundredth] = self.lasts;
         (hundredth / tenth).log10().max(0.0)
     }

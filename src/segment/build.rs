@@ -7,21 +7,22 @@ use super::{Gathered, Header, Input, id_index, value_index};
 use crate::directory::OutputFile;
 use crate::distance::{Encoder, Table, Vectors};
 use crate::error::Result;
-use crate::graph::{DEGREE, Renumbering, Signwriter, Slot, signpost_len};
+use crate::graph::{BlockWriter, DEGREE, Renumbering, Slot, neighbour_block_len};
 use crate::id::{IdKind, Key};
 use crate::recall;
 use crate::schema::Schema;
 use crate::workers::Workers;
 
-/// A smaller segment gets no signposts: they double its size, and it is searched quickly anyway.
-const LEAST_SIGNPOSTED: u32 = 4096;
+/// A smaller segment gets no neighbour blocks: they double its size, and it is searched quickly
+/// anyway.
+const LEAST_ROWS_FOR_BLOCKS: u32 = 4096;
 
-/// How long a new segment is expected to stay.
+/// A hint of how long a new segment will live before it is merged.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Stay {
-    /// Until the next pause in writing, which is too short for signposts to pay.
-    Brief,
-    Lasting,
+pub enum Lifetime {
+    /// Until the next pause in writing, which is too short for neighbour blocks to pay.
+    Short,
+    Long,
 }
 
 /// Merges `inputs`, which have at least one live row, into `file`, and syncs it.
@@ -30,12 +31,12 @@ pub fn build(
     schema: &Schema,
     id_kind: IdKind,
     inputs: &[Input],
-    stay: Stay,
+    lifetime: Lifetime,
     workers: &Workers,
 ) -> Result<()> {
     let gathered = Gathered::new(schema, inputs, workers)?;
     let mut out = ContainerWriter::new(file, workers);
-    let (order, header) = write_graph(&mut out, schema, id_kind, &gathered, stay, workers)?;
+    let (order, header) = write_graph(&mut out, schema, id_kind, &gathered, lifetime, workers)?;
     write_records(&mut out, &gathered, &order)?;
     out.finish(header)
 }
@@ -47,57 +48,58 @@ fn write_graph(
     schema: &Schema,
     id_kind: IdKind,
     gathered: &Gathered,
-    stay: Stay,
+    lifetime: Lifetime,
     workers: &Workers,
 ) -> Result<(Vec<u32>, Header)> {
     let (codes, merged) = gathered.merge_graphs(schema, workers)?;
     let (space, graph) = (codes.space(gathered), merged.graph());
     let renumbering = Renumbering::by_locality(&graph);
     let order = || renumbering.old_rows.iter().copied();
-    let signwriter = signpost_len(space.encoder)
-        .filter(|_| stay == Stay::Lasting && graph.rows >= LEAST_SIGNPOSTED);
-    let signwriter =
-        signwriter.map(|len| Signwriter::new(&graph, &space, len, workers)).transpose()?;
+    let block_writer = neighbour_block_len(space.encoder)
+        .filter(|_| lifetime == Lifetime::Long && graph.rows >= LEAST_ROWS_FOR_BLOCKS);
+    let block_writer =
+        block_writer.map(|len| BlockWriter::new(&graph, &space, len, workers)).transpose()?;
     let write = || {
         out.array("centre", space.encoder.centre.iter().copied())?;
         out.array(
             "centroid",
             Encoder::centroid(schema.metric, schema.dim, gathered, graph.rows as usize),
         )?;
-        out.array("routes", renumbering.routes(&graph))?;
+        out.array("routes", renumbering.upper_layers(&graph))?;
         out.array("edges", renumbering.edges(&graph))?;
-        if let Some(signwriter) = &signwriter {
+        if let Some(block_writer) = &block_writer {
             out.section("signposts", |out| {
-                write_signposts(out, signwriter, &renumbering, workers)
+                write_neighbour_blocks(out, block_writer, &renumbering, workers)
             })?;
         }
-        write_table(out, ["codes", "scales"], Some(space.codes), &renumbering.old_rows)?;
-        write_table(out, ["sketches", "sketch_scales"], space.sketches, &renumbering.old_rows)?;
+        write_table(out, ["codes", "scales"], Some(space.sq8), &renumbering.old_rows)?;
+        write_table(out, ["sketches", "sketch_scales"], space.sq4, &renumbering.old_rows)?;
         out.section("vectors", |out| order().try_for_each(|row| out.put(&gathered.vector(row))))
     };
-    let measure = |workers: &Workers| recall::measure(&graph, signwriter.as_ref(), &space, workers);
+    let measure =
+        |workers: &Workers| recall::measure(&graph, block_writer.as_ref(), &space, workers);
     let curve = workers.overlap(write, measure)?;
     let (dim, metric, rotated) = (schema.dim, schema.metric, space.encoder.is_rotated);
     Ok((renumbering.old_rows, Header { rows: graph.rows, dim, metric, id_kind, rotated, curve }))
 }
 
-fn write_signposts<S: Slot>(
+fn write_neighbour_blocks<S: Slot>(
     out: &mut ContainerWriter,
-    signwriter: &Signwriter<S>,
+    block_writer: &BlockWriter<S>,
     renumbering: &Renumbering,
     workers: &Workers,
 ) -> Result<()> {
     const ROUND: usize = 8192;
     const RUN: usize = 128;
-    let mut buffer = vec![0; ROUND * signwriter.len];
+    let mut buffer = vec![0; ROUND * block_writer.len];
     renumbering.old_rows.chunks(ROUND).try_for_each(|rows| {
-        let words = &mut buffer[..rows.len() * signwriter.len];
+        let words = &mut buffer[..rows.len() * block_writer.len];
         workers.each(
-            rows.chunks(RUN).zip(words.chunks_mut(RUN * signwriter.len)),
+            rows.chunks(RUN).zip(words.chunks_mut(RUN * block_writer.len)),
             |(rows, words)| {
-                signwriter.write(rows, words);
+                block_writer.write(rows, words);
                 let lists =
-                    words.chunks_mut(signwriter.len).flat_map(|signpost| &mut signpost[..DEGREE]);
+                    words.chunks_mut(block_writer.len).flat_map(|block| &mut block[..DEGREE]);
                 lists.for_each(|row| *row = renumbering.renumbered(row));
             },
         )?;

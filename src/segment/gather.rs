@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::Edits;
+use super::Overlay;
 use crate::distance::{CodeTable, Encoder, Vectors};
 use crate::error::Result;
 use crate::graph::GraphBuilder;
@@ -19,12 +19,12 @@ use crate::workers::Workers;
 pub struct Input<'a> {
     pub source: &'a dyn Rows,
     pub rows: u32,
-    pub edits: &'a Edits,
+    pub overlay: &'a Overlay,
 }
 
 impl<'a> Input<'a> {
     pub fn live(&self) -> usize {
-        (self.rows - self.edits.dead_count()) as usize
+        (self.rows - self.overlay.dead_count()) as usize
     }
 
     pub fn live_rows(&self) -> impl Iterator<Item = u32> + use<'a> {
@@ -33,7 +33,7 @@ impl<'a> Input<'a> {
 
     /// The metadata that a row has now.
     pub fn metadata(&self, row: u32) -> Result<&'a [u8]> {
-        self.edits.metadata(row).map_or_else(|| self.source.metadata(row), Ok)
+        self.overlay.metadata(row).map_or_else(|| self.source.metadata(row), Ok)
     }
 
     /// The highest live id, if the ids are integers.
@@ -51,7 +51,7 @@ impl<'a> Input<'a> {
     }
 
     fn part(&self) -> Part<'a> {
-        Part { edges: self.source, rows: self.rows, dead: self.edits.dead() }
+        Part { edges: self.source, rows: self.rows, dead: self.overlay.tombstones() }
     }
 }
 

@@ -3,9 +3,9 @@
 mod build;
 mod container;
 mod container_writer;
-mod edits;
 mod gather;
 mod id_index;
+mod overlay;
 mod value_index;
 mod verify;
 
@@ -13,17 +13,19 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::build::{Stay, build};
+pub use self::build::{Lifetime, build};
 use self::container::{Container, Section};
-pub use self::edits::Edits;
 pub use self::gather::{Gathered, Input};
+pub use self::overlay::Overlay;
 use crate::directory::{Directory, FileName, OutputFile};
 use crate::distance::kernels::{LONGEST_CODE, prefetch, prefetch_ends};
 use crate::distance::{
-    Columns, Encoder, FlatVectors, Metric, Scale, Space, Vectors, code_len, sketch_len,
+    Columns, Encoder, FlatVectors, Metric, Scale, Space, Vectors, sq4_len, sq8_len,
 };
 use crate::error::Result;
-use crate::graph::{DEGREE, Graph, MAX_ROWS, Signposts, route_slots, signpost_len};
+use crate::graph::{
+    DEGREE, Graph, MAX_ROWS, NeighbourBlocks, neighbour_block_len, upper_layer_slots,
+};
 use crate::id::{IdKind, Key};
 use crate::merge::Adjacency;
 use crate::recall::Curve;
@@ -49,12 +51,12 @@ pub struct Segment {
     encoder: Encoder,
     centroid: Vec<f32>,
     edges: Section<u32>,
-    routes: Section<u32>,
-    signposts: Option<Section<u32>>,
-    codes: Section<i8>,
+    upper_layers: Section<u32>,
+    neighbour_blocks: Option<Section<u32>>,
+    sq8: Section<i8>,
     scales: Section<Scale>,
-    sketches: Section<u8>,
-    sketch_scales: Section<Scale>,
+    sq4: Section<u8>,
+    sq4_scales: Section<Scale>,
     vectors: Section<f32>,
     /// An integer id, or where a text id ends in `id_text`.
     ids: Section<u64>,
@@ -88,20 +90,21 @@ impl Segment {
         let point = |name| Ok(file.checked_whole(file.section::<f32>(name, Some(dim))?)?.to_vec());
         let encoder =
             Encoder { metric: schema.metric, centre: point("centre")?, is_rotated: header.rotated };
-        let signposts = signpost_len(&encoder).filter(|_| file.has_section("signposts"));
+        let neighbour_blocks =
+            neighbour_block_len(&encoder).filter(|_| file.has_section("signposts"));
         Ok(Self {
             encoder,
-            signposts: signposts
+            neighbour_blocks: neighbour_blocks
                 .map(|len| file.section("signposts", Some(rows * len)))
                 .transpose()?,
             centroid: point("centroid")?,
             edges: file.section("edges", Some(rows * DEGREE))?,
-            routes: file.section("routes", Some(route_slots(header.rows)))?,
-            codes: file.section("codes", Some(rows * code_len(dim)))?,
+            upper_layers: file.section("routes", Some(upper_layer_slots(header.rows)))?,
+            sq8: file.section("codes", Some(rows * sq8_len(dim)))?,
             scales: file.section("scales", Some(rows))?,
-            sketches: file.section("sketches", Some(rows * sketch_len(dim)))?,
-            sketch_scales: file
-                .section("sketch_scales", Some(if sketch_len(dim) > 0 { rows } else { 0 }))?,
+            sq4: file.section("sketches", Some(rows * sq4_len(dim)))?,
+            sq4_scales: file
+                .section("sketch_scales", Some(if sq4_len(dim) > 0 { rows } else { 0 }))?,
             vectors,
             ids: file.section("ids", Some(rows))?,
             id_text: file.section("id_text", None)?,
@@ -140,23 +143,24 @@ impl Segment {
 
     pub fn space(&self) -> Space<'_> {
         let columns = Columns {
-            codes: self.file.unchecked(self.codes),
+            sq8: self.file.unchecked(self.sq8),
             scales: self.file.unchecked(self.scales),
-            sketches: self.file.unchecked(self.sketches),
-            sketch_scales: self.file.unchecked(self.sketch_scales),
+            sq4: self.file.unchecked(self.sq4),
+            sq4_scales: self.file.unchecked(self.sq4_scales),
         };
         Space::new(&self.encoder, columns, self)
     }
 
     pub fn graph(&self) -> Graph<'_, u32> {
-        let (edges, routes) = (self.file.unchecked(self.edges), self.file.unchecked(self.routes));
-        Graph { edges, routes, rows: self.rows() }
+        let (edges, upper_layers) =
+            (self.file.unchecked(self.edges), self.file.unchecked(self.upper_layers));
+        Graph { edges, upper_layers, rows: self.rows() }
     }
 
-    pub fn signposts(&self) -> Option<Signposts<'_>> {
-        Some(Signposts {
-            words: self.file.unchecked(self.signposts?),
-            len: signpost_len(&self.encoder)?,
+    pub fn neighbour_blocks(&self) -> Option<NeighbourBlocks<'_>> {
+        Some(NeighbourBlocks {
+            words: self.file.unchecked(self.neighbour_blocks?),
+            len: neighbour_block_len(&self.encoder)?,
         })
     }
 

@@ -16,7 +16,7 @@ impl Segment {
         workers.map(runs(0..self.rows(), 4096), |mut run| {
             let mut encoded = Encoded::new(&self.encoder);
             run.try_for_each(|row| {
-                self.verify_row(row, &mut encoded).and_then(|()| self.verify_signpost(row))
+                self.verify_row(row, &mut encoded).and_then(|()| self.verify_block(row))
             })
         })?;
         self.verify_value_index()
@@ -40,20 +40,21 @@ impl Segment {
         }
     }
 
-    fn verify_signpost(&self, row: u32) -> Result<()> {
-        let Some((list, bearings)) = self.signposts().map(|all| all.get(row)) else {
+    fn verify_block(&self, row: u32) -> Result<()> {
+        let Some((list, edge_codes)) = self.neighbour_blocks().map(|all| all.get(row)) else {
             return Ok(());
         };
-        let broken = |rule| Err(self.file.damaged(format!("row {row}: its signpost {rule}")));
+        let broken =
+            |rule| Err(self.file.damaged(format!("row {row}: its neighbour block {rule}")));
         let (ends, padding) =
             list.split_at(list.iter().take_while(|&&end| end < self.rows()).count());
         let edges: Vec<u32> = self.graph().level(0).neighbours(row).collect();
         if !ends.starts_with(&edges) || padding.iter().any(|&end| end != NO_ROW) {
             return broken("does not list its edges");
         }
-        let mut expected = bearings.to_vec();
-        self.space().take_bearings(row, ends, &[], &mut expected);
-        if bearings == expected { Ok(()) } else { broken("has the wrong bearings") }
+        let mut expected = edge_codes.to_vec();
+        self.space().encode_edges(row, ends, &[], &mut expected);
+        if edge_codes == expected { Ok(()) } else { broken("has the wrong edge codes") }
     }
 
     fn verify_row(&self, row: u32, encoded: &mut Encoded) -> Result<()> {
@@ -65,15 +66,13 @@ impl Segment {
         self.header.metric.check(self.header.dim, &vector).map_err(|error| broken(&error))?;
         encoded.set(&vector);
         let bits = bytemuck::cast::<Scale, u64>;
-        if encoded.code != space.codes.row(row)
-            || bits(encoded.scale) != bits(space.codes.scale(row))
-        {
+        if encoded.code != space.sq8.row(row) || bits(encoded.scale) != bits(space.sq8.scale(row)) {
             return Err(broken(&"its code is not that of its vector"));
         }
-        if let Some((sketches, scale)) = space.sketches.zip(encoded.sketch_scale)
-            && (encoded.sketch != sketches.row(row) || bits(scale) != bits(sketches.scale(row)))
+        if let Some((sq4, scale)) = space.sq4.zip(encoded.sq4_scale)
+            && (encoded.sq4 != sq4.row(row) || bits(scale) != bits(sq4.scale(row)))
         {
-            return Err(broken(&"its sketch is not that of its code"));
+            return Err(broken(&"its SQ4 code is not that of its code"));
         }
         let json = self.metadata(row)?;
         if !json.is_empty() && serde_json::from_slice::<Map<String, Value>>(json).is_err() {

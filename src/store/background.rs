@@ -113,7 +113,7 @@ fn run_flusher(shared: &Shared) -> Result<()> {
     loop {
         let is_idle = wait_for(shared, |writer| {
             let is_wasteful = |part: &Part| {
-                compaction::is_wasteful(part.live(), part.edits.dead_count() as usize)
+                compaction::is_wasteful(part.live(), part.overlay.dead_count() as usize)
             };
             let is_idle = shared.config.auto_compact && writer.last_write.elapsed() >= IDLE_AFTER;
             // Dead rows give their space back only once their memtable is flushed.

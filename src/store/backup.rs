@@ -5,7 +5,7 @@ use super::shared::Shared;
 use crate::directory::{Directory, FileName};
 use crate::error::{Error, Result};
 use crate::manifest::{Manifest, SegmentEntry};
-use crate::segment::{self, Segment, Stay};
+use crate::segment::{self, Lifetime, Segment};
 use crate::view::{Part, View};
 
 impl Shared {
@@ -44,12 +44,12 @@ impl Shared {
             if dest.fs.hard_link(&from, &dest.path(to)).is_err() {
                 segment.copy_to(&dest.create(to)?)?;
             }
-            let edits = (!part.edits.is_empty()).then(&mut next_number);
-            edits.map_or(Ok(()), |edits| part.edits.write(dest, edits, number))?;
+            let overlay = (!part.overlay.is_empty()).then(&mut next_number);
+            overlay.map_or(Ok(()), |overlay| part.overlay.write(dest, overlay, number))?;
             manifest.segments.push(SegmentEntry {
                 number,
                 fingerprint: segment.fingerprint(),
-                edits,
+                overlay,
             });
         }
         let unflushed: Vec<_> =
@@ -62,11 +62,11 @@ impl Shared {
                 &view.schema,
                 id_kind,
                 &unflushed,
-                Stay::Lasting,
+                Lifetime::Long,
                 &workers,
             )?;
             let fingerprint = Segment::open(dest, number, &view.schema, id_kind)?.fingerprint();
-            manifest.segments.push(SegmentEntry { number, fingerprint, edits: None });
+            manifest.segments.push(SegmentEntry { number, fingerprint, overlay: None });
         }
         manifest.next_number = next_number();
         manifest.write(dest)

@@ -16,10 +16,10 @@ impl Shared {
     /// the writer's lock is released.
     pub fn commit(&self, writer: &mut Writer, view: Arc<View>) -> Result<()> {
         self.or_halt(|| {
-            // The edits may hold deletes from the open log, and must not outlive the rest of their
-            // batches.
+            // The overlay may hold deletes from the open log, and must not outlive the rest of
+            // their batches.
             let open_log = writer.log.as_ref().map(|log| log.sync()).transpose()?;
-            let segments = self.save_edits(writer, &view)?;
+            let segments = self.save_overlays(writer, &view)?;
             let manifest = Manifest {
                 schema: view.schema,
                 identity: writer.identity,
@@ -37,27 +37,27 @@ impl Shared {
         })
     }
 
-    /// Writes the edits that changed since they were last saved.
-    fn save_edits(&self, writer: &mut Writer, view: &View) -> Result<Vec<SegmentEntry>> {
+    /// Writes the overlay that changed since they were last saved.
+    fn save_overlays(&self, writer: &mut Writer, view: &View) -> Result<Vec<SegmentEntry>> {
         let (mut entries, mut saved) = (Vec::new(), HashMap::new());
         for (part, segment) in view.parts.iter().filter_map(|part| Some((part, part.segment()?))) {
-            let edits = match writer.saved_edits.get(&part.number) {
-                _ if part.edits.is_empty() => None,
-                Some((on_disk, number)) if Arc::ptr_eq(on_disk, &part.edits) => Some(*number),
+            let overlay = match writer.saved_overlays.get(&part.number) {
+                _ if part.overlay.is_empty() => None,
+                Some((on_disk, number)) if Arc::ptr_eq(on_disk, &part.overlay) => Some(*number),
                 _ => {
                     let number = writer.take_number();
-                    part.edits.write(&self.config.dir, number, part.number)?;
+                    part.overlay.write(&self.config.dir, number, part.number)?;
                     Some(number)
                 }
             };
-            saved.extend(edits.map(|number| (part.number, (part.edits.clone(), number))));
+            saved.extend(overlay.map(|number| (part.number, (part.overlay.clone(), number))));
             entries.push(SegmentEntry {
                 number: part.number,
                 fingerprint: segment.fingerprint(),
-                edits,
+                overlay,
             });
         }
-        writer.saved_edits = saved;
+        writer.saved_overlays = saved;
         Ok(entries)
     }
 

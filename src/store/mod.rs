@@ -1,11 +1,11 @@
 //! The public handle, and the threads and locks behind it.
 
-mod absorb;
 mod background;
 mod backup;
 mod batch;
 mod commit;
 mod follow;
+mod ingest;
 mod open;
 mod options;
 mod resolve;
@@ -22,9 +22,9 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use self::absorb::{Merge, Merged, merge};
 use self::background::Handle;
 pub use self::batch::Batch;
+pub use self::ingest::{Merge, Merged, merge};
 pub use self::options::{Durability, Options};
 pub use self::scan::Scan;
 pub use self::search::{BatchSearch, Search};

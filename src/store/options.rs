@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::{Store, open};
 use crate::directory::Directory;
-use crate::distance::{Metric, code_len, sketch_len};
+use crate::distance::{Metric, sq4_len, sq8_len};
 use crate::error::{Error, Result};
 use crate::fs::{Fs, OsFs};
 use crate::graph::{EdgeRule, MAX_ROWS};
@@ -98,8 +98,8 @@ impl Options {
         Self { durability, ..self }
     }
 
-    /// Opens an existing store without changing or locking anything, beside a writer in any process.
-    /// [`Store::refresh`] catches up with that writer.
+    /// Opens an existing store without changing or locking anything, beside a writer in any
+    /// process. [`Store::refresh`] catches up with that writer.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
     }
@@ -203,7 +203,7 @@ impl Options {
         agree("metric", self.metric, schema.metric, |metric| metric.to_string())?;
         agree("edge rule", self.edge_rule, schema.edge_rule, |rule| format!("{rule:?}"))?;
 
-        let merge_bytes_per_row = code_len(schema.dim) + sketch_len(schema.dim) + 240;
+        let merge_bytes_per_row = sq8_len(schema.dim) + sq4_len(schema.dim) + 240;
         let max_segment_rows =
             self.max_segment_rows.unwrap_or((4 << 30) / merge_bytes_per_row).min(MAX_ROWS);
         let memtable_rows =

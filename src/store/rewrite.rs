@@ -8,14 +8,14 @@ use crate::compaction::{self, Mode, SMALL_ROWS, Summary};
 use crate::directory::FileName;
 use crate::error::Result;
 use crate::id::IdKind;
-use crate::segment::{self, Input, Segment, Stay};
+use crate::segment::{self, Input, Lifetime, Segment};
 use crate::view::{Part, View};
 use crate::workers::{Workers, lock_interruptibly};
 
 fn summary(part: &Part) -> Option<Summary<'_>> {
     Some(Summary {
         live: part.live(),
-        stale: part.edits.stale(),
+        stale: part.overlay.stale(),
         centroid: part.segment()?.centroid(),
     })
 }
@@ -47,7 +47,7 @@ impl Shared {
                 view.id_kind,
                 &inputs,
                 logs.len(),
-                self.stay_of_flush(&view, &inputs),
+                self.lifetime_of_flush(&view, &inputs),
                 workers,
             )
         })?;
@@ -56,17 +56,17 @@ impl Shared {
     }
 
     /// Whether the compactor will merge what flushing `memtables` gives, once writes pause.
-    fn stay_of_flush(&self, view: &View, memtables: &[Part]) -> Stay {
+    fn lifetime_of_flush(&self, view: &View, memtables: &[Part]) -> Lifetime {
         let mut summaries: Vec<_> = view.parts.iter().filter_map(summary).collect();
         let is_compacting = self.config.auto_compact && self.check_open().is_ok();
         // Where it lies matters only at the cap, so any centroid will do.
         let Some(&other) = summaries.first().filter(|_| is_compacting) else {
-            return Stay::Lasting;
+            return Lifetime::Long;
         };
         summaries.push(Summary { live: memtables.iter().map(Part::live).sum(), stale: 0, ..other });
         match compaction::choose(&summaries, Mode::Idle, self.config.max_segment_rows) {
-            Some(chosen) if chosen.contains(&(summaries.len() - 1)) => Stay::Brief,
-            _ => Stay::Lasting,
+            Some(chosen) if chosen.contains(&(summaries.len() - 1)) => Lifetime::Short,
+            _ => Lifetime::Long,
         }
     }
 
@@ -97,7 +97,7 @@ impl Shared {
         let id_kind = view.id_kind;
         // Holding the view would keep its memtables in memory for the whole merge.
         drop(view);
-        self.or_halt(|| self.rewrite(id_kind, &inputs, 0, Stay::Lasting, workers))?;
+        self.or_halt(|| self.rewrite(id_kind, &inputs, 0, Lifetime::Long, workers))?;
         self.merges.fetch_add(1, Ordering::Relaxed);
         Ok(true)
     }
@@ -160,13 +160,13 @@ impl Shared {
         id_kind: Option<IdKind>,
         inputs: &[Part],
         logs: usize,
-        stay: Stay,
+        lifetime: Lifetime,
         workers: &Workers,
     ) -> Result<()> {
         let sources: Vec<_> = inputs.iter().map(Part::input).collect();
         let id_kind = id_kind.filter(|_| inputs.iter().any(|part| part.live() > 0));
         let merged = id_kind
-            .map(|id_kind| self.write_segment(id_kind, &sources, stay, workers))
+            .map(|id_kind| self.write_segment(id_kind, &sources, lifetime, workers))
             .transpose()?;
 
         let mut writer = self.writer()?;
@@ -187,7 +187,7 @@ impl Shared {
         &self,
         id_kind: IdKind,
         inputs: &[Input],
-        stay: Stay,
+        lifetime: Lifetime,
         workers: &Workers,
     ) -> Result<Part> {
         let (dir, schema) = (&self.config.dir, &self.config.schema);
@@ -198,7 +198,7 @@ impl Shared {
         drop(writer);
         let written = dir
             .create(name)
-            .and_then(|file| segment::build(file, schema, id_kind, inputs, stay, workers));
+            .and_then(|file| segment::build(file, schema, id_kind, inputs, lifetime, workers));
         let segment = written.and_then(|()| Segment::open(dir, number, schema, id_kind));
         let segment = segment.inspect_err(|_| self.abandon(name))?;
         tracing::debug!(%name, inputs = inputs.len(), rows = segment.rows(), "wrote a segment");

@@ -15,7 +15,7 @@ use crate::directory::FileName;
 use crate::error::{Error, Result};
 use crate::fs::LockGuard;
 use crate::manifest::LogEntry;
-use crate::segment::Edits;
+use crate::segment::Overlay;
 use crate::view::{Loaded, View};
 use crate::wal::LogWriter;
 use crate::workers::{Workers, lock};
@@ -45,8 +45,8 @@ pub struct Writer {
     pub log: Option<Arc<LogWriter>>,
     /// The logs that take no more, and wait for their memtables to be flushed.
     pub sealed: Vec<LogEntry>,
-    /// For each segment, its edits as they are on disk, and the number of their file.
-    pub saved_edits: HashMap<u64, (Arc<Edits>, u64)>,
+    /// For each segment, its overlay as they are on disk, and the number of their file.
+    pub saved_overlays: HashMap<u64, (Arc<Overlay>, u64)>,
     /// The files that the manifest names, and segments being written. A sweep spares these.
     pub committed: HashSet<FileName>,
     pub unfinished: HashSet<FileName>,
@@ -74,10 +74,11 @@ impl Shared {
         let taken = numbers.filter(|&number| number < u64::MAX / 4).max().unwrap_or(0);
         // Replaying a log may have edited the segments, and then their edits must be saved again.
         let saved = manifest.segments.iter().zip(&view.parts).filter(|_| manifest.logs.is_empty());
-        let saved = saved
-            .filter_map(|(entry, part)| Some((entry.number, (part.edits.clone(), entry.edits?))));
+        let saved = saved.filter_map(|(entry, part)| {
+            Some((entry.number, (part.overlay.clone(), entry.overlay?)))
+        });
         let writer = Writer {
-            saved_edits: saved.collect(),
+            saved_overlays: saved.collect(),
             head: Arc::new(view),
             log: None,
             identity: manifest.identity,

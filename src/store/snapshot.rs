@@ -68,8 +68,8 @@ impl Snapshot {
 
     /// Writes the records' ids and vectors, with their graph, as an hnswlib index with M = 16.
     ///
-    /// The ids must be integers. Load it in the space `l2`, `ip` or `cosine`, as the metric is; under
-    /// `cosine` the vectors are written at unit length. The file is replaced in one step.
+    /// The ids must be integers. Load it in the space `l2`, `ip` or `cosine`, as the metric is;
+    /// under `cosine` the vectors are written at unit length. The file is replaced in one step.
     pub fn export_hnswlib(&self, path: impl AsRef<Path>) -> Result<()> {
         let (path, workers) = (path.as_ref(), Workers::new(self.threads));
         if self.id_kind() == Some(IdKind::Text) {

@@ -66,7 +66,7 @@ pub struct SegmentStats {
 impl Shared {
     pub fn stats(&self) -> Result<Stats> {
         let (view, dir) = (self.view()?, &self.config.dir);
-        let dead_rows = |part: &Part| part.edits.dead_count() as usize;
+        let dead_rows = |part: &Part| part.overlay.dead_count() as usize;
         let describe = |part: &Part| {
             let disk_bytes = part.segment()?.size();
             Some(SegmentStats {

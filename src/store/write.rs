@@ -107,7 +107,8 @@ impl Shared {
         let mut index = || {
             view.apply(ops, before);
             match memtable.as_ref().map_or(Ok(()), |memtable| memtable.link(&self.workers())) {
-                // The batch goes into the log all the same. Its rows are scanned until they are linked.
+                // The batch goes into the log all the same. Its rows are scanned until they are
+                // linked.
                 Err(Error::Interrupted) => Ok(()),
                 linked => linked,
             }

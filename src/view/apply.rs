@@ -45,10 +45,10 @@ impl View {
     pub fn apply(&mut self, ops: &[Op], before: &[Option<Location>]) {
         self.version += 1;
         for (op, at) in ops.iter().zip(before).filter_map(|(op, at)| Some((op, (*at)?))) {
-            let edits = self.parts[at.part].edit();
+            let overlay = self.parts[at.part].overlay_mut();
             match op {
-                Op::SetMetadata { metadata, .. } => edits.set_metadata(at.row, metadata),
-                Op::Put { .. } | Op::Delete { .. } => edits.kill(at.row),
+                Op::SetMetadata { metadata, .. } => overlay.set_metadata(at.row, metadata),
+                Op::Put { .. } | Op::Delete { .. } => overlay.add_tombstone(at.row),
             }
         }
         let rows = new_rows(ops);
@@ -72,14 +72,14 @@ impl View {
             let now =
                 self.parts.remove(at.ok_or_else(|| Error::internal("a part was merged twice"))?);
             let Some(merged) = &mut merged else { continue };
-            for row in now.edits.dead().difference(then.edits.dead()) {
+            for row in now.overlay.tombstones().difference(then.overlay.tombstones()) {
                 if let Some(row) = merged.find(now.source().key(row as u32)?)? {
-                    merged.edit().kill(row);
+                    merged.overlay_mut().add_tombstone(row);
                 }
             }
-            for (row, json) in now.edits.metadata_since(&then.edits) {
+            for (row, json) in now.overlay.metadata_since(&then.overlay) {
                 if let Some(row) = merged.find(now.source().key(row)?)? {
-                    merged.edit().set_metadata(row, json);
+                    merged.overlay_mut().set_metadata(row, json);
                 }
             }
         }

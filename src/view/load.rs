@@ -7,7 +7,7 @@ use crate::directory::{Directory, FileName};
 use crate::error::{Error, Result};
 use crate::manifest::{LogEntry, Manifest, SegmentEntry};
 use crate::memtable::Memtable;
-use crate::segment::{Edits, Segment};
+use crate::segment::{Overlay, Segment};
 use crate::wal::{self, Op};
 
 /// A view as the files gave it. Its memtables are not linked.
@@ -85,7 +85,7 @@ impl Loaded {
     }
 }
 
-/// Opens a segment, unless it is among the `known` parts, and reads its edits.
+/// Opens a segment, unless it is among the `known` parts, and reads its overlay.
 pub fn open_segment(
     dir: &Directory,
     manifest: &Manifest,
@@ -103,6 +103,7 @@ pub fn open_segment(
         let path = dir.path(FileName::Segment(entry.number));
         return Err(Error::damaged(&path, "it is not the segment that the manifest names"));
     }
-    let edits = entry.edits.map(|number| Edits::read(dir, number, entry.number, segment.rows()));
-    Ok(Part::of_segment(entry.number, segment, Arc::new(edits.transpose()?.unwrap_or_default())))
+    let overlay =
+        entry.overlay.map(|number| Overlay::read(dir, number, entry.number, segment.rows()));
+    Ok(Part::of_segment(entry.number, segment, Arc::new(overlay.transpose()?.unwrap_or_default())))
 }

@@ -1,12 +1,12 @@
-//! The store at one moment: an immutable list of memtables and segments, each with its edits.
+//! The store at one moment: an immutable list of memtables and segments, each with its overlay.
 
 mod apply;
-mod inquiry;
-mod leads;
+mod collector;
 mod load;
 mod nearest;
 mod part;
 mod part_search;
+mod rerank;
 mod search;
 mod selection;
 

@@ -11,7 +11,7 @@ use crate::id::Key;
 use crate::memtable::Memtable;
 use crate::record::{Record, decode_metadata};
 use crate::rows::Rows;
-use crate::segment::{Edits, Input, Segment};
+use crate::segment::{Input, Overlay, Segment};
 
 #[derive(Clone)]
 pub enum Source {
@@ -26,31 +26,31 @@ pub struct Part {
     pub source: Source,
     /// The rows that this view sees. A memtable may have gained more since.
     pub rows: u32,
-    pub edits: Arc<Edits>,
+    pub overlay: Arc<Overlay>,
     pub(super) selections: Arc<Selections>,
 }
 
 impl Part {
-    pub fn of_segment(number: u64, segment: Arc<Segment>, edits: Arc<Edits>) -> Self {
+    pub fn of_segment(number: u64, segment: Arc<Segment>, overlay: Arc<Overlay>) -> Self {
         Self {
             number,
             rows: segment.rows(),
             source: Source::Segment(segment),
-            edits,
+            overlay,
             selections: Arc::default(),
         }
     }
 
     /// A memtable, of which no row is seen yet.
     pub fn of_memtable(log: u64, memtable: Arc<Memtable>) -> Self {
-        let (edits, selections) = Default::default();
-        Self { number: log, rows: 0, source: Source::Memtable(memtable), edits, selections }
+        let (overlay, selections) = Default::default();
+        Self { number: log, rows: 0, source: Source::Memtable(memtable), overlay, selections }
     }
 
-    /// The edits, to change them without changing any other view.
-    pub fn edit(&mut self) -> &mut Edits {
+    /// The overlay, to change it without changing any other view.
+    pub fn overlay_mut(&mut self) -> &mut Overlay {
         self.selections = Arc::default();
-        Arc::make_mut(&mut self.edits)
+        Arc::make_mut(&mut self.overlay)
     }
 
     /// Takes in the next rows of a memtable.
@@ -87,7 +87,7 @@ impl Part {
     }
 
     pub fn input(&self) -> Input<'_> {
-        Input { source: self.source(), rows: self.rows, edits: &self.edits }
+        Input { source: self.source(), rows: self.rows, overlay: &self.overlay }
     }
 
     pub fn live(&self) -> usize {
@@ -96,7 +96,7 @@ impl Part {
 
     #[inline]
     pub fn is_live(&self, row: u32) -> bool {
-        row < self.rows && !self.edits.is_dead(row)
+        row < self.rows && !self.overlay.is_dead(row)
     }
 
     /// The live row with this id.

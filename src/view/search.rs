@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::inquiry::Inquiry;
+use super::collector::Collector;
 use super::part_search::PartSearch;
 use super::{Selection, View};
 use crate::error::Result;
@@ -10,7 +10,7 @@ use crate::graph::Scratch;
 use crate::record::Hit;
 use crate::workers::Workers;
 
-/// The most queries that go through the parts together, and hold their leads at once.
+/// The most queries that go through the parts together, and hold their candidates at once.
 const MOST_TOGETHER: usize = 2048;
 /// Fewer than this would leave too little of a part in the cache for one another.
 const LEAST_TOGETHER: usize = 128;
@@ -31,14 +31,15 @@ pub struct Request {
     /// With a filter, the rows that match in each part.
     pub selections: Option<Vec<Arc<Selection>>>,
     pub with_metadata: bool,
-    /// If not, signposts are left on disk, so that the far smaller edges and codes may still fit.
+    /// If not, neighbour blocks are left on disk, so that the far smaller edges and codes may still
+    /// fit.
     pub fits_in_memory: bool,
 }
 
 impl View {
     /// The hits for a query that has been checked.
     pub fn search(&self, query: &[f32], request: &Request) -> Result<Vec<Hit>> {
-        self.answer(Inquiry::new(query, request), self.part_searches(request), request)
+        self.answer(Collector::new(query, request), self.part_searches(request), request)
     }
 
     /// The hits for each of some queries that have been checked.
@@ -57,33 +58,32 @@ impl View {
         };
         let mut hits = Vec::with_capacity(queries.len());
         for queries in queries.chunks(MOST_TOGETHER) {
-            let mut inquiries: Vec<_> =
-                queries.iter().map(|query| Inquiry::new(query, request)).collect();
+            let mut collectors: Vec<_> =
+                queries.iter().map(|query| Collector::new(query, request)).collect();
             // All go through one part before the next, and so find much of it in the cache.
             for search in earlier {
-                workers.map(inquiries.iter_mut(), |inquiry| {
-                    Scratch::with(|scratch| search.run(inquiry, scratch))
+                workers.map(collectors.iter_mut(), |collector| {
+                    Scratch::with(|scratch| search.run(collector, scratch))
                 })?;
             }
-            hits.extend(
-                workers
-                    .map(inquiries.into_iter(), |inquiry| self.answer(inquiry, [last], request))?,
-            );
+            hits.extend(workers.map(collectors.into_iter(), |collector| {
+                self.answer(collector, [last], request)
+            })?);
         }
         Ok(hits)
     }
 
-    /// Runs the searches that an inquiry still needs, and makes its hits.
+    /// Runs the remaining searches of one query, and makes its hits.
     fn answer<'a>(
         &self,
-        mut inquiry: Inquiry,
+        mut collector: Collector,
         searches: impl IntoIterator<Item = PartSearch<'a>>,
         request: &Request,
     ) -> Result<Vec<Hit>> {
         Scratch::with(|scratch| {
-            searches.into_iter().try_for_each(|search| search.run(&mut inquiry, scratch))
+            searches.into_iter().try_for_each(|search| search.run(&mut collector, scratch))
         })?;
-        inquiry.into_hits(self, request)
+        collector.into_hits(self, request)
     }
 
     /// One for each part that has rows to offer.

@@ -32,7 +32,7 @@ impl Part {
             Source::Memtable(memtable) => memtable.select(condition, self.rows)?,
             Source::Segment(segment) => condition.select(&**segment, self.rows as usize)?,
         };
-        self.edits.correct(&mut rows, condition)?;
+        self.overlay.correct(&mut rows, condition)?;
         let selection = Arc::new(Selection { count: rows.count_ones(..), rows });
         let mut recent = lock(recent);
         recent.truncate(REMEMBERED - 1);

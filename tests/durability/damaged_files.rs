@@ -126,7 +126,7 @@ fn a_file_put_in_the_place_of_another_is_noticed() {
 }
 
 #[test]
-fn damaged_signposts_mislead_a_search_at_worst() {
+fn damaged_neighbour_blocks_mislead_a_search_at_worst() {
     let (dir, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
     let rows = Vec::from_iter((0..5000).map(|_| [0; 20].map(|_| rng.f32())));
     let store = Options::new().dim(20).open(dir.path()).unwrap();

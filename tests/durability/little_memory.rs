@@ -7,7 +7,7 @@ use crate::disk::Disk;
 use crate::simulated::Simulated;
 
 #[test]
-fn signposts_are_left_unread_and_recall_is_kept() {
+fn neighbour_blocks_are_left_unread_and_recall_is_kept() {
     let mut rng = fastrand::Rng::with_seed(1);
     let mut vectors = |count| Vec::from_iter((0..count).map(|_| [0; 20].map(|_| rng.f32())));
     let (rows, queries) = (vectors(10_000), vectors(200));

@@ -15,7 +15,7 @@ enum SyncOf {
     LogHeader,
     LogFrames,
     Segment,
-    Edits,
+    Overlay,
     Manifest,
     ParentDirectory,
     DirectoryBeforeRename,
@@ -44,7 +44,7 @@ fn record(
             }
             (Action::Sync, _) if has_extension(path, "wal") => Some(SyncOf::LogFrames),
             (Action::Sync, _) if has_extension(path, "segment") => Some(SyncOf::Segment),
-            (Action::Sync, _) if has_extension(path, "edits") => Some(SyncOf::Edits),
+            (Action::Sync, _) if has_extension(path, "edits") => Some(SyncOf::Overlay),
             (Action::Sync, _) => Some(SyncOf::Manifest),
             (Action::SyncDirectory, _) if path != Path::new(PATH) => Some(SyncOf::ParentDirectory),
             (Action::SyncDirectory, [_, Action::Sync]) => Some(SyncOf::DirectoryBeforeRename),
@@ -109,7 +109,7 @@ fn buffered_writes_lose_only_the_newest_whole_batches() {
 #[test]
 fn the_sweep_finds_a_loss_when_any_sync_is_taken_out() {
     use SyncOf::*;
-    let files = [LogHeader, LogFrames, Segment, Edits, Manifest];
+    let files = [LogHeader, LogFrames, Segment, Overlay, Manifest];
     let directories =
         [ParentDirectory, DirectoryBeforeRename, DirectoryAfterRename, DirectoryBeforeSweep];
     for sync in files.into_iter().chain(directories) {

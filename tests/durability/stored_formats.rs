@@ -136,7 +136,7 @@ fn a_newer_format_is_refused_in_every_file() {
     }
 }
 
-/// Stores whose rows are long enough to have sketches.
+/// Stores whose rows are long enough to have SQ4 codes.
 const WIDE: [(&str, u64); 2] = [("rotated", 130), ("wide", 260)];
 
 fn wide_records(dim: u64) -> impl Iterator<Item = Record> {
@@ -158,7 +158,7 @@ fn write_the_stored_wide_stores() {
 }
 
 #[test]
-fn stored_codes_and_sketches_still_match_their_vectors() {
+fn stored_codes_and_sq4_still_match_their_vectors() {
     for (kind, dim) in WIDE {
         let dir = copy_of_fixture(kind);
         let store = Store::open(dir.path()).unwrap();
@@ -170,38 +170,41 @@ fn stored_codes_and_sketches_still_match_their_vectors() {
 }
 
 /// Just enough rows for a segment to measure its recall.
-fn signposted_records() -> impl Iterator<Item = Record> {
+fn records_with_blocks() -> impl Iterator<Item = Record> {
     let value = |row: u64, axis: u64| ((row + 3) * (axis + 5) * (row + axis + 7) % 401) as f32;
     (0..400).map(move |row| Record::new(row, Vec::from_iter((0..24).map(|axis| value(row, axis)))))
 }
 
-fn has_signposts(store: &Store) -> bool {
+fn has_neighbour_blocks(store: &Store) -> bool {
     store.stats().unwrap().disk_bytes > 400 * 512
 }
 
 #[test]
 #[ignore = "writes a store of a format that has not been released"]
-fn write_the_stored_signposts() {
+fn write_the_stored_neighbour_blocks() {
     let _ = fs::remove_dir_all(fixture("signposted"));
     let store = Options::new().dim(24).metric(Metric::L2).open(fixture("signposted")).unwrap();
-    store.upsert(signposted_records()).unwrap();
+    store.upsert(records_with_blocks()).unwrap();
     store.flush().unwrap();
-    assert!(has_signposts(&store), "lower LEAST_SIGNPOSTED to write a store this small");
+    assert!(
+        has_neighbour_blocks(&store),
+        "lower LEAST_ROWS_FOR_BLOCKS to write a store this small"
+    );
     store.close().unwrap();
     fs::remove_file(fixture("signposted").join("LOCK")).unwrap();
 }
 
 #[test]
-fn stored_signposts_still_match_their_edges_and_lead_to_the_rows() {
+fn stored_neighbour_blocks_still_match_their_edges_and_lead_to_the_rows() {
     let dir = copy_of_fixture("signposted");
     let store = Store::open(dir.path()).unwrap();
-    assert!(has_signposts(&store));
+    assert!(has_neighbour_blocks(&store));
     store.verify().unwrap();
     // A beam this narrow walks, where a wider one would scan.
     let is_found =
         |record: &Record| store.search(&record.vector).k(1).ef(4).run().unwrap()[0].id == record.id;
-    assert!(signposted_records().filter(is_found).count() >= 390);
-    for record in signposted_records() {
+    assert!(records_with_blocks().filter(is_found).count() >= 390);
+    for record in records_with_blocks() {
         assert_eq!(store.get(&record.id).unwrap(), Some(record));
     }
 }

@@ -13,7 +13,7 @@ fn a_reader_never_sees_half_a_batch_or_a_deleted_row() {
     const SIZE: u64 = 40;
     const KEPT: u64 = 20;
     const GENERATIONS: u64 = 200;
-    // Enough for the rows to have sketches too.
+    // Enough for the rows to have SQ4 codes too.
     const DIM: usize = 130;
     let (_dir, store) = create(&options(DIM, Metric::L2).memtable_rows(80));
     let acknowledged = AtomicU64::new(0);

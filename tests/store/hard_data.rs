@@ -72,7 +72,7 @@ fn rows_far_from_all_the_rest_are_found() {
 
 #[test]
 fn a_thousand_copies_are_all_found_and_harm_no_other_search() {
-    // Without signposts, and with them.
+    // Without neighbour blocks, and with them.
     [16, 20].into_iter().for_each(assert_copies_are_found);
 }
 
@@ -157,7 +157,7 @@ fn many_tight_clusters_in_any_order() {
 }
 
 #[test]
-fn sketches_give_way_where_they_would_blur() {
+fn sq4_give_way_where_they_would_blur() {
     let mut rng = Rng::with_seed(1);
     let centres: Vec<_> = (0..8).map(|_| [0; 300].map(|_| normal(&mut rng) * 30.0)).collect();
     let clustered = |dim| {

@@ -1,4 +1,4 @@
-//! Sketches blur the order of the hundredth hit and its rivals, which re-ranking puts right.
+//! SQ4 codes blur the order of the hundredth hit and its rivals, which re-ranking puts right.
 
 use drumlin::unstable::distances_on_this_thread;
 use drumlin::{BatchSearch, Metric};

@@ -2,19 +2,19 @@
 
 use std::arch::x86_64::*;
 
-use super::{BLOCK, Kernel, SKETCH_ZERO, Scoring, Screening, portable};
+use super::{BLOCK, Kernel, SQ4_ZERO, Scoring, Screening, portable};
 
 static KERNEL: Kernel = Kernel {
     name: "avx2",
     dot,
     squared_distance,
-    score_codes,
-    score_sketches,
+    score_sq8,
+    score_sq4,
     insert,
     quantise,
     coarsen,
     rotate,
-    take_bearings,
+    encode_edges,
     screen,
 };
 
@@ -56,7 +56,7 @@ fn sum_each([a, b, c, d]: [__m256i; 4]) -> [f32; 4] {
 }
 
 #[target_feature(enable = "avx2")]
-fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
+fn score_sq8(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
     let code = scoring.code.as_chunks::<BLOCK>().0;
     scoring.in_fours(code.len(), rows, scores, |four| {
         let mut sums = [_mm256_setzero_si256(); 4];
@@ -76,11 +76,11 @@ fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool 
 }
 
 #[target_feature(enable = "avx2")]
-fn score_sketches(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
+fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
     let code = scoring.code.as_chunks::<BLOCK>().0;
-    // Sketches are lifted to be unsigned, so every sum starts from the negative of what that adds.
+    // SQ4 codes are lifted to be unsigned, so every sum starts from the negative of what that adds.
     let (lift, mask, zero) =
-        (_mm256_set1_epi8(SKETCH_ZERO as i8), _mm256_set1_epi8(0x0f), _mm256_setzero_si256());
+        (_mm256_set1_epi8(SQ4_ZERO as i8), _mm256_set1_epi8(0x0f), _mm256_setzero_si256());
     let added =
         code.iter().fold(zero, |sum, block| add_wide(sum, products([lift; 2], halves(block))));
     let (len, start) = (code.len().div_ceil(2), _mm256_sub_epi32(zero, added));

@@ -3,19 +3,19 @@
 use std::arch::x86_64::*;
 
 use super::avx2::screen;
-use super::{BLOCK, KEYS_IN_BLOCK, Kernel, SKETCH_ZERO, Scoring, portable};
+use super::{BLOCK, KEYS_IN_BLOCK, Kernel, SQ4_ZERO, Scoring, portable};
 
 static KERNEL: Kernel = Kernel {
     name: "avx512",
     dot,
     squared_distance,
-    score_codes,
-    score_sketches,
+    score_sq8,
+    score_sq4,
     insert,
     quantise,
     coarsen,
     rotate,
-    take_bearings,
+    encode_edges,
     screen,
 };
 
@@ -62,7 +62,7 @@ fn start_of_sums(code: &[[i8; BLOCK]], lift: __m512i) -> __m512i {
 }
 
 #[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
-fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
+fn score_sq8(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
     let (code, lift) = (scoring.code.as_chunks::<BLOCK>().0, _mm512_set1_epi8(i8::MIN));
     let start = start_of_sums(code, lift);
     scoring.in_fours(code.len(), rows, scores, |four| {
@@ -78,10 +78,10 @@ fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool 
 }
 
 #[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
-fn score_sketches(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
+fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
     let (code, mask) = (scoring.code.as_chunks::<BLOCK>().0, _mm512_set1_epi8(0x0f));
     let (len, start) =
-        (code.len().div_ceil(2), start_of_sums(code, _mm512_set1_epi8(SKETCH_ZERO as i8)));
+        (code.len().div_ceil(2), start_of_sums(code, _mm512_set1_epi8(SQ4_ZERO as i8)));
     scoring.in_fours(len, rows, scores, |four| {
         let mut sums = [start; 4];
         for at in 0..len {

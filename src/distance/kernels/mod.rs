@@ -6,9 +6,9 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 #[cfg(test)]
-mod bearing_tests;
-mod bearings;
-mod compass;
+mod edge_code_tests;
+mod edge_codes;
+mod lookup_table;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod portable;
@@ -19,8 +19,8 @@ mod tests;
 
 use std::sync::LazyLock;
 
-pub use self::bearings::{EDGES, Edges, LONGEST_CODE, Strip, strips};
-pub use self::compass::{Compass, Screening};
+pub use self::edge_codes::{EDGES, Edges, LONGEST_CODE, Strip, strips};
+pub use self::lookup_table::{LookupTable, Screening};
 pub use self::scoring::{Formula, Scale, Scoring, prefetch_row};
 
 /// Codes are whole blocks of this many bytes: a cache line.
@@ -29,10 +29,10 @@ pub const BLOCK: usize = 64;
 /// Sorted keys come in whole blocks too.
 pub const KEYS_IN_BLOCK: usize = BLOCK / 8;
 
-/// The four bits that stand for 0 in a sketch.
-pub const SKETCH_ZERO: u8 = 8;
+/// The four bits that stand for 0 in an SQ4 code.
+pub const SQ4_ZERO: u8 = 8;
 
-/// The units of a code in one of a sketch: ±127 become ±7.
+/// The SQ8 units in one SQ4 unit: ±127 become ±7.
 pub const COARSENING: i16 = 17;
 
 /// Names the kernel to use instead of the fastest, if the processor supports it.
@@ -48,13 +48,13 @@ pub struct Kernel {
     pub name: &'static str,
     dot: unsafe fn(&[f32], &[f32]) -> f32,
     squared_distance: unsafe fn(&[f32], f32, &[f32], f32) -> f32,
-    score_codes: Score<i8>,
-    score_sketches: Score<u8>,
+    score_sq8: Score<i8>,
+    score_sq4: Score<u8>,
     insert: unsafe fn(&mut [u64], u64) -> usize,
     quantise: Quantise,
     coarsen: unsafe fn(&[i8], &mut [u8]) -> (i64, usize),
     rotate: unsafe fn(&mut [f32]),
-    take_bearings: unsafe fn(&Edges, &mut [Strip]),
+    encode_edges: unsafe fn(&Edges, &mut [Strip]),
     screen: unsafe fn(&Screening) -> u32,
 }
 
@@ -96,16 +96,16 @@ impl Kernel {
 
     /// Scores each of `rows`, and returns whether all are trusted. Panics if one does not exist.
     #[inline]
-    pub fn score_codes(&self, scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
+    pub fn score_sq8(&self, scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
         // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.score_codes)(scoring, rows, scores) }
+        unsafe { (self.score_sq8)(scoring, rows, scores) }
     }
 
-    /// The same for sketches, each block of which holds two of a code's.
+    /// The same for SQ4 codes, each block of which holds two blocks of an SQ8 code.
     #[inline]
-    pub fn score_sketches(&self, scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
+    pub fn score_sq4(&self, scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
         // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.score_sketches)(scoring, rows, scores) }
+        unsafe { (self.score_sq4)(scoring, rows, scores) }
     }
 
     /// Puts `key` before the first that is not smaller, and returns where. The `keys` are sorted,
@@ -116,12 +116,12 @@ impl Kernel {
         unsafe { (self.insert)(keys, key) }
     }
 
-    /// Rounds `code` into `sketch`, two blocks into each, the first in the low halves of its bytes.
+    /// Rounds `code` into `sq4`, two blocks into each, the first in the low halves of its bytes.
     /// Returns the number of zeros after its squared length in the code's units. That is less the
     /// squared length of the rounding, which leaves distances without bias.
-    pub fn coarsen(&self, code: &[i8], sketch: &mut [u8]) -> (i64, usize) {
+    pub fn coarsen(&self, code: &[i8], sq4: &mut [u8]) -> (i64, usize) {
         // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.coarsen)(code, sketch) }
+        unsafe { (self.coarsen)(code, sq4) }
     }
 
     /// Rounds `vector`·`factor` − `centre` into `code`, its largest value becoming ±127. Returns
@@ -143,10 +143,10 @@ impl Kernel {
         unsafe { (self.rotate)(point) }
     }
 
-    /// Writes the bearings of `edges`. Panics if a row does not exist.
-    pub fn take_bearings(&self, edges: &Edges, out: &mut [Strip]) {
+    /// Writes the edge codes of `edges`. Panics if a row does not exist.
+    pub fn encode_edges(&self, edges: &Edges, out: &mut [Strip]) {
         // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.take_bearings)(edges, out) }
+        unsafe { (self.encode_edges)(edges, out) }
     }
 
     /// A bit for each edge that seems to stay within the rise, or of which nothing is known.
@@ -159,7 +159,8 @@ impl Kernel {
 
 /// Hints that `len` elements from `start` will soon be read. Any range is harmless.
 ///
-/// They are asked into the second-level cache, which can wait for more lines at once than the first.
+/// They are asked into the second-level cache, which can wait for more lines at once than the
+/// first.
 #[inline(always)]
 pub fn prefetch<T>(values: &[T], start: usize, len: usize) {
     let first = values.as_ptr().wrapping_add(start).cast::<i8>();

@@ -3,19 +3,19 @@
 use std::arch::aarch64::*;
 
 use super::portable::insert;
-use super::{BLOCK, Kernel, SKETCH_ZERO, Scoring, Screening, portable};
+use super::{BLOCK, Kernel, SQ4_ZERO, Scoring, Screening, portable};
 
 static KERNEL: Kernel = Kernel {
     name: "neon",
     dot,
     squared_distance,
-    score_codes,
-    score_sketches,
+    score_sq8,
+    score_sq4,
     insert,
     quantise,
     coarsen,
     rotate,
-    take_bearings,
+    encode_edges,
     screen,
 };
 
@@ -45,7 +45,7 @@ fn sum_each([a, b, c, d]: [int32x4_t; 4]) -> [f32; 4] {
 }
 
 #[target_feature(enable = "neon")]
-fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
+fn score_sq8(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
     let code = scoring.code.as_chunks::<BLOCK>().0;
     scoring.in_fours(code.len(), rows, scores, |four| {
         let mut sums = [vdupq_n_s32(0); 4];
@@ -61,10 +61,9 @@ fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool 
 }
 
 #[target_feature(enable = "neon")]
-fn score_sketches(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
+fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
     let code = scoring.code.as_chunks::<BLOCK>().0;
-    let (len, mask, zero) =
-        (code.len().div_ceil(2), vdupq_n_s8(0x0f), vdupq_n_s8(SKETCH_ZERO as i8));
+    let (len, mask, zero) = (code.len().div_ceil(2), vdupq_n_s8(0x0f), vdupq_n_s8(SQ4_ZERO as i8));
     let value = |bytes| vsubq_s8(vandq_s8(bytes, mask), zero);
     scoring.in_fours(len, rows, scores, |four| {
         let mut sums = [vdupq_n_s32(0); 4];

@@ -1,21 +1,21 @@
 //! Plain Rust, shaped for the compiler to vectorise. The other kernels inline the `f32` loops,
 //! which gives them wider registers but the same order of additions, and so the same bits.
 
-use super::bearings::take_bearings;
+use super::edge_codes::encode_edges;
 use super::rotation::rotate;
-use super::{BLOCK, COARSENING, EDGES, Kernel, SKETCH_ZERO, Scoring, Screening};
+use super::{BLOCK, COARSENING, EDGES, Kernel, SQ4_ZERO, Scoring, Screening};
 
 pub static KERNEL: Kernel = Kernel {
     name: "portable",
     dot,
     squared_distance,
-    score_codes,
-    score_sketches,
+    score_sq8,
+    score_sq4,
     insert,
     quantise,
     coarsen,
     rotate,
-    take_bearings,
+    encode_edges,
     screen,
 };
 
@@ -67,13 +67,13 @@ pub fn quantise(vector: &[f32], factor: f32, centre: &[f32], code: &mut [i8]) ->
 }
 
 #[inline(always)]
-pub fn coarsen(code: &[i8], sketch: &mut [u8]) -> (i64, usize) {
-    let (mut square, mut zeros, zero) = (0, 0, i16::from(SKETCH_ZERO));
-    sketch.fill(SKETCH_ZERO << 4);
+pub fn coarsen(code: &[i8], sq4: &mut [u8]) -> (i64, usize) {
+    let (mut square, mut zeros, zero) = (0, 0, i16::from(SQ4_ZERO));
+    sq4.fill(SQ4_ZERO << 4);
     for (at, block) in code.as_chunks::<BLOCK>().0.iter().enumerate() {
         let (kept, factor) = if at % 2 == 0 { (0xf0, 1) } else { (0x0f, 16) };
         let (mut block_square, mut block_zeros) = (0i32, 0u8);
-        for (&unit, byte) in block.iter().zip(&mut sketch.as_chunks_mut::<BLOCK>().0[at / 2]) {
+        for (&unit, byte) in block.iter().zip(&mut sq4.as_chunks_mut::<BLOCK>().0[at / 2]) {
             let unit = i16::from(unit);
             let half =
                 ((unit + COARSENING * zero + COARSENING / 2) as u16 / COARSENING as u16) as i16;
@@ -91,7 +91,7 @@ fn block_dot(own: &[i8; BLOCK], other: &[i8; BLOCK]) -> i32 {
     own.iter().zip(other).map(|(&a, &b)| i32::from(a) * i32::from(b)).sum()
 }
 
-fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
+fn score_sq8(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
     let code = scoring.code.as_chunks::<BLOCK>().0;
     scoring.in_fours(code.len(), rows, scores, |four| {
         let mut sums = [0i32; 4];
@@ -104,14 +104,14 @@ fn score_codes(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool 
     })
 }
 
-fn score_sketches(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
+fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
     let code = scoring.code.as_chunks::<BLOCK>().0;
     scoring.in_fours(code.len().div_ceil(2), rows, scores, |four| {
         let mut sums = [0i32; 4];
         for (at, pair) in code.chunks(2).enumerate() {
             for (sum, other) in sums.iter_mut().zip(four.blocks(at)) {
                 for (block, shift) in pair.iter().zip([0, 4]) {
-                    let value = |byte: u8| (byte >> shift & 0x0f) as i8 - SKETCH_ZERO as i8;
+                    let value = |byte: u8| (byte >> shift & 0x0f) as i8 - SQ4_ZERO as i8;
                     *sum += block_dot(block, &other.map(value));
                 }
             }
@@ -159,8 +159,8 @@ macro_rules! plain_loops {
         }
 
         #[target_feature(enable = $features)]
-        fn coarsen(code: &[i8], sketch: &mut [u8]) -> (i64, usize) {
-            portable::coarsen(code, sketch)
+        fn coarsen(code: &[i8], sq4: &mut [u8]) -> (i64, usize) {
+            portable::coarsen(code, sq4)
         }
 
         #[target_feature(enable = $features)]
@@ -169,8 +169,8 @@ macro_rules! plain_loops {
         }
 
         #[target_feature(enable = $features)]
-        fn take_bearings(edges: &super::Edges, out: &mut [super::Strip]) {
-            super::bearings::take_bearings(edges, out);
+        fn encode_edges(edges: &super::Edges, out: &mut [super::Strip]) {
+            super::edge_codes::encode_edges(edges, out);
         }
     };
 }

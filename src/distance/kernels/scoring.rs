@@ -17,7 +17,8 @@ pub struct Scale {
 /// How a score follows from a dot product with a row. It is NaN where it cannot be trusted.
 #[derive(Clone, Copy)]
 pub enum Formula {
-    /// The squared distance from a point, trusted above `floor` and `trust` squared steps of the row.
+    /// The squared distance from a point, trusted above `floor` and `trust` squared steps of the
+    /// row.
     Distance {
         /// The scale of the point's code.
         own: Scale,
@@ -73,7 +74,7 @@ pub fn prefetch_row<T>(units: &[T], scales: &[Scale], len: usize, row: u32) {
     }
 }
 
-/// A code, and the codes or sketches to score from it.
+/// A code, and the SQ8 or SQ4 codes to score from it.
 #[derive(Clone, Copy)]
 pub struct Scoring<'a, T> {
     /// Whole blocks of values within ±127.

@@ -1,5 +1,5 @@
 use super::*;
-use crate::distance::code_len;
+use crate::distance::sq8_len;
 
 const ROWS: usize = 9;
 const DIMS: [usize; 10] = [1, 2, 3, 15, 16, 17, 100, 384, 4096, 65_536];
@@ -59,9 +59,9 @@ fn dots<'a, T>(code: &'a [i8], units: &'a [T]) -> Scoring<'a, T> {
 }
 
 #[test]
-fn every_kernel_gives_the_dot_products_of_codes_and_sketches() {
+fn every_kernel_gives_the_dot_products_of_codes_and_sq4() {
     let mut rng = fastrand::Rng::with_seed(3);
-    for len in [1, 100, 129, 256, 384, 784, 65_536].map(code_len) {
+    for len in [1, 100, 129, 256, 384, 784, 65_536].map(sq8_len) {
         // The first two rows are the extremes, where a narrow sum would saturate.
         let mut codes = [vec![127; len], vec![-127; len]].concat();
         codes.extend((2 * len..ROWS * len).map(|_| rng.i8(-127..=127)));
@@ -71,9 +71,9 @@ fn every_kernel_gives_the_dot_products_of_codes_and_sketches() {
         for (kernel, count) in
             supported().into_iter().flat_map(|kernel| (0..=ROWS).map(move |count| (kernel, count)))
         {
-            let mut sketches = vec![0; ROWS * short];
-            for (code, sketch) in codes.chunks(len).zip(sketches.chunks_mut(short)) {
-                kernel.coarsen(code, sketch);
+            let mut sq4 = vec![0; ROWS * short];
+            for (code, sq4) in codes.chunks(len).zip(sq4.chunks_mut(short)) {
+                kernel.coarsen(code, sq4);
             }
             let (code, rows) =
                 (&codes[count % ROWS * len..][..len], Vec::from_iter((0..count as u32).rev()));
@@ -86,16 +86,16 @@ fn every_kernel_gives_the_dot_products_of_codes_and_sketches() {
                 rows.iter().map(|&row| products(row).sum::<i32>() as f32).collect::<Vec<_>>()
             };
             let mut found = vec![f32::NAN; count];
-            assert!(kernel.score_codes(&dots(code, &codes), &rows, &mut found));
+            assert!(kernel.score_sq8(&dots(code, &codes), &rows, &mut found));
             assert_eq!(found, expected(&codes), "{} at {len}", kernel.name);
-            assert!(kernel.score_sketches(&dots(code, &sketches), &rows, &mut found));
+            assert!(kernel.score_sq4(&dots(code, &sq4), &rows, &mut found));
             assert_eq!(found, expected(&rounded), "{} at {len}", kernel.name);
         }
     }
 }
 
 #[test]
-fn a_sketch_puts_its_own_code_at_distance_zero() {
+fn a_sq4_puts_its_own_code_at_distance_zero() {
     let mut rng = fastrand::Rng::with_seed(4);
     let code: Vec<_> = (0..3 * BLOCK).map(|_| rng.i8(-127..=127)).collect();
     let own = Scale { step: 1.0, square: code.iter().map(|&unit| f32::from(unit).powi(2)).sum() };
@@ -109,8 +109,8 @@ fn a_sketch_puts_its_own_code_at_distance_zero() {
             scales,
             formula: Formula::Distance { own, floor, trust: 0.0 },
         };
-        assert!(kernel.score_sketches(&scoring(-1.0), &[0], &mut score) && score == [0.0]);
-        assert!(!kernel.score_sketches(&scoring(1.0), &[0], &mut score) && score[0].is_nan());
+        assert!(kernel.score_sq4(&scoring(-1.0), &[0], &mut score) && score == [0.0]);
+        assert!(!kernel.score_sq4(&scoring(1.0), &[0], &mut score) && score[0].is_nan());
     }
 }
 

@@ -1,15 +1,16 @@
-//! What the kernels share for reading bearings.
+//! The query lookup table, with which the kernels estimate distances from edge codes.
 
 use std::array::from_fn;
 
-use super::bearings::{BLOCK_STRIPS, EDGES, FACTOR_STRIPS, LONGEST_CODE, Strip, widen};
+use super::edge_codes::{BLOCK_STRIPS, EDGES, FACTOR_STRIPS, LONGEST_CODE, Strip, widen};
 use super::{BLOCK, prefetch};
 
-/// For each value of half a byte of signs, the sum of a query's magnitudes where they agree with it.
+/// For each value of half a byte of signs, the sum of a query's magnitudes where they agree with
+/// it.
 type Table = [u8; 16];
 
-/// A query, in the form that reads bearings.
-pub struct Compass {
+/// A query, in the form that reads edge codes.
+pub struct LookupTable {
     /// For the low and the high half of each strip of signs.
     tables: [[Table; 2]; LONGEST_CODE / 8],
     /// These turn a sum of entries into q·s.
@@ -17,11 +18,11 @@ pub struct Compass {
     offset: f32,
 }
 
-impl Compass {
+impl LookupTable {
     /// The largest magnitude. Four entries, each of four magnitudes, fit in a byte.
     const LARGEST: u16 = 15;
 
-    /// The compass of a rotated code.
+    /// The lookup table of a rotated code.
     pub fn new(code: &[i8], step: f32) -> Self {
         /// For each of four bits, a 1 in every byte of a table whose position has that bit.
         const WITH_BIT: [u128; 4] = [
@@ -53,16 +54,16 @@ impl Compass {
     }
 }
 
-/// One row's bearings, and what is asked of them.
+/// One row's edge codes, and what is asked of them.
 #[derive(Clone, Copy)]
 pub struct Screening<'a> {
     /// The query.
-    pub compass: &'a Compass,
-    /// The bearings.
+    pub lookup_table: &'a LookupTable,
+    /// The edge codes.
     pub strips: &'a [Strip],
     /// By how much an edge may raise the squared distance.
     pub rise: f32,
-    /// Other bearings, to start loading meanwhile.
+    /// Other edge codes, to start loading meanwhile.
     pub upcoming: &'a [Strip],
 }
 
@@ -72,7 +73,7 @@ impl Screening<'_> {
     pub(super) fn pairs(&self) -> impl Iterator<Item = (&[Strip; 2], &[[Table; 2]; 2])> {
         prefetch(self.upcoming, 0, FACTOR_STRIPS);
         let pairs = self.strips[FACTOR_STRIPS..].as_chunks().0.iter();
-        pairs.zip(self.compass.tables.as_chunks().0).enumerate().map(|(at, pair)| {
+        pairs.zip(self.lookup_table.tables.as_chunks().0).enumerate().map(|(at, pair)| {
             prefetch(self.upcoming, FACTOR_STRIPS + 2 * at, 2);
             pair
         })
@@ -81,11 +82,11 @@ impl Screening<'_> {
     /// A bit for each edge that may be within the rise, given the sum of its entries in the tables.
     #[inline(always)]
     pub(super) fn within(&self, sums: [u16; EDGES]) -> u32 {
-        let [bases, slopes]: [[u16; EDGES]; 2] =
+        let [bases, factors]: [[u16; EDGES]; 2] =
             bytemuck::pod_read_unaligned(self.strips[..FACTOR_STRIPS].as_flattened());
         let is_beyond = |edge: usize| {
-            let product = f32::from(sums[edge]) * self.compass.gain + self.compass.offset;
-            widen(bases[edge]) - widen(slopes[edge]) * product > self.rise
+            let product = f32::from(sums[edge]) * self.lookup_table.gain + self.lookup_table.offset;
+            widen(bases[edge]) - widen(factors[edge]) * product > self.rise
         };
         !(0..EDGES).fold(0, |beyond, edge| beyond | u32::from(is_beyond(edge)) << edge)
     }

@@ -9,7 +9,7 @@ use crate::error::{Error, IoContext, Result};
 use crate::id::IdKind;
 use crate::interop::{ForeignIndex, refusal};
 use crate::schema::Schema;
-use crate::segment::{Edits, Input};
+use crate::segment::{Input, Overlay};
 use crate::store::Options;
 use crate::store::open::read_without_lock;
 use crate::view::{Part, View};
@@ -22,7 +22,7 @@ pub struct Source {
 
 enum Contents {
     Store(View),
-    Index(Box<ForeignIndex>, Edits),
+    Index(Box<ForeignIndex>, Overlay),
 }
 
 impl Source {
@@ -47,8 +47,8 @@ impl Source {
     pub fn inputs(&self) -> impl Iterator<Item = Input<'_>> {
         let (parts, index): (&[Part], _) = match &self.contents {
             Contents::Store(view) => (&view.parts, None),
-            Contents::Index(index, edits) => {
-                (&[], Some(Input { source: &**index, rows: index.rows(), edits }))
+            Contents::Index(index, overlay) => {
+                (&[], Some(Input { source: &**index, rows: index.rows(), overlay }))
             }
         };
         parts.iter().map(Part::input).chain(index)

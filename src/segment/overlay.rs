@@ -1,4 +1,5 @@
-//! What has happened to some rows since they were written, and the file that keeps it.
+//! A part's overlay: tombstones for its deleted and replaced rows, and metadata that has changed
+//! since the rows were written. A segment's overlay is saved in an `.edits` file.
 
 use std::sync::Arc;
 
@@ -14,8 +15,8 @@ const MAGIC: Magic = Magic(b"DRUMEDIT");
 
 /// A copy costs a bit for each row, however much metadata has been replaced.
 #[derive(Clone, Default)]
-pub struct Edits {
-    dead: FixedBitSet,
+pub struct Overlay {
+    tombstones: FixedBitSet,
     dead_count: u32,
     /// Every piece of new metadata in turn, and for each row the position of its latest.
     history: VectorSync<Box<[u8]>>,
@@ -25,10 +26,10 @@ pub struct Edits {
     history_index: Arc<GrowingIndex>,
 }
 
-impl Edits {
+impl Overlay {
     /// The rows that were deleted or replaced.
-    pub fn dead(&self) -> &FixedBitSet {
-        &self.dead
+    pub fn tombstones(&self) -> &FixedBitSet {
+        &self.tombstones
     }
 
     pub fn dead_count(&self) -> u32 {
@@ -46,12 +47,12 @@ impl Edits {
 
     #[inline]
     pub fn is_dead(&self, row: u32) -> bool {
-        self.dead.contains(row as usize)
+        self.tombstones.contains(row as usize)
     }
 
-    pub fn kill(&mut self, row: u32) {
-        self.dead.grow((row as usize + 1).next_multiple_of(4096));
-        self.dead_count += u32::from(!self.dead.put(row as usize));
+    pub fn add_tombstone(&mut self, row: u32) {
+        self.tombstones.grow((row as usize + 1).next_multiple_of(4096));
+        self.dead_count += u32::from(!self.tombstones.put(row as usize));
     }
 
     /// The metadata that a row has now, if that is not what it was written with.
@@ -72,7 +73,7 @@ impl Edits {
         self.history_bytes += json.len();
     }
 
-    /// The live rows whose metadata was replaced after `earlier`, a copy of these edits, was made.
+    /// The live rows whose metadata was replaced after `earlier`, a copy of this overlay, was made.
     pub fn metadata_since(&self, earlier: &Self) -> impl Iterator<Item = (u32, &[u8])> {
         let known = earlier.history.len();
         let newer = self
@@ -91,39 +92,40 @@ impl Edits {
                 .iter()
                 .for_each(|(&row, &at)| matching.set(row as usize, matches[at as usize]));
         }
-        matching.difference_with(&self.dead);
+        matching.difference_with(&self.tombstones);
         Ok(())
     }
 
-    /// Writes and syncs the edits of the segment numbered `segment`.
+    /// Writes and syncs the overlay of the segment numbered `segment`.
     pub fn write(&self, dir: &Directory, number: u64, segment: u64) -> Result<()> {
         let mut payload = [number.to_le_bytes(), segment.to_le_bytes()].concat();
-        put_sized(&mut payload, bytemuck::cast_slice(self.dead.as_slice()));
+        put_sized(&mut payload, bytemuck::cast_slice(self.tombstones.as_slice()));
         for (row, json) in self.metadata_since(&Self::default()) {
             payload.extend(row.to_le_bytes());
             put_sized(&mut payload, json);
         }
-        dir.write(FileName::Edits(number), &MAGIC.seal(&payload))
+        dir.write(FileName::Overlay(number), &MAGIC.seal(&payload))
     }
 
-    /// Reads the edits of the segment numbered `segment`, which has `rows` rows.
+    /// Reads the overlay of the segment numbered `segment`, which has `rows` rows.
     pub fn read(dir: &Directory, number: u64, segment: u64, rows: u32) -> Result<Self> {
-        let name = FileName::Edits(number);
+        let name = FileName::Overlay(number);
         let (path, bytes) = (dir.path(name), dir.read(name, 0, u64::MAX)?);
         let mut cursor = Cursor(MAGIC.unseal(&path, &bytes)?);
         let is_ours = (cursor.u64(), cursor.u64()) == (Some(number), Some(segment));
-        let edits = is_ours.then(|| Self::decode(cursor, rows)).flatten();
-        edits.ok_or_else(|| Error::damaged(&path, "it does not fit its segment"))
+        let overlay = is_ours.then(|| Self::decode(cursor, rows)).flatten();
+        overlay.ok_or_else(|| Error::damaged(&path, "it does not fit its segment"))
     }
 
     fn decode(mut cursor: Cursor, rows: u32) -> Option<Self> {
         let words: Vec<usize> = bytemuck::pod_collect_to_vec(cursor.sized()?);
-        let dead = FixedBitSet::with_capacity_and_blocks(words.len() * 64, words);
-        let fits = dead.maximum().is_none_or(|last| last < rows as usize);
-        let mut edits = Self { dead_count: dead.count_ones(..) as u32, dead, ..Self::default() };
+        let tombstones = FixedBitSet::with_capacity_and_blocks(words.len() * 64, words);
+        let fits = tombstones.maximum().is_none_or(|last| last < rows as usize);
+        let mut overlay =
+            Self { dead_count: tombstones.count_ones(..) as u32, tombstones, ..Self::default() };
         while !cursor.0.is_empty() {
-            edits.set_metadata(cursor.u32().filter(|&row| row < rows)?, cursor.sized()?);
+            overlay.set_metadata(cursor.u32().filter(|&row| row < rows)?, cursor.sized()?);
         }
-        fits.then_some(edits)
+        fits.then_some(overlay)
     }
 }

@@ -1,51 +1,52 @@
-//! The beam search, by signposts.
+//! The beam search, by neighbour blocks.
 
 use std::ops::Deref;
 
 use super::beam::{Beam, Scored};
 use super::layout::DEGREE;
-use super::signposts::Guide;
+use super::neighbour_blocks::BlockSource;
 use super::walk::Walk;
 use super::walker::{SETTLED, Walker, offer};
 use crate::distance::Probe;
 use crate::distance::kernels::prefetch;
 
-/// A step by signposts is over before memory can answer, so up to this many are taken together.
+/// A step by neighbour blocks is over before memory can answer, so up to this many are taken
+/// together.
 const MOST_TOGETHER: usize = 4;
 
 impl Walker {
     /// A [`search`](Self::search) of level 0 that scores only the promising neighbours.
-    pub fn follow(
+    pub fn search_blocks(
         &mut self,
-        guide: &mut impl Guide,
+        source: &mut impl BlockSource,
         probe: &Probe,
         walk: Walk,
         is_result: impl Fn(u32) -> bool,
     ) -> bool {
         self.start(probe, walk, &is_result);
         let (Self { beam, visited, .. }, screen) = (self, probe.screen());
-        // In each turn some signposts load, those of the last turn are read, and the rows that the
-        // turn before that found promising are scored.
+        // In each turn some neighbour blocks load, those of the last turn are read, and the rows
+        // that the turn before that found promising are scored.
         let (mut taken, mut loading) = (Steps::default(), 0..0);
         while visited.len() <= walk.budget {
             let is_idle = taken.is_empty() && loading.is_empty();
-            let due = std::mem::replace(&mut taken, Steps::take(beam, guide, is_idle));
+            let due = std::mem::replace(&mut taken, Steps::take(beam, source, is_idle));
             if is_idle && taken.is_empty() {
                 return true;
             }
-            let (signposts, start) = (guide.signposts(), visited.len());
+            let (neighbour_blocks, start) = (source.neighbour_blocks(), visited.len());
             for (at, step) in taken.iter().enumerate() {
-                let (list, bearings) = signposts.get(step.signpost);
+                let (list, edge_codes) = neighbour_blocks.get(step.block);
                 prefetch(list, 0, DEGREE);
                 // The others load bit by bit, each while one that is due is read.
                 if at >= due.len() {
-                    prefetch(bearings, 0, bearings.len());
+                    prefetch(edge_codes, 0, edge_codes.len());
                 }
             }
             for (at, step) in due.iter().enumerate() {
-                let (list, bearings) = signposts.get(step.signpost);
-                let (_, upcoming) = signposts.get(taken.get(at).unwrap_or(step).signpost);
-                let promising = screen.promising([bearings, upcoming], step.score, beam.bound());
+                let (list, edge_codes) = neighbour_blocks.get(step.block);
+                let (_, upcoming) = neighbour_blocks.get(taken.get(at).unwrap_or(step).block);
+                let promising = screen.promising([edge_codes, upcoming], step.score, beam.bound());
                 visited.visit_some(list, promising);
             }
             let loaded = std::mem::replace(&mut loading, start..visited.len());
@@ -59,10 +60,10 @@ impl Walker {
     }
 }
 
-/// A row to expand by its signpost.
+/// A row to expand by its neighbour block.
 #[derive(Clone, Copy, Default)]
 struct Step {
-    signpost: u32,
+    block: u32,
     score: f32,
 }
 
@@ -76,14 +77,14 @@ struct Steps {
 impl Steps {
     /// Takes the next rows off the beam: the more, the more settled it is.
     #[inline(always)]
-    fn take(beam: &mut Beam, guide: &mut impl Guide, is_idle: bool) -> Self {
+    fn take(beam: &mut Beam, source: &mut impl BlockSource, is_idle: bool) -> Self {
         let Self { mut all, mut len } = Self::default();
         while len < MOST_TOGETHER
             && let Some((Scored { row, score }, ahead)) = beam.next()
             && ((is_idle && len == 0) || ahead >= SETTLED + 2 * len)
         {
             beam.expand();
-            all[len] = Step { signpost: guide.find(row), score };
+            all[len] = Step { block: source.find(row), score };
             len += 1;
         }
         Self { all, len }

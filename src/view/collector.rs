@@ -1,26 +1,26 @@
-//! One query on its way through the parts of a view.
+//! Collects one query's results from the parts of a view.
 
-use super::leads::Leads;
 use super::nearest::Nearest;
+use super::rerank::RerankCandidates;
 use super::{Location, Request, View};
 use crate::error::Result;
 use crate::record::Hit;
 
-pub struct Inquiry<'a> {
+pub struct Collector<'a> {
     pub query: &'a [f32],
-    pub leads: Leads,
+    pub candidates: RerankCandidates,
     pub nearest: Nearest,
 }
 
-impl<'a> Inquiry<'a> {
+impl<'a> Collector<'a> {
     pub fn new(query: &'a [f32], request: &Request) -> Self {
         let nearest = Nearest::new(request.k, request.radius.unwrap_or(f32::INFINITY));
-        Self { query, leads: Leads::default(), nearest }
+        Self { query, candidates: RerankCandidates::default(), nearest }
     }
 
     /// The hits, once every part has been searched.
     pub fn into_hits(mut self, view: &View, request: &Request) -> Result<Vec<Hit>> {
-        self.leads.rerank(view, self.query, &mut self.nearest);
+        self.candidates.rerank(view, self.query, &mut self.nearest);
         let mut hits = Vec::with_capacity(self.nearest.len());
         for (Location { part, row }, distance) in self.nearest.into_rows() {
             let part = &view.parts[part];

@@ -1,4 +1,4 @@
-//! Segments whose walks follow signposts.
+//! Segments whose walks follow neighbour blocks.
 
 use drumlin::unstable::distances_on_this_thread;
 use drumlin::{Filter, Metric, Record, Store, json};
@@ -66,8 +66,8 @@ fn rows_without_a_code_are_still_found() {
     });
 }
 
-/// Whether each segment has signposts, which are more than half of it.
-fn signposted(store: &Store) -> Vec<bool> {
+/// Whether each segment has neighbour blocks, which are more than half of it.
+fn blocked(store: &Store) -> Vec<bool> {
     let segments = store.stats().unwrap().segment_stats;
     segments
         .iter()
@@ -84,9 +84,7 @@ fn a_flush_leaves_them_out_only_if_it_is_about_to_be_merged() {
         store.upsert(rows[..5000].to_vec()).unwrap();
         store.flush().unwrap();
         store.upsert(rows[5000..].to_vec()).unwrap();
-        signposted(
-            &finish(store).unwrap_or_else(|| options.read_only(true).open(dir.path()).unwrap()),
-        )
+        blocked(&finish(store).unwrap_or_else(|| options.read_only(true).open(dir.path()).unwrap()))
     };
     let flush = |store: Store| store.flush().map(|()| Some(store)).unwrap();
     assert_eq!(after_two_flushes(false, flush), [true, true]);

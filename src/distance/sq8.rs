@@ -1,17 +1,17 @@
-//! Compact codes: a byte for each dimension, and a scale for each row.
+//! SQ8 codes: scalar quantisation with a byte for each dimension, and a scale for each row.
 //!
-//! A code is a row's point less a common centre, scaled so that its largest value is 127. No row
-//! can coarsen another's code, and nothing has to be trained. Codes of middling length are rotated
-//! first, which bearings need.
+//! A code is a row's point less a common centre, scaled so that its largest value is 127. Each
+//! row has its own scale, so an outlier costs the other rows no precision, and the quantiser needs
+//! no training. Codes of middling length are rotated first, which edge codes need.
 
 use std::ops::RangeInclusive;
 
 use super::kernels::{BLOCK, LONGEST_CODE, Scale, kernel};
-use super::sketch::{sketch, sketch_len};
+use super::sq4::{sq4, sq4_len};
 use super::{Metric, Vectors};
 
-/// The bytes in one code: the dimension, padded to whole cache lines.
-pub fn code_len(dim: usize) -> usize {
+/// The bytes in one SQ8 code: the dimension, padded to whole cache lines.
+pub fn sq8_len(dim: usize) -> usize {
     dim.next_multiple_of(BLOCK)
 }
 
@@ -29,8 +29,8 @@ pub struct Encoder {
 /// How many rows the centre is taken from.
 const CENTRE_SAMPLE: usize = 256;
 
-/// The dimensions that are rotated, so that they can have bearings. Below them a search is quick
-/// anyway, and above them bearings would more than double a store's size for little gain.
+/// The dimensions that are rotated, so that they can have edge codes. Below them a search is quick
+/// anyway, and above them edge codes would more than double a store's size for little gain.
 const ROTATED: RangeInclusive<usize> = 17..=LONGEST_CODE;
 
 impl Encoder {
@@ -66,7 +66,7 @@ impl Encoder {
 
     /// The values of a code that are not padding.
     pub fn code_dim(&self) -> usize {
-        if self.is_rotated { code_len(self.centre.len()) } else { self.centre.len() }
+        if self.is_rotated { sq8_len(self.centre.len()) } else { self.centre.len() }
     }
 
     /// Writes the code of `vector`'s point into `code`, whose padding is left as it is.
@@ -101,31 +101,31 @@ impl Encoder {
     }
 }
 
-/// The code and the sketch of one vector at a time.
+/// The SQ8 and SQ4 codes of one vector at a time.
 pub struct Encoded<'a> {
     encoder: &'a Encoder,
-    /// The code.
+    /// The SQ8 code.
     pub code: Vec<i8>,
     /// Its scale.
     pub scale: Scale,
-    /// The sketch; empty in low dimensions.
-    pub sketch: Vec<u8>,
+    /// The SQ4 code; empty in low dimensions.
+    pub sq4: Vec<u8>,
     /// Its scale, if there is one.
-    pub sketch_scale: Option<Scale>,
+    pub sq4_scale: Option<Scale>,
 }
 
 impl<'a> Encoded<'a> {
     /// Room for what `encoder` makes.
     pub fn new(encoder: &'a Encoder) -> Self {
         let dim = encoder.centre.len();
-        let (code, sketch) = (vec![0; code_len(dim)], vec![0; sketch_len(dim)]);
-        Self { encoder, code, scale: Scale::default(), sketch, sketch_scale: None }
+        let (code, sq4) = (vec![0; sq8_len(dim)], vec![0; sq4_len(dim)]);
+        Self { encoder, code, scale: Scale::default(), sq4, sq4_scale: None }
     }
 
     /// Takes the next vector.
     pub fn set(&mut self, vector: &[f32]) {
         self.scale = self.encoder.encode(vector, &mut self.code);
-        self.sketch_scale = (!self.sketch.is_empty())
-            .then(|| sketch(&self.code, self.scale, self.encoder.code_dim(), &mut self.sketch));
+        self.sq4_scale = (!self.sq4.is_empty())
+            .then(|| sq4(&self.code, self.scale, self.encoder.code_dim(), &mut self.sq4));
     }
 }

@@ -1,64 +1,67 @@
-//! Signposts: for each row of a finished graph, where its edges lead and on what bearings.
+//! Neighbour blocks: for each row of a finished graph, its neighbours and a RaBitQ code of the edge
+//! to each.
 //!
-//! Reading a signpost costs the same however full it is. So after a row's own edges it lists the
-//! rows that only have an edge to it, which shortens searches.
+//! Reading a neighbour block costs the same however full it is. So after a row's own edges it lists
+//! the rows that only have an edge to it, which shortens searches.
 
 use std::collections::HashMap;
 
 use super::inverted::Inverted;
 use super::layout::{DEGREE, Graph, Level, NO_ROW, Slot};
 use crate::distance::kernels::{Strip, strips};
-use crate::distance::{Encoder, Space, code_len};
+use crate::distance::{Encoder, Space, sq8_len};
 use crate::error::Result;
 use crate::workers::{Workers, runs};
 
-/// The `u32` in a signpost: a list of rows, then their bearings. None if the codes do not allow it.
-pub fn signpost_len(encoder: &Encoder) -> Option<usize> {
-    let strips = strips(code_len(encoder.centre.len()));
+/// The `u32` in a neighbour block: a list of rows, then their edge codes. None if the codes do not
+/// allow it.
+pub fn neighbour_block_len(encoder: &Encoder) -> Option<usize> {
+    let strips = strips(sq8_len(encoder.centre.len()));
     encoder.is_rotated.then_some(DEGREE + strips * size_of::<Strip>() / size_of::<u32>())
 }
 
-/// The signposts of some rows, end to end.
+/// The neighbour blocks of some rows, end to end.
 #[derive(Clone, Copy)]
-pub struct Signposts<'a> {
+pub struct NeighbourBlocks<'a> {
     /// All of them.
     pub words: &'a [u32],
     /// The length of each.
     pub len: usize,
 }
 
-impl<'a> Signposts<'a> {
-    /// The list and the bearings of one.
+impl<'a> NeighbourBlocks<'a> {
+    /// The list and the edge codes of one.
     #[inline(always)]
     pub fn get(&self, at: u32) -> (&'a [u32], &'a [Strip]) {
-        let (list, bearings) = self.words[at as usize * self.len..][..self.len].split_at(DEGREE);
-        (list, bytemuck::cast_slice(bearings))
+        let (list, edge_codes) = self.words[at as usize * self.len..][..self.len].split_at(DEGREE);
+        (list, bytemuck::cast_slice(edge_codes))
     }
 }
 
-/// Where a walk gets signposts from.
-pub trait Guide {
-    /// Makes the signpost of a row ready, and says where it is among [`Self::signposts`].
+/// Where a walk gets neighbour blocks from.
+pub trait BlockSource {
+    /// Makes the neighbour block of a row ready, and says where it is among
+    /// [`Self::neighbour_blocks`].
     fn find(&mut self, row: u32) -> u32;
 
     /// Those that are ready.
-    fn signposts(&self) -> Signposts<'_>;
+    fn neighbour_blocks(&self) -> NeighbourBlocks<'_>;
 }
 
-impl Guide for Signposts<'_> {
+impl BlockSource for NeighbourBlocks<'_> {
     #[inline(always)]
     fn find(&mut self, row: u32) -> u32 {
         row
     }
 
     #[inline(always)]
-    fn signposts(&self) -> Signposts<'_> {
+    fn neighbour_blocks(&self) -> NeighbourBlocks<'_> {
         *self
     }
 }
 
-/// Makes the signposts of one graph.
-pub struct Signwriter<'a, S> {
+/// Makes the neighbour blocks of one graph.
+pub struct BlockWriter<'a, S> {
     /// The length of each.
     pub len: usize,
     edges: Level<'a, S>,
@@ -67,8 +70,8 @@ pub struct Signwriter<'a, S> {
     one_way: Inverted,
 }
 
-impl<'a, S: Slot> Signwriter<'a, S> {
-    /// A writer of signposts of `len`, as [`signpost_len`] gives it.
+impl<'a, S: Slot> BlockWriter<'a, S> {
+    /// A writer of neighbour blocks of `len`, as [`neighbour_block_len`] gives it.
     pub fn new(
         graph: &Graph<'a, S>,
         space: &'a Space,
@@ -89,23 +92,23 @@ impl<'a, S: Slot> Signwriter<'a, S> {
         Ok(Self { len, edges, space, one_way })
     }
 
-    /// Writes the signposts of `rows`, end to end.
+    /// Writes the neighbour blocks of `rows`, end to end.
     pub fn write(&self, rows: &[u32], out: &mut [u32]) {
         let (mut ends, mut upcoming) = (Vec::with_capacity(DEGREE), Vec::with_capacity(DEGREE));
         upcoming.extend(rows.iter().take(1).flat_map(|&row| self.ends(row)));
-        self.space.codes.prefetch(&upcoming);
+        self.space.sq8.prefetch(&upcoming);
         for (at, (&row, out)) in rows.iter().zip(out.chunks_mut(self.len)).enumerate() {
             std::mem::swap(&mut ends, &mut upcoming);
             upcoming.clear();
             upcoming.extend(rows.get(at + 1).into_iter().flat_map(|&next| self.ends(next)));
             if let Some(&later) = rows.get(at + 3) {
                 self.edges.prefetch(later);
-                self.space.codes.prefetch(&[later]);
+                self.space.sq8.prefetch(&[later]);
             }
-            let (list, bearings) = out.split_at_mut(DEGREE);
+            let (list, edge_codes) = out.split_at_mut(DEGREE);
             list.fill(NO_ROW);
             list[..ends.len()].copy_from_slice(&ends);
-            self.space.take_bearings(row, &ends, &upcoming, bytemuck::cast_slice_mut(bearings));
+            self.space.encode_edges(row, &ends, &upcoming, bytemuck::cast_slice_mut(edge_codes));
         }
     }
 
@@ -113,8 +116,8 @@ impl<'a, S: Slot> Signwriter<'a, S> {
         self.edges.neighbours(row).chain(self.one_way.sources(row).iter().copied()).take(DEGREE)
     }
 
-    /// A guide that writes each signpost when a walk first needs it.
-    pub fn on_demand(&self) -> impl Guide {
+    /// A source that writes each neighbour block when a walk first needs it.
+    pub fn on_demand(&self) -> impl BlockSource {
         OnDemand { writer: self, words: Vec::new(), places: HashMap::new() }
     }
 }
@@ -125,12 +128,12 @@ fn lists<S: Slot>(list: &[S], row: u32) -> bool {
 }
 
 struct OnDemand<'a, S> {
-    writer: &'a Signwriter<'a, S>,
+    writer: &'a BlockWriter<'a, S>,
     words: Vec<u32>,
     places: HashMap<u32, u32>,
 }
 
-impl<S: Slot> Guide for OnDemand<'_, S> {
+impl<S: Slot> BlockSource for OnDemand<'_, S> {
     fn find(&mut self, row: u32) -> u32 {
         *self.places.entry(row).or_insert_with(|| {
             let start = self.words.len();
@@ -140,7 +143,7 @@ impl<S: Slot> Guide for OnDemand<'_, S> {
         })
     }
 
-    fn signposts(&self) -> Signposts<'_> {
-        Signposts { words: &self.words, len: self.writer.len }
+    fn neighbour_blocks(&self) -> NeighbourBlocks<'_> {
+        NeighbourBlocks { words: &self.words, len: self.writer.len }
     }
 }

@@ -18,7 +18,7 @@ use crate::error::{Error, Result};
 use crate::id::IdKind;
 use crate::interop::refusal;
 use crate::manifest::Manifest;
-use crate::segment::{Edits, Input, Stay};
+use crate::segment::{Input, Lifetime, Overlay};
 use crate::view::{Part, View};
 
 /// Merges stores, hnswlib index files and FAISS `IndexHNSWFlat` files into the store `dest`,
@@ -85,11 +85,11 @@ impl Merge {
         let had_directory = dir.fs.list(&dir.root).is_ok();
 
         let store = self.options.clone().with_schema(schema).auto_compact(false).open(&dir.root)?;
-        let mut absorb = || {
+        let mut ingest = || {
             self.number_rows(&mut sources, store.snapshot()?.highest_id()?)?;
-            store.shared()?.absorb(&sources)
+            store.shared()?.ingest(&sources)
         };
-        let replaced = match absorb() {
+        let replaced = match ingest() {
             Ok(replaced) => replaced,
             Err(error) => {
                 let _ = store.close();
@@ -148,7 +148,7 @@ fn remove_if_empty(dir: &Directory, had_directory: bool) {
 impl Shared {
     /// Adds the sources in one commit, to a store that nothing else is writing. Returns how many
     /// rows were replaced.
-    fn absorb(&self, sources: &[Source]) -> Result<usize> {
+    fn ingest(&self, sources: &[Source]) -> Result<usize> {
         let mut view = View::clone(&self.writer()?.head);
         let mut id_kind = view.id_kind;
         for source in sources {
@@ -156,8 +156,9 @@ impl Shared {
         }
         let Some(id_kind) = id_kind else { return Ok(0) };
         let inputs: Vec<_> = sources.iter().flat_map(Source::inputs).collect();
-        let (edits, replaced) = keep_latest(&inputs, &mut view)?;
-        let inputs = inputs.iter().zip(&edits).map(|(&input, edits)| Input { edits, ..input });
+        let (overlay, replaced) = keep_latest(&inputs, &mut view)?;
+        let inputs =
+            inputs.iter().zip(&overlay).map(|(&input, overlay)| Input { overlay, ..input });
         let segments = self.write_segments(
             id_kind,
             &inputs.filter(|input| input.live() > 0).collect::<Vec<_>>(),
@@ -186,7 +187,7 @@ impl Shared {
             compaction::partition(&summaries.collect::<Vec<_>>(), self.config.max_segment_rows);
         let write = |group: Vec<usize>| {
             let inputs: Vec<_> = group.into_iter().map(|at| inputs[at]).collect();
-            self.write_segment(id_kind, &inputs, Stay::Lasting, &self.workers())
+            self.write_segment(id_kind, &inputs, Lifetime::Long, &self.workers())
         };
         groups.into_iter().map(write).collect()
     }
@@ -194,8 +195,8 @@ impl Shared {
 
 /// Kills every row, in `view` or an input, whose id comes again later. Returns the inputs' new
 /// edits, and the number killed.
-fn keep_latest(inputs: &[Input], view: &mut View) -> Result<(Vec<Edits>, usize)> {
-    let mut edits: Vec<_> = inputs.iter().map(|input| input.edits.clone()).collect();
+fn keep_latest(inputs: &[Input], view: &mut View) -> Result<(Vec<Overlay>, usize)> {
+    let mut overlay: Vec<_> = inputs.iter().map(|input| input.overlay.clone()).collect();
     let mut latest = HashMap::new();
     let mut replaced = 0;
     for (at, input) in (0u32..).zip(inputs) {
@@ -205,14 +206,14 @@ fn keep_latest(inputs: &[Input], view: &mut View) -> Result<(Vec<Edits>, usize)>
         for row in input.live_rows() {
             let key = input.source.key(row)?;
             if let Some((earlier, row)) = latest.insert(key, (at, row)) {
-                edits[earlier as usize].kill(row);
+                overlay[earlier as usize].add_tombstone(row);
             } else if let Some(old) = view.locate(key)? {
-                view.parts[old.part].edit().kill(old.row);
+                view.parts[old.part].overlay_mut().add_tombstone(old.row);
             } else {
                 continue;
             }
             replaced += 1;
         }
     }
-    Ok((edits, replaced))
+    Ok((overlay, replaced))
 }

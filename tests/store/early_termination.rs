@@ -1,4 +1,4 @@
-//! Walks that end at a horizon.
+//! Walks that end at an early-termination bound.
 
 use drumlin::unstable::{
     CodeTable, Copies, FlatVectors, GraphBuilder, Query, Space, Walk, Walker, Workers,
@@ -10,7 +10,7 @@ use serde_json::json;
 
 use crate::support::{at_every_stage, options, records, true_distance, vectors};
 
-/// Calls `check` with a graph of `rows`, and the slope that it measures.
+/// Calls `check` with a graph of `rows`, and the exponent that it measures.
 fn with_graph(
     rows: &[Vec<f32>],
     metric: Metric,
@@ -22,25 +22,25 @@ fn with_graph(
     let space = codes.space(&vectors);
     let graph = GraphBuilder::new(rows.len() as u32, Default::default()).unwrap();
     graph.link(&space, graph.options.beam, &mut Copies::default(), &workers).unwrap();
-    check(&graph, &space, measure(&graph.graph(), None, &space, &workers).unwrap().slope);
+    check(&graph, &space, measure(&graph.graph(), None, &space, &workers).unwrap().exponent);
 }
 
 #[test]
-fn the_slope_of_even_data_is_two_over_its_dimension() {
+fn the_exponent_of_even_data_is_two_over_its_dimension() {
     let mut rng = Rng::with_seed(1);
     for dim in [1, 2, 4] {
         let rows = Vec::from_iter((0..5000).map(|_| Vec::from_iter((0..dim).map(|_| rng.f32()))));
-        with_graph(&rows, Metric::L2, |_, _, slope| {
-            assert!((slope.unwrap() * dim as f32 - 2.0).abs() < 0.3, "{dim}: {slope:?}");
+        with_graph(&rows, Metric::L2, |_, _, exponent| {
+            assert!((exponent.unwrap() * dim as f32 - 2.0).abs() < 0.3, "{dim}: {exponent:?}");
         });
     }
 }
 
 #[test]
 fn there_is_none_under_dot_or_among_copies() {
-    with_graph(&vectors(2000, 8, 1), Metric::Dot, |_, _, slope| assert_eq!(slope, None));
+    with_graph(&vectors(2000, 8, 1), Metric::Dot, |_, _, exponent| assert_eq!(exponent, None));
     let copies = Vec::from_iter(vectors(10, 8, 1).into_iter().cycle().take(2000));
-    with_graph(&copies, Metric::L2, |_, _, slope| assert_eq!(slope, None));
+    with_graph(&copies, Metric::L2, |_, _, exponent| assert_eq!(exponent, None));
 }
 
 #[test]
@@ -57,11 +57,12 @@ fn it_saves_distances_on_easy_queries_and_spends_them_on_hard_ones() {
     };
     let (rows, queries) = (draw(6000), draw(100));
     with_graph(&rows, Metric::L2, |graph, space, _| {
-        let outcome = |kind: usize, slope| {
+        let outcome = |kind: usize, exponent| {
             let (mut walker, mut code, mut total) = (Walker::default(), Query::default(), 0.0);
             let before = distances_on_this_thread();
             for query in queries.iter().skip(kind).step_by(2) {
-                let (probe, walk) = (space.query(query, &mut code), Walk::for_hits(10, 40, slope));
+                let (probe, walk) =
+                    (space.query(query, &mut code), Walk::for_hits(10, 40, exponent));
                 walker.descend(&graph.graph(), &probe, 0, walk.depth);
                 walker.search(&graph.level(0), &probe, walk, |_| true);
                 let found = walker.results().take(10).map(|found| &rows[found.row as usize]);
@@ -69,12 +70,21 @@ fn it_saves_distances_on_easy_queries_and_spends_them_on_hard_ones() {
             }
             (distances_on_this_thread() - before, total)
         };
-        let [(plain_easy, horizon_easy), (plain_hard, horizon_hard)] =
+        let [(plain_easy, early_termination_easy), (plain_hard, early_termination_hard)] =
             [0, 1].map(|kind| (outcome(kind, None), outcome(kind, Some(0.15))));
-        assert!(horizon_easy.0 * 4 < plain_easy.0 * 3, "{horizon_easy:?} {plain_easy:?}");
-        assert_eq!(horizon_easy.1, plain_easy.1);
-        assert!(horizon_hard.0 > plain_hard.0, "{horizon_hard:?} {plain_hard:?}");
-        assert!(horizon_hard.1 < plain_hard.1, "{horizon_hard:?} {plain_hard:?}");
+        assert!(
+            early_termination_easy.0 * 4 < plain_easy.0 * 3,
+            "{early_termination_easy:?} {plain_easy:?}"
+        );
+        assert_eq!(early_termination_easy.1, plain_easy.1);
+        assert!(
+            early_termination_hard.0 > plain_hard.0,
+            "{early_termination_hard:?} {plain_hard:?}"
+        );
+        assert!(
+            early_termination_hard.1 < plain_hard.1,
+            "{early_termination_hard:?} {plain_hard:?}"
+        );
     });
 }
 

@@ -1,29 +1,30 @@
-//! The layout of bearings, and how they are taken.
+//! RaBitQ edge codes: their layout, and how they are computed.
 //!
 //! For an edge e from a point p, the squared distance from a query q to its far end is
 //! |q − p|² + |e|² − 2(q − p)·e. Among rotated points, the last product is estimated without bias
-//! from the signs s of e alone, as (q − p)·s × |e|²/|e|₁. That is RaBitQ, laid out as in SymphonyQG.
+//! from the signs s of e alone, as (q − p)·s × |e|²/|e|₁. That is RaBitQ, laid out as in
+//! SymphonyQG.
 
 use super::{BLOCK, Scale, prefetch_row};
 
-/// The edges whose bearings lie together.
+/// The number of edges in one neighbour block.
 pub const EDGES: usize = 32;
-/// The longest code that has bearings.
+/// The longest SQ8 code from which edge codes are made.
 pub const LONGEST_CODE: usize = 4 * BLOCK;
 
-/// A byte for each edge. Bearings are two strips of bases, two of slopes, and then the signs.
+/// A byte for each edge. Edge codes are two strips of bases, two of factors, and then the signs.
 ///
-/// A slope is 2|e|²/|e|₁, and a base is |e|² + slope × p·s, or NaN if nothing is known. Each is the
-/// high half of an `f32`.
+/// A factor is 2|e|²/|e|₁, and a base is |e|² + factor × p·s, or NaN if nothing is known. Each is
+/// the high half of an `f32`.
 pub type Strip = [u8; EDGES];
 
 pub(super) const FACTOR_STRIPS: usize = 4;
 /// The strips of signs for one block of a code. Bit j of strip i is set if value 8j + i falls.
 pub(super) const BLOCK_STRIPS: usize = BLOCK / 8;
 
-/// The strips in the bearings of one row.
-pub const fn strips(code_len: usize) -> usize {
-    FACTOR_STRIPS + code_len / 8
+/// The strips in the edge codes of one row.
+pub const fn strips(sq8_len: usize) -> usize {
+    FACTOR_STRIPS + sq8_len / 8
 }
 
 /// The edges of one row, and the rotated codes that they join.
@@ -63,9 +64,9 @@ pub(super) fn widen(half: u16) -> f32 {
 }
 
 #[inline(always)]
-pub(super) fn take_bearings(edges: &Edges, out: &mut [Strip]) {
+pub(super) fn encode_edges(edges: &Edges, out: &mut [Strip]) {
     out.fill([0; EDGES]);
-    let (factors, signs) = out.split_at_mut(FACTOR_STRIPS);
+    let (header, signs) = out.split_at_mut(FACTOR_STRIPS);
     let (from, from_step) = edges.code(edges.from);
     let load = |&row: &u32| prefetch_row(edges.units, edges.scales, edges.len, row);
     let mut upcoming = edges.upcoming.iter();
@@ -89,17 +90,17 @@ pub(super) fn take_bearings(edges: &Edges, out: &mut [Strip]) {
         }
     }
     upcoming.for_each(load);
-    let (mut bases, mut slopes) = ([0; EDGES], [0; EDGES]);
+    let (mut bases, mut factors) = ([0; EDGES], [0; EDGES]);
     for edge in 0..EDGES {
         let (unit, square) = (units[edge], squares[edge] as f32);
-        slopes[edge] = narrow(2.0 * unit * square / sizes[edge] as f32);
+        factors[edge] = narrow(2.0 * unit * square / sizes[edge] as f32);
         let along = from_step * alongs[edge] as f32;
-        bases[edge] = narrow(unit * unit * square + widen(slopes[edge]) * along);
+        bases[edge] = narrow(unit * unit * square + widen(factors[edge]) * along);
     }
     // Padding is beyond any bound.
     bases.iter_mut().skip(edges.ends.len()).for_each(|base| *base = narrow(f32::MAX / 2.0));
-    slopes.iter_mut().skip(edges.ends.len()).for_each(|slope| *slope = 0);
-    factors.copy_from_slice(bytemuck::cast_slice(&[bases, slopes]));
+    factors.iter_mut().skip(edges.ends.len()).for_each(|slope| *slope = 0);
+    header.copy_from_slice(bytemuck::cast_slice(&[bases, factors]));
 }
 
 /// One block of an edge e, in whole units.

@@ -1,7 +1,7 @@
-//! What the walks of a search have found, before any of it is measured exactly.
+//! Re-rank candidates: the rows that the walks found, before their exact distances are computed.
 //!
-//! Reading a full vector costs as much as scoring eight rows, so it waits until every part has had
-//! its say.
+//! Reading a full vector costs as much as scoring eight rows, so re-ranking waits until every
+//! part has been searched.
 
 use super::nearest::Nearest;
 use super::{Location, View};
@@ -9,22 +9,22 @@ use crate::distance::Probe;
 use crate::distance::kernels::prefetch_vector;
 use crate::graph::Scored;
 
-/// More than this many do not wait, since a batch holds those of all its queries.
-const MOST_LEADS: usize = 512;
+/// More than this many are re-ranked at once, since a batch holds those of all its queries.
+const MOST_CANDIDATES: usize = 512;
 
-pub struct Leads {
+pub struct RerankCandidates {
     /// Rows, each with the least distance that it can be at.
     waiting: Vec<(f32, Location)>,
     closest: f32,
 }
 
-impl Default for Leads {
+impl Default for RerankCandidates {
     fn default() -> Self {
         Self { waiting: Vec::new(), closest: f32::INFINITY }
     }
 }
 
-impl Leads {
+impl RerankCandidates {
     /// Takes the results of a walk in one part.
     pub fn add(&mut self, part: usize, probe: &Probe, results: impl Iterator<Item = Scored>) {
         self.waiting.reserve(results.size_hint().1.unwrap_or(0));
@@ -37,7 +37,7 @@ impl Leads {
 
     /// Whether it is time to [`rerank`](Self::rerank).
     pub fn is_full(&self) -> bool {
-        self.waiting.len() > MOST_LEADS
+        self.waiting.len() > MOST_CANDIDATES
     }
 
     /// About the distance of the closest so far.
@@ -45,15 +45,16 @@ impl Leads {
         self.closest
     }
 
-    /// Offers `nearest` the rows that may belong in it, by their true distances, and forgets them all.
+    /// Offers `nearest` the rows that may belong in it, by their true distances, and forgets them
+    /// all.
     pub fn rerank(&mut self, view: &View, query: &[f32], nearest: &mut Nearest) {
         /// The pages of this many vectors are looked up at once. But they load one at a time, since
         /// more lines than that would only stall the processor.
         const TOGETHER: usize = 12;
-        let mut leads = std::mem::take(&mut self.waiting);
-        leads.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let mut candidates = std::mem::take(&mut self.waiting);
+        candidates.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let source = |at: Location| view.parts[at.part].source();
-        for group in leads.chunks(TOGETHER) {
+        for group in candidates.chunks(TOGETHER) {
             let group = &group[..group.partition_point(|&(least, _)| least <= nearest.bound())];
             group.iter().for_each(|&(_, at)| source(at).expect_hit(at.row));
             for (rank, &(least, at)) in group.iter().enumerate() {

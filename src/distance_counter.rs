@@ -14,7 +14,7 @@ pub(crate) fn add(distances: usize) {
 }
 
 /// Adds this thread's count to the total. A worker calls this as it ends.
-pub(crate) fn hand_in() {
+pub(crate) fn add_to_total() {
     ALL_THREADS.fetch_add(THIS_THREAD.take(), Ordering::Relaxed);
 }
 
