@@ -22,7 +22,11 @@ pub enum Error {
     },
 
     /// The operating system refused an operation.
-    #[error("cannot {action} {}: {cause}", path.display())]
+    #[error(
+        "cannot {action} {}: {cause}{}",
+        path.display(),
+        advice.map(|advice| format!("; {advice}")).unwrap_or_default()
+    )]
     #[non_exhaustive]
     Io {
         /// What was attempted, such as "write".
@@ -31,6 +35,8 @@ pub enum Error {
         path: PathBuf,
         /// The system's answer. A full disk has the kind [`io::ErrorKind::StorageFull`].
         cause: Arc<io::Error>,
+        /// What the caller can do instead, if that is known.
+        advice: Option<&'static str>,
     },
 
     /// A file does not hold what was written to it, or is missing.
@@ -51,14 +57,20 @@ pub enum Error {
         findings: Vec<Error>,
     },
 
-    /// A later release wrote this file in a format that this one cannot read.
-    #[error("{} has format version {version}, which needs a newer drumlin", path.display())]
+    /// A later release wrote this file, in a format or with features that this one lacks.
+    #[error(
+        "{} has format version {version}{}, which needs a newer drumlin",
+        path.display(),
+        if features.is_empty() { String::new() } else { format!(" with {}", features.join(", ")) }
+    )]
     #[non_exhaustive]
     NewerFormat {
         /// The file.
         path: PathBuf,
         /// The version that it declares.
         version: u32,
+        /// The features that this release lacks, if it knows the version.
+        features: Vec<String>,
     },
 
     /// There is no store at the path, and no dimension was given to create one with.
@@ -103,15 +115,18 @@ pub enum Error {
     #[error("this store was opened before the process forked; open it again in the child")]
     Forked,
 
-    /// An earlier failure stopped all writing. Reads go on; reopen the store to write again.
-    #[error("the store takes no writes until it is reopened, because of this failure: {cause}")]
+    /// An earlier failure stopped all writing. Reads go on. To write again, mend the cause and
+    /// call [`Store::resume`](crate::Store::resume), or reopen the store.
+    #[error(
+        "the store takes no writes until it is resumed or reopened, because of this failure: {cause}"
+    )]
     #[non_exhaustive]
     Halted {
         /// The first failure.
         cause: Box<Error>,
     },
 
-    /// The system would not provide memory or a thread.
+    /// The system would not provide memory.
     #[error("cannot get {resource}: {cause}")]
     #[non_exhaustive]
     Exhausted {
@@ -127,6 +142,15 @@ pub enum Error {
     Internal {
         /// The message of the panic or the broken rule.
         reason: String,
+    },
+
+    /// The store's directory, or a file that the handle was using, was removed or replaced. The
+    /// handle leaves alone whatever stands there now.
+    #[error("the store at {} was removed while it was open; open it again", path.display())]
+    #[non_exhaustive]
+    Removed {
+        /// The path that the directory was opened at.
+        path: PathBuf,
     },
 }
 
@@ -155,6 +179,25 @@ impl Error {
         }
     }
 
+    /// Points a caller who may not write to a store at the way to read it.
+    pub(crate) fn advising_read_only(mut self) -> Self {
+        use io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
+        if let Self::Io { cause, advice, .. } = &mut self
+            && matches!(cause.kind(), PermissionDenied | ReadOnlyFilesystem)
+        {
+            *advice = Some("a store that may not be written can be opened with read_only");
+        }
+        self
+    }
+
+    /// A file that the manifest names must be there.
+    pub(crate) fn missing_as_damage(self) -> Self {
+        match &self {
+            Self::Io { path, .. } if self.is_missing_file() => Self::damaged(path, "it is missing"),
+            _ => self,
+        }
+    }
+
     pub(crate) fn is_missing_file(&self) -> bool {
         matches!(self, Self::Io { cause, .. } if cause.kind() == io::ErrorKind::NotFound)
     }
@@ -167,6 +210,11 @@ pub(crate) trait IoContext<T> {
 
 impl<T> IoContext<T> for io::Result<T> {
     fn context(self, action: &'static str, path: &Path) -> Result<T> {
-        self.map_err(|cause| Error::Io { action, path: path.to_owned(), cause: Arc::new(cause) })
+        self.map_err(|cause| Error::Io {
+            action,
+            path: path.to_owned(),
+            cause: Arc::new(cause),
+            advice: None,
+        })
     }
 }

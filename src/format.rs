@@ -7,9 +7,6 @@ use serde::de::DeserializeOwned;
 
 use crate::error::{Error, Result};
 
-/// The format that this release writes, and the newest that it reads.
-pub const VERSION: u32 = 1;
-
 /// The bytes that an envelope adds to its payload.
 pub const ENVELOPE: usize = 16;
 
@@ -19,14 +16,18 @@ pub fn checksum_holds(computed: u32, stored: u32) -> bool {
     computed == stored || cfg!(fuzzing)
 }
 
-/// The first bytes of one kind of file.
+/// What one kind of file starts with.
 #[derive(Clone, Copy)]
-pub struct Magic(pub &'static [u8; 8]);
+pub struct Magic {
+    pub bytes: &'static [u8; 8],
+    /// The version that is written, and the newest that is read.
+    pub version: u32,
+}
 
 impl Magic {
     /// Wraps `payload` in an envelope: magic, version, payload, and a CRC-32 of all three.
     pub fn seal(self, payload: &[u8]) -> Vec<u8> {
-        let mut bytes = [self.0, &VERSION.to_le_bytes()[..], payload].concat();
+        let mut bytes = [self.bytes, &self.version.to_le_bytes()[..], payload].concat();
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         bytes
     }
@@ -34,14 +35,18 @@ impl Magic {
     /// The payload of an envelope from the file at `path`.
     pub fn unseal<'a>(self, path: &Path, bytes: &'a [u8]) -> Result<&'a [u8]> {
         let mut cursor = Cursor(bytes);
-        let (Some(magic), Some(version)) = (cursor.take(self.0.len()), cursor.u32()) else {
+        let (Some(magic), Some(version)) = (cursor.take(self.bytes.len()), cursor.u32()) else {
             return Err(Error::damaged(path, "it is empty or cut short"));
         };
-        if magic != self.0 || version == 0 {
+        if magic != self.bytes || version == 0 {
             return Err(Error::damaged(path, "it does not start as this kind of file does"));
         }
-        if version > VERSION {
-            return Err(Error::NewerFormat { path: path.to_owned(), version });
+        if version > self.version {
+            return Err(Error::NewerFormat {
+                path: path.to_owned(),
+                version,
+                features: Vec::new(),
+            });
         }
         match cursor.0.split_last_chunk() {
             Some((payload, &crc))
@@ -56,7 +61,7 @@ impl Magic {
         }
     }
 
-    /// Seals a value as JSON, to which later releases can add fields.
+    /// Seals a value as JSON.
     pub fn seal_json(self, value: &impl Serialize) -> Result<Vec<u8>> {
         let json = serde_json::to_vec(value).map_err(|error| Error::internal(error.to_string()))?;
         Ok(self.seal(&json))

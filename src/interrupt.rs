@@ -1,6 +1,7 @@
 //! Lets a program break off a long call, as on Ctrl-C.
 
 use std::cell::Cell;
+use std::time::Duration;
 
 use crate::error::{Error, Result};
 
@@ -38,4 +39,11 @@ pub(crate) fn check() -> Result<()> {
     let stops = should_stop();
     SHOULD_STOP.set(Some(should_stop));
     if stops { Err(Error::Interrupted) } else { Ok(()) }
+}
+
+/// How often a waiting thread should wake to [`check`]; never if nothing can interrupt it.
+pub(crate) fn interval() -> Option<Duration> {
+    let should_stop = SHOULD_STOP.try_with(Cell::take).ok().flatten()?;
+    SHOULD_STOP.set(Some(should_stop));
+    Some(Duration::from_millis(10))
 }

@@ -30,7 +30,7 @@ mod distance_counter;
 
 mod interrupt;
 
-mod workers;
+mod threads;
 
 mod fs;
 
@@ -42,11 +42,13 @@ mod merge;
 mod recall;
 
 mod directory;
+mod features;
 mod format;
 mod id;
 mod record;
 mod schema;
 
+mod batch;
 mod filter;
 mod manifest;
 mod rows;
@@ -57,11 +59,16 @@ mod segment;
 
 mod compaction;
 mod interop;
+
 mod view;
+
+mod engine;
 
 mod store;
 
+pub use batch::Batch;
 pub use distance::Metric;
+pub use engine::{Compaction, Durability};
 pub use error::{Error, Result};
 pub use filter::{Field, Filter};
 pub use graph::EdgeRule;
@@ -70,8 +77,7 @@ pub use interrupt::interruptible;
 pub use record::{Hit, Record};
 pub use serde_json::{Value, json};
 pub use store::{
-    Batch, BatchSearch, Durability, Merge, Merged, Options, Scan, Search, SegmentStats, Snapshot,
-    Stats, Store, merge,
+    BatchSearch, Merge, Merged, Options, Scan, Search, SegmentStats, Snapshot, Stats, Store, merge,
 };
 
 /// Internals for this repository's tests and benchmarks. They are no part of the interface, and
@@ -84,5 +90,5 @@ pub mod unstable {
     pub use crate::graph::*;
     pub use crate::merge::*;
     pub use crate::recall::*;
-    pub use crate::workers::*;
+    pub use crate::threads::Workers;
 }

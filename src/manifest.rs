@@ -6,13 +6,16 @@ use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
-use crate::directory::{Directory, FileName};
-use crate::error::{Error, IoContext, Result};
+use crate::directory::{Directory, FileName, LockedDirectory};
+use crate::error::{Error, Result};
+use crate::features::Features;
 use crate::format::Magic;
 use crate::id::IdKind;
 use crate::schema::Schema;
 
-const MAGIC: Magic = Magic(b"DRUMMANI");
+/// A store that uses no feature keeps version 1, which every release opens.
+const VERSION_1: Magic = Magic { bytes: b"DRUMMANI", version: 1 };
+const VERSION_2: Magic = Magic { version: 2, ..VERSION_1 };
 /// Enough for half a million segments. A larger file is not a manifest.
 const MAX_BYTES: u64 = 64 << 20;
 
@@ -20,6 +23,8 @@ const MAX_BYTES: u64 = 64 << 20;
 pub struct Manifest {
     #[serde(flatten)]
     pub schema: Schema,
+    #[serde(default, skip_serializing_if = "Features::is_empty")]
+    pub features: Features,
     /// Drawn at creation, so that a reader notices if another store takes this one's place.
     pub identity: u64,
     pub id_kind: Option<IdKind>,
@@ -35,7 +40,7 @@ pub struct SegmentEntry {
     pub number: u64,
     /// Tells this segment from any other that is put in its place.
     pub fingerprint: u32,
-    /// The number of the file that lists its dead rows, if it has any.
+    /// The number of the file that holds its overlay, if it has one.
     #[serde(rename = "edits")]
     pub overlay: Option<u64>,
 }
@@ -47,11 +52,18 @@ pub struct LogEntry {
     pub synced: u64,
 }
 
+#[derive(Deserialize)]
+struct Preamble {
+    #[serde(default)]
+    features: Features,
+}
+
 impl Manifest {
     pub fn empty(schema: Schema) -> Self {
         let identity = RandomState::new().hash_one(SystemTime::now());
         Self {
             schema,
+            features: Features::default(),
             identity,
             id_kind: None,
             next_number: 1,
@@ -62,8 +74,11 @@ impl Manifest {
 
     pub fn read(dir: &Directory) -> Result<Self> {
         let path = dir.path(FileName::Manifest);
-        let manifest: Self =
-            MAGIC.unseal_json(&path, &dir.read(FileName::Manifest, 0, MAX_BYTES)?)?;
+        let bytes = dir.read(FileName::Manifest, 0, MAX_BYTES)?;
+        // The features come first, since an unknown one may change the form of the other fields.
+        let Preamble { features } = VERSION_2.unseal_json(&path, &bytes)?;
+        features.check_readable(&path)?;
+        let manifest: Self = VERSION_2.unseal_json(&path, &bytes)?;
         manifest.schema.check().map_err(|error| Error::damaged(&path, error.to_string()))?;
         let mut numbers = HashSet::new();
         let mut is_fresh = |number| number < manifest.next_number && numbers.insert(number);
@@ -77,12 +92,12 @@ impl Manifest {
     }
 
     /// Commits: makes this the store's manifest, durably. The files it names must be synced.
-    pub fn write(&self, dir: &Directory) -> Result<()> {
-        dir.write(FileName::NextManifest, &MAGIC.seal_json(self)?)?;
+    pub fn write(&self, dir: &LockedDirectory) -> Result<()> {
+        let magic = if self.features.is_empty() { VERSION_1 } else { VERSION_2 };
+        dir.write(FileName::NextManifest, &magic.seal_json(self)?)?;
         // The names of the new files must not be lost while the manifest that needs them survives.
         dir.sync()?;
-        let path = dir.path(FileName::Manifest);
-        dir.fs.rename(&dir.path(FileName::NextManifest), &path).context("replace", &path)?;
+        dir.rename(FileName::NextManifest, FileName::Manifest)?;
         dir.sync()
     }
 

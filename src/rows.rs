@@ -8,7 +8,7 @@ use crate::distance::kernels::prefetch_ends;
 use crate::error::Result;
 use crate::id::Key;
 use crate::merge::Adjacency;
-use crate::workers::Workers;
+use crate::threads::Workers;
 
 /// Rows with a graph. [`Vectors`] and [`Adjacency`] read them unchecked, which is safe but may
 /// mislead a search; the methods here fail on damage.

@@ -1,8 +1,6 @@
 """Builds parts of a store on an executor, then merges them."""
 
 import os
-import shutil
-import tempfile
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, Executor, Future, wait
 from contextlib import ExitStack
@@ -12,26 +10,38 @@ from typing import Any
 import numpy as np
 
 from drumlin import _native
+from drumlin._paths import expand_home
+from drumlin._staging import Staging
 
 Part = Callable[[], Iterable[tuple[Any, Any, Any]]]
 
 
-def _build_part(part: Part, metric: str, staging: str, number: int) -> str | None:
-    """Returns the store's path, or None if the part has no rows.
+def _build_part(part: Part, metric: str, staging: Staging, number: int) -> Path | None:
+    """Returns the store's path, or None if the part has no rows or the build has failed.
 
     Every attempt has a directory of its own, and only one that finishes is ever named. So an
     attempt that was killed, or that runs twice, can neither add rows nor lose any.
     """
-    path = tempfile.mkdtemp(prefix=f"part-{number}-", dir=staging)
-    store = None
-    with ExitStack() as stack:
-        for ids, vectors, metadata in part():
-            if store is None and len(vectors) > 0:
-                dim = np.size(np.asarray(vectors[:1])[0])
-                store = stack.enter_context(_native.open(path, dim, metric, durability="buffered"))
-            if store is not None:
-                store.upsert(ids, vectors, metadata)
-    return None if store is None else path
+    path, store = None, None
+    try:
+        with ExitStack() as stack:
+            for ids, vectors, metadata in part():
+                if staging.is_abandoned():
+                    return None
+                if store is None and len(vectors) > 0:
+                    path, dim = staging.new_part(number), np.size(np.asarray(vectors[:1])[0])
+                    store = _native.open(path, dim, metric, durability="buffered")
+                    stack.enter_context(store)
+                if store is not None:
+                    store.upsert(ids, vectors, metadata)
+        if path is not None:
+            staging.share_files(path)
+        return path
+    finally:
+        # Dask's futures never say that they are running, so the caller may not have waited. Opening
+        # the store may then have made the directory again.
+        if staging.is_abandoned():
+            staging.remove()
 
 
 def _settle_metric(dest: Path, metric: str | None) -> str:
@@ -56,12 +66,10 @@ def build(
     see the directory that holds `dest` at the same path. The later part wins a repeated id. If
     anything fails, `dest` stays as it was. Returns what `merge` does.
     """
-    dest = Path(dest).absolute()
+    dest = Path(expand_home(dest)).absolute()
     metric = _settle_metric(dest, metric)
-    dest.parent.mkdir(parents=True, exist_ok=True)
-    staging = tempfile.mkdtemp(prefix=f".{dest.name}.build-", dir=dest.parent)
-    os.chmod(staging, dest.parent.stat().st_mode)  # workers may run as other users
-    futures: list[Future[str | None]] = []
+    staging = Staging.beside(dest)
+    futures: list[Future[Path | None]] = []
     try:
         for number, part in enumerate(parts):
             futures.append(executor.submit(_build_part, part, metric, staging, number))
@@ -72,6 +80,7 @@ def build(
             raise ValueError("the parts have no rows")
         return _native.merge(dest, stores, metric=metric)
     finally:
-        # A part that is still running would write into the directory as it is removed.
-        wait([future for future in futures if not future.cancel()])
-        shutil.rmtree(staging, ignore_errors=True)
+        running = [future for future in futures if not future.cancel()]
+        # This also tells the parts that are still running to stop.
+        staging.remove()
+        wait(running)

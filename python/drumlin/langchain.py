@@ -13,6 +13,7 @@ from langchain_core.vectorstores import VectorStore
 from langchain_core.vectorstores.utils import maximal_marginal_relevance
 
 import drumlin
+from drumlin._paths import expand_home
 
 __all__ = ["DrumlinVectorStore"]
 
@@ -33,7 +34,8 @@ class DrumlinVectorStore(VectorStore):
     """
 
     def __init__(self, path: str | os.PathLike[str], embedding: Embeddings, **options: Any) -> None:
-        self._path, self._embedding, self._options = os.path.abspath(path), embedding, options
+        self._path = os.path.abspath(expand_home(path))
+        self._embedding, self._options = embedding, options
         self._opening = threading.Lock()
         self._store: drumlin.Store | None = None
         self._open()

@@ -1,4 +1,6 @@
-//! Ids, vectors, filters and counts, from the forms that Python programs have them in.
+//! Ids, vectors, filters, paths and counts, from the forms that Python programs have them in.
+
+use std::path::{Path, PathBuf};
 
 use drumlin::{EdgeRule, Filter, Id};
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray2, PyUntypedArrayMethods};
@@ -6,7 +8,7 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyList, PyString};
 
-use crate::calls::to_python_error;
+use crate::errors::{to_python_error, wrong_type};
 use crate::json;
 
 /// A number that cannot be negative.
@@ -28,9 +30,23 @@ impl<'py> FromPyObject<'_, 'py> for Count {
     }
 }
 
-pub fn wrong_type(expected: &str, found: &Bound<PyAny>) -> PyErr {
-    let name = found.get_type().name().map(|name| name.to_string()).unwrap_or_default();
-    PyTypeError::new_err(format!("{expected}, not {name}"))
+/// A path in which a leading `~` has been expanded.
+pub struct UserPath(PathBuf);
+
+impl AsRef<Path> for UserPath {
+    fn as_ref(&self) -> &Path {
+        &self.0
+    }
+}
+
+impl<'py> FromPyObject<'_, 'py> for UserPath {
+    type Error = PyErr;
+
+    fn extract(path: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let literal: PathBuf = path.extract()?;
+        let paths = path.py().import("drumlin._paths")?;
+        paths.call_method1("expand_home", (literal.as_os_str(),))?.extract().map(Self)
+    }
 }
 
 fn whole_number(number: &Bound<PyAny>, expected: &str) -> PyResult<u64> {

@@ -4,30 +4,13 @@ use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use pyo3::create_exception;
-use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
 
-create_exception!(drumlin, Error, PyException, "Any failure that is not a bad argument.");
-create_exception!(drumlin, DamagedError, Error, "A file does not hold what was written to it.");
-create_exception!(drumlin, LockedError, Error, "The store already has a writer.");
-create_exception!(drumlin, NotFoundError, Error, "There is no store, and no `dim` to create one.");
+use crate::errors::{Error, to_python_error};
 
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 
 thread_local!(static IS_HANDLING_SIGNAL: Cell<bool> = const { Cell::new(false) });
-
-pub fn to_python_error(error: drumlin::Error) -> PyErr {
-    use drumlin::Error::{Damaged, InvalidInput, Locked, NotFound, SeveralDamaged};
-    let raise = match error {
-        InvalidInput { .. } => PyValueError::new_err,
-        Damaged { .. } | SeveralDamaged { .. } => DamagedError::new_err,
-        Locked { .. } => LockedError::new_err,
-        NotFound { .. } => NotFoundError::new_err,
-        _ => Error::new_err::<String>,
-    };
-    raise(error.to_string())
-}
 
 /// Runs a call that takes none of the store's locks and soon ends.
 pub fn brief<T: Send>(

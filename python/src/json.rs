@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString, PyTuple};
 use serde_json::{Map, Number, Value};
 
-use crate::arguments::wrong_type;
+use crate::errors::{Error, wrong_type};
 
 const MAX_DEPTH: usize = 64;
 const MAX_BYTES: usize = 16 << 20;
@@ -108,7 +108,6 @@ pub fn serialised<'py>(
     py: Python<'py>,
     value: &impl serde::Serialize,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let value = serde_json::to_value(value)
-        .map_err(|error| crate::calls::Error::new_err(error.to_string()))?;
+    let value = serde_json::to_value(value).map_err(|error| Error::new_err(error.to_string()))?;
     to_python(py, &value)
 }

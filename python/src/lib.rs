@@ -2,19 +2,20 @@
 
 mod arguments;
 mod calls;
+mod errors;
 mod json;
 mod reader;
 mod results;
 mod store;
 
 use std::ffi::OsString;
-use std::path::PathBuf;
 
 use drumlin::{Merge, Options};
 use pyo3::prelude::*;
 
-use crate::arguments::{Count, items};
-use crate::calls::{blocking, to_python_error};
+use crate::arguments::{Count, UserPath, items};
+use crate::calls::blocking;
+use crate::errors::to_python_error;
 
 /// Opens the store in the directory `path`, or creates it if `dim` is given.
 ///
@@ -29,7 +30,7 @@ use crate::calls::{blocking, to_python_error};
 #[expect(clippy::too_many_arguments, reason = "Python's keyword arguments")]
 fn open<'py>(
     py: Python<'py>,
-    path: PathBuf,
+    path: UserPath,
     dim: Option<Count>,
     metric: Option<&str>,
     durability: &str,
@@ -67,12 +68,12 @@ fn with_metric(metric: Option<&str>) -> PyResult<Options> {
 #[pyo3(signature = (dest, sources, *, metric=None, renumber=false))]
 fn merge<'py>(
     py: Python<'py>,
-    dest: PathBuf,
+    dest: UserPath,
     sources: &Bound<'py, PyAny>,
     metric: Option<&str>,
     renumber: bool,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let sources: Vec<PathBuf> = items(sources, "sources", |source| source.extract())?;
+    let sources: Vec<UserPath> = items(sources, "sources", |source| source.extract())?;
     let merge = Merge::new(with_metric(metric)?).renumber(renumber);
     json::serialised(py, &blocking(py, || merge.run(dest, sources))?)
 }
@@ -87,10 +88,10 @@ fn run_command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     let py = module.py();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    module.add("Error", py.get_type::<calls::Error>())?;
-    module.add("DamagedError", py.get_type::<calls::DamagedError>())?;
-    module.add("LockedError", py.get_type::<calls::LockedError>())?;
-    module.add("NotFoundError", py.get_type::<calls::NotFoundError>())?;
+    module.add("Error", py.get_type::<errors::Error>())?;
+    module.add("DamagedError", py.get_type::<errors::DamagedError>())?;
+    module.add("LockedError", py.get_type::<errors::LockedError>())?;
+    module.add("NotFoundError", py.get_type::<errors::NotFoundError>())?;
     module.add_class::<reader::Reader>()?;
     module.add_class::<store::Store>()?;
     module.add_class::<store::Snapshot>()?;

@@ -1,15 +1,14 @@
 //! The reading calls, which stores and snapshots share.
 
-use std::path::PathBuf;
-
 use drumlin::{IdKind, Metric, Search};
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::arguments::{self, Count, items};
-use crate::calls::{blocking, brief, to_python_error};
+use crate::arguments::{self, Count, UserPath, items};
+use crate::calls::{blocking, brief};
+use crate::errors::to_python_error;
 use crate::results::{Hit, Record, Scan, id_to_python};
 
 pub enum Source {
@@ -146,7 +145,7 @@ impl Reader {
     }
 
     /// Writes the ids, which must be integers, and the vectors as an hnswlib index with M=16.
-    fn export_hnswlib(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+    fn export_hnswlib(&self, py: Python<'_>, path: UserPath) -> PyResult<()> {
         let snapshot = self.snapshot()?;
         blocking(py, || snapshot.export_hnswlib(path))
     }

@@ -5,7 +5,7 @@ use numpy::PyArray1;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 
-use crate::calls::to_python_error;
+use crate::errors::to_python_error;
 use crate::{arguments, json};
 
 pub fn id_to_python<'py>(py: Python<'py>, id: &Id) -> PyResult<Bound<'py, PyAny>> {

@@ -7,7 +7,7 @@ use drumlin::Batch;
 use pyo3::exceptions::{PyKeyboardInterrupt, PyValueError};
 use pyo3::prelude::*;
 
-use crate::arguments::{self, items};
+use crate::arguments::{self, UserPath, items};
 use crate::calls::{blocking, brief};
 use crate::json;
 use crate::reader::{Reader, Source};
@@ -165,6 +165,11 @@ impl Store {
         blocking(py, || self.0.refresh())
     }
 
+    /// Lets a store that a failure has halted take writes again, once the cause is mended.
+    fn resume(&self, py: Python<'_>) -> PyResult<()> {
+        blocking(py, || self.0.resume())
+    }
+
     /// Writes the memtable out as a segment. Durability does not need this.
     fn flush(&self, py: Python<'_>) -> PyResult<()> {
         blocking(py, || self.0.flush())
@@ -186,7 +191,7 @@ impl Store {
     }
 
     /// Makes `path`, a new or empty directory, a store that holds what this one holds now.
-    fn backup(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+    fn backup(&self, py: Python<'_>, path: UserPath) -> PyResult<()> {
         blocking(py, || self.0.backup(path))
     }
 

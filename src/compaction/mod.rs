@@ -1,8 +1,10 @@
 //! Which segments to merge next. A pure function of their sizes and places: it sees no disk.
 
+mod reason;
 #[cfg(test)]
 mod tests;
 
+pub use self::reason::Reason;
 use crate::merge::mos::{self, Costs};
 
 /// While writes arrive, segments wait until this many can be merged at once, so that each row is
@@ -32,28 +34,56 @@ pub enum Mode {
     Full,
 }
 
-/// The positions of the segments to rewrite as one, of at most `max_rows` rows.
-pub fn choose(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<Vec<usize>> {
+/// Segments to rewrite as one, and why.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Decision {
+    /// Their positions among the summaries.
+    pub segments: Vec<usize>,
+    pub reason: Reason,
+}
+
+/// What to compact next, if anything. No merge gives more than `max_rows` rows.
+pub fn decide(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<Decision> {
+    merge_by_size(segments, mode, max_rows).or_else(|| rewrite_stalest(segments, mode))
+}
+
+/// Merges as many of the smallest segments as the mode calls for.
+fn merge_by_size(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<Decision> {
     // Any two segments up to half the cap fit together. Larger ones count as finished.
-    let largest = if mode == Mode::Full { max_rows - 1 } else { max_rows / 2 };
-    let mut open: Vec<usize> =
-        (0..segments.len()).filter(|&at| segments[at].live <= largest).collect();
-    open.sort_by_key(|&at| segments[at].live);
-    let rows = |group: &[usize]| group.iter().map(|&at| segments[at].live).sum::<usize>();
-    let smallest = |count: usize| {
-        let (last, rest) = open[..count].split_last()?;
-        Some((segments[*last].live, rows(rest)))
+    let most_rows = if mode == Mode::Full { max_rows - 1 } else { max_rows / 2 };
+    let mut unfinished: Vec<usize> =
+        (0..segments.len()).filter(|&at| segments[at].live <= most_rows).collect();
+    unfinished.sort_by_key(|&at| segments[at].live);
+
+    for count in (2..=unfinished.len()).rev() {
+        let largest = segments[unfinished[count - 1]].live;
+        let others: usize = unfinished[..count - 1].iter().map(|&at| segments[at].live).sum();
+        let is_settled =
+            count == unfinished.len() && largest >= SMALL_ROWS.max(others * SETTLED_RATIO);
+        let reason = match mode {
+            Mode::Busy if count >= FAN_IN && largest <= others => Reason::SizeTiered { count },
+            Mode::Idle if !is_settled => Reason::Idle { count },
+            Mode::Full => Reason::Manual,
+            _ => continue,
+        };
+        let chosen = within_cap(segments, &unfinished[..count], max_rows);
+        if chosen.len() > 1 {
+            return Some(Decision { segments: chosen, reason });
+        }
+    }
+    None
+}
+
+/// Rewrites the segment with the most stale rows, among those with enough to be worth it.
+fn rewrite_stalest(segments: &[Summary], mode: Mode) -> Option<Decision> {
+    let is_due = |segment: &Summary| match mode {
+        Mode::Busy => segment.stale >= segment.live,
+        Mode::Idle => is_wasteful(segment.live, segment.stale),
+        Mode::Full => segment.stale > 0,
     };
-    let is_ripe = |&count: &usize| {
-        smallest(count).is_some_and(|(last, rest)| match mode {
-            Mode::Busy => count >= FAN_IN && last <= rest,
-            Mode::Idle => count < open.len() || last < SMALL_ROWS || last < rest * SETTLED_RATIO,
-            Mode::Full => true,
-        })
-    };
-    let groups = (2..=open.len()).rev().filter(is_ripe);
-    let mut merges = groups.map(|count| within_cap(segments, &open[..count], max_rows));
-    merges.find(|group| group.len() > 1).or_else(|| stalest(segments, mode).map(|at| vec![at]))
+    let due = segments.iter().enumerate().filter(|(_, segment)| is_due(segment));
+    let (at, &Summary { live, stale, .. }) = due.max_by_key(|(_, segment)| segment.stale)?;
+    Some(Decision { segments: vec![at], reason: Reason::StaleRows { live, stale } })
 }
 
 /// Divides all the segments into groups that each fit under the cap, or are one segment.
@@ -74,26 +104,17 @@ pub fn partition(segments: &[Summary], max_rows: usize) -> Vec<Vec<usize>> {
 fn within_cap(segments: &[Summary], group: &[usize], max_rows: usize) -> Vec<usize> {
     let centroids: Vec<_> = group.iter().map(|&at| segments[at].centroid).collect();
     let sizes: Vec<_> = group.iter().map(|&at| segments[at].live).collect();
-    let mut room = max_rows;
-    let order = mos::fold_order(&Costs::between(&centroids), &sizes).into_iter();
-    let fits = |&at: &usize| room.checked_sub(sizes[at]).map(|left| room = left).is_some();
-    order.filter(fits).map(|at| group[at]).collect()
+    let (mut taken, mut rows) = (Vec::new(), 0);
+    for at in mos::fold_order(&Costs::between(&centroids), &sizes) {
+        if rows + sizes[at] <= max_rows {
+            rows += sizes[at];
+            taken.push(group[at]);
+        }
+    }
+    taken
 }
 
 /// Whether an idle store should rewrite a part: a quarter of it is stale.
 pub fn is_wasteful(live: usize, stale: usize) -> bool {
     3 * stale >= live
-}
-
-/// The segment with the most stale rows, among those with enough to be worth rewriting.
-fn stalest(segments: &[Summary], mode: Mode) -> Option<usize> {
-    let is_due = |&at: &usize| {
-        let Summary { live, stale, .. } = segments[at];
-        match mode {
-            Mode::Busy => stale >= live,
-            Mode::Idle => is_wasteful(live, stale),
-            Mode::Full => stale > 0,
-        }
-    };
-    (0..segments.len()).filter(is_due).max_by_key(|&at| segments[at].stale)
 }

@@ -4,7 +4,8 @@ const NO_CAP: usize = 1 << 30;
 
 fn chosen(sizes: &[(usize, usize)], mode: Mode, max_rows: usize) -> Option<Vec<usize>> {
     let summary = |&(live, stale)| Summary { live, stale, centroid: &[0.0] };
-    let mut group = choose(&sizes.iter().map(summary).collect::<Vec<_>>(), mode, max_rows)?;
+    let mut group =
+        decide(&sizes.iter().map(summary).collect::<Vec<_>>(), mode, max_rows)?.segments;
     group.sort_unstable();
     Some(group)
 }
@@ -65,7 +66,7 @@ fn under_the_cap_near_segments_go_together() {
     let places = [[0.0], [100.0], [1.0], [101.0]];
     let segments: Vec<_> =
         places.iter().map(|at| Summary { live: 50, stale: 0, centroid: at }).collect();
-    let mut group = choose(&segments, Mode::Idle, 100).unwrap();
+    let mut group = decide(&segments, Mode::Idle, 100).unwrap().segments;
     group.sort_unstable();
     assert_eq!(group, [0, 2]);
 

@@ -3,7 +3,7 @@
 use super::{Columns, Encoded, Encoder, Metric, Scale, Space, Vectors, sq4_len, sq8_len};
 use crate::error::Result;
 use crate::fs::Zeroed;
-use crate::workers::Workers;
+use crate::threads::Workers;
 
 /// The rows that a thread takes at a time.
 const RUN: usize = 256;

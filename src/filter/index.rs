@@ -2,15 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::ops::Bound;
-use std::sync::Mutex;
 
-use fixedbitset::FixedBitSet;
-
-use super::condition::Condition;
 use super::term::Term;
 use super::values::for_each_value;
 use crate::error::Result;
-use crate::workers::lock;
 
 /// A value under the key of its field.
 pub type FieldTerm<'a> = (u64, Term<'a>);
@@ -58,27 +53,5 @@ impl Index for MemoryIndex<'static> {
             .filter(|((_, term), _)| accept.is_none_or(|accept| accept(term)))
             .for_each(|(_, rows)| found(rows));
         Ok(())
-    }
-}
-
-/// The index of a list of metadata that only grows. Filters bring it up to date, so writes never
-/// pay for it, and each row is parsed once.
-#[derive(Default)]
-pub struct GrowingIndex(Mutex<(MemoryIndex<'static>, u32)>);
-
-impl GrowingIndex {
-    /// The rows, among the first `rows`, that match.
-    pub fn select<'j>(
-        &self,
-        condition: &Condition,
-        rows: u32,
-        metadata: impl Fn(u32) -> Result<&'j [u8]>,
-    ) -> Result<FixedBitSet> {
-        let (index, indexed) = &mut *lock(&self.0);
-        while *indexed < rows {
-            index.add(*indexed, metadata(*indexed)?, Term::into_owned);
-            *indexed += 1;
-        }
-        condition.select(index, rows as usize)
     }
 }

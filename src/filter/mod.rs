@@ -1,6 +1,7 @@
 //! Filters on metadata, answered from an index of every value that is kept without being asked for.
 
 mod condition;
+mod growing_index;
 mod index;
 mod notation;
 mod term;
@@ -13,7 +14,8 @@ use std::sync::Arc;
 use serde_json::Value;
 
 pub use self::condition::Condition;
-pub use self::index::{FieldTerm, GrowingIndex, Index, MemoryIndex, TermRange};
+pub use self::growing_index::GrowingIndex;
+pub use self::index::{FieldTerm, Index, MemoryIndex, TermRange};
 pub use self::term::{Term, Text};
 use crate::error::{Error, Result};
 use crate::record::{MAX_DEPTH, is_deeper};

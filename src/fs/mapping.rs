@@ -9,14 +9,13 @@ use std::io;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut, Range};
 use std::slice;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
 
 use bytemuck::Pod;
 use memmap2::{Mmap, MmapMut, MmapOptions, MmapRaw};
 
 use crate::error::{Error, Result};
-use crate::workers::lock;
+use crate::threads::Mutex;
 
 /// How part of a file will be read.
 #[derive(Clone, Copy)]
@@ -165,7 +164,7 @@ impl<T: Pod> AppendVec<T> {
 
     /// Appends `values`. Panics if they do not fit.
     pub fn extend(&self, values: &[T]) {
-        let _appending = lock(&self.appending);
+        let _appending = self.appending.lock();
         let len = self.len.load(Ordering::Relaxed);
         assert!(values.len() <= self.capacity() - len, "append past the capacity");
         // SAFETY: the destination is inside the map, by the assertion. It lies past `len`, where

@@ -1,40 +1,31 @@
 //! The operating system's file system.
 
+use std::any::Any;
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::Arc;
 
+use super::interface::{Dir, FileId, FileInfo, Fs, LockGuard, WritableFile};
+use super::mapping::Mapping;
 use super::memory::memory_limit;
-use super::{Fs, LockGuard, Mapping, WritableFile};
-use crate::error::{IoContext, Result};
-use crate::workers::lock;
+use super::platform::{self, DirHandle};
 
 /// The real disk.
 #[derive(Debug)]
 pub struct OsFs;
 
 impl Fs for OsFs {
+    fn open_dir(&self, path: &Path) -> io::Result<Arc<dyn Dir>> {
+        Ok(Arc::new(OsDir(DirHandle::open(path)?)))
+    }
+
     fn create_dir(&self, path: &Path) -> io::Result<()> {
         fs::create_dir(path)
     }
 
-    fn list(&self, dir: &Path) -> io::Result<Vec<String>> {
-        fs::read_dir(dir)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into())).collect()
-    }
-
-    fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
-        Ok(Box::new(OsFile { file: File::create_new(path)?, cursor: Mutex::new(()) }))
-    }
-
-    fn read(&self, path: &Path, offset: u64, limit: u64) -> io::Result<Vec<u8>> {
-        let mut file = File::open(path)?;
-        let len = file.metadata()?.len().saturating_sub(offset).min(limit);
-        let mut bytes = Vec::new();
-        bytes.try_reserve_exact(len as usize)?;
-        file.seek(SeekFrom::Start(offset))?;
-        file.take(len).read_to_end(&mut bytes)?;
-        Ok(bytes)
+    fn remove_dir(&self, path: &Path) -> io::Result<()> {
+        fs::remove_dir(path)
     }
 
     fn map(&self, path: &Path) -> io::Result<Mapping> {
@@ -44,66 +35,75 @@ impl Fs for OsFs {
     fn cache_size(&self) -> Option<u64> {
         memory_limit(Path::new("/"))
     }
-
-    fn size(&self, path: &Path) -> io::Result<u64> {
-        Ok(fs::metadata(path)?.len())
-    }
-
-    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        fs::rename(from, to)
-    }
-
-    fn hard_link(&self, from: &Path, to: &Path) -> io::Result<()> {
-        fs::hard_link(from, to)
-    }
-
-    fn remove(&self, path: &Path) -> io::Result<()> {
-        fs::remove_file(path)
-    }
-
-    fn remove_dir(&self, path: &Path) -> io::Result<()> {
-        fs::remove_dir(path)
-    }
-
-    fn sync_dir(&self, dir: &Path) -> io::Result<()> {
-        // Windows has no way to sync a directory.
-        if cfg!(windows) { Ok(()) } else { File::open(dir)?.sync_all() }
-    }
-
-    fn lock(&self, path: &Path) -> io::Result<LockGuard> {
-        let file = File::options().write(true).create(true).truncate(false).open(path)?;
-        file.try_lock()?;
-        Ok(Box::new(Lock(file)))
-    }
 }
 
-/// Writes a file outside any store, which takes the place of `path` only once it is whole.
-pub fn replace_file(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
-    let mut partial = path.as_os_str().to_owned();
-    partial.push(format!(".{}.partial", std::process::id()));
-    let mut out = BufWriter::new(File::create(&partial).context("create", path)?);
-    let written = fill(&mut out).and_then(|()| {
-        let synced = out.flush().and_then(|()| out.get_ref().sync_data());
-        synced.and_then(|()| fs::rename(&partial, path)).context("write", path)
-    });
-    written.inspect_err(|_| drop(fs::remove_file(&partial)))
-}
+#[derive(Debug)]
+struct OsDir(DirHandle);
 
-struct OsFile {
-    file: File,
-    /// Keeps a seek and its write together, while a sync runs beside them.
-    cursor: Mutex<()>,
-}
+impl Dir for OsDir {
+    fn list(&self) -> io::Result<Vec<String>> {
+        self.0.list()
+    }
 
-impl WritableFile for OsFile {
-    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        let _cursor = lock(&self.cursor);
-        (&self.file).seek(SeekFrom::Start(offset))?;
-        (&self.file).write_all(bytes)
+    fn stat(&self, name: &str) -> io::Result<FileInfo> {
+        self.0.stat(name)
+    }
+
+    fn read(&self, name: &str, offset: u64, limit: u64) -> io::Result<Vec<u8>> {
+        let mut file = self.0.open_to_read(name)?;
+        let len = file.metadata()?.len().saturating_sub(offset).min(limit);
+        let mut bytes = Vec::new();
+        bytes.try_reserve_exact(len as usize)?;
+        file.seek(SeekFrom::Start(offset))?;
+        file.take(len).read_to_end(&mut bytes)?;
+        Ok(bytes)
+    }
+
+    fn map(&self, name: &str) -> io::Result<Mapping> {
+        Mapping::of_file(&self.0.open_to_read(name)?)
+    }
+
+    fn create(&self, name: &str) -> io::Result<(Box<dyn WritableFile>, FileId)> {
+        let file = self.0.create_new(name)?;
+        let id = platform::file_id(&file)?;
+        Ok((Box::new(OsFile(file)), id))
+    }
+
+    fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+        self.0.rename(from, to)
+    }
+
+    fn hard_link(&self, source: &dyn Dir, from: &str, to: &str) -> io::Result<()> {
+        let Self(source) =
+            (source as &dyn Any).downcast_ref().ok_or(io::ErrorKind::CrossesDevices)?;
+        self.0.hard_link(source, from, to)
+    }
+
+    fn remove(&self, name: &str) -> io::Result<()> {
+        self.0.remove(name)
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.file.sync_data()
+        self.0.sync()
+    }
+
+    fn lock(&self, name: &str) -> io::Result<(LockGuard, FileId)> {
+        let file = self.0.open_or_create(name)?;
+        let id = platform::file_id(&file)?;
+        file.try_lock()?;
+        Ok((Box::new(Lock(file)), id))
+    }
+}
+
+struct OsFile(File);
+
+impl WritableFile for OsFile {
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        platform::write_at(&self.0, offset, bytes)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        platform::sync_data(&self.0)
     }
 }
 

@@ -2,16 +2,17 @@
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::{Mutex, MutexGuard};
 
-use super::layout::{DEGREE, ENTRIES, Graph, Level, NO_ROW, Slot, upper_layer_slots};
+use super::layout::{
+    DEGREE, ENTRIES, Graph, Level, NO_ROW, Slot, member, members, upper_layer_slots,
+};
 use super::prune::Pruner;
 use super::rule::EdgeRule;
 use super::walker::Walker;
 use crate::distance::{Query, Space};
 use crate::error::Result;
 use crate::fs::Atomics;
-use crate::workers::lock;
+use crate::threads::{Mutex, MutexGuard};
 
 const LOCKS: usize = 1024;
 
@@ -82,6 +83,23 @@ impl GraphBuilder {
         })
     }
 
+    /// Makes this empty graph a copy of `other`, which has no more capacity and is not changing.
+    pub fn copy_from(&self, other: &Self) {
+        let copy = |from: &[AtomicU32], to: &[AtomicU32]| {
+            from.iter().zip(to).for_each(|(from, to)| to.store(from.row(), Ordering::Relaxed));
+        };
+        let graph = other.graph();
+        for level in 0..graph.levels() {
+            let (from, to) = (graph.level(level), self.level(level));
+            for row in (0..members(graph.rows, level)).map(|position| member(level, position)) {
+                copy(from.list(row), to.list(row));
+            }
+        }
+        copy(graph.entries(), self.graph().entries());
+        copy(&other.protected_from[..graph.rows as usize], &self.protected_from);
+        self.linked.store(graph.rows, Ordering::Release);
+    }
+
     /// The graph as it stands.
     pub fn graph(&self) -> Graph<'_, AtomicU32> {
         Graph {
@@ -97,7 +115,7 @@ impl GraphBuilder {
     }
 
     fn lock_list(&self, row: u32) -> MutexGuard<'_, ()> {
-        lock(&self.locks[row as usize % LOCKS])
+        self.locks[row as usize % LOCKS].lock()
     }
 
     /// Replaces a list that no other thread is writing.

@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::distance::Space;
 
 /// The latest row seen with each vector.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Copies(HashMap<u64, u32>);
 
 impl Copies {

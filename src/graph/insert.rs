@@ -9,7 +9,7 @@ use super::layout::{DEGREE, NO_ROW, Slot, UPPER_DEGREE, member, members};
 use super::walk::Walk;
 use crate::distance::{Metric, Space};
 use crate::error::Result;
-use crate::workers::{Workers, runs};
+use crate::threads::{Workers, runs};
 
 /// The most rows linked before the upper layers catch up with them.
 const ROUND: u32 = 4096;

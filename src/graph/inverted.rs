@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::builder::{GraphBuilder, Scratch};
 use crate::distance::Space;
 use crate::error::Result;
-use crate::workers::{Workers, runs};
+use crate::threads::{Workers, runs};
 
 /// For each row of a range, the rows that have an edge to it.
 pub struct Inverted {

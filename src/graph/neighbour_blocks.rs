@@ -11,7 +11,7 @@ use super::layout::{DEGREE, Graph, Level, NO_ROW, Slot};
 use crate::distance::kernels::{Strip, strips};
 use crate::distance::{Encoder, Space, sq8_len};
 use crate::error::Result;
-use crate::workers::{Workers, runs};
+use crate::threads::{Workers, runs};
 
 /// The `u32` in a neighbour block: a list of rows, then their edge codes. None if the codes do not
 /// allow it.

@@ -12,7 +12,7 @@ use super::walk::Walk;
 use super::walker::Walker;
 use crate::distance::Space;
 use crate::error::Result;
-use crate::workers::{Workers, runs};
+use crate::threads::{Workers, runs};
 
 /// The most protected edges that one row is given by choice, which leaves most of its list to the
 /// edge rule.

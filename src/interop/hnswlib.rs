@@ -13,7 +13,7 @@ use crate::graph::{DEGREE, Graph, Slot, UPPER_DEGREE};
 use crate::id::Key;
 use crate::schema::Schema;
 use crate::segment::{Gathered, Input};
-use crate::workers::Workers;
+use crate::threads::Workers;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]

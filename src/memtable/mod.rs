@@ -1,16 +1,20 @@
 //! The newest rows, in memory, with a graph that is searched while it grows.
 //!
-//! Rows are only ever appended. A snapshot is just a count of them, and readers take no lock.
+//! Rows are only ever appended. A snapshot is just a count of them, and a search of the graph takes
+//! no lock. The columns cannot move while they are read, so a memtable grows by being copied into a
+//! larger one.
 
+mod footprint;
 mod id_chains;
 
 use std::borrow::Cow;
+use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
-use std::sync::{Arc, Mutex};
 
 use arc_swap::ArcSwap;
 use fixedbitset::FixedBitSet;
 
+pub use self::footprint::{Footprint, NewRow};
 use self::id_chains::IdChains;
 use crate::distance::{
     Columns, Encoded, Encoder, FlatVectors, Scale, Space, Vectors, sq4_len, sq8_len,
@@ -18,57 +22,22 @@ use crate::distance::{
 use crate::error::{Error, Result};
 use crate::filter::{Condition, GrowingIndex};
 use crate::fs::AppendVec;
-use crate::graph::{Copies, DEGREE, Graph, GraphBuilder};
+use crate::graph::{Copies, DEGREE, Graph, GraphBuilder, GraphOptions};
 use crate::id::{IdKind, Key};
 use crate::merge::Adjacency;
 use crate::recall::{self, Curve};
 use crate::rows::{Rows, span_of};
 use crate::schema::Schema;
-use crate::workers::{Workers, lock};
-
-/// A row to append.
-#[derive(Clone, Copy)]
-pub struct NewRow<'a> {
-    pub key: Key<'a>,
-    pub vector: &'a [f32],
-    pub metadata: &'a [u8],
-}
-
-/// The room for text ids, and for metadata, unless the first batch needs more.
-const TEXT_CAPACITY: usize = 64 << 20;
+use crate::threads::{Mutex, Workers};
 
 /// The graph's recall is measured again each time it has grown by this factor.
 const MEASURED_AT_GROWTH: u32 = 4;
 
-/// How much some rows take.
-#[derive(Clone, Copy, Default)]
-pub struct Footprint {
-    pub rows: usize,
-    id_text: usize,
-    metadata: usize,
-}
-
-impl Footprint {
-    pub fn of(rows: &[NewRow]) -> Self {
-        Self {
-            rows: rows.len(),
-            id_text: rows.iter().map(|row| row.key.text().len()).sum(),
-            metadata: rows.iter().map(|row| row.metadata.len()).sum(),
-        }
-    }
-
-    pub fn plus(self, other: Self) -> Self {
-        Self {
-            rows: self.rows + other.rows,
-            id_text: self.id_text + other.id_text,
-            metadata: self.metadata + other.metadata,
-        }
-    }
-}
-
 pub struct Memtable {
     id_kind: IdKind,
     encoder: Encoder,
+    /// The most that it takes. Its columns may have less room for now.
+    limit: Footprint,
     /// An integer id, or where a text id ends in `id_text`.
     ids: AppendVec<u64>,
     id_text: AppendVec<u8>,
@@ -95,34 +64,82 @@ impl Vectors for &[NewRow<'_>] {
 }
 
 impl Memtable {
-    /// An empty memtable with room for `capacity` rows, and at least for its `first` batch.
+    /// An empty memtable that takes up to `most_rows` rows, and at least its `first` batch.
     pub fn new(
         schema: &Schema,
         id_kind: IdKind,
-        capacity: usize,
+        most_rows: usize,
         first: &[NewRow],
     ) -> Result<Self> {
         let needed = Footprint::of(first);
-        let rows = capacity.max(needed.rows);
-        let id_text = if id_kind == IdKind::Text { TEXT_CAPACITY.max(needed.id_text) } else { 0 };
+        let limit = Footprint::limit(most_rows, id_kind, needed);
+        let encoder = Encoder::fit(schema.metric, schema.dim, &first, first.len());
+        Self::with_room(id_kind, encoder, schema.graph_options(), needed, limit)
+    }
+
+    fn with_room(
+        id_kind: IdKind,
+        encoder: Encoder,
+        graph_options: GraphOptions,
+        needed: Footprint,
+        limit: Footprint,
+    ) -> Result<Self> {
+        let Footprint { rows, id_text, metadata } = needed.rounded_up(limit);
+        let dim = encoder.centre.len();
         Ok(Self {
             id_kind,
-            encoder: Encoder::fit(schema.metric, schema.dim, &first, first.len()),
+            encoder,
+            limit,
             ids: AppendVec::new(rows)?,
             id_text: AppendVec::new(id_text)?,
             id_chains: IdChains::new(rows)?,
             metadata_ends: AppendVec::new(rows)?,
-            metadata: AppendVec::new(TEXT_CAPACITY.max(needed.metadata))?,
-            vectors: AppendVec::new(rows * schema.dim)?,
-            sq4: AppendVec::new(rows * sq4_len(schema.dim))?,
+            metadata: AppendVec::new(metadata)?,
+            vectors: AppendVec::new(rows * dim)?,
+            sq4: AppendVec::new(rows * sq4_len(dim))?,
             sq4_scales: AppendVec::new(rows)?,
-            sq8: AppendVec::new(rows * sq8_len(schema.dim))?,
+            sq8: AppendVec::new(rows * sq8_len(dim))?,
             scales: AppendVec::new(rows)?,
-            graph: GraphBuilder::new(rows as u32, schema.graph_options())?,
+            graph: GraphBuilder::new(rows as u32, graph_options)?,
             value_index: GrowingIndex::default(),
             curve: ArcSwap::default(),
             copies: Mutex::default(),
         })
+    }
+
+    /// A larger copy, if `more` is within the limit after the first `rows` rows but has no room
+    /// yet.
+    pub fn grown_for(&self, rows: u32, more: Footprint) -> Result<Option<Self>> {
+        let needed = self.footprint_of_first(rows).plus(more);
+        let room = Footprint {
+            rows: self.scales.capacity(),
+            id_text: self.id_text.capacity(),
+            metadata: self.metadata.capacity(),
+        };
+        if needed.fits_in(room) {
+            return Ok(None);
+        }
+        let (encoder, options) = (self.encoder.clone(), self.graph.options);
+        let grown = Self::with_room(self.id_kind, encoder, options, needed, self.limit)?;
+        grown.ids.extend(&self.ids);
+        grown.id_text.extend(&self.id_text);
+        grown.metadata_ends.extend(&self.metadata_ends);
+        grown.metadata.extend(&self.metadata);
+        grown.vectors.extend(&self.vectors);
+        grown.sq4.extend(&self.sq4);
+        grown.sq4_scales.extend(&self.sq4_scales);
+        grown.sq8.extend(&self.sq8);
+        grown.scales.extend(&self.scales);
+        for row in 0..self.rows() {
+            grown.id_chains.push(self.key(row)?);
+        }
+        // A read-only store may be linking in the background. Its copy starts again, not to wait.
+        if let Some(copies) = self.copies.try_lock() {
+            grown.graph.copy_from(&self.graph);
+            grown.copies.lock().clone_from(&copies);
+            grown.curve.store(self.curve());
+        }
+        Ok(Some(grown))
     }
 
     pub fn rows(&self) -> u32 {
@@ -130,18 +147,22 @@ impl Memtable {
     }
 
     pub fn is_full(&self) -> bool {
-        self.scales.len() == self.scales.capacity()
+        self.scales.len() == self.limit.rows
     }
 
-    /// Whether `more` fits after the first `rows` rows.
+    pub fn is_linked(&self) -> bool {
+        self.graph().rows == self.rows()
+    }
+
+    /// Whether `more` is within the limit after the first `rows` rows.
     pub fn has_room(&self, rows: u32, more: Footprint) -> bool {
+        self.footprint_of_first(rows).plus(more).fits_in(self.limit)
+    }
+
+    fn footprint_of_first(&self, rows: u32) -> Footprint {
         let end = |ends: &[u64]| ends[..rows as usize].last().map_or(0, |&end| end as usize);
         let id_text = if self.id_kind == IdKind::Text { end(&self.ids) } else { 0 };
-        let used = Footprint { rows: rows as usize, id_text, metadata: end(&self.metadata_ends) };
-        let total = used.plus(more);
-        total.rows <= self.scales.capacity()
-            && total.id_text <= self.id_text.capacity()
-            && total.metadata <= self.metadata.capacity()
+        Footprint { rows: rows as usize, id_text, metadata: end(&self.metadata_ends) }
     }
 
     /// Appends rows that there is room for, without linking them. One call runs at a time.
@@ -175,7 +196,7 @@ impl Memtable {
 
     /// Links into the graph every row that is not in it yet.
     pub fn link(&self, workers: &Workers) -> Result<()> {
-        let mut copies = lock(&self.copies);
+        let mut copies = self.copies.lock();
         let space = self.space();
         self.graph.link(&space, self.beam(space.rows()), &mut copies, workers)?;
         // A full memtable is about to be flushed and measured anyway, so its curve can be staler.

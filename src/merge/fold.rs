@@ -5,7 +5,7 @@ use super::rnsm::{Rnsm, Target};
 use crate::distance::Space;
 use crate::error::Result;
 use crate::graph::{GraphBuilder, GraphOptions};
-use crate::workers::Workers;
+use crate::threads::Workers;
 
 /// Where each row of a merged graph comes from: the live rows of each part in turn.
 pub struct Layout(Vec<(u32, u32)>);

@@ -5,7 +5,7 @@ use fixedbitset::FixedBitSet;
 use crate::distance::Space;
 use crate::error::Result;
 use crate::graph::{DEGREE, Graph, GraphBuilder, Inverted, NO_ROW, Scratch, Slot};
-use crate::workers::{Workers, runs};
+use crate::threads::{Workers, runs};
 
 /// The edges of a graph of any degree. They are not trusted to lead to rows that exist.
 pub trait Adjacency: Sync {

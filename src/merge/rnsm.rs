@@ -9,7 +9,7 @@ use super::pivots::Groups;
 use crate::distance::Space;
 use crate::error::Result;
 use crate::graph::{DEGREE, Graph, GraphBuilder, Inverted, NO_ROW, Scratch, Slot, Walk};
-use crate::workers::{Workers, runs};
+use crate::threads::{Workers, runs};
 
 /// The parameters of one merge.
 #[derive(Clone, Copy, Debug)]

@@ -8,7 +8,7 @@ use super::sample::{KS, Sample};
 use crate::distance::{Metric, Query, Space};
 use crate::error::Result;
 use crate::graph::{BlockWriter, Graph, Scratch, Slot, Walk, scatter, widest_worthwhile_beam};
-use crate::workers::Workers;
+use crate::threads::Workers;
 
 /// The sample of a large graph.
 const FULL_SAMPLE: u32 = 300;

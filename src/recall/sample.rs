@@ -4,7 +4,7 @@ use crate::distance::kernels::prefetch_vector;
 use crate::distance::{Metric, Probe, Query, Space};
 use crate::error::Result;
 use crate::graph::Scored;
-use crate::workers::Workers;
+use crate::threads::Workers;
 
 /// The values of k that get a curve. Fewer neighbours than 10 give too noisy a measure.
 pub const KS: [usize; 3] = [10, 30, 100];

@@ -11,7 +11,7 @@ use crate::graph::{BlockWriter, DEGREE, Renumbering, Slot, neighbour_block_len};
 use crate::id::{IdKind, Key};
 use crate::recall;
 use crate::schema::Schema;
-use crate::workers::Workers;
+use crate::threads::Workers;
 
 /// A smaller segment gets no neighbour blocks: they double its size, and it is searched quickly
 /// anyway.
@@ -59,26 +59,25 @@ fn write_graph(
         .filter(|_| lifetime == Lifetime::Long && graph.rows >= LEAST_ROWS_FOR_BLOCKS);
     let block_writer =
         block_writer.map(|len| BlockWriter::new(&graph, &space, len, workers)).transpose()?;
-    let write = || {
-        out.array("centre", space.encoder.centre.iter().copied())?;
-        out.array(
-            "centroid",
-            Encoder::centroid(schema.metric, schema.dim, gathered, graph.rows as usize),
-        )?;
-        out.array("routes", renumbering.upper_layers(&graph))?;
-        out.array("edges", renumbering.edges(&graph))?;
-        if let Some(block_writer) = &block_writer {
-            out.section("signposts", |out| {
-                write_neighbour_blocks(out, block_writer, &renumbering, workers)
-            })?;
-        }
+    out.array("centre", space.encoder.centre.iter().copied())?;
+    out.array(
+        "centroid",
+        Encoder::centroid(schema.metric, schema.dim, gathered, graph.rows as usize),
+    )?;
+    out.array("routes", renumbering.upper_layers(&graph))?;
+    out.array("edges", renumbering.edges(&graph))?;
+    if let Some(block_writer) = &block_writer {
+        out.section("signposts", |out| {
+            write_neighbour_blocks(out, block_writer, &renumbering, workers)
+        })?;
+    }
+    let write_vectors = || {
         write_table(out, ["codes", "scales"], Some(space.sq8), &renumbering.old_rows)?;
         write_table(out, ["sketches", "sketch_scales"], space.sq4, &renumbering.old_rows)?;
         out.section("vectors", |out| order().try_for_each(|row| out.put(&gathered.vector(row))))
     };
-    let measure =
-        |workers: &Workers| recall::measure(&graph, block_writer.as_ref(), &space, workers);
-    let curve = workers.overlap(write, measure)?;
+    let measure = || recall::measure(&graph, block_writer.as_ref(), &space, workers);
+    let curve = workers.join(write_vectors, measure)?;
     let (dim, metric, rotated) = (schema.dim, schema.metric, space.encoder.is_rotated);
     Ok((renumbering.old_rows, Header { rows: graph.rows, dim, metric, id_kind, rotated, curve }))
 }

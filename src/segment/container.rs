@@ -16,9 +16,9 @@ use crate::directory::OutputFile;
 use crate::error::{Error, Result};
 use crate::format::{ENVELOPE, Magic, checksum_holds};
 use crate::fs::{Mapping, Reading};
-use crate::workers::Workers;
+use crate::threads::Workers;
 
-pub const MAGIC: Magic = Magic(b"DRUMSEGM");
+pub const MAGIC: Magic = Magic { bytes: b"DRUMSEGM", version: 1 };
 /// The bytes that one checksum covers.
 pub const BLOCK: usize = 4096;
 /// Sections start at multiples of this, so that a row spans no more cache lines than it must.
@@ -66,7 +66,7 @@ impl Container {
         });
         let cut_short = || Error::damaged(&path, "it is cut short, or its end is overwritten");
         let (body, table) =
-            split.filter(|(_, table)| table.starts_with(MAGIC.0)).ok_or_else(cut_short)?;
+            split.filter(|(_, table)| table.starts_with(MAGIC.bytes)).ok_or_else(cut_short)?;
         let Table { header, sections, blocks, fingerprint } = MAGIC.unseal_json(&path, table)?;
         if blocks.checked_mul(BLOCK + 4) != Some(body.len()) {
             return Err(Error::damaged(&path, "its length is not what its table says"));

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::container::{ALIGN, BLOCK, MAGIC, PIECE, Table};
 use crate::directory::OutputFile;
 use crate::error::Result;
-use crate::workers::Workers;
+use crate::threads::Workers;
 
 /// Syncing along the way keeps the last sync short, and a log's sync from queueing behind it.
 const SYNC_EVERY: usize = 64 * PIECE;

@@ -12,7 +12,7 @@ use crate::merge::rnsm::Rnsm;
 use crate::merge::{self, Layout, Part};
 use crate::rows::Rows;
 use crate::schema::Schema;
-use crate::workers::Workers;
+use crate::threads::Workers;
 
 /// Linked rows to take the live ones from. No id is live in two inputs.
 #[derive(Clone, Copy)]

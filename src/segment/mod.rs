@@ -31,7 +31,7 @@ use crate::merge::Adjacency;
 use crate::recall::Curve;
 use crate::rows::{Rows, span_of};
 use crate::schema::Schema;
-use crate::workers::Workers;
+use crate::threads::Workers;
 
 /// What a segment says of itself.
 #[derive(Clone, Debug, Serialize, Deserialize)]

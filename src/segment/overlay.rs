@@ -6,12 +6,12 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 use rpds::{HashTrieMapSync, VectorSync};
 
-use crate::directory::{Directory, FileName};
+use crate::directory::{Directory, FileName, LockedDirectory};
 use crate::error::{Error, Result};
 use crate::filter::{Condition, GrowingIndex};
 use crate::format::{Cursor, Magic, put_sized};
 
-const MAGIC: Magic = Magic(b"DRUMEDIT");
+const MAGIC: Magic = Magic { bytes: b"DRUMEDIT", version: 1 };
 
 /// A copy costs a bit for each row, however much metadata has been replaced.
 #[derive(Clone, Default)]
@@ -97,7 +97,7 @@ impl Overlay {
     }
 
     /// Writes and syncs the overlay of the segment numbered `segment`.
-    pub fn write(&self, dir: &Directory, number: u64, segment: u64) -> Result<()> {
+    pub fn write(&self, dir: &LockedDirectory, number: u64, segment: u64) -> Result<()> {
         let mut payload = [number.to_le_bytes(), segment.to_le_bytes()].concat();
         put_sized(&mut payload, bytemuck::cast_slice(self.tombstones.as_slice()));
         for (row, json) in self.metadata_since(&Self::default()) {

@@ -7,7 +7,7 @@ use crate::distance::{Encoded, Scale, Vectors};
 use crate::error::Result;
 use crate::graph::{self, NO_ROW};
 use crate::rows::{Rows, span_of};
-use crate::workers::{Workers, runs};
+use crate::threads::{Workers, runs};
 
 impl Segment {
     pub fn verify(&self, workers: &Workers) -> Result<()> {

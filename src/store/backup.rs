@@ -1,74 +1,76 @@
 //! Copies a view into a directory of its own, where it is a store.
 
-use super::open::{check_unused, holds_store};
-use super::shared::Shared;
-use crate::directory::{Directory, FileName};
+use std::path::Path;
+
+use crate::directory::{Directory, FileName, LockedDirectory};
 use crate::error::{Error, Result};
 use crate::manifest::{Manifest, SegmentEntry};
 use crate::segment::{self, Lifetime, Segment};
+use crate::threads::Workers;
 use crate::view::{Part, View};
 
-impl Shared {
-    pub fn backup(&self, dest: &Directory) -> Result<()> {
-        let view = self.view()?;
-        let check_empty = || {
-            if holds_store(dest)? {
-                return Err(Error::NotEmpty {
-                    path: dest.root.clone(),
-                    example: FileName::Manifest.to_string(),
-                });
+/// Makes `path` a store that holds `view`, a view of the store in `source`.
+pub fn backup(source: &Directory, view: &View, path: &Path, workers: &Workers) -> Result<()> {
+    view.features.check_writable(&source.path(FileName::Manifest))?;
+    let dest = Directory::open_or_create(&source.fs, path)?;
+    // Look before locking, which leaves a file behind, and again after.
+    check_empty(&dest)?;
+    dest.sync_parent()?;
+    let dest = LockedDirectory::lock(dest)?;
+    check_empty(&dest)?;
+    copy(source, view, &dest, workers).inspect_err(|_| drop(dest.remove_store()))
+}
+
+fn check_empty(dest: &Directory) -> Result<()> {
+    if dest.holds_store()? {
+        let example = FileName::Manifest.to_string();
+        return Err(Error::NotEmpty { path: dest.root.clone(), example });
+    }
+    dest.check_unused()
+}
+
+fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Workers) -> Result<()> {
+    let features = view.features.clone();
+    let mut manifest = Manifest { id_kind: view.id_kind, features, ..Manifest::empty(view.schema) };
+    let Some(id_kind) = view.id_kind else { return manifest.write(dest) };
+    let fingerprint_of =
+        |number| Segment::open(dest, number, &view.schema, id_kind).map(|copy| copy.fingerprint());
+    let mut last_number = 0;
+    let mut next_number = || {
+        last_number += 1;
+        last_number
+    };
+
+    for part in &view.parts {
+        let Some(segment) = part.segment() else { continue };
+        let (number, fingerprint) = (next_number(), segment.fingerprint());
+        let name = FileName::Segment(number);
+        // A link fails across file systems, or if a merge has just removed the file. It finds the
+        // wrong file if another store has been made in the directory. The map still has the bytes.
+        let is_linked = dest.hard_link(source, FileName::Segment(part.number), name).is_ok();
+        if !(is_linked && fingerprint_of(number).is_ok_and(|linked| linked == fingerprint)) {
+            if is_linked {
+                dest.remove(name)?;
             }
-            check_unused(dest)
-        };
-        check_empty()?;
-        dest.create_root()?;
-        let _lock = dest.lock()?;
-        check_empty()?;
-        self.copy(&view, dest).inspect_err(|_| {
-            // The manifest goes first, so that what is left can never pass for a store.
-            let mut files = dest.files().unwrap_or_default();
-            files.sort_unstable();
-            let _ = files.into_iter().try_for_each(|file| dest.remove(file));
-        })
+            segment.copy_to(&dest.create(name)?)?;
+        }
+        let overlay = (!part.overlay.is_empty()).then(&mut next_number);
+        if let Some(overlay) = overlay {
+            part.overlay.write(dest, overlay, number)?;
+        }
+        manifest.segments.push(SegmentEntry { number, fingerprint, overlay });
     }
 
-    fn copy(&self, view: &View, dest: &Directory) -> Result<()> {
-        let mut manifest = Manifest { id_kind: view.id_kind, ..Manifest::empty(view.schema) };
-        let mut numbers = 1..;
-        let mut next_number = || numbers.next().unwrap_or_default();
-        for (part, segment) in view.parts.iter().filter_map(|part| Some((part, part.segment()?))) {
-            let number = next_number();
-            let (from, to) =
-                (self.config.dir.path(FileName::Segment(part.number)), FileName::Segment(number));
-            // On another file system, or if a merge has just removed it, the map still has it.
-            if dest.fs.hard_link(&from, &dest.path(to)).is_err() {
-                segment.copy_to(&dest.create(to)?)?;
-            }
-            let overlay = (!part.overlay.is_empty()).then(&mut next_number);
-            overlay.map_or(Ok(()), |overlay| part.overlay.write(dest, overlay, number))?;
-            manifest.segments.push(SegmentEntry {
-                number,
-                fingerprint: segment.fingerprint(),
-                overlay,
-            });
-        }
-        let unflushed: Vec<_> =
-            view.memtables().map(Part::input).filter(|input| input.live() > 0).collect();
-        if let Some(id_kind) = view.id_kind.filter(|_| !unflushed.is_empty()) {
-            let (number, workers) = (next_number(), self.workers());
-            view.link(&workers)?;
-            segment::build(
-                dest.create(FileName::Segment(number))?,
-                &view.schema,
-                id_kind,
-                &unflushed,
-                Lifetime::Long,
-                &workers,
-            )?;
-            let fingerprint = Segment::open(dest, number, &view.schema, id_kind)?.fingerprint();
-            manifest.segments.push(SegmentEntry { number, fingerprint, overlay: None });
-        }
-        manifest.next_number = next_number();
-        manifest.write(dest)
+    let unflushed: Vec<_> =
+        view.memtables().map(Part::input).filter(|input| input.live() > 0).collect();
+    if !unflushed.is_empty() {
+        view.link(workers)?;
+        let number = next_number();
+        let file = dest.create(FileName::Segment(number))?;
+        segment::build(file, &view.schema, id_kind, &unflushed, Lifetime::Long, workers)?;
+        let fingerprint = fingerprint_of(number)?;
+        manifest.segments.push(SegmentEntry { number, fingerprint, overlay: None });
     }
+    manifest.next_number = next_number();
+    manifest.write(dest)
 }

@@ -1,115 +1,76 @@
-//! Creates a store, or opens one and recovers it.
+//! Finds or creates a store's directory, and opens the store in it.
 
-use super::Store;
-use super::background::Handle;
-use super::options::{Config, Options};
-use super::shared::Shared;
-use crate::directory::{Directory, FileName};
-use crate::error::{Error, Result};
-use crate::fs::LockGuard;
+use std::path::Path;
+
+use super::api::Store;
+use super::handle::{Handle, Role};
+use super::options::Options;
+use crate::directory::{Directory, LockedDirectory};
+use crate::engine::{Config, Follower, Primary};
+use crate::error::{Error, IoContext, Result};
 use crate::manifest::Manifest;
 use crate::schema::Schema;
-use crate::view::Loaded;
 
-/// What systems put in directories that their users think of as empty.
-const LITTER: [&str; 5] = [".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".gitkeep"];
-
-pub fn for_reading(options: &Options, dir: Directory) -> Result<Store> {
-    let (config, loaded) = read_without_lock(options, dir)?;
-    Ok(Store { handle: Handle::start(Shared::new(config, loaded, None)?)? })
-}
-
-pub fn for_writing(options: &Options, dir: Directory) -> Result<Store> {
-    let lock = lock_or_create(&dir, options.new_schema()?)?;
-    let manifest = Manifest::read(&dir)?;
-    let config = options.resolve(dir, manifest.schema)?;
-    let loaded =
-        Loaded::read(&config.dir, manifest, config.memtable_rows).map_err(missing_is_damage)?;
-    let shared = Shared::new(config, loaded, Some(lock))?;
-    // If this fails, as on a full disk, the store has halted, but can still be read.
-    let _ = shared.finish_recovery();
-    Ok(Store { handle: Handle::start(shared)? })
-}
-
-/// Reads a store that a writer may be changing.
-pub fn read_without_lock(options: &Options, dir: Directory) -> Result<(Config, Loaded)> {
-    if !holds_store(&dir)? {
-        return Err(Error::NotFound { path: dir.root });
+impl Store {
+    /// Opens an existing store for writing. [`Options`] creates one, or opens it in other ways.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().open(path)
     }
-    let schema = Manifest::read(&dir)?.schema;
-    let config = options.resolve(dir, schema)?;
-    let loaded = with_current_manifest(&config.dir, |manifest| {
-        Loaded::read(&config.dir, manifest, config.memtable_rows)
-    })?;
-    Ok((config, loaded))
 }
 
-/// Runs `read` on the manifest, and again on a newer one if a writer removes its files meanwhile.
-pub fn with_current_manifest<T>(
-    dir: &Directory,
-    read: impl Fn(Manifest) -> Result<T>,
-) -> Result<T> {
-    let mut manifest = Manifest::read(dir).map_err(missing_is_damage)?;
-    loop {
-        match read(manifest.clone()) {
-            Err(error) if error.is_missing_file() => {
-                let tried = std::mem::replace(&mut manifest, Manifest::read(dir)?);
-                if tried == manifest {
-                    return Err(missing_is_damage(error));
-                }
-            }
-            outcome => return outcome,
+impl Options {
+    /// Opens the store in the directory `path`, recovering whatever a crash left.
+    ///
+    /// The handle keeps to that directory from then on, even if it is moved or another takes its
+    /// path.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Store> {
+        self.check()?;
+        let path = path.as_ref();
+        if !self.read_only && self.new_schema()?.is_some() {
+            return self.open_in(Directory::open_or_create(&self.fs, path)?);
+        }
+        match Directory::open_if_present(&self.fs, path)? {
+            Some(dir) => self.open_in(dir),
+            None => Err(Error::NotFound { path: std::path::absolute(path).context("open", path)? }),
         }
     }
+
+    pub(super) fn open_in(&self, dir: Directory) -> Result<Store> {
+        let handle = if self.read_only {
+            let config = self.config_of(&dir)?;
+            Handle::new(config, Role::Follower(Follower::open(dir, config)?))
+        } else {
+            let dir = lock_or_create(dir, self.new_schema()?)?;
+            let manifest = Manifest::read(&dir)?;
+            let config = self.resolve(manifest.schema)?;
+            Handle::new(config, Role::Primary(Primary::open(dir, manifest, config)?))
+        };
+        Ok(Store::new(handle))
+    }
+
+    /// The settings for reading the store in `dir`.
+    pub(super) fn config_of(&self, dir: &Directory) -> Result<Config> {
+        if !dir.holds_store()? {
+            return Err(Error::NotFound { path: dir.root.clone() });
+        }
+        self.resolve(Manifest::read(dir)?.schema)
+    }
 }
 
-/// Takes the writer's lock, first creating the store if there is none and `schema` is given.
-fn lock_or_create(dir: &Directory, schema: Option<Schema>) -> Result<LockGuard> {
+/// Takes the writer's lock, and creates the store if there is none and `schema` is given.
+fn lock_or_create(dir: Directory, schema: Option<Schema>) -> Result<LockedDirectory> {
     // Look before locking, which leaves a file behind.
-    if !holds_store(dir)? {
-        schema.ok_or_else(|| Error::NotFound { path: dir.root.clone() })?;
-        check_unused(dir)?;
-        dir.create_root()?;
+    if dir.holds_store()? {
+        return LockedDirectory::lock(dir).map_err(Error::advising_read_only);
     }
-    let lock = dir.lock()?;
-    if let Some(schema) = schema
-        && !holds_store(dir)?
-    {
-        if dir.files()?.contains(&FileName::NextManifest) {
-            dir.remove(FileName::NextManifest)?;
-        }
-        Manifest::empty(schema).write(dir)?;
+    let schema = schema.ok_or_else(|| Error::NotFound { path: dir.root.clone() })?;
+    dir.check_unused()?;
+    dir.sync_parent()?;
+    let dir = LockedDirectory::lock(dir)?;
+    // Another process may have got there first.
+    if !dir.holds_store()? {
+        dir.remove_next_manifest()?;
+        Manifest::empty(schema).write(&dir)?;
     }
-    Ok(lock)
-}
-
-/// Whether there is a manifest. Data files without one are an error, never an empty directory.
-pub fn holds_store(dir: &Directory) -> Result<bool> {
-    let files = dir.files()?;
-    // A listing can miss a file that is being replaced, so ask for it by name as well.
-    let manifest = dir.path(FileName::Manifest);
-    if files.contains(&FileName::Manifest) || dir.fs.size(&manifest).is_ok() {
-        return Ok(true);
-    }
-    match files.iter().find(|file| file.number().is_some()) {
-        Some(file) => Err(Error::damaged(&manifest, format!("it is missing, but {file} is there"))),
-        None => Ok(false),
-    }
-}
-
-/// Refuses a directory with files that are not a store's.
-pub fn check_unused(dir: &Directory) -> Result<()> {
-    let is_foreign =
-        |name: &String| FileName::parse(name).is_none() && !LITTER.contains(&name.as_str());
-    match dir.names()?.into_iter().find(is_foreign) {
-        Some(example) => Err(Error::NotEmpty { path: dir.root.clone(), example }),
-        None => Ok(()),
-    }
-}
-
-fn missing_is_damage(error: Error) -> Error {
-    match &error {
-        Error::Io { path, .. } if error.is_missing_file() => Error::damaged(path, "it is missing"),
-        _ => error,
-    }
+    Ok(dir)
 }

@@ -1,42 +1,16 @@
 //! How a store is opened.
 
-use std::num::NonZero;
-use std::path::Path;
-use std::str::FromStr;
 use std::sync::Arc;
 
-use super::{Store, open};
-use crate::directory::Directory;
 use crate::distance::{Metric, sq4_len, sq8_len};
+use crate::engine::{Config, Durability};
 use crate::error::{Error, Result};
 use crate::fs::{Fs, OsFs};
 use crate::graph::{EdgeRule, MAX_ROWS};
 use crate::schema::Schema;
+use crate::threads::cores;
 
-/// What a write survives once its call has returned.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Durability {
-    /// Power loss.
-    #[default]
-    Sync,
-    /// The process being killed. Power loss may drop the newest whole batches.
-    Buffered,
-}
-
-impl FromStr for Durability {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        match name {
-            "sync" => Ok(Self::Sync),
-            "buffered" => Ok(Self::Buffered),
-            _ => Err(Error::invalid(format!("unknown durability {name:?}: use sync or buffered"))),
-        }
-    }
-}
-
-/// Opens or creates a [`Store`].
+/// Opens or creates a [`Store`](crate::Store).
 ///
 /// The dimension, metric and edge rule are fixed at creation; giving another later is an error.
 /// The rest holds until the store is closed.
@@ -51,8 +25,8 @@ pub struct Options {
     memtable_rows: Option<usize>,
     max_segment_rows: Option<usize>,
     auto_compact: bool,
-    read_only: bool,
-    fs: Arc<dyn Fs>,
+    pub(super) read_only: bool,
+    pub(super) fs: Arc<dyn Fs>,
 }
 
 impl Default for Options {
@@ -99,12 +73,13 @@ impl Options {
     }
 
     /// Opens an existing store without changing or locking anything, beside a writer in any
-    /// process. [`Store::refresh`] catches up with that writer.
+    /// process. [`Store::refresh`](crate::Store::refresh) catches up with that writer.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
     }
 
     /// The threads that one write, merge or batch search may use. The default is every core.
+    /// They come from pools that all the stores of a process share.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
     }
@@ -122,7 +97,8 @@ impl Options {
     }
 
     /// Whether segments are merged in the background, as they are by default. Without it they are
-    /// merged only by [`Store::compact`] and [`Store::wait_for_compaction`].
+    /// merged only by [`Store::compact`](crate::Store::compact) and
+    /// [`Store::wait_for_compaction`](crate::Store::wait_for_compaction).
     pub fn auto_compact(self, auto_compact: bool) -> Self {
         Self { auto_compact, ..self }
     }
@@ -133,8 +109,7 @@ impl Options {
         Self { fs, ..self }
     }
 
-    /// Opens the store in the directory `path`, recovering whatever a crash left.
-    pub fn open(&self, path: impl AsRef<Path>) -> Result<Store> {
+    pub(super) fn check(&self) -> Result<()> {
         let counts = [
             ("threads", self.threads),
             ("memtable_rows", self.memtable_rows),
@@ -143,12 +118,7 @@ impl Options {
         if let Some((name, _)) = counts.iter().find(|(_, count)| *count == Some(0)) {
             return Err(Error::invalid(format!("{name} must be at least 1")));
         }
-        let open = if self.read_only { open::for_reading } else { open::for_writing };
-        open(self, self.directory(path.as_ref())?)
-    }
-
-    pub(super) fn directory(&self, path: &Path) -> Result<Directory> {
-        Directory::new(self.fs.clone(), path)
+        Ok(())
     }
 
     pub(super) fn has_metric(&self) -> bool {
@@ -183,7 +153,7 @@ impl Options {
     }
 
     /// Settles every option for a store with this schema.
-    pub(super) fn resolve(&self, dir: Directory, schema: Schema) -> Result<Config> {
+    pub(super) fn resolve(&self, schema: Schema) -> Result<Config> {
         fn agree<T: PartialEq>(
             what: &str,
             asked: Option<T>,
@@ -208,9 +178,7 @@ impl Options {
             self.max_segment_rows.unwrap_or((4 << 30) / merge_bytes_per_row).min(MAX_ROWS);
         let memtable_rows =
             self.memtable_rows.unwrap_or(((256 << 20) / (4 * schema.dim)).min(1 << 18));
-        let cores = || std::thread::available_parallelism().map_or(1, NonZero::get);
         Ok(Config {
-            dir,
             schema,
             durability: self.durability,
             threads: self.threads.unwrap_or_else(cores),
@@ -218,21 +186,6 @@ impl Options {
             memtable_rows: memtable_rows.min(max_segment_rows),
             max_segment_rows,
             auto_compact: self.auto_compact,
-            read_only: self.read_only,
         })
     }
-}
-
-/// The options of an open store.
-pub struct Config {
-    pub dir: Directory,
-    pub schema: Schema,
-    pub durability: Durability,
-    pub threads: usize,
-    /// The most bytes of files that can be in memory at once.
-    pub cache_size: u64,
-    pub memtable_rows: usize,
-    pub max_segment_rows: usize,
-    pub auto_compact: bool,
-    pub read_only: bool,
 }

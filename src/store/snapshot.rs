@@ -2,11 +2,9 @@
 
 use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
 
-use super::options::Config;
 use super::scan::Scan;
-use super::search::{BatchSearch, Search};
+use super::search::{BatchSearch, Search, Target};
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::fs::replace_file;
@@ -14,38 +12,29 @@ use crate::graph::MAX_ROWS;
 use crate::id::{Id, IdKind};
 use crate::interop;
 use crate::record::Record;
-use crate::view::{Part, View};
-use crate::workers::Workers;
+use crate::threads::Workers;
+use crate::view::Part;
 
 /// The store at one moment, from [`Store::snapshot`](crate::Store::snapshot).
 ///
 /// It keeps that moment's memory and disk space in use until it is dropped.
 #[derive(Clone)]
-pub struct Snapshot {
-    pub(super) view: Arc<View>,
-    pub(super) threads: usize,
-    /// The most bytes of files that can be in memory at once.
-    pub(super) cache_size: u64,
-}
+pub struct Snapshot(pub(super) Target);
 
 impl Snapshot {
-    pub(super) fn new(view: Arc<View>, config: &Config) -> Self {
-        Self { view, threads: config.threads, cache_size: config.cache_size }
-    }
-
     /// The record with this id. An id of the kind that the store does not hold is an error.
     pub fn get(&self, id: impl Into<Id>) -> Result<Option<Record>> {
-        self.view.get(id.into().key())
+        self.0.view.get(id.into().key())
     }
 
     /// Whether there is a record with this id.
     pub fn contains(&self, id: impl Into<Id>) -> Result<bool> {
-        Ok(self.view.locate(id.into().key())?.is_some())
+        Ok(self.0.view.locate(id.into().key())?.is_some())
     }
 
     /// The number of records.
     pub fn len(&self) -> usize {
-        self.view.live_rows()
+        self.0.view.live_rows()
     }
 
     /// Whether there are no records.
@@ -55,12 +44,13 @@ impl Snapshot {
 
     /// The kind of id that the store holds; none before its first write.
     pub fn id_kind(&self) -> Option<IdKind> {
-        self.view.id_kind
+        self.0.view.id_kind
     }
 
     /// The highest integer id, for numbering new records after it. This reads every id.
     pub fn highest_id(&self) -> Result<Option<u64>> {
-        self.view
+        self.0
+            .view
             .parts
             .iter()
             .try_fold(None, |highest, part| Ok(part.input().highest_id()?.max(highest)))
@@ -71,34 +61,34 @@ impl Snapshot {
     /// The ids must be integers. Load it in the space `l2`, `ip` or `cosine`, as the metric is;
     /// under `cosine` the vectors are written at unit length. The file is replaced in one step.
     pub fn export_hnswlib(&self, path: impl AsRef<Path>) -> Result<()> {
-        let (path, workers) = (path.as_ref(), Workers::new(self.threads));
+        let (path, workers) = (path.as_ref(), Workers::new(self.0.threads));
         if self.id_kind() == Some(IdKind::Text) {
             return Err(Error::invalid("an hnswlib index can hold only integer ids"));
         }
         if self.len() > MAX_ROWS {
             return Err(Error::invalid(format!("one graph can hold at most {MAX_ROWS} rows")));
         }
-        self.view.link(&workers)?;
-        let inputs: Vec<_> = self.view.parts.iter().map(Part::input).collect();
+        self.0.view.link(&workers)?;
+        let inputs: Vec<_> = self.0.view.parts.iter().map(Part::input).collect();
         replace_file(path, |out| {
-            interop::export_hnswlib(out, path, &self.view.schema, &inputs, &workers)
+            interop::export_hnswlib(out, path, &self.0.view.schema, &inputs, &workers)
         })
     }
 
     /// The number of records that match, or of all with `None`.
     pub fn count(&self, filter: impl Into<Option<Filter>>) -> Result<usize> {
-        let selections = self.view.select_if(filter.into().as_ref())?;
+        let selections = self.0.view.select_if(filter.into().as_ref())?;
         Ok(selections.map_or(self.len(), |all| all.iter().map(|selection| selection.count).sum()))
     }
 
     /// Streams the records that match, or all with `None`.
     pub fn scan(&self, filter: impl Into<Option<Filter>>) -> Result<Scan> {
-        Scan::new(self.view.clone(), filter.into())
+        Scan::new(self.0.view.clone(), filter.into())
     }
 
     /// Starts a search for the records nearest to `query`.
     pub fn search<'a>(&self, query: &'a [f32]) -> Search<&'a [f32]> {
-        Search::new(Ok(self.clone()), query)
+        Search::new(Ok(self.0.clone()), query)
     }
 
     /// Starts a search for many queries at once, on every core.
@@ -106,12 +96,12 @@ impl Snapshot {
         &self,
         queries: impl IntoIterator<Item = &'a Q>,
     ) -> BatchSearch<'a> {
-        Search::new(Ok(self.clone()), queries.into_iter().map(AsRef::as_ref).collect())
+        Search::new(Ok(self.0.clone()), queries.into_iter().map(AsRef::as_ref).collect())
     }
 }
 
 impl fmt::Debug for Snapshot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Snapshot").field("rows", &self.len()).finish_non_exhaustive()
+        self.0.fmt(f)
     }
 }

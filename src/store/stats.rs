@@ -4,10 +4,11 @@ use std::sync::atomic::Ordering;
 
 use serde::Serialize;
 
-use super::shared::Shared;
+use super::handle::Role;
 use crate::compaction::Mode;
 use crate::distance::Metric;
 use crate::distance::kernels::kernel;
+use crate::engine::{Activity, Compaction, Config, next_compaction};
 use crate::error::Result;
 use crate::graph::EdgeRule;
 use crate::id::IdKind;
@@ -47,6 +48,10 @@ pub struct Stats {
     pub next_merge: Vec<u64>,
     /// The failure that has stopped all writing, if there was one.
     pub failure: Option<String>,
+    /// What the compactor would do next, once the store is idle, and why.
+    pub next_compaction: Option<Compaction>,
+    /// What it did last since the store was opened, and why.
+    pub last_compaction: Option<Compaction>,
 }
 
 /// The state of one segment.
@@ -63,9 +68,10 @@ pub struct SegmentStats {
     pub disk_bytes: u64,
 }
 
-impl Shared {
-    pub fn stats(&self) -> Result<Stats> {
-        let (view, dir) = (self.view()?, &self.config.dir);
+impl Stats {
+    pub(super) fn of(role: &Role, config: &Config) -> Result<Self> {
+        let (view, dir, no_activity) = (role.view(), role.dir(), Activity::default());
+        let activity = role.primary().map_or(&no_activity, |primary| &primary.activity);
         let dead_rows = |part: &Part| part.overlay.dead_count() as usize;
         let describe = |part: &Part| {
             let disk_bytes = part.segment()?.size();
@@ -76,10 +82,10 @@ impl Shared {
                 disk_bytes,
             })
         };
-        // A file may be swept away between the listing and the question.
-        let sizes = dir.files()?.into_iter().filter_map(|file| dir.fs.size(&dir.path(file)).ok());
-        let next_merge = self.next_merge(&view, Mode::Idle, |_| true).unwrap_or_default();
-        Ok(Stats {
+        // A file may be removed between the listing and the question.
+        let sizes = dir.files()?.into_iter().filter_map(|file| dir.size(file).ok());
+        let next_compaction = next_compaction(&view.parts, Mode::Idle, config);
+        Ok(Self {
             rows: view.live_rows(),
             dead_rows: view.parts.iter().map(dead_rows).sum(),
             segments: view.segments().count(),
@@ -90,11 +96,13 @@ impl Shared {
             id_kind: view.id_kind,
             edge_rule: view.schema.edge_rule,
             unflushed_rows: view.memtables().map(Part::live).sum(),
-            flushes: self.flushes.load(Ordering::Relaxed),
-            merges: self.merges.load(Ordering::Relaxed),
+            flushes: activity.flushes.load(Ordering::Relaxed),
+            merges: activity.merges.load(Ordering::Relaxed),
             segment_stats: view.parts.iter().filter_map(describe).collect(),
-            next_merge: next_merge.iter().map(|part| part.number).collect(),
-            failure: self.failure().map(ToString::to_string),
+            next_merge: next_compaction.iter().flat_map(|next| next.segments.clone()).collect(),
+            failure: role.failure().map(|error| error.to_string()),
+            next_compaction,
+            last_compaction: activity.last_compaction.load().as_deref().cloned(),
         })
     }
 }

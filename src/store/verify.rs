@@ -1,26 +1,20 @@
 //! Checks everything that a store's files say.
 
-use super::open::with_current_manifest;
-use super::shared::Shared;
 use crate::directory::{Directory, FileName};
+use crate::engine::with_current_manifest;
 use crate::error::{Error, Result};
 use crate::manifest::Manifest;
+use crate::threads::Workers;
 use crate::view::{Loaded, Part, open_segment};
 use crate::wal;
-use crate::workers::Workers;
 
-impl Shared {
-    /// Reads the files afresh, so it finds damage that happened after they were opened.
-    pub fn verify(&self) -> Result<()> {
-        self.view()?;
-        let (dir, workers) = (&self.config.dir, self.workers());
-        let mut findings =
-            with_current_manifest(dir, |manifest| findings(dir, manifest, &workers))?;
-        if findings.len() > 1 {
-            return Err(Error::SeveralDamaged { findings });
-        }
-        findings.pop().map_or(Ok(()), Err)
+/// Reads the files afresh, so it finds damage that happened after they were opened.
+pub fn verify(dir: &Directory, workers: &Workers) -> Result<()> {
+    let mut findings = with_current_manifest(dir, |manifest| findings(dir, manifest, workers))?;
+    if findings.len() > 1 {
+        return Err(Error::SeveralDamaged { findings });
     }
+    findings.pop().map_or(Ok(()), Err)
 }
 
 /// The first fault in each damaged file.

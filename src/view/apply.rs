@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Location, Part, View};
+use super::{Location, Part, Source, View};
 use crate::error::{Error, Result};
 use crate::memtable::{Footprint, Memtable, NewRow};
 use crate::wal::Op;
@@ -36,6 +36,13 @@ impl View {
         };
         if !rows.is_empty() && !self.memtable_of(log).is_some_and(has_room) {
             self.parts.push(Part::of_memtable(log, create()?));
+        }
+        // Older views keep the smaller memtable, which has every row that they can see.
+        if let Some(part) = self.parts.last_mut().filter(|_| !rows.is_empty())
+            && let Some(memtable) = part.memtable()
+            && let Some(grown) = memtable.grown_for(part.rows, Footprint::of(rows))?
+        {
+            part.source = Source::Memtable(Arc::new(grown));
         }
         Ok(())
     }

@@ -48,7 +48,13 @@ impl Loaded {
     ) -> Result<Self> {
         let open = |entry: &SegmentEntry| open_segment(dir, &manifest, entry, known);
         let parts = manifest.segments.iter().map(open).collect::<Result<_>>()?;
-        let view = View { schema: manifest.schema, id_kind: manifest.id_kind, parts, version: 0 };
+        let view = View {
+            schema: manifest.schema,
+            features: manifest.features.clone(),
+            id_kind: manifest.id_kind,
+            parts,
+            version: 0,
+        };
         let mut loaded = Self { manifest, view, log_end: 0 };
         for log in loaded.manifest.logs.clone() {
             loaded.replay(dir, log, wal::HEADER_LEN, capacity, known)?;

@@ -6,26 +6,32 @@ mod load;
 mod nearest;
 mod part;
 mod part_search;
+mod request;
 mod rerank;
 mod search;
 mod selection;
 
+use std::sync::Arc;
+
 pub use apply::new_rows;
 pub use load::{Loaded, open_segment};
 pub use part::{Part, Source};
-pub use search::{Effort, Request};
+pub use request::{Effort, Request};
 pub use selection::Selection;
 
 use crate::error::Result;
+use crate::features::Features;
+use crate::filter::Filter;
 use crate::id::{IdKind, Key};
 use crate::record::Record;
 use crate::schema::Schema;
-use crate::workers::Workers;
+use crate::threads::Workers;
 
-/// Cheap to clone: the parts are shared, and edits are copied only when they change.
+/// Cheap to clone: the parts are shared, and an overlay is copied only when it changes.
 #[derive(Clone)]
 pub struct View {
     pub schema: Schema,
+    pub features: Features,
     pub id_kind: Option<IdKind>,
     /// Segments, then memtables from oldest to newest. An id is live in at most one.
     pub parts: Vec<Part>,
@@ -60,6 +66,17 @@ impl View {
     /// Links the rows that the memtables have not linked yet.
     pub fn link(&self, workers: &Workers) -> Result<()> {
         self.parts.iter().filter_map(Part::memtable).try_for_each(|memtable| memtable.link(workers))
+    }
+
+    /// The selection of each part, if there is a filter.
+    pub fn select_if(&self, filter: Option<&Filter>) -> Result<Option<Vec<Arc<Selection>>>> {
+        filter.map(|filter| self.select(filter)).transpose()
+    }
+
+    /// The selection of each part.
+    pub fn select(&self, filter: &Filter) -> Result<Vec<Arc<Selection>>> {
+        let condition = filter.condition()?;
+        self.parts.iter().map(|part| part.select(condition)).collect()
     }
 
     /// Where the live row with this id is.

@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::selection::Selections;
+use super::selection::{Selection, Selections};
+use crate::compaction::Summary;
 use crate::distance::Space;
 use crate::error::Result;
+use crate::filter::Condition;
 use crate::id::Key;
 use crate::memtable::Memtable;
 use crate::record::{Record, decode_metadata};
@@ -27,7 +29,7 @@ pub struct Part {
     /// The rows that this view sees. A memtable may have gained more since.
     pub rows: u32,
     pub overlay: Arc<Overlay>,
-    pub(super) selections: Arc<Selections>,
+    selections: Arc<Selections>,
 }
 
 impl Part {
@@ -97,6 +99,24 @@ impl Part {
     #[inline]
     pub fn is_live(&self, row: u32) -> bool {
         row < self.rows && !self.overlay.is_dead(row)
+    }
+
+    /// What the compaction policy needs to know, if this is a segment.
+    pub fn summary(&self) -> Option<Summary<'_>> {
+        let centroid = self.segment()?.centroid();
+        Some(Summary { live: self.live(), stale: self.overlay.stale(), centroid })
+    }
+
+    /// The live rows that match.
+    pub fn select(&self, condition: &Arc<Condition>) -> Result<Arc<Selection>> {
+        self.selections.get_or_insert(condition, || {
+            let mut rows = match &self.source {
+                Source::Memtable(memtable) => memtable.select(condition, self.rows)?,
+                Source::Segment(segment) => condition.select(&**segment, self.rows as usize)?,
+            };
+            self.overlay.correct(&mut rows, condition)?;
+            Ok(rows)
+        })
     }
 
     /// The live row with this id.

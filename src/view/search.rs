@@ -1,40 +1,17 @@
 //! Answers queries from every part of a view.
 
-use std::sync::Arc;
-
 use super::collector::Collector;
 use super::part_search::PartSearch;
-use super::{Selection, View};
+use super::{Effort, Request, View};
 use crate::error::Result;
 use crate::graph::Scratch;
 use crate::record::Hit;
-use crate::workers::Workers;
+use crate::threads::Workers;
 
 /// The most queries that go through the parts together, and hold their candidates at once.
 const MOST_TOGETHER: usize = 2048;
 /// Fewer than this would leave too little of a part in the cache for one another.
 const LEAST_TOGETHER: usize = 128;
-
-/// How hard a search tries.
-#[derive(Clone, Copy, Debug)]
-pub enum Effort {
-    Recall(f32),
-    Beam(usize),
-    Exact,
-}
-
-pub struct Request {
-    pub k: usize,
-    /// The greatest distance of a hit.
-    pub radius: Option<f32>,
-    pub effort: Effort,
-    /// With a filter, the rows that match in each part.
-    pub selections: Option<Vec<Arc<Selection>>>,
-    pub with_metadata: bool,
-    /// If not, neighbour blocks are left on disk, so that the far smaller edges and codes may still
-    /// fit.
-    pub fits_in_memory: bool,
-}
 
 impl View {
     /// The hits for a query that has been checked.

@@ -1,14 +1,13 @@
 //! The live rows of a part that match a filter.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 
-use super::{Part, Source, View};
 use crate::error::Result;
-use crate::filter::{Condition, Filter};
-use crate::workers::lock;
+use crate::filter::Condition;
+use crate::threads::Mutex;
 
 /// The filters whose answers a part remembers.
 const REMEMBERED: usize = 8;
@@ -22,34 +21,21 @@ pub struct Selection {
 #[derive(Default)]
 pub struct Selections(Mutex<VecDeque<(Arc<Condition>, Arc<Selection>)>>);
 
-impl Part {
-    fn select(&self, condition: &Arc<Condition>) -> Result<Arc<Selection>> {
-        let recent = &self.selections.0;
-        if let Some((_, selection)) = lock(recent).iter().find(|(known, _)| known == condition) {
+impl Selections {
+    /// The remembered answer for `condition`, or else the rows that `select` gives.
+    pub fn get_or_insert(
+        &self,
+        condition: &Arc<Condition>,
+        select: impl FnOnce() -> Result<FixedBitSet>,
+    ) -> Result<Arc<Selection>> {
+        if let Some((_, selection)) = self.0.lock().iter().find(|(known, _)| known == condition) {
             return Ok(selection.clone());
         }
-        let mut rows = match &self.source {
-            Source::Memtable(memtable) => memtable.select(condition, self.rows)?,
-            Source::Segment(segment) => condition.select(&**segment, self.rows as usize)?,
-        };
-        self.overlay.correct(&mut rows, condition)?;
+        let rows = select()?;
         let selection = Arc::new(Selection { count: rows.count_ones(..), rows });
-        let mut recent = lock(recent);
+        let mut recent = self.0.lock();
         recent.truncate(REMEMBERED - 1);
         recent.push_front((condition.clone(), selection.clone()));
         Ok(selection)
-    }
-}
-
-impl View {
-    /// The selection of each part, if there is a filter.
-    pub fn select_if(&self, filter: Option<&Filter>) -> Result<Option<Vec<Arc<Selection>>>> {
-        filter.map(|filter| self.select(filter)).transpose()
-    }
-
-    /// The selection of each part.
-    pub fn select(&self, filter: &Filter) -> Result<Vec<Arc<Selection>>> {
-        let condition = filter.condition()?;
-        self.parts.iter().map(|part| part.select(condition)).collect()
     }
 }

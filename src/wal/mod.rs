@@ -13,7 +13,7 @@ pub use writer::LogWriter;
 
 use crate::format::{Cursor, ENVELOPE, Magic};
 
-const MAGIC: Magic = Magic(b"DRUMWLOG");
+const MAGIC: Magic = Magic { bytes: b"DRUMWLOG", version: 1 };
 /// The mark follows an envelope that holds the log's number.
 const MARK_OFFSET: usize = ENVELOPE + 8;
 /// Where the first frame starts.

@@ -1,13 +1,12 @@
 //! Appends batches to a log, and lets concurrent writers share a sync.
 
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::{HEADER_LEN, MAGIC, MARK_OFFSET, Op, encode_mark, frame_hasher};
-use crate::directory::{Directory, FileName, OutputFile};
+use crate::directory::{FileName, LockedDirectory, OutputFile};
 use crate::error::Result;
 use crate::manifest::LogEntry;
-use crate::workers::lock;
+use crate::threads::Mutex;
 
 /// A large batch goes out in pieces of about this size, so it is never held twice.
 const PIECE: usize = 1 << 20;
@@ -23,7 +22,7 @@ pub struct LogWriter {
 
 impl LogWriter {
     /// An empty log whose header is synced.
-    pub fn create(dir: &Directory, number: u64) -> Result<Self> {
+    pub fn create(dir: &LockedDirectory, number: u64) -> Result<Self> {
         let file = dir.create(FileName::Log(number))?;
         file.write_at(0, &[MAGIC.seal(&number.to_le_bytes()), encode_mark(HEADER_LEN)].concat())?;
         file.sync()?;
@@ -32,6 +31,11 @@ impl LogWriter {
 
     pub fn len(&self) -> u64 {
         self.len.load(Ordering::Acquire)
+    }
+
+    /// Fails if the log is no longer in the store's directory.
+    pub fn check_present(&self, dir: &LockedDirectory) -> Result<()> {
+        dir.check_present(&self.file)
     }
 
     /// Appends one frame. One call runs at a time, and none after a failure.
@@ -60,7 +64,7 @@ impl LogWriter {
     /// Returns once the first `len` bytes are durable. Writers queue here, and the one that gets
     /// through syncs for all of them.
     pub fn sync_to(&self, len: u64) -> Result<()> {
-        let mut synced = lock(&self.synced);
+        let mut synced = self.synced.lock();
         if synced.clone()? < len {
             let len = self.len();
             let mark = || self.file.write_at(MARK_OFFSET as u64, &encode_mark(len));

@@ -26,10 +26,15 @@ pub fn command(setup: &str, argument: &str) -> Command {
 
 /// Runs `test` in a process that can have 400 MB of memory.
 pub fn under_memory_cap(test: impl FnOnce()) {
+    alone("ulimit -d 400000", test);
+}
+
+/// Runs `test` in a process of its own, after the shell command `setup`.
+pub fn alone(setup: &str, test: impl FnOnce()) {
     if argument().is_some() {
         return test();
     }
-    let output = command("ulimit -d 400000", "").output().unwrap();
+    let output = command(setup, "").output().unwrap();
     let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
     print!("{out}");
     assert!(output.status.success() && out.contains(" 1 passed"), "{}: {err}", output.status);

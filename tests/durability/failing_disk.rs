@@ -10,7 +10,7 @@ use crate::disk::{Crash, Disk};
 use crate::simulated::{Action, Simulated, Verdict, has_extension};
 use crate::workload::{History, PATH, Script, on, recover};
 
-fn fail_at(fs: &Simulated, first: usize, kind: ErrorKind) -> Arc<AtomicUsize> {
+pub fn fail_at(fs: &Simulated, first: usize, kind: ErrorKind) -> Arc<AtomicUsize> {
     let count = Arc::new(AtomicUsize::new(0));
     let counter = count.clone();
     fs.observe(move |_, action, _| {

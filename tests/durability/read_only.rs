@@ -65,16 +65,17 @@ fn a_reader_starts_again_when_a_merge_removes_the_files_it_is_opening() {
 }
 
 #[test]
-fn a_reader_follows_a_store_that_was_made_anew() {
+fn a_reader_follows_a_store_that_was_made_anew_in_its_directory() {
     let dir = tempfile::tempdir().unwrap();
-    let path = dir.path().join("store");
-    let first = options().open(&path).unwrap();
+    let first = options().open(dir.path()).unwrap();
     first.write(&History::new(100).next_batch()).unwrap();
-    let reader = options().read_only(true).open(&path).unwrap();
+    let reader = options().read_only(true).open(dir.path()).unwrap();
     drop(first);
-    std::fs::remove_dir_all(&path).unwrap();
+    for entry in std::fs::read_dir(dir.path()).unwrap() {
+        std::fs::remove_file(entry.unwrap().path()).unwrap();
+    }
 
-    let (second, mut history) = (options().open(&path).unwrap(), History::new(24));
+    let (second, mut history) = (options().open(dir.path()).unwrap(), History::new(24));
     second.write(&history.next_batch()).unwrap();
     reader.refresh().unwrap();
     history.check(&reader, 1..=1).unwrap();

@@ -1,11 +1,12 @@
 //! A file system on a simulated disk, which asks a test before each operation.
 
+use std::any::Any;
 use std::fmt;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use drumlin::unstable::{Fs, LockGuard, Mapping, WritableFile};
+use drumlin::unstable::{Dir, FileId, FileInfo, Fs, LockGuard, Mapping, WritableFile};
 
 use crate::disk::{Contents, Disk, Node};
 
@@ -35,6 +36,8 @@ type Observer = dyn Fn(&Simulated, Action, &Path) -> Verdict + Send + Sync;
 pub struct Simulated {
     disk: Arc<Mutex<Disk>>,
     observers: Arc<Mutex<Vec<Arc<Observer>>>>,
+    /// Where each open directory is now.
+    open_dirs: Arc<Mutex<Vec<PathBuf>>>,
     cache_size: Option<u64>,
 }
 
@@ -44,7 +47,12 @@ pub fn has_extension(path: &Path, extension: &str) -> bool {
 
 impl Simulated {
     pub fn new(disk: Disk) -> Self {
-        Self { disk: Arc::new(Mutex::new(disk)), observers: Arc::default(), cache_size: None }
+        Self {
+            disk: Arc::new(Mutex::new(disk)),
+            observers: Arc::default(),
+            open_dirs: Arc::default(),
+            cache_size: None,
+        }
     }
 
     /// The same disk, on a machine with this much memory.
@@ -68,6 +76,46 @@ impl Simulated {
         self.observers.lock().unwrap().clear();
     }
 
+    /// Renames a directory, as another program might. Handles on it follow.
+    pub fn move_dir(&self, from: &str, to: &str) {
+        let moved = |path: &Path| Some(Path::new(to).join(path.strip_prefix(from).ok()?));
+        let mut disk = self.disk();
+        for (path, node) in disk.names.clone() {
+            if let Some(new) = moved(&path) {
+                disk.change(vec![(path, None)]);
+                disk.change(vec![(new, Some(node))]);
+            }
+        }
+        for path in self.open_dirs.lock().unwrap().iter_mut() {
+            *path = moved(path).unwrap_or(path.clone());
+        }
+    }
+
+    /// Removes the files in a directory.
+    pub fn empty_dir(&self, dir: &str) {
+        for (path, _) in self.files_in(dir) {
+            self.disk().change(vec![(path, None)]);
+        }
+    }
+
+    /// Removes a directory and its files. Handles on it find nothing, and can create nothing.
+    pub fn remove_dir_all(&self, dir: &str) {
+        self.move_dir(dir, "/removed");
+        self.empty_dir("/removed");
+        self.disk().change(vec![("/removed".into(), None)]);
+    }
+
+    /// The paths and contents of the files in a directory.
+    pub fn files_in(&self, dir: &str) -> Vec<(PathBuf, Vec<u8>)> {
+        let disk = self.disk();
+        let inside = disk.names.iter().filter(|(path, _)| path.parent() == Some(Path::new(dir)));
+        let with_bytes = |(path, node): (&PathBuf, &Node)| match *node {
+            Node::File(file) => Some((path.clone(), disk.files[file].seen.clone())),
+            Node::Directory => None,
+        };
+        inside.filter_map(with_bytes).collect()
+    }
+
     /// Whether the operation takes effect.
     fn ask(&self, action: Action, path: &Path) -> io::Result<bool> {
         let observers = self.observers.lock().unwrap().clone();
@@ -82,14 +130,13 @@ impl Simulated {
         self.disk().names.get(path).copied().ok_or(ErrorKind::NotFound.into())
     }
 
-    fn contents(&self, path: &Path) -> io::Result<Arc<Contents>> {
-        self.ask(Action::Read, path)?;
-        let Node::File(file) = self.node(path)? else { return Err(ErrorKind::IsADirectory.into()) };
-        Ok(self.disk().files[file].clone())
+    fn new_file(&self) -> usize {
+        let files = &mut self.disk().files;
+        files.push(Arc::default());
+        files.len() - 1
     }
 
     fn add(&self, path: &Path, node: Node) -> io::Result<()> {
-        self.ask(Action::Create, path)?;
         let mut disk = self.disk();
         if disk.names.contains_key(path) {
             return Err(ErrorKind::AlreadyExists.into());
@@ -98,6 +145,12 @@ impl Simulated {
             return Err(ErrorKind::NotFound.into());
         }
         disk.change(vec![(path.into(), Some(node))]);
+        Ok(())
+    }
+
+    fn remove(&self, path: &Path) -> io::Result<()> {
+        self.node(path)?;
+        self.disk().change(vec![(path.into(), None)]);
         Ok(())
     }
 }
@@ -109,83 +162,134 @@ impl fmt::Debug for Simulated {
 }
 
 impl Fs for Simulated {
+    fn open_dir(&self, path: &Path) -> io::Result<Arc<dyn Dir>> {
+        self.ask(Action::Read, path)?;
+        if !self.disk().is_directory(path) {
+            return Err(ErrorKind::NotFound.into());
+        }
+        let mut open_dirs = self.open_dirs.lock().unwrap();
+        let known = open_dirs.iter().position(|open| open == path);
+        let number = known.unwrap_or_else(|| {
+            open_dirs.push(path.into());
+            open_dirs.len() - 1
+        });
+        Ok(Arc::new(OpenDir { fs: self.clone(), number }))
+    }
+
     fn create_dir(&self, path: &Path) -> io::Result<()> {
+        self.ask(Action::Create, path)?;
         self.add(path, Node::Directory)
     }
 
-    fn list(&self, dir: &Path) -> io::Result<Vec<String>> {
-        self.ask(Action::Read, dir)?;
-        let disk = self.disk();
-        let inside = disk.names.keys().filter(|path| path.parent() == Some(dir));
-        let names = inside.map(|path| path.file_name().unwrap().to_str().unwrap().to_owned());
-        if disk.is_directory(dir) { Ok(names.collect()) } else { Err(ErrorKind::NotFound.into()) }
+    fn remove_dir(&self, path: &Path) -> io::Result<()> {
+        self.ask(Action::Remove, path)?;
+        if self.disk().names.keys().any(|inside| inside.parent() == Some(path)) {
+            return Err(ErrorKind::DirectoryNotEmpty.into());
+        }
+        self.remove(path)
     }
 
-    fn create(&self, path: &Path) -> io::Result<Box<dyn WritableFile>> {
-        let file = {
-            let files = &mut self.disk().files;
-            files.push(Arc::default());
-            files.len() - 1
-        };
-        self.add(path, Node::File(file))?;
-        Ok(Box::new(OpenFile { fs: self.clone(), path: path.into(), file }))
-    }
-
-    fn read(&self, path: &Path, offset: u64, limit: u64) -> io::Result<Vec<u8>> {
-        Ok(self
-            .contents(path)?
-            .seen
-            .iter()
-            .skip(offset as usize)
-            .take(limit as usize)
-            .copied()
-            .collect())
-    }
-
-    fn map(&self, path: &Path) -> io::Result<Mapping> {
-        Mapping::copy_of(&self.contents(path)?.seen)
+    fn map(&self, _path: &Path) -> io::Result<Mapping> {
+        Err(ErrorKind::Unsupported.into())
     }
 
     fn cache_size(&self) -> Option<u64> {
         self.cache_size
     }
+}
 
-    fn size(&self, path: &Path) -> io::Result<u64> {
-        Ok(self.contents(path)?.seen.len() as u64)
+#[derive(Debug)]
+struct OpenDir {
+    fs: Simulated,
+    number: usize,
+}
+
+impl OpenDir {
+    fn root(&self) -> PathBuf {
+        self.fs.open_dirs.lock().unwrap()[self.number].clone()
     }
 
-    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        self.ask(Action::Rename, to)?;
-        let node = self.node(from)?;
-        self.disk().change(vec![(from.into(), None), (to.into(), Some(node))]);
+    /// Asks the test, and returns the file's path afterwards: the test may move the directory.
+    fn ask(&self, action: Action, name: &str) -> io::Result<PathBuf> {
+        self.fs.ask(action, &self.root().join(name))?;
+        Ok(self.root().join(name))
+    }
+
+    fn contents(&self, name: &str) -> io::Result<(usize, Arc<Contents>)> {
+        match self.fs.node(&self.ask(Action::Read, name)?)? {
+            Node::File(file) => Ok((file, self.fs.disk().files[file].clone())),
+            Node::Directory => Err(ErrorKind::IsADirectory.into()),
+        }
+    }
+}
+
+impl Dir for OpenDir {
+    fn list(&self) -> io::Result<Vec<String>> {
+        self.ask(Action::Read, ".")?;
+        let (root, disk) = (self.root(), self.fs.disk());
+        let inside = disk.names.keys().filter(|path| path.parent() == Some(&root));
+        Ok(inside.map(|path| path.file_name().unwrap().to_str().unwrap().to_owned()).collect())
+    }
+
+    fn stat(&self, name: &str) -> io::Result<FileInfo> {
+        if name == "." {
+            return Ok(FileInfo { id: FileId(self.number as u64), size: 0 });
+        }
+        let (file, contents) = self.contents(name)?;
+        Ok(FileInfo { id: FileId(file as u64), size: contents.seen.len() as u64 })
+    }
+
+    fn read(&self, name: &str, offset: u64, limit: u64) -> io::Result<Vec<u8>> {
+        let (_, contents) = self.contents(name)?;
+        Ok(contents.seen.iter().skip(offset as usize).take(limit as usize).copied().collect())
+    }
+
+    fn map(&self, name: &str) -> io::Result<Mapping> {
+        Mapping::copy_of(&self.contents(name)?.1.seen)
+    }
+
+    fn create(&self, name: &str) -> io::Result<(Box<dyn WritableFile>, FileId)> {
+        let (path, file) = (self.ask(Action::Create, name)?, self.fs.new_file());
+        self.fs.add(&path, Node::File(file))?;
+        Ok((Box::new(OpenFile { fs: self.fs.clone(), path, file }), FileId(file as u64)))
+    }
+
+    fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+        let (to, from) = (self.ask(Action::Rename, to)?, self.root().join(from));
+        let node = self.fs.node(&from)?;
+        self.fs.disk().change(vec![(from, None), (to, Some(node))]);
         Ok(())
     }
 
-    fn hard_link(&self, from: &Path, to: &Path) -> io::Result<()> {
-        self.add(to, self.node(from)?)
+    fn hard_link(&self, source: &dyn Dir, from: &str, to: &str) -> io::Result<()> {
+        let source: &Self = (source as &dyn Any).downcast_ref().unwrap();
+        let to = self.ask(Action::Create, to)?;
+        self.fs.add(&to, self.fs.node(&source.root().join(from))?)
     }
 
-    fn remove(&self, path: &Path) -> io::Result<()> {
-        self.ask(Action::Remove, path)?;
-        self.node(path)?;
-        self.disk().change(vec![(path.into(), None)]);
-        Ok(())
+    fn remove(&self, name: &str) -> io::Result<()> {
+        self.fs.remove(&self.ask(Action::Remove, name)?)
     }
 
-    fn remove_dir(&self, path: &Path) -> io::Result<()> {
-        self.remove(path)
-    }
-
-    fn sync_dir(&self, dir: &Path) -> io::Result<()> {
-        if self.ask(Action::SyncDirectory, dir)? {
-            self.disk().sync_directory(dir);
+    fn sync(&self) -> io::Result<()> {
+        if self.fs.ask(Action::SyncDirectory, &self.root())? {
+            let root = self.root();
+            self.fs.disk().sync_directory(&root);
         }
         Ok(())
     }
 
-    fn lock(&self, path: &Path) -> io::Result<LockGuard> {
-        self.ask(Action::Lock, path)?;
-        Ok(Box::new(()))
+    /// Excludes nobody.
+    fn lock(&self, name: &str) -> io::Result<(LockGuard, FileId)> {
+        let path = self.ask(Action::Lock, name)?;
+        let file = match self.fs.node(&path) {
+            Ok(Node::File(file)) => file,
+            _ => {
+                let file = self.fs.new_file();
+                self.fs.add(&path, Node::File(file)).map(|()| file)?
+            }
+        };
+        Ok((Box::new(()), FileId(file as u64)))
     }
 }
 

@@ -126,10 +126,11 @@ fn a_newer_format_is_refused_in_every_file() {
     let dir = copy_of_fixture("text");
     for file in files(dir.path()) {
         let good = fs::read(&file).unwrap();
-        fs::write(&file, [&good[..8], &2u32.to_le_bytes(), &good[12..]].concat()).unwrap();
+        let next: u32 = if file.ends_with("MANIFEST") { 3 } else { 2 };
+        fs::write(&file, [&good[..8], &next.to_le_bytes(), &good[12..]].concat()).unwrap();
         let error = Store::open(dir.path()).unwrap_err();
         assert!(
-            matches!(&error, Error::NewerFormat { path, version: 2, .. } if *path == file),
+            matches!(&error, Error::NewerFormat { path, version, .. } if *path == file && *version == next),
             "{error}"
         );
         fs::write(&file, good).unwrap();

@@ -1,14 +1,16 @@
 //! Who waits for whom, shown by holding an operation back rather than by timing.
 
+use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
 
 use drumlin::{Error, Record};
+use rayon::prelude::*;
 
-use crate::disk::Disk;
+use crate::disk::{Crash, Disk};
 use crate::simulated::{Action, Simulated, Verdict, has_extension};
-use crate::workload::{History, PATH, on};
+use crate::workload::{History, PATH, on, options, recover};
 
 #[test]
 fn concurrent_writers_share_a_sync_and_readers_wait_for_none() {
@@ -94,4 +96,81 @@ fn closing_abandons_a_merge() {
     fs.stop_observing();
     assert_eq!(fs.disk().names.keys().filter(|path| has_extension(path, "segment")).count(), 2);
     history.check(&on(&fs).open(PATH).unwrap(), 2..=2).unwrap();
+}
+
+/// Holds back the first operation that `is_held` accepts, while `meanwhile` runs on this thread.
+fn while_held(
+    fs: &Simulated,
+    is_held: fn(Action, &Path) -> bool,
+    start: impl FnOnce() + Send,
+    meanwhile: impl FnOnce(),
+) {
+    let ((reached, has_reached), (release, released)) = (mpsc::channel(), mpsc::channel::<()>());
+    let released = Mutex::new(Some(released));
+    fs.observe(move |_, action, path| {
+        let released = is_held(action, path).then(|| released.lock().unwrap().take()).flatten();
+        if let Some(released) = released {
+            reached.send(()).unwrap();
+            let _ = released.recv();
+        }
+        Verdict::Proceed
+    });
+    thread::scope(|scope| {
+        scope.spawn(start);
+        has_reached.recv().unwrap();
+        meanwhile();
+        drop(release);
+    });
+}
+
+#[test]
+fn writes_go_on_while_a_manifest_is_synced() {
+    let (fs, mut history) = (Simulated::new(Disk::default()), History::new(24));
+    let store = on(&fs).open(PATH).unwrap();
+    for _ in 0..2 {
+        store.write(&history.next_batch()).and_then(|_| store.flush()).unwrap();
+    }
+    store.write(&history.next_batch()).unwrap();
+    while_held(
+        &fs,
+        |action, path| action == Action::Sync && has_extension(path, "next"),
+        || store.wait_for_compaction().unwrap(),
+        || {
+            store.write(&history.next_batch()).unwrap();
+            history.check(&store, 4..=4).unwrap();
+            recover(&Simulated::new(fs.disk().after(Crash::DropAll)), 4..=4).unwrap();
+        },
+    );
+    recover(&Simulated::new(fs.disk().after(Crash::DropAll)), 4..=4).unwrap();
+}
+
+#[test]
+fn a_background_flush_does_not_wait_for_the_merge_of_another_store() {
+    let (merging, flushing) = (Simulated::new(Disk::default()), Simulated::new(Disk::default()));
+    let large = on(&merging).auto_compact(true).threads(2).open(PATH).unwrap();
+    large.upsert((0..3).map(|id| Record::new(id, [0.0; 4]))).and_then(|()| large.flush()).unwrap();
+    while_held(
+        &merging,
+        |action, path| action == Action::Create && has_extension(path, "segment"),
+        // A segment that is mostly dead is rewritten in the background.
+        || assert_eq!(large.delete(0..2).unwrap(), 2),
+        || {
+            let small = on(&flushing).threads(2).open(PATH).unwrap();
+            small.upsert((0..64).map(|id| Record::new(id, [id as f32; 4]))).unwrap();
+            while small.stats().unwrap().flushes == 0 {
+                thread::yield_now();
+            }
+        },
+    );
+}
+
+#[test]
+fn the_threads_of_an_applications_rayon_pool_can_write_at_once() {
+    let dir = tempfile::tempdir().unwrap();
+    let store = options().threads(2).open(dir.path()).unwrap();
+    (0..64u64).into_par_iter().for_each(|batch| {
+        let ids = batch * 200..(batch + 1) * 200;
+        store.upsert(ids.map(|id| Record::new(id, [id as f32, 1.0, 2.0, 3.0]))).unwrap();
+    });
+    assert_eq!(store.len().unwrap(), 64 * 200);
 }

@@ -114,6 +114,17 @@ impl Script {
 
     /// Runs until the first error, and shows the store to `on_error`.
     pub fn run(&self, fs: &Simulated, on_error: impl Fn(&Store)) -> Result<()> {
+        for steps in ["wwfwwFwfwC", "wwfwcw"] {
+            let store = on(fs).durability(self.durability).open(PATH)?;
+            self.run_steps(fs, &store, steps).inspect_err(|_| on_error(&store))?;
+            store.close()?;
+            self.promise(self.progress().acknowledged);
+        }
+        Ok(())
+    }
+
+    /// A step writes, flushes or compacts. In upper case, a batch is written in the middle of it.
+    pub fn run_steps(&self, fs: &Simulated, store: &Store, steps: &str) -> Result<()> {
         let meanwhile = Arc::new(Mutex::new(None::<Store>));
         let (script, pending) = (self.clone(), meanwhile.clone());
         fs.observe(move |_, action, path| {
@@ -124,26 +135,21 @@ impl Script {
             }
             Verdict::Proceed
         });
-        for steps in ["wwfwwFwfwC", "wwfwcw"] {
-            let store = on(fs).durability(self.durability).open(PATH)?;
-            for step in steps.chars() {
-                *meanwhile.lock().unwrap() = step.is_uppercase().then(|| store.clone());
-                let before = self.progress().acknowledged;
-                let done = match step {
-                    'w' => self.write(&store),
-                    'f' | 'F' => store.flush().map(|()| self.promise(before)),
-                    _ => store.compact().map(|()| self.promise(before)),
-                };
-                meanwhile.lock().unwrap().take();
-                done.inspect_err(|_| on_error(&store))?;
-            }
-            store.close()?;
-            self.promise(self.progress().acknowledged);
+        for step in steps.chars() {
+            *meanwhile.lock().unwrap() = step.is_uppercase().then(|| store.clone());
+            let before = self.progress().acknowledged;
+            let done = match step {
+                'w' => self.write(store),
+                'f' | 'F' => store.flush().map(|()| self.promise(before)),
+                _ => store.compact().map(|()| self.promise(before)),
+            };
+            meanwhile.lock().unwrap().take();
+            done?;
         }
         Ok(())
     }
 
-    fn write(&self, store: &Store) -> Result<()> {
+    pub fn write(&self, store: &Store) -> Result<()> {
         let mut history = History::new(Self::IDS);
         history.skip_to(self.progress().acknowledged);
         let batch = history.next_batch();

@@ -2,9 +2,13 @@
 
 import multiprocessing
 import os
+import shutil
 import signal
-from concurrent.futures import ProcessPoolExecutor
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -75,3 +79,75 @@ def test_dask_retries_the_task_of_a_killed_worker(tmp_path):
         built = drumlin.build(dest, killing, metric="l2", executor=client.get_executor())
     assert marker.exists() and built["replaced"] == 0
     assert_complete(dest)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def part_that_outlives_the_build(signals, batches_before):
+    try:
+        yield from part(0, 250 * batches_before)
+        (signals / "running").touch()
+        wait_until((signals / "failed").exists)
+        yield from part(1000, 2000)
+    finally:
+        (signals / "ended").touch()
+
+
+def part_that_fails(signals):
+    wait_until((signals / "running").exists)
+    fail()
+
+
+@pytest.mark.parametrize("batches_before", [0, 1])
+def test_a_dask_part_that_outlives_a_failed_build_leaves_nothing(tmp_path, batches_before):
+    dest = tmp_path / "builds/store"
+    both = [
+        partial(part_that_outlives_the_build, tmp_path, batches_before),
+        partial(part_that_fails, tmp_path),
+    ]
+    cluster = LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, Client(cluster) as client:
+        with pytest.raises(RuntimeError, match="unreadable"):
+            drumlin.build(dest, both, executor=client.get_executor())
+        assert os.listdir(dest.parent) == []
+        (tmp_path / "failed").touch()
+        wait_until((tmp_path / "ended").exists)
+        assert os.listdir(dest.parent) == []
+
+
+def become(user, umask):
+    os.umask(umask)
+    os.setgid(user)
+    os.setuid(user)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can run as other users")
+@pytest.mark.parametrize("mode", [0o777, 0o1777])
+def test_the_caller_reads_and_removes_parts_that_another_user_built(mode):
+    fork = multiprocessing.get_context("fork")
+
+    def build_as_one_user_with_workers_as_another(dest):
+        with ProcessPoolExecutor(1, fork, become, (60001, 0o077)) as pool:
+            pool.submit(int).result()
+            become(60002, 0o022)
+            drumlin.build(dest, parts(), metric="l2", executor=pool)
+
+    with tempfile.TemporaryDirectory() as folder:
+        # The other users may not be able to read the modules that a build loads on first use.
+        with ThreadPoolExecutor(1) as threads:
+            drumlin.build(Path(folder, "store"), parts(), metric="l2", executor=threads)
+        shutil.rmtree(Path(folder, "store"))
+        os.chmod(folder, mode)
+        dest = Path(folder, "store")
+        caller = fork.Process(target=build_as_one_user_with_workers_as_another, args=[dest])
+        caller.start()
+        caller.join()
+        assert caller.exitcode == 0
+        assert_complete(dest)

@@ -107,3 +107,54 @@ def test_a_forked_child_has_only_its_own_stores(run):
             store.upsert(range(100, 200), vectors[100:200])
     """)
     assert len(store) == 200
+
+
+def test_children_forked_while_threads_wait_for_locks_can_use_threads_of_their_own(run):
+    run("""
+        def write_from_threads(store, rounds):
+            def write():
+                for _ in rounds():
+                    store.upsert(range(200), vectors[:200])
+            threads = [threading.Thread(target=write) for _ in range(4)]
+            for thread in threads:
+                thread.start()
+            return threads
+
+        done = threading.Event()
+        busy = write_from_threads(store, lambda: iter(done.is_set, True))
+        try:
+            for child in range(20):
+                if os.fork() == 0:
+                    signal.alarm(60)
+                    with drumlin.open(f"child-{child}", 32, memtable_rows=1000) as own:
+                        for thread in write_from_threads(own, lambda: range(5)):
+                            thread.join()
+                        own.compact()
+                        os._exit(len(own) != 200)
+                assert os.wait()[1] == 0
+        finally:
+            done.set()
+    """)
+
+
+def test_a_store_resumes_once_the_disk_has_room_again(run):
+    store = run("""
+        import resource
+
+        store.upsert(range(100), vectors[:100])
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+        for call in lambda: store.upsert(range(100, 900), vectors[100:900]), store.resume:
+            try:
+                call()
+                sys.exit("it was written")
+            except drumlin.Error:
+                assert len(store) == 100 and store.stats()["failure"]
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        store.resume()
+        store.upsert(range(1000, 1100), vectors[1000:1100])
+        os._exit(store.stats()["failure"] is not None)
+    """)
+    store.verify()
+    assert len(store) == 200

@@ -93,3 +93,22 @@ fn no_merge_passes_the_cap() {
     );
     assert_eq!(stats.rows, 2000);
 }
+
+#[test]
+fn stats_name_the_next_compaction_and_the_last_with_their_reasons() {
+    let (_dir, store) = create(&options(4, Metric::L2).auto_compact(false));
+    for part in records(0, &vectors(200, 4, 1)).chunks(100) {
+        store.upsert(part.to_vec()).and_then(|()| store.flush()).unwrap();
+    }
+    let stats = store.stats().unwrap();
+    let next = stats.next_compaction.unwrap();
+    assert_eq!((next.name, &next.segments), ("idle", &stats.next_merge));
+    assert!(next.reason.contains("2 segments") && stats.last_compaction.is_none());
+
+    store.compact().unwrap();
+    store.delete(0..150).unwrap();
+    let stats = store.stats().unwrap();
+    assert_eq!(stats.last_compaction.unwrap().name, "manual");
+    let next = stats.next_compaction.unwrap();
+    assert!(next.name == "stale_rows" && next.reason.contains("150 dead"), "{next:?}");
+}

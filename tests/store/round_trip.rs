@@ -1,8 +1,9 @@
 //! What goes in comes out.
 
+use drumlin::unstable::distances_on_this_thread;
 use drumlin::{Error, Metric, Record, Store, json};
 
-use crate::support::{METRICS, at_every_stage, copy_of, create, options, records, vectors};
+use crate::support::{METRICS, at_every_stage, copy_of, create, options, recall, records, vectors};
 
 #[test]
 fn vectors_keep_their_bits_and_metadata_its_types() {
@@ -60,4 +61,34 @@ fn a_snapshot_outlives_later_writes_and_the_store() {
     assert_eq!(snapshot.search(&[3.0, 3.0]).run().unwrap().len(), 1);
     assert!(matches!(clone.get(1), Err(Error::Closed)));
     assert!(matches!(clone.delete([1]), Err(Error::Closed)));
+}
+
+#[test]
+fn a_memtable_that_outgrows_its_room_keeps_its_rows_its_graph_and_its_snapshots() {
+    let (dir, store) = create(&options(8, Metric::L2));
+    let reader = options(8, Metric::L2).read_only(true).open(dir.path()).unwrap();
+    let rows = vectors(6000, 8, 1);
+    // The metadata outgrows its room at other moments than the rows do.
+    let record = |at: usize| {
+        let text = "x".repeat(if at % 700 == 699 { 300_000 } else { 5 });
+        Record::new(format!("row {at}"), &rows[at]).metadata(json!({"at": at, "text": text}))
+    };
+    let mut snapshots = Vec::new();
+    for start in (0..rows.len()).step_by(50) {
+        store.upsert((start..start + 50).map(record)).unwrap();
+        reader.refresh().unwrap();
+        snapshots.push((start + 50, store.snapshot().unwrap(), reader.snapshot().unwrap()));
+    }
+    for (len, written, read) in snapshots {
+        for snapshot in [written, read] {
+            assert_eq!(snapshot.len(), len);
+            for at in [0, len / 2, len - 1] {
+                assert_eq!(snapshot.get(record(at).id).unwrap(), Some(record(at)));
+            }
+        }
+    }
+    let (queries, before) = (vectors(100, 8, 2), distances_on_this_thread());
+    store.search_batch(&queries).threads(1).run().unwrap();
+    assert!(distances_on_this_thread() - before < 100 * 600, "the rows were scanned");
+    assert!(recall(&store, &queries) >= 0.95);
 }

@@ -56,8 +56,7 @@ impl Import {
         });
         if let Some(store) = store.filter(|_| is_new && imported == 0) {
             // An empty store would hold the next attempt to this one's dimension and metric.
-            store.close()?;
-            std::fs::remove_dir_all(&self.store)?;
+            store.discard_if_empty()?;
         }
         let after = finished.map_err(|error| stopped(&error, imported))?;
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use drumlin::SegmentStats;
+use drumlin::{Compaction, SegmentStats};
 use indicatif::{HumanBytes, HumanCount};
 
 use super::open_to_read;
@@ -24,12 +24,7 @@ impl Info {
             return output.json_line(&stats);
         }
         let count = |count: usize| HumanCount(count as u64).to_string();
-        let numbers: Vec<_> = stats.next_merge.iter().map(u64::to_string).collect();
-        let next = match &numbers[..] {
-            [] => "nothing to do".to_owned(),
-            [one] => format!("would rewrite segment {one}"),
-            many => format!("would merge segments {}", many.join(", ")),
-        };
+        let next = stats.next_compaction.as_ref().map_or("nothing to do".into(), describe_plan);
         let facts = [
             ("rows", count(stats.rows)),
             ("unflushed rows", count(stats.unflushed_rows)),
@@ -53,5 +48,13 @@ impl Info {
         output.line("")?;
         let header = ["segment", "rows", "dead", "size"].map(String::from);
         output.table([header].into_iter().chain(stats.segment_stats.iter().map(describe)))
+    }
+}
+
+fn describe_plan(Compaction { segments, reason, .. }: &Compaction) -> String {
+    let numbers: Vec<_> = segments.iter().map(u64::to_string).collect();
+    match &numbers[..] {
+        [one] => format!("would rewrite segment {one}: {reason}"),
+        many => format!("would merge segments {}: {reason}", many.join(", ")),
     }
 }

@@ -1,25 +1,19 @@
 //! Merges stores and other libraries' index files into a store.
 
+mod commit;
 mod source;
 
-use std::collections::HashMap;
 use std::path::Path;
-use std::sync::Arc;
 
 use serde::Serialize;
 
+use self::commit::ingest;
 use self::source::{Source, settle_schema};
-use super::Options;
-use super::open::holds_store;
-use super::shared::Shared;
-use crate::compaction::{self, Summary};
-use crate::directory::{Directory, FileName};
-use crate::error::{Error, Result};
-use crate::id::IdKind;
+use super::options::Options;
+use crate::directory::Directory;
+use crate::error::Result;
 use crate::interop::refusal;
 use crate::manifest::Manifest;
-use crate::segment::{Input, Lifetime, Overlay};
-use crate::view::{Part, View};
 
 /// Merges stores, hnswlib index files and FAISS `IndexHNSWFlat` files into the store `dest`,
 /// reusing their graphs. [`Merge`] takes options.
@@ -72,30 +66,35 @@ impl Merge {
         dest: impl AsRef<Path>,
         sources: impl IntoIterator<Item = impl AsRef<Path>>,
     ) -> Result<Merged> {
-        let dir = self.options.directory(dest.as_ref())?;
+        let (dest, fs) = (dest.as_ref(), &self.options.fs);
+        self.options.check()?;
         let open = |path: &Path| Source::open(&self.options, path);
         let mut sources =
             sources.into_iter().map(|path| open(path.as_ref())).collect::<Result<Vec<_>>>()?;
-        let existing = holds_store(&dir)?.then(|| Manifest::read(&dir)).transpose()?;
-        let schema = settle_schema(
-            &self.options,
-            existing.as_ref().map(|manifest| manifest.schema),
-            &sources,
-        )?;
-        let had_directory = dir.fs.list(&dir.root).is_ok();
-
-        let store = self.options.clone().with_schema(schema).auto_compact(false).open(&dir.root)?;
-        let mut ingest = || {
-            self.number_rows(&mut sources, store.snapshot()?.highest_id()?)?;
-            store.shared()?.ingest(&sources)
+        let found = Directory::open_if_present(fs, dest)?;
+        let existing = match &found {
+            Some(dir) if dir.holds_store()? => Some(Manifest::read(dir)?.schema),
+            _ => None,
         };
-        let replaced = match ingest() {
+        let schema = settle_schema(&self.options, existing, &sources)?;
+        schema.check()?;
+
+        let had_directory = found.is_some();
+        let dir = found.map_or_else(|| Directory::open_or_create(fs, dest), Ok)?;
+        let store = self.options.clone().with_schema(schema).auto_compact(false).open_in(dir)?;
+        let mut add_sources = || {
+            self.number_rows(&mut sources, store.snapshot()?.highest_id()?)?;
+            ingest(&store, &sources)
+        };
+        let replaced = match add_sources() {
             Ok(replaced) => replaced,
             Err(error) => {
-                let _ = store.close();
-                if existing.is_none() {
-                    remove_if_empty(&dir, had_directory);
-                }
+                // What this merge created is taken away again.
+                let _ = match (existing, had_directory) {
+                    (Some(_), _) => store.close(),
+                    (None, true) => store.remove_files_if_empty().map(drop),
+                    (None, false) => store.discard_if_empty(),
+                };
                 return Err(error);
             }
         };
@@ -130,90 +129,4 @@ impl Merge {
         }
         Ok(())
     }
-}
-
-/// Takes away the store that a failed merge created.
-fn remove_if_empty(dir: &Directory, had_directory: bool) {
-    let Ok(_lock) = dir.lock() else { return };
-    if Manifest::read(dir).is_ok_and(|manifest| manifest.files().count() == 0) {
-        // The manifest goes last: data files without one would look like a damaged store.
-        let mut files = dir.files().unwrap_or_default();
-        files.sort_by_key(|&file| file == FileName::Manifest);
-        if files.into_iter().try_for_each(|file| dir.remove(file)).is_ok() && !had_directory {
-            let _ = dir.fs.remove_dir(&dir.root);
-        }
-    }
-}
-
-impl Shared {
-    /// Adds the sources in one commit, to a store that nothing else is writing. Returns how many
-    /// rows were replaced.
-    fn ingest(&self, sources: &[Source]) -> Result<usize> {
-        let mut view = View::clone(&self.writer()?.head);
-        let mut id_kind = view.id_kind;
-        for source in sources {
-            id_kind = source.check_rows(&view.schema, id_kind)?;
-        }
-        let Some(id_kind) = id_kind else { return Ok(0) };
-        let inputs: Vec<_> = sources.iter().flat_map(Source::inputs).collect();
-        let (overlay, replaced) = keep_latest(&inputs, &mut view)?;
-        let inputs =
-            inputs.iter().zip(&overlay).map(|(&input, overlay)| Input { overlay, ..input });
-        let segments = self.write_segments(
-            id_kind,
-            &inputs.filter(|input| input.live() > 0).collect::<Vec<_>>(),
-        )?;
-
-        view.parts.extend(segments);
-        (view.id_kind, view.version) = (Some(id_kind), view.version + 1);
-        let mut writer = self.writer()?;
-        writer.unfinished.clear();
-        self.commit(&mut writer, Arc::new(view))?;
-        drop(writer);
-        self.sweep();
-        Ok(replaced)
-    }
-
-    /// Merges the inputs into as few segments as the cap allows.
-    fn write_segments(&self, id_kind: IdKind, inputs: &[Input]) -> Result<Vec<Part>> {
-        let centroids: Vec<_> =
-            inputs.iter().map(|input| input.centroid(&self.config.schema)).collect();
-        let summaries = inputs.iter().zip(&centroids).map(|(input, centroid)| Summary {
-            live: input.live(),
-            stale: 0,
-            centroid,
-        });
-        let groups =
-            compaction::partition(&summaries.collect::<Vec<_>>(), self.config.max_segment_rows);
-        let write = |group: Vec<usize>| {
-            let inputs: Vec<_> = group.into_iter().map(|at| inputs[at]).collect();
-            self.write_segment(id_kind, &inputs, Lifetime::Long, &self.workers())
-        };
-        groups.into_iter().map(write).collect()
-    }
-}
-
-/// Kills every row, in `view` or an input, whose id comes again later. Returns the inputs' new
-/// edits, and the number killed.
-fn keep_latest(inputs: &[Input], view: &mut View) -> Result<(Vec<Overlay>, usize)> {
-    let mut overlay: Vec<_> = inputs.iter().map(|input| input.overlay.clone()).collect();
-    let mut latest = HashMap::new();
-    let mut replaced = 0;
-    for (at, input) in (0u32..).zip(inputs) {
-        latest
-            .try_reserve(input.live())
-            .map_err(|error| Error::exhausted("memory for ids", error.into()))?;
-        for row in input.live_rows() {
-            let key = input.source.key(row)?;
-            if let Some((earlier, row)) = latest.insert(key, (at, row)) {
-                overlay[earlier as usize].add_tombstone(row);
-            } else if let Some(old) = view.locate(key)? {
-                view.parts[old.part].overlay_mut().add_tombstone(old.row);
-            } else {
-                continue;
-            }
-            replaced += 1;
-        }
-    }
-    Ok((overlay, replaced))
 }

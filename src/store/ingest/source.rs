@@ -3,17 +3,18 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use crate::directory::{Directory, FileName};
 use crate::distance::Metric;
 use crate::distance::kernels::kernel;
+use crate::engine::with_current_manifest;
 use crate::error::{Error, IoContext, Result};
 use crate::id::IdKind;
 use crate::interop::{ForeignIndex, refusal};
 use crate::schema::Schema;
 use crate::segment::{Input, Overlay};
-use crate::store::Options;
-use crate::store::open::read_without_lock;
-use crate::view::{Part, View};
-use crate::workers::Workers;
+use crate::store::options::Options;
+use crate::threads::Workers;
+use crate::view::{Loaded, Part, View};
 
 pub struct Source {
     pub path: PathBuf,
@@ -27,19 +28,13 @@ enum Contents {
 
 impl Source {
     pub fn open(options: &Options, path: &Path) -> Result<Self> {
-        let dir = options.directory(path)?;
-        let contents = match dir.fs.list(&dir.root) {
-            Err(error) if error.kind() == ErrorKind::NotADirectory => {
-                let index = ForeignIndex::open(path, dir.fs.map(&dir.root).context("read", path)?)?;
+        let contents = match Directory::open(&options.fs, path) {
+            Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::NotADirectory => {
+                let index = ForeignIndex::open(path, options.fs.map(path).context("read", path)?)?;
                 let deletions = index.deletions();
                 Contents::Index(Box::new(index), deletions)
             }
-            listed => {
-                listed.context("read", path)?;
-                let (config, loaded) = read_without_lock(&options.for_source(), dir)?;
-                loaded.view.link(&Workers::new(config.threads))?;
-                Contents::Store(loaded.view)
-            }
+            dir => Contents::Store(read_store(&options.for_source(), &dir?)?),
         };
         Ok(Self { path: path.to_owned(), contents })
     }
@@ -117,6 +112,16 @@ impl Source {
         }
         Ok(id_kind)
     }
+}
+
+/// Reads a store, which may have a writer, and links the rows in its logs.
+fn read_store(options: &Options, dir: &Directory) -> Result<View> {
+    let config = options.config_of(dir)?;
+    let read = |manifest| Loaded::read(dir, manifest, config.memtable_rows);
+    let view = with_current_manifest(dir, read)?.view;
+    view.features.check_writable(&dir.path(FileName::Manifest))?;
+    view.link(&Workers::in_background(config.threads))?;
+    Ok(view)
 }
 
 /// The destination's schema: the `existing` one, or what the options and the sources say.

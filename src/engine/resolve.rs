@@ -6,7 +6,7 @@ use std::collections::hash_map::Entry;
 
 use serde_json::Value;
 
-use super::batch::{Batch, Change};
+use crate::batch::{Batch, Change};
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::graph::MAX_ROWS;
@@ -65,13 +65,13 @@ impl<'a> Checked<'a> {
         Ok(Self { batch, metadata: metadata.collect::<Result<_>>()? })
     }
 
-    pub fn resolve(self, view: &View) -> Result<Resolved<'a>> {
+    pub fn resolve(&self, view: &View) -> Result<Resolved<'_>> {
         let mut id_kind = view.id_kind;
         let mut places = HashMap::with_capacity(self.batch.len());
         let mut outcomes: Vec<Outcome> = Vec::with_capacity(self.batch.len());
         let mut deleted = 0;
         for (row, ((id, change), metadata)) in
-            self.batch.changes.iter().zip(self.metadata).enumerate()
+            self.batch.changes.iter().zip(&self.metadata).enumerate()
         {
             let key = id.key();
             key.check(id_kind).map_err(|error| error.at_row(row))?;
@@ -85,7 +85,7 @@ impl<'a> Checked<'a> {
             };
             let outcome = &mut outcomes[place];
             deleted += usize::from(matches!(change, Change::Delete) && outcome.exists());
-            outcome.follow(change, metadata, view).map_err(|error| error.at_row(row))?;
+            outcome.apply(change, metadata, view).map_err(|error| error.at_row(row))?;
         }
         let (ops, before) =
             outcomes.into_iter().filter_map(|outcome| Some((outcome.op?, outcome.before))).unzip();
@@ -105,7 +105,7 @@ impl<'a> Outcome<'a> {
         self.op.as_ref().map_or(self.before.is_some(), |op| !matches!(op, Op::Delete { .. }))
     }
 
-    fn follow(&mut self, change: &'a Change, metadata: Vec<u8>, view: &View) -> Result<()> {
+    fn apply(&mut self, change: &'a Change, metadata: &'a [u8], view: &View) -> Result<()> {
         let key = self.key;
         self.op = match change {
             Change::Put { must_be_new: true, .. } if self.exists() => {

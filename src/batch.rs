@@ -20,11 +20,11 @@ use crate::record::Record;
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct Batch<'a> {
-    pub(super) changes: Vec<(Id, Change<'a>)>,
+    pub(crate) changes: Vec<(Id, Change<'a>)>,
 }
 
 #[derive(Clone, Debug)]
-pub(super) enum Change<'a> {
+pub(crate) enum Change<'a> {
     Put { vector: Cow<'a, [f32]>, metadata: Option<Value>, must_be_new: bool },
     Delete,
     Patch(Value),

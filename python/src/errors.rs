@@ -1,0 +1,27 @@
+//! Python's exceptions, and the store's errors as those.
+
+use pyo3::create_exception;
+use pyo3::exceptions::{PyException, PyTypeError, PyValueError};
+use pyo3::prelude::*;
+
+create_exception!(drumlin, Error, PyException, "Any failure that is not a bad argument.");
+create_exception!(drumlin, DamagedError, Error, "A file does not hold what was written to it.");
+create_exception!(drumlin, LockedError, Error, "The store already has a writer.");
+create_exception!(drumlin, NotFoundError, Error, "There is no store, and no `dim` to create one.");
+
+pub fn to_python_error(error: drumlin::Error) -> PyErr {
+    use drumlin::Error::{Damaged, InvalidInput, Locked, NotFound, SeveralDamaged};
+    let raise = match error {
+        InvalidInput { .. } => PyValueError::new_err,
+        Damaged { .. } | SeveralDamaged { .. } => DamagedError::new_err,
+        Locked { .. } => LockedError::new_err,
+        NotFound { .. } => NotFoundError::new_err,
+        _ => Error::new_err::<String>,
+    };
+    raise(error.to_string())
+}
+
+pub fn wrong_type(expected: &str, found: &Bound<PyAny>) -> PyErr {
+    let name = found.get_type().name().map(|name| name.to_string()).unwrap_or_default();
+    PyTypeError::new_err(format!("{expected}, not {name}"))
+}

@@ -1,0 +1,41 @@
+//! Why the policy chose a compaction.
+
+use std::fmt;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reason {
+    /// Enough segments of like size have piled up while writes arrive.
+    SizeTiered { count: usize },
+    /// The store is idle, and has more segments than it need have.
+    Idle { count: usize },
+    /// The application asked for a full compaction.
+    Manual,
+    /// Much of one segment is dead rows and outdated metadata.
+    StaleRows { live: usize, stale: usize },
+}
+
+impl Reason {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::SizeTiered { .. } => "size_tiered",
+            Self::Idle { .. } => "idle",
+            Self::Manual => "manual",
+            Self::StaleRows { .. } => "stale_rows",
+        }
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::SizeTiered { count } => {
+                write!(f, "{count} segments have piled up, and none outweighs the others together")
+            }
+            Self::Idle { count } => write!(f, "an idle store need not search {count} segments"),
+            Self::Manual => write!(f, "a full compaction was asked for"),
+            Self::StaleRows { live, stale } => {
+                write!(f, "the segment has {stale} dead or outdated rows beside {live} live ones")
+            }
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! A directory whose lock this handle holds. Only such a directory can be changed.
+
+use std::io::ErrorKind;
+use std::ops::Deref;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::file_name::FileName;
+use super::opened::Directory;
+use crate::error::{Error, IoContext, Result};
+use crate::fs::{FileId, LockGuard, WritableFile};
+use crate::threads::Mutex;
+
+/// The pauses, in milliseconds, before a refused rename is tried again. On Windows and its shared
+/// folders, a file cannot be replaced while a virus scanner or a reader has it open.
+const RENAME_PAUSES: [u64; 9] = [1, 2, 5, 10, 20, 50, 100, 300, 500];
+
+/// If the directory is emptied, its lock file goes too, and another store can be made in it. So
+/// every change of a name first checks that the lock file is still the one that was locked.
+pub struct LockedDirectory {
+    dir: Directory,
+    lock: Mutex<Option<LockGuard>>,
+    lock_id: FileId,
+}
+
+impl Deref for LockedDirectory {
+    type Target = Directory;
+
+    fn deref(&self) -> &Directory {
+        &self.dir
+    }
+}
+
+impl LockedDirectory {
+    pub fn lock(dir: Directory) -> Result<Self> {
+        let (lock, lock_id) = match dir.handle.lock(&FileName::Lock.to_string()) {
+            Err(error) if error.kind() == ErrorKind::WouldBlock => {
+                return Err(Error::Locked { path: dir.root });
+            }
+            locked => locked.context("lock", &dir.path(FileName::Lock))?,
+        };
+        Ok(Self { dir, lock: Mutex::new(Some(lock)), lock_id })
+    }
+
+    /// Lets another writer in. Every later change fails with [`Error::Closed`].
+    pub fn unlock(&self) {
+        *self.lock.lock() = None;
+    }
+
+    /// Fails unless the directory is still this handle's to change.
+    pub fn check_lock(&self) -> Result<()> {
+        if self.lock.lock().is_none() {
+            return Err(Error::Closed);
+        }
+        self.check_same_file(FileName::Lock, self.lock_id)
+    }
+
+    /// Fails unless `file` still has its name, so that what is written to it will be found.
+    pub fn check_present(&self, file: &OutputFile) -> Result<()> {
+        self.check_lock()?;
+        self.check_same_file(file.name, file.id)
+    }
+
+    fn check_same_file(&self, name: FileName, id: FileId) -> Result<()> {
+        use ErrorKind::{NotFound, StaleNetworkFileHandle};
+        match self.handle.stat(&name.to_string()) {
+            Ok(info) if info.id == id => Ok(()),
+            Err(error) if !matches!(error.kind(), NotFound | StaleNetworkFileHandle) => {
+                Err(error).context("read", &self.path(name))
+            }
+            _ => Err(Error::Removed { path: self.root.clone() }),
+        }
+    }
+
+    pub fn create(&self, name: FileName) -> Result<OutputFile> {
+        self.check_lock()?;
+        let path = self.path(name);
+        let (file, id) = self.handle.create(&name.to_string()).context("create", &path)?;
+        Ok(OutputFile { file, id, name, path })
+    }
+
+    /// Creates a whole file and syncs it.
+    pub fn write(&self, name: FileName, bytes: &[u8]) -> Result<()> {
+        let file = self.create(name)?;
+        file.write_at(0, bytes)?;
+        file.sync()
+    }
+
+    /// Renames a file in one step, replacing `to`.
+    pub fn rename(&self, from: FileName, to: FileName) -> Result<()> {
+        use ErrorKind::{PermissionDenied, ResourceBusy};
+        let mut pauses = RENAME_PAUSES.into_iter().map(Duration::from_millis);
+        loop {
+            self.check_lock()?;
+            match (self.handle.rename(&from.to_string(), &to.to_string()), pauses.next()) {
+                (Err(error), Some(pause))
+                    if matches!(error.kind(), PermissionDenied | ResourceBusy) =>
+                {
+                    std::thread::sleep(pause);
+                }
+                (renamed, _) => return renamed.context("replace", &self.path(to)),
+            }
+        }
+    }
+
+    /// Gives the file `from` in `source` the second name `to` here.
+    pub fn hard_link(&self, source: &Directory, from: FileName, to: FileName) -> Result<()> {
+        self.check_lock()?;
+        let linked = self.handle.hard_link(&*source.handle, &from.to_string(), &to.to_string());
+        linked.context("create", &self.path(to))
+    }
+
+    pub fn remove(&self, name: FileName) -> Result<()> {
+        self.check_lock()?;
+        self.handle.remove(&name.to_string()).context("remove", &self.path(name))
+    }
+
+    /// Removes the next manifest that a commit left when it failed, if there is one.
+    pub fn remove_next_manifest(&self) -> Result<()> {
+        if self.files()?.contains(&FileName::NextManifest) {
+            self.remove(FileName::NextManifest)?;
+        }
+        Ok(())
+    }
+
+    /// Removes all the store's files. The manifest goes first, so that what an interruption leaves
+    /// can never pass for a store. The lock file goes last.
+    pub fn remove_store(self) -> Result<()> {
+        let mut files = self.files()?;
+        files.retain(|&file| file != FileName::Lock);
+        files.sort_by_key(|&file| file != FileName::Manifest);
+        files.into_iter().try_for_each(|file| self.remove(file))?;
+        if cfg!(windows) {
+            // There a file that is held open cannot be removed, by this handle or by any other.
+            self.check_lock()?;
+            self.unlock();
+            let name = FileName::Lock;
+            return self.handle.remove(&name.to_string()).context("remove", &self.path(name));
+        }
+        self.remove(FileName::Lock)
+    }
+
+    pub fn sync(&self) -> Result<()> {
+        self.handle.sync().context("sync", &self.root)
+    }
+}
+
+/// A file being written, whose errors name it.
+pub struct OutputFile {
+    file: Box<dyn WritableFile>,
+    id: FileId,
+    name: FileName,
+    path: PathBuf,
+}
+
+impl OutputFile {
+    pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        self.file.write_at(offset, bytes).context("write", &self.path)
+    }
+
+    pub fn sync(&self) -> Result<()> {
+        self.file.sync().context("sync", &self.path)
+    }
+}

@@ -1,0 +1,101 @@
+//! Merges the segments that the compaction policy chooses.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use super::activity::{Activity, Compaction};
+use super::config::Config;
+use super::rewrite::Rewrite;
+use super::version_set::VersionSet;
+use crate::compaction::{self, Mode, SMALL_ROWS};
+use crate::error::Result;
+use crate::segment::Lifetime;
+use crate::threads::Workers;
+use crate::view::Part;
+
+/// What the policy would do next with the segments among `parts`.
+pub fn next_compaction<'a>(
+    parts: impl IntoIterator<Item = &'a Part>,
+    mode: Mode,
+    config: &Config,
+) -> Option<Compaction> {
+    let segments = parts.into_iter().filter_map(|part| Some((part.number, part.summary()?)));
+    let (numbers, summaries): (Vec<_>, Vec<_>) = segments.unzip();
+    let decision = compaction::decide(&summaries, mode, config.max_segment_rows)?;
+    Some(Compaction {
+        name: decision.reason.name(),
+        reason: decision.reason.to_string(),
+        segments: decision.segments.iter().map(|&at| numbers[at]).collect(),
+    })
+}
+
+pub struct Compactor {
+    pub config: Config,
+    pub versions: Arc<VersionSet>,
+    pub activity: Arc<Activity>,
+}
+
+impl Compactor {
+    /// Runs the policy's next merge, and returns whether there was one. Closing abandons it.
+    pub fn merge_once(&mut self, mode: Mode) -> Result<bool> {
+        self.merge_among(|_| true, mode, &self.workers())
+    }
+
+    /// Merges until the policy is content.
+    pub fn merge_until_done(&mut self, mode: Mode) -> Result<()> {
+        // A full compaction would never end beside a writer, so after its first merge it leaves
+        // out the newer segments, its own among them.
+        let mut newest = u64::MAX;
+        loop {
+            let present = self.versions.lock_head().view.segments().map(|part| part.number).max();
+            if !self.merge_among(|part| part.number <= newest, mode, &self.workers())? {
+                return Ok(());
+            }
+            if mode == Mode::Full {
+                newest = newest.min(present.unwrap_or(0));
+            }
+        }
+    }
+
+    /// Merges the small segments, even while the store closes. Programs that exit too soon for the
+    /// background to get going would otherwise pile them up.
+    pub fn merge_small_segments(&mut self) -> Result<()> {
+        if self.config.auto_compact {
+            let workers = Workers::in_background(self.config.threads);
+            self.merge_among(|part| (part.rows as usize) < SMALL_ROWS, Mode::Busy, &workers)?;
+        }
+        Ok(())
+    }
+
+    fn workers(&self) -> Workers {
+        Workers::in_background(self.config.threads).until(&self.versions.health.closing)
+    }
+
+    fn merge_among(
+        &mut self,
+        is_eligible: impl Fn(&Part) -> bool,
+        mode: Mode,
+        workers: &Workers,
+    ) -> Result<bool> {
+        let versions = &self.versions;
+        let view = versions.lock_healthy_head()?.view.clone();
+        let eligible = view.segments().filter(|part| is_eligible(part));
+        let Some(compaction) = next_compaction(eligible, mode, &self.config) else {
+            return Ok(false);
+        };
+        let Compaction { name, reason, segments } = &compaction;
+        tracing::info!(name, reason, ?segments, "compacting");
+        let inputs = view.segments().filter(|part| segments.contains(&part.number));
+        let inputs: Vec<_> = inputs.cloned().collect();
+        // Holding the view would keep its memtables in memory for the whole merge.
+        drop(view);
+
+        let rewrite = versions
+            .health
+            .or_halt(|| Rewrite::write(versions, inputs, Lifetime::Long, workers))?;
+        versions.commit(|head| rewrite.install(head))?;
+        self.activity.merges.fetch_add(1, Ordering::Relaxed);
+        self.activity.last_compaction.store(Some(Arc::new(compaction)));
+        Ok(true)
+    }
+}

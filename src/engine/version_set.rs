@@ -1,0 +1,164 @@
+//! The versions of a store: the newest, the one that readers see, and the one on disk.
+//!
+//! The *write lock* guards the newest version, and is held while a batch is applied. The *commit
+//! lock* guards the one on disk, and is held while the manifest is replaced. A commit takes the
+//! write lock only for a moment, so writes go on while the manifest is synced.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use arc_swap::ArcSwap;
+
+use super::file_set::{FileSet, ReservedNumber};
+use super::health::Health;
+use super::journal::Journal;
+use crate::directory::{FileName, LockedDirectory};
+use crate::error::{Error, Result};
+use crate::threads::{Mutex, MutexGuard};
+use crate::view::{Loaded, View};
+use crate::wal::LogWriter;
+
+/// The newest version, which may hold batches that are not durable yet.
+#[derive(Clone)]
+pub struct Head {
+    pub view: Arc<View>,
+    pub journal: Journal,
+    pub last_write: Instant,
+}
+
+pub struct VersionSet {
+    pub dir: LockedDirectory,
+    pub health: Health,
+    published: ArcSwap<View>,
+    /// The write lock.
+    head: Mutex<Head>,
+    /// The commit lock.
+    files: Mutex<FileSet>,
+}
+
+impl VersionSet {
+    /// The logs that were replayed count as sealed, so no log is appended to by two writers.
+    pub fn new(dir: LockedDirectory, loaded: Loaded) -> Result<Self> {
+        let files = Mutex::new(FileSet::new(&dir, &loaded)?);
+        let view = Arc::new(loaded.view);
+        let journal = Journal { sealed: loaded.manifest.logs, open: None };
+        Ok(Self {
+            dir,
+            health: Health::default(),
+            published: ArcSwap::new(view.clone()),
+            head: Mutex::new(Head { view, journal, last_write: Instant::now() }),
+            files,
+        })
+    }
+
+    /// The view that readers see.
+    pub fn published(&self) -> Arc<View> {
+        self.published.load_full()
+    }
+
+    /// Shows `view` to readers, unless they already have a newer one.
+    pub fn publish(&self, view: &Arc<View>) {
+        self.published
+            .rcu(|current| Arc::clone(if current.version < view.version { view } else { current }));
+    }
+
+    /// Takes the write lock.
+    pub fn lock_head(&self) -> MutexGuard<'_, Head> {
+        self.head.lock()
+    }
+
+    /// Takes the write lock, unless the store has halted.
+    pub fn lock_healthy_head(&self) -> Result<MutexGuard<'_, Head>> {
+        let head = self.head.lock();
+        self.health.check_not_halted()?;
+        Ok(head)
+    }
+
+    pub fn reserve_number(&self) -> ReservedNumber {
+        self.files.lock().reserve_number()
+    }
+
+    /// Creates a log for new batches, unless there is one. It takes none until the manifest names
+    /// it.
+    pub fn open_log(&self) -> Result<()> {
+        let mut files = self.files.lock();
+        // With no log and no other commit, nothing can change the head meanwhile.
+        let Head { view, mut journal, .. } = self.lock_healthy_head()?.clone();
+        if journal.open.is_some() {
+            return Ok(());
+        }
+        self.health.or_halt(|| {
+            let log = LogWriter::create(&self.dir, files.take_number());
+            journal.open = Some(Arc::new(log.map_err(Error::advising_read_only)?));
+            files.write_manifest(&self.dir, &view, journal.sync()?)
+        })?;
+        self.head.lock().journal = journal;
+        Ok(())
+    }
+
+    /// Applies `change` to the head, makes the result durable, and shows it to readers. A failure
+    /// halts the store.
+    pub fn commit(&self, change: impl FnOnce(&mut Head) -> Result<()>) -> Result<()> {
+        let files = self.files.lock();
+        self.health.check_not_halted()?;
+        self.commit_with(files, change)
+    }
+
+    /// The same for a store that has halted, whose last commit may have been left half done.
+    pub fn commit_to_resume(&self, change: impl FnOnce(&mut Head) -> Result<()>) -> Result<()> {
+        let files = self.files.lock();
+        self.dir.remove_next_manifest()?;
+        self.commit_with(files, change)
+    }
+
+    fn commit_with(
+        &self,
+        mut files: MutexGuard<FileSet>,
+        change: impl FnOnce(&mut Head) -> Result<()>,
+    ) -> Result<()> {
+        self.health.or_halt(|| {
+            let mut head = self.head.lock();
+            change(&mut head)?;
+            let (view, journal) = (head.view.clone(), head.journal.clone());
+            drop(head);
+            // The overlays may hold deletes from the open log. It is synced first, so that they
+            // cannot outlive the rest of their batches.
+            let logs = journal.sync()?;
+            files.write_manifest(&self.dir, &view, logs)?;
+            self.publish(&view);
+            Ok(())
+        })?;
+        let obsolete = files.obsolete(&self.dir);
+        // Numbers are never used twice, so the next commit need not wait for the removal.
+        drop(files);
+        self.remove(obsolete);
+        Ok(())
+    }
+
+    /// Removes what a crash left behind. This runs once, before anything else changes the store.
+    pub fn remove_leftovers(&self) -> Result<()> {
+        self.dir.remove_next_manifest()?;
+        let obsolete = self.files.lock().obsolete(&self.dir);
+        if !obsolete.is_empty() {
+            // A killed writer may have renamed the manifest without syncing the directory.
+            self.dir.sync()?;
+            self.remove(obsolete);
+        }
+        Ok(())
+    }
+
+    /// What cannot be removed now, such as a mapped file on Windows, is left for the next commit.
+    pub fn remove(&self, obsolete: impl IntoIterator<Item = FileName>) {
+        for file in obsolete {
+            if let Err(error) = self.dir.remove(file) {
+                tracing::debug!(%error, "an obsolete file stays for now");
+            }
+        }
+    }
+
+    /// Waits for any commit or write that is under way, and lets another writer in.
+    pub fn close(&self) {
+        let _no_change = (self.files.lock(), self.head.lock());
+        self.dir.unlock();
+    }
+}

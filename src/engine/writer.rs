@@ -1,0 +1,220 @@
+//! The path of a write: check, resolve, log, link, sync, publish.
+
+use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::compactor::next_compaction;
+use super::config::{Config, Durability};
+use super::resolve::{Checked, Resolved};
+use super::scheduler::Scheduler;
+use super::version_set::{Head, VersionSet};
+use crate::batch::Batch;
+use crate::compaction::Mode;
+use crate::error::{Error, Result};
+use crate::filter::Filter;
+use crate::memtable::{Footprint, Memtable};
+use crate::threads::{MutexGuard, Workers};
+use crate::view::{View, new_rows};
+use crate::wal::{LogWriter, Op};
+
+/// Writes wait while this many memtables are waiting to be flushed.
+const MOST_SEALED: usize = 2;
+/// While the compactor has work, writes slow down above this many unfinished segments...
+const SLOW_ABOVE: usize = 16;
+/// ...and wait above this many.
+const STOP_ABOVE: usize = 32;
+/// A log of nothing but small changes is ended at this size, to keep recovery short.
+const MOST_LOG_BYTES_BESIDE_VECTORS: u64 = 128 << 20;
+/// Linking this many rows takes long enough to hide the writing of the log behind it.
+const ROWS_TO_HIDE_LOG: usize = 128;
+/// The next batch is expected to be as large as the last, up to this many rows.
+const MOST_PREPARED: usize = 4096;
+
+/// What a caller wants written.
+enum Request<'a> {
+    Batch(Checked<'a>),
+    DeleteWhere(&'a Filter),
+}
+
+pub struct Writer {
+    pub config: Config,
+    pub versions: Arc<VersionSet>,
+    pub scheduler: Arc<Scheduler>,
+}
+
+impl Writer {
+    /// Returns the number of records deleted.
+    pub fn write_batch(&self, batch: &Batch) -> Result<usize> {
+        self.versions.health.check_writable()?;
+        self.write(&Request::Batch(Checked::new(batch, &self.config.schema)?))
+    }
+
+    pub fn delete_where(&self, filter: &Filter) -> Result<usize> {
+        self.write(&Request::DeleteWhere(filter))
+    }
+
+    fn write(&self, request: &Request) -> Result<usize> {
+        loop {
+            let mut head = self.lock_when_there_is_room()?;
+            let view = head.view.clone();
+            let resolved = match request {
+                Request::Batch(checked) => checked.resolve(&view)?,
+                Request::DeleteWhere(filter) => Resolved::deleting(&view, filter)?,
+            };
+            if !resolved.ops.is_empty() {
+                let Some(log) = self.log_with_room(&mut head, &resolved.ops)? else {
+                    // A new log needs a commit, which must not run under the write lock. Another
+                    // writer may get in first, so the batch is then resolved again.
+                    drop(head);
+                    self.versions.open_log()?;
+                    continue;
+                };
+                self.apply(&mut head, &log, &resolved)?;
+                self.scheduler.schedule(&head);
+            }
+            // Even a batch that changes nothing waits, because its answer rests on those before it.
+            self.sync_and_publish(head)?;
+            return Ok(resolved.deleted);
+        }
+    }
+
+    /// The open log, if there is one and its memtable can take the new rows.
+    fn log_with_room(&self, head: &mut Head, ops: &[Op]) -> Result<Option<Arc<LogWriter>>> {
+        let open = head.journal.open.as_ref().and_then(|log| head.view.memtable_of(log.number));
+        if let Some((part, memtable)) = open
+            && !memtable.has_room(part.rows, Footprint::of(&new_rows(ops)))
+        {
+            self.versions.health.or_halt(|| head.journal.seal())?;
+            self.scheduler.schedule(head);
+        }
+        Ok(head.journal.open.clone())
+    }
+
+    /// Appends the batch to the log and to the memtable, and makes the result the head.
+    fn apply(&self, head: &mut Head, log: &LogWriter, resolved: &Resolved) -> Result<()> {
+        let (config, health) = (&self.config, &self.versions.health);
+        let (ops, rows) = (&resolved.ops, new_rows(&resolved.ops));
+        let mut view = View::clone(&head.view);
+        view.reserve(log.number, &rows, || {
+            Memtable::new(&config.schema, ops[0].key().kind(), config.memtable_rows, &rows)
+                .map(Arc::new)
+        })?;
+        let memtable = view.memtable_of(log.number).map(|(_, memtable)| memtable.clone());
+
+        let workers = Workers::new(config.threads);
+        let mut add_to_memory = || {
+            view.apply(ops, &resolved.before);
+            match memtable.as_ref().map_or(Ok(()), |memtable| memtable.link(&workers)) {
+                // The batch stands all the same. Its rows are scanned until they are linked.
+                Err(Error::Interrupted) => Ok(()),
+                linked => linked,
+            }
+        };
+        health.or_halt(|| {
+            match &memtable {
+                Some(memtable) if rows.len() >= ROWS_TO_HIDE_LOG => {
+                    let add_to_log = || self.log_large_batch(log, ops, memtable, rows.len());
+                    workers.join_io(add_to_log, add_to_memory)?;
+                }
+                _ => log.append(ops).and_then(|()| add_to_memory())?,
+            }
+            // Appending to a file that has been removed succeeds, so this must be asked.
+            log.check_present(&self.versions.dir)
+        })?;
+        head.view = Arc::new(view);
+        head.last_write = Instant::now();
+
+        let vector_bytes = (config.memtable_rows * config.schema.dim * size_of::<f32>()) as u64;
+        if memtable.is_some_and(|memtable| memtable.is_full())
+            || log.len() > vector_bytes + MOST_LOG_BYTES_BESIDE_VECTORS
+        {
+            health.or_halt(|| head.journal.seal())?;
+        }
+        Ok(())
+    }
+
+    /// What a second thread does while the batch is linked. No reader sees it before both are done.
+    fn log_large_batch(
+        &self,
+        log: &LogWriter,
+        ops: &[Op],
+        memtable: &Memtable,
+        rows: usize,
+    ) -> Result<()> {
+        log.append(ops)?;
+        if self.config.threads > 1 {
+            memtable.prepare(rows.min(MOST_PREPARED));
+        }
+        if self.config.durability == Durability::Sync {
+            // Only a head start: the log keeps the outcome for the sync that follows.
+            drop(log.sync());
+        }
+        Ok(())
+    }
+
+    /// Releases the write lock before the sync, so that concurrent writers can share one.
+    fn sync_and_publish(&self, head: MutexGuard<Head>) -> Result<()> {
+        let (view, log) = (head.view.clone(), head.journal.open.clone());
+        let written = log.as_ref().map_or(0, |log| log.len());
+        drop(head);
+        if let (Some(log), Durability::Sync) = (log, self.config.durability) {
+            self.versions.health.or_halt(|| log.sync_to(written))?;
+        }
+        self.versions.publish(&view);
+        Ok(())
+    }
+
+    /// Takes the write lock, but first holds the writer back while the background is behind.
+    ///
+    /// A writer that must wait does the work itself if no other thread is at it, so it never waits
+    /// for the background threads to finish with other stores.
+    fn lock_when_there_is_room(&self) -> Result<MutexGuard<'_, Head>> {
+        let needs_flush = |head: &Head| head.journal.sealed.len() >= MOST_SEALED;
+        let needs_merge = |head: &Head| self.backlog(&head.view) > STOP_ABOVE;
+        let mut has_paused = false;
+        loop {
+            let head = self.versions.lock_head();
+            self.versions.health.check_writable()?;
+            let excess = self.backlog(&head.view).saturating_sub(SLOW_ABOVE);
+            let waited = if needs_flush(&head) {
+                drop(head);
+                self.scheduler.with_flusher(|flusher, workers| {
+                    let is_still_needed = needs_flush(&self.versions.lock_head());
+                    if is_still_needed { flusher.flush_sealed(workers) } else { Ok(()) }
+                })
+            } else if needs_merge(&head) {
+                drop(head);
+                self.scheduler.with_compactor(|compactor| {
+                    let is_still_needed = needs_merge(&self.versions.lock_head());
+                    if is_still_needed {
+                        compactor.merge_once(Mode::Busy).map(drop)
+                    } else {
+                        Ok(())
+                    }
+                })
+            } else if excess > 0 && !has_paused {
+                drop(head);
+                thread::sleep(Duration::from_millis(excess as u64));
+                has_paused = true;
+                Ok(())
+            } else {
+                return Ok(head);
+            };
+            // Any other failure has halted the store, which the next turn reports.
+            if let Err(Error::Interrupted) = waited {
+                return Err(Error::Interrupted);
+            }
+        }
+    }
+
+    /// The segments that are still to be merged, if there are many and the compactor is at them.
+    fn backlog(&self, view: &View) -> usize {
+        let count =
+            view.segments().filter(|part| part.live() <= self.config.max_segment_rows / 2).count();
+        let is_behind = count > SLOW_ABOVE
+            && self.config.auto_compact
+            && next_compaction(&view.parts, Mode::Busy, &self.config).is_some();
+        if is_behind { count } else { 0 }
+    }
+}

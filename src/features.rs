@@ -1,0 +1,47 @@
+//! The features that a release must have to read a store, or to write to it.
+//!
+//! A release drops the manifest fields and sections that it does not know when it next commits or
+//! merges. So whatever is added to the format is a named feature, which older releases refuse.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result};
+
+/// The features of this release. The tests have one of their own, which changes nothing else.
+const KNOWN: &[&str] = if cfg!(feature = "unstable") { &["test"] } else { &[] };
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Features {
+    /// A release that lacks one of these would misread the store.
+    pub read: BTreeSet<String>,
+    /// A release that lacks one of these can read the store, but would lose data if it wrote.
+    pub write: BTreeSet<String>,
+}
+
+impl Features {
+    pub fn is_empty(&self) -> bool {
+        self.read.is_empty() && self.write.is_empty()
+    }
+
+    pub fn check_readable(&self, manifest: &Path) -> Result<()> {
+        check(&self.read, manifest)
+    }
+
+    /// Writing includes making a copy, as a backup or a merge does.
+    pub fn check_writable(&self, manifest: &Path) -> Result<()> {
+        check(&self.write, manifest)
+    }
+}
+
+fn check(needed: &BTreeSet<String>, manifest: &Path) -> Result<()> {
+    let unknown = needed.iter().filter(|name| !KNOWN.contains(&name.as_str()));
+    let features: Vec<_> = unknown.cloned().collect();
+    if features.is_empty() {
+        return Ok(());
+    }
+    Err(Error::NewerFormat { path: manifest.to_owned(), version: 2, features })
+}

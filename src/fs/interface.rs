@@ -1,0 +1,74 @@
+//! What the store needs of a file system. Tests supply one that crashes and fails.
+
+use std::any::Any;
+use std::fmt::Debug;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::mapping::Mapping;
+
+/// The operations that take a path. A store's own files are reached through a [`Dir`] instead.
+pub trait Fs: Debug + Send + Sync {
+    /// Opens a directory.
+    fn open_dir(&self, path: &Path) -> io::Result<Arc<dyn Dir>>;
+    /// Creates one directory, whose parent exists.
+    fn create_dir(&self, path: &Path) -> io::Result<()>;
+    /// Removes an empty directory.
+    fn remove_dir(&self, path: &Path) -> io::Result<()>;
+    /// Maps a file outside any store.
+    fn map(&self, path: &Path) -> io::Result<Mapping>;
+    /// The most bytes of files that can be in memory at once, if that is known.
+    fn cache_size(&self) -> Option<u64>;
+}
+
+/// An open directory, which stays the same one whatever happens to its path.
+///
+/// Nothing is durable until it has been synced: a file's bytes by [`WritableFile::sync`], and its
+/// name by [`Dir::sync`].
+pub trait Dir: Any + Debug + Send + Sync {
+    /// The names in it.
+    fn list(&self) -> io::Result<Vec<String>>;
+    /// Describes a file, or with "." the directory itself.
+    fn stat(&self, name: &str) -> io::Result<FileInfo>;
+    /// Reads up to `limit` bytes from `offset`.
+    fn read(&self, name: &str, offset: u64, limit: u64) -> io::Result<Vec<u8>>;
+    /// Maps a file that nothing will write again.
+    fn map(&self, name: &str) -> io::Result<Mapping>;
+    /// Creates an empty file, which must not exist.
+    fn create(&self, name: &str) -> io::Result<(Box<dyn WritableFile>, FileId)>;
+    /// Renames a file in one step, replacing `to`.
+    fn rename(&self, from: &str, to: &str) -> io::Result<()>;
+    /// Gives a file in `source` the second name `to` in this directory.
+    fn hard_link(&self, source: &dyn Dir, from: &str, to: &str) -> io::Result<()>;
+    /// Removes a file.
+    fn remove(&self, name: &str) -> io::Result<()>;
+    /// Makes the names durable.
+    fn sync(&self) -> io::Result<()>;
+    /// Locks a file, creating it if need be, or fails with [`io::ErrorKind::WouldBlock`].
+    fn lock(&self, name: &str) -> io::Result<(LockGuard, FileId)>;
+}
+
+/// Tells a file that is open from any other that takes its name.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct FileId(pub u64);
+
+/// What a directory knows of a file.
+#[derive(Clone, Copy, Debug)]
+pub struct FileInfo {
+    /// Which file it is.
+    pub id: FileId,
+    /// Its length.
+    pub size: u64,
+}
+
+/// Holds a lock for as long as it lives.
+pub type LockGuard = Box<dyn Send + Sync>;
+
+/// A file being written.
+pub trait WritableFile: Send + Sync {
+    /// Writes all of `bytes` at `offset`.
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+    /// Makes everything written so far durable.
+    fn sync(&self) -> io::Result<()>;
+}

@@ -1,0 +1,122 @@
+//! On Unix, files are reached relative to the descriptor of their directory.
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::Path;
+
+use rustix::fs::{self, AtFlags, Mode, OFlags};
+use rustix::io::{Errno, retry_on_intr};
+
+use super::interface::{FileId, FileInfo};
+
+#[derive(Debug)]
+pub struct DirHandle(File);
+
+impl DirHandle {
+    pub fn open(path: &Path) -> io::Result<Self> {
+        let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC;
+        Ok(Self(retry_on_intr(|| fs::open(path, flags, Mode::empty()))?.into()))
+    }
+
+    pub fn list(&self) -> io::Result<Vec<String>> {
+        let mut names = Vec::new();
+        for entry in fs::Dir::read_from(&self.0)? {
+            names.push(entry?.file_name().to_string_lossy().into_owned());
+        }
+        names.retain(|name| name != "." && name != "..");
+        Ok(names)
+    }
+
+    pub fn stat(&self, name: &str) -> io::Result<FileInfo> {
+        let stat = fs::statat(&self.0, name, AtFlags::empty())?;
+        Ok(FileInfo { id: FileId(stat.st_ino), size: stat.st_size as u64 })
+    }
+
+    pub fn open_to_read(&self, name: &str) -> io::Result<File> {
+        self.open_file(name, OFlags::RDONLY)
+    }
+
+    pub fn create_new(&self, name: &str) -> io::Result<File> {
+        self.open_file(name, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL)
+    }
+
+    pub fn open_or_create(&self, name: &str) -> io::Result<File> {
+        self.open_file(name, OFlags::WRONLY | OFlags::CREATE)
+    }
+
+    fn open_file(&self, name: &str, flags: OFlags) -> io::Result<File> {
+        let mode = Mode::from_raw_mode(0o666);
+        Ok(retry_on_intr(|| fs::openat(&self.0, name, flags | OFlags::CLOEXEC, mode))?.into())
+    }
+
+    pub fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+        Ok(fs::renameat(&self.0, from, &self.0, to)?)
+    }
+
+    pub fn hard_link(&self, source: &Self, from: &str, to: &str) -> io::Result<()> {
+        Ok(fs::linkat(&source.0, from, &self.0, to, AtFlags::SYMLINK_FOLLOW)?)
+    }
+
+    pub fn remove(&self, name: &str) -> io::Result<()> {
+        Ok(fs::unlinkat(&self.0, name, AtFlags::empty())?)
+    }
+
+    pub fn sync(&self) -> io::Result<()> {
+        // Some file systems cannot sync a directory at all, and there is nothing more to ask.
+        match or_plain_fsync(self.0.sync_all(), &self.0) {
+            Err(error) if is_unsupported(&error) => Ok(()),
+            synced => synced,
+        }
+    }
+}
+
+pub fn file_id(file: &File) -> io::Result<FileId> {
+    Ok(FileId(file.metadata()?.ino()))
+}
+
+pub fn write_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
+    file.write_all_at(bytes, offset)
+}
+
+pub fn sync_data(file: &File) -> io::Result<()> {
+    or_plain_fsync(file.sync_data(), file)
+}
+
+/// The standard library syncs with `F_FULLFSYNC` on macOS, which shared folders do not support.
+/// A sync that was tried and failed is never repeated, since the data may have been dropped.
+fn or_plain_fsync(first_try: io::Result<()>, file: &File) -> io::Result<()> {
+    match first_try {
+        Err(error) if is_unsupported(&error) => Ok(retry_on_intr(|| fs::fsync(file))?),
+        synced => synced,
+    }
+}
+
+fn is_unsupported(error: &io::Error) -> bool {
+    let refusals = [Errno::INVAL, Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOTTY, Errno::NOSYS];
+    Errno::from_io_error(error).is_some_and(|errno| refusals.contains(&errno))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sync_falls_back_to_fsync_only_if_it_was_not_supported() {
+        let file = tempfile::tempfile().unwrap();
+        for refusal in [Errno::NOTSUP, Errno::INVAL] {
+            or_plain_fsync(Err(refusal.into()), &file).unwrap();
+        }
+        let failed = or_plain_fsync(Err(Errno::IO.into()), &file).unwrap_err();
+        assert_eq!(Errno::from_io_error(&failed), Some(Errno::IO));
+    }
+
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn a_directory_that_cannot_be_synced_is_no_error_but_such_a_file_is() {
+        let proc = DirHandle::open(Path::new("/proc")).unwrap();
+        assert_eq!(fs::fsync(&proc.0), Err(Errno::INVAL));
+        proc.sync().unwrap();
+        sync_data(&proc.open_to_read("version").unwrap()).unwrap_err();
+    }
+}

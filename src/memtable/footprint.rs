@@ -1,0 +1,75 @@
+//! How much room rows take in a memtable, and how much it reserves for them.
+
+use crate::id::{IdKind, Key};
+
+/// The room for text ids, and for metadata, unless the first batch needs more.
+const MOST_TEXT_BYTES: usize = 64 << 20;
+/// A memtable reserves its limit divided by a power of this. Growing copies its rows, and with so
+/// large a factor the copies add up to only a seventh of the limit.
+const GROWTH: usize = 8;
+/// The text reserved for each row, so that it seldom runs out before the rows do.
+const TEXT_BYTES_FOR_ROW: usize = 256;
+
+/// A row to append.
+#[derive(Clone, Copy)]
+pub struct NewRow<'a> {
+    pub key: Key<'a>,
+    pub vector: &'a [f32],
+    pub metadata: &'a [u8],
+}
+
+/// How much some rows take.
+#[derive(Clone, Copy, Default)]
+pub struct Footprint {
+    pub rows: usize,
+    pub(super) id_text: usize,
+    pub(super) metadata: usize,
+}
+
+impl Footprint {
+    pub fn of(rows: &[NewRow]) -> Self {
+        Self {
+            rows: rows.len(),
+            id_text: rows.iter().map(|row| row.key.text().len()).sum(),
+            metadata: rows.iter().map(|row| row.metadata.len()).sum(),
+        }
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self {
+            rows: self.rows + other.rows,
+            id_text: self.id_text + other.id_text,
+            metadata: self.metadata + other.metadata,
+        }
+    }
+
+    pub(super) fn fits_in(self, room: Self) -> bool {
+        self.rows <= room.rows && self.id_text <= room.id_text && self.metadata <= room.metadata
+    }
+
+    /// The most that a memtable of `rows` rows takes, given that its first batch must fit.
+    pub(super) fn limit(rows: usize, id_kind: IdKind, first: Self) -> Self {
+        Self {
+            rows: rows.max(first.rows),
+            id_text: if id_kind == IdKind::Text { MOST_TEXT_BYTES.max(first.id_text) } else { 0 },
+            metadata: MOST_TEXT_BYTES.max(first.metadata),
+        }
+    }
+
+    /// What to reserve for this much, on the way to `limit`.
+    pub(super) fn rounded_up(self, limit: Self) -> Self {
+        let step = |needed: usize, mut size: usize| {
+            while size / GROWTH >= needed.max(1) {
+                size /= GROWTH;
+            }
+            size
+        };
+        let rows = step(self.rows, limit.rows);
+        let least_text = rows * TEXT_BYTES_FOR_ROW;
+        Self {
+            rows,
+            id_text: step(self.id_text.max(least_text), limit.id_text),
+            metadata: step(self.metadata.max(least_text), limit.metadata),
+        }
+    }
+}

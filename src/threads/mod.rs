@@ -1,0 +1,11 @@
+//! Locks, and the threads that all the stores of a process share.
+
+pub mod jobs;
+mod mutex;
+mod per_process;
+mod pool;
+mod workers;
+
+pub use mutex::{Mutex, MutexGuard};
+pub use pool::cores;
+pub use workers::{Workers, runs};

@@ -1,0 +1,53 @@
+"""What a release stored opens whole, and a release refuses what it would harm."""
+
+import json
+import zlib
+
+import history
+import pytest
+
+import drumlin
+
+
+def contents(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+@pytest.mark.parametrize("dim", history.FIRST_ROWS)
+@pytest.mark.parametrize("id_kind", ["integer", "text"])
+@pytest.mark.parametrize("metric", ["cosine", "l2", "dot"])
+def test_a_store_opens_whole_and_can_go_back(release, tmp_path, metric, id_kind, dim):
+    kind = metric, id_kind, dim
+    release.run("-m", "history", "write", tmp_path, *kind)
+    written = contents(tmp_path)
+    with drumlin.open(tmp_path, read_only=True) as store:
+        assert store.stats()["unflushed_rows"] == 49
+        history.assert_whole(store, *kind)
+    assert contents(tmp_path) == written
+
+    with drumlin.open(tmp_path) as store:
+        history.assert_whole(store, *kind)
+        release.run("-m", "history", "check", tmp_path, *kind)
+        store.compact()
+        history.assert_whole(store, *kind)
+    release.run("-m", "history", "check", tmp_path, *kind)
+
+
+@pytest.mark.parametrize("needed_to", ["read", "write"])
+def test_a_release_refuses_a_store_with_a_feature_that_it_lacks(release, tmp_path, needed_to):
+    drumlin.open(tmp_path, 2).close()
+    manifest = json.loads((tmp_path / "MANIFEST").read_bytes()[12:-4])
+    manifest["features"] = {needed_to: ["holograms"]}
+    sealed = b"DRUMMANI" + (2).to_bytes(4, "little") + json.dumps(manifest).encode()
+    (tmp_path / "MANIFEST").write_bytes(sealed + zlib.crc32(sealed).to_bytes(4, "little"))
+    before = contents(tmp_path)
+    with pytest.raises(drumlin.Error, match="holograms"):
+        drumlin.open(tmp_path)
+    with pytest.raises(AssertionError, match="needs a newer drumlin"):
+        release.run("-c", f"import drumlin; drumlin.open({str(tmp_path)!r})")
+    assert contents(tmp_path) == before
+
+
+def test_a_release_cannot_write_beside_this_one(release, tmp_path):
+    with drumlin.open(tmp_path, 2), pytest.raises(AssertionError, match="LockedError"):
+        release.run("-c", f"import drumlin; drumlin.open({str(tmp_path)!r})")
