@@ -16,7 +16,7 @@ pub trait Rows: Vectors + Adjacency {
     fn key(&self, row: u32) -> Result<Key<'_>>;
 
     /// Starts looking up the pages that a hit needs.
-    fn expect_hit(&self, row: u32) {
+    fn prefetch_hit(&self, row: u32) {
         prefetch_ends(&self.vector(row));
     }
 

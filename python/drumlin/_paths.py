@@ -4,7 +4,7 @@ import os
 
 
 def expand_home(path: str | os.PathLike[str]) -> str:
-    """Reads a leading `~` as the home directory, unless a store or file stands at the literal path."""
+    """Expands a leading `~`, unless a store or a file stands at the literal path."""
     literal = os.fspath(path)
     if not literal.startswith("~"):
         return literal

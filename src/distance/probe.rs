@@ -67,7 +67,7 @@ impl<'a> Probe<'a> {
     }
 
     /// The same probe, never using SQ4 codes.
-    pub fn fine(&self) -> Self {
+    pub fn without_sq4(&self) -> Self {
         Self { sq4: None, ..self.clone() }
     }
 
@@ -175,7 +175,7 @@ impl<'a> Probe<'a> {
     }
 
     /// Whether a score is several times the distance between two rows, or cannot be compared.
-    pub fn may_dwarf(&self, score: f32, [a, b]: [u32; 2]) -> bool {
+    pub fn is_far_beyond(&self, score: f32, [a, b]: [u32; 2]) -> bool {
         matches!(self.origin, Origin::Dot(_)) || score > 4.0 * self.space.probe(a).score_one(b)
     }
 

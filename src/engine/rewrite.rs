@@ -45,8 +45,8 @@ pub struct Rewrite {
 }
 
 impl Rewrite {
-    /// Writes the segment. This is the slow part of a flush or merge, and holds neither the write
-    /// lock nor the commit lock.
+    /// Writes the segment. This is the slow part of a flush or merge, during which writes and
+    /// commits go on.
     pub fn write(
         versions: &VersionSet,
         inputs: Vec<Part>,

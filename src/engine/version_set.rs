@@ -30,24 +30,22 @@ pub struct VersionSet {
     pub dir: LockedDirectory,
     pub health: Health,
     published: ArcSwap<View>,
-    /// The write lock.
-    head: Mutex<Head>,
-    /// The commit lock.
-    files: Mutex<FileSet>,
+    write_lock: Mutex<Head>,
+    commit_lock: Mutex<FileSet>,
 }
 
 impl VersionSet {
     /// The logs that were replayed count as sealed, so no log is appended to by two writers.
     pub fn new(dir: LockedDirectory, loaded: Loaded) -> Result<Self> {
-        let files = Mutex::new(FileSet::new(&dir, &loaded)?);
+        let files = FileSet::new(&dir, &loaded)?;
         let view = Arc::new(loaded.view);
         let journal = Journal { sealed: loaded.manifest.logs, open: None };
         Ok(Self {
             dir,
             health: Health::default(),
             published: ArcSwap::new(view.clone()),
-            head: Mutex::new(Head { view, journal, last_write: Instant::now() }),
-            files,
+            write_lock: Mutex::new(Head { view, journal, last_write: Instant::now() }),
+            commit_lock: Mutex::new(files),
         })
     }
 
@@ -64,24 +62,24 @@ impl VersionSet {
 
     /// Takes the write lock.
     pub fn lock_head(&self) -> MutexGuard<'_, Head> {
-        self.head.lock()
+        self.write_lock.lock()
     }
 
     /// Takes the write lock, unless the store has halted.
     pub fn lock_healthy_head(&self) -> Result<MutexGuard<'_, Head>> {
-        let head = self.head.lock();
+        let head = self.write_lock.lock();
         self.health.check_not_halted()?;
         Ok(head)
     }
 
     pub fn reserve_number(&self) -> ReservedNumber {
-        self.files.lock().reserve_number()
+        self.commit_lock.lock().reserve_number()
     }
 
     /// Creates a log for new batches, unless there is one. It takes none until the manifest names
     /// it.
     pub fn open_log(&self) -> Result<()> {
-        let mut files = self.files.lock();
+        let mut files = self.commit_lock.lock();
         // With no log and no other commit, nothing can change the head meanwhile.
         let Head { view, mut journal, .. } = self.lock_healthy_head()?.clone();
         if journal.open.is_some() {
@@ -92,21 +90,21 @@ impl VersionSet {
             journal.open = Some(Arc::new(log.map_err(Error::advising_read_only)?));
             files.write_manifest(&self.dir, &view, journal.sync()?)
         })?;
-        self.head.lock().journal = journal;
+        self.write_lock.lock().journal = journal;
         Ok(())
     }
 
     /// Applies `change` to the head, makes the result durable, and shows it to readers. A failure
     /// halts the store.
     pub fn commit(&self, change: impl FnOnce(&mut Head) -> Result<()>) -> Result<()> {
-        let files = self.files.lock();
+        let files = self.commit_lock.lock();
         self.health.check_not_halted()?;
         self.commit_with(files, change)
     }
 
     /// The same for a store that has halted, whose last commit may have been left half done.
     pub fn commit_to_resume(&self, change: impl FnOnce(&mut Head) -> Result<()>) -> Result<()> {
-        let files = self.files.lock();
+        let files = self.commit_lock.lock();
         self.dir.remove_next_manifest()?;
         self.commit_with(files, change)
     }
@@ -117,7 +115,7 @@ impl VersionSet {
         change: impl FnOnce(&mut Head) -> Result<()>,
     ) -> Result<()> {
         self.health.or_halt(|| {
-            let mut head = self.head.lock();
+            let mut head = self.write_lock.lock();
             change(&mut head)?;
             let (view, journal) = (head.view.clone(), head.journal.clone());
             drop(head);
@@ -138,7 +136,7 @@ impl VersionSet {
     /// Removes what a crash left behind. This runs once, before anything else changes the store.
     pub fn remove_leftovers(&self) -> Result<()> {
         self.dir.remove_next_manifest()?;
-        let obsolete = self.files.lock().obsolete(&self.dir);
+        let obsolete = self.commit_lock.lock().obsolete(&self.dir);
         if !obsolete.is_empty() {
             // A killed writer may have renamed the manifest without syncing the directory.
             self.dir.sync()?;
@@ -158,7 +156,7 @@ impl VersionSet {
 
     /// Waits for any commit or write that is under way, and lets another writer in.
     pub fn close(&self) {
-        let _no_change = (self.files.lock(), self.head.lock());
+        let _no_change = (self.commit_lock.lock(), self.write_lock.lock());
         self.dir.unlock();
     }
 }

@@ -27,12 +27,12 @@ const STOP_ABOVE: usize = 32;
 /// A log of nothing but small changes is ended at this size, to keep recovery short.
 const MOST_LOG_BYTES_BESIDE_VECTORS: u64 = 128 << 20;
 /// Linking this many rows takes long enough to hide the writing of the log behind it.
-const ROWS_TO_HIDE_LOG: usize = 128;
+const LARGE_BATCH_ROWS: usize = 128;
 /// The next batch is expected to be as large as the last, up to this many rows.
 const MOST_PREPARED: usize = 4096;
 
 /// What a caller wants written.
-enum Request<'a> {
+enum Write<'a> {
     Batch(Checked<'a>),
     DeleteWhere(&'a Filter),
 }
@@ -47,23 +47,23 @@ impl Writer {
     /// Returns the number of records deleted.
     pub fn write_batch(&self, batch: &Batch) -> Result<usize> {
         self.versions.health.check_writable()?;
-        self.write(&Request::Batch(Checked::new(batch, &self.config.schema)?))
+        self.write(&Write::Batch(Checked::new(batch, &self.config.schema)?))
     }
 
     pub fn delete_where(&self, filter: &Filter) -> Result<usize> {
-        self.write(&Request::DeleteWhere(filter))
+        self.write(&Write::DeleteWhere(filter))
     }
 
-    fn write(&self, request: &Request) -> Result<usize> {
+    fn write(&self, request: &Write) -> Result<usize> {
         loop {
             let mut head = self.lock_when_there_is_room()?;
             let view = head.view.clone();
             let resolved = match request {
-                Request::Batch(checked) => checked.resolve(&view)?,
-                Request::DeleteWhere(filter) => Resolved::deleting(&view, filter)?,
+                Write::Batch(checked) => checked.resolve(&view)?,
+                Write::DeleteWhere(filter) => Resolved::deleting(&view, filter)?,
             };
             if !resolved.ops.is_empty() {
-                let Some(log) = self.log_with_room(&mut head, &resolved.ops)? else {
+                let Some(log) = self.open_log_unless_full(&mut head, &resolved.ops)? else {
                     // A new log needs a commit, which must not run under the write lock. Another
                     // writer may get in first, so the batch is then resolved again.
                     drop(head);
@@ -79,8 +79,9 @@ impl Writer {
         }
     }
 
-    /// The open log, if there is one and its memtable can take the new rows.
-    fn log_with_room(&self, head: &mut Head, ops: &[Op]) -> Result<Option<Arc<LogWriter>>> {
+    /// The open log, if there is one. It is sealed instead if its memtable cannot take the new
+    /// rows.
+    fn open_log_unless_full(&self, head: &mut Head, ops: &[Op]) -> Result<Option<Arc<LogWriter>>> {
         let open = head.journal.open.as_ref().and_then(|log| head.view.memtable_of(log.number));
         if let Some((part, memtable)) = open
             && !memtable.has_room(part.rows, Footprint::of(&new_rows(ops)))
@@ -113,7 +114,7 @@ impl Writer {
         };
         health.or_halt(|| {
             match &memtable {
-                Some(memtable) if rows.len() >= ROWS_TO_HIDE_LOG => {
+                Some(memtable) if rows.len() >= LARGE_BATCH_ROWS => {
                     let add_to_log = || self.log_large_batch(log, ops, memtable, rows.len());
                     workers.join_io(add_to_log, add_to_memory)?;
                 }
@@ -147,7 +148,7 @@ impl Writer {
             memtable.prepare(rows.min(MOST_PREPARED));
         }
         if self.config.durability == Durability::Sync {
-            // Only a head start: the log keeps the outcome for the sync that follows.
+            // Only a head start. The log remembers a failure, and `sync_and_publish` reports it.
             drop(log.sync());
         }
         Ok(())

@@ -77,7 +77,7 @@ impl Walker {
             // Not the very closest, which may be a near copy.
             let near =
                 graph.level(0).neighbours(row).take(4).filter(|&near| near < probe.rows()).last();
-            near.is_none_or(|near| probe.may_dwarf(score, [row, near]))
+            near.is_none_or(|near| probe.is_far_beyond(score, [row, near]))
         })
     }
 }

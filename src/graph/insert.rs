@@ -34,14 +34,14 @@ impl GraphBuilder {
                 return Ok(());
             }
             workers.check()?;
-            let workers = &workers.regardless();
+            let workers = &workers.uninterruptible();
             let end = space.rows().min(start + start.clamp(RUN, ROUND));
             let space = space.slice(0..end);
             self.link_round(&space, start..end, beam, copies, workers)?;
             self.extend_upper_layers(&space, workers)?;
             if start.leading_zeros() != end.leading_zeros() {
                 // The graph has doubled, and may have grown away from its remotest rows.
-                self.protect_hidden_rows(&space, workers)?;
+                self.protect_hard_to_find_rows(&space, workers)?;
             }
         }
     }

@@ -66,7 +66,7 @@ impl Queue {
 /// Chooses a row's edges from candidates. Holds the memory for it from one row to the next.
 #[derive(Default)]
 pub struct Pruner {
-    settled: Queue,
+    existing: Queue,
     fresh: Queue,
     scored: Vec<Scored>,
     scores: Vec<f32>,
@@ -86,9 +86,9 @@ impl Pruner {
     }
 
     /// Offers edges that `row` already has. They are not checked against one another.
-    pub fn offer_settled(&mut self, space: &Space, row: u32, neighbours: &[u32]) {
+    pub fn offer_existing(&mut self, space: &Space, row: u32, neighbours: &[u32]) {
         self.sort(space, row, neighbours);
-        self.settled.fill(self.scored.iter().copied());
+        self.existing.fill(self.scored.iter().copied());
     }
 
     fn sort(&mut self, space: &Space, row: u32, candidates: &[u32]) {
@@ -104,10 +104,10 @@ impl Pruner {
 
     /// Takes up to `degree` of what was offered, closest first, and forgets the rest.
     pub fn choose(&mut self, space: &Space, rule: EdgeRule, degree: usize) -> &mut Vec<u32> {
-        let Self { settled, fresh, scores, kept, .. } = self;
+        let Self { existing, fresh, scores, kept, .. } = self;
         kept.clear();
         while kept.len() < degree {
-            let (next, is_fresh) = match (settled.front(), fresh.front()) {
+            let (next, is_fresh) = match (existing.front(), fresh.front()) {
                 (Some(old), Some(new)) if new.score < old.score => (new, true),
                 (Some(old), _) => (old, false),
                 (None, Some(new)) => (new, true),
@@ -116,19 +116,19 @@ impl Pruner {
             // Walks have brought in the SQ4 codes, but not the SQ8 codes.
             if space.sq4.is_some() && fresh.front().is_some() {
                 fresh.prefetch(space);
-                settled.prefetch(space);
+                existing.prefetch(space);
             }
-            if is_fresh { &mut *fresh } else { &mut *settled }.head += 1;
+            if is_fresh { &mut *fresh } else { &mut *existing }.head += 1;
             if next.score == 0.0 && kept.len() >= COPY_EDGES {
                 continue;
             }
             kept.push(next.row);
             fresh.drop_covered(space, rule, next, scores);
             if is_fresh {
-                settled.drop_covered(space, rule, next, scores);
+                existing.drop_covered(space, rule, next, scores);
             }
         }
-        settled.fill(std::iter::empty());
+        existing.fill(std::iter::empty());
         fresh.fill(std::iter::empty());
         kept
     }

@@ -43,7 +43,7 @@ impl GraphBuilder {
 
     /// Searches for the rows that look hard to find, and gives each that is missed a protected edge
     /// from where the search for it ended.
-    pub(super) fn protect_hidden_rows(&self, space: &Space, workers: &Workers) -> Result<()> {
+    pub(super) fn protect_hard_to_find_rows(&self, space: &Space, workers: &Workers) -> Result<()> {
         let (level, rows) = (self.level(0), space.rows());
         let short_edges = self.short_edge_lengths(space, workers)?;
         let mut edges_to = vec![0u8; rows as usize];
@@ -77,7 +77,7 @@ impl GraphBuilder {
         let first_two = |row: u32| level.neighbours(row).take(2);
         let length = |row: u32| {
             first_two((row + AHEAD).min(space.rows() - 1)).for_each(|to| space.sq8.prefetch(&[to]));
-            let probe = space.probe(row).fine();
+            let probe = space.probe(row).without_sq4();
             first_two(row).map(|to| probe.score_one(to)).fold(f32::INFINITY, f32::min)
         };
         let lengths = workers.map(runs(0..space.rows(), RUN), |run| Ok(run.map(length).collect()));
@@ -87,7 +87,7 @@ impl GraphBuilder {
     /// Makes sure that every row can be reached from row 0, and found from its own vector. This is
     /// the last step of a merge.
     pub fn ensure_reachable(&self, space: &Space, workers: &Workers) -> Result<()> {
-        self.protect_hidden_rows(space, workers)?;
+        self.protect_hard_to_find_rows(space, workers)?;
 
         self.chain_copies(space, workers)?;
 

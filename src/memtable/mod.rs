@@ -53,8 +53,8 @@ pub struct Memtable {
     graph: GraphBuilder,
     value_index: GrowingIndex,
     curve: ArcSwap<Curve>,
-    /// Held while linking.
-    copies: Mutex<Copies>,
+    /// Held while linking. It guards the table that finds duplicate vectors.
+    linking: Mutex<Copies>,
 }
 
 impl Vectors for &[NewRow<'_>] {
@@ -103,7 +103,7 @@ impl Memtable {
             graph: GraphBuilder::new(rows as u32, graph_options)?,
             value_index: GrowingIndex::default(),
             curve: ArcSwap::default(),
-            copies: Mutex::default(),
+            linking: Mutex::default(),
         })
     }
 
@@ -134,9 +134,9 @@ impl Memtable {
             grown.id_chains.push(self.key(row)?);
         }
         // A read-only store may be linking in the background. Its copy starts again, not to wait.
-        if let Some(copies) = self.copies.try_lock() {
+        if let Some(copies) = self.linking.try_lock() {
             grown.graph.copy_from(&self.graph);
-            grown.copies.lock().clone_from(&copies);
+            grown.linking.lock().clone_from(&copies);
             grown.curve.store(self.curve());
         }
         Ok(Some(grown))
@@ -196,7 +196,7 @@ impl Memtable {
 
     /// Links into the graph every row that is not in it yet.
     pub fn link(&self, workers: &Workers) -> Result<()> {
-        let mut copies = self.copies.lock();
+        let mut copies = self.linking.lock();
         let space = self.space();
         self.graph.link(&space, self.beam(space.rows()), &mut copies, workers)?;
         // A full memtable is about to be flushed and measured anyway, so its curve can be staler.

@@ -71,7 +71,7 @@ pub fn load(
                 if kept.len() > DEGREE {
                     pruner.offer(space, row, &near.live, usize::MAX);
                 } else {
-                    pruner.offer_settled(space, row, kept);
+                    pruner.offer_existing(space, row, kept);
                     pruner.offer(space, row, beyond, OFFERED);
                 }
                 let chosen = pruner.choose(space, merged.options.rule, DEGREE);

@@ -17,7 +17,8 @@ pub struct Rnsm {
     /// k⁺: the beam of the search for each source row's nearest source rows. With 0, the row's
     /// own edges stand in for that search.
     pub expansion: usize,
-    /// k: a row may follow any of this many nearest. With 0 none slides, which is the baseline CM.
+    /// k: a row may follow any of this many nearest. With 0 none slides, which is the plain
+    /// cross-merge (CM).
     pub reverse_k: usize,
     /// ef_N: the beam of a pivot.
     pub pivot_beam: usize,
@@ -59,7 +60,7 @@ impl Rnsm {
             }));
             rows.clear();
             rows.extend(merged.level(0).neighbours(row));
-            pruner.offer_settled(space, row, rows);
+            pruner.offer_existing(space, row, rows);
             merged.set_neighbours(0, row, pruner.choose(space, merged.options.rule, DEGREE));
         };
         workers.each(runs(0..groups.count(), 64), |run| {

@@ -141,7 +141,7 @@ impl<S: Slot> Trials<'_, S> {
                 rows.clear();
                 rows.extend(walker.results().take(k + SPARE).map(|found| found.row));
                 let mut scores = vec![0.0; rows.len()];
-                probe.fine().score(rows, &mut scores);
+                probe.without_sq4().score(rows, &mut scores);
                 let right = scores.iter().filter(|&&score| sample.is_within(score, last));
                 1.0 - right.count().min(k) as f32 / k as f32
             })

@@ -33,7 +33,7 @@ impl Sample {
             let probes: Vec<_> = vectors
                 .iter()
                 .zip(&mut codes)
-                .map(|(vector, code)| space.query(vector, code).fine())
+                .map(|(vector, code)| space.query(vector, code).without_sq4())
                 .collect();
             let nearest = scan(&probes, workers)?;
             let sample = |at: usize| Self::new(rows[at], space, &probes[at], &nearest[at]);

@@ -1,4 +1,4 @@
-//! Makes a segment from the live rows of some inputs. A flush is the case of one input.
+//! Makes a segment from the live rows of some inputs. Flushes, merges and backups all come here.
 
 use bytemuck::Pod;
 

@@ -1,6 +1,8 @@
 //! Reads the container of a segment: named sections, with a checksum for every 4 KiB.
 //!
-//! A block is checked when it is first read, so opening costs nothing for each row.
+//! A block is checked when it is first read through [`Container::checked`], so opening costs
+//! nothing for each row. Walks read edges and codes unchecked, since damage there can only mislead
+//! them.
 
 use std::collections::BTreeMap;
 use std::marker::PhantomData;

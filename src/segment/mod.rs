@@ -204,7 +204,7 @@ impl Rows for Segment {
             .map_err(|_| self.file.damaged(format!("the id of row {row} is not text")))
     }
 
-    fn expect_hit(&self, row: u32) {
+    fn prefetch_hit(&self, row: u32) {
         prefetch(self.file.unchecked(self.ids), row as usize, 1);
         prefetch_ends(&self.vector(row));
     }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::backup::backup;
 use super::handle::{Handle, Role};
 use super::scan::Scan;
-use super::search::{BatchSearch, Search, Target};
+use super::search::{BatchSearch, ReadContext, Search};
 use super::snapshot::Snapshot;
 use super::stats::Stats;
 use super::verify::verify;
@@ -34,8 +34,8 @@ impl Store {
         Self { handle: Arc::new(handle) }
     }
 
-    fn target(&self) -> Result<Target> {
-        Ok(Target::new(self.handle.view()?, &self.handle.config))
+    fn context(&self) -> Result<ReadContext> {
+        Ok(ReadContext::new(self.handle.view()?, &self.handle.config))
     }
 
     /// The path that the store's directory was opened at.
@@ -109,7 +109,7 @@ impl Store {
 
     /// A view of the store as it is now, which later writes do not change.
     pub fn snapshot(&self) -> Result<Snapshot> {
-        self.target().map(Snapshot)
+        self.context().map(Snapshot)
     }
 
     /// The record with this id.
@@ -144,7 +144,7 @@ impl Store {
 
     /// Starts a search for the records nearest to `query`.
     pub fn search<'a>(&self, query: &'a [f32]) -> Search<&'a [f32]> {
-        Search::new(self.target(), query)
+        Search::new(self.context(), query)
     }
 
     /// Starts a search for many queries at once, in one snapshot and on every core.
@@ -152,7 +152,7 @@ impl Store {
         &self,
         queries: impl IntoIterator<Item = &'a Q>,
     ) -> BatchSearch<'a> {
-        Search::new(self.target(), queries.into_iter().map(AsRef::as_ref).collect())
+        Search::new(self.context(), queries.into_iter().map(AsRef::as_ref).collect())
     }
 
     /// Writes the memtable out as a segment. Durability does not need this.

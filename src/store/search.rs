@@ -15,20 +15,20 @@ const DEFAULT_RECALL: f32 = 0.95;
 
 /// A view, with the settings that reading it needs.
 #[derive(Clone)]
-pub(super) struct Target {
+pub(super) struct ReadContext {
     pub view: Arc<View>,
     pub threads: usize,
     /// The most bytes of files that can be in memory at once.
     cache_size: u64,
 }
 
-impl Target {
+impl ReadContext {
     pub fn new(view: Arc<View>, config: &Config) -> Self {
         Self { view, threads: config.threads, cache_size: config.cache_size }
     }
 }
 
-impl fmt::Debug for Target {
+impl fmt::Debug for ReadContext {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Snapshot").field("rows", &self.view.live_rows()).finish_non_exhaustive()
     }
@@ -40,7 +40,7 @@ impl fmt::Debug for Target {
 #[derive(Debug)]
 #[must_use = "a search does nothing until it is run"]
 pub struct Search<Q> {
-    target: Result<Target>,
+    context: Result<ReadContext>,
     queries: Q,
     k: Option<usize>,
     radius: Option<f32>,
@@ -56,9 +56,9 @@ pub struct Search<Q> {
 pub type BatchSearch<'a> = Search<Vec<&'a [f32]>>;
 
 impl<Q> Search<Q> {
-    pub(super) fn new(target: Result<Target>, queries: Q) -> Self {
+    pub(super) fn new(context: Result<ReadContext>, queries: Q) -> Self {
         Self {
-            target,
+            context,
             queries,
             k: None,
             radius: None,
@@ -111,8 +111,8 @@ impl<Q> Search<Q> {
         Self { with_metadata: false, ..self }
     }
 
-    fn prepare(&self) -> Result<(&Target, Request)> {
-        let target = self.target.as_ref().map_err(Error::clone)?;
+    fn prepare(&self) -> Result<(&ReadContext, Request)> {
+        let context = self.context.as_ref().map_err(Error::clone)?;
         let effort = match (self.ef, self.recall.unwrap_or(DEFAULT_RECALL)) {
             (Some(0), _) => return Err(Error::invalid("ef must be at least 1")),
             (_, recall) if !(recall > 0.0 && recall <= 1.0) => {
@@ -129,16 +129,16 @@ impl<Q> Search<Q> {
             return Err(Error::invalid("the radius must be a number, not NaN"));
         }
         let k = self.k.unwrap_or(if self.radius.is_some() { usize::MAX } else { DEFAULT_K });
-        let selections = target.view.select_if(self.filter.as_ref())?;
+        let selections = context.view.select_if(self.filter.as_ref())?;
         Ok((
-            target,
+            context,
             Request {
                 k,
                 radius: self.radius,
                 effort,
                 selections,
                 with_metadata: self.with_metadata,
-                fits_in_memory: target.view.segment_bytes() <= target.cache_size,
+                fits_in_memory: context.view.segment_bytes() <= context.cache_size,
             },
         ))
     }
@@ -147,7 +147,7 @@ impl<Q> Search<Q> {
 impl Search<&[f32]> {
     /// Runs the search, on this thread.
     pub fn run(self) -> Result<Vec<Hit>> {
-        let (Target { view, .. }, request) = self.prepare()?;
+        let (ReadContext { view, .. }, request) = self.prepare()?;
         view.schema.check_vector(self.queries)?;
         view.search(self.queries, &request)
     }
@@ -161,7 +161,7 @@ impl BatchSearch<'_> {
 
     /// Runs the search, and returns the hits of each query.
     pub fn run(self) -> Result<Vec<Vec<Hit>>> {
-        let (Target { view, threads, .. }, request) = self.prepare()?;
+        let (ReadContext { view, threads, .. }, request) = self.prepare()?;
         if self.threads == Some(0) {
             return Err(Error::invalid("threads must be at least 1"));
         }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 
 use super::scan::Scan;
-use super::search::{BatchSearch, Search, Target};
+use super::search::{BatchSearch, ReadContext, Search};
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::fs::replace_file;
@@ -19,7 +19,7 @@ use crate::view::Part;
 ///
 /// It keeps that moment's memory and disk space in use until it is dropped.
 #[derive(Clone)]
-pub struct Snapshot(pub(super) Target);
+pub struct Snapshot(pub(super) ReadContext);
 
 impl Snapshot {
     /// The record with this id. An id of the kind that the store does not hold is an error.

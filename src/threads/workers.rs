@@ -46,7 +46,7 @@ impl Workers {
     }
 
     /// The same workers, for a step that must not be left half done.
-    pub fn regardless(&self) -> Self {
+    pub fn uninterruptible(&self) -> Self {
         Self { closing: None, interrupted: None, ..*self }
     }
 

@@ -61,7 +61,7 @@ impl PartSearch<'_> {
                 collector.candidates.rerank(self.view, collector.query, &mut collector.nearest);
             }
         }
-        let probe = probe.fine();
+        let probe = probe.without_sq4();
         match (walked.unwrap_or(0), selection) {
             (start, _) if start == part.rows => {}
             (start, Some(selection)) => self.scan(
@@ -110,7 +110,9 @@ impl PartSearch<'_> {
             if !is_finished {
                 return None;
             }
-            walker.results().nth(wanted - 1)?;
+            if walker.results().count() < wanted {
+                return None;
+            }
             let is_inside = |found: &Scored| {
                 probe.least_distance(found.row, found.score) <= collector.nearest.bound()
             };

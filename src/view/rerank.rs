@@ -56,7 +56,7 @@ impl RerankCandidates {
         let source = |at: Location| view.parts[at.part].source();
         for group in candidates.chunks(TOGETHER) {
             let group = &group[..group.partition_point(|&(least, _)| least <= nearest.bound())];
-            group.iter().for_each(|&(_, at)| source(at).expect_hit(at.row));
+            group.iter().for_each(|&(_, at)| source(at).prefetch_hit(at.row));
             for (rank, &(least, at)) in group.iter().enumerate() {
                 if least > nearest.bound() {
                     return;

@@ -6,7 +6,7 @@ use drumlin::{Filter, Metric, Record, Store, json};
 use crate::support::{at_every_stage, create, ids, options, recall, recall_of, records, vectors};
 
 const DIM: usize = 40;
-const SIGNPOST_BYTES: u64 = 512;
+const BLOCK_BYTES: u64 = 512;
 
 #[test]
 fn they_halve_the_distances_at_every_length_of_code() {
@@ -69,10 +69,7 @@ fn rows_without_a_code_are_still_found() {
 /// Whether each segment has neighbour blocks, which are more than half of it.
 fn blocked(store: &Store) -> Vec<bool> {
     let segments = store.stats().unwrap().segment_stats;
-    segments
-        .iter()
-        .map(|segment| segment.disk_bytes > SIGNPOST_BYTES * segment.rows as u64)
-        .collect()
+    segments.iter().map(|segment| segment.disk_bytes > BLOCK_BYTES * segment.rows as u64).collect()
 }
 
 #[test]
