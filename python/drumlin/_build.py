@@ -17,7 +17,7 @@ Part = Callable[[], Iterable[tuple[Any, Any, Any]]]
 
 
 def _build_part(part: Part, metric: str, staging: Staging, number: int) -> Path | None:
-    """Returns the store's path, or None if the part has no rows or the build has failed.
+    """Returns the store's path, or None if the part has no rows.
 
     Every attempt has a directory of its own, and only one that finishes is ever named. So an
     attempt that was killed, or that runs twice, can neither add rows nor lose any.
@@ -27,7 +27,7 @@ def _build_part(part: Part, metric: str, staging: Staging, number: int) -> Path 
         with ExitStack() as stack:
             for ids, vectors, metadata in part():
                 if staging.is_abandoned():
-                    return None
+                    raise RuntimeError(f"the build has failed, or {staging.path} is not visible")
                 if store is None and len(vectors) > 0:
                     path, dim = staging.new_part(number), np.size(np.asarray(vectors[:1])[0])
                     store = _native.open(path, dim, metric, durability="buffered")

@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::file_name::FileName;
 use super::opened::Directory;
 use crate::error::{Error, IoContext, Result};
-use crate::fs::{FileId, LockGuard, WritableFile};
+use crate::fs::{OpenFile, WritableFile};
 use crate::threads::Mutex;
 
 /// The pauses, in milliseconds, before a refused rename is tried again. On Windows and its shared
@@ -19,8 +19,7 @@ const RENAME_PAUSES: [u64; 9] = [1, 2, 5, 10, 20, 50, 100, 300, 500];
 /// every change of a name first checks that the lock file is still the one that was locked.
 pub struct LockedDirectory {
     dir: Directory,
-    lock: Mutex<Option<LockGuard>>,
-    lock_id: FileId,
+    lock: Mutex<Option<Box<dyn OpenFile>>>,
 }
 
 impl Deref for LockedDirectory {
@@ -33,13 +32,13 @@ impl Deref for LockedDirectory {
 
 impl LockedDirectory {
     pub fn lock(dir: Directory) -> Result<Self> {
-        let (lock, lock_id) = match dir.handle.lock(&FileName::Lock.to_string()) {
+        let lock = match dir.handle.lock(&FileName::Lock.to_string()) {
             Err(error) if error.kind() == ErrorKind::WouldBlock => {
                 return Err(Error::Locked { path: dir.root });
             }
             locked => locked.context("lock", &dir.path(FileName::Lock))?,
         };
-        Ok(Self { dir, lock: Mutex::new(Some(lock)), lock_id })
+        Ok(Self { dir, lock: Mutex::new(Some(lock)) })
     }
 
     /// Lets another writer in. Every later change fails with [`Error::Closed`].
@@ -49,22 +48,19 @@ impl LockedDirectory {
 
     /// Fails unless the directory is still this handle's to change.
     pub fn check_lock(&self) -> Result<()> {
-        if self.lock.lock().is_none() {
-            return Err(Error::Closed);
-        }
-        self.check_same_file(FileName::Lock, self.lock_id)
+        self.check_same_file(FileName::Lock, self.lock.lock().as_deref().ok_or(Error::Closed)?)
     }
 
     /// Fails unless `file` still has its name, so that what is written to it will be found.
     pub fn check_present(&self, file: &OutputFile) -> Result<()> {
         self.check_lock()?;
-        self.check_same_file(file.name, file.id)
+        self.check_same_file(file.name, &*file.file)
     }
 
-    fn check_same_file(&self, name: FileName, id: FileId) -> Result<()> {
+    fn check_same_file(&self, name: FileName, file: &dyn OpenFile) -> Result<()> {
         use ErrorKind::{NotFound, StaleNetworkFileHandle};
-        match self.handle.stat(&name.to_string()) {
-            Ok(info) if info.id == id => Ok(()),
+        match self.handle.stat(&name.to_string()).and_then(|info| Ok(info.id == file.id()?)) {
+            Ok(true) => Ok(()),
             Err(error) if !matches!(error.kind(), NotFound | StaleNetworkFileHandle) => {
                 Err(error).context("read", &self.path(name))
             }
@@ -75,8 +71,8 @@ impl LockedDirectory {
     pub fn create(&self, name: FileName) -> Result<OutputFile> {
         self.check_lock()?;
         let path = self.path(name);
-        let (file, id) = self.handle.create(&name.to_string()).context("create", &path)?;
-        Ok(OutputFile { file, id, name, path })
+        let file = self.handle.create(&name.to_string()).context("create", &path)?;
+        Ok(OutputFile { file, name, path })
     }
 
     /// Creates a whole file and syncs it.
@@ -148,7 +144,6 @@ impl LockedDirectory {
 /// A file being written, whose errors name it.
 pub struct OutputFile {
     file: Box<dyn WritableFile>,
-    id: FileId,
     name: FileName,
     path: PathBuf,
 }

@@ -41,20 +41,9 @@ impl Compactor {
         self.merge_among(|_| true, mode, &self.workers())
     }
 
-    /// Merges until the policy is content.
-    pub fn merge_until_done(&mut self, mode: Mode) -> Result<()> {
-        // A full compaction would never end beside a writer, so after its first merge it leaves
-        // out the newer segments, its own among them.
-        let mut newest = u64::MAX;
-        loop {
-            let present = self.versions.lock_head().view.segments().map(|part| part.number).max();
-            if !self.merge_among(|part| part.number <= newest, mode, &self.workers())? {
-                return Ok(());
-            }
-            if mode == Mode::Full {
-                newest = newest.min(present.unwrap_or(0));
-            }
-        }
+    /// The same among the segments with numbers up to `newest`.
+    pub fn merge_once_up_to(&mut self, newest: u64, mode: Mode) -> Result<bool> {
+        self.merge_among(|part| part.number <= newest, mode, &self.workers())
     }
 
     /// Merges the small segments, even while the store closes. Programs that exit too soon for the
@@ -93,7 +82,7 @@ impl Compactor {
         let rewrite = versions
             .health
             .or_halt(|| Rewrite::write(versions, inputs, Lifetime::Long, workers))?;
-        versions.commit(|head| rewrite.install(head))?;
+        rewrite.commit(versions, 0)?;
         self.activity.merges.fetch_add(1, Ordering::Relaxed);
         self.activity.last_compaction.store(Some(Arc::new(compaction)));
         Ok(true)

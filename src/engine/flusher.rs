@@ -44,11 +44,7 @@ impl Flusher {
 
         let rewrite =
             versions.health.or_halt(|| Rewrite::write(versions, inputs, lifetime, workers))?;
-        versions.commit(|head| {
-            rewrite.install(head)?;
-            head.journal.sealed.drain(..sealed.len());
-            Ok(())
-        })?;
+        rewrite.commit(versions, sealed.len())?;
         self.activity.flushes.fetch_add(1, Ordering::Relaxed);
         Ok(())
     }

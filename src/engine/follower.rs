@@ -23,6 +23,8 @@ pub struct Follower {
     published: ArcSwap<View>,
     /// Whether a job that links the log's rows is queued or running.
     is_linking: AtomicBool,
+    /// Held by that job for as long as it has hold of the store.
+    link_job: Arc<Mutex<()>>,
 }
 
 impl Follower {
@@ -37,6 +39,7 @@ impl Follower {
             published: ArcSwap::from_pointee(loaded.view.clone()),
             loaded: Mutex::new(loaded),
             is_linking: AtomicBool::new(false),
+            link_job: Arc::default(),
         });
         follower.link_in_background();
         Ok(follower)
@@ -63,6 +66,12 @@ impl Follower {
         Ok(())
     }
 
+    /// Stops any linking, and waits until that has let go of the store's files.
+    pub fn close(&self) {
+        self.health.begin_closing();
+        drop(self.link_job.lock());
+    }
+
     /// Rows from the log are scanned until they are linked, so neither opening nor refreshing
     /// waits for a graph.
     fn link_in_background(self: &Arc<Self>) {
@@ -74,8 +83,9 @@ impl Follower {
         {
             return;
         }
-        let follower = Arc::downgrade(self);
+        let (follower, link_job) = (Arc::downgrade(self), self.link_job.clone());
         let link = move || {
+            let _running = link_job.lock();
             let Some(follower) = follower.upgrade() else { return };
             let health = &follower.health;
             let workers = Workers::in_background(follower.config.threads).until(&health.closing);

@@ -2,7 +2,8 @@
 //!
 //! A store that is open for writing is a [`Primary`], and a read-only one is a [`Follower`].
 //!
-//! Locks are taken in this order: the compactor, the flusher, the commit lock, the write lock.
+//! Locks are taken in this order: a writer's turn, the compactor, the flusher, the commit lock, the
+//! write lock.
 
 // From the bottom up: each module uses only those before it.
 mod config;

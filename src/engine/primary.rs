@@ -31,7 +31,7 @@ impl Primary {
             Loaded::read(&dir, manifest, config.memtable_rows).map_err(Error::missing_as_damage)?;
         let (versions, activity) = (Arc::new(VersionSet::new(dir, loaded)?), Arc::default());
         let scheduler = Scheduler::new(config, &versions, &activity);
-        let writer = Writer { config, versions: versions.clone(), scheduler: scheduler.clone() };
+        let writer = Writer::new(config, &versions, &scheduler);
         let primary = Self { versions, writer, activity, scheduler };
 
         // If recovery fails, as on a full disk, the store has halted but can still be read.
@@ -50,12 +50,21 @@ impl Primary {
     /// Does on this thread all that the background would do once the store is idle.
     pub fn settle(&self) -> Result<()> {
         self.scheduler.with_flusher(Flusher::flush_sealed)?;
-        self.scheduler.with_compactor(|compactor| compactor.merge_until_done(Mode::Idle))
+        while self.scheduler.with_compactor(|compactor| compactor.merge_once(Mode::Idle))? {}
+        Ok(())
     }
 
     pub fn compact(&self) -> Result<()> {
         self.flush()?;
-        self.scheduler.with_compactor(|compactor| compactor.merge_until_done(Mode::Full))
+        // This would never end beside a writer, so after its first merge it leaves out the newer
+        // segments, its own among them.
+        let mut newest = None;
+        let mut merge_next = |compactor: &mut Compactor| {
+            let present = self.versions.lock_head().view.segments().map(|part| part.number).max();
+            compactor.merge_once_up_to(*newest.get_or_insert(present.unwrap_or(0)), Mode::Full)
+        };
+        while self.scheduler.with_compactor(&mut merge_next)? {}
+        Ok(())
     }
 
     /// Lets a store that has halted take writes again. If this fails, it stays halted.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::file_set::ReservedNumber;
 use super::version_set::{Head, VersionSet};
 use crate::directory::FileName;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::id::IdKind;
 use crate::schema::Schema;
 use crate::segment::{self, Input, Lifetime, Segment};
@@ -65,6 +65,20 @@ impl Rewrite {
             _ => None,
         };
         Ok(Self { inputs, output })
+    }
+
+    /// Commits the segment in the place of the inputs, and drops the oldest `logs` sealed logs.
+    pub fn commit(self, versions: &VersionSet, logs: usize) -> Result<()> {
+        let committed = versions.commit(|head| {
+            self.install(head)?;
+            head.journal.sealed.drain(..logs);
+            Ok(())
+        });
+        // The commit was refused before it began. Resuming may need the space.
+        if let (Err(Error::Halted { .. }), Some(output)) = (&committed, &self.output) {
+            versions.remove([FileName::Segment(output.part.number)]);
+        }
+        committed
     }
 
     /// Puts the segment in the place of the inputs, as the change that a commit makes.

@@ -68,7 +68,7 @@ impl Scheduler {
     }
 
     /// Runs `task` on this thread, once any merge that is under way has ended.
-    pub fn with_compactor(&self, task: impl FnOnce(&mut Compactor) -> Result<()>) -> Result<()> {
+    pub fn with_compactor<T>(&self, task: impl FnOnce(&mut Compactor) -> Result<T>) -> Result<T> {
         let outcome = task(&mut *self.compactor.lock_interruptibly()?);
         self.schedule(&self.versions.lock_head());
         outcome

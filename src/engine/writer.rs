@@ -14,7 +14,7 @@ use crate::compaction::Mode;
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::memtable::{Footprint, Memtable};
-use crate::threads::{MutexGuard, Workers};
+use crate::threads::{Mutex, MutexGuard, Workers};
 use crate::view::{View, new_rows};
 use crate::wal::{LogWriter, Op};
 
@@ -38,12 +38,20 @@ enum Write<'a> {
 }
 
 pub struct Writer {
-    pub config: Config,
-    pub versions: Arc<VersionSet>,
-    pub scheduler: Arc<Scheduler>,
+    config: Config,
+    versions: Arc<VersionSet>,
+    scheduler: Arc<Scheduler>,
+    /// Held by the writer whose turn it is. Unlike the write lock, it is kept while that writer
+    /// waits for room or for a new log, so that no other can take those from it.
+    turn: Mutex<()>,
 }
 
 impl Writer {
+    pub fn new(config: Config, versions: &Arc<VersionSet>, scheduler: &Arc<Scheduler>) -> Self {
+        let (versions, scheduler) = (versions.clone(), scheduler.clone());
+        Self { config, versions, scheduler, turn: Mutex::default() }
+    }
+
     /// Returns the number of records deleted.
     pub fn write_batch(&self, batch: &Batch) -> Result<usize> {
         self.versions.health.check_writable()?;
@@ -55,6 +63,7 @@ impl Writer {
     }
 
     fn write(&self, request: &Write) -> Result<usize> {
+        let turn = self.turn.lock_interruptibly()?;
         loop {
             let mut head = self.lock_when_there_is_room()?;
             let view = head.view.clone();
@@ -64,8 +73,8 @@ impl Writer {
             };
             if !resolved.ops.is_empty() {
                 let Some(log) = self.open_log_unless_full(&mut head, &resolved.ops)? else {
-                    // A new log needs a commit, which must not run under the write lock. Another
-                    // writer may get in first, so the batch is then resolved again.
+                    // A new log needs a commit, which must not run under the write lock. A merge
+                    // may move rows meanwhile, so the batch is then resolved again.
                     drop(head);
                     self.versions.open_log()?;
                     continue;
@@ -73,6 +82,7 @@ impl Writer {
                 self.apply(&mut head, &log, &resolved)?;
                 self.scheduler.schedule(&head);
             }
+            drop(turn);
             // Even a batch that changes nothing waits, because its answer rests on those before it.
             self.sync_and_publish(head)?;
             return Ok(resolved.deleted);

@@ -36,7 +36,7 @@ pub trait Dir: Any + Debug + Send + Sync {
     /// Maps a file that nothing will write again.
     fn map(&self, name: &str) -> io::Result<Mapping>;
     /// Creates an empty file, which must not exist.
-    fn create(&self, name: &str) -> io::Result<(Box<dyn WritableFile>, FileId)>;
+    fn create(&self, name: &str) -> io::Result<Box<dyn WritableFile>>;
     /// Renames a file in one step, replacing `to`.
     fn rename(&self, from: &str, to: &str) -> io::Result<()>;
     /// Gives a file in `source` the second name `to` in this directory.
@@ -45,8 +45,9 @@ pub trait Dir: Any + Debug + Send + Sync {
     fn remove(&self, name: &str) -> io::Result<()>;
     /// Makes the names durable.
     fn sync(&self) -> io::Result<()>;
-    /// Locks a file, creating it if need be, or fails with [`io::ErrorKind::WouldBlock`].
-    fn lock(&self, name: &str) -> io::Result<(LockGuard, FileId)>;
+    /// Locks a file until the result is dropped, creating it if need be, or fails with
+    /// [`io::ErrorKind::WouldBlock`].
+    fn lock(&self, name: &str) -> io::Result<Box<dyn OpenFile>>;
 }
 
 /// Tells a file that is open from any other that takes its name.
@@ -62,11 +63,14 @@ pub struct FileInfo {
     pub size: u64,
 }
 
-/// Holds a lock for as long as it lives.
-pub type LockGuard = Box<dyn Send + Sync>;
+/// A file that is held open.
+pub trait OpenFile: Send + Sync {
+    /// Which file it is. Ask each time: on FAT, the answer changes once the file has contents.
+    fn id(&self) -> io::Result<FileId>;
+}
 
 /// A file being written.
-pub trait WritableFile: Send + Sync {
+pub trait WritableFile: OpenFile {
     /// Writes all of `bytes` at `offset`.
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
     /// Makes everything written so far durable.

@@ -6,7 +6,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::interface::{Dir, FileId, FileInfo, Fs, LockGuard, WritableFile};
+use super::interface::{Dir, FileId, FileInfo, Fs, OpenFile, WritableFile};
 use super::mapping::Mapping;
 use super::memory::memory_limit;
 use super::platform::{self, DirHandle};
@@ -63,10 +63,8 @@ impl Dir for OsDir {
         Mapping::of_file(&self.0.open_to_read(name)?)
     }
 
-    fn create(&self, name: &str) -> io::Result<(Box<dyn WritableFile>, FileId)> {
-        let file = self.0.create_new(name)?;
-        let id = platform::file_id(&file)?;
-        Ok((Box::new(OsFile(file)), id))
+    fn create(&self, name: &str) -> io::Result<Box<dyn WritableFile>> {
+        Ok(Box::new(OsFile(self.0.create_new(name)?)))
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
@@ -87,15 +85,20 @@ impl Dir for OsDir {
         self.0.sync()
     }
 
-    fn lock(&self, name: &str) -> io::Result<(LockGuard, FileId)> {
+    fn lock(&self, name: &str) -> io::Result<Box<dyn OpenFile>> {
         let file = self.0.open_or_create(name)?;
-        let id = platform::file_id(&file)?;
         file.try_lock()?;
-        Ok((Box::new(Lock(file)), id))
+        Ok(Box::new(Lock(file)))
     }
 }
 
 struct OsFile(File);
+
+impl OpenFile for OsFile {
+    fn id(&self) -> io::Result<FileId> {
+        platform::file_id(&self.0)
+    }
+}
 
 impl WritableFile for OsFile {
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
@@ -108,6 +111,12 @@ impl WritableFile for OsFile {
 }
 
 struct Lock(File);
+
+impl OpenFile for Lock {
+    fn id(&self) -> io::Result<FileId> {
+        platform::file_id(&self.0)
+    }
+}
 
 impl Drop for Lock {
     fn drop(&mut self) {

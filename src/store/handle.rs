@@ -51,7 +51,7 @@ impl Role {
         match self {
             Self::Primary(primary) => primary.close(),
             Self::Follower(follower) => {
-                follower.health.begin_closing();
+                follower.close();
                 Ok(())
             }
         }

@@ -6,7 +6,7 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use drumlin::unstable::{Dir, FileId, FileInfo, Fs, LockGuard, Mapping, WritableFile};
+use drumlin::unstable::{Dir, FileId, FileInfo, Fs, Mapping, OpenFile, WritableFile};
 
 use crate::disk::{Contents, Disk, Node};
 
@@ -248,10 +248,10 @@ impl Dir for OpenDir {
         Mapping::copy_of(&self.contents(name)?.1.seen)
     }
 
-    fn create(&self, name: &str) -> io::Result<(Box<dyn WritableFile>, FileId)> {
+    fn create(&self, name: &str) -> io::Result<Box<dyn WritableFile>> {
         let (path, file) = (self.ask(Action::Create, name)?, self.fs.new_file());
         self.fs.add(&path, Node::File(file))?;
-        Ok((Box::new(OpenFile { fs: self.fs.clone(), path, file }), FileId(file as u64)))
+        Ok(Box::new(SimulatedFile { fs: self.fs.clone(), path, file }))
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
@@ -280,7 +280,7 @@ impl Dir for OpenDir {
     }
 
     /// Excludes nobody.
-    fn lock(&self, name: &str) -> io::Result<(LockGuard, FileId)> {
+    fn lock(&self, name: &str) -> io::Result<Box<dyn OpenFile>> {
         let path = self.ask(Action::Lock, name)?;
         let file = match self.fs.node(&path) {
             Ok(Node::File(file)) => file,
@@ -289,17 +289,23 @@ impl Dir for OpenDir {
                 self.fs.add(&path, Node::File(file)).map(|()| file)?
             }
         };
-        Ok((Box::new(()), FileId(file as u64)))
+        Ok(Box::new(SimulatedFile { fs: self.fs.clone(), path, file }))
     }
 }
 
-struct OpenFile {
+struct SimulatedFile {
     fs: Simulated,
     path: PathBuf,
     file: usize,
 }
 
-impl WritableFile for OpenFile {
+impl OpenFile for SimulatedFile {
+    fn id(&self) -> io::Result<FileId> {
+        Ok(FileId(self.file as u64))
+    }
+}
+
+impl WritableFile for SimulatedFile {
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         let verdict = self.fs.ask(Action::Write, &self.path);
         let written = if verdict.is_ok() { bytes } else { &bytes[..bytes.len() / 2] };

@@ -1,14 +1,17 @@
 //! Who waits for whom, shown by holding an operation back rather than by timing.
 
+use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
+use std::time::Duration;
 
-use drumlin::{Error, Record};
+use drumlin::{Error, Merge, Record};
 use rayon::prelude::*;
 
 use crate::disk::{Crash, Disk};
+use crate::failing_disk::fail_at;
 use crate::simulated::{Action, Simulated, Verdict, has_extension};
 use crate::workload::{History, PATH, on, options, recover};
 
@@ -173,4 +176,51 @@ fn the_threads_of_an_applications_rayon_pool_can_write_at_once() {
         store.upsert(ids.map(|id| Record::new(id, [id as f32, 1.0, 2.0, 3.0]))).unwrap();
     });
     assert_eq!(store.len().unwrap(), 64 * 200);
+}
+
+#[test]
+fn a_merge_keeps_the_rows_of_a_destination_whose_recovery_was_interrupted() {
+    let fs = Simulated::new(Disk::default());
+    let (source, dest) = (on(&fs).open("/source").unwrap(), on(&fs).open(PATH).unwrap());
+    source.upsert([Record::new(1, [1.0; 4])]).and_then(|()| source.close()).unwrap();
+    dest.upsert([Record::new(2, [2.0; 4])]).unwrap();
+    let fs = Simulated::new(fs.disk().after(Crash::Kill));
+    // A background flush of the log is given every chance to end while the merge writes.
+    let (merging, created) = (thread::current().id(), AtomicUsize::new(0));
+    fs.observe(move |fs, action, path| {
+        if action == Action::Create
+            && has_extension(path, "segment")
+            && thread::current().id() == merging
+            && created.fetch_add(1, Ordering::SeqCst) == 0
+        {
+            let has_log = || fs.files_in(PATH).iter().any(|(path, _)| has_extension(path, "wal"));
+            (0..200)
+                .take_while(|_| has_log())
+                .for_each(|_| thread::sleep(Duration::from_millis(1)));
+        }
+        Verdict::Proceed
+    });
+    let mut is_first = true;
+    let once = move || std::mem::take(&mut is_first);
+    let merged = drumlin::interruptible(once, || Merge::new(on(&fs)).run(PATH, ["/source"]));
+    assert_eq!(merged.unwrap().rows, 2);
+    assert_eq!(on(&fs).open(PATH).unwrap().len().unwrap(), 2);
+}
+
+#[test]
+fn a_segment_that_a_halt_kept_from_its_commit_gives_its_space_back() {
+    let (fs, mut history) = (Simulated::new(Disk::default()), History::new(24));
+    let store = on(&fs).open(PATH).unwrap();
+    store.write(&history.next_batch()).unwrap();
+    while_held(
+        &fs,
+        |action, path| action == Action::Sync && has_extension(path, "segment"),
+        || assert!(matches!(store.flush(), Err(Error::Halted { .. }))),
+        || {
+            fail_at(&fs, 0, ErrorKind::StorageFull);
+            store.write(&history.next_batch()).unwrap_err();
+            fs.stop_observing();
+        },
+    );
+    assert!(!fs.files_in(PATH).iter().any(|(path, _)| has_extension(path, "segment")));
 }

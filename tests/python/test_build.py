@@ -7,6 +7,7 @@ import signal
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -151,3 +152,14 @@ def test_the_caller_reads_and_removes_parts_that_another_user_built(mode):
         caller.join()
         assert caller.exitcode == 0
         assert_complete(dest)
+
+
+def test_a_worker_that_cannot_see_the_directory_fails_the_build(tmp_path):
+    class OneWorkerElsewhere(ThreadPoolExecutor):
+        def submit(self, call, part, metric, staging, number):
+            seen = replace(staging, path=tmp_path / "not-mounted") if number == 1 else staging
+            return super().submit(call, part, metric, seen, number)
+
+    with OneWorkerElsewhere() as executor, pytest.raises(RuntimeError, match="not visible"):
+        drumlin.build(tmp_path / "store", parts(), executor=executor)
+    assert os.listdir(tmp_path) == []

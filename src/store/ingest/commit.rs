@@ -14,7 +14,11 @@ use crate::view::View;
 /// Adds the sources to a store that nothing else is writing. Returns how many rows were replaced.
 pub fn ingest(store: &Store, sources: &[Source]) -> Result<usize> {
     let role = store.handle.role()?;
-    let versions = &role.primary()?.versions;
+    let primary = role.primary()?;
+    // If recovery was interrupted, its flush must not replace parts of the view that is copied
+    // here.
+    primary.flush()?;
+    let versions = &primary.versions;
     let mut view = View::clone(&versions.lock_healthy_head()?.view);
     let (schema, mut id_kind) = (view.schema, view.id_kind);
     for source in sources {
