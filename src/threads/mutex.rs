@@ -4,6 +4,7 @@
 //! while a thread waited inherits an entry that points into a dead thread's memory, and can crash
 //! when it joins that queue. Such a child, and only such a child, waits by retrying instead.
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
@@ -17,6 +18,11 @@ const RETRY_INTERVAL: Duration = Duration::from_micros(100);
 
 #[derive(Default)]
 pub struct Mutex<T>(parking_lot::Mutex<T>);
+
+// The standard mutex is both, and so the public types that hold one have always been. A panic under
+// one of the store's locks halts it, and leaves a cache no worse than out of date.
+impl<T> UnwindSafe for Mutex<T> {}
+impl<T> RefUnwindSafe for Mutex<T> {}
 
 impl<T> Mutex<T> {
     pub fn new(value: T) -> Self {
