@@ -95,3 +95,9 @@ def memory(field: str) -> float:
     """A line of /proc/self/status, in megabytes."""
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1000
+
+
+def bytes_written() -> int:
+    """What this process has written to files so far."""
+    lines = Path("/proc/self/io").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("wchar"))

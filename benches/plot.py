@@ -3,13 +3,12 @@
 
 import json
 import sys
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
+from pages import REPOSITORY
 
-REPOSITORY = Path(__file__).resolve().parents[1]
 CURVES = REPOSITORY / "target/curves"
 
 

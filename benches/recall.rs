@@ -55,7 +55,7 @@ fn calibration_cost(set: &DataSet) -> (f64, f64) {
             graph.link(&space.slice(0..end), graph.options.beam, &mut copies, &workers).unwrap()
         })
         .1;
-        measuring += timed(|| measure_roughly(&graph.graph(), &space, &workers).unwrap()).1;
+        measuring += timed(|| measure_roughly(&graph.graph(), &space, 0, &workers).unwrap()).1;
     }
     let graph = graph.graph();
     let block_writer = neighbour_block_len(space.encoder)

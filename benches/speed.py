@@ -9,31 +9,20 @@ Each table replaces the one between its markers in the page. Needs Linux.
 
 import argparse
 import itertools
-import re
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from conditions import conditions
 from contest import contest
 from large import large
 from measuring import CORES, DataSet
+from pages import publish
 from peers import PEERS
-from plot import REPOSITORY, plot
+from plot import plot
 
-PAGE = REPOSITORY / "docs/speed.md"
 JOBS = ["peers", "conditions", "large"]
 SETS = ["glosses", "sift", "fashion"]
-
-
-def publish(name: str, lines: Iterable[str]) -> None:
-    table = ""
-    for line in lines:
-        print(line, flush=True)
-        table += line + "\n"
-    place = rf"(<!-- {name} -->\n).*?(<!-- end -->)"
-    page = re.sub(place, lambda old: old[1] + table + old[2], PAGE.read_text(), flags=re.DOTALL)
-    PAGE.write_text(page)
 
 
 def hnswlib_loading(data: DataSet) -> Iterator[str]:
@@ -66,14 +55,16 @@ def main() -> None:
     for data in map(DataSet, arguments.sets):
         if "peers" in jobs:
             peers = list(dict.fromkeys(["drumlin", *arguments.peers]))
-            publish(f"peers {data.name}", contest(data, peers))
+            publish("speed", f"peers {data.name}", contest(data, peers))
             plot("speed")
         if "conditions" in jobs:
             publish(
-                f"conditions {data.name}", itertools.chain(conditions(data), hnswlib_loading(data))
+                "speed",
+                f"conditions {data.name}",
+                itertools.chain(conditions(data), hnswlib_loading(data)),
             )
     if "large" in jobs:
-        publish("large", large())
+        publish("speed", "large", large())
 
 
 if __name__ == "__main__":

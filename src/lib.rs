@@ -84,6 +84,7 @@ pub use store::{
 /// may change in any release.
 #[cfg(feature = "unstable")]
 pub mod unstable {
+    pub use crate::compaction::{Decision, Mode, Summary, decide};
     pub use crate::distance::*;
     pub use crate::distance_counter::*;
     pub use crate::fs::*;

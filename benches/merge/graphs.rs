@@ -96,6 +96,7 @@ impl<'a> Parts<'a> {
     fn time(&self, method: &Method) -> ((CodeTable, (GraphBuilder, f64)), f64) {
         let vectors = FlatVectors { values: &self.values, dim: self.set.dim };
         let graphs = self.built.iter().map(|part| Graph {
+            removed: &[],
             edges: &part.edges,
             upper_layers: &part.upper_layers,
             rows: part.rows.len() as u32,
@@ -140,7 +141,7 @@ impl<'a> Parts<'a> {
     fn search(&self, merged: &GraphBuilder, space: &Space, beam: usize) -> Vec<Vec<u64>> {
         let search = |query: &[f32]| {
             Scratch::with(|scratch| {
-                let probe = space.query(query, &mut scratch.query);
+                let probe = space.query(query, &mut scratch.queries[0]);
                 scratch.walker.descend(&merged.graph(), &probe, 0, beam);
                 let walk = Walk::for_hits(10, beam, None);
                 scratch.walker.search(&merged.level(0), &probe, walk, |_| true);

@@ -1,11 +1,16 @@
 //! Which segments to merge next. A pure function of their sizes and places: it sees no disk.
 
+mod grouping;
+mod partners;
 mod reason;
+mod search_cost;
 #[cfg(test)]
 mod tests;
 
+use self::grouping::{closest, is_balanced, within_cap};
+pub use self::partners::should_join;
 pub use self::reason::Reason;
-use crate::merge::mos::{self, Costs};
+pub use self::search_cost::{is_repair_due, paid_by_searches};
 
 /// While writes arrive, segments wait until this many can be merged at once, so that each row is
 /// merged few times.
@@ -16,14 +21,21 @@ const SETTLED_RATIO: usize = 8;
 pub const SMALL_ROWS: usize = 16_384;
 
 /// What the policy knows of a segment.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Summary<'a> {
+    /// Its live rows.
     pub live: usize,
     /// The dead rows and outdated metadata that a rewrite would drop, in rows.
     pub stale: usize,
+    /// The middle of its rows.
     pub centroid: &'a [f32],
+    /// The rows that searches have scored in it while there were other parts or dead rows.
+    pub scored: u64,
+    /// Those of them that were dead.
+    pub scored_dead: u64,
 }
 
+/// What the store is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
     /// Writes are arriving: merge only what must be.
@@ -39,12 +51,15 @@ pub enum Mode {
 pub struct Decision {
     /// Their positions among the summaries.
     pub segments: Vec<usize>,
+    /// Why.
     pub reason: Reason,
 }
 
 /// What to compact next, if anything. No merge gives more than `max_rows` rows.
 pub fn decide(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<Decision> {
-    merge_by_size(segments, mode, max_rows).or_else(|| rewrite_stalest(segments, mode))
+    merge_by_size(segments, mode, max_rows)
+        .or_else(|| rewrite_stalest(segments, mode))
+        .or_else(|| paid_by_searches(segments, max_rows))
 }
 
 /// Merges as many of the smallest segments as the mode calls for.
@@ -56,17 +71,22 @@ fn merge_by_size(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<De
     unfinished.sort_by_key(|&at| segments[at].live);
 
     for count in (2..=unfinished.len()).rev() {
-        let largest = segments[unfinished[count - 1]].live;
-        let others: usize = unfinished[..count - 1].iter().map(|&at| segments[at].live).sum();
+        let tier = &unfinished[..count];
+        let largest = segments[tier[count - 1]].live;
+        let others: usize = tier[..count - 1].iter().map(|&at| segments[at].live).sum();
         let is_settled =
             count == unfinished.len() && largest >= SMALL_ROWS.max(others * SETTLED_RATIO);
         let reason = match mode {
-            Mode::Busy if count >= FAN_IN && largest <= others => Reason::SizeTiered { count },
+            Mode::Busy if count >= FAN_IN && is_balanced(segments, tier.iter().copied()) => {
+                Reason::SizeTiered { count }
+            }
             Mode::Idle if !is_settled => Reason::Idle { count },
             Mode::Full => Reason::Manual,
             _ => continue,
         };
-        let chosen = within_cap(segments, &unfinished[..count], max_rows);
+        // Only a busy store leaves out segments that would fit, since more are on their way.
+        let choose = if mode == Mode::Busy { closest } else { within_cap };
+        let chosen = choose(segments, tier, max_rows);
         if chosen.len() > 1 {
             return Some(Decision { segments: chosen, reason });
         }
@@ -97,21 +117,6 @@ pub fn partition(segments: &[Summary], max_rows: usize) -> Vec<Vec<usize>> {
         groups.push(group);
     }
     groups
-}
-
-/// As many of `group` as fit under the cap, taken in the order that MOS gives, so that a segment
-/// is made of parts that lie close together.
-fn within_cap(segments: &[Summary], group: &[usize], max_rows: usize) -> Vec<usize> {
-    let centroids: Vec<_> = group.iter().map(|&at| segments[at].centroid).collect();
-    let sizes: Vec<_> = group.iter().map(|&at| segments[at].live).collect();
-    let (mut taken, mut rows) = (Vec::new(), 0);
-    for at in mos::fold_order(&Costs::between(&centroids), &sizes) {
-        if rows + sizes[at] <= max_rows {
-            rows += sizes[at];
-            taken.push(group[at]);
-        }
-    }
-    taken
 }
 
 /// Whether an idle store should rewrite a part: a quarter of it is stale.

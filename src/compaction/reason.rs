@@ -12,6 +12,8 @@ pub enum Reason {
     Manual,
     /// Much of one segment is dead rows and outdated metadata.
     StaleRows { live: usize, stale: usize },
+    /// Searches have scored this many rows that they need not have.
+    SearchCost { wasted: u64 },
 }
 
 impl Reason {
@@ -21,6 +23,7 @@ impl Reason {
             Self::Idle { .. } => "idle",
             Self::Manual => "manual",
             Self::StaleRows { .. } => "stale_rows",
+            Self::SearchCost { .. } => "search_cost",
         }
     }
 }
@@ -32,6 +35,9 @@ impl fmt::Display for Reason {
                 write!(f, "{count} segments have piled up, and none outweighs the others together")
             }
             Self::Idle { count } => write!(f, "an idle store need not search {count} segments"),
+            Self::SearchCost { wasted } => {
+                write!(f, "dead rows and extra parts have cost searches {wasted} distances")
+            }
             Self::Manual => write!(f, "a full compaction was asked for"),
             Self::StaleRows { live, stale } => {
                 write!(f, "the segment has {stale} dead or outdated rows beside {live} live ones")

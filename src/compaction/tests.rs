@@ -3,7 +3,7 @@ use super::*;
 const NO_CAP: usize = 1 << 30;
 
 fn chosen(sizes: &[(usize, usize)], mode: Mode, max_rows: usize) -> Option<Vec<usize>> {
-    let summary = |&(live, stale)| Summary { live, stale, centroid: &[0.0] };
+    let summary = |&(live, stale)| Summary { live, stale, centroid: &[0.0], ..Summary::default() };
     let mut group =
         decide(&sizes.iter().map(summary).collect::<Vec<_>>(), mode, max_rows)?.segments;
     group.sort_unstable();
@@ -64,8 +64,10 @@ fn dead_rows_alone_cause_a_rewrite() {
 #[test]
 fn under_the_cap_near_segments_go_together() {
     let places = [[0.0], [100.0], [1.0], [101.0]];
-    let segments: Vec<_> =
-        places.iter().map(|at| Summary { live: 50, stale: 0, centroid: at }).collect();
+    let segments: Vec<_> = places
+        .iter()
+        .map(|at| Summary { live: 50, stale: 0, centroid: at, ..Summary::default() })
+        .collect();
     let mut group = decide(&segments, Mode::Idle, 100).unwrap().segments;
     group.sort_unstable();
     assert_eq!(group, [0, 2]);
@@ -73,4 +75,58 @@ fn under_the_cap_near_segments_go_together() {
     let mut sizes = vec![(90, 0), (30, 0), (30, 0), (30, 0), (30, 0), (5, 0)];
     settle(&mut sizes, Mode::Full, 100);
     assert_eq!(sizes.len(), 3);
+}
+
+/// The group that a busy store merges, among equal segments at these places.
+fn busy_group(places: &[f32], max_rows: usize) -> Vec<usize> {
+    let summary = |centroid| Summary { live: 50, centroid, ..Summary::default() };
+    let segments: Vec<_> = places.chunks(1).map(summary).collect();
+    let mut group = decide(&segments, Mode::Busy, max_rows).unwrap().segments;
+    group.sort_unstable();
+    group
+}
+
+#[test]
+fn a_busy_store_merges_the_segments_that_lie_closest_together() {
+    let two_topics = [100.0, 0.0, 103.0, 1.0, 2.0, 106.0, 3.0, 109.0];
+    assert_eq!(busy_group(&two_topics, NO_CAP), [1, 3, 4, 6]);
+    assert_eq!(busy_group(&[9.0, 20.0, 40.0, 60.0, 61.0, 80.0, 99.0, 120.0], 100), [3, 4]);
+    // With no gap, or one that would leave too few, it merges them all.
+    assert_eq!(busy_group(&[0.0; 8], NO_CAP).len(), 8);
+    assert_eq!(busy_group(&[0.0, 0.1, 100.0, 101.0, 102.0, 103.0, 104.0, 105.0], NO_CAP).len(), 8);
+}
+
+/// Takes the live rows, the dead rows and the millions of rows scored of each part.
+fn paid(parts: &[(usize, usize, u64)], max_rows: usize) -> Option<Vec<usize>> {
+    let summary = |&(live, stale, millions): &(usize, usize, u64)| {
+        let scored = millions * 1_000_000;
+        let scored_dead = scored * stale as u64 / (live + stale) as u64;
+        Summary { live, stale, scored, scored_dead, ..Summary::default() }
+    };
+    Some(paid_by_searches(&Vec::from_iter(parts.iter().map(summary)), max_rows)?.segments)
+}
+
+#[test]
+fn searches_pay_for_a_merge_with_the_time_that_it_would_have_saved_them() {
+    assert_eq!(paid(&[(100_000, 0, 900), (50_000, 0, 12)], NO_CAP), None);
+    assert_eq!(paid(&[(100_000, 0, 900), (50_000, 0, 14)], NO_CAP), Some(vec![1, 0]));
+    assert_eq!(paid(&[(100_000, 0, 900), (50_000, 0, 900)], 149_999), None);
+    assert_eq!(paid(&[(100_000, 0, 900)], NO_CAP), None);
+    assert_eq!(paid(&[(100_000, 50_000, 900)], NO_CAP), Some(vec![0]));
+}
+
+#[test]
+fn no_searches_pay_for_rewriting_many_rows_to_fold_in_a_few() {
+    let parts = [(1_000_000, 1000, 1 << 20), (1000, 0, 1 << 20), (900, 0, 1 << 20)];
+    assert_eq!(paid(&parts, NO_CAP), Some(vec![2, 1]));
+    assert_eq!(paid(&parts[..2], NO_CAP), None);
+    assert!(is_repair_due(100_000, 4000, u64::MAX) && !is_repair_due(100_000, 3000, u64::MAX));
+    assert!(!is_repair_due(100_000, 50_000, 0) && !is_repair_due(0, 0, u64::MAX));
+}
+
+#[test]
+fn only_finished_segments_of_like_size_are_joined_by_cross_edges() {
+    let joins = |rows, members: &[usize]| should_join(rows, members.iter().copied(), 5000);
+    assert!(joins(6000, &[6000; 7]) && !joins(6000, &[6000; 8]));
+    assert!(!joins(5000, &[6000]) && !joins(6000, &[6000, 5000]) && !joins(6000, &[30_000]));
 }

@@ -16,6 +16,8 @@ const TRUSTED_STEPS: f32 = 400.0;
 const DEVIATION: f32 = 0.289;
 /// A probe gives up on SQ4 codes once they have failed this often, less a quarter of their uses.
 const MOST_FAILURES: i32 = 16;
+/// The most that a trusted estimate of a squared distance is taken to be off by, as a share of it.
+const WORST_ERROR: f32 = 0.2;
 /// Rows are best asked for this many places ahead of their scoring.
 pub const LEAD: usize = 8;
 
@@ -174,9 +176,9 @@ impl<'a> Probe<'a> {
         }
     }
 
-    /// Whether a score is several times the distance between two rows, or cannot be compared.
-    pub fn is_far_beyond(&self, score: f32, [a, b]: [u32; 2]) -> bool {
-        matches!(self.origin, Origin::Dot(_)) || score > 4.0 * self.space.probe(a).score_one(b)
+    /// Whether a score is more than the distance between two rows, or cannot be compared.
+    pub fn is_beyond(&self, score: f32, [a, b]: [u32; 2]) -> bool {
+        matches!(self.origin, Origin::Dot(_)) || score > self.space.probe(a).score_one(b)
     }
 
     /// The distance, in the metric's own terms, that a score stands for.
@@ -188,12 +190,19 @@ impl<'a> Probe<'a> {
         }
     }
 
+    /// False only if the [`least_distance`](Self::least_distance) of any row with this score is
+    /// beyond `bound`. It is much quicker.
+    #[inline]
+    pub fn may_be_within(&self, score: f32, bound: f32) -> bool {
+        matches!(self.origin, Origin::Dot(_))
+            || self.distance_of(score - WORST_ERROR * score) <= bound
+            || score.is_infinite()
+    }
+
     /// The least distance that a row with this score can be at, given how far off the score may
     /// be; never NaN. Re-ranking skips the rows that are too far even so.
     #[inline]
     pub fn least_distance(&self, row: u32, score: f32) -> f32 {
-        /// The most that the margin below comes to, for an estimate that was trusted.
-        const WORST_ERROR: f32 = 0.2;
         let own = self.scale;
         let margin = if let Origin::Dot(_) = self.origin {
             let other = self.space.sq8.scale(row);

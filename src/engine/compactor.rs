@@ -5,11 +5,11 @@ use std::sync::atomic::Ordering;
 
 use super::activity::{Activity, Compaction};
 use super::config::Config;
+use super::outlook;
 use super::rewrite::Rewrite;
 use super::version_set::VersionSet;
-use crate::compaction::{self, Mode, SMALL_ROWS};
+use crate::compaction::{self, Decision, Mode, SMALL_ROWS, Summary};
 use crate::error::Result;
-use crate::segment::Lifetime;
 use crate::threads::Workers;
 use crate::view::Part;
 
@@ -19,9 +19,17 @@ pub fn next_compaction<'a>(
     mode: Mode,
     config: &Config,
 ) -> Option<Compaction> {
-    let segments = parts.into_iter().filter_map(|part| Some((part.number, part.summary()?)));
-    let (numbers, summaries): (Vec<_>, Vec<_>) = segments.unzip();
-    let decision = compaction::decide(&summaries, mode, config.max_segment_rows)?;
+    decided_by(parts, |segments| compaction::decide(segments, mode, config.max_segment_rows))
+}
+
+fn decided_by<'a>(
+    parts: impl IntoIterator<Item = &'a Part>,
+    policy: impl FnOnce(&[Summary]) -> Option<Decision>,
+) -> Option<Compaction> {
+    let segments = parts.into_iter().filter(|part| part.segment().is_some());
+    let (numbers, summaries): (Vec<_>, Vec<_>) =
+        segments.map(|part| (part.number, part.summary())).unzip();
+    let decision = policy(&summaries)?;
     Some(Compaction {
         name: decision.reason.name(),
         reason: decision.reason.to_string(),
@@ -38,7 +46,12 @@ pub struct Compactor {
 impl Compactor {
     /// Runs the policy's next merge, and returns whether there was one. Closing abandons it.
     pub fn merge_once(&mut self, mode: Mode) -> Result<bool> {
-        self.merge_among(|_| true, mode, &self.workers())
+        self.merge_once_with(mode, &self.workers())
+    }
+
+    /// The same with other workers than all of the store's.
+    pub fn merge_once_with(&mut self, mode: Mode, workers: &Workers) -> Result<bool> {
+        self.merge_among(|_| true, mode, workers)
     }
 
     /// The same among the segments with numbers up to `newest`.
@@ -66,22 +79,35 @@ impl Compactor {
         mode: Mode,
         workers: &Workers,
     ) -> Result<bool> {
+        let max_rows = self.config.max_segment_rows;
+        self.merge_by(is_eligible, |segments| compaction::decide(segments, mode, max_rows), workers)
+    }
+
+    /// Runs the merge that `policy` chooses among the eligible segments, and returns whether there
+    /// was one.
+    pub fn merge_by(
+        &mut self,
+        is_eligible: impl Fn(&Part) -> bool,
+        policy: impl FnOnce(&[Summary]) -> Option<Decision>,
+        workers: &Workers,
+    ) -> Result<bool> {
         let versions = &self.versions;
         let view = versions.lock_healthy_head()?.view.clone();
         let eligible = view.segments().filter(|part| is_eligible(part));
-        let Some(compaction) = next_compaction(eligible, mode, &self.config) else {
+        let Some(compaction) = decided_by(eligible, policy) else {
             return Ok(false);
         };
         let Compaction { name, reason, segments } = &compaction;
         tracing::info!(name, reason, ?segments, "compacting");
         let inputs = view.segments().filter(|part| segments.contains(&part.number));
         let inputs: Vec<_> = inputs.cloned().collect();
+        let others = view.segments().filter(|part| !segments.contains(&part.number));
+        let outlook = outlook::beside(others, inputs.iter().map(Part::live).sum(), &self.config);
         // Holding the view would keep its memtables in memory for the whole merge.
         drop(view);
 
-        let rewrite = versions
-            .health
-            .or_halt(|| Rewrite::write(versions, inputs, Lifetime::Long, workers))?;
+        let rewrite =
+            versions.health.or_halt(|| Rewrite::write(versions, inputs, &outlook, workers))?;
         rewrite.commit(versions, 0)?;
         self.activity.merges.fetch_add(1, Ordering::Relaxed);
         self.activity.last_compaction.store(Some(Arc::new(compaction)));

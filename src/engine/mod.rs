@@ -13,13 +13,16 @@ mod resolve;
 mod file_set;
 mod journal;
 
+mod throttle;
 mod version_set;
 
+pub mod outlook;
 mod rewrite;
 
 mod activity;
 mod compactor;
 mod flusher;
+mod repairer;
 
 mod scheduler;
 

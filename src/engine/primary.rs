@@ -31,6 +31,7 @@ impl Primary {
             Loaded::read(&dir, manifest, config.memtable_rows).map_err(Error::missing_as_damage)?;
         let (versions, activity) = (Arc::new(VersionSet::new(dir, loaded)?), Arc::default());
         let scheduler = Scheduler::new(config, &versions, &activity);
+        scheduler.listen_to_searches();
         let writer = Writer::new(config, &versions, &scheduler);
         let primary = Self { versions, writer, activity, scheduler };
 
@@ -65,6 +66,15 @@ impl Primary {
         };
         while self.scheduler.with_compactor(&mut merge_next)? {}
         Ok(())
+    }
+
+    #[cfg(feature = "unstable")]
+    pub fn compact_by(
+        &self,
+        policy: impl FnOnce(&[crate::compaction::Summary]) -> Option<crate::compaction::Decision>,
+        workers: &crate::threads::Workers,
+    ) -> Result<bool> {
+        self.scheduler.with_compactor(|compactor| compactor.merge_by(|_| true, policy, workers))
     }
 
     /// Lets a store that has halted take writes again. If this fails, it stays halted.

@@ -8,7 +8,7 @@ use crate::directory::FileName;
 use crate::error::{Error, Result};
 use crate::id::IdKind;
 use crate::schema::Schema;
-use crate::segment::{self, Input, Lifetime, Segment};
+use crate::segment::{self, Input, Outlook, Segment};
 use crate::threads::Workers;
 use crate::view::{Part, View};
 
@@ -23,13 +23,13 @@ pub fn write_segment(
     versions: &VersionSet,
     (schema, id_kind): (&Schema, IdKind),
     inputs: &[Input],
-    lifetime: Lifetime,
+    outlook: &Outlook,
     workers: &Workers,
 ) -> Result<NewSegment> {
     let number = versions.reserve_number();
     let name = FileName::Segment(*number);
     let file = versions.dir.create(name)?;
-    let segment = segment::build(file, schema, id_kind, inputs, lifetime, workers)
+    let segment = segment::build(file, schema, id_kind, inputs, outlook, workers)
         .and_then(|()| Segment::open(&versions.dir, *number, schema, id_kind))
         .inspect_err(|_| versions.remove([name]))?;
     tracing::debug!(%name, inputs = inputs.len(), rows = segment.rows(), "wrote a segment");
@@ -50,7 +50,7 @@ impl Rewrite {
     pub fn write(
         versions: &VersionSet,
         inputs: Vec<Part>,
-        lifetime: Lifetime,
+        outlook: &Outlook,
         workers: &Workers,
     ) -> Result<Self> {
         for memtable in inputs.iter().filter_map(Part::memtable) {
@@ -60,7 +60,7 @@ impl Rewrite {
         let output = match id_kind {
             Some(id_kind) if inputs.iter().any(|part| part.live() > 0) => {
                 let sources: Vec<_> = inputs.iter().map(Part::input).collect();
-                Some(write_segment(versions, (&schema, id_kind), &sources, lifetime, workers)?)
+                Some(write_segment(versions, (&schema, id_kind), &sources, outlook, workers)?)
             }
             _ => None,
         };

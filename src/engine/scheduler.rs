@@ -12,12 +12,13 @@ use super::activity::Activity;
 use super::compactor::{Compactor, next_compaction};
 use super::config::Config;
 use super::flusher::Flusher;
+use super::repairer::{next_repair, repair};
 use super::version_set::{Head, VersionSet};
 use crate::compaction::{self, Mode};
 use crate::error::Result;
 use crate::threads::jobs::{self, Queue};
 use crate::threads::{Mutex, Workers};
-use crate::view::Part;
+use crate::view::{CostListener, Part, View};
 
 /// A store counts as idle this long after its last write.
 const IDLE_AFTER: Duration = Duration::from_secs(2);
@@ -27,7 +28,11 @@ const IDLE_AFTER: Duration = Duration::from_secs(2);
 enum Job {
     Flush,
     Merge,
+    Repair,
+    /// Only looks for work, when the store has become idle.
     IdleTimer,
+    /// The same, when searches have reported their cost.
+    Review,
 }
 
 pub struct Scheduler {
@@ -36,7 +41,9 @@ pub struct Scheduler {
     flusher: Mutex<Flusher>,
     compactor: Mutex<Compactor>,
     /// For each kind of job, whether one is queued or running.
-    submitted: [AtomicBool; 3],
+    submitted: [AtomicBool; 5],
+    /// When searches last reported their cost.
+    last_searched: Mutex<Option<Instant>>,
     /// What jobs hold, so that one in a queue does not keep a closed store's files open.
     this: Weak<Self>,
 }
@@ -52,6 +59,7 @@ impl Scheduler {
             flusher: Mutex::new(flusher),
             compactor: Mutex::new(compactor),
             submitted: Default::default(),
+            last_searched: Mutex::default(),
             this: this.clone(),
         })
     }
@@ -74,6 +82,14 @@ impl Scheduler {
         outcome
     }
 
+    pub fn is_flushing(&self) -> bool {
+        self.flusher.is_locked()
+    }
+
+    pub fn is_merging(&self) -> bool {
+        self.compactor.is_locked()
+    }
+
     /// Runs `task` while no flush or merge is under way.
     pub fn while_stopped(&self, task: impl FnOnce()) {
         let _stopped = (self.compactor.lock(), self.flusher.lock());
@@ -93,6 +109,9 @@ impl Scheduler {
         if !self.compactor.is_locked() && self.is_merge_due(head, is_idle) {
             self.submit(Job::Merge, |job| jobs::submit(Queue::Merges, job));
         }
+        if next_repair(head).is_some() {
+            self.submit(Job::Repair, |job| jobs::submit(Queue::Links, job));
+        }
         if !is_idle
             && !self.submitted[Job::IdleTimer as usize].load(Ordering::Relaxed)
             && (self.is_flush_due(head, true) || self.is_merge_due(head, true))
@@ -103,20 +122,53 @@ impl Scheduler {
         }
     }
 
-    fn is_flush_due(&self, head: &Head, is_idle: bool) -> bool {
-        !head.journal.sealed.is_empty() || (is_idle && self.has_wasteful_memtable(head))
+    /// Has searches report their cost to this scheduler from now on.
+    pub fn listen_to_searches(&self) {
+        let (scheduler, process) = (self.this.clone(), std::process::id());
+        let listener = move || {
+            // A snapshot can be searched in a forked child, which must leave the store alone.
+            if process == std::process::id()
+                && let Some(scheduler) = scheduler.upgrade()
+            {
+                scheduler.submit(Job::Review, |job| jobs::submit(Queue::Links, job));
+            }
+        };
+        let mut head = self.versions.lock_head();
+        let view = Arc::make_mut(&mut head.view);
+        view.cost_listener = CostListener::new(listener);
+        view.version += 1;
+        self.versions.publish(&head.view);
     }
 
-    /// Dead rows give their space back only once their memtable is flushed.
-    fn has_wasteful_memtable(&self, head: &Head) -> bool {
-        let is_wasteful =
-            |part: &Part| compaction::is_wasteful(part.live(), part.overlay.dead_count() as usize);
-        self.config.auto_compact && head.view.memtables().any(is_wasteful)
+    fn is_flush_due(&self, head: &Head, is_idle: bool) -> bool {
+        !head.journal.sealed.is_empty() || self.is_early_flush_due(head, is_idle)
+    }
+
+    /// Whether the open memtable should be flushed although it is not full.
+    fn is_early_flush_due(&self, head: &Head, is_idle: bool) -> bool {
+        self.config.auto_compact
+            && ((is_idle && has_wasteful_memtable(head)) || self.has_memtable_to_merge(head))
+    }
+
+    /// Whether searches have paid for merging the open memtable with segments, and the compactor is
+    /// free to do so. The segment that it becomes inherits its costs, and so is merged next.
+    fn has_memtable_to_merge(&self, Head { view, journal, .. }: &Head) -> bool {
+        let summaries: Vec<_> = view.parts.iter().map(Part::summary).collect();
+        let has_memtable =
+            |group: &[usize]| group.iter().any(|&at| view.parts[at].memtable().is_some());
+        journal.sealed.is_empty()
+            && !self.compactor.is_locked()
+            && compaction::paid_by_searches(&summaries, self.config.max_segment_rows)
+                .is_some_and(|decision| has_memtable(&decision.segments))
+            && !self.is_merge_due_in(view, Mode::Busy)
     }
 
     fn is_merge_due(&self, head: &Head, is_idle: bool) -> bool {
-        self.config.auto_compact
-            && next_compaction(&head.view.parts, mode(head, is_idle), &self.config).is_some()
+        self.is_merge_due_in(&head.view, mode(head, is_idle))
+    }
+
+    fn is_merge_due_in(&self, view: &View, mode: Mode) -> bool {
+        self.config.auto_compact && next_compaction(view.segments(), mode, &self.config).is_some()
     }
 
     fn submit(&self, job: Job, queue: impl FnOnce(Box<dyn FnOnce() + Send>) -> io::Result<()>) {
@@ -143,7 +195,12 @@ impl Scheduler {
             health.or_halt(|| match job {
                 Job::Flush => self.flush_in_background(),
                 Job::Merge => self.merge_in_background(),
+                Job::Repair => repair(&self.versions),
                 Job::IdleTimer => Ok(()),
+                Job::Review => {
+                    *self.last_searched.lock() = Some(Instant::now());
+                    Ok(())
+                }
             })
         });
         let head = self.versions.lock_head();
@@ -154,10 +211,9 @@ impl Scheduler {
     fn flush_in_background(&self) -> Result<()> {
         let Some(mut flusher) = self.flusher.try_lock() else { return Ok(()) };
         // Closing takes over an unfinished flush, on a thread that its caller can interrupt.
-        let closing = &self.versions.health.closing;
-        let workers = Workers::in_background(self.config.threads).until(closing);
+        let workers = self.background_workers();
         let head = self.versions.lock_head();
-        let seals_open_log = is_idle(&head) && self.has_wasteful_memtable(&head);
+        let seals_open_log = self.is_early_flush_due(&head, is_idle(&head));
         drop(head);
         if seals_open_log { flusher.flush_all(&workers) } else { flusher.flush_sealed(&workers) }
     }
@@ -167,8 +223,22 @@ impl Scheduler {
         let head = self.versions.lock_head();
         let mode = mode(&head, is_idle(&head));
         drop(head);
-        compactor.merge_once(mode).map(drop)
+        compactor.merge_once_with(mode, &self.background_workers()).map(drop)
     }
+
+    /// In a store that is being searched, they leave half of its threads to the searches.
+    fn background_workers(&self) -> Workers {
+        let is_searched = self.last_searched.lock().is_some_and(|at| at.elapsed() < IDLE_AFTER);
+        let threads = if is_searched { self.config.threads / 2 } else { self.config.threads };
+        Workers::in_background(threads).until(&self.versions.health.closing)
+    }
+}
+
+/// Dead rows give their space back only once their memtable is flushed.
+fn has_wasteful_memtable(head: &Head) -> bool {
+    let is_wasteful =
+        |part: &Part| compaction::is_wasteful(part.live(), part.overlay.dead_count() as usize);
+    head.view.memtables().any(is_wasteful)
 }
 
 fn is_idle(head: &Head) -> bool {

@@ -8,6 +8,7 @@ use super::compactor::next_compaction;
 use super::config::{Config, Durability};
 use super::resolve::{Checked, Resolved};
 use super::scheduler::Scheduler;
+use super::throttle::{Backlog, SLOW_ABOVE};
 use super::version_set::{Head, VersionSet};
 use crate::batch::Batch;
 use crate::compaction::Mode;
@@ -20,10 +21,9 @@ use crate::wal::{LogWriter, Op};
 
 /// Writes wait while this many memtables are waiting to be flushed.
 const MOST_SEALED: usize = 2;
-/// While the compactor has work, writes slow down above this many unfinished segments...
-const SLOW_ABOVE: usize = 16;
-/// ...and wait above this many.
-const STOP_ABOVE: usize = 32;
+/// They also wait above this many segments that are still to be merged. The throttle keeps a store
+/// far below either limit, unless the background has all but stopped.
+const MOST_UNMERGED: usize = 256;
 /// A log of nothing but small changes is ended at this size, to keep recovery short.
 const MOST_LOG_BYTES_BESIDE_VECTORS: u64 = 128 << 20;
 /// Linking this many rows takes long enough to hide the writing of the log behind it.
@@ -42,8 +42,9 @@ pub struct Writer {
     versions: Arc<VersionSet>,
     scheduler: Arc<Scheduler>,
     /// Held by the writer whose turn it is. Unlike the write lock, it is kept while that writer
-    /// waits for room or for a new log, so that no other can take those from it.
-    turn: Mutex<()>,
+    /// waits for room or for a new log, so that no other can take those from it. It holds the time
+    /// that the last write took.
+    turn: Mutex<Duration>,
 }
 
 impl Writer {
@@ -63,10 +64,11 @@ impl Writer {
     }
 
     fn write(&self, request: &Write) -> Result<usize> {
-        let turn = self.turn.lock_interruptibly()?;
+        let mut turn = self.turn.lock_interruptibly()?;
+        self.pause(*turn);
         loop {
             let mut head = self.lock_when_there_is_room()?;
-            let view = head.view.clone();
+            let (view, start) = (head.view.clone(), Instant::now());
             let resolved = match request {
                 Write::Batch(checked) => checked.resolve(&view)?,
                 Write::DeleteWhere(filter) => Resolved::deleting(&view, filter)?,
@@ -82,10 +84,25 @@ impl Writer {
                 self.apply(&mut head, &log, &resolved)?;
                 self.scheduler.schedule(&head);
             }
+            *turn = start.elapsed();
             drop(turn);
             // Even a batch that changes nothing waits, because its answer rests on those before it.
             self.sync_and_publish(head)?;
             return Ok(resolved.deleted);
+        }
+    }
+
+    /// Slows the writer down for a flush or merge that is behind, but not for one that has no thread
+    /// yet, since that would be waiting for other stores.
+    fn pause(&self, last_write: Duration) {
+        let (is_flushing, is_merging) = (self.scheduler.is_flushing(), self.scheduler.is_merging());
+        if is_flushing || is_merging {
+            let Backlog { segments, next_memtable } = self.backlog(&self.versions.lock_head());
+            let backlog = Backlog {
+                segments: if is_merging { segments } else { 0 },
+                next_memtable: if is_flushing { next_memtable } else { 0.0 },
+            };
+            thread::sleep(backlog.pause(last_write));
         }
     }
 
@@ -176,18 +193,16 @@ impl Writer {
         Ok(())
     }
 
-    /// Takes the write lock, but first holds the writer back while the background is behind.
+    /// Takes the write lock, but first waits while the background is at one of its limits.
     ///
     /// A writer that must wait does the work itself if no other thread is at it, so it never waits
     /// for the background threads to finish with other stores.
     fn lock_when_there_is_room(&self) -> Result<MutexGuard<'_, Head>> {
         let needs_flush = |head: &Head| head.journal.sealed.len() >= MOST_SEALED;
-        let needs_merge = |head: &Head| self.backlog(&head.view) > STOP_ABOVE;
-        let mut has_paused = false;
+        let needs_merge = |head: &Head| self.backlog(head).segments > MOST_UNMERGED;
         loop {
             let head = self.versions.lock_head();
             self.versions.health.check_writable()?;
-            let excess = self.backlog(&head.view).saturating_sub(SLOW_ABOVE);
             let waited = if needs_flush(&head) {
                 drop(head);
                 self.scheduler.with_flusher(|flusher, workers| {
@@ -204,11 +219,6 @@ impl Writer {
                         Ok(())
                     }
                 })
-            } else if excess > 0 && !has_paused {
-                drop(head);
-                thread::sleep(Duration::from_millis(excess as u64));
-                has_paused = true;
-                Ok(())
             } else {
                 return Ok(head);
             };
@@ -219,13 +229,18 @@ impl Writer {
         }
     }
 
-    /// The segments that are still to be merged, if there are many and the compactor is at them.
-    fn backlog(&self, view: &View) -> usize {
-        let count =
-            view.segments().filter(|part| part.live() <= self.config.max_segment_rows / 2).count();
-        let is_behind = count > SLOW_ABOVE
-            && self.config.auto_compact
-            && next_compaction(&view.parts, Mode::Busy, &self.config).is_some();
-        if is_behind { count } else { 0 }
+    fn backlog(&self, Head { view, journal, .. }: &Head) -> Backlog {
+        let config = &self.config;
+        let unmerged =
+            view.segments().filter(|part| part.live() <= config.max_segment_rows / 2).count();
+        let is_behind = unmerged > SLOW_ABOVE
+            && config.auto_compact
+            && next_compaction(view.segments(), Mode::Busy, config).is_some();
+        let open = journal.open.as_ref().filter(|_| !journal.sealed.is_empty());
+        let memtable = open.and_then(|log| view.memtable_of(log.number));
+        Backlog {
+            segments: if is_behind { unmerged } else { 0 },
+            next_memtable: memtable.map_or(0.0, |(_, memtable)| memtable.fullness()),
+        }
     }
 }

@@ -4,7 +4,6 @@ use fixedbitset::FixedBitSet;
 use memchr::memmem::Finder;
 
 use super::index::{Index, TermRange};
-use super::term::Term;
 use crate::error::Result;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -23,6 +22,21 @@ impl Condition {
         Self::Not(Box::new(self))
     }
 
+    /// The keys of the fields that it tests, sorted.
+    pub fn fields(&self) -> Vec<u64> {
+        let (mut fields, mut pending) = (Vec::new(), vec![self]);
+        while let Some(condition) = pending.pop() {
+            match condition {
+                Self::All(inner) | Self::Any(inner) => pending.extend(inner),
+                Self::Not(inner) => pending.push(inner),
+                Self::Within(range) | Self::Substring(range, _) => fields.push(range.field),
+            }
+        }
+        fields.sort_unstable();
+        fields.dedup();
+        fields
+    }
+
     /// The rows, among the first `rows`, that match.
     pub fn select(&self, index: &dyn Index, rows: usize) -> Result<FixedBitSet> {
         let mut matching = FixedBitSet::with_capacity(rows);
@@ -32,19 +46,10 @@ impl Condition {
 
     fn add_to(&self, matching: &mut FixedBitSet, index: &dyn Index) -> Result<()> {
         let rows = matching.len();
-        let mut add = |found: &[u32]| {
-            found
-                .iter()
-                .filter(|&&row| (row as usize) < rows)
-                .for_each(|&row| matching.insert(row as usize));
-        };
         match self {
-            Self::Within(range) => index.rows_within(range, None, &mut add)?,
+            Self::Within(range) => index.add_matches(range, None, matching)?,
             Self::Substring(range, needle) => {
-                let needle = Finder::new(needle);
-                let has_needle =
-                    |term: &Term| matches!(term, Term::Text(text) if text.contains(&needle));
-                index.rows_within(range, Some(&has_needle), &mut add)?;
+                index.add_matches(range, Some(&Finder::new(needle)), matching)?;
             }
             Self::Any(conditions) => {
                 conditions.iter().try_for_each(|each| each.add_to(matching, index))?

@@ -1,57 +1,86 @@
-//! The rows that have each value of each field, in order of value.
+//! What a filter needs of an index of values, and the sorted runs that such an index is made of.
 
-use std::collections::BTreeMap;
-use std::ops::Bound;
+use std::cmp::Ordering;
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
+use std::ops::Range;
+
+use fixedbitset::FixedBitSet;
+use memchr::memmem::Finder;
 
 use super::term::Term;
-use super::values::for_each_value;
 use crate::error::Result;
 
-/// A value under the key of its field.
-pub type FieldTerm<'a> = (u64, Term<'a>);
-pub type TermRange = (Bound<FieldTerm<'static>>, Bound<FieldTerm<'static>>);
+/// Some of the values of one field.
+#[derive(Clone, Debug, PartialEq)]
+pub struct TermRange {
+    /// The field's key.
+    pub field: u64,
+    pub from: Bound<Term<'static>>,
+    pub to: Bound<Term<'static>>,
+}
 
 pub trait Index {
-    /// Gives `found` the rows of each term in `range`, or of each that `accept` accepts.
-    fn rows_within(
+    /// Adds to `matching` the rows with a value in `range`. With a `needle`, the range is that of
+    /// all the field's texts, and only those that contain it count.
+    fn add_matches(
         &self,
         range: &TermRange,
-        accept: Option<&dyn Fn(&Term) -> bool>,
-        found: &mut dyn FnMut(&[u32]),
+        needle: Option<&Finder>,
+        matching: &mut FixedBitSet,
     ) -> Result<()>;
 }
 
-#[derive(Default)]
-pub struct MemoryIndex<'a> {
-    pub terms: BTreeMap<FieldTerm<'a>, Vec<u32>>,
-    /// The length of all the lists of rows together.
-    pub postings: usize,
-}
+/// Entries in order of field and value. Each has *postings*, the rows with that value, and the
+/// postings of all entries lie end to end.
+pub trait SortedRun {
+    fn entries(&self) -> usize;
 
-impl<'a> MemoryIndex<'a> {
-    /// Adds the metadata of the next row, passing each term through `keep`.
-    pub fn add<'j>(&mut self, row: u32, json: &'j [u8], keep: impl Fn(Term<'j>) -> Term<'a>) {
-        for_each_value(json, |field, term| {
-            let rows = self.terms.entry((field, keep(term))).or_default();
-            if rows.last() != Some(&row) {
-                rows.push(row);
-                self.postings += 1;
-            }
-        });
+    /// Every posting is below this, unless the run is damaged.
+    fn row_limit(&self) -> u32;
+
+    fn field(&self, entry: usize) -> Result<u64>;
+
+    fn term(&self, entry: usize) -> Result<Term<'_>>;
+
+    /// Where the postings of some entries lie. There is at least one entry.
+    fn postings_of(&self, entries: Range<usize>) -> Result<Range<usize>>;
+
+    fn postings(&self, span: Range<usize>) -> Result<&[u32]>;
+
+    /// The entries in a range.
+    fn find(&self, TermRange { field, from, to }: &TermRange) -> Result<Range<usize>> {
+        // An unbounded end lies before or after all the entries of the field.
+        let count_while = |bound: &Bound<Term>, unbounded, holds: fn(Ordering) -> bool| {
+            partition_point(self.entries(), |entry| {
+                let order = match (self.field(entry)?.cmp(field), bound) {
+                    (Ordering::Equal, Included(term) | Excluded(term)) => {
+                        self.term(entry)?.cmp(term)
+                    }
+                    (Ordering::Equal, Unbounded) => unbounded,
+                    (order, _) => order,
+                };
+                Ok(holds(order))
+            })
+        };
+        let before = if let Excluded(_) = from { Ordering::is_le } else { Ordering::is_lt };
+        let within = if let Excluded(_) = to { Ordering::is_lt } else { Ordering::is_le };
+        Ok(count_while(from, Ordering::Greater, before)?..count_while(to, Ordering::Less, within)?)
     }
 }
 
-impl Index for MemoryIndex<'static> {
-    fn rows_within(
-        &self,
-        range: &TermRange,
-        accept: Option<&dyn Fn(&Term) -> bool>,
-        found: &mut dyn FnMut(&[u32]),
-    ) -> Result<()> {
-        let terms = self.terms.range::<FieldTerm, _>((range.0.as_ref(), range.1.as_ref()));
-        terms
-            .filter(|((_, term), _)| accept.is_none_or(|accept| accept(term)))
-            .for_each(|(_, rows)| found(rows));
-        Ok(())
+fn partition_point(len: usize, is_before: impl Fn(usize) -> Result<bool>) -> Result<usize> {
+    let (mut low, mut high) = (0, len);
+    while low < high {
+        let middle = low.midpoint(high);
+        if is_before(middle)? { low = middle + 1 } else { high = middle }
+    }
+    Ok(low)
+}
+
+/// Adds the postings that `matching` has room for. The others came after its snapshot.
+pub fn add_postings(postings: &[u32], matching: &mut FixedBitSet) {
+    let rows = matching.len();
+    for &row in postings.iter().filter(|&&row| (row as usize) < rows) {
+        matching.insert(row as usize);
     }
 }

@@ -4,7 +4,10 @@ mod condition;
 mod growing_index;
 mod index;
 mod notation;
+mod range_bitmaps;
+mod run_cache;
 mod term;
+mod text_column;
 mod values;
 
 use std::ops::Not;
@@ -15,8 +18,10 @@ use serde_json::Value;
 
 pub use self::condition::Condition;
 pub use self::growing_index::GrowingIndex;
-pub use self::index::{FieldTerm, Index, MemoryIndex, TermRange};
+pub use self::index::{Index, SortedRun, TermRange};
+pub use self::run_cache::RunCache;
 pub use self::term::{Term, Text};
+pub use self::values::for_each_value;
 use crate::error::{Error, Result};
 use crate::record::{MAX_DEPTH, is_deeper};
 

@@ -1,10 +1,11 @@
 //! Reads MongoDB's notation for filters.
 
-use std::ops::Bound::{self, Excluded, Included};
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
 use serde_json::{Map, Value};
 
 use super::condition::Condition;
+use super::index::TermRange;
 use super::term::Term;
 use super::values::{field_key, term_of};
 use crate::error::{Error, Result};
@@ -109,17 +110,13 @@ impl Field {
     }
 
     fn within(&self, from: Bound<Term<'static>>, to: Bound<Term<'static>>) -> Condition {
-        let under = |key| {
-            Condition::Within((
-                from.clone().map(|term| (key, term)),
-                to.clone().map(|term| (key, term)),
-            ))
-        };
+        let under =
+            |field| Condition::Within(TermRange { field, from: from.clone(), to: to.clone() });
         Condition::Any(vec![under(self.own), under(self.members)])
     }
 
     fn present(&self) -> Condition {
-        Condition::Within((Included((self.own, Term::Null)), Included((self.own, Term::LAST))))
+        Condition::Within(TermRange { field: self.own, from: Unbounded, to: Unbounded })
     }
 
     fn equal_to(&self, value: &Value) -> Result<Condition> {
@@ -133,14 +130,13 @@ impl Field {
     }
 
     fn containing(&self, value: &Value) -> Result<Condition> {
-        let member = (self.members, term_of(value)?);
-        let texts = value.as_str().zip(member.1.type_bounds()).map(|(needle, [first, next])| {
-            Condition::Substring(
-                (Included((self.own, first)), Excluded((self.own, next))),
-                needle.to_owned(),
-            )
+        let member = term_of(value)?;
+        let texts = value.as_str().zip(member.type_bounds()).map(|(needle, [first, next])| {
+            let texts = TermRange { field: self.own, from: Included(first), to: Excluded(next) };
+            Condition::Substring(texts, needle.to_owned())
         });
-        let in_list = Condition::Within((Included(member.clone()), Included(member)));
+        let (from, to) = (Included(member.clone()), Included(member));
+        let in_list = Condition::Within(TermRange { field: self.members, from, to });
         Ok(Condition::Any([in_list].into_iter().chain(texts).collect()))
     }
 }

@@ -16,8 +16,6 @@ pub enum Term<'a> {
 }
 
 impl Term<'_> {
-    pub const LAST: Term<'static> = Term::Compound(u64::MAX, u32::MAX);
-
     /// Integers and floats compare by their exact values.
     pub fn number(json: &str) -> Option<Self> {
         let (nearest, rest) = match json.parse::<i128>() {
@@ -36,6 +34,13 @@ impl Term<'_> {
             Self::Number(..) => Some([numbers, texts]),
             Self::Text(_) => Some([texts, Term::Compound(0, 0)]),
             Self::Null | Self::Compound(..) => None,
+        }
+    }
+
+    pub fn borrowed(&self) -> Term<'_> {
+        match self {
+            Self::Text(Text(bytes)) => Term::Text(Text(Cow::Borrowed(bytes))),
+            other => other.clone(),
         }
     }
 
@@ -77,17 +82,23 @@ impl Text<'_> {
         })
     }
 
-    pub fn contains(&self, needle: &memchr::memmem::Finder) -> bool {
+    pub fn unescaped(&self) -> Cow<'_, [u8]> {
         match memchr::memchr(b'\\', &self.0) {
-            None => needle.find(&self.0).is_some(),
-            Some(_) => needle.find(&self.bytes().collect::<Vec<_>>()).is_some(),
+            None => Cow::Borrowed(&self.0),
+            Some(_) => self.bytes().collect(),
         }
     }
 }
 
 impl Ord for Text<'_> {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.bytes().cmp(other.bytes())
+        // Up to the first escape, the stored bytes are the text's own.
+        let first_unlike = self.0.iter().zip(&*other.0).find(|&(a, b)| a != b || *a == b'\\');
+        match first_unlike {
+            None => self.0.len().cmp(&other.0.len()),
+            Some((b'\\', _) | (_, b'\\')) => self.bytes().cmp(other.bytes()),
+            Some((a, b)) => a.cmp(b),
+        }
     }
 }
 

@@ -17,13 +17,27 @@ pub fn field_key(escaped_path: &[u8], members: bool) -> u64 {
 
 /// Calls `visit` with the field key and the term of every value in a stored object.
 pub fn for_each_value<'a>(json: &'a [u8], visit: impl FnMut(u64, Term<'a>)) {
-    Reader { rest: json, path: Vec::new(), visit }.value(Place::Root, 0);
+    Reader { rest: json, path: Vec::new(), wanted: None, visit }.value(Place::Root, 0);
+}
+
+/// The same for the sorted keys `fields` alone, which `visit` is given by their positions.
+pub fn for_each_value_of<'a>(
+    json: &'a [u8],
+    fields: &[u64],
+    mut visit: impl FnMut(usize, Term<'a>),
+) {
+    let visit = |field, term| {
+        if let Ok(at) = fields.binary_search(&field) {
+            visit(at, term);
+        }
+    };
+    Reader { rest: json, path: Vec::new(), wanted: Some(fields), visit }.value(Place::Root, 0);
 }
 
 /// The term that an operand would have if it were stored.
 pub fn term_of(operand: &Value) -> Result<Term<'static>> {
     let json = operand.to_string();
-    let term = Reader { rest: json.as_bytes(), path: Vec::new(), visit: |_, _| {} }
+    let term = Reader { rest: json.as_bytes(), path: Vec::new(), wanted: None, visit: |_, _| {} }
         .value(Place::Hidden, 0);
     term.map(Term::into_owned)
         .ok_or_else(|| Error::invalid("the filter has a value that no record can have"))
@@ -38,14 +52,18 @@ enum Place {
     Hidden,
 }
 
-struct Reader<'a, F> {
+struct Reader<'a, 'w, F> {
     rest: &'a [u8],
     path: Vec<u8>,
+    /// If this is given, other fields need not be parsed.
+    wanted: Option<&'w [u64]>,
     visit: F,
 }
 
-impl<'a, F: FnMut(u64, Term<'a>)> Reader<'a, F> {
+impl<'a, F: FnMut(u64, Term<'a>)> Reader<'a, '_, F> {
     fn value(&mut self, place: Place, depth: usize) -> Option<Term<'a>> {
+        let field = matches!(place, Place::Field | Place::Member)
+            .then(|| field_key(&self.path, place == Place::Member));
         let term = match self.rest.first()? {
             _ if depth > MAX_DEPTH => return None,
             b'"' => Term::Text(Text(self.text()?.into())),
@@ -53,7 +71,14 @@ impl<'a, F: FnMut(u64, Term<'a>)> Reader<'a, F> {
             b'{' => self.object(place, depth)?,
             _ => {
                 let len = self.rest.iter().take_while(|byte| !b",]}".contains(byte)).count();
-                match str::from_utf8(self.rest.split_off(..len)?).ok()? {
+                let scalar = self.rest.split_off(..len)?;
+                // Deeper values are needed for the hash of what holds them.
+                if let (1, Some(wanted), Some(field)) = (depth, self.wanted, field)
+                    && wanted.binary_search(&field).is_err()
+                {
+                    return Some(Term::Null);
+                }
+                match str::from_utf8(scalar).ok()? {
                     "null" => Term::Null,
                     "true" => Term::Bool(true),
                     "false" => Term::Bool(false),
@@ -61,8 +86,8 @@ impl<'a, F: FnMut(u64, Term<'a>)> Reader<'a, F> {
                 }
             }
         };
-        if matches!(place, Place::Field | Place::Member) {
-            (self.visit)(field_key(&self.path, place == Place::Member), term.clone());
+        if let Some(field) = field {
+            (self.visit)(field, term.clone());
         }
         Some(term)
     }

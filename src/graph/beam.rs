@@ -1,6 +1,6 @@
 //! The closest rows that a search has found, in order.
 
-use super::walk::{EarlyTermination, Walk};
+use super::walk::{EarlyTermination, SharedBound, Walk};
 use crate::distance::kernels::{KEYS_IN_BLOCK, Kernel, kernel};
 
 /// A row and its score. Smaller is closer.
@@ -130,19 +130,26 @@ impl Beam {
         }
     }
 
-    /// Tightens the early-termination bound as far as the results now allow, and drops what lies
-    /// beyond it.
+    /// Tightens the bounds as far as the rows found now allow, and drops what lies beyond them.
     #[inline(always)]
     pub fn narrow(&mut self) {
-        let Some(EarlyTermination { rank, factor, kept }) = self.walk.early_termination else {
+        if let Some(EarlyTermination { rank, factor, kept }) = self.walk.early_termination
+            && let Some(last_kept) = self.score_at(kept)
+        {
+            let score =
+                if self.has_ties { self.distinct_score_at(rank) } else { self.score_at(rank) };
+            self.termination_bound = score.map_or(self.termination_bound, |score| score * factor);
+            self.bound = self.bound.min(self.termination_bound.max(last_kept));
+        } else if self.walk.shared_bound.is_none() {
             return;
-        };
-        let Some(last_kept) = self.score_at(kept) else { return };
-        let score = if self.has_ties { self.distinct_score_at(rank) } else { self.score_at(rank) };
-        self.termination_bound = score.map_or(self.termination_bound, |score| score * factor);
-        self.bound = self.bound.min(self.termination_bound.max(last_kept));
+        }
+        if let Some(SharedBound { score, least_depth }) = self.walk.shared_bound
+            && let Some(&last) = self.keys[..self.len].get(least_depth - 1)
+        {
+            self.bound = self.bound.min(score.max(Scored::from_key(last).score));
+        }
         let beyond = Scored { row: 0, score: self.bound }.key() | u64::from(u32::MAX);
-        while self.keys[self.len - 1] > beyond {
+        while self.len > 0 && self.keys[self.len - 1] > beyond {
             self.len -= 1;
             let dropped = std::mem::replace(&mut self.keys[self.len], PADDING);
             self.results -= usize::from(dropped & PASSING == 0);
@@ -153,7 +160,7 @@ impl Beam {
 
     /// The score of a result, the closest having rank 1.
     #[inline(always)]
-    fn score_at(&self, rank: usize) -> Option<f32> {
+    pub fn score_at(&self, rank: usize) -> Option<f32> {
         let found = match self.results == self.len {
             true => self.keys[..self.len].get(rank - 1).copied().map(Scored::from_key),
             false => self.results().nth(rank - 1),

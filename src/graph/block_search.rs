@@ -12,7 +12,7 @@ use crate::distance::kernels::prefetch;
 
 /// A step by neighbour blocks is over before memory can answer, so up to this many are taken
 /// together.
-const MOST_TOGETHER: usize = 4;
+pub(super) const MOST_TOGETHER: usize = 4;
 
 impl Walker {
     /// A [`search`](Self::search) of level 0 that scores only the promising neighbours.

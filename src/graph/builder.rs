@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use super::joint_walk::{JointWalker, MOST_JOINED};
 use super::layout::{
     DEGREE, ENTRIES, Graph, Level, NO_ROW, Slot, member, members, upper_layer_slots,
 };
@@ -38,8 +39,10 @@ pub struct Scratch {
     pub walker: Walker,
     /// For choosing edges.
     pub pruner: Pruner,
-    /// For the code of a query.
-    pub query: Query,
+    /// For searches of several graphs at once.
+    pub joint_walker: JointWalker,
+    /// For the code of a query, in each of those graphs.
+    pub queries: [Query; MOST_JOINED],
     /// For any list of rows.
     pub rows: Vec<u32>,
 }
@@ -66,6 +69,8 @@ pub struct GraphBuilder {
     protected_from: Atomics,
     locks: Box<[Mutex<()>]>,
     pub(super) linked: AtomicU32,
+    removed: Atomics,
+    removed_count: AtomicU32,
 }
 
 impl GraphBuilder {
@@ -80,6 +85,8 @@ impl GraphBuilder {
             protected_from: Atomics::new(capacity as usize)?,
             locks: (0..LOCKS).map(|_| Mutex::new(())).collect(),
             linked: AtomicU32::new(0),
+            removed: Atomics::new(capacity.div_ceil(32) as usize)?,
+            removed_count: AtomicU32::new(0),
         })
     }
 
@@ -97,6 +104,8 @@ impl GraphBuilder {
         }
         copy(graph.entries(), self.graph().entries());
         copy(&other.protected_from[..graph.rows as usize], &self.protected_from);
+        copy(graph.removed, &self.removed);
+        self.removed_count.store(other.removed_count(), Ordering::Release);
         self.linked.store(graph.rows, Ordering::Release);
     }
 
@@ -106,7 +115,25 @@ impl GraphBuilder {
             edges: &self.edges,
             upper_layers: &self.upper_layers,
             rows: self.linked.load(Ordering::Acquire),
+            removed: if self.removed_count() > 0 { &self.removed } else { &[] },
         }
+    }
+
+    /// The number of rows that have been taken out of the graph.
+    pub fn removed_count(&self) -> u32 {
+        self.removed_count.load(Ordering::Acquire)
+    }
+
+    /// Marks linked rows as taken out. [`repair`](Self::repair) then replaces the edges to them.
+    pub fn mark_removed(&self, rows: impl Iterator<Item = u32>) {
+        let linked = self.graph().rows;
+        let mut newly = 0;
+        for row in rows.filter(|row| (1..linked).contains(row)) {
+            let bit = 1 << (row % 32);
+            let word = self.removed[row as usize / 32].fetch_or(bit, Ordering::Relaxed);
+            newly += u32::from(word & bit == 0);
+        }
+        self.removed_count.fetch_add(newly, Ordering::Release);
     }
 
     /// The lists of one level.
@@ -153,19 +180,28 @@ impl GraphBuilder {
         pruner.offer(space, row, all, usize::MAX);
         let kept = pruner.choose(space, self.options.rule, list.len());
         if level == 0 {
-            for &protected in all.iter().filter(|&&other| self.is_protected(row, other)) {
-                if kept.contains(&protected) {
-                    continue;
-                }
-                if kept.len() < DEGREE {
-                    kept.push(protected);
-                } else if let Some(at) = kept.iter().rposition(|&old| !self.is_protected(row, old))
-                {
-                    kept[at] = protected;
-                }
-            }
+            self.restore_protected(row, all, kept);
         }
         self.set_neighbours(level, row, kept);
+    }
+
+    /// Puts back into `kept` the protected edges of `row`, among `candidates`, that were pruned.
+    pub(super) fn restore_protected(&self, row: u32, candidates: &[u32], kept: &mut Vec<u32>) {
+        for &protected in candidates.iter().filter(|&&other| self.is_protected(row, other)) {
+            if kept.contains(&protected) {
+                continue;
+            }
+            if kept.len() < DEGREE {
+                kept.push(protected);
+            } else if let Some(at) = kept.iter().rposition(|&old| !self.is_protected(row, old)) {
+                kept[at] = protected;
+            }
+        }
+    }
+
+    /// The row whose edge to `row` is protected.
+    pub(super) fn protector_of(&self, row: u32) -> Option<u32> {
+        self.protected_from[row as usize].row().checked_sub(1)
     }
 
     fn is_protected(&self, from: u32, to: u32) -> bool {

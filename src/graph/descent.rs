@@ -11,6 +11,9 @@ const SCANNED_LEVEL: u32 = 48;
 /// The beam on the upper layers is this many times narrower, and then this many if they led astray.
 const UPPER_NARROWING: [usize; 2] = [192, 8];
 
+/// A descent is astray if its origin is this many times further from its end than near rows are.
+const ASTRAY: f32 = 4.0;
+
 /// The closest row on each of the first few upper layers, from the top.
 type Path = [u32; 4];
 
@@ -36,12 +39,15 @@ impl Walker {
         let size = |level| members(graph.rows, level);
         let top = (level..).find(|&level| size(level) <= SCANNED_LEVEL).unwrap_or(level);
         let [narrow, wide] = UPPER_NARROWING.map(|narrowing| (width / narrowing).clamp(2, 64));
+        let is_present = |row| !graph.is_removed(row);
         let mut path = Path::default();
         for upper_width in [narrow, wide] {
             self.seeds.clear();
-            self.seed((0..size(top)).map(|position| member(top, position)));
+            self.seed(
+                (0..size(top)).map(|position| member(top, position)).filter(|&row| is_present(row)),
+            );
             for layer in (level + 1..=top).rev() {
-                self.search(&graph.level(layer), probe, Walk::of_width(upper_width), |_| true);
+                self.search(&graph.level(layer), probe, Walk::of_width(upper_width), is_present);
                 self.seeds.extend(self.beam.results().map(|found| found.row));
                 if let Some((step, &closest)) = path.get_mut(top - layer).zip(self.seeds.first()) {
                     *step = closest;
@@ -52,14 +58,37 @@ impl Walker {
             }
         }
         if level == 0 {
-            self.seed(graph.entries().iter().map(Slot::row).take_while(|&row| row != NO_ROW));
+            self.seed(
+                graph
+                    .entries()
+                    .iter()
+                    .map(Slot::row)
+                    .take_while(|&row| row != NO_ROW)
+                    .filter(|&row| is_present(row)),
+            );
         }
         // Every row can be reached from the first, wherever the upper layers ended.
         self.seed([member(level, 0)]);
         path
     }
 
-    /// The same for a search of level 0 that is not the next.
+    /// Keeps the best of the seeds that were given for a search of level 0, if they seem to lie in
+    /// the right region, and descends otherwise.
+    pub fn slide_or_descend<S: Slot>(&mut self, graph: &Graph<S>, probe: &Probe, width: usize) {
+        if !self.seeds.is_empty() {
+            self.start(probe, Walk::of_width(self.seeds.len()), &|row| {
+                graph.level(0).prefetch(row);
+                true
+            });
+            if !self.is_astray(graph, probe) {
+                self.seeds.extend(self.beam.results().map(|found| found.row));
+                return;
+            }
+        }
+        self.descend(graph, probe, 0, width);
+    }
+
+    /// A descent for a search of level 0 that is not the next.
     pub(super) fn approach<S: Slot>(
         &mut self,
         graph: &Graph<S>,
@@ -73,11 +102,15 @@ impl Walker {
     /// Whether the last search ended among rows that are far closer to each other than to its
     /// origin: in the wrong one of many tight clusters, perhaps.
     fn is_astray<S: Slot>(&self, graph: &Graph<S>, probe: &Probe) -> bool {
-        self.results().next().is_none_or(|Scored { row, score }| {
-            // Not the very closest, which may be a near copy.
-            let near =
-                graph.level(0).neighbours(row).take(4).filter(|&near| near < probe.rows()).last();
-            near.is_none_or(|near| probe.is_far_beyond(score, [row, near]))
-        })
+        self.results().next().is_none_or(|found| graph.is_remote(probe, found, ASTRAY))
+    }
+}
+
+impl<S: Slot> Graph<'_, S> {
+    /// Whether the score of a row is this `factor` times that of a near neighbour from the row.
+    pub fn is_remote(&self, probe: &Probe, Scored { row, score }: Scored, factor: f32) -> bool {
+        // Not the very closest, which may be a near copy.
+        let near = self.level(0).neighbours(row).take(4).filter(|&near| near < probe.rows()).last();
+        near.is_none_or(|near| probe.is_beyond(score / factor, [row, near]))
     }
 }

@@ -19,8 +19,8 @@ const RUN: u32 = 16;
 const UPPER_BEAM: usize = 32;
 
 impl GraphBuilder {
-    /// Links every row of `space` that is not linked yet, by searches with this `beam`. One call
-    /// runs at a time, and one that was called off can be taken up again.
+    /// Links every row of `space` that is not linked yet, by searches with this `beam`.
+    #[cfg(feature = "unstable")]
     pub fn link(
         &self,
         space: &Space,
@@ -28,22 +28,33 @@ impl GraphBuilder {
         copies: &mut Copies,
         workers: &Workers,
     ) -> Result<()> {
-        loop {
-            let start = self.graph().rows;
-            if start == space.rows() {
-                return Ok(());
-            }
-            workers.check()?;
-            let workers = &workers.uninterruptible();
-            let end = space.rows().min(start + start.clamp(RUN, ROUND));
-            let space = space.slice(0..end);
-            self.link_round(&space, start..end, beam, copies, workers)?;
-            self.extend_upper_layers(&space, workers)?;
-            if start.leading_zeros() != end.leading_zeros() {
-                // The graph has doubled, and may have grown away from its remotest rows.
-                self.protect_hard_to_find_rows(&space, workers)?;
-            }
+        while self.graph().rows < space.rows() {
+            self.link_some(space, beam, copies, workers)?;
         }
+        Ok(())
+    }
+
+    /// Links the next rows of `space`, by searches with this `beam`, for a fraction of a second. One
+    /// call runs at a time.
+    pub fn link_some(
+        &self,
+        space: &Space,
+        beam: usize,
+        copies: &mut Copies,
+        workers: &Workers,
+    ) -> Result<()> {
+        let start = self.graph().rows;
+        workers.check()?;
+        let workers = &workers.uninterruptible();
+        let end = space.rows().min(start + start.clamp(RUN, ROUND));
+        let space = space.slice(0..end);
+        self.link_round(&space, start..end, beam, copies, workers)?;
+        self.extend_upper_layers(&space, workers)?;
+        if start.leading_zeros() != end.leading_zeros() {
+            // The graph has doubled, and may have grown away from its remotest rows.
+            self.protect_hard_to_find_rows(&space, workers)?;
+        }
+        Ok(())
     }
 
     fn link_round(
@@ -57,7 +68,7 @@ impl GraphBuilder {
         let (mut distinct, mut repeated) = (Vec::new(), Vec::new());
         for row in rows {
             self.set_neighbours(0, row, &[]);
-            match copies.previous(space, row) {
+            match copies.previous(space, row).filter(|&row| !self.graph().is_removed(row)) {
                 Some(previous) => repeated.push((previous, row)),
                 None if row > 0 => distinct.push(row),
                 None => {}
@@ -151,8 +162,10 @@ impl GraphBuilder {
     fn enter_at_longest(&self, space: &Space, rows: Range<u32>) {
         let entries = self.graph().entries();
         let known = entries.iter().map(Slot::row).filter(|&row| row != NO_ROW);
-        let mut longest: Vec<u32> = known.chain(rows).collect();
+        let mut longest: Vec<u32> =
+            known.filter(|&row| !self.graph().is_removed(row)).chain(rows).collect();
         longest.sort_unstable_by_key(|&row| space.sq8.scale(row).square.to_bits());
+        longest.resize(entries.len(), NO_ROW);
         entries.iter().zip(longest).for_each(|(entry, row)| entry.store(row, Ordering::Relaxed));
     }
 
@@ -167,9 +180,11 @@ impl GraphBuilder {
         Scratch { walker, pruner, rows, .. }: &mut Scratch,
     ) {
         let degree = if level == 0 { DEGREE } else { UPPER_DEGREE };
-        let (probe, lists) = (space.probe(row), self.level(level));
+        let (graph, probe) = (self.graph(), space.probe(row));
         walker.seed(previous);
-        walker.search(&lists, &probe, Walk::of_width(beam), |other| other != row);
+        walker.search(&graph.level(level), &probe, Walk::of_width(beam), |other| {
+            other != row && !graph.is_removed(other)
+        });
         pruner.offer_found(walker.results());
         let mut neighbours = [0; DEGREE];
         let chosen = pruner.choose(space, self.options.rule, degree);

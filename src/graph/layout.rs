@@ -78,9 +78,32 @@ pub struct Graph<'a, S> {
     pub upper_layers: &'a [S],
     /// The number of rows linked on every level.
     pub rows: u32,
+    /// A bit for each row that has been taken out of the graph. Empty if none has.
+    pub removed: &'a [S],
 }
 
 impl<'a, S: Slot> Graph<'a, S> {
+    /// Whether a row has been taken out of the graph.
+    #[inline]
+    pub fn is_removed(&self, row: u32) -> bool {
+        self.removed.get(row as usize / 32).is_some_and(|word| word.row() >> (row % 32) & 1 == 1)
+    }
+
+    /// Those rows, in order.
+    pub fn removed_rows(&self) -> impl Iterator<Item = u32> {
+        (0..).step_by(32).zip(self.removed).flat_map(|(first, word)| {
+            let rest =
+                std::iter::successors(Some(word.row()), |bits| Some(bits & bits.wrapping_sub(1)));
+            rest.take_while(|&bits| bits != 0).map(move |bits| first + bits.trailing_zeros())
+        })
+    }
+
+    /// The number of rows that are in the graph.
+    pub fn present(&self) -> u32 {
+        let removed: u32 = self.removed.iter().map(|word| word.row().count_ones()).sum();
+        self.rows.saturating_sub(removed)
+    }
+
     /// The lists of one level.
     pub fn level(&self, level: usize) -> Level<'a, S> {
         if level == 0 {

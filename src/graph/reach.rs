@@ -36,9 +36,10 @@ impl GraphBuilder {
     }
 
     fn search_for(&self, space: &Space, row: u32, walker: &mut Walker) {
-        let probe = space.probe(row);
-        walker.descend(&self.graph(), &probe, 0, NARROW_BEAM);
-        walker.search(&self.level(0), &probe, Walk::of_width(NARROW_BEAM), |_| true);
+        let (graph, probe) = (self.graph(), space.probe(row));
+        walker.descend(&graph, &probe, 0, NARROW_BEAM);
+        let is_present = |row| !graph.is_removed(row);
+        walker.search(&graph.level(0), &probe, Walk::of_width(NARROW_BEAM), is_present);
     }
 
     /// Searches for the rows that look hard to find, and gives each that is missed a protected edge
@@ -54,6 +55,7 @@ impl GraphBuilder {
             let is_remote =
                 |next: u32| short_edges[row as usize] > REMOTE * short_edges[next as usize];
             short_edges[row as usize] > 0.0
+                && !self.graph().is_removed(row)
                 && (edges_to[row as usize] <= FEW_EDGES
                     || level.neighbours(row).next().is_none_or(is_remote))
         };
@@ -88,14 +90,26 @@ impl GraphBuilder {
     /// the last step of a merge.
     pub fn ensure_reachable(&self, space: &Space, workers: &Workers) -> Result<()> {
         self.protect_hard_to_find_rows(space, workers)?;
-
         self.chain_copies(space, workers)?;
+        self.connect_unreached(space, true, workers)
+    }
 
+    /// Adds an edge to each row that cannot be reached from row 0.
+    ///
+    /// In a graph that `is_finished`, the edges by which rows are reached become the protected ones,
+    /// so that no edge added here can cut a row off. In a growing graph they would crowd out others.
+    pub fn connect_unreached(
+        &self,
+        space: &Space,
+        is_finished: bool,
+        workers: &Workers,
+    ) -> Result<()> {
+        let graph = self.graph();
         let mut reached = FixedBitSet::with_capacity(space.rows() as usize);
-        let mut leaf = self.claim_from(0, &mut reached);
+        let mut leaf = self.reach_from(0, is_finished, &mut reached);
         Scratch::with(|Scratch { walker, .. }| {
             for row in 0..space.rows() {
-                if reached.contains(row as usize) {
+                if reached.contains(row as usize) || graph.is_removed(row) {
                     continue;
                 }
                 workers.check()?;
@@ -106,16 +120,15 @@ impl GraphBuilder {
                 {
                     self.try_add_protected_edge(leaf, row, DEGREE);
                 }
-                leaf = self.claim_from(row, &mut reached);
+                leaf = self.reach_from(row, is_finished, &mut reached);
             }
             Ok(())
         })
     }
 
-    /// Marks all that `start` leads to, protecting the edge that led to each row, so that no
-    /// later edge can cut it off. Returns the last row marked, which has no protected edge of its
-    /// own.
-    fn claim_from(&self, start: u32, reached: &mut FixedBitSet) -> u32 {
+    /// Marks all that `start` leads to, and if it `protects`, the edge that led to each. Returns the
+    /// last row marked, from which no such edge leads.
+    fn reach_from(&self, start: u32, protects: bool, reached: &mut FixedBitSet) -> u32 {
         let level = self.level(0);
         let (mut frontier, mut next) = (vec![start], Vec::new());
         reached.insert(start as usize);
@@ -123,7 +136,9 @@ impl GraphBuilder {
             for &row in &frontier {
                 for neighbour in level.neighbours(row) {
                     if !reached.put(neighbour as usize) {
-                        self.protect_edge(row, neighbour);
+                        if protects {
+                            self.protect_edge(row, neighbour);
+                        }
                         next.push(neighbour);
                     }
                 }

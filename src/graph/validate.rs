@@ -44,7 +44,12 @@ mod tests {
     fn verdict(lists: &[&[u32]]) -> Result<(), String> {
         let padded = |list: &&[u32]| [list, &[NO_ROW; DEGREE][list.len()..]].concat();
         let edges: Vec<u32> = lists.iter().flat_map(padded).collect();
-        validate(&Graph { edges: &edges, upper_layers: &[], rows: lists.len() as u32 })
+        validate(&Graph {
+            edges: &edges,
+            upper_layers: &[],
+            removed: &[],
+            rows: lists.len() as u32,
+        })
     }
 
     #[test]

@@ -20,6 +20,8 @@ pub struct Walk {
     pub depth: usize,
     /// What ends an easy search sooner than its depth does.
     pub early_termination: Option<EarlyTermination>,
+    /// What other graphs have already found.
+    pub shared_bound: Option<SharedBound>,
     /// The most results with one score. Without a limit, copies of a vector would fill the beam.
     pub ties: usize,
     /// The most rows to score before giving up.
@@ -28,13 +30,34 @@ pub struct Walk {
     pub absent: Option<u32>,
 }
 
+/// The score beyond which rows are not worth expanding, given the results from other graphs.
+#[derive(Clone, Copy, Debug)]
+pub struct SharedBound {
+    /// That score.
+    pub score: f32,
+    /// This many of the closest rows are expanded all the same, or the walk could not get there.
+    pub least_depth: usize,
+}
+
 impl Walk {
+    /// The score at which this walk would stop if it had found `scores`, which are sorted.
+    pub fn stopping_score(&self, scores: &[f32]) -> Option<f32> {
+        let at_width = scores.get(self.width - 1).copied();
+        let Some(EarlyTermination { rank, factor, kept }) = self.early_termination else {
+            return at_width;
+        };
+        let mut distinct = scores.chunk_by(|a, b| a == b);
+        let early = (distinct.nth(rank - 1)?[0] * factor).max(*scores.get(kept - 1)?);
+        Some(at_width.map_or(early, |score| score.min(early)))
+    }
+
     /// A search for rows to link to.
     pub fn of_width(width: usize) -> Self {
         Self {
             width,
             depth: width,
             early_termination: None,
+            shared_bound: None,
             ties: 8,
             budget: usize::MAX,
             absent: None,

@@ -26,6 +26,11 @@ impl Walker {
         self.seeds.extend(rows);
     }
 
+    /// Gives up the seeds, for a search that it will not run itself.
+    pub fn take_seeds(&mut self) -> std::vec::Drain<'_, u32> {
+        self.seeds.drain(..)
+    }
+
     /// Searches one level from the seeds. Rows that `is_result` rejects are walked through.
     /// Returns false if the budget ran out first.
     pub fn search<S: Slot>(
@@ -82,6 +87,11 @@ impl Walker {
         seeds.clear();
     }
 
+    /// The number of rows that the last search scored.
+    pub fn scored(&self) -> usize {
+        self.visited.len()
+    }
+
     /// The results of the last search, closest first.
     pub fn results(&self) -> impl Iterator<Item = Scored> {
         self.beam.results()
@@ -91,6 +101,19 @@ impl Walker {
 /// Scores at most [`DEGREE`] `rows` while the `upcoming` ones load. For each that enters the beam,
 /// `admit` says whether it is a result.
 pub(super) fn offer(
+    beam: &mut Beam,
+    probe: &Probe,
+    rows: &[u32],
+    upcoming: &[u32],
+    admit: &impl Fn(u32) -> bool,
+) {
+    offer_from(0, beam, probe, rows, upcoming, admit);
+}
+
+/// The same for a beam in which the probe's rows are numbered from `first_row`.
+#[inline(always)]
+pub(super) fn offer_from(
+    first_row: u32,
     beam: &mut Beam,
     probe: &Probe,
     rows: &[u32],
@@ -109,7 +132,7 @@ pub(super) fn offer(
     while close != 0 {
         let at = close.trailing_zeros() as usize;
         close &= close - 1;
-        beam.insert(Scored { row: rows[at], score: scores[at] }, admit(rows[at]));
+        beam.insert(Scored { row: first_row + rows[at], score: scores[at] }, admit(rows[at]));
     }
     beam.narrow();
 }

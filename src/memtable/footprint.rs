@@ -47,6 +47,13 @@ impl Footprint {
         self.rows <= room.rows && self.id_text <= room.id_text && self.metadata <= room.metadata
     }
 
+    /// The largest share that it takes of any kind of room.
+    pub(super) fn share_of(self, room: Self) -> f32 {
+        let share = |taken: usize, room: usize| taken as f32 / room.max(1) as f32;
+        let text = share(self.id_text, room.id_text).max(share(self.metadata, room.metadata));
+        share(self.rows, room.rows).max(text)
+    }
+
     /// The most that a memtable of `rows` rows takes, given that its first batch must fit.
     pub(super) fn limit(rows: usize, id_kind: IdKind, first: Self) -> Self {
         Self {

@@ -6,6 +6,7 @@
 
 mod footprint;
 mod id_chains;
+mod indexing;
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -16,22 +17,20 @@ use fixedbitset::FixedBitSet;
 
 pub use self::footprint::{Footprint, NewRow};
 use self::id_chains::IdChains;
+use self::indexing::Linking;
 use crate::distance::{
     Columns, Encoded, Encoder, FlatVectors, Scale, Space, Vectors, sq4_len, sq8_len,
 };
 use crate::error::{Error, Result};
 use crate::filter::{Condition, GrowingIndex};
 use crate::fs::AppendVec;
-use crate::graph::{Copies, DEGREE, Graph, GraphBuilder, GraphOptions};
+use crate::graph::{Graph, GraphBuilder, GraphOptions};
 use crate::id::{IdKind, Key};
 use crate::merge::Adjacency;
-use crate::recall::{self, Curve};
+use crate::recall::Curve;
 use crate::rows::{Rows, span_of};
 use crate::schema::Schema;
-use crate::threads::{Mutex, Workers};
-
-/// The graph's recall is measured again each time it has grown by this factor.
-const MEASURED_AT_GROWTH: u32 = 4;
+use crate::threads::Mutex;
 
 pub struct Memtable {
     id_kind: IdKind,
@@ -51,10 +50,14 @@ pub struct Memtable {
     /// Appended last, so its length is the number of whole rows.
     scales: AppendVec<Scale>,
     graph: GraphBuilder,
-    value_index: GrowingIndex,
+    value_index: Arc<GrowingIndex>,
     curve: ArcSwap<Curve>,
-    /// Held while linking. It guards the table that finds duplicate vectors.
-    linking: Mutex<Copies>,
+    /// The dead rows that the last repair began with, and those of the last that ended. A copy that
+    /// was made during a repair needs another.
+    most_dead_rows: AtomicU32,
+    repaired_rows: AtomicU32,
+    /// Held while the graph is changed.
+    linking: Mutex<Linking>,
 }
 
 impl Vectors for &[NewRow<'_>] {
@@ -101,8 +104,10 @@ impl Memtable {
             sq8: AppendVec::new(rows * sq8_len(dim))?,
             scales: AppendVec::new(rows)?,
             graph: GraphBuilder::new(rows as u32, graph_options)?,
-            value_index: GrowingIndex::default(),
+            value_index: Arc::default(),
             curve: ArcSwap::default(),
+            most_dead_rows: AtomicU32::new(0),
+            repaired_rows: AtomicU32::new(0),
             linking: Mutex::default(),
         })
     }
@@ -120,7 +125,8 @@ impl Memtable {
             return Ok(None);
         }
         let (encoder, options) = (self.encoder.clone(), self.graph.options);
-        let grown = Self::with_room(self.id_kind, encoder, options, needed, self.limit)?;
+        let mut grown = Self::with_room(self.id_kind, encoder, options, needed, self.limit)?;
+        grown.value_index = self.value_index.clone();
         grown.ids.extend(&self.ids);
         grown.id_text.extend(&self.id_text);
         grown.metadata_ends.extend(&self.metadata_ends);
@@ -133,12 +139,12 @@ impl Memtable {
         for row in 0..self.rows() {
             grown.id_chains.push(self.key(row)?);
         }
-        // A read-only store may be linking in the background. Its copy starts again, not to wait.
-        if let Some(copies) = self.linking.try_lock() {
-            grown.graph.copy_from(&self.graph);
-            grown.linking.lock().clone_from(&copies);
-            grown.curve.store(self.curve());
-        }
+        let linking = self.linking.lock();
+        grown.graph.copy_from(&self.graph);
+        grown.linking.lock().clone_from(&linking);
+        grown.most_dead_rows = self.most_dead_rows().into();
+        grown.repaired_rows = self.repaired_rows().into();
+        grown.curve.store(self.curve());
         Ok(Some(grown))
     }
 
@@ -148,6 +154,11 @@ impl Memtable {
 
     pub fn is_full(&self) -> bool {
         self.scales.len() == self.limit.rows
+    }
+
+    /// How near it is to the first of its limits, from 0 to 1.
+    pub fn fullness(&self) -> f32 {
+        self.footprint_of_first(self.rows()).share_of(self.limit)
     }
 
     pub fn is_linked(&self) -> bool {
@@ -192,27 +203,6 @@ impl Memtable {
         self.vectors.prepare(rows * dim);
         self.sq8.prepare(rows * sq8_len(dim));
         self.sq4.prepare(rows * sq4_len(dim));
-    }
-
-    /// Links into the graph every row that is not in it yet.
-    pub fn link(&self, workers: &Workers) -> Result<()> {
-        let mut copies = self.linking.lock();
-        let space = self.space();
-        self.graph.link(&space, self.beam(space.rows()), &mut copies, workers)?;
-        // A full memtable is about to be flushed and measured anyway, so its curve can be staler.
-        let growth = if self.is_full() { MEASURED_AT_GROWTH.pow(3) } else { MEASURED_AT_GROWTH };
-        if space.rows() / growth >= self.curve.load().rows.max(128) {
-            self.curve.store(recall::measure_roughly(&self.graph(), &space, workers)?.into());
-        }
-        Ok(())
-    }
-
-    /// The beam to link with: narrower than usual where that has been finding nearly every row's
-    /// neighbours.
-    fn beam(&self, rows: u32) -> usize {
-        let usual = self.graph.options.beam;
-        let enough = self.curve.load().width(DEGREE as f32, 0.99, rows).unwrap_or(usual);
-        enough.clamp(usual * 3 / 5, usual)
     }
 
     /// The recall of the graph, as it was last measured.

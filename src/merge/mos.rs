@@ -111,19 +111,42 @@ fn within(partners: &[Vec<usize>], start: usize, hops: usize) -> Vec<bool> {
     near
 }
 
-/// The order in which to fold parts into one growing graph: the largest, then each time the part
-/// that the plan's cheapest remaining pair joins to those already in.
+/// A part that joins a growing group.
+#[derive(Clone, Copy, Debug)]
+pub struct Join {
+    /// The part.
+    pub part: usize,
+    /// The cost of the pair that it joins by; zero for the first.
+    pub cost: f32,
+}
+
+/// With a generous R the plan is a star, whose pairs say little about which parts lie close.
+const SPARSE: Bounds = Bounds { partners: 2, hops: 2 };
+
+/// The order in which to fold parts into one growing graph, starting from the largest.
 pub fn fold_order(costs: &Costs, sizes: &[usize]) -> Vec<usize> {
-    // With a generous R the plan is a star, whose pairs say little about which parts lie close.
-    let pairs = plan(costs, Bounds { partners: 2, hops: 2 });
-    let mut is_in = vec![false; sizes.len()];
+    let largest = (0..sizes.len()).rev().max_by_key(|&part| sizes[part]);
+    let joins = largest.map(|first| grow(costs, &plan(costs, SPARSE), first));
+    joins.iter().flatten().map(|join| join.part).collect()
+}
+
+/// The order in which two or more parts join a group that starts from the cheapest pair.
+pub fn closest_first(costs: &Costs) -> Vec<Join> {
+    let pairs = plan(costs, SPARSE);
+    pairs.first().map_or_else(Vec::new, |cheapest| grow(costs, &pairs, cheapest.ends[0]))
+}
+
+/// Each time takes the part that the cheapest remaining pair joins to those already in.
+fn grow(costs: &Costs, pairs: &[Pair], first: usize) -> Vec<Join> {
+    let mut is_in = vec![false; costs.parts()];
     let mut order = Vec::new();
-    let mut next = (0..sizes.len()).rev().max_by_key(|&part| sizes[part]);
-    while let Some(part) = next {
-        is_in[part] = true;
-        order.push(part);
+    let mut next = Some(Join { part: first, cost: 0.0 });
+    while let Some(join) = next {
+        is_in[join.part] = true;
+        order.push(join);
         let crossing = pairs.iter().map(|pair| pair.ends).find(|&[a, b]| is_in[a] != is_in[b]);
-        next = crossing.map(|[a, b]| if is_in[a] { b } else { a });
+        next = crossing
+            .map(|[a, b]| Join { part: if is_in[a] { b } else { a }, cost: costs.of(a, b) });
     }
     order
 }

@@ -15,6 +15,8 @@ const FULL_SAMPLE: u32 = 300;
 /// This many more than k of a walk's results are enough too, though its scores may come from SQ4
 /// codes.
 const SPARE: usize = 100;
+/// Near copies lie at least this many times closer together than the other rows do.
+const COPY_GAP: f32 = 10.0;
 /// The widest beam tried. Past it the exact scan takes over.
 const WIDEST: usize = 4096;
 
@@ -26,26 +28,31 @@ pub fn measure<S: Slot>(
     space: &Space,
     workers: &Workers,
 ) -> Result<Curve> {
-    measure_on(graph, block_writer, space, (graph.rows / 50).clamp(100, FULL_SAMPLE), workers)
+    let samples = (graph.rows / 50).clamp(100, FULL_SAMPLE);
+    measure_on(graph, block_writer, space, (samples, 0), workers)
 }
 
-/// A cheaper one, for a graph that is still growing.
+/// A cheaper one, for a graph that is still growing, and for queries like its rows from
+/// `first_sampled` on.
 pub fn measure_roughly<S: Slot>(
     graph: &Graph<S>,
     space: &Space,
+    first_sampled: u32,
     workers: &Workers,
 ) -> Result<Curve> {
-    measure_on(graph, None, space, (graph.rows / 20).clamp(32, 80), workers)
+    let samples = (graph.present() / 20).clamp(32, 80);
+    measure_on(graph, None, space, (samples, first_sampled), workers)
 }
 
 fn measure_on<S: Slot>(
     graph: &Graph<S>,
     block_writer: Option<&BlockWriter<S>>,
     space: &Space,
-    samples: u32,
+    (samples, first_sampled): (u32, u32),
     workers: &Workers,
 ) -> Result<Curve> {
-    let widest = widest_worthwhile_beam(graph.rows as usize).min(WIDEST);
+    let present = graph.present();
+    let widest = widest_worthwhile_beam(present as usize).min(WIDEST);
     let widths: Vec<u32> = std::iter::successors(Some(10), |width| Some(width * 8 / 5))
         .take_while(|&width| width as usize <= widest)
         .collect();
@@ -53,8 +60,11 @@ fn measure_on<S: Slot>(
         return Ok(Curve::default());
     }
     let space = &space.slice(0..graph.rows);
-    let rows = sample_rows(graph, space, samples);
-    let sample = Sample::of_each(&rows, space, workers)?;
+    let candidates: Vec<u32> = (0..graph.rows).filter(|&row| !graph.is_removed(row)).collect();
+    // At least one, even if all the rows from there on have been removed.
+    let first = candidates.partition_point(|&row| row < first_sampled).min(candidates.len() - 1);
+    let rows = sample_rows(graph, space, &candidates[first..], samples);
+    let sample = Sample::of_each(&rows, &candidates, space, workers)?;
     let is_ratio = space.encoder.metric != Metric::Dot;
     let percentile = |percent: usize, value: fn(&Sample) -> f32| {
         let mut values: Vec<_> = sample.iter().map(value).collect();
@@ -77,7 +87,7 @@ fn measure_on<S: Slot>(
         (k as u32, (0..widths.len()).map(missed).collect())
     };
     Ok(Curve {
-        rows: graph.rows,
+        rows: present,
         reach,
         exponent,
         misses: KS.iter().enumerate().map(curve).collect(),
@@ -85,19 +95,40 @@ fn measure_on<S: Slot>(
     })
 }
 
-/// About `count` rows from all over the graph.
-fn sample_rows<S: Slot>(graph: &Graph<S>, space: &Space, count: u32) -> Vec<u32> {
+/// About `count` rows from all over the `candidates`.
+fn sample_rows<S: Slot>(
+    graph: &Graph<S>,
+    space: &Space,
+    candidates: &[u32],
+    count: u32,
+) -> Vec<u32> {
     const DRAWS_FOR_EACH: u32 = 16;
     let drawn = (0..count * DRAWS_FOR_EACH)
-        .map(|at| ((u64::from(scatter(at)) * u64::from(graph.rows)) >> 32) as u32);
-    // A row's copies are its neighbours and too easy to find, so it serves only if no others do.
-    let is_unique = |&row: &u32| {
-        let vector = space.vector(row);
-        graph.level(0).neighbours(row).all(|to| to >= graph.rows || space.vector(to) != vector)
+        .map(|at| candidates[(scatter(at) as usize * candidates.len()) >> 32]);
+    let near = |row: u32| graph.level(0).neighbours(row).filter(|&to| to < graph.rows);
+    let spacing = |row: u32| {
+        let probe = space.probe(row).without_sq4();
+        near(row).map(|to| probe.score_one(to)).fold(f32::INFINITY, f32::min)
     };
+    let least_spacing =
+        spacing_of_copies(drawn.clone().take(count as usize).map(spacing).collect());
+    // A row's copies and near copies are its neighbours and too easy to find, so it serves only if
+    // no others do.
+    let is_unique = |&row: &u32| spacing(row) > least_spacing;
     let rows = drawn.clone().filter(is_unique).chain(drawn).take(count as usize);
     // Not row 0 or a row on an upper layer: every search may start from those.
     rows.filter(|&row| row > 0 && !graph.is_member(1, row)).collect()
+}
+
+/// The spacing up to which rows count as copies, given the distances from some to their nearest.
+///
+/// Near copies leave a wide gap among those. Data whose density merely varies leaves none.
+fn spacing_of_copies(mut spacings: Vec<f32>) -> f32 {
+    spacings.sort_unstable_by(f32::total_cmp);
+    // The loneliest tenth may be outliers, and a few rows may lie within the gap.
+    let (bulk, few) = (&spacings[..spacings.len() * 9 / 10], spacings.len() / 16);
+    let mut ends = bulk.windows(few + 2).map(|span| (span[0], span[few + 1]));
+    ends.rfind(|&(low, high)| low * COPY_GAP < high).map_or(0.0, |(low, _)| low)
 }
 
 /// The mean of `values`, plus this many of its standard errors.
@@ -130,13 +161,14 @@ impl<S: Slot> Trials<'_, S> {
         let is_thin = query.len() <= 4 || (0.0..thirtieth / 2.0).contains(&tenth);
         let absent = (!is_thin).then_some(row);
         let mut source = self.block_writer.map(BlockWriter::on_demand);
+        let is_result = |other| other != row && !graph.is_removed(other);
         let mut missed_at = |k: usize, last: f32, width: usize| {
             Scratch::with(|Scratch { walker, rows, .. }| {
                 let walk = Walk { absent, ..Walk::for_hits(k.min(width), width, exponent) };
                 walker.descend(graph, probe, 0, walk.depth);
                 match &mut source {
-                    Some(source) => walker.search_blocks(source, probe, walk, |other| other != row),
-                    None => walker.search(&graph.level(0), probe, walk, |other| other != row),
+                    Some(source) => walker.search_blocks(source, probe, walk, is_result),
+                    None => walker.search(&graph.level(0), probe, walk, is_result),
                 };
                 rows.clear();
                 rows.extend(walker.results().take(k + SPARE).map(|found| found.row));

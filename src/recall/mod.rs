@@ -1,6 +1,7 @@
 //! How wide a beam a graph needs for a given recall, measured on its own rows.
 
 mod measure;
+pub mod monitor;
 mod sample;
 
 use serde::{Deserialize, Serialize};
@@ -49,7 +50,7 @@ impl Curve {
 
     /// Whether a query with nothing closer than `nearest` lies far outside what was measured.
     pub fn is_far(&self, nearest: f32) -> bool {
-        self.reach.is_some_and(|reach| nearest > 2.0 * reach)
+        self.reach.is_some_and(|reach| nearest > 1.5 * reach)
     }
 
     fn width_for(&self, misses: &[f32], allowed: f32) -> Option<f32> {

@@ -25,8 +25,13 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// Finds the true neighbours of `rows`.
-    pub fn of_each(rows: &[u32], space: &Space, workers: &Workers) -> Result<Vec<Self>> {
+    /// Finds the true neighbours of `rows` among `candidates`.
+    pub fn of_each(
+        rows: &[u32],
+        candidates: &[u32],
+        space: &Space,
+        workers: &Workers,
+    ) -> Result<Vec<Self>> {
         let groups = workers.map(rows.chunks(TOGETHER), |rows| {
             let vectors: Vec<_> = rows.iter().map(|&row| space.vector(row)).collect();
             let mut codes: Vec<_> = rows.iter().map(|_| Query::default()).collect();
@@ -35,7 +40,7 @@ impl Sample {
                 .zip(&mut codes)
                 .map(|(vector, code)| space.query(vector, code).without_sq4())
                 .collect();
-            let nearest = scan(&probes, workers)?;
+            let nearest = scan(&probes, candidates, workers)?;
             let sample = |at: usize| Self::new(rows[at], space, &probes[at], &nearest[at]);
             Ok((0..rows.len()).map(sample).collect::<Vec<_>>())
         })?;
@@ -78,19 +83,17 @@ impl Sample {
 }
 
 /// For each probe, the rows with the best scores.
-fn scan(probes: &[Probe], workers: &Workers) -> Result<Vec<Vec<Scored>>> {
-    const BLOCK: u32 = 32;
+fn scan(probes: &[Probe], rows: &[u32], workers: &Workers) -> Result<Vec<Vec<Scored>>> {
+    const BLOCK: usize = 32;
     let keep_best = |best: &mut Vec<Scored>| {
         best.sort_unstable_by_key(|found| found.key());
         best.truncate(KEPT);
         best.last().map_or(f32::INFINITY, |last| last.score)
     };
     let mut found = vec![(Vec::new(), f32::INFINITY); probes.len()];
-    let (rows, mut scores) = (probes[0].rows(), [0.0; BLOCK as usize]);
-    for start in (0..rows).step_by(BLOCK as usize) {
+    let mut scores = [0.0; BLOCK];
+    for block in rows.chunks(BLOCK) {
         workers.check()?;
-        let block: [u32; BLOCK as usize] = std::array::from_fn(|at| start + at as u32);
-        let block = &block[..BLOCK.min(rows - start) as usize];
         for (probe, (best, bound)) in probes.iter().zip(&mut found) {
             probe.score(block, &mut scores[..block.len()]);
             let close = block.iter().zip(scores).filter(|&(_, score)| score < *bound);

@@ -1,9 +1,11 @@
 //! Makes a segment from the live rows of some inputs. Flushes, merges and backups all come here.
 
+use std::sync::Arc;
+
 use bytemuck::Pod;
 
 use super::container_writer::ContainerWriter;
-use super::{Gathered, Header, Input, id_index, value_index};
+use super::{Gathered, Header, Input, Segment, cross_edges, id_index, value_index};
 use crate::directory::OutputFile;
 use crate::distance::{Encoder, Table, Vectors};
 use crate::error::Result;
@@ -18,11 +20,20 @@ use crate::threads::Workers;
 const LEAST_ROWS_FOR_BLOCKS: u32 = 4096;
 
 /// A hint of how long a new segment will live before it is merged.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub enum Lifetime {
     /// Until the next pause in writing, which is too short for neighbour blocks to pay.
     Short,
+    #[default]
     Long,
+}
+
+/// How a new segment is expected to be searched, which decides what is worth building for it.
+#[derive(Default)]
+pub struct Outlook {
+    pub lifetime: Lifetime,
+    /// The segments that will stay beside it, to which it gets cross edges.
+    pub partners: Vec<Arc<Segment>>,
 }
 
 /// Merges `inputs`, which have at least one live row, into `file`, and syncs it.
@@ -31,12 +42,12 @@ pub fn build(
     schema: &Schema,
     id_kind: IdKind,
     inputs: &[Input],
-    lifetime: Lifetime,
+    outlook: &Outlook,
     workers: &Workers,
 ) -> Result<()> {
     let gathered = Gathered::new(schema, inputs, workers)?;
     let mut out = ContainerWriter::new(file, workers);
-    let (order, header) = write_graph(&mut out, schema, id_kind, &gathered, lifetime, workers)?;
+    let (order, header) = write_graph(&mut out, schema, id_kind, &gathered, outlook, workers)?;
     write_records(&mut out, &gathered, &order)?;
     out.finish(header)
 }
@@ -48,7 +59,7 @@ fn write_graph(
     schema: &Schema,
     id_kind: IdKind,
     gathered: &Gathered,
-    lifetime: Lifetime,
+    outlook: &Outlook,
     workers: &Workers,
 ) -> Result<(Vec<u32>, Header)> {
     let (codes, merged) = gathered.merge_graphs(schema, workers)?;
@@ -56,7 +67,7 @@ fn write_graph(
     let renumbering = Renumbering::by_locality(&graph);
     let order = || renumbering.old_rows.iter().copied();
     let block_writer = neighbour_block_len(space.encoder)
-        .filter(|_| lifetime == Lifetime::Long && graph.rows >= LEAST_ROWS_FOR_BLOCKS);
+        .filter(|_| outlook.lifetime == Lifetime::Long && graph.rows >= LEAST_ROWS_FOR_BLOCKS);
     let block_writer =
         block_writer.map(|len| BlockWriter::new(&graph, &space, len, workers)).transpose()?;
     out.array("centre", space.encoder.centre.iter().copied())?;
@@ -71,6 +82,8 @@ fn write_graph(
             write_neighbour_blocks(out, block_writer, &renumbering, workers)
         })?;
     }
+    let group =
+        cross_edges::write(out, (&graph, &space, &renumbering), &outlook.partners, workers)?;
     let write_vectors = || {
         write_table(out, ["codes", "scales"], Some(space.sq8), &renumbering.old_rows)?;
         write_table(out, ["sketches", "sketch_scales"], space.sq4, &renumbering.old_rows)?;
@@ -79,7 +92,8 @@ fn write_graph(
     let measure = || recall::measure(&graph, block_writer.as_ref(), &space, workers);
     let curve = workers.join(write_vectors, measure)?;
     let (dim, metric, rotated) = (schema.dim, schema.metric, space.encoder.is_rotated);
-    Ok((renumbering.old_rows, Header { rows: graph.rows, dim, metric, id_kind, rotated, curve }))
+    let header = Header { rows: graph.rows, dim, metric, id_kind, rotated, curve, group };
+    Ok((renumbering.old_rows, header))
 }
 
 fn write_neighbour_blocks<S: Slot>(

@@ -3,6 +3,7 @@
 mod build;
 mod container;
 mod container_writer;
+mod cross_edges;
 mod gather;
 mod id_index;
 mod overlay;
@@ -13,7 +14,7 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::build::{Lifetime, build};
+pub use self::build::{Lifetime, Outlook, build};
 use self::container::{Container, Section};
 pub use self::gather::{Gathered, Input};
 pub use self::overlay::Overlay;
@@ -23,6 +24,7 @@ use crate::distance::{
     Columns, Encoder, FlatVectors, Metric, Scale, Space, Vectors, sq4_len, sq8_len,
 };
 use crate::error::Result;
+use crate::filter::RunCache;
 use crate::graph::{
     DEGREE, Graph, MAX_ROWS, NeighbourBlocks, neighbour_block_len, upper_layer_slots,
 };
@@ -43,6 +45,8 @@ struct Header {
     #[serde(default)]
     rotated: bool,
     curve: Curve,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    group: Option<cross_edges::Group>,
 }
 
 pub struct Segment {
@@ -53,6 +57,7 @@ pub struct Segment {
     edges: Section<u32>,
     upper_layers: Section<u32>,
     neighbour_blocks: Option<Section<u32>>,
+    cross_edges: Option<Section<u32>>,
     sq8: Section<i8>,
     scales: Section<Scale>,
     sq4: Section<u8>,
@@ -66,6 +71,7 @@ pub struct Segment {
     metadata: Section<u8>,
     value_index: Section<u32>,
     value_runs: Section<[u32; 2]>,
+    run_cache: RunCache,
 }
 
 impl Segment {
@@ -97,6 +103,9 @@ impl Segment {
             neighbour_blocks: neighbour_blocks
                 .map(|len| file.section("signposts", Some(rows * len)))
                 .transpose()?,
+            cross_edges: (header.group.as_ref())
+                .map(|group| file.section("cross_edges", Some(group.edges(rows))))
+                .transpose()?,
             centroid: point("centroid")?,
             edges: file.section("edges", Some(rows * DEGREE))?,
             upper_layers: file.section("routes", Some(upper_layer_slots(header.rows)))?,
@@ -113,6 +122,7 @@ impl Segment {
             metadata: file.section("metadata", None)?,
             value_index: file.section("value_index", None)?,
             value_runs: file.section("value_runs", None)?,
+            run_cache: RunCache::default(),
             header,
             file,
         })
@@ -154,7 +164,7 @@ impl Segment {
     pub fn graph(&self) -> Graph<'_, u32> {
         let (edges, upper_layers) =
             (self.file.unchecked(self.edges), self.file.unchecked(self.upper_layers));
-        Graph { edges, upper_layers, rows: self.rows() }
+        Graph { edges, upper_layers, rows: self.rows(), removed: &[] }
     }
 
     pub fn neighbour_blocks(&self) -> Option<NeighbourBlocks<'_>> {

@@ -3,14 +3,16 @@
 //! It is a series of *runs*, each for a range of rows and small enough to be built in memory: a
 //! sorted array of entries, then their lists of rows. A text entry points into the metadata.
 
-use std::ops::Bound::{Excluded, Included, Unbounded};
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
+use fixedbitset::FixedBitSet;
+use memchr::memmem::Finder;
 
 use super::Segment;
 use crate::error::Result;
-use crate::filter::{FieldTerm, Index, MemoryIndex, Term, TermRange, Text};
+use crate::filter::{Index, SortedRun, Term, TermRange, Text, for_each_value};
 
 /// A run ends once it has this many values, which take up to about 100 MB while it is built.
 const RUN_POSTINGS: usize = 1 << 20;
@@ -30,6 +32,26 @@ struct Entry {
 
 const ENTRY_WORDS: usize = size_of::<Entry>() / 4;
 
+#[derive(Default)]
+struct RunBuilder<'a> {
+    /// The rows of each value, under the key of its field.
+    terms: BTreeMap<(u64, Term<'a>), Vec<u32>>,
+    /// The length of all those lists together.
+    postings: usize,
+}
+
+impl<'a> RunBuilder<'a> {
+    fn add(&mut self, row: u32, json: &'a [u8]) {
+        for_each_value(json, |field, term| {
+            let rows = self.terms.entry((field, term)).or_default();
+            if rows.last() != Some(&row) {
+                rows.push(row);
+                self.postings += 1;
+            }
+        });
+    }
+}
+
 /// Builds the index of `rows` rows, whose metadata comes with its offset in the segment. Gives
 /// the index's words to `put`, and returns the numbers of entries and of listed rows in each run.
 pub fn build<'a>(
@@ -37,9 +59,9 @@ pub fn build<'a>(
     metadata: impl Fn(u32) -> Result<(u64, &'a [u8])>,
     mut put: impl FnMut(&[u32]) -> Result<()>,
 ) -> Result<Vec<[u32; 2]>> {
-    let (mut runs, mut run) = (Vec::new(), MemoryIndex::default());
+    let (mut runs, mut run) = (Vec::new(), RunBuilder::default());
     for row in 0..rows {
-        run.add(row, metadata(row)?.1, |term| term);
+        run.add(row, metadata(row)?.1);
         if run.postings < RUN_POSTINGS && (row + 1 < rows || run.postings == 0) {
             continue;
         }
@@ -72,7 +94,7 @@ pub fn build<'a>(
         }
         run.terms.values().try_for_each(|rows| put(rows))?;
         runs.push([run.terms.len() as u32, start]);
-        run = MemoryIndex::default();
+        run = RunBuilder::default();
     }
     Ok(runs)
 }
@@ -95,8 +117,23 @@ impl Run<'_> {
         let words = self.words(at * ENTRY_WORDS..(at + 1) * ENTRY_WORDS)?;
         Ok(bytemuck::pod_read_unaligned(bytemuck::cast_slice(words)))
     }
+}
 
-    fn term(&self, Entry { value, extra, kind, .. }: Entry) -> Result<Term<'_>> {
+impl SortedRun for Run<'_> {
+    fn entries(&self) -> usize {
+        self.entries
+    }
+
+    fn row_limit(&self) -> u32 {
+        self.segment.rows()
+    }
+
+    fn field(&self, entry: usize) -> Result<u64> {
+        Ok(self.entry(entry)?.field)
+    }
+
+    fn term(&self, entry: usize) -> Result<Term<'_>> {
+        let Entry { value, extra, kind, .. } = self.entry(entry)?;
         Ok(match kind {
             0 => Term::Null,
             1 => Term::Bool(value != 0),
@@ -109,69 +146,29 @@ impl Run<'_> {
         })
     }
 
-    /// The rows of the entries from `first` to `last`.
-    fn rows(&self, first: Entry, last: Entry) -> Result<&[u32]> {
+    fn postings_of(&self, entries: Range<usize>) -> Result<Range<usize>> {
+        Ok(self.entry(entries.start)?.rows[0] as usize
+            ..self.entry(entries.end - 1)?.rows[1] as usize)
+    }
+
+    fn postings(&self, span: Range<usize>) -> Result<&[u32]> {
         let lists = self.entries * ENTRY_WORDS;
-        self.words(lists + first.rows[0] as usize..lists + last.rows[1] as usize)
-    }
-
-    /// The number of entries below `bound`, counting one that is equal to it or not.
-    fn count_below(&self, (field, term): &FieldTerm, or_equal: bool) -> Result<usize> {
-        let (mut low, mut high) = (0, self.entries);
-        while low < high {
-            let middle = low.midpoint(high);
-            let entry = self.entry(middle)?;
-            let order = if entry.field == *field {
-                self.term(entry)?.cmp(term)
-            } else {
-                entry.field.cmp(field)
-            };
-            if order.is_lt() || (or_equal && order.is_eq()) {
-                low = middle + 1
-            } else {
-                high = middle
-            }
-        }
-        Ok(low)
-    }
-
-    fn span(&self, (from, to): &TermRange) -> Result<Range<usize>> {
-        let start = match from {
-            Included(term) => self.count_below(term, false)?,
-            Excluded(term) => self.count_below(term, true)?,
-            Unbounded => 0,
-        };
-        let end = match to {
-            Included(term) => self.count_below(term, true)?,
-            Excluded(term) => self.count_below(term, false)?,
-            Unbounded => self.entries,
-        };
-        Ok(start..end)
+        self.words(lists + span.start..lists + span.end)
     }
 }
 
 impl Index for Segment {
-    fn rows_within(
+    fn add_matches(
         &self,
         range: &TermRange,
-        accept: Option<&dyn Fn(&Term) -> bool>,
-        found: &mut dyn FnMut(&[u32]),
+        needle: Option<&Finder>,
+        matching: &mut FixedBitSet,
     ) -> Result<()> {
-        let mut first_word = 0;
-        for &[entries, listed] in self.file.checked_whole(self.value_runs)? {
+        let (runs, mut first_word) = (self.file.checked_whole(self.value_runs)?, 0);
+        for (number, &[entries, postings]) in runs.iter().enumerate() {
             let run = Run { segment: self, first_word, entries: entries as usize };
-            first_word += run.entries * ENTRY_WORDS + listed as usize;
-            let span = run.span(range)?;
-            if let Some(accept) = accept {
-                for at in span {
-                    let entry = run.entry(at)?;
-                    if accept(&run.term(entry)?) {
-                        found(run.rows(entry, entry)?);
-                    }
-                }
-            } else if !span.is_empty() {
-                found(run.rows(run.entry(span.start)?, run.entry(span.end - 1)?)?);
-            }
+            first_word += run.entries * ENTRY_WORDS + postings as usize;
+            self.run_cache.add_matches((number, &run), range, needle, matching)?;
         }
         Ok(())
     }

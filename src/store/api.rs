@@ -172,6 +172,16 @@ impl Store {
         self.handle.role()?.primary()?.compact()
     }
 
+    /// Runs the merge that `policy` chooses, and returns whether there was one. No part of the
+    /// interface.
+    #[cfg(feature = "unstable")]
+    pub fn compact_by(
+        &self,
+        policy: impl FnOnce(&[crate::unstable::Summary]) -> Option<crate::unstable::Decision>,
+    ) -> Result<bool> {
+        self.handle.role()?.primary()?.compact_by(policy, &self.workers())
+    }
+
     /// Lets a store that a failure has halted take writes again, once the cause is mended. A store
     /// that has not halted is left as it is.
     ///

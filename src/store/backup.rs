@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::directory::{Directory, FileName, LockedDirectory};
 use crate::error::{Error, Result};
 use crate::manifest::{Manifest, SegmentEntry};
-use crate::segment::{self, Lifetime, Segment};
+use crate::segment::{self, Outlook, Segment};
 use crate::threads::Workers;
 use crate::view::{Part, View};
 
@@ -67,7 +67,7 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
         view.link(workers)?;
         let number = next_number();
         let file = dest.create(FileName::Segment(number))?;
-        segment::build(file, &view.schema, id_kind, &unflushed, Lifetime::Long, workers)?;
+        segment::build(file, &view.schema, id_kind, &unflushed, &Outlook::default(), workers)?;
         let fingerprint = fingerprint_of(number)?;
         manifest.segments.push(SegmentEntry { number, fingerprint, overlay: None });
     }

@@ -85,7 +85,7 @@ impl Options {
     }
 
     /// The rows that the memtable takes before it is flushed. The default is 256 MiB of vectors,
-    /// but at most 262,144 rows. Fewer save memory and recovery time, and cost more merging.
+    /// but at most 524,288 rows. Fewer save memory and recovery time, and cost more merging.
     pub fn memtable_rows(self, rows: usize) -> Self {
         Self { memtable_rows: Some(rows), ..self }
     }
@@ -177,7 +177,7 @@ impl Options {
         let max_segment_rows =
             self.max_segment_rows.unwrap_or((4 << 30) / merge_bytes_per_row).min(MAX_ROWS);
         let memtable_rows =
-            self.memtable_rows.unwrap_or(((256 << 20) / (4 * schema.dim)).min(1 << 18));
+            self.memtable_rows.unwrap_or(((256 << 20) / (4 * schema.dim)).min(1 << 19));
         Ok(Config {
             schema,
             durability: self.durability,

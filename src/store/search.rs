@@ -97,6 +97,7 @@ impl<Q> Search<Q> {
     /// Walks every graph with this beam width, or with k if that is more, whatever the recall.
     ///
     /// It is the width for a typical query: an easy one stops sooner, and a hard one goes further.
+    /// A walk also stops sooner where other segments have found closer rows.
     pub fn ef(self, ef: usize) -> Self {
         Self { ef: Some(ef), ..self }
     }

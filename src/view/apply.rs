@@ -79,6 +79,10 @@ impl View {
             let now =
                 self.parts.remove(at.ok_or_else(|| Error::internal("a part was merged twice"))?);
             let Some(merged) = &mut merged else { continue };
+            // A flush leaves searches with as many parts as before, so their costs still stand.
+            if now.memtable().is_some() {
+                merged.cost.add(now.cost.all().saturating_sub(now.cost.dead()), 0);
+            }
             for row in now.overlay.tombstones().difference(then.overlay.tombstones()) {
                 if let Some(row) = merged.find(now.source().key(row as u32)?)? {
                     merged.overlay_mut().add_tombstone(row);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Part, View, new_rows};
+use super::{CostListener, Part, View, new_rows};
 use crate::directory::{Directory, FileName};
 use crate::error::{Error, Result};
 use crate::manifest::{LogEntry, Manifest, SegmentEntry};
@@ -54,6 +54,7 @@ impl Loaded {
             id_kind: manifest.id_kind,
             parts,
             version: 0,
+            cost_listener: CostListener::default(),
         };
         let mut loaded = Self { manifest, view, log_end: 0 };
         for log in loaded.manifest.logs.clone() {

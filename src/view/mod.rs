@@ -2,13 +2,17 @@
 
 mod apply;
 mod collector;
+mod group_walk;
 mod load;
 mod nearest;
 mod part;
+mod part_request;
 mod part_search;
+mod part_walk;
 mod request;
 mod rerank;
 mod search;
+mod search_cost;
 mod selection;
 
 use std::sync::Arc;
@@ -17,6 +21,7 @@ pub use apply::new_rows;
 pub use load::{Loaded, open_segment};
 pub use part::{Part, Source};
 pub use request::{Effort, Request};
+pub use search_cost::CostListener;
 pub use selection::Selection;
 
 use crate::error::Result;
@@ -37,6 +42,7 @@ pub struct View {
     pub parts: Vec<Part>,
     /// Grows with every change, so that an older view is never published over a newer.
     pub version: u64,
+    pub cost_listener: CostListener,
 }
 
 /// A row of one of a view's parts.

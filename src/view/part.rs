@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
+use super::search_cost::SearchCost;
 use super::selection::{Selection, Selections};
 use crate::compaction::Summary;
 use crate::distance::Space;
@@ -29,6 +30,7 @@ pub struct Part {
     /// The rows that this view sees. A memtable may have gained more since.
     pub rows: u32,
     pub overlay: Arc<Overlay>,
+    pub cost: Arc<SearchCost>,
     selections: Arc<Selections>,
 }
 
@@ -39,14 +41,15 @@ impl Part {
             rows: segment.rows(),
             source: Source::Segment(segment),
             overlay,
+            cost: Arc::default(),
             selections: Arc::default(),
         }
     }
 
     /// A memtable, of which no row is seen yet.
     pub fn of_memtable(log: u64, memtable: Arc<Memtable>) -> Self {
-        let (overlay, selections) = Default::default();
-        Self { number: log, rows: 0, source: Source::Memtable(memtable), overlay, selections }
+        let (overlay, cost, selections) = Default::default();
+        Self { number: log, rows: 0, source: Source::Memtable(memtable), overlay, cost, selections }
     }
 
     /// The overlay, to change it without changing any other view.
@@ -96,15 +99,28 @@ impl Part {
         self.input().live()
     }
 
+    /// The share of the rows in its graph that are dead.
+    pub fn dead_share(&self) -> f32 {
+        let removed = self.memtable().map_or(0, |memtable| memtable.repaired_rows());
+        let dead = self.overlay.dead_count().saturating_sub(removed);
+        dead as f32 / (dead as usize + self.live()).max(1) as f32
+    }
+
     #[inline]
     pub fn is_live(&self, row: u32) -> bool {
         row < self.rows && !self.overlay.is_dead(row)
     }
 
-    /// What the compaction policy needs to know, if this is a segment.
-    pub fn summary(&self) -> Option<Summary<'_>> {
-        let centroid = self.segment()?.centroid();
-        Some(Summary { live: self.live(), stale: self.overlay.stale(), centroid })
+    /// What the compaction policy needs to know.
+    pub fn summary(&self) -> Summary<'_> {
+        let (centroid, stale, scored_dead) = match &self.source {
+            Source::Segment(segment) => {
+                (segment.centroid(), self.overlay.stale(), self.cost.dead())
+            }
+            // Its dead rows are taken out in place, with no rewrite.
+            Source::Memtable(memtable) => (&memtable.space().encoder.centre[..], 0, 0),
+        };
+        Summary { live: self.live(), stale, centroid, scored: self.cost.all(), scored_dead }
     }
 
     /// The live rows that match.

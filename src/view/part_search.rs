@@ -1,181 +1,100 @@
 //! A request in one part: a walk where that is cheaper and succeeds, and otherwise a scan.
 
+use fixedbitset::FixedBitSet;
+
 use super::collector::Collector;
-use super::{Effort, Location, Part, Request, Selection, Source, View};
+use super::part_request::PartRequest;
+use super::part_walk::PartWalk;
+use super::{Effort, Location, Source};
 use crate::distance::Probe;
 use crate::error::Result;
-use crate::graph::{
-    Graph, NeighbourBlocks, Scored, Scratch, Slot, WALK_PENALTY, Walk, Walker,
-    widest_worthwhile_beam,
-};
-use crate::recall::Curve;
+use crate::graph::{Scratch, WALK_PENALTY};
 
-/// A search within a radius first looks for this many rows.
-const FIRST_WANTED: usize = 16;
-/// It asks for at least this recall, since its caller expects every row.
-const RADIUS_RECALL: f32 = 0.99;
-/// The beam for a second try when all that was found is far away: the query is an outlier, or the
-/// upper layers led to the wrong cluster.
-const FAR_WIDTH: usize = 128;
+/// The rows from which a scan counts as long.
+const LONG_SCAN: usize = 512;
 
-#[derive(Clone, Copy)]
-pub struct PartSearch<'a> {
-    pub view: &'a View,
-    pub request: &'a Request,
-    /// The part's position in its view.
-    pub at: usize,
-    pub part: &'a Part,
-    pub selection: Option<&'a Selection>,
-    /// The rows that may be returned, and their share of those in all parts.
-    pub eligible: usize,
-    pub share: f32,
-}
-
-impl PartSearch<'_> {
+impl PartRequest<'_> {
     pub fn run(&self, collector: &mut Collector, scratch: &mut Scratch) -> Result<()> {
-        let (part, selection) = (self.part, self.selection);
         if let Effort::Exact = self.request.effort {
-            let mut compare = |row| {
-                part.source().checked_vector(row).map(|vector| self.offer(collector, row, &vector))
-            };
-            return match selection {
-                Some(selection) => selection.rows.ones().try_for_each(|row| compare(row as u32)),
-                None => part.input().live_rows().try_for_each(compare),
-            };
+            return self.compare_all(collector);
         }
         // Taken only now: the edges of a memtable lead through rows that came after the snapshot.
-        let space = part.space();
+        let (part, space, removed) = (self.part, self.part.space(), self.removed_since_snapshot());
         let (probe, walker) =
-            (space.query(collector.query, &mut scratch.query), &mut scratch.walker);
+            (space.query(collector.query, &mut scratch.queries[0]), &mut scratch.walker);
         let walked = match &part.source {
             Source::Memtable(memtable) => {
-                self.walk(collector, &memtable.graph(), &memtable.curve(), &probe, walker)
+                let (graph, curve) = (memtable.graph(), &*memtable.curve());
+                let rows = graph.rows.saturating_sub(memtable.removed_rows());
+                PartWalk { of: self, graph, rows, curve, removed: &removed }
+                    .run(collector, &probe, walker)
             }
             Source::Segment(segment) => {
-                self.walk(collector, &segment.graph(), segment.curve(), &probe, walker)
+                let (graph, curve) = (segment.graph(), segment.curve());
+                PartWalk { of: self, graph, rows: part.rows, curve, removed: &removed }
+                    .run(collector, &probe, walker)
             }
         };
-        if walked.is_some() {
-            collector.candidates.add(self.at, &probe, walker.results());
-            if collector.candidates.is_full() {
-                collector.candidates.rerank(self.view, collector.query, &mut collector.nearest);
+        // SQ4 codes halve the time of a long scan, and lose about one hit in a thousand.
+        let may_miss = walked.is_none()
+            && self.selection.is_some()
+            && self.eligible >= LONG_SCAN
+            && self.request.allows_rare_misses();
+        let probe = if may_miss { probe } else { probe.without_sq4() };
+        match walked {
+            Some(linked) => {
+                self.report_cost(walker.scored(), part.dead_share());
+                if !removed.is_clear() {
+                    let rows = removed.ones().map(|row| row as u32);
+                    self.scan(collector, &probe, rows.take_while(|&row| row < linked));
+                }
+                self.scan_from(collector, &probe, linked);
             }
-        }
-        let probe = probe.without_sq4();
-        match (walked.unwrap_or(0), selection) {
-            (start, _) if start == part.rows => {}
-            (start, Some(selection)) => self.scan(
-                collector,
-                &probe,
-                selection.rows.ones().map(|row| row as u32).skip_while(|&row| row < start),
-            ),
-            (start, None) => self.scan(
-                collector,
-                &probe,
-                (start..part.rows).filter(|&row| !part.overlay.is_dead(row)),
-            ),
+            None => {
+                // The rows that pass a filter would cost as much to scan in any other part.
+                let rows = if self.selection.is_some() { 0 } else { self.eligible };
+                self.report_cost(rows / WALK_PENALTY, 0.0);
+                self.scan_from(collector, &probe, 0);
+            }
         }
         Ok(())
     }
 
-    /// Returns how many rows, from the first, the walk has covered; none if a scan is better.
-    fn walk<S: Slot>(
-        &self,
-        collector: &Collector,
-        graph: &Graph<S>,
-        curve: &Curve,
-        probe: &Probe,
-        walker: &mut Walker,
-    ) -> Option<u32> {
-        let (k, linked) = (self.request.k, graph.rows.min(self.part.rows));
-        let is_result = |row: u32| match self.selection {
-            Some(selection) => row < linked && selection.rows.contains(row as usize),
-            None => row < linked && !self.part.overlay.is_dead(row),
-        };
-        let mut wanted = if self.request.radius.is_some() { k.min(FIRST_WANTED) } else { k };
-        let mut is_far = false;
-        loop {
-            let least_width = if is_far { wanted.max(FAR_WIDTH) } else { wanted };
-            let width = self.width(wanted, curve, graph.rows)?.max(least_width);
-            // The way to the right cluster may lead well away from the query first.
-            let walk = self.plan(wanted, width, curve.exponent.filter(|_| !is_far))?;
-            walker.descend(graph, probe, 0, walk.depth);
-            let is_finished = match self.neighbour_blocks().filter(|_| self.request.fits_in_memory)
-            {
-                Some(mut neighbour_blocks) => {
-                    walker.search_blocks(&mut neighbour_blocks, probe, walk, is_result)
-                }
-                None => walker.search(&graph.level(0), probe, walk, is_result),
-            };
-            if !is_finished {
-                return None;
-            }
-            if walker.results().count() < wanted {
-                return None;
-            }
-            let is_inside = |found: &Scored| {
-                probe.least_distance(found.row, found.score) <= collector.nearest.bound()
-            };
-            if wanted < k && walker.results().filter(is_inside).count() >= wanted {
-                wanted = k.min(4 * width);
-            } else if !is_far
-                && walker.results().count() < FAR_WIDTH
-                && self.is_far(collector, curve, probe, walker.results().next()?)
-            {
-                is_far = true;
-            } else {
-                return Some(linked);
-            }
+    /// The eligible rows that died after this view was taken, and have left the graph since.
+    fn removed_since_snapshot(&self) -> FixedBitSet {
+        let (part, mut rows) = (self.part, FixedBitSet::new());
+        if let Some(memtable) = part.memtable()
+            && memtable.most_dead_rows() > part.overlay.dead_count()
+        {
+            rows.grow(part.rows as usize);
+            let graph = memtable.graph();
+            let removed = graph.removed_rows().take_while(|&row| row < part.rows);
+            rows.extend(removed.filter(|&row| self.is_eligible(row)).map(|row| row as usize));
+        }
+        rows
+    }
+
+    fn compare_all(&self, collector: &mut Collector) -> Result<()> {
+        let source = self.part.source();
+        let mut compare =
+            |row| source.checked_vector(row).map(|vector| self.offer(collector, row, &vector));
+        match self.selection {
+            Some(selection) => selection.rows.ones().try_for_each(|row| compare(row as u32)),
+            None => self.part.input().live_rows().try_for_each(compare),
         }
     }
 
-    fn neighbour_blocks(&self) -> Option<NeighbourBlocks<'_>> {
-        self.part.segment()?.neighbour_blocks()
-    }
-
-    /// The walk for `wanted` rows, unless a scan is cheaper.
-    fn plan(&self, wanted: usize, width: usize, exponent: Option<f32>) -> Option<Walk> {
-        let walk = Walk::for_hits(wanted, width, exponent);
-        // Matching rows may all lie far away at much the same distance, where no early-termination
-        // bound helps.
-        let depth = if self.selection.is_some() { walk.depth } else { width };
-        // The beam counts only eligible rows, so it holds this many in all.
-        let passing = depth.saturating_mul(self.part.rows as usize) / self.eligible;
-        (passing <= widest_worthwhile_beam(self.eligible))
-            .then_some(Walk { budget: self.eligible / WALK_PENALTY, ..walk })
-    }
-
-    /// The beam that finds the part's share of the `wanted` nearest rows.
-    fn width(&self, wanted: usize, curve: &Curve, rows: u32) -> Option<usize> {
-        let width = match (self.request.effort, self.request.radius) {
-            (Effort::Recall(recall), Some(_)) => {
-                curve.width(wanted as f32, recall.max(RADIUS_RECALL), rows)?
+    /// Scans the eligible rows from `start` on.
+    fn scan_from(&self, collector: &mut Collector, probe: &Probe, start: u32) {
+        let (end, overlay) = (self.part.rows, &self.part.overlay);
+        match self.selection {
+            _ if start == end => {}
+            Some(selection) => {
+                let rows = selection.rows.ones().map(|row| row as u32);
+                self.scan(collector, probe, rows.skip_while(|&row| row < start));
             }
-            // Near rows tend to have been written together, so a part may hold more than its share.
-            (Effort::Recall(recall), None) => {
-                curve.width(wanted as f32 * self.share.sqrt(), recall, rows)?
-            }
-            (Effort::Beam(width), _) => return Some(width),
-            (Effort::Exact, _) => return None,
-        };
-        // The curve was measured by the neighbour blocks, which list more edges than the graph
-        // does.
-        let lacks_neighbour_blocks =
-            !self.request.fits_in_memory && self.neighbour_blocks().is_some();
-        Some(if lacks_neighbour_blocks { width.saturating_add(width / 4) } else { width })
-    }
-
-    /// Whether the query is too far from every row found, here or in another part, to rely on the
-    /// curve.
-    fn is_far(&self, collector: &Collector, curve: &Curve, probe: &Probe, closest: Scored) -> bool {
-        matches!(self.request.effort, Effort::Recall(_))
-            && self.selection.is_none()
-            && curve.is_far(
-                probe
-                    .distance_of(closest.score)
-                    .min(collector.candidates.closest())
-                    .min(collector.nearest.bound()),
-            )
+            None => self.scan(collector, probe, (start..end).filter(|&row| !overlay.is_dead(row))),
+        }
     }
 
     fn scan(&self, collector: &mut Collector, probe: &Probe, mut rows: impl Iterator<Item = u32>) {
@@ -193,8 +112,12 @@ impl PartSearch<'_> {
             probe.score_and_prefetch(&run[..len], &mut scores[..len], &loading[..next_len]);
             for (&row, &score) in run[..len].iter().zip(&scores) {
                 // Its score may already rule it out.
-                if probe.least_distance(row, score) <= collector.nearest.bound() {
-                    self.offer(collector, row, &self.part.source().vector(row));
+                if probe.may_be_within(score, collector.nearest.bound()) {
+                    collector.add_scanned(
+                        self.view,
+                        Location { part: self.at, row },
+                        probe.least_distance(row, score),
+                    );
                 }
             }
         }

@@ -24,3 +24,15 @@ pub struct Request {
     /// fit.
     pub fits_in_memory: bool,
 }
+
+impl Request {
+    /// Whether it can do without one hit in a thousand.
+    pub fn allows_rare_misses(&self) -> bool {
+        self.radius.is_none() && matches!(self.effort, Effort::Recall(..=0.99))
+    }
+
+    /// Whether it asks only for the nearest k of all rows, and not exactly.
+    pub fn is_plain(&self) -> bool {
+        self.radius.is_none() && self.selections.is_none() && !matches!(self.effort, Effort::Exact)
+    }
+}

@@ -5,9 +5,7 @@
 
 use super::nearest::Nearest;
 use super::{Location, View};
-use crate::distance::Probe;
 use crate::distance::kernels::prefetch_vector;
-use crate::graph::Scored;
 
 /// More than this many are re-ranked at once, since a batch holds those of all its queries.
 const MOST_CANDIDATES: usize = 512;
@@ -25,14 +23,19 @@ impl Default for RerankCandidates {
 }
 
 impl RerankCandidates {
-    /// Takes the results of a walk in one part.
-    pub fn add(&mut self, part: usize, probe: &Probe, results: impl Iterator<Item = Scored>) {
-        self.waiting.reserve(results.size_hint().1.unwrap_or(0));
-        self.waiting.extend(results.map(|Scored { row, score }| {
-            let least = probe.least_distance(row, score);
-            self.closest = self.closest.min(least);
-            (least, Location { part, row })
-        }));
+    pub fn len(&self) -> usize {
+        self.waiting.len()
+    }
+
+    pub fn reserve(&mut self, more: usize) {
+        self.waiting.reserve(more);
+    }
+
+    /// Takes a row, and the least distance that it can be at.
+    #[inline]
+    pub fn add(&mut self, at: Location, least: f32) {
+        self.closest = self.closest.min(least);
+        self.waiting.push((least, at));
     }
 
     /// Whether it is time to [`rerank`](Self::rerank).

@@ -1,10 +1,11 @@
 //! Answers queries from every part of a view.
 
 use super::collector::Collector;
-use super::part_search::PartSearch;
+use super::group_walk::GroupWalk;
+use super::part_request::PartRequest;
 use super::{Effort, Request, View};
 use crate::error::Result;
-use crate::graph::Scratch;
+use crate::graph::{MOST_JOINED, Scratch};
 use crate::record::Hit;
 use crate::threads::Workers;
 
@@ -16,7 +17,8 @@ const LEAST_TOGETHER: usize = 128;
 impl View {
     /// The hits for a query that has been checked.
     pub fn search(&self, query: &[f32], request: &Request) -> Result<Vec<Hit>> {
-        self.answer(Collector::new(query, request), self.part_searches(request), request)
+        let mut parts = PartRequest::for_each_part(self, request);
+        self.answer(Collector::new(query, self, request), in_groups(&mut parts), request)
     }
 
     /// The hits for each of some queries that have been checked.
@@ -26,21 +28,26 @@ impl View {
         request: &Request,
         workers: &Workers,
     ) -> Result<Vec<Vec<Hit>>> {
-        let searches: Vec<_> = self.part_searches(request).collect();
+        let mut parts = PartRequest::for_each_part(self, request);
+        let groups: Vec<_> = in_groups(&mut parts).collect();
+        let new_collector = |query| Collector::new(query, self, request);
         let is_worthwhile =
             queries.len() >= LEAST_TOGETHER && !matches!(request.effort, Effort::Exact);
-        let (last, earlier) = match searches.split_last() {
+        let (last, earlier) = match groups.split_last() {
             Some((last, earlier)) if is_worthwhile && !earlier.is_empty() => (*last, earlier),
-            _ => return workers.map(queries.iter(), |query| self.search(query, request)),
+            _ => {
+                return workers.map(queries.iter().copied(), |query| {
+                    self.answer(new_collector(query), groups.iter().copied(), request)
+                });
+            }
         };
         let mut hits = Vec::with_capacity(queries.len());
         for queries in queries.chunks(MOST_TOGETHER) {
-            let mut collectors: Vec<_> =
-                queries.iter().map(|query| Collector::new(query, request)).collect();
-            // All go through one part before the next, and so find much of it in the cache.
-            for search in earlier {
+            let mut collectors: Vec<_> = queries.iter().copied().map(new_collector).collect();
+            // All go through one group before the next, and so find much of it in the cache.
+            for group in earlier {
                 workers.map(collectors.iter_mut(), |collector| {
-                    Scratch::with(|scratch| search.run(collector, scratch))
+                    Scratch::with(|scratch| search_group(group, collector, scratch))
                 })?;
             }
             hits.extend(workers.map(collectors.into_iter(), |collector| {
@@ -50,30 +57,45 @@ impl View {
         Ok(hits)
     }
 
-    /// Runs the remaining searches of one query, and makes its hits.
+    /// Searches the remaining groups for one query, and makes its hits.
     fn answer<'a>(
         &self,
         mut collector: Collector,
-        searches: impl IntoIterator<Item = PartSearch<'a>>,
+        groups: impl IntoIterator<Item = &'a [PartRequest<'a>]>,
         request: &Request,
     ) -> Result<Vec<Hit>> {
         Scratch::with(|scratch| {
-            searches.into_iter().try_for_each(|search| search.run(&mut collector, scratch))
+            groups.into_iter().try_for_each(|group| search_group(group, &mut collector, scratch))
         })?;
         collector.into_hits(self, request)
     }
+}
 
-    /// One for each part that has rows to offer.
-    fn part_searches<'a>(&'a self, request: &'a Request) -> impl Iterator<Item = PartSearch<'a>> {
-        let selection = |at: usize| request.selections.as_ref().map(|selections| &*selections[at]);
-        let eligible = move |at: usize| {
-            selection(at).map_or(self.parts[at].live(), |selection| selection.count)
-        };
-        let total: usize = (0..self.parts.len()).map(eligible).sum();
-        (0..self.parts.len()).filter(move |&at| eligible(at) > 0 && request.k > 0).map(move |at| {
-            let (part, eligible, selection) = (&self.parts[at], eligible(at), selection(at));
-            let share = eligible as f32 / total as f32;
-            PartSearch { view: self, request, at, part, selection, eligible, share }
-        })
+/// Moves the segments of each group up behind its first, and divides the parts into those that one
+/// walk can search together.
+fn in_groups<'a, 'v>(
+    parts: &'a mut [PartRequest<'v>],
+) -> impl Iterator<Item = &'a [PartRequest<'v>]> {
+    let group = |each: &PartRequest| {
+        each.part.segment().filter(|_| each.request.is_plain()).map(|segment| segment.group())
+    };
+    let are_joined =
+        move |a: &PartRequest, b: &PartRequest| group(a).is_some() && group(a) == group(b);
+    for at in 1..parts.len() {
+        if let Some(mate) = parts[..at].iter().rposition(|other| are_joined(other, &parts[at])) {
+            parts[mate + 1..=at].rotate_right(1);
+        }
     }
+    parts.chunk_by(are_joined).flat_map(|group| group.chunks(MOST_JOINED))
+}
+
+fn search_group(
+    group: &[PartRequest],
+    collector: &mut Collector,
+    scratch: &mut Scratch,
+) -> Result<()> {
+    if GroupWalk::new(group).and_then(|walk| walk.run(collector, scratch)).is_some() {
+        return Ok(());
+    }
+    group.iter().try_for_each(|part| part.run(collector, scratch))
 }

@@ -168,6 +168,49 @@ fn a_background_flush_does_not_wait_for_the_merge_of_another_store() {
 }
 
 #[test]
+fn a_writer_is_slowed_but_not_stopped_by_a_merge_that_takes_long() {
+    let fs = Simulated::new(Disk::default());
+    let store = on(&fs).auto_compact(true).memtable_rows(3).open(PATH).unwrap();
+    let write = |first: u64| store.upsert((first..first + 3).map(|id| Record::new(id, [0.0; 4])));
+    write(0).and_then(|()| store.flush()).unwrap();
+    while_held(
+        &fs,
+        |action, _| action == Action::Create && thread::current().name() == Some("drumlin-compact"),
+        || assert_eq!(store.delete(0..2).unwrap(), 2),
+        || {
+            (1..=40).for_each(|batch| write(3 * batch).and_then(|()| store.flush()).unwrap());
+            assert_eq!(store.stats().unwrap().segments, 41);
+        },
+    );
+    store.wait_for_compaction().unwrap();
+    assert_eq!(store.len().unwrap(), 121);
+}
+
+#[test]
+fn segments_that_were_written_at_once_and_have_no_cross_edges_are_both_searched() {
+    const ROWS: u64 = 2000;
+    let (fs, mut rng) = (Simulated::new(Disk::default()), fastrand::Rng::with_seed(1));
+    let rows = Vec::from_iter((0..3 * ROWS).map(|_| [0; 4].map(|_| rng.f32())));
+    let options = on(&fs).auto_compact(false).memtable_rows(2000).max_segment_rows(2000);
+    let store = options.open(PATH).unwrap();
+    let flush = |segment: u64| {
+        let ids = segment * ROWS..(segment + 1) * ROWS;
+        store.upsert(ids.map(|id| Record::new(id, rows[id as usize]))).unwrap();
+        store.flush().unwrap();
+    };
+    (0..2).for_each(flush);
+    store.delete([ROWS]).unwrap();
+    let is_segment =
+        |action, path: &Path| action == Action::Create && has_extension(path, "segment");
+    while_held(&fs, is_segment, || store.compact().unwrap(), || flush(2));
+    // The first segment was all that joined the other two.
+    store.delete(0..ROWS).unwrap();
+    let found = store.search_batch(&rows[ROWS as usize + 1..]).k(1).run().unwrap();
+    let missed = found.iter().filter(|hits| hits[0].distance > 0.0).count();
+    assert!(missed <= 40, "{missed} rows do not find themselves");
+}
+
+#[test]
 fn the_threads_of_an_applications_rayon_pool_can_write_at_once() {
     let dir = tempfile::tempdir().unwrap();
     let store = options().threads(2).open(dir.path()).unwrap();

@@ -4,6 +4,7 @@ import json
 import zlib
 
 import history
+import numpy as np
 import pytest
 
 import drumlin
@@ -51,3 +52,17 @@ def test_a_release_refuses_a_store_with_a_feature_that_it_lacks(release, tmp_pat
 def test_a_release_cannot_write_beside_this_one(release, tmp_path):
     with drumlin.open(tmp_path, 2), pytest.raises(AssertionError, match="LockedError"):
         release.run("-c", f"import drumlin; drumlin.open({str(tmp_path)!r})")
+
+
+def test_a_release_reads_and_merges_segments_that_have_cross_edges(release, tmp_path):
+    rows = np.random.default_rng(0).random((4000, 8), np.float32)
+    with drumlin.open(tmp_path, 8, "l2", max_segment_rows=2000) as store:
+        for first in 0, 2000:
+            store.upsert(range(first, first + 2000), rows[first : first + 2000])
+            store.flush()
+    assert any(b'"cross_edges"' in data for data in contents(tmp_path).values())
+    use = f"import drumlin; s = drumlin.open({str(tmp_path)!r}); s.verify(); s.compact(); s.close()"
+    release.run("-c", use)
+    with drumlin.open(tmp_path) as store:
+        assert store.stats()["segments"] == 1
+        assert store.search_batch(rows, 1, exact=True)[0].ravel().tolist() == list(range(4000))

@@ -212,3 +212,25 @@ fn copies_of_many_rows_do_not_flatter_the_measured_recall() {
     (0..ALL).step_by(2).for_each(|row| data[row] = data[row % 200].clone());
     assert_recall(Metric::L2, &data, |_, _| {});
 }
+
+#[test]
+fn near_copies_of_many_rows_do_not_flatter_it_either() {
+    const ALL: usize = 4 * ROWS;
+    let mut rng = Rng::with_seed(1);
+    let mut draw = |size: f32| Vec::from_iter((0..16).map(|_| size * normal(&mut rng)));
+    let mut data = Vec::from_iter((0..ALL + QUERIES).map(|_| draw(1.0)));
+    // Three rows in four lie in tight groups of 100, and no query does.
+    for row in (0..ALL).filter(|row| row % 4 != 0) {
+        let original = &data[row % 241 * 4];
+        data[row] = original.iter().zip(draw(0.02)).map(|(value, noise)| value + noise).collect();
+    }
+    let (rows, queries) = data.split_at(ALL);
+    at_every_stage(&options(16, Metric::L2).threads(1), &records(0, rows), |store, stage| {
+        let truth = store.search_batch(queries).exact().run().unwrap();
+        for asked in [0.9, 0.95] {
+            let found =
+                recall_of(&store.search_batch(queries).recall(asked).run().unwrap(), &truth);
+            assert!(found >= f64::from(asked) - 0.01, "{stage}: {found} for {asked}");
+        }
+    });
+}

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use drumlin::unstable::distances_on_this_thread;
 use drumlin::{Durability, Hit, Metric, Options, Record, Store};
 use fastrand::Rng;
 use tempfile::TempDir;
@@ -121,4 +122,10 @@ pub fn seeded(cases: u32) -> proptest::test_runner::Config {
         failure_persistence: None,
         ..Default::default()
     }
+}
+
+/// What `task` returns, and the distances that it computed on this thread.
+pub fn distances_of<T>(task: impl FnOnce() -> T) -> (T, usize) {
+    let before = distances_on_this_thread();
+    (task(), (distances_on_this_thread() - before) as usize)
 }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::source::Source;
 use crate::compaction::{self, Summary};
-use crate::engine::write_segment;
+use crate::engine::{outlook, write_segment};
 use crate::error::{Error, Result};
-use crate::segment::{Input, Lifetime, Overlay};
+use crate::segment::{Input, Overlay};
 use crate::store::api::Store;
 use crate::view::View;
 
@@ -34,22 +34,18 @@ pub fn ingest(store: &Store, sources: &[Source]) -> Result<usize> {
     // As few segments as the cap on rows allows.
     let centroids: Vec<_> = inputs.iter().map(|input| input.centroid(&schema)).collect();
     let summaries: Vec<_> = std::iter::zip(&inputs, &centroids)
-        .map(|(input, centroid)| Summary { live: input.live(), stale: 0, centroid })
+        .map(|(input, centroid)| Summary { live: input.live(), centroid, ..Summary::default() })
         .collect();
-    let mut segments = Vec::new();
-    for group in compaction::partition(&summaries, store.handle.config.max_segment_rows) {
+    let (config, mut segments) = (&store.handle.config, Vec::new());
+    for group in compaction::partition(&summaries, config.max_segment_rows) {
         let group: Vec<_> = group.into_iter().map(|at| inputs[at]).collect();
-        let workers = store.workers();
-        segments.push(write_segment(
-            versions,
-            (&schema, id_kind),
-            &group,
-            Lifetime::Long,
-            &workers,
-        )?);
+        let outlook = outlook::beside(view.segments(), group.iter().map(Input::live).sum(), config);
+        let segment =
+            write_segment(versions, (&schema, id_kind), &group, &outlook, &store.workers())?;
+        view.parts.push(segment.part.clone());
+        segments.push(segment);
     }
 
-    view.parts.extend(segments.iter().map(|segment| segment.part.clone()));
     view.id_kind = Some(id_kind);
     view.version += 1;
     versions.commit(|head| {

@@ -1,0 +1,136 @@
+//! Answers a range from sorted runs, with the help of structures that are built on first use.
+
+use std::collections::HashMap;
+use std::ops::Bound::Unbounded;
+use std::ops::Range;
+use std::sync::Arc;
+
+use fixedbitset::FixedBitSet;
+use memchr::memmem::Finder;
+
+use super::index::{SortedRun, TermRange, add_postings};
+use super::range_bitmaps::RangeBitmaps;
+use super::term::Term;
+use super::text_column::TextColumn;
+use crate::error::Result;
+use crate::threads::Mutex;
+
+/// The most that one cache holds. Past it, fields are answered from their entries alone.
+const MOST_BYTES: usize = 256 << 20;
+
+/// The number of a run, and the key of a field.
+type Key = (usize, u64);
+
+#[derive(Default)]
+pub struct RunCache(Mutex<Built>);
+
+/// None records that a field can have no such structure.
+#[derive(Default)]
+struct Built {
+    bitmaps: HashMap<Key, Option<Arc<RangeBitmaps>>>,
+    texts: HashMap<Key, Option<Arc<TextColumn>>>,
+    bytes: usize,
+}
+
+impl RunCache {
+    /// [`Index::add_matches`](super::Index::add_matches) for one of the runs that share this cache.
+    pub fn add_matches(
+        &self,
+        (number, run): (usize, &impl SortedRun),
+        range: &TermRange,
+        needle: Option<&Finder>,
+        matching: &mut FixedBitSet,
+    ) -> Result<()> {
+        let (key, entries) = ((number, range.field), run.find(range)?);
+        match needle {
+            _ if entries.is_empty() => Ok(()),
+            Some(needle) => self.add_containing(key, run, entries, needle, matching),
+            None => self.add_all(key, run, entries, matching),
+        }
+    }
+
+    fn add_all(
+        &self,
+        key: Key,
+        run: &impl SortedRun,
+        entries: Range<usize>,
+        matching: &mut FixedBitSet,
+    ) -> Result<()> {
+        let wanted = run.postings_of(entries)?;
+        if RangeBitmaps::is_worthwhile(wanted.len(), 0) {
+            let entries = run.find(&TermRange { field: key.1, from: Unbounded, to: Unbounded })?;
+            let all = if entries.is_empty() { 0..0 } else { run.postings_of(entries)? };
+            // In a damaged run, the range need not lie within its field.
+            let is_inside = all.start <= wanted.start && wanted.end <= all.end;
+            if is_inside && RangeBitmaps::is_worthwhile(wanted.len(), all.len()) {
+                let postings = run.postings(all.clone())?;
+                if let Some(bitmaps) = self.bitmaps(key, postings, run.row_limit()) {
+                    bitmaps.add(
+                        postings,
+                        wanted.start - all.start..wanted.end - all.start,
+                        matching,
+                    );
+                    return Ok(());
+                }
+            }
+        }
+        add_postings(run.postings(wanted)?, matching);
+        Ok(())
+    }
+
+    fn add_containing(
+        &self,
+        key: Key,
+        run: &impl SortedRun,
+        entries: Range<usize>,
+        needle: &Finder,
+        matching: &mut FixedBitSet,
+    ) -> Result<()> {
+        if let Some(column) = self.texts(key, run, entries.clone())? {
+            for postings in column.find(needle) {
+                add_postings(run.postings(postings)?, matching);
+            }
+            return Ok(());
+        }
+        for entry in entries {
+            if matches!(run.term(entry)?, Term::Text(text) if needle.find(&text.unescaped()).is_some())
+            {
+                add_postings(run.postings(run.postings_of(entry..entry + 1)?)?, matching);
+            }
+        }
+        Ok(())
+    }
+
+    // Both are built outside the lock, so that other filters, and a forked child, never wait for it.
+    fn bitmaps(&self, key: Key, postings: &[u32], row_limit: u32) -> Option<Arc<RangeBitmaps>> {
+        if let Some(known) = self.0.lock().bitmaps.get(&key) {
+            return known.clone();
+        }
+        let built = RangeBitmaps::new(postings, row_limit);
+        let Built { bitmaps, bytes, .. } = &mut *self.0.lock();
+        let keep = || built.filter(|built| take_room(bytes, built.bytes())).map(Arc::new);
+        bitmaps.entry(key).or_insert_with(keep).clone()
+    }
+
+    fn texts(
+        &self,
+        key: Key,
+        run: &impl SortedRun,
+        entries: Range<usize>,
+    ) -> Result<Option<Arc<TextColumn>>> {
+        if let Some(known) = self.0.lock().texts.get(&key) {
+            return Ok(known.clone());
+        }
+        let built = TextColumn::new(run, entries, MOST_BYTES)?;
+        let Built { texts, bytes, .. } = &mut *self.0.lock();
+        let keep = || built.filter(|built| take_room(bytes, built.bytes())).map(Arc::new);
+        Ok(texts.entry(key).or_insert_with(keep).clone())
+    }
+}
+
+/// Adds `more` to the bytes that are `taken`, and returns true, if that is within the limit.
+fn take_room(taken: &mut usize, more: usize) -> bool {
+    let fits = *taken + more <= MOST_BYTES;
+    *taken += if fits { more } else { 0 };
+    fits
+}

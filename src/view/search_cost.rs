@@ -1,0 +1,58 @@
+//! What searches have spent in a part, from which the store learns when reshaping it would pay.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+/// The listener hears each time that this many more rows have been scored in a part.
+const REPORT_EVERY: u64 = 1 << 16;
+
+/// Hears that searches have been spending time on dead rows or on several parts.
+#[derive(Clone, Default)]
+pub struct CostListener(Option<Arc<AssertUnwindSafe<Callback>>>);
+
+type Callback = Box<dyn Fn() + Send + Sync>;
+
+impl CostListener {
+    /// Searches call `callback`, so it must not wait.
+    pub fn new(callback: impl Fn() + Send + Sync + 'static) -> Self {
+        Self(Some(Arc::new(AssertUnwindSafe(Box::new(callback)))))
+    }
+
+    pub(super) fn notify(&self) {
+        if let Some(callback) = &self.0 {
+            (callback.0)();
+        }
+    }
+}
+
+/// Counts of the rows that were scored. All the views of a part share them.
+#[derive(Default)]
+pub struct SearchCost {
+    all: AtomicU64,
+    dead: AtomicU64,
+}
+
+impl SearchCost {
+    /// Returns whether it is time to tell the listener.
+    pub(super) fn add(&self, all: u64, dead: u64) -> bool {
+        if dead > 0 {
+            self.dead.fetch_add(dead, Ordering::Relaxed);
+        }
+        self.all.fetch_add(all, Ordering::Relaxed) % REPORT_EVERY + all >= REPORT_EVERY
+    }
+
+    pub fn all(&self) -> u64 {
+        self.all.load(Ordering::Relaxed)
+    }
+
+    /// What went on dead rows.
+    pub fn dead(&self) -> u64 {
+        self.dead.load(Ordering::Relaxed)
+    }
+
+    /// For when the dead rows have been taken out of the graph.
+    pub fn forget_dead(&self) {
+        self.dead.store(0, Ordering::Relaxed);
+    }
+}
