@@ -132,13 +132,13 @@ impl Trial {
     }
 }
 
-/// Prints a line of the table. The store is searched after every `searched_every` steps.
+/// Prints a line of the table. The store is merged, and searched, after every so many steps.
 fn run(
     set: &DataSet,
     name: &str,
     steps: &[Step],
     cap: usize,
-    searched_every: usize,
+    [merged_every, searched_every]: [usize; 2],
     grouping: Grouping,
 ) {
     let (dir, mut rng) = (tempfile::tempdir().unwrap(), Rng::with_seed(0));
@@ -151,8 +151,9 @@ fn run(
         set.write(&trial.store, new, |_| None);
         trial.store.flush().unwrap();
         trial.note_new_segment(new);
-        while let (true, seconds) =
-            timed(|| trial.store.compact_by(|all| grouping.decide(all, cap, &mut rng)).unwrap())
+        while at % merged_every == 0
+            && let (true, seconds) =
+                timed(|| trial.store.compact_by(|all| grouping.decide(all, cap, &mut rng)).unwrap())
         {
             trial.merge_seconds += seconds;
             trial.merged_bytes += trial.note_new_segment(&[]);
@@ -185,14 +186,16 @@ fn main() {
         let groupings = [Grouping::Closeness, Grouping::Size, Grouping::Random];
         let stream = clustered(&set);
         for grouping in groupings {
-            run(&set, "clustered stream", &stream, set.rows(), 19, grouping);
+            run(&set, "clustered stream", &stream, set.rows(), [1, 19], grouping);
         }
         // Topics recur, as in the stream, but nothing is deleted.
         let rows: Vec<_> = stream.iter().flat_map(|(_, new)| new).copied().collect();
         let size = rows.len().div_ceil(FLUSHES);
         let steps: Vec<_> = rows.chunks(size).map(|new| (Vec::new(), new.to_vec())).collect();
-        for grouping in groupings {
-            run(&set, "capped", &steps, 4 * size, steps.len(), grouping);
+        for (name, merged_every) in [("capped", 1), ("capped, merged last", steps.len())] {
+            for grouping in groupings {
+                run(&set, name, &steps, 4 * size, [merged_every, steps.len()], grouping);
+            }
         }
     }
 }

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -28,8 +28,8 @@ Curve = list[tuple[float, float]]
 class DataSet:
     name: str
 
-    def load(self, part: str) -> np.ndarray:
-        return np.load(ROOT / self.name / f"{part}.npy")
+    def load(self, part: str, mapped: Literal["r"] | None = None) -> np.ndarray:
+        return np.load(ROOT / self.name / f"{part}.npy", mapped)
 
     def pass_of(self, search: Search, truth: Found | None = None) -> Pass:
         query, known = self.load("query"), self.load("truth") if truth is None else truth

@@ -3,6 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 /// The result of a call that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -91,12 +92,25 @@ pub enum Error {
         example: String,
     },
 
-    /// The store already has a writer.
-    #[error("{} is already open for writing; close that writer or open it read-only", path.display())]
+    /// The store already has a writer, and the two did not both ask to share it.
+    #[error(
+        "{} is already open for writing{}{}",
+        path.display(),
+        if *is_this_process { " in this process" } else { "" },
+        if *is_shared {
+            ", as a shared store; open it with shared=True too, or read-only"
+        } else {
+            "; close that writer, open the store read-only, or open both with shared=True"
+        }
+    )]
     #[non_exhaustive]
     Locked {
         /// The directory.
         path: PathBuf,
+        /// Whether the store is open [shared](crate::Options::shared), and so can be joined.
+        is_shared: bool,
+        /// Whether this process has it open for writing.
+        is_this_process: bool,
     },
 
     /// The store was opened read-only.
@@ -111,8 +125,11 @@ pub enum Error {
     #[error("interrupted")]
     Interrupted,
 
-    /// The handle was inherited through `fork`.
-    #[error("this store was opened before the process forked; open it again in the child")]
+    /// The handle was inherited through `fork`, and is not [shared](crate::Options::shared).
+    #[error(
+        "this store was opened before the process forked; open it again in the child, or open it \
+         with shared=True"
+    )]
     Forked,
 
     /// An earlier failure stopped all writing. Reads go on. To write again, mend the cause and
@@ -152,6 +169,27 @@ pub enum Error {
         /// The path that the directory was opened at.
         path: PathBuf,
     },
+
+    /// Another writer of a shared store kept its turn for longer than the
+    /// [timeout](crate::Options::timeout). Nothing changed, and the call can be repeated.
+    #[error(
+        "timed out after {waited:.1?} waiting for {} to finish its turn at {}",
+        match holder {
+            Some(holder) if *holder == std::process::id() => format!("this process ({holder})"),
+            Some(holder) => format!("process {holder}"),
+            None => "another process".into(),
+        },
+        path.display()
+    )]
+    #[non_exhaustive]
+    Busy {
+        /// The directory.
+        path: PathBuf,
+        /// The id of the process whose turn it is, unless it has yet to say so.
+        holder: Option<u32>,
+        /// How long the call waited.
+        waited: Duration,
+    },
 }
 
 impl Error {
@@ -188,6 +226,17 @@ impl Error {
             *advice = Some("a store that may not be written can be opened with read_only");
         }
         self
+    }
+
+    /// Explains a file system's refusal of locks or of shared memory.
+    pub(crate) fn advising_against_sharing(mut self) -> Self {
+        use io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem, StorageFull};
+        if let Self::Io { cause, advice, .. } = &mut self
+            && !matches!(cause.kind(), PermissionDenied | ReadOnlyFilesystem | StorageFull)
+        {
+            *advice = Some("shared=True needs a local file system with locks and shared memory");
+        }
+        self.advising_read_only()
     }
 
     /// A file that the manifest names must be there.

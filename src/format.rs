@@ -32,6 +32,22 @@ impl Magic {
         bytes
     }
 
+    /// The same for a payload that is too large to copy. `write` is given the envelope piece by
+    /// piece.
+    pub fn seal_in_pieces(
+        self,
+        payload: &[&[u8]],
+        mut write: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let start = [self.bytes, &self.version.to_le_bytes()[..]].concat();
+        let mut hasher = crc32fast::Hasher::new();
+        for piece in [&start[..]].iter().chain(payload) {
+            hasher.update(piece);
+            write(piece)?;
+        }
+        write(&hasher.finalize().to_le_bytes())
+    }
+
     /// The payload of an envelope from the file at `path`.
     pub fn unseal<'a>(self, path: &Path, bytes: &'a [u8]) -> Result<&'a [u8]> {
         let mut cursor = Cursor(bytes);

@@ -48,6 +48,8 @@ mod id;
 mod record;
 mod schema;
 
+mod sharing;
+
 mod batch;
 mod filter;
 mod manifest;

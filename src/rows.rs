@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::distance::Vectors;
-use crate::distance::kernels::prefetch_ends;
+use crate::distance::kernels::{prefetch_ends, prefetch_vector};
 use crate::error::Result;
 use crate::id::Key;
 use crate::merge::Adjacency;
@@ -18,6 +18,11 @@ pub trait Rows: Vectors + Adjacency {
     /// Starts looking up the pages that a hit needs.
     fn prefetch_hit(&self, row: u32) {
         prefetch_ends(&self.vector(row));
+    }
+
+    /// Starts loading a whole vector.
+    fn prefetch_vector(&self, row: u32) {
+        prefetch_vector(&self.vector(row));
     }
 
     /// The row's metadata as JSON; no bytes for none.

@@ -7,6 +7,7 @@ mod input;
 mod interrupt;
 mod output;
 mod progress;
+mod sharing;
 
 use std::ffi::OsString;
 use std::io::{self, ErrorKind};

@@ -20,6 +20,18 @@ __all__ = ["DrumlinVectorStore"]
 # The field of a record's metadata that holds the document's text.
 _TEXT = "_text"
 
+# One lock for all, so that a vector store can be pickled, and a forked child can replace it.
+_opening = threading.Lock()
+
+
+def _replace_lock() -> None:
+    global _opening
+    _opening = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_replace_lock)
+
 
 def _document(found: drumlin.Hit | drumlin.Record) -> Document:
     metadata = found.metadata or {}
@@ -29,19 +41,21 @@ def _document(found: drumlin.Hit | drumlin.Record) -> Document:
 class DrumlinVectorStore(VectorStore):
     """Documents in the store at `path`, which the first write creates.
 
-    `options` go to `drumlin.open`. Searches take `filter`, in MongoDB's notation, and `recall`,
-    `ef` or `exact`. Scores are distances: smaller is closer.
+    `options` go to `drumlin.open`: with `shared=True`, several processes can use the store at once.
+    Searches take `filter`, in MongoDB's notation, and `recall`, `ef` or `exact`. Scores are
+    distances: smaller is closer.
     """
 
     def __init__(self, path: str | os.PathLike[str], embedding: Embeddings, **options: Any) -> None:
         self._path = os.path.abspath(expand_home(path))
         self._embedding, self._options = embedding, options
-        self._opening = threading.Lock()
         self._store: drumlin.Store | None = None
         self._open()
 
     def _open(self, dim: int | None = None) -> drumlin.Store | None:
-        with self._opening:
+        if self._store is not None:
+            return self._store
+        with _opening:
             if self._store is None:
                 try:
                     self._store = drumlin.open(self._path, **{"dim": dim, **self._options})
@@ -52,7 +66,7 @@ class DrumlinVectorStore(VectorStore):
     @property
     def store(self) -> drumlin.Store | None:
         """The store itself; None until the first write."""
-        return self._store if self._store is not None else self._open()
+        return self._open()
 
     @property
     def embeddings(self) -> Embeddings:

@@ -1,6 +1,7 @@
 //! Ids, vectors, filters, paths and counts, from the forms that Python programs have them in.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use drumlin::{EdgeRule, Filter, Id};
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray2, PyUntypedArrayMethods};
@@ -141,4 +142,12 @@ pub fn edge_rule(rule: &Bound<PyAny>) -> PyResult<EdgeRule> {
         PyValueError::new_err(r#"edge_rule must be "hnsw", {"ssg": degrees} or {"tau_mng": tau}"#)
     };
     serde_json::from_value(json::value(rule)?).map_err(unknown)
+}
+
+/// A number of seconds, which may be infinite.
+pub fn timeout(seconds: f64) -> PyResult<Duration> {
+    if seconds.is_nan() || seconds < 0.0 {
+        return Err(PyValueError::new_err(format!("timeout must be 0 or more, not {seconds}")));
+    }
+    Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
 }

@@ -6,15 +6,20 @@ use pyo3::prelude::*;
 
 create_exception!(drumlin, Error, PyException, "Any failure that is not a bad argument.");
 create_exception!(drumlin, DamagedError, Error, "A file does not hold what was written to it.");
-create_exception!(drumlin, LockedError, Error, "The store already has a writer.");
+create_exception!(
+    drumlin,
+    LockedError,
+    Error,
+    "Another writer has the store, or has kept its turn for too long."
+);
 create_exception!(drumlin, NotFoundError, Error, "There is no store, and no `dim` to create one.");
 
 pub fn to_python_error(error: drumlin::Error) -> PyErr {
-    use drumlin::Error::{Damaged, InvalidInput, Locked, NotFound, SeveralDamaged};
+    use drumlin::Error::{Busy, Damaged, InvalidInput, Locked, NotFound, SeveralDamaged};
     let raise = match error {
         InvalidInput { .. } => PyValueError::new_err,
         Damaged { .. } | SeveralDamaged { .. } => DamagedError::new_err,
-        Locked { .. } => LockedError::new_err,
+        Locked { .. } | Busy { .. } => LockedError::new_err,
         NotFound { .. } => NotFoundError::new_err,
         _ => Error::new_err::<String>,
     };

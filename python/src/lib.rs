@@ -20,12 +20,15 @@ use crate::errors::to_python_error;
 /// Opens the store in the directory `path`, or creates it if `dim` is given.
 ///
 /// `metric` is "cosine" (the default), "l2" or "dot". With `durability="sync"` a write survives
-/// power loss; with "buffered" it survives the process being killed. One process writes at a time,
-/// and any number may open the store with `read_only=True`.
+/// power loss; with "buffered" it survives the process being killed. A store has one writer,
+/// and any number of readers with `read_only=True`.
+///
+/// With `shared=True`, any number of processes write in turn, and every read sees what they have
+/// written. A write waits up to `timeout` seconds for its turn, 60 by default.
 #[pyfunction]
 #[pyo3(signature = (
     path, dim=None, metric=None, *, durability="sync", read_only=false, threads=None,
-    memtable_rows=None, max_segment_rows=None, edge_rule=None,
+    memtable_rows=None, max_segment_rows=None, edge_rule=None, shared=false, timeout=None,
 ))]
 #[expect(clippy::too_many_arguments, reason = "Python's keyword arguments")]
 fn open<'py>(
@@ -39,8 +42,10 @@ fn open<'py>(
     memtable_rows: Option<Count>,
     max_segment_rows: Option<Count>,
     edge_rule: Option<&Bound<'py, PyAny>>,
+    shared: bool,
+    timeout: Option<f64>,
 ) -> PyResult<Bound<'py, store::Store>> {
-    let mut options = with_metric(metric)?.read_only(read_only);
+    let mut options = with_sharing(with_metric(metric)?, shared, timeout)?.read_only(read_only);
     options = options.durability(durability.parse().map_err(to_python_error)?);
     options = Count::apply(dim, options, Options::dim);
     options = Count::apply(threads, options, Options::threads);
@@ -51,7 +56,21 @@ fn open<'py>(
         .transpose()?
         .into_iter()
         .fold(options, Options::edge_rule);
-    store::Store::new(py, blocking(py, || options.open(path))?)
+    let reopening = store::Reopening {
+        durability: durability.to_owned(),
+        read_only,
+        shared,
+        timeout,
+        threads: threads.map(|count| count.0),
+        memtable_rows: memtable_rows.map(|count| count.0),
+        max_segment_rows: max_segment_rows.map(|count| count.0),
+    };
+    store::Store::new(py, blocking(py, || options.open(path))?, reopening)
+}
+
+fn with_sharing(options: Options, shared: bool, timeout: Option<f64>) -> PyResult<Options> {
+    let timeout = timeout.map(arguments::timeout).transpose()?;
+    Ok(timeout.into_iter().fold(options.shared(shared), Options::timeout))
 }
 
 fn with_metric(metric: Option<&str>) -> PyResult<Options> {
@@ -63,18 +82,21 @@ fn with_metric(metric: Option<&str>) -> PyResult<Options> {
 /// graphs. `dest` gains every source or none, and the later source wins a repeated id.
 ///
 /// A new `dest` needs `metric` if a source is an hnswlib file. `renumber` numbers the rows of FAISS
-/// files without ids one after another. Returns a dict: `rows`, `replaced` and `first_ids`.
+/// files without ids one after another. `shared` and `timeout` say how `dest` is opened. Returns a
+/// dict: `rows`, `replaced` and `first_ids`.
 #[pyfunction]
-#[pyo3(signature = (dest, sources, *, metric=None, renumber=false))]
+#[pyo3(signature = (dest, sources, *, metric=None, renumber=false, shared=false, timeout=None))]
 fn merge<'py>(
     py: Python<'py>,
     dest: UserPath,
     sources: &Bound<'py, PyAny>,
     metric: Option<&str>,
     renumber: bool,
+    shared: bool,
+    timeout: Option<f64>,
 ) -> PyResult<Bound<'py, PyAny>> {
     let sources: Vec<UserPath> = items(sources, "sources", |source| source.extract())?;
-    let merge = Merge::new(with_metric(metric)?).renumber(renumber);
+    let merge = Merge::new(with_sharing(with_metric(metric)?, shared, timeout)?).renumber(renumber);
     json::serialised(py, &blocking(py, || merge.run(dest, sources))?)
 }
 

@@ -13,7 +13,18 @@ use crate::results::{Hit, Record, Scan, id_to_python};
 
 pub enum Source {
     Store(drumlin::Store),
+    /// A store that may have to catch up with other processes before it is read.
+    Shared(drumlin::Store),
     Snapshot(drumlin::Snapshot),
+}
+
+impl Source {
+    fn snapshot(&self) -> drumlin::Result<drumlin::Snapshot> {
+        match self {
+            Self::Store(store) | Self::Shared(store) => store.snapshot(),
+            Self::Snapshot(snapshot) => Ok(snapshot.clone()),
+        }
+    }
 }
 
 /// What `Store` and `Snapshot` have in common.
@@ -27,10 +38,10 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub fn snapshot(&self) -> PyResult<drumlin::Snapshot> {
+    pub fn snapshot(&self, py: Python<'_>) -> PyResult<drumlin::Snapshot> {
         match &self.source {
-            Source::Store(store) => store.snapshot().map_err(to_python_error),
-            Source::Snapshot(snapshot) => Ok(snapshot.clone()),
+            Source::Shared(_) => brief(py, || self.source.snapshot()),
+            source => source.snapshot().map_err(to_python_error),
         }
     }
 }
@@ -56,15 +67,16 @@ impl Reader {
 
     /// A list with a Record, or None, for each id.
     fn get(&self, ids: &Bound<PyAny>) -> PyResult<Vec<Option<Record>>> {
-        let (py, ids, snapshot) = (ids.py(), items(ids, "ids", arguments::id)?, self.snapshot()?);
+        let (py, ids) = (ids.py(), items(ids, "ids", arguments::id)?);
+        let snapshot = self.snapshot(py)?;
         brief(py, || ids.into_iter().map(|id| Ok(snapshot.get(id)?.map(Record))).collect())
     }
 
     /// The k records nearest to `vector`, closest first, as a list of Hits.
     ///
     /// `where` is a filter in MongoDB's notation. `recall` is the share of the true nearest to find
-    /// (0.95 by default); `ef` sets the beam width instead, and `exact` compares every row. `radius`
-    /// is the greatest distance, and with `k=None` gives every record within it.
+    /// (0.95 by default); `ef` sets the beam width instead, and `exact` compares every row.
+    /// `radius` is the greatest distance, and with `k=None` gives every record within it.
     #[pyo3(
         signature = (vector, k=Some(Count(10)), *, r#where=None, recall=None, ef=None, radius=None, exact=false),
         text_signature = "($self, vector, k=10, *, where=None, recall=None, ef=None, radius=None, exact=False)"
@@ -83,9 +95,12 @@ impl Reader {
             return Err(PyValueError::new_err("k=None needs a radius"));
         }
         let query = arguments::vector(vector, self.dim)?;
-        let search = self.snapshot()?.search(&query).filter(arguments::filter(r#where)?);
-        let search = Count::apply(k, radius.into_iter().fold(search, Search::radius), Search::k);
-        let hits = brief(vector.py(), || with_effort(search, recall, ef, exact).run())?;
+        let (values, filter): (&[f32], _) = (&query, arguments::filter(r#where)?);
+        let hits = brief(vector.py(), || {
+            let search = self.source.snapshot()?.search(values).filter(filter);
+            let search = radius.into_iter().fold(search, Search::radius);
+            with_effort(Count::apply(k, search, Search::k), recall, ef, exact).run()
+        })?;
         Ok(hits.into_iter().map(Hit::from).collect())
     }
 
@@ -108,7 +123,7 @@ impl Reader {
         threads: Option<Count>,
     ) -> PyResult<Bound<'py, PyAny>> {
         let (py, matrix) = (vectors.py(), arguments::matrix(vectors, self.dim)?);
-        let (snapshot, filter) = (self.snapshot()?, arguments::filter(r#where)?);
+        let (snapshot, filter) = (self.snapshot(py)?, arguments::filter(r#where)?);
         let search = snapshot
             .search_batch(matrix.as_slice()?.chunks(self.dim))
             .k(k.0)
@@ -130,32 +145,33 @@ impl Reader {
         (ids, distances).into_bound_py_any(py)
     }
 
-    /// Streams the Records that match `where`, or all, from one snapshot and in no particular order.
+    /// Streams the Records that match `where`, or all, from one snapshot and in no particular
+    /// order.
     #[pyo3(signature = (r#where=None))]
     fn scan(&self, py: Python<'_>, r#where: Option<&Bound<PyAny>>) -> PyResult<Scan> {
-        let (snapshot, filter) = (self.snapshot()?, arguments::filter(r#where)?);
+        let (snapshot, filter) = (self.snapshot(py)?, arguments::filter(r#where)?);
         brief(py, || snapshot.scan(filter)).map(Scan)
     }
 
     /// The number of records that match `where`, or of all.
     #[pyo3(signature = (r#where=None))]
     fn count(&self, py: Python<'_>, r#where: Option<&Bound<PyAny>>) -> PyResult<usize> {
-        let (snapshot, filter) = (self.snapshot()?, arguments::filter(r#where)?);
+        let (snapshot, filter) = (self.snapshot(py)?, arguments::filter(r#where)?);
         brief(py, || snapshot.count(filter))
     }
 
     /// Writes the ids, which must be integers, and the vectors as an hnswlib index with M=16.
     fn export_hnswlib(&self, py: Python<'_>, path: UserPath) -> PyResult<()> {
-        let snapshot = self.snapshot()?;
+        let snapshot = self.snapshot(py)?;
         blocking(py, || snapshot.export_hnswlib(path))
     }
 
-    fn __len__(&self) -> PyResult<usize> {
-        Ok(self.snapshot()?.len())
+    fn __len__(&self, py: Python<'_>) -> PyResult<usize> {
+        Ok(self.snapshot(py)?.len())
     }
 
     fn __contains__(&self, id: &Bound<PyAny>) -> PyResult<bool> {
-        let snapshot = self.snapshot()?;
+        let snapshot = self.snapshot(id.py())?;
         arguments::id(id).map_or(Ok(false), |id| snapshot.contains(id).map_err(to_python_error))
     }
 }

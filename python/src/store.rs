@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use drumlin::Batch;
-use pyo3::exceptions::{PyKeyboardInterrupt, PyValueError};
+use pyo3::exceptions::{PyKeyboardInterrupt, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 
 use crate::arguments::{self, UserPath, items};
@@ -22,13 +22,25 @@ pub struct Snapshot;
 #[pymethods]
 impl Snapshot {
     fn __repr__(this: PyRef<'_, Self>) -> PyResult<String> {
-        Ok(format!("<drumlin.Snapshot rows={}>", this.as_super().snapshot()?.len()))
+        Ok(format!("<drumlin.Snapshot rows={}>", this.as_super().snapshot(this.py())?.len()))
     }
 }
 
 /// An open store, from `drumlin.open`. It is a context manager, and threads may share it.
 #[pyclass(module = "drumlin", frozen, extends = Reader)]
-pub struct Store(drumlin::Store);
+pub struct Store(drumlin::Store, Reopening);
+
+/// The arguments of `open` that give another process the same handle.
+#[derive(Clone, IntoPyObject)]
+pub struct Reopening {
+    pub durability: String,
+    pub read_only: bool,
+    pub shared: bool,
+    pub timeout: Option<f64>,
+    pub threads: Option<usize>,
+    pub memtable_rows: Option<usize>,
+    pub max_segment_rows: Option<usize>,
+}
 
 fn reader(store: &drumlin::Store, source: Source) -> PyClassInitializer<Reader> {
     Reader { source, dim: store.dim(), metric: store.metric() }.into()
@@ -43,8 +55,13 @@ fn same_length(ids: usize, others: usize, name: &str) -> PyResult<()> {
 }
 
 impl Store {
-    pub fn new(py: Python<'_>, store: drumlin::Store) -> PyResult<Bound<'_, Self>> {
-        Bound::new(py, reader(&store, Source::Store(store.clone())).add_subclass(Self(store)))
+    pub fn new(
+        py: Python<'_>,
+        store: drumlin::Store,
+        reopening: Reopening,
+    ) -> PyResult<Bound<'_, Self>> {
+        let source = if reopening.shared { Source::Shared } else { Source::Store }(store.clone());
+        Bound::new(py, reader(&store, source).add_subclass(Self(store, reopening)))
     }
 
     fn put(
@@ -136,7 +153,8 @@ impl Store {
         blocking(py, || self.0.update_metadata(ids.into_iter().zip(patches)))
     }
 
-    /// Deletes the records with these ids, or those that match `where`. Returns how many there were.
+    /// Deletes the records with these ids, or those that match `where`. Returns how many there
+    /// were.
     #[pyo3(signature = (ids=None, *, r#where=None))]
     fn delete(
         &self,
@@ -185,7 +203,8 @@ impl Store {
         blocking(py, || self.0.compact())
     }
 
-    /// A dict of counts and sizes: rows, dead_rows, segments, disk_bytes, dim, metric, kernel, and more.
+    /// A dict of counts and sizes: rows, dead_rows, segments, disk_bytes, dim, metric, kernel, and
+    /// more.
     fn stats<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         json::serialised(py, &brief(py, || self.0.stats())?)
     }
@@ -231,8 +250,23 @@ impl Store {
         })
     }
 
-    fn __repr__(&self) -> String {
-        let state = self.0.len().map_or("closed".into(), |rows| format!("rows={rows}"));
+    /// A pickle holds the path and the options, and unpickling opens the store again.
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, (PathBuf,))> {
+        let Self(store, reopening) = self;
+        if !reopening.shared && !reopening.read_only {
+            return Err(PyTypeError::new_err(
+                "a store can be pickled only if it was opened with shared=True or read_only=True",
+            ));
+        }
+        let open = py.import("drumlin")?.getattr("open")?;
+        let options = reopening.clone().into_pyobject(py)?;
+        let open = py.import("functools")?.call_method("partial", (open,), Some(&options))?;
+        Ok((open, (store.path().to_owned(),)))
+    }
+
+    fn __repr__(&self, py: Python<'_>) -> String {
+        let state =
+            py.detach(|| self.0.len()).map_or("closed".into(), |rows| format!("rows={rows}"));
         format!(
             "<drumlin.Store {:?} dim={} metric={} {state}>",
             self.0.path(),

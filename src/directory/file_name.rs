@@ -11,20 +11,54 @@ pub enum FileName {
     Log(u64),
     Segment(u64),
     Overlay(u64),
+    /// A copy of the graph of a log's memtable, for readers.
+    Checkpoint(u64),
+    /// The control block of a shared store.
+    Control,
+    /// Locked by every writer of a shared store.
+    Members,
+    /// Locked by the one that is opening or closing the store.
+    OpenLock,
+    /// Locked by the one whose turn it is.
+    WriteLock,
+    /// Locked by the one that is writing the segment with this number.
+    SegmentLock(u64),
+    /// The codes and graph of a log's memtable, with room for some number of rows.
+    Index {
+        log: u64,
+        rows: u32,
+    },
 }
 
 impl FileName {
     pub fn parse(name: &str) -> Option<Self> {
-        let number = name.split_once('.').and_then(|(digits, _)| digits.parse().ok()).unwrap_or(0);
-        let numbered = [Self::Log(number), Self::Segment(number), Self::Overlay(number)];
-        let mut all = [Self::Lock, Self::Manifest, Self::NextManifest].into_iter().chain(numbered);
+        let mut numbers = name.split(['.', '-']).map(|digits| digits.parse().unwrap_or(0));
+        let (number, rows) = (numbers.next()?, numbers.next().unwrap_or(0) as u32);
+        let fixed = [Self::Lock, Self::Manifest, Self::NextManifest];
+        let shared = [Self::Control, Self::Members, Self::OpenLock, Self::WriteLock];
+        let numbered =
+            [Self::Log, Self::Segment, Self::Overlay, Self::Checkpoint, Self::SegmentLock];
+        let mut all = (numbered.into_iter().map(|kind| kind(number)))
+            .chain([Self::Index { log: number, rows }])
+            .chain(fixed)
+            .chain(shared);
         all.find(|file| file.to_string() == name)
     }
 
     pub fn number(self) -> Option<u64> {
         match self {
             Self::Log(number) | Self::Segment(number) | Self::Overlay(number) => Some(number),
+            Self::Checkpoint(log) | Self::Index { log, .. } => Some(log),
+            Self::SegmentLock(number) => Some(number),
             _ => None,
+        }
+    }
+
+    /// The file that this one serves, and goes with. Most stand for themselves.
+    pub fn owner(self) -> Self {
+        match self {
+            Self::Checkpoint(log) | Self::Index { log, .. } => Self::Log(log),
+            other => other,
         }
     }
 }
@@ -38,6 +72,13 @@ impl fmt::Display for FileName {
             Self::Log(number) => write!(f, "{number:08}.wal"),
             Self::Segment(number) => write!(f, "{number:08}.segment"),
             Self::Overlay(number) => write!(f, "{number:08}.edits"),
+            Self::Checkpoint(log) => write!(f, "{log:08}.graph"),
+            Self::Control => write!(f, "SHARED"),
+            Self::Members => write!(f, "SHARED.members"),
+            Self::OpenLock => write!(f, "SHARED.open"),
+            Self::WriteLock => write!(f, "SHARED.write"),
+            Self::SegmentLock(number) => write!(f, "{number:08}.lock"),
+            Self::Index { log, rows } => write!(f, "{log:08}-{rows}.index"),
         }
     }
 }
@@ -50,7 +91,14 @@ mod tests {
     fn only_the_stores_own_spelling_is_its_own() {
         assert_eq!(FileName::parse("00000007.segment"), Some(FileName::Segment(7)));
         assert_eq!(FileName::parse("123456789.wal"), Some(FileName::Log(123_456_789)));
-        for stray in ["7.segment", "+0000007.wal", "00000007.segment~", "MANIFEST.bak", ""] {
+        assert_eq!(
+            FileName::parse("00000007-64.index"),
+            Some(FileName::Index { log: 7, rows: 64 })
+        );
+        assert_eq!(FileName::parse("SHARED.write"), Some(FileName::WriteLock));
+        for stray in
+            ["00000007.index", "7.segment", "+0000007.wal", "00000007.segment~", "MANIFEST.bak", ""]
+        {
             assert_eq!(FileName::parse(stray), None, "{stray}");
         }
     }

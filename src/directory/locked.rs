@@ -2,13 +2,15 @@
 
 use std::io::ErrorKind;
 use std::ops::Deref;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::file_name::FileName;
+use super::holders::Holder;
 use super::opened::Directory;
 use crate::error::{Error, IoContext, Result};
-use crate::fs::{OpenFile, WritableFile};
+use crate::fs::{LockMode, OpenFile, SharedAccess, SharedMemory, WritableFile};
 use crate::threads::Mutex;
 
 /// The pauses, in milliseconds, before a refused rename is tried again. On Windows and its shared
@@ -19,7 +21,12 @@ const RENAME_PAUSES: [u64; 9] = [1, 2, 5, 10, 20, 50, 100, 300, 500];
 /// every change of a name first checks that the lock file is still the one that was locked.
 pub struct LockedDirectory {
     dir: Directory,
-    lock: Mutex<Option<Box<dyn OpenFile>>>,
+    lock: Mutex<Option<Lock>>,
+}
+
+struct Lock {
+    file: Box<dyn OpenFile>,
+    _holder: Arc<Holder>,
 }
 
 impl Deref for LockedDirectory {
@@ -31,14 +38,30 @@ impl Deref for LockedDirectory {
 }
 
 impl LockedDirectory {
-    pub fn lock(dir: Directory) -> Result<Self> {
-        let lock = match dir.handle.lock(&FileName::Lock.to_string()) {
+    pub fn lock(dir: Directory, mode: LockMode) -> Result<Self> {
+        let name = FileName::Lock.to_string();
+        let file = match dir.handle.lock(&name, mode) {
             Err(error) if error.kind() == ErrorKind::WouldBlock => {
-                return Err(Error::Locked { path: dir.root });
+                return Err(Error::Locked {
+                    is_shared: mode == LockMode::Exclusive
+                        && dir.handle.lock(&name, LockMode::Shared).is_ok(),
+                    is_this_process: Holder::is_this_process(&dir),
+                    path: dir.root,
+                });
             }
             locked => locked.context("lock", &dir.path(FileName::Lock))?,
         };
+        let lock = Lock { file, _holder: Holder::register(&dir) };
         Ok(Self { dir, lock: Mutex::new(Some(lock)) })
+    }
+
+    /// Locks another of the store's files, creating it if need be. None if someone else has it.
+    pub fn try_lock(&self, name: FileName, mode: LockMode) -> Result<Option<Box<dyn OpenFile>>> {
+        self.check_lock()?;
+        match self.handle.lock(&name.to_string(), mode) {
+            Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(None),
+            locked => locked.map(Some).context("lock", &self.path(name)),
+        }
     }
 
     /// Lets another writer in. Every later change fails with [`Error::Closed`].
@@ -48,7 +71,7 @@ impl LockedDirectory {
 
     /// Fails unless the directory is still this handle's to change.
     pub fn check_lock(&self) -> Result<()> {
-        self.check_same_file(FileName::Lock, self.lock.lock().as_deref().ok_or(Error::Closed)?)
+        self.check_same_file(FileName::Lock, &*self.lock.lock().as_ref().ok_or(Error::Closed)?.file)
     }
 
     /// Fails unless `file` still has its name, so that what is written to it will be found.
@@ -57,7 +80,8 @@ impl LockedDirectory {
         self.check_same_file(file.name, &*file.file)
     }
 
-    fn check_same_file(&self, name: FileName, file: &dyn OpenFile) -> Result<()> {
+    /// The same for any file that is held open.
+    pub fn check_same_file(&self, name: FileName, file: &dyn OpenFile) -> Result<()> {
         use ErrorKind::{NotFound, StaleNetworkFileHandle};
         match self.handle.stat(&name.to_string()).and_then(|info| Ok(info.id == file.id()?)) {
             Ok(true) => Ok(()),
@@ -73,6 +97,21 @@ impl LockedDirectory {
         let path = self.path(name);
         let file = self.handle.create(&name.to_string()).context("create", &path)?;
         Ok(OutputFile { file, name, path })
+    }
+
+    /// Opens a file that another writer created.
+    pub fn open_to_write(&self, name: FileName) -> Result<OutputFile> {
+        self.check_lock()?;
+        let path = self.path(name);
+        let file = self.handle.open_to_write(&name.to_string()).context("open", &path)?;
+        Ok(OutputFile { file, name, path })
+    }
+
+    /// Maps a file as shared memory, first creating or lengthening it to `len` bytes.
+    pub fn allocate_shared(&self, name: FileName, len: usize) -> Result<SharedMemory> {
+        self.check_lock()?;
+        let memory = self.handle.map_shared(&name.to_string(), SharedAccess::Allocate(len as u64));
+        memory.context("map", &self.path(name))
     }
 
     /// Creates a whole file and syncs it.
@@ -109,6 +148,13 @@ impl LockedDirectory {
     pub fn remove(&self, name: FileName) -> Result<()> {
         self.check_lock()?;
         self.handle.remove(&name.to_string()).context("remove", &self.path(name))
+    }
+
+    /// What cannot be removed now, such as a mapped file on Windows, is left for a later commit.
+    pub fn remove_or_leave(&self, name: FileName) {
+        if let Err(error) = self.remove(name) {
+            tracing::debug!(%error, "an obsolete file stays for now");
+        }
     }
 
     /// Removes the next manifest that a commit left when it failed, if there is one.
@@ -149,6 +195,10 @@ pub struct OutputFile {
 }
 
 impl OutputFile {
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.file.write_at(offset, bytes).context("write", &self.path)
     }

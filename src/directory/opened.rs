@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use super::file_name::FileName;
 use crate::error::{Error, IoContext, Result};
-use crate::fs::{Dir, Fs, Mapping};
+use crate::fs::{
+    Dir, FileId, Fs, GrowingMapping, LockMode, Mapping, OpenFile, SharedAccess, SharedMemory,
+};
 
 /// What systems put in directories that their users think of as empty.
 const LITTER: [&str; 5] = [".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".gitkeep"];
@@ -128,4 +130,43 @@ impl Directory {
     pub fn map(&self, name: FileName) -> Result<Mapping> {
         self.handle.map(&name.to_string()).context("read", &self.path(name))
     }
+
+    /// None if this system cannot map a file that grows.
+    pub fn map_growing(&self, name: FileName) -> Result<Option<GrowingMapping>> {
+        self.handle.map_growing(&name.to_string()).context("read", &self.path(name))
+    }
+
+    /// Maps a file that exists as shared memory.
+    pub fn map_shared(&self, name: FileName, writable: bool) -> Result<SharedMemory> {
+        let access = if writable { SharedAccess::Write } else { SharedAccess::Read };
+        self.handle.map_shared(&name.to_string(), access).context("map", &self.path(name))
+    }
+
+    /// Whether a lock of this mode would be refused.
+    pub fn is_locked(&self, name: FileName, against: LockMode) -> Result<bool> {
+        self.handle.is_locked(&name.to_string(), against).context("lock", &self.path(name))
+    }
+
+    pub fn is_remote(&self) -> bool {
+        self.handle.is_remote()
+    }
+
+    /// Notes which file has this name now. None if that cannot be told.
+    pub fn pin(&self, name: FileName) -> Option<PinnedFile> {
+        let name = name.to_string();
+        let file = self.handle.pin(&name).ok()??;
+        Some(PinnedFile { name, id: file.id().ok()?, _file: file })
+    }
+
+    /// Whether a file still has the name that it was pinned by.
+    pub fn still_has(&self, file: &PinnedFile) -> bool {
+        self.handle.stat(&file.name).is_ok_and(|info| info.id == file.id)
+    }
+}
+
+/// A file that is held open, so that one which replaces it cannot get the same id.
+pub struct PinnedFile {
+    name: String,
+    id: FileId,
+    _file: Box<dyn OpenFile>,
 }

@@ -6,7 +6,7 @@ use crate::fs::Zeroed;
 use crate::threads::Workers;
 
 /// The rows that a thread takes at a time.
-const RUN: usize = 256;
+const RUN: usize = 128;
 
 /// What a merge measures with.
 pub struct CodeTable {
@@ -30,11 +30,46 @@ impl CodeTable {
             (Encoder::fit(metric, dim, vectors, rows), sq8_len(dim), sq4_len(dim));
         let (mut sq8, mut scales) = (Zeroed::new(rows * len)?, Zeroed::new(rows)?);
         let (mut sq4, mut sq4_scales) = (Zeroed::new(rows * short)?, Zeroed::new(rows)?);
+        let columns = ColumnsMut {
+            sq8: &mut sq8,
+            scales: &mut scales,
+            sq4: &mut sq4,
+            sq4_scales: &mut sq4_scales,
+        };
+        encoder.encode_all(vectors, columns, workers)?;
+        Ok(Self { encoder, sq8, scales, sq4, sq4_scales })
+    }
+
+    /// The space of these codes and the `vectors` they were made from.
+    pub fn space<'a>(&'a self, vectors: &'a dyn Vectors) -> Space<'a> {
+        let Self { encoder, sq8, scales, sq4, sq4_scales } = self;
+        Space::new(encoder, Columns { sq8, scales, sq4, sq4_scales }, vectors)
+    }
+}
+
+/// Room for the [`Columns`] of some rows.
+#[allow(missing_docs)]
+pub struct ColumnsMut<'a> {
+    pub sq8: &'a mut [i8],
+    pub scales: &'a mut [Scale],
+    pub sq4: &'a mut [u8],
+    pub sq4_scales: &'a mut [Scale],
+}
+
+impl Encoder {
+    /// Fills the columns from the first rows of `vectors`.
+    pub fn encode_all(
+        &self,
+        vectors: &dyn Vectors,
+        ColumnsMut { sq8, scales, sq4, sq4_scales }: ColumnsMut,
+        workers: &Workers,
+    ) -> Result<()> {
+        let (len, short) = (sq8_len(self.centre.len()), sq4_len(self.centre.len()));
         let mut sq4_runs = sq4.chunks_mut(RUN * short.max(1)).zip(sq4_scales.chunks_mut(RUN));
         let runs = sq8.chunks_mut(RUN * len).zip(scales.chunks_mut(RUN));
         let runs = runs.map(|run| (run, sq4_runs.next().unwrap_or_default()));
         workers.each(runs.enumerate(), |(run, ((sq8, scales), (sq4, sq4_scales)))| {
-            let mut encoded = Encoded::new(&encoder);
+            let mut encoded = Encoded::new(self);
             for (at, (code, scale)) in sq8.chunks_mut(len).zip(scales).enumerate() {
                 encoded.set(&vectors.vector((run * RUN + at) as u32));
                 code.copy_from_slice(&encoded.code);
@@ -44,13 +79,6 @@ impl CodeTable {
                     sq4_scales[at] = scale;
                 }
             }
-        })?;
-        Ok(Self { encoder, sq8, scales, sq4, sq4_scales })
-    }
-
-    /// The space of these codes and the `vectors` they were made from.
-    pub fn space<'a>(&'a self, vectors: &'a dyn Vectors) -> Space<'a> {
-        let Self { encoder, sq8, scales, sq4, sq4_scales } = self;
-        Space::new(encoder, Columns { sq8, scales, sq4, sq4_scales }, vectors)
+        })
     }
 }

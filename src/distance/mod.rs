@@ -9,7 +9,7 @@ mod space;
 mod sq4;
 mod sq8;
 
-pub use code_table::CodeTable;
+pub use code_table::{CodeTable, ColumnsMut};
 pub use kernels::Scale;
 pub use metric::Metric;
 pub use probe::{LEAD, Probe};

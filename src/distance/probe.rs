@@ -168,12 +168,27 @@ impl<'a> Probe<'a> {
 
     #[cold]
     fn exact(&self, row: u32) -> f32 {
+        if !self.space.has_vector(row)
+            || matches!(self.origin, Origin::Row(own) if !self.space.vectors.has_vector(own))
+        {
+            return self.untrusted_estimate(row);
+        }
         let (metric, vector) = (self.space.encoder.metric, self.space.vector(row));
         match self.origin {
             Origin::Row(own) => metric.graph_distance(&self.space.vectors.vector(own), &vector),
             Origin::Point(query) => metric.graph_distance(query, &vector),
             Origin::Dot(query) => (metric.distance(query, &vector) - 1.0).min(f32::INFINITY),
         }
+    }
+
+    /// Good enough for a row that a walk only passes through.
+    fn untrusted_estimate(&self, row: u32) -> f32 {
+        let mut score = [f32::NAN];
+        if !matches!(self.origin, Origin::Dot(_)) {
+            let formula = Formula::Distance { own: self.scale, floor: 0.0, trust: 0.0 };
+            self.kernel.score_sq8(&self.scoring(&self.space.sq8, formula, &[]), &[row], &mut score);
+        }
+        score[0].min(f32::INFINITY)
     }
 
     /// Whether a score is more than the distance between two rows, or cannot be compared.

@@ -11,6 +11,12 @@ use super::{Encoder, Metric, Scale, sq4_len, sq8_len};
 pub trait Vectors: Sync {
     /// The vector of a row that exists.
     fn vector(&self, row: u32) -> Cow<'_, [f32]>;
+
+    /// Whether a row that has a code also has its vector here. Codes that are shared with other
+    /// processes can run ahead of the rows that this one has read.
+    fn has_vector(&self, _row: u32) -> bool {
+        true
+    }
 }
 
 /// Vectors laid end to end.
@@ -124,6 +130,10 @@ impl<'a> Space<'a> {
     /// The full vector of a row.
     pub fn vector(&self, row: u32) -> Cow<'a, [f32]> {
         self.vectors.vector(self.first_vector + row)
+    }
+
+    pub(super) fn has_vector(&self, row: u32) -> bool {
+        self.vectors.has_vector(self.first_vector + row)
     }
 
     /// Measures from one of the rows.

@@ -107,10 +107,11 @@ impl Compactor {
         drop(view);
 
         let rewrite =
-            versions.health.or_halt(|| Rewrite::write(versions, inputs, &outlook, workers))?;
-        rewrite.commit(versions, 0)?;
-        self.activity.merges.fetch_add(1, Ordering::Relaxed);
-        self.activity.last_compaction.store(Some(Arc::new(compaction)));
+            versions.health.or_halt(|| Rewrite::write(versions, &inputs, &outlook, workers))?;
+        if rewrite.commit(versions, &[], workers)? {
+            self.activity.merges.fetch_add(1, Ordering::Relaxed);
+            self.activity.last_compaction.store(Some(Arc::new(compaction)));
+        }
         Ok(true)
     }
 }

@@ -1,9 +1,11 @@
 //! The settings of an open store.
 
 use std::str::FromStr;
+use std::time::Duration;
 
 use crate::error::{Error, Result};
 use crate::schema::Schema;
+use crate::view::{Access, Loading};
 
 /// What a write survives once its call has returned.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -39,4 +41,13 @@ pub struct Config {
     pub memtable_rows: usize,
     pub max_segment_rows: usize,
     pub auto_compact: bool,
+    pub is_shared: bool,
+    /// How long a writer of a shared store waits for its turn.
+    pub timeout: Duration,
+}
+
+impl Config {
+    pub fn loading(&self, access: Access) -> Loading {
+        Loading { access, memtable_rows: self.memtable_rows, threads: self.threads }
+    }
 }

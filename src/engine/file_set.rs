@@ -5,12 +5,26 @@ use std::sync::{Arc, Weak};
 
 use crate::directory::{FileName, LockedDirectory};
 use crate::error::Result;
+use crate::fs::{LockMode, OpenFile};
 use crate::manifest::{LogEntry, Manifest, SegmentEntry};
 use crate::segment::Overlay;
 use crate::view::{Loaded, View};
 
 /// The number of a segment that is being written. Its file is not obsolete while this lives.
-pub type ReservedNumber = Arc<u64>;
+pub struct ReservedNumber {
+    pub number: Arc<u64>,
+    /// Tells the other writers of a shared store, and stops doing so if this process dies.
+    lock: Option<Box<dyn OpenFile>>,
+}
+
+impl ReservedNumber {
+    /// For when the segment has been committed or removed.
+    pub fn release(self, dir: &LockedDirectory) {
+        if self.lock.map(drop).is_some() {
+            dir.remove_or_leave(FileName::SegmentLock(*self.number));
+        }
+    }
+}
 
 pub struct FileSet {
     identity: u64,
@@ -23,19 +37,15 @@ pub struct FileSet {
 }
 
 impl FileSet {
-    pub fn new(dir: &LockedDirectory, Loaded { manifest, view, .. }: &Loaded) -> Result<Self> {
+    pub fn new(dir: &LockedDirectory, loaded: &Loaded) -> Result<Self> {
+        let manifest = &loaded.manifest;
         // A crash may have left files with numbers that no manifest knew of.
         let numbers = dir.files()?.into_iter().filter_map(FileName::number);
         let highest = numbers.filter(|&number| number < u64::MAX / 4).max().unwrap_or(0);
-        let mut saved_overlays = HashMap::new();
-        // Replaying a log may have changed the overlays, and then they must be saved again.
-        if manifest.logs.is_empty() {
-            for (entry, part) in manifest.segments.iter().zip(&view.parts) {
-                if let Some(number) = entry.overlay {
-                    saved_overlays.insert(entry.number, (part.overlay.clone(), number));
-                }
-            }
-        }
+        let saved = manifest.segments.iter().zip(&loaded.saved_overlays);
+        let saved_overlays = saved
+            .filter_map(|(entry, overlay)| Some((entry.number, (overlay.clone(), entry.overlay?))))
+            .collect();
         Ok(Self {
             identity: manifest.identity,
             next_number: manifest.next_number.max(highest + 1),
@@ -51,11 +61,17 @@ impl FileSet {
         self.next_number - 1
     }
 
-    pub fn reserve_number(&mut self) -> ReservedNumber {
+    pub fn reserve_number(
+        &mut self,
+        dir: &LockedDirectory,
+        is_shared: bool,
+    ) -> Result<ReservedNumber> {
         let number = Arc::new(self.take_number());
         self.reserved.retain(|reserved| reserved.strong_count() > 0);
         self.reserved.push(Arc::downgrade(&number));
-        number
+        let name = FileName::SegmentLock(*number);
+        let lock = if is_shared { dir.try_lock(name, LockMode::Exclusive)? } else { None };
+        Ok(ReservedNumber { number, lock })
     }
 
     /// Durably makes the store consist of the segments of `view` and of `logs`, which are synced.
@@ -107,12 +123,17 @@ impl FileSet {
     /// The data files in `dir` that nothing needs. After a failed commit either manifest may be the
     /// one on disk, so the answer holds only once the manifest is known to be durable.
     pub fn obsolete(&self, dir: &LockedDirectory) -> Vec<FileName> {
-        let reserved: Vec<u64> =
-            self.reserved.iter().filter_map(Weak::upgrade).map(|number| *number).collect();
         let mut files = dir.files().unwrap_or_default();
+        let is_held = |file: &&FileName| {
+            matches!(file, FileName::SegmentLock(_))
+                && dir.is_locked(**file, LockMode::Shared).unwrap_or(true)
+        };
+        let reserved: Vec<u64> = (files.iter().filter(is_held).filter_map(|file| file.number()))
+            .chain(self.reserved.iter().filter_map(Weak::upgrade).map(|number| *number))
+            .collect();
         files.retain(|file| {
             file.number().is_some_and(|number| !reserved.contains(&number))
-                && !self.committed.contains(file)
+                && !self.committed.contains(&file.owner())
         });
         files
     }

@@ -7,20 +7,41 @@ use arc_swap::ArcSwap;
 
 use super::config::Config;
 use super::health::Health;
+use super::replica::Replica;
 use crate::directory::Directory;
-use crate::error::{Error, Result};
-use crate::manifest::Manifest;
+use crate::error::Result;
+use crate::memtable::{LogId, Memtable};
 use crate::threads::jobs::{self, Queue};
 use crate::threads::{Mutex, Workers};
-use crate::view::{Loaded, Part, View};
+use crate::view::{Access, View};
+
+/// What has been read so far.
+struct State {
+    replica: Replica,
+    view: Arc<View>,
+}
+
+impl State {
+    fn new(replica: Replica) -> Self {
+        Self { view: Arc::new(replica.loaded.view.clone()), replica }
+    }
+
+    /// The memtables whose graphs are this process's to build, and lack rows.
+    fn unlinked(&self) -> impl Iterator<Item = (LogId, &Memtable)> {
+        let memtables = self.view.parts.iter().filter_map(|part| {
+            Some((self.replica.loaded.log_id(part.number), &**part.memtable()?))
+        });
+        memtables.filter(|(_, memtable)| !memtable.index().is_shared() && !memtable.is_linked())
+    }
+}
 
 pub struct Follower {
     pub dir: Directory,
     pub health: Health,
     config: Config,
-    /// What has been read so far.
-    loaded: Mutex<Loaded>,
-    published: ArcSwap<View>,
+    state: ArcSwap<State>,
+    /// Held while catching up.
+    refreshing: Mutex<()>,
     /// Whether a job that links the log's rows is queued or running.
     is_linking: AtomicBool,
     /// Held by that job for as long as it has hold of the store.
@@ -29,39 +50,35 @@ pub struct Follower {
 
 impl Follower {
     pub fn open(dir: Directory, config: Config) -> Result<Arc<Self>> {
-        let loaded = with_current_manifest(&dir, |manifest| {
-            Loaded::read(&dir, manifest, config.memtable_rows)
-        })?;
+        let state = State::new(Replica::open(&dir, &config, Access::ReadOnly)?);
         let follower = Arc::new(Self {
             dir,
             health: Health::default(),
             config,
-            published: ArcSwap::from_pointee(loaded.view.clone()),
-            loaded: Mutex::new(loaded),
+            state: ArcSwap::from_pointee(state),
+            refreshing: Mutex::default(),
             is_linking: AtomicBool::new(false),
             link_job: Arc::default(),
         });
+        follower.read_checkpoints();
         follower.link_in_background();
         Ok(follower)
     }
 
-    /// The view that readers see.
-    pub fn published(&self) -> Arc<View> {
-        self.published.load_full()
+    /// The view that a read starting now sees.
+    pub fn view(self: &Arc<Self>) -> Result<Arc<View>> {
+        if self.config.is_shared && self.state.load().replica.is_behind(&self.dir) {
+            self.refresh()?;
+        }
+        Ok(self.state.load().view.clone())
     }
 
     /// Catches up with the files.
     pub fn refresh(self: &Arc<Self>) -> Result<()> {
-        let mut loaded = self.loaded.lock();
-        *loaded = with_current_manifest(&self.dir, |manifest| {
-            if manifest.schema != self.config.schema {
-                return Err(Error::invalid(
-                    "another kind of store has taken this one's place; open it again",
-                ));
-            }
-            loaded.advance(&self.dir, manifest, self.config.memtable_rows)
-        })?;
-        self.published.store(Arc::new(loaded.view.clone()));
+        let _refreshing = self.refreshing.lock();
+        let State { replica, view } = &*self.state.load_full();
+        let replica = replica.advance(&self.dir, &self.config, Access::ReadOnly, &view.parts)?;
+        self.state.store(Arc::new(State::new(replica)));
         self.link_in_background();
         Ok(())
     }
@@ -72,12 +89,16 @@ impl Follower {
         drop(self.link_job.lock());
     }
 
+    fn read_checkpoints(&self) {
+        for (log, memtable) in self.state.load_full().unlinked() {
+            memtable.read_checkpoint(&self.dir, log);
+        }
+    }
+
     /// Rows from the log are scanned until they are linked, so neither opening nor refreshing
     /// waits for a graph.
     fn link_in_background(self: &Arc<Self>) {
-        let view = self.published();
-        let is_linked = view.parts.iter().filter_map(Part::memtable).all(|table| table.is_linked());
-        if is_linked
+        if self.state.load().unlinked().next().is_none()
             || self.health.check_writable().is_err()
             || self.is_linking.swap(true, Ordering::SeqCst)
         {
@@ -87,9 +108,7 @@ impl Follower {
         let link = move || {
             let _running = link_job.lock();
             let Some(follower) = follower.upgrade() else { return };
-            let health = &follower.health;
-            let workers = Workers::in_background(follower.config.threads).until(&health.closing);
-            let _ = health.or_halt(|| follower.published().link(&workers));
+            let _ = follower.health.or_halt(|| follower.link_some());
             follower.is_linking.store(false, Ordering::SeqCst);
             follower.link_in_background();
         };
@@ -98,33 +117,15 @@ impl Follower {
             self.is_linking.store(false, Ordering::SeqCst);
         }
     }
-}
 
-/// Runs `read` on the manifest of a store that a writer may be changing, and again on a newer one
-/// if the writer removes its files meanwhile.
-pub fn with_current_manifest<T>(
-    dir: &Directory,
-    read: impl Fn(Manifest) -> Result<T>,
-) -> Result<T> {
-    let mut manifest = current_manifest(dir)?;
-    loop {
-        match read(manifest.clone()) {
-            Err(error) if error.is_missing_file() => {
-                let tried = std::mem::replace(&mut manifest, current_manifest(dir)?);
-                if tried == manifest {
-                    return Err(error.missing_as_damage());
-                }
-            }
-            outcome => return outcome,
-        }
-    }
-}
-
-fn current_manifest(dir: &Directory) -> Result<Manifest> {
-    match Manifest::read(dir) {
-        Err(error) if error.is_missing_file() && !dir.holds_store()? => {
-            Err(Error::Removed { path: dir.root.clone() })
-        }
-        read => read.map_err(Error::missing_as_damage),
+    /// Only a step, since the writer may soon offer a checkpoint that makes the rest needless.
+    fn link_some(&self) -> Result<()> {
+        self.read_checkpoints();
+        let workers = Workers::in_background(self.config.threads).until(&self.health.closing);
+        let state = self.state.load_full();
+        state
+            .unlinked()
+            .take(1)
+            .try_for_each(|(_, memtable)| memtable.link_some(&workers).map(drop))
     }
 }

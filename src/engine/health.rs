@@ -53,7 +53,10 @@ impl Health {
             Err(Error::internal(text.unwrap_or("a thread panicked")))
         });
         if let Err(error) = &outcome
-            && !matches!(error, Error::Closed | Error::Interrupted | Error::Halted { .. })
+            && !matches!(
+                error,
+                Error::Closed | Error::Interrupted | Error::Halted { .. } | Error::Busy { .. }
+            )
         {
             tracing::error!(%error, "the store has halted");
             self.failure.compare_and_swap(&None::<Arc<Error>>, Some(Arc::new(error.clone())));

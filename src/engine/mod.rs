@@ -2,8 +2,8 @@
 //!
 //! A store that is open for writing is a [`Primary`], and a read-only one is a [`Follower`].
 //!
-//! Locks are taken in this order: a writer's turn, the compactor, the flusher, the commit lock, the
-//! write lock.
+//! Locks are taken in this order: the queue of this process's writers, the compactor, the flusher,
+//! the turn at a shared store, the commit lock, the write lock.
 
 // From the bottom up: each module uses only those before it.
 mod config;
@@ -12,19 +12,30 @@ mod resolve;
 
 mod file_set;
 mod journal;
+mod replica;
+
+mod peers;
 
 mod throttle;
 mod version_set;
+
+mod turns;
+
+mod duties;
 
 pub mod outlook;
 mod rewrite;
 
 mod activity;
+mod appender;
+mod checkpointer;
 mod compactor;
 mod flusher;
 mod repairer;
 
 mod scheduler;
+
+mod backpressure;
 
 mod writer;
 
@@ -34,6 +45,7 @@ mod primary;
 pub use activity::{Activity, Compaction};
 pub use compactor::next_compaction;
 pub use config::{Config, Durability};
-pub use follower::{Follower, with_current_manifest};
+pub use follower::Follower;
 pub use primary::Primary;
-pub use rewrite::write_segment;
+pub use replica::with_current_manifest;
+pub use rewrite::{NewSegment, write_segment};

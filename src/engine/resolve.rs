@@ -113,9 +113,11 @@ impl<'a> Outcome<'a> {
                     if self.op.is_some() { "is repeated in the batch" } else { "already exists" };
                 return Err(Error::invalid(format!("the id {key} {fault}")));
             }
-            Change::Put { vector, .. } => {
-                Some(Op::Put { key, vector: (**vector).into(), metadata: metadata.into() })
-            }
+            Change::Put { vector, .. } => Some(Op::Put {
+                key,
+                vector: bytemuck::cast_slice(vector),
+                metadata: metadata.into(),
+            }),
             Change::Delete => self.before.map(|_| Op::Delete { key }),
             Change::Patch(patch) => Some(self.patched(patch, view)?),
         };

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::file_set::ReservedNumber;
+use super::journal::Journal;
 use super::version_set::{Head, VersionSet};
 use crate::directory::FileName;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::id::IdKind;
 use crate::schema::Schema;
 use crate::segment::{self, Input, Outlook, Segment};
@@ -15,7 +16,19 @@ use crate::view::{Part, View};
 /// A segment that is synced but that no manifest names yet. Keep it until it has been committed.
 pub struct NewSegment {
     pub part: Part,
-    _number: ReservedNumber,
+    number: ReservedNumber,
+}
+
+impl NewSegment {
+    pub fn committed(self, versions: &VersionSet) {
+        self.number.release(&versions.dir);
+    }
+
+    /// Removes a segment that no commit has begun to name.
+    pub fn discard(self, versions: &VersionSet) {
+        versions.dir.remove_or_leave(FileName::Segment(self.part.number));
+        self.number.release(&versions.dir);
+    }
 }
 
 /// Writes the live rows of `inputs`, of which there is at least one.
@@ -26,15 +39,23 @@ pub fn write_segment(
     outlook: &Outlook,
     workers: &Workers,
 ) -> Result<NewSegment> {
-    let number = versions.reserve_number();
-    let name = FileName::Segment(*number);
-    let file = versions.dir.create(name)?;
-    let segment = segment::build(file, schema, id_kind, inputs, outlook, workers)
-        .and_then(|()| Segment::open(&versions.dir, *number, schema, id_kind))
-        .inspect_err(|_| versions.remove([name]))?;
+    let reserved = versions.in_turn_of_job(workers, || versions.reserve_number())?;
+    let (number, dir) = (*reserved.number, &versions.dir);
+    let name = FileName::Segment(number);
+    let file = dir.create(name)?;
+    let built = segment::build(file, schema, id_kind, inputs, outlook, workers)
+        .and_then(|()| Segment::open(dir, number, schema, id_kind));
+    let segment = match built {
+        Ok(segment) => segment,
+        Err(error) => {
+            dir.remove_or_leave(name);
+            reserved.release(dir);
+            return Err(error);
+        }
+    };
     tracing::debug!(%name, inputs = inputs.len(), rows = segment.rows(), "wrote a segment");
-    let part = Part::of_segment(*number, Arc::new(segment), Arc::default());
-    Ok(NewSegment { part, _number: number })
+    let part = Part::of_segment(number, Arc::new(segment), Arc::default());
+    Ok(NewSegment { part, number: reserved })
 }
 
 /// Some parts, and the segment that is to take their place.
@@ -49,13 +70,11 @@ impl Rewrite {
     /// commits go on.
     pub fn write(
         versions: &VersionSet,
-        inputs: Vec<Part>,
+        inputs: &[Part],
         outlook: &Outlook,
         workers: &Workers,
     ) -> Result<Self> {
-        for memtable in inputs.iter().filter_map(Part::memtable) {
-            memtable.link(workers)?;
-        }
+        let inputs = inputs.iter().map(|part| part.linked(workers)).collect::<Result<Vec<_>>>()?;
         let View { schema, id_kind, .. } = *versions.lock_head().view;
         let output = match id_kind {
             Some(id_kind) if inputs.iter().any(|part| part.live() > 0) => {
@@ -67,22 +86,46 @@ impl Rewrite {
         Ok(Self { inputs, output })
     }
 
-    /// Commits the segment in the place of the inputs, and drops the oldest `logs` sealed logs.
-    pub fn commit(self, versions: &VersionSet, logs: usize) -> Result<()> {
-        let committed = versions.commit(|head| {
-            self.install(head)?;
-            head.journal.sealed.drain(..logs);
-            Ok(())
+    /// Commits the segment in the place of the inputs, and drops their sealed `logs`. Returns false
+    /// instead if another process has replaced any of them meanwhile.
+    pub fn commit(self, versions: &VersionSet, logs: &[u64], workers: &Workers) -> Result<bool> {
+        let mut has_begun = false;
+        let committed = versions.in_turn_of_job(workers, || {
+            let Head { view, journal, .. } = versions.lock_healthy_head()?.clone();
+            let has_logs = journal.sealed.iter().map(|log| &log.number).take(logs.len()).eq(logs);
+            if !has_logs || !self.inputs.iter().all(|part| view.has_part(part.number)) {
+                return Ok(false);
+            }
+            drop(view);
+            versions.commit(|head| {
+                has_begun = true;
+                self.install(head)?;
+                head.journal.sealed.drain(..logs.len());
+                Ok(())
+            })?;
+            Ok(true)
         });
-        // The commit was refused before it began. Resuming may need the space.
-        if let (Err(Error::Halted { .. }), Some(output)) = (&committed, &self.output) {
-            versions.remove([FileName::Segment(output.part.number)]);
+        match self.output {
+            Some(output) if has_begun => output.committed(versions),
+            // Resuming may need the space.
+            Some(output) => output.discard(versions),
+            None => {}
         }
         committed
     }
 
-    /// Puts the segment in the place of the inputs, as the change that a commit makes.
-    pub fn install(&self, head: &mut Head) -> Result<()> {
+    /// Commits the segment in a store that has halted, and drops every log.
+    pub fn commit_to_resume(self, versions: &VersionSet) -> Result<()> {
+        let committed = versions.commit_to_resume(|head| {
+            self.install(head)?;
+            head.journal = Journal::default();
+            Ok(())
+        });
+        self.output.into_iter().for_each(|output| output.committed(versions));
+        committed
+    }
+
+    fn install(&self, head: &mut Head) -> Result<()> {
         let mut view = View::clone(&head.view);
         view.replace(&self.inputs, self.output.as_ref().map(|output| output.part.clone()))?;
         head.view = Arc::new(view);

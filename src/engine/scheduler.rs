@@ -1,7 +1,8 @@
 //! Decides when the flusher and the compactor run, and lends each to one thread at a time.
 //!
 //! Nothing polls. Whatever can make work due calls [`Scheduler::schedule`]: a write, the end of a
-//! flush or merge, and a timer for the moment when the store will count as idle.
+//! flush or merge, and a timer for the moment when the store will count as idle. Only while another
+//! process is doing work that is due does a timer look again, in case that process has died.
 
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -9,6 +10,7 @@ use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use super::activity::Activity;
+use super::checkpointer::{Checkpointer, write_checkpoint};
 use super::compactor::{Compactor, next_compaction};
 use super::config::Config;
 use super::flusher::Flusher;
@@ -16,12 +18,14 @@ use super::repairer::{next_repair, repair};
 use super::version_set::{Head, VersionSet};
 use crate::compaction::{self, Mode};
 use crate::error::Result;
+use crate::sharing::Duty;
 use crate::threads::jobs::{self, Queue};
 use crate::threads::{Mutex, Workers};
 use crate::view::{CostListener, Part, View};
 
 /// A store counts as idle this long after its last write.
 const IDLE_AFTER: Duration = Duration::from_secs(2);
+const WATCH_INTERVAL: Duration = Duration::from_millis(500);
 
 /// A store has at most one of each in the process's queues.
 #[derive(Clone, Copy)]
@@ -33,6 +37,9 @@ enum Job {
     IdleTimer,
     /// The same, when searches have reported their cost.
     Review,
+    /// The same, while another process has the lease for it.
+    Watch,
+    Checkpoint,
 }
 
 pub struct Scheduler {
@@ -40,8 +47,9 @@ pub struct Scheduler {
     versions: Arc<VersionSet>,
     flusher: Mutex<Flusher>,
     compactor: Mutex<Compactor>,
+    checkpointer: Mutex<Checkpointer>,
     /// For each kind of job, whether one is queued or running.
-    submitted: [AtomicBool; 5],
+    submitted: [AtomicBool; Job::Checkpoint as usize + 1],
     /// When searches last reported their cost.
     last_searched: Mutex<Option<Instant>>,
     /// What jobs hold, so that one in a queue does not keep a closed store's files open.
@@ -58,6 +66,7 @@ impl Scheduler {
             versions: versions.clone(),
             flusher: Mutex::new(flusher),
             compactor: Mutex::new(compactor),
+            checkpointer: Mutex::new(Checkpointer::new()),
             submitted: Default::default(),
             last_searched: Mutex::default(),
             this: this.clone(),
@@ -70,24 +79,33 @@ impl Scheduler {
         task: impl FnOnce(&mut Flusher, &Workers) -> Result<()>,
     ) -> Result<()> {
         let workers = Workers::in_background(self.config.threads);
-        let outcome = task(&mut *self.flusher.lock_interruptibly()?, &workers);
-        self.schedule(&self.versions.lock_head());
-        outcome
+        self.lend(&self.flusher, Duty::Flush, |flusher| task(flusher, &workers))
     }
 
     /// Runs `task` on this thread, once any merge that is under way has ended.
     pub fn with_compactor<T>(&self, task: impl FnOnce(&mut Compactor) -> Result<T>) -> Result<T> {
-        let outcome = task(&mut *self.compactor.lock_interruptibly()?);
+        self.lend(&self.compactor, Duty::Merge, task)
+    }
+
+    fn lend<W, T>(
+        &self,
+        worker: &Mutex<W>,
+        duty: Duty,
+        task: impl FnOnce(&mut W) -> Result<T>,
+    ) -> Result<T> {
+        let mut worker = worker.lock_interruptibly()?;
+        let outcome = self.versions.wait_for_lease(duty).and_then(|_lease| task(&mut worker));
+        drop(worker);
         self.schedule(&self.versions.lock_head());
         outcome
     }
 
     pub fn is_flushing(&self) -> bool {
-        self.flusher.is_locked()
+        self.flusher.is_locked() || self.versions.is_leased(Duty::Flush)
     }
 
     pub fn is_merging(&self) -> bool {
-        self.compactor.is_locked()
+        self.compactor.is_locked() || self.versions.is_leased(Duty::Merge)
     }
 
     /// Runs `task` while no flush or merge is under way.
@@ -104,13 +122,19 @@ impl Scheduler {
         // Whoever has the flusher or the compactor now will call this again when it is done.
         let is_idle = is_idle(head);
         if !self.flusher.is_locked() && self.is_flush_due(head, is_idle) {
-            self.submit(Job::Flush, |job| jobs::submit(Queue::Flushes, job));
+            self.submit_or_watch(Job::Flush, Duty::Flush, Queue::Flushes);
         }
         if !self.compactor.is_locked() && self.is_merge_due(head, is_idle) {
-            self.submit(Job::Merge, |job| jobs::submit(Queue::Merges, job));
+            self.submit_or_watch(Job::Merge, Duty::Merge, Queue::Merges);
         }
         if next_repair(head).is_some() {
-            self.submit(Job::Repair, |job| jobs::submit(Queue::Links, job));
+            self.submit_or_watch(Job::Repair, Duty::Repair, Queue::Links);
+        }
+        if let Some(deadline) = self.checkpointer.lock().deadline(head)
+            && !self.config.is_shared
+            && !self.flusher.is_locked()
+        {
+            self.submit(Job::Checkpoint, |job| jobs::submit_at(deadline, Queue::Flushes, job));
         }
         if !is_idle
             && !self.submitted[Job::IdleTimer as usize].load(Ordering::Relaxed)
@@ -157,7 +181,7 @@ impl Scheduler {
         let has_memtable =
             |group: &[usize]| group.iter().any(|&at| view.parts[at].memtable().is_some());
         journal.sealed.is_empty()
-            && !self.compactor.is_locked()
+            && !self.is_merging()
             && compaction::paid_by_searches(&summaries, self.config.max_segment_rows)
                 .is_some_and(|decision| has_memtable(&decision.segments))
             && !self.is_merge_due_in(view, Mode::Busy)
@@ -169,6 +193,15 @@ impl Scheduler {
 
     fn is_merge_due_in(&self, view: &View, mode: Mode) -> bool {
         self.config.auto_compact && next_compaction(view.segments(), mode, &self.config).is_some()
+    }
+
+    fn submit_or_watch(&self, job: Job, duty: Duty, queue: Queue) {
+        if self.versions.is_leased(duty) {
+            let deadline = Instant::now() + WATCH_INTERVAL;
+            self.submit(Job::Watch, |job| jobs::submit_at(deadline, Queue::Links, job));
+        } else {
+            self.submit(job, |job| jobs::submit(queue, job));
+        }
     }
 
     fn submit(&self, job: Job, queue: impl FnOnce(Box<dyn FnOnce() + Send>) -> io::Result<()>) {
@@ -191,21 +224,38 @@ impl Scheduler {
     fn run(&self, job: Job) {
         let health = &self.versions.health;
         // A failure halts the store, which is how the application hears of it.
-        let _ = health.check_writable().and_then(|()| {
-            health.or_halt(|| match job {
-                Job::Flush => self.flush_in_background(),
-                Job::Merge => self.merge_in_background(),
-                Job::Repair => repair(&self.versions),
-                Job::IdleTimer => Ok(()),
-                Job::Review => {
-                    *self.last_searched.lock() = Some(Instant::now());
-                    Ok(())
-                }
-            })
-        });
+        let _ = health.check_writable().and_then(|()| health.or_halt(|| self.work(job)));
         let head = self.versions.lock_head();
         self.submitted[job as usize].store(false, Ordering::Relaxed);
         self.schedule(&head);
+    }
+
+    fn work(&self, job: Job) -> Result<()> {
+        let versions = &self.versions;
+        match job {
+            Job::Flush => versions.with_lease_if_free(Duty::Flush, || self.flush_in_background()),
+            Job::Merge => versions.with_lease_if_free(Duty::Merge, || self.merge_in_background()),
+            Job::Repair => versions.with_lease_if_free(Duty::Repair, || repair(versions)),
+            Job::IdleTimer | Job::Watch => versions.catch_up(|_| {}),
+            Job::Review => {
+                *self.last_searched.lock() = Some(Instant::now());
+                Ok(())
+            }
+            Job::Checkpoint => {
+                self.checkpoint_if_due();
+                Ok(())
+            }
+        }
+    }
+
+    /// It holds the flusher, so that the log cannot go before its checkpoint is there to go with
+    /// it.
+    fn checkpoint_if_due(&self) {
+        let Some(_flusher) = self.flusher.try_lock() else { return };
+        let head = self.versions.lock_head().clone();
+        if self.checkpointer.lock().take_if_due(&head) {
+            write_checkpoint(&self.versions, &head);
+        }
     }
 
     fn flush_in_background(&self) -> Result<()> {

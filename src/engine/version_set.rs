@@ -2,20 +2,23 @@
 //!
 //! The *write lock* guards the newest version, and is held while a batch is applied. The *commit
 //! lock* guards the one on disk, and is held while the manifest is replaced. A commit takes the
-//! write lock only for a moment, so writes go on while the manifest is synced.
+//! write lock only for a moment, so writes go on while the manifest is synced. In a shared store,
+//! whatever changes a file must also run in a turn.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
 
 use super::file_set::{FileSet, ReservedNumber};
 use super::health::Health;
 use super::journal::Journal;
+use super::peers::Peers;
+use super::replica::Replica;
 use crate::directory::{FileName, LockedDirectory};
 use crate::error::{Error, Result};
 use crate::threads::{Mutex, MutexGuard};
-use crate::view::{Loaded, View};
+use crate::view::{Access, Loaded, View};
 use crate::wal::LogWriter;
 
 /// The newest version, which may hold batches that are not durable yet.
@@ -26,9 +29,35 @@ pub struct Head {
     pub last_write: Instant,
 }
 
+impl Head {
+    /// Takes the view that the files of a shared store hold now.
+    pub fn follow(
+        &mut self,
+        peers: &Peers,
+        dir: &LockedDirectory,
+        access: Access,
+    ) -> Result<Arc<Replica>> {
+        let (before, now) = (peers.replica(), peers.advance(dir, access, &self.view)?);
+        if now.loaded.tail.end != before.loaded.tail.end && !now.loaded.manifest.logs.is_empty() {
+            self.last_write = Instant::now();
+        }
+        self.view = Arc::new(View {
+            version: self.view.version + 1,
+            cost_listener: self.view.cost_listener.clone(),
+            ..now.loaded.view.clone()
+        });
+        Ok(now)
+    }
+}
+
 pub struct VersionSet {
     pub dir: LockedDirectory,
     pub health: Health,
+    /// The other writers, if the store is shared.
+    pub peers: Option<Peers>,
+    pub timeout: Duration,
+    /// Drawn when the store was created.
+    pub identity: u64,
     published: ArcSwap<View>,
     write_lock: Mutex<Head>,
     commit_lock: Mutex<FileSet>,
@@ -36,13 +65,21 @@ pub struct VersionSet {
 
 impl VersionSet {
     /// The logs that were replayed count as sealed, so no log is appended to by two writers.
-    pub fn new(dir: LockedDirectory, loaded: Loaded) -> Result<Self> {
-        let files = FileSet::new(&dir, &loaded)?;
-        let view = Arc::new(loaded.view);
-        let journal = Journal { sealed: loaded.manifest.logs, open: None };
+    pub fn new(
+        dir: LockedDirectory,
+        loaded: &Loaded,
+        peers: Option<Peers>,
+        timeout: Duration,
+    ) -> Result<Self> {
+        let files = FileSet::new(&dir, loaded)?;
+        let view = Arc::new(loaded.view.clone());
+        let journal = Journal { sealed: loaded.manifest.logs.clone(), open: None };
         Ok(Self {
             dir,
             health: Health::default(),
+            peers,
+            timeout,
+            identity: loaded.manifest.identity,
             published: ArcSwap::new(view.clone()),
             write_lock: Mutex::new(Head { view, journal, last_write: Instant::now() }),
             commit_lock: Mutex::new(files),
@@ -72,23 +109,40 @@ impl VersionSet {
         Ok(head)
     }
 
-    pub fn reserve_number(&self) -> ReservedNumber {
-        self.commit_lock.lock().reserve_number()
+    /// Takes the commit lock.
+    fn lock_files(&self) -> Result<MutexGuard<'_, FileSet>> {
+        let mut files = self.commit_lock.lock();
+        if let Some(peers) = &self.peers {
+            *files = FileSet::new(&self.dir, &peers.replica().loaded)?;
+        }
+        Ok(files)
+    }
+
+    pub fn reserve_number(&self) -> Result<ReservedNumber> {
+        self.lock_files()?.reserve_number(&self.dir, self.peers.is_some())
+    }
+
+    /// The replica must know of this handle's own commits too.
+    fn follow_own_commit(&self) -> Result<()> {
+        let Some(peers) = &self.peers else { return Ok(()) };
+        self.lock_head().follow(peers, &self.dir, Access::InTurn).map(drop)
     }
 
     /// Creates a log for new batches, unless there is one. It takes none until the manifest names
     /// it.
     pub fn open_log(&self) -> Result<()> {
-        let mut files = self.commit_lock.lock();
+        let mut files = self.lock_files()?;
         // With no log and no other commit, nothing can change the head meanwhile.
         let Head { view, mut journal, .. } = self.lock_healthy_head()?.clone();
         if journal.open.is_some() {
             return Ok(());
         }
         self.health.or_halt(|| {
-            let log = LogWriter::create(&self.dir, files.take_number());
+            let control = self.peers.as_ref().map(Peers::control);
+            let log = LogWriter::create(&self.dir, files.take_number(), control);
             journal.open = Some(Arc::new(log.map_err(Error::advising_read_only)?));
-            files.write_manifest(&self.dir, &view, journal.sync()?)
+            files.write_manifest(&self.dir, &view, journal.sync()?)?;
+            self.follow_own_commit()
         })?;
         self.write_lock.lock().journal = journal;
         Ok(())
@@ -97,14 +151,14 @@ impl VersionSet {
     /// Applies `change` to the head, makes the result durable, and shows it to readers. A failure
     /// halts the store.
     pub fn commit(&self, change: impl FnOnce(&mut Head) -> Result<()>) -> Result<()> {
-        let files = self.commit_lock.lock();
+        let files = self.lock_files()?;
         self.health.check_not_halted()?;
         self.commit_with(files, change)
     }
 
     /// The same for a store that has halted, whose last commit may have been left half done.
     pub fn commit_to_resume(&self, change: impl FnOnce(&mut Head) -> Result<()>) -> Result<()> {
-        let files = self.commit_lock.lock();
+        let files = self.lock_files()?;
         self.dir.remove_next_manifest()?;
         self.commit_with(files, change)
     }
@@ -124,7 +178,7 @@ impl VersionSet {
             let logs = journal.sync()?;
             files.write_manifest(&self.dir, &view, logs)?;
             self.publish(&view);
-            Ok(())
+            self.follow_own_commit()
         })?;
         let obsolete = files.obsolete(&self.dir);
         // Numbers are never used twice, so the next commit need not wait for the removal.
@@ -136,7 +190,7 @@ impl VersionSet {
     /// Removes what a crash left behind. This runs once, before anything else changes the store.
     pub fn remove_leftovers(&self) -> Result<()> {
         self.dir.remove_next_manifest()?;
-        let obsolete = self.commit_lock.lock().obsolete(&self.dir);
+        let obsolete = self.lock_files()?.obsolete(&self.dir);
         if !obsolete.is_empty() {
             // A killed writer may have renamed the manifest without syncing the directory.
             self.dir.sync()?;
@@ -145,18 +199,14 @@ impl VersionSet {
         Ok(())
     }
 
-    /// What cannot be removed now, such as a mapped file on Windows, is left for the next commit.
-    pub fn remove(&self, obsolete: impl IntoIterator<Item = FileName>) {
-        for file in obsolete {
-            if let Err(error) = self.dir.remove(file) {
-                tracing::debug!(%error, "an obsolete file stays for now");
-            }
-        }
+    fn remove(&self, obsolete: Vec<FileName>) {
+        obsolete.into_iter().for_each(|file| self.dir.remove_or_leave(file));
     }
 
     /// Waits for any commit or write that is under way, and lets another writer in.
     pub fn close(&self) {
         let _no_change = (self.commit_lock.lock(), self.write_lock.lock());
+        self.peers.iter().for_each(|peers| peers.member.leave());
         self.dir.unlock();
     }
 }

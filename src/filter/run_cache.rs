@@ -101,7 +101,8 @@ impl RunCache {
         Ok(())
     }
 
-    // Both are built outside the lock, so that other filters, and a forked child, never wait for it.
+    // Both are built outside the lock, so that other filters, and a forked child, never wait for
+    // it.
     fn bitmaps(&self, key: Key, postings: &[u32], row_limit: u32) -> Option<Arc<RangeBitmaps>> {
         if let Some(known) = self.0.lock().bitmaps.get(&key) {
             return known.clone();

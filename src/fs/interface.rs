@@ -6,7 +6,8 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::mapping::Mapping;
+use super::arrays::SharedMemory;
+use super::mapping::{GrowingMapping, Mapping};
 
 /// The operations that take a path. A store's own files are reached through a [`Dir`] instead.
 pub trait Fs: Debug + Send + Sync {
@@ -35,8 +36,16 @@ pub trait Dir: Any + Debug + Send + Sync {
     fn read(&self, name: &str, offset: u64, limit: u64) -> io::Result<Vec<u8>>;
     /// Maps a file that nothing will write again.
     fn map(&self, name: &str) -> io::Result<Mapping>;
+    /// Maps a file that is only appended to. None if this system cannot.
+    fn map_growing(&self, name: &str) -> io::Result<Option<GrowingMapping>>;
+    /// Maps a file as memory that is shared with other processes.
+    fn map_shared(&self, name: &str, access: SharedAccess) -> io::Result<SharedMemory>;
+    /// Holds a file open, so that no other can get its id. None if ids say nothing on this system.
+    fn pin(&self, name: &str) -> io::Result<Option<Box<dyn OpenFile>>>;
     /// Creates an empty file, which must not exist.
     fn create(&self, name: &str) -> io::Result<Box<dyn WritableFile>>;
+    /// Opens a file that exists, to write more.
+    fn open_to_write(&self, name: &str) -> io::Result<Box<dyn WritableFile>>;
     /// Renames a file in one step, replacing `to`.
     fn rename(&self, from: &str, to: &str) -> io::Result<()>;
     /// Gives a file in `source` the second name `to` in this directory.
@@ -47,7 +56,31 @@ pub trait Dir: Any + Debug + Send + Sync {
     fn sync(&self) -> io::Result<()>;
     /// Locks a file until the result is dropped, creating it if need be, or fails with
     /// [`io::ErrorKind::WouldBlock`].
-    fn lock(&self, name: &str) -> io::Result<Box<dyn OpenFile>>;
+    fn lock(&self, name: &str, mode: LockMode) -> io::Result<Box<dyn OpenFile>>;
+    /// Whether a lock on a file would be refused. To find out, this may take it for a moment.
+    fn is_locked(&self, name: &str, against: LockMode) -> io::Result<bool>;
+    /// Whether it is on a network file system, whose clients share no memory.
+    fn is_remote(&self) -> bool;
+}
+
+/// Whom a lock keeps out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LockMode {
+    /// Everyone.
+    Exclusive,
+    /// Those who ask for an exclusive lock.
+    Shared,
+}
+
+/// What a process may do with shared memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SharedAccess {
+    /// Only load from it.
+    Read,
+    /// Load and store.
+    Write,
+    /// The same, once the file has been created or lengthened to have this many bytes on disk.
+    Allocate(u64),
 }
 
 /// Tells a file that is open from any other that takes its name.

@@ -1,21 +1,14 @@
-//! Mapped files, and large arrays in anonymous maps.
-//!
-//! An anonymous map is page-aligned, costs memory only where it is touched, and can use huge
-//! pages, which spare a graph walk most of its TLB misses.
+//! Files that are mapped to be read.
 #![allow(unsafe_code)]
 
 use std::fs::File;
-use std::io;
-use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut, Range};
-use std::slice;
-use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
+use std::io::{Seek, SeekFrom};
+use std::ops::{Deref, Range};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::{io, slice};
 
-use bytemuck::Pod;
-use memmap2::{Mmap, MmapMut, MmapOptions, MmapRaw};
-
-use crate::error::{Error, Result};
-use crate::threads::Mutex;
+use memmap2::{Mmap, MmapOptions, MmapRaw};
 
 /// How part of a file will be read.
 #[derive(Clone, Copy)]
@@ -58,7 +51,7 @@ impl Mapping {
     /// A copy of `bytes`, for file systems that live in memory.
     #[cfg(feature = "unstable")]
     pub fn copy_of(bytes: &[u8]) -> io::Result<Self> {
-        let mut map = MmapMut::map_anon(bytes.len())?;
+        let mut map = memmap2::MmapMut::map_anon(bytes.len())?;
         map.copy_from_slice(bytes);
         Ok(Self(map.make_read_only()?))
     }
@@ -72,117 +65,78 @@ impl Deref for Mapping {
     }
 }
 
-fn anonymous<T>(len: usize) -> Result<MmapMut> {
-    let bytes = len.saturating_mul(size_of::<T>());
-    let map = MmapOptions::new().len(bytes).no_reserve_swap().map_anon();
-    let map = map.map_err(|cause| Error::exhausted(format!("{bytes} bytes of memory"), cause))?;
-    #[cfg(target_os = "linux")]
-    {
-        // The start keeps small pages, so that a store of a few rows stays small.
-        const SMALL_PAGES: usize = 1 << 20;
-        if bytes > SMALL_PAGES {
-            let _ = map.advise_range(memmap2::Advice::HugePage, SMALL_PAGES, bytes - SMALL_PAGES);
-        }
-    }
-    Ok(map)
-}
-
-/// A fixed array that starts as zeros.
-pub struct Zeroed<T>(MmapMut, PhantomData<T>);
-
-impl<T: Pod> Zeroed<T> {
-    /// An array of `len` zeros.
-    pub fn new(len: usize) -> Result<Self> {
-        Ok(Self(anonymous::<T>(len)?, PhantomData))
-    }
-}
-
-impl<T: Pod> Deref for Zeroed<T> {
-    type Target = [T];
-
-    fn deref(&self) -> &[T] {
-        bytemuck::cast_slice(&self.0)
-    }
-}
-
-impl<T: Pod> DerefMut for Zeroed<T> {
-    fn deref_mut(&mut self) -> &mut [T] {
-        bytemuck::cast_slice_mut(&mut self.0)
-    }
-}
-
-/// A fixed array of atomics that start as zero.
-pub struct Atomics(MmapRaw);
-
-impl Atomics {
-    /// An array of `len` zeros.
-    pub fn new(len: usize) -> Result<Self> {
-        Ok(Self(anonymous::<AtomicU32>(len)?.into()))
-    }
-}
-
-impl Deref for Atomics {
-    type Target = [AtomicU32];
-
-    fn deref(&self) -> &[AtomicU32] {
-        let len = self.0.len() / size_of::<AtomicU32>();
-        // SAFETY: the map is page-aligned, writable, initialised to zero and lives as long as
-        // `self`, and it is only ever reached through these atomics.
-        unsafe { slice::from_raw_parts(self.0.as_mut_ptr().cast(), len) }
-    }
-}
-
-/// A vector of fixed capacity that can be read, without a lock, while it grows.
-pub struct AppendVec<T> {
-    map: MmapRaw,
+/// The bytes of a file that is being appended to.
+///
+/// A map reaches past the end of the file, so that the file seldom has to be mapped again. Earlier
+/// maps stay, since their bytes may still be borrowed.
+#[derive(Debug)]
+pub struct GrowingMapping {
+    file: File,
+    /// Each is eight times as long as the one before.
+    maps: [OnceLock<MmapRaw>; 8],
     len: AtomicUsize,
-    appending: Mutex<()>,
-    element: PhantomData<T>,
 }
 
-impl<T: Pod> AppendVec<T> {
-    /// An empty vector with room for `capacity` elements.
-    pub fn new(capacity: usize) -> Result<Self> {
-        let map = anonymous::<T>(capacity)?.into();
-        Ok(Self { map, len: AtomicUsize::new(0), appending: Mutex::new(()), element: PhantomData })
+impl GrowingMapping {
+    const SHORTEST: usize = 1 << 20;
+
+    #[cfg_attr(windows, expect(dead_code, reason = "Windows cannot map past the end of a file"))]
+    pub(super) fn of_file(file: File) -> Self {
+        Self { file, maps: Default::default(), len: AtomicUsize::new(0) }
     }
 
-    /// The most elements it can hold.
-    pub fn capacity(&self) -> usize {
-        self.map.len() / size_of::<T>()
+    fn position_for(len: usize) -> usize {
+        len.div_ceil(Self::SHORTEST).next_power_of_two().ilog2().div_ceil(3) as usize
     }
 
-    /// Has the system find the memory for `more` elements now, so that appending them is quick.
-    pub fn prepare(&self, more: usize) {
-        let start = self.len() * size_of::<T>();
-        let bytes = more.saturating_mul(size_of::<T>()).min(self.map.len() - start);
-        #[cfg(target_os = "linux")]
-        let _ = self.map.advise_range(memmap2::Advice::PopulateWrite, start, bytes);
-        #[cfg(not(target_os = "linux"))]
-        let _ = bytes;
+    /// The length of the file now. Followers ask at every read, and a seek is the quickest way.
+    pub fn file_len(&self) -> io::Result<u64> {
+        (&self.file).seek(SeekFrom::End(0))
     }
 
-    /// Appends `values`. Panics if they do not fit.
-    pub fn extend(&self, values: &[T]) {
-        let _appending = self.appending.lock();
-        let len = self.len.load(Ordering::Relaxed);
-        assert!(values.len() <= self.capacity() - len, "append past the capacity");
-        // SAFETY: the destination is inside the map, by the assertion. It lies past `len`, where
-        // no slice from `deref` reaches, and the lock keeps other appenders out.
-        unsafe {
-            let end = self.map.as_mut_ptr().cast::<T>().add(len);
-            end.copy_from_nonoverlapping(values.as_ptr(), values.len());
+    /// Takes in whatever has been appended.
+    pub fn extend(&self) -> io::Result<()> {
+        let len = self.file_len()? as usize;
+        let at = Self::position_for(len);
+        let map = self.maps.get(at).ok_or(io::ErrorKind::FileTooLarge)?;
+        if map.get().is_none() {
+            let mut options = MmapOptions::new();
+            let _ = map.set(options.len(Self::SHORTEST << (3 * at)).map_raw_read_only(&self.file)?);
         }
-        self.len.store(len + values.len(), Ordering::Release);
+        self.len.fetch_max(len, Ordering::Release);
+        Ok(())
+    }
+
+    /// The bytes from `start` on, which must be past any that are still rewritten in place.
+    #[inline]
+    pub(crate) fn bytes_from(&self, start: usize) -> &[u8] {
+        let len = self.len.load(Ordering::Acquire);
+        let map = self.maps[Self::position_for(len)].get().filter(|_| start < len);
+        // SAFETY: the map is at least `len` long, and so was the file. The store maps only logs in
+        // this way, and neither shortens one nor rewrites its frames.
+        map.map_or(&[], |map| unsafe {
+            slice::from_raw_parts(map.as_ptr().add(start), len - start)
+        })
     }
 }
 
-impl<T: Pod> Deref for AppendVec<T> {
-    type Target = [T];
+#[cfg(all(test, unix))]
+mod tests {
+    use std::io::Write;
 
-    fn deref(&self) -> &[T] {
-        // SAFETY: the map is page-aligned. Its first `len` elements were written before the
-        // release store that this load pairs with, and are never written again.
-        unsafe { slice::from_raw_parts(self.map.as_ptr().cast(), self.len.load(Ordering::Acquire)) }
+    use super::*;
+
+    #[test]
+    fn bytes_stay_borrowed_while_the_file_outgrows_its_map() {
+        let mut file = tempfile::tempfile().unwrap();
+        let mapping = GrowingMapping::of_file(file.try_clone().unwrap());
+        let from = |start| mapping.extend().map(|()| mapping.bytes_from(start)).unwrap();
+        assert!(from(4).is_empty());
+        file.write_all(&[1; 1 << 20]).unwrap();
+        let early = from(0);
+        file.write_all(&[2]).unwrap();
+        assert_eq!(mapping.bytes_from(0).len(), 1 << 20);
+        assert_eq!(from((1 << 20) - 1), [1, 2]);
+        assert_eq!(early, [1; 1 << 20]);
     }
 }

@@ -1,6 +1,8 @@
 //! The traits through which the store touches the disk, and mapped memory.
 
+mod arrays;
 mod interface;
+mod lock_file;
 mod mapping;
 mod memory;
 mod os;
@@ -9,7 +11,8 @@ mod os;
 mod platform;
 mod replace;
 
+pub use arrays::{Allocator, AppendVec, Atomics, SharedMemory, Zeroed, load_acquire};
 pub use interface::*;
-pub use mapping::{AppendVec, Atomics, Mapping, Reading, Zeroed};
+pub use mapping::{GrowingMapping, Mapping, Reading};
 pub use os::OsFs;
 pub use replace::replace_file;

@@ -6,8 +6,10 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::interface::{Dir, FileId, FileInfo, Fs, OpenFile, WritableFile};
-use super::mapping::Mapping;
+use super::arrays::SharedMemory;
+use super::interface::{Dir, FileId, FileInfo, Fs, LockMode, OpenFile, SharedAccess, WritableFile};
+use super::lock_file::LockFile;
+use super::mapping::{GrowingMapping, Mapping};
 use super::memory::memory_limit;
 use super::platform::{self, DirHandle};
 
@@ -63,8 +65,39 @@ impl Dir for OsDir {
         Mapping::of_file(&self.0.open_to_read(name)?)
     }
 
+    fn map_growing(&self, name: &str) -> io::Result<Option<GrowingMapping>> {
+        // There a log that another machine has removed would take its pages with it.
+        if self.is_remote() { Ok(None) } else { self.0.map_growing(name) }
+    }
+
+    fn map_shared(&self, name: &str, access: SharedAccess) -> io::Result<SharedMemory> {
+        let file = match access {
+            SharedAccess::Read => self.0.open_to_read(name)?,
+            SharedAccess::Write => self.0.open_to_write(name)?,
+            SharedAccess::Allocate(len) => {
+                let file = self.0.open_or_create(name)?;
+                if file.metadata()?.len() < len {
+                    platform::allocate(&file, len)?;
+                }
+                file
+            }
+        };
+        SharedMemory::of_file(&file, access != SharedAccess::Read)
+    }
+
+    fn pin(&self, name: &str) -> io::Result<Option<Box<dyn OpenFile>>> {
+        if !platform::HAS_FILE_IDS {
+            return Ok(None);
+        }
+        Ok(Some(Box::new(OsFile(self.0.open_to_read(name)?))))
+    }
+
     fn create(&self, name: &str) -> io::Result<Box<dyn WritableFile>> {
         Ok(Box::new(OsFile(self.0.create_new(name)?)))
+    }
+
+    fn open_to_write(&self, name: &str) -> io::Result<Box<dyn WritableFile>> {
+        Ok(Box::new(OsFile(self.0.open_to_write(name)?)))
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
@@ -85,10 +118,20 @@ impl Dir for OsDir {
         self.0.sync()
     }
 
-    fn lock(&self, name: &str) -> io::Result<Box<dyn OpenFile>> {
-        let file = self.0.open_or_create(name)?;
-        file.try_lock()?;
-        Ok(Box::new(Lock(file)))
+    fn lock(&self, name: &str, mode: LockMode) -> io::Result<Box<dyn OpenFile>> {
+        Ok(Box::new(LockFile::lock(|| self.0.open_or_create(name), mode)?))
+    }
+
+    fn is_locked(&self, name: &str, against: LockMode) -> io::Result<bool> {
+        match LockFile::lock(|| self.0.open_to_read(name), against) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(true),
+            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+            _ => Ok(false),
+        }
+    }
+
+    fn is_remote(&self) -> bool {
+        self.0.is_remote()
     }
 }
 
@@ -107,20 +150,5 @@ impl WritableFile for OsFile {
 
     fn sync(&self) -> io::Result<()> {
         platform::sync_data(&self.0)
-    }
-}
-
-struct Lock(File);
-
-impl OpenFile for Lock {
-    fn id(&self) -> io::Result<FileId> {
-        platform::file_id(&self.0)
-    }
-}
-
-impl Drop for Lock {
-    fn drop(&mut self) {
-        // Closing alone would leave the lock with any forked child that shares the descriptor.
-        let _ = self.0.unlock();
     }
 }

@@ -9,6 +9,9 @@ use rustix::fs::{self, AtFlags, Mode, OFlags};
 use rustix::io::{Errno, retry_on_intr};
 
 use super::interface::{FileId, FileInfo};
+use super::mapping::GrowingMapping;
+
+pub const HAS_FILE_IDS: bool = true;
 
 #[derive(Debug)]
 pub struct DirHandle(File);
@@ -42,7 +45,43 @@ impl DirHandle {
     }
 
     pub fn open_or_create(&self, name: &str) -> io::Result<File> {
-        self.open_file(name, OFlags::WRONLY | OFlags::CREATE)
+        self.open_file(name, OFlags::RDWR | OFlags::CREATE)
+    }
+
+    pub fn open_to_write(&self, name: &str) -> io::Result<File> {
+        self.open_file(name, OFlags::RDWR)
+    }
+
+    pub fn map_growing(&self, name: &str) -> io::Result<Option<GrowingMapping>> {
+        Ok(Some(GrowingMapping::of_file(self.open_to_read(name)?)))
+    }
+
+    #[cfg(target_os = "linux")]
+    pub fn is_remote(&self) -> bool {
+        /// NFS, SMB in three drivers, AFS in two, Coda, Ceph, 9P and OCFS2, as statfs(2) has them.
+        const REMOTE: [u32; 10] = [
+            0x6969,
+            0x517b,
+            0xff53_4d42,
+            0xfe53_4d42,
+            0x5346_414f,
+            0x6b41_4653,
+            0x7375_7245,
+            0x00c3_6400,
+            0x0102_1997,
+            0x7461_636f,
+        ];
+        fs::fstatfs(&self.0).is_ok_and(|about| REMOTE.contains(&(about.f_type as u32)))
+    }
+
+    #[cfg(target_os = "macos")]
+    pub fn is_remote(&self) -> bool {
+        fs::fstatfs(&self.0).is_ok_and(|about| about.f_flags & libc::MNT_LOCAL as u32 == 0)
+    }
+
+    #[cfg(not(any(target_os = "linux", target_os = "macos")))]
+    pub fn is_remote(&self) -> bool {
+        false
     }
 
     fn open_file(&self, name: &str, flags: OFlags) -> io::Result<File> {
@@ -73,6 +112,15 @@ impl DirHandle {
 
 pub fn file_id(file: &File) -> io::Result<FileId> {
     Ok(FileId(file.metadata()?.ino()))
+}
+
+/// Reserves the blocks now, since a store into a map has no way to report a full disk.
+pub fn allocate(file: &File, len: u64) -> io::Result<()> {
+    let allocated = retry_on_intr(|| fs::fallocate(file, fs::FallocateFlags::empty(), 0, len));
+    match allocated.map_err(io::Error::from) {
+        Err(error) if is_unsupported(&error) => file.set_len(len),
+        allocated => allocated,
+    }
 }
 
 pub fn write_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {

@@ -4,9 +4,12 @@
 use std::fs::{self, File, OpenOptions};
 use std::io;
 use std::os::windows::fs::{FileExt, OpenOptionsExt};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf, Prefix};
 
 use super::interface::{FileId, FileInfo};
+use super::mapping::GrowingMapping;
+
+pub const HAS_FILE_IDS: bool = false;
 
 /// `FILE_SHARE_READ` and `FILE_SHARE_WRITE`, but not `FILE_SHARE_DELETE`.
 const SHARE_WITHOUT_DELETE: u32 = 0x1 | 0x2;
@@ -55,7 +58,22 @@ impl DirHandle {
     }
 
     pub fn open_or_create(&self, name: &str) -> io::Result<File> {
-        holding().write(true).create(true).truncate(false).open(self.path.join(name))
+        holding().read(true).write(true).create(true).truncate(false).open(self.path.join(name))
+    }
+
+    pub fn open_to_write(&self, name: &str) -> io::Result<File> {
+        holding().read(true).write(true).open(self.path.join(name))
+    }
+
+    /// A map cannot reach past the end of a file here.
+    pub fn map_growing(&self, _name: &str) -> io::Result<Option<GrowingMapping>> {
+        Ok(None)
+    }
+
+    /// Resolving the path has turned a network drive's letter into the name of its share.
+    pub fn is_remote(&self) -> bool {
+        let Some(Component::Prefix(prefix)) = self.path.components().next() else { return false };
+        matches!(prefix.kind(), Prefix::UNC(..) | Prefix::VerbatimUNC(..))
     }
 
     pub fn rename(&self, from: &str, to: &str) -> io::Result<()> {
@@ -84,6 +102,10 @@ impl DirHandle {
 
 pub fn file_id(_file: &File) -> io::Result<FileId> {
     Ok(FileId::default())
+}
+
+pub fn allocate(file: &File, len: u64) -> io::Result<()> {
+    file.set_len(len)
 }
 
 pub fn write_at(file: &File, mut offset: u64, mut bytes: &[u8]) -> io::Result<()> {

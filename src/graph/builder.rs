@@ -4,18 +4,19 @@ use std::cell::Cell;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::joint_walk::{JointWalker, MOST_JOINED};
-use super::layout::{
-    DEGREE, ENTRIES, Graph, Level, NO_ROW, Slot, member, members, upper_layer_slots,
-};
+use super::layout::{DEGREE, Graph, Level, NO_ROW, Slot, upper_layer_slots};
 use super::prune::Pruner;
 use super::rule::EdgeRule;
 use super::walker::Walker;
 use crate::distance::{Query, Space};
 use crate::error::Result;
-use crate::fs::Atomics;
+use crate::fs::{Allocator, Atomics, load_acquire};
 use crate::threads::{Mutex, MutexGuard};
 
 const LOCKS: usize = 1024;
+/// The positions of the counts.
+const LINKED: usize = 0;
+const REMOVED: usize = 1;
 
 /// How a graph is built.
 #[derive(Clone, Copy, Debug)]
@@ -68,45 +69,44 @@ pub struct GraphBuilder {
     /// For each row, one more than the row whose edge to it must never be pruned; 0 for none.
     protected_from: Atomics,
     locks: Box<[Mutex<()>]>,
-    pub(super) linked: AtomicU32,
     removed: Atomics,
-    removed_count: AtomicU32,
+    counts: Atomics,
 }
 
 impl GraphBuilder {
     /// An empty graph with room for `capacity` rows.
     pub fn new(capacity: u32, options: GraphOptions) -> Result<Self> {
-        let upper_layers = Atomics::new(upper_layer_slots(capacity))?;
-        upper_layers[..ENTRIES].iter().for_each(|entry| entry.store(NO_ROW, Ordering::Relaxed));
+        Self::placed(&mut Allocator::Private, capacity, options).inspect(Self::initialise)
+    }
+
+    /// The graph that lies wherever `allocator` leads. A new one must be initialised.
+    pub fn placed(allocator: &mut Allocator, capacity: u32, options: GraphOptions) -> Result<Self> {
+        let [edges, upper_layers, protected_from, removed, counts] =
+            Self::array_lengths(capacity).map(|len| Atomics::new(allocator, len));
         Ok(Self {
             options,
-            edges: Atomics::new(capacity as usize * DEGREE)?,
-            upper_layers,
-            protected_from: Atomics::new(capacity as usize)?,
+            edges: edges?,
+            upper_layers: upper_layers?,
+            protected_from: protected_from?,
             locks: (0..LOCKS).map(|_| Mutex::new(())).collect(),
-            linked: AtomicU32::new(0),
-            removed: Atomics::new(capacity.div_ceil(32) as usize)?,
-            removed_count: AtomicU32::new(0),
+            removed: removed?,
+            counts: counts?,
         })
     }
 
-    /// Makes this empty graph a copy of `other`, which has no more capacity and is not changing.
-    pub fn copy_from(&self, other: &Self) {
-        let copy = |from: &[AtomicU32], to: &[AtomicU32]| {
-            from.iter().zip(to).for_each(|(from, to)| to.store(from.row(), Ordering::Relaxed));
-        };
-        let graph = other.graph();
-        for level in 0..graph.levels() {
-            let (from, to) = (graph.level(level), self.level(level));
-            for row in (0..members(graph.rows, level)).map(|position| member(level, position)) {
-                copy(from.list(row), to.list(row));
-            }
-        }
-        copy(graph.entries(), self.graph().entries());
-        copy(&other.protected_from[..graph.rows as usize], &self.protected_from);
-        copy(graph.removed, &self.removed);
-        self.removed_count.store(other.removed_count(), Ordering::Release);
-        self.linked.store(graph.rows, Ordering::Release);
+    /// The words in each of the arrays of a graph with room for `capacity` rows.
+    pub fn array_lengths(capacity: u32) -> [usize; 5] {
+        let rows = capacity as usize;
+        [rows * DEGREE, upper_layer_slots(capacity), rows, rows.div_ceil(32), 2]
+    }
+
+    /// Makes zeroed memory an empty graph.
+    pub fn initialise(&self) {
+        self.graph().entries().iter().for_each(|entry| entry.store(NO_ROW, Ordering::Relaxed));
+    }
+
+    pub(super) fn set_linked(&self, rows: u32) {
+        self.counts[LINKED].store(rows, Ordering::Release);
     }
 
     /// The graph as it stands.
@@ -114,14 +114,14 @@ impl GraphBuilder {
         Graph {
             edges: &self.edges,
             upper_layers: &self.upper_layers,
-            rows: self.linked.load(Ordering::Acquire),
+            rows: load_acquire(&self.counts[LINKED]).min(self.protected_from.len() as u32),
             removed: if self.removed_count() > 0 { &self.removed } else { &[] },
         }
     }
 
     /// The number of rows that have been taken out of the graph.
     pub fn removed_count(&self) -> u32 {
-        self.removed_count.load(Ordering::Acquire)
+        load_acquire(&self.counts[REMOVED])
     }
 
     /// Marks linked rows as taken out. [`repair`](Self::repair) then replaces the edges to them.
@@ -133,7 +133,7 @@ impl GraphBuilder {
             let word = self.removed[row as usize / 32].fetch_or(bit, Ordering::Relaxed);
             newly += u32::from(word & bit == 0);
         }
-        self.removed_count.fetch_add(newly, Ordering::Release);
+        self.counts[REMOVED].fetch_add(newly, Ordering::Release);
     }
 
     /// The lists of one level.

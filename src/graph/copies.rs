@@ -10,14 +10,26 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::distance::Space;
 
 /// The latest row seen with each vector.
-#[derive(Clone, Default)]
-pub struct Copies(HashMap<u64, u32>);
+#[derive(Default)]
+pub struct Copies {
+    latest: HashMap<u64, u32>,
+    /// One more than the last row that was noted.
+    noted: u32,
+}
 
 impl Copies {
+    /// Notes the rows before `end` that were linked elsewhere.
+    pub(super) fn note_up_to(&mut self, space: &Space, end: u32) {
+        for row in self.noted..end {
+            self.previous(space, row);
+        }
+    }
+
     /// Notes `row`, and returns the last row noted with the same vector.
     pub(super) fn previous(&mut self, space: &Space, row: u32) -> Option<u32> {
         let vector = space.vector(row);
-        let previous = self.0.insert(xxh3_64(bytemuck::cast_slice(&vector)), row)?;
+        self.noted = row + 1;
+        let previous = self.latest.insert(xxh3_64(bytemuck::cast_slice(&vector)), row)?;
         (space.vector(previous) == vector).then_some(previous)
     }
 }

@@ -34,8 +34,8 @@ impl GraphBuilder {
         Ok(())
     }
 
-    /// Links the next rows of `space`, by searches with this `beam`, for a fraction of a second. One
-    /// call runs at a time.
+    /// Links the next rows of `space`, by searches with this `beam`, for a fraction of a second.
+    /// One call runs at a time.
     pub fn link_some(
         &self,
         space: &Space,
@@ -48,6 +48,7 @@ impl GraphBuilder {
         let workers = &workers.uninterruptible();
         let end = space.rows().min(start + start.clamp(RUN, ROUND));
         let space = space.slice(0..end);
+        copies.note_up_to(&space, start);
         self.link_round(&space, start..end, beam, copies, workers)?;
         self.extend_upper_layers(&space, workers)?;
         if start.leading_zeros() != end.leading_zeros() {
@@ -153,7 +154,7 @@ impl GraphBuilder {
             if space.encoder.metric == Metric::Dot {
                 self.enter_at_longest(space, start..end);
             }
-            self.linked.store(end, Ordering::Release);
+            self.set_linked(end);
         }
     }
 

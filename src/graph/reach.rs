@@ -96,8 +96,9 @@ impl GraphBuilder {
 
     /// Adds an edge to each row that cannot be reached from row 0.
     ///
-    /// In a graph that `is_finished`, the edges by which rows are reached become the protected ones,
-    /// so that no edge added here can cut a row off. In a growing graph they would crowd out others.
+    /// In a graph that `is_finished`, the edges by which rows are reached become the protected
+    /// ones, so that no edge added here can cut a row off. In a growing graph they would crowd out
+    /// others.
     pub fn connect_unreached(
         &self,
         space: &Space,
@@ -126,8 +127,8 @@ impl GraphBuilder {
         })
     }
 
-    /// Marks all that `start` leads to, and if it `protects`, the edge that led to each. Returns the
-    /// last row marked, from which no such edge leads.
+    /// Marks all that `start` leads to, and if it `protects`, the edge that led to each. Returns
+    /// the last row marked, from which no such edge leads.
     fn reach_from(&self, start: u32, protects: bool, reached: &mut FixedBitSet) -> u32 {
         let level = self.level(0);
         let (mut frontier, mut next) = (vec![start], Vec::new());

@@ -58,7 +58,8 @@ impl GraphBuilder {
         let mut new_list = [0; DEGREE];
         let new_list = &mut new_list[..chosen.len()];
         new_list.copy_from_slice(chosen);
-        // A list that has yet to be repaired would lose its way to its candidates if it were pruned.
+        // A list that has yet to be repaired would lose its way to its candidates if it were
+        // pruned.
         let takes_edge = |&&to: &&u32| {
             !kept.contains(&to) && lists.neighbours(to).count() < lists.list(to).len()
         };

@@ -1,5 +1,8 @@
 //! How much room rows take in a memtable, and how much it reserves for them.
 
+use std::borrow::Cow;
+
+use crate::distance::Vectors;
 use crate::id::{IdKind, Key};
 
 /// The room for text ids, and for metadata, unless the first batch needs more.
@@ -14,8 +17,21 @@ const TEXT_BYTES_FOR_ROW: usize = 256;
 #[derive(Clone, Copy)]
 pub struct NewRow<'a> {
     pub key: Key<'a>,
-    pub vector: &'a [f32],
+    /// As bytes, which need not be aligned.
+    pub vector: &'a [u8],
     pub metadata: &'a [u8],
+}
+
+/// The values of a vector, which are copied only if they are not aligned.
+pub(super) fn floats(bytes: &[u8]) -> Cow<'_, [f32]> {
+    let copy = || bytes.as_chunks().0.iter().copied().map(f32::from_le_bytes).collect();
+    bytemuck::try_cast_slice(bytes).map_or_else(|_| Cow::Owned(copy()), Cow::Borrowed)
+}
+
+impl Vectors for &[NewRow<'_>] {
+    fn vector(&self, row: u32) -> Cow<'_, [f32]> {
+        floats(self[row as usize].vector)
+    }
 }
 
 /// How much some rows take.
@@ -63,20 +79,25 @@ impl Footprint {
         }
     }
 
-    /// What to reserve for this much, on the way to `limit`.
+    /// What to reserve for this much, on the way to `limit`. A log that was written with a higher
+    /// limit can take it further.
     pub(super) fn rounded_up(self, limit: Self) -> Self {
         let step = |needed: usize, mut size: usize| {
+            while size < needed {
+                size = 2 * size.max(1);
+            }
             while size / GROWTH >= needed.max(1) {
                 size /= GROWTH;
             }
             size
         };
         let rows = step(self.rows, limit.rows);
-        let least_text = rows * TEXT_BYTES_FOR_ROW;
+        let text =
+            |needed: usize, limit| step(needed.max((rows * TEXT_BYTES_FOR_ROW).min(limit)), limit);
         Self {
             rows,
-            id_text: step(self.id_text.max(least_text), limit.id_text),
-            metadata: step(self.metadata.max(least_text), limit.metadata),
+            id_text: text(self.id_text, limit.id_text),
+            metadata: text(self.metadata, limit.metadata),
         }
     }
 }

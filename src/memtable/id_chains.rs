@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use crate::error::Result;
-use crate::fs::{AppendVec, Atomics};
+use crate::fs::{Allocator, AppendVec, Atomics};
 use crate::id::Key;
 
 /// A hash table whose buckets are chains of rows, newest first. A link is one more than the row
@@ -16,8 +16,8 @@ pub struct IdChains {
 impl IdChains {
     pub fn new(capacity: usize) -> Result<Self> {
         Ok(Self {
-            heads: Atomics::new(capacity.next_power_of_two())?,
-            older: AppendVec::new(capacity)?,
+            heads: Atomics::new(&mut Allocator::Private, capacity.next_power_of_two())?,
+            older: AppendVec::new(&mut Allocator::Private, capacity)?,
         })
     }
 

@@ -1,213 +1,177 @@
-//! The newest rows, in memory, with a graph that is searched while it grows.
+//! The rows of one log, with a graph that is searched while it grows.
 //!
 //! Rows are only ever appended. A snapshot is just a count of them, and a search of the graph takes
 //! no lock. The columns cannot move while they are read, so a memtable grows by being copied into a
 //! larger one.
 
+mod checkpoint;
 mod footprint;
 mod id_chains;
+mod index;
+mod index_file;
 mod indexing;
+mod records;
+mod sealed_words;
 
 use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 
-use arc_swap::ArcSwap;
 use fixedbitset::FixedBitSet;
+use serde::{Deserialize, Serialize};
 
 pub use self::footprint::{Footprint, NewRow};
-use self::id_chains::IdChains;
-use self::indexing::Linking;
-use crate::distance::{
-    Columns, Encoded, Encoder, FlatVectors, Scale, Space, Vectors, sq4_len, sq8_len,
-};
-use crate::error::{Error, Result};
+pub use self::index::Index;
+pub use self::index_file::reserve_index_file;
+use self::records::Records;
+use crate::distance::kernels::{prefetch_ends, prefetch_vector};
+use crate::distance::{Encoder, Space, Vectors};
+use crate::error::Result;
 use crate::filter::{Condition, GrowingIndex};
-use crate::fs::AppendVec;
-use crate::graph::{Graph, GraphBuilder, GraphOptions};
-use crate::id::{IdKind, Key};
+use crate::graph::Graph;
+use crate::id::Key;
 use crate::merge::Adjacency;
 use crate::recall::Curve;
-use crate::rows::{Rows, span_of};
+use crate::rows::Rows;
 use crate::schema::Schema;
-use crate::threads::Mutex;
+use crate::threads::Workers;
+use crate::wal::MappedLog;
 
-pub struct Memtable {
-    id_kind: IdKind,
-    encoder: Encoder,
-    /// The most that it takes. Its columns may have less room for now.
-    limit: Footprint,
-    /// An integer id, or where a text id ends in `id_text`.
-    ids: AppendVec<u64>,
-    id_text: AppendVec<u8>,
-    id_chains: IdChains,
-    metadata_ends: AppendVec<u64>,
-    metadata: AppendVec<u8>,
-    vectors: AppendVec<f32>,
-    sq4: AppendVec<u8>,
-    sq4_scales: AppendVec<Scale>,
-    sq8: AppendVec<i8>,
-    /// Appended last, so its length is the number of whole rows.
-    scales: AppendVec<Scale>,
-    graph: GraphBuilder,
-    value_index: Arc<GrowingIndex>,
-    curve: ArcSwap<Curve>,
-    /// The dead rows that the last repair began with, and those of the last that ended. A copy that
-    /// was made during a repair needs another.
-    most_dead_rows: AtomicU32,
-    repaired_rows: AtomicU32,
-    /// Held while the graph is changed.
-    linking: Mutex<Linking>,
+/// Tells the log that a cache was made for from that of any other store.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct LogId {
+    pub store: u64,
+    pub number: u64,
 }
 
-impl Vectors for &[NewRow<'_>] {
-    fn vector(&self, row: u32) -> Cow<'_, [f32]> {
-        self[row as usize].vector.into()
+impl LogId {
+    fn to_bytes(self) -> [u8; 16] {
+        bytemuck::cast([self.store, self.number])
     }
+}
+
+/// What a memtable uses instead of memory of its own.
+#[derive(Default)]
+pub struct Backing {
+    /// For its vectors and metadata.
+    pub log: Option<Arc<MappedLog>>,
+    /// For its codes and graph.
+    pub shared_index: Option<Index>,
+}
+
+pub struct Memtable {
+    /// The most that this process's writer puts in it.
+    limit: Footprint,
+    records: Records,
+    index: Arc<Index>,
+    value_index: Arc<GrowingIndex>,
 }
 
 impl Memtable {
-    /// An empty memtable that takes up to `most_rows` rows, and at least its `first` batch.
+    /// An empty memtable for up to `most_rows` rows, and at least its `first` batch, which has
+    /// rows.
     pub fn new(
         schema: &Schema,
-        id_kind: IdKind,
         most_rows: usize,
         first: &[NewRow],
+        backing: Backing,
     ) -> Result<Self> {
-        let needed = Footprint::of(first);
+        let (id_kind, needed) = (first[0].key.kind(), Footprint::of(first));
         let limit = Footprint::limit(most_rows, id_kind, needed);
-        let encoder = Encoder::fit(schema.metric, schema.dim, &first, first.len());
-        Self::with_room(id_kind, encoder, schema.graph_options(), needed, limit)
-    }
-
-    fn with_room(
-        id_kind: IdKind,
-        encoder: Encoder,
-        graph_options: GraphOptions,
-        needed: Footprint,
-        limit: Footprint,
-    ) -> Result<Self> {
-        let Footprint { rows, id_text, metadata } = needed.rounded_up(limit);
-        let dim = encoder.centre.len();
-        Ok(Self {
-            id_kind,
-            encoder,
-            limit,
-            ids: AppendVec::new(rows)?,
-            id_text: AppendVec::new(id_text)?,
-            id_chains: IdChains::new(rows)?,
-            metadata_ends: AppendVec::new(rows)?,
-            metadata: AppendVec::new(metadata)?,
-            vectors: AppendVec::new(rows * dim)?,
-            sq4: AppendVec::new(rows * sq4_len(dim))?,
-            sq4_scales: AppendVec::new(rows)?,
-            sq8: AppendVec::new(rows * sq8_len(dim))?,
-            scales: AppendVec::new(rows)?,
-            graph: GraphBuilder::new(rows as u32, graph_options)?,
-            value_index: Arc::default(),
-            curve: ArcSwap::default(),
-            most_dead_rows: AtomicU32::new(0),
-            repaired_rows: AtomicU32::new(0),
-            linking: Mutex::default(),
-        })
-    }
-
-    /// A larger copy, if `more` is within the limit after the first `rows` rows but has no room
-    /// yet.
-    pub fn grown_for(&self, rows: u32, more: Footprint) -> Result<Option<Self>> {
-        let needed = self.footprint_of_first(rows).plus(more);
-        let room = Footprint {
-            rows: self.scales.capacity(),
-            id_text: self.id_text.capacity(),
-            metadata: self.metadata.capacity(),
+        let room = needed.rounded_up(limit);
+        let index = match backing.shared_index {
+            Some(index) => index,
+            None => {
+                let encoder = Encoder::fit(schema.metric, schema.dim, &first, first.len());
+                Index::new(encoder, room.rows, schema.graph_options())?
+            }
         };
-        if needed.fits_in(room) {
+        let records = Records::new(id_kind, schema.dim, room, backing.log)?;
+        Ok(Self { limit, records, index: Arc::new(index), value_index: Arc::default() })
+    }
+
+    /// A larger copy, if there is no room for `more` after the first `rows` rows.
+    pub fn grown_for(&self, rows: u32, more: Footprint) -> Result<Option<Self>> {
+        let needed = self.records.footprint_of_first(rows).plus(more);
+        if needed.fits_in(self.records.room) {
             return Ok(None);
         }
-        let (encoder, options) = (self.encoder.clone(), self.graph.options);
-        let mut grown = Self::with_room(self.id_kind, encoder, options, needed, self.limit)?;
-        grown.value_index = self.value_index.clone();
-        grown.ids.extend(&self.ids);
-        grown.id_text.extend(&self.id_text);
-        grown.metadata_ends.extend(&self.metadata_ends);
-        grown.metadata.extend(&self.metadata);
-        grown.vectors.extend(&self.vectors);
-        grown.sq4.extend(&self.sq4);
-        grown.sq4_scales.extend(&self.sq4_scales);
-        grown.sq8.extend(&self.sq8);
-        grown.scales.extend(&self.scales);
-        for row in 0..self.rows() {
-            grown.id_chains.push(self.key(row)?);
-        }
-        let linking = self.linking.lock();
-        grown.graph.copy_from(&self.graph);
-        grown.linking.lock().clone_from(&linking);
-        grown.most_dead_rows = self.most_dead_rows().into();
-        grown.repaired_rows = self.repaired_rows().into();
-        grown.curve.store(self.curve());
-        Ok(Some(grown))
+        let room = needed.rounded_up(self.limit);
+        let index = if self.index.is_shared() {
+            self.index.clone()
+        } else {
+            self.private_index(self.rows(), room)?
+        };
+        self.copy(self.rows(), room, index).map(Some)
+    }
+
+    /// A copy that uses a larger index file.
+    pub fn with_index(&self, index: Index) -> Result<Self> {
+        self.copy(self.rows(), self.records.room, Arc::new(index))
+    }
+
+    /// A copy whose index is this process's own, and so can be changed at any time.
+    pub fn detached(&self) -> Result<Self> {
+        let (rows, room) = (self.rows(), self.records.room);
+        self.copy(rows, room, self.private_index(rows, room)?)
+    }
+
+    fn copy(&self, rows: u32, room: Footprint, index: Arc<Index>) -> Result<Self> {
+        let (records, value_index) = (self.records.copy(rows, room)?, self.value_index.clone());
+        Ok(Self { limit: self.limit, records, index, value_index })
+    }
+
+    fn private_index(&self, rows: u32, room: Footprint) -> Result<Arc<Index>> {
+        let index = Index::new(self.index.encoder.clone(), room.rows, self.index.graph.options)?;
+        index.copy_from(&self.index, rows);
+        Ok(Arc::new(index))
+    }
+
+    pub fn index(&self) -> &Index {
+        &self.index
     }
 
     pub fn rows(&self) -> u32 {
-        self.scales.len() as u32
+        self.records.rows()
     }
 
     pub fn is_full(&self) -> bool {
-        self.scales.len() == self.limit.rows
+        self.rows() as usize >= self.limit.rows
     }
 
     /// How near it is to the first of its limits, from 0 to 1.
     pub fn fullness(&self) -> f32 {
-        self.footprint_of_first(self.rows()).share_of(self.limit)
+        self.records.footprint_of_first(self.rows()).share_of(self.limit)
     }
 
     pub fn is_linked(&self) -> bool {
-        self.graph().rows == self.rows()
+        self.graph().rows >= self.rows()
     }
 
     /// Whether `more` is within the limit after the first `rows` rows.
     pub fn has_room(&self, rows: u32, more: Footprint) -> bool {
-        self.footprint_of_first(rows).plus(more).fits_in(self.limit)
+        self.records.footprint_of_first(rows).plus(more).fits_in(self.limit)
     }
 
-    fn footprint_of_first(&self, rows: u32) -> Footprint {
-        let end = |ends: &[u64]| ends[..rows as usize].last().map_or(0, |&end| end as usize);
-        let id_text = if self.id_kind == IdKind::Text { end(&self.ids) } else { 0 };
-        Footprint { rows: rows as usize, id_text, metadata: end(&self.metadata_ends) }
-    }
-
-    /// Appends rows that there is room for, without linking them. One call runs at a time.
-    pub fn append(&self, rows: &[NewRow]) {
-        let mut encoded = Encoded::new(&self.encoder);
-        for row in rows {
-            self.id_text.extend(row.key.text());
-            self.ids.extend(&[match row.key {
-                Key::Int(number) => number,
-                Key::Text(_) => self.id_text.len() as u64,
-            }]);
-            self.metadata.extend(row.metadata);
-            self.metadata_ends.extend(&[self.metadata.len() as u64]);
-            self.vectors.extend(row.vector);
-            encoded.set(row.vector);
-            self.sq4_scales.extend(encoded.sq4_scale.as_slice());
-            self.sq4.extend(&encoded.sq4);
-            self.sq8.extend(&encoded.code);
-            self.id_chains.push(row.key);
-            self.scales.extend(&[encoded.scale]);
+    /// Appends rows that there is room for, without linking them. One call runs at a time. A shared
+    /// index has their codes already.
+    pub fn append(&self, rows: &[NewRow], workers: &Workers) -> Result<()> {
+        if !self.index.is_shared() {
+            self.index.encode(self.rows(), rows, workers)?;
         }
+        rows.iter().for_each(|row| self.records.push(row));
+        Ok(())
     }
 
     /// Takes the page faults of the next `rows` rows, which would otherwise hold up every thread.
     pub fn prepare(&self, rows: usize) {
-        let dim = self.encoder.centre.len();
-        self.vectors.prepare(rows * dim);
-        self.sq8.prepare(rows * sq8_len(dim));
-        self.sq4.prepare(rows * sq4_len(dim));
+        self.records.prepare(rows);
+        self.index.prepare(rows);
     }
 
     /// The recall of the graph, as it was last measured.
     pub fn curve(&self) -> Arc<Curve> {
-        self.curve.load_full()
+        self.index.curve()
     }
 
     /// The rows, among the first `rows`, that matched when they were written.
@@ -217,29 +181,26 @@ impl Memtable {
 
     /// The newest of the first `rows` rows that has this id.
     pub fn find(&self, key: Key, rows: u32) -> Option<u32> {
-        let has_key = |row| self.key(row).is_ok_and(|found| found == key);
-        self.id_chains.candidates(key).find(|&row| row < rows && has_key(row))
+        self.records.find(key, rows)
     }
 
+    /// The rows that have codes. The last few may have no record yet.
     pub fn space(&self) -> Space<'_> {
-        // The scales are counted first, so that the other columns have at least as many rows.
-        let columns = Columns {
-            scales: &self.scales,
-            sq8: &self.sq8,
-            sq4: &self.sq4,
-            sq4_scales: &self.sq4_scales,
-        };
-        Space::new(&self.encoder, columns, self)
+        self.index.space(self)
     }
 
     pub fn graph(&self) -> Graph<'_, AtomicU32> {
-        self.graph.graph()
+        self.index.graph.graph()
     }
 }
 
 impl Vectors for Memtable {
     fn vector(&self, row: u32) -> Cow<'_, [f32]> {
-        FlatVectors { values: &self.vectors, dim: self.encoder.centre.len() }.row(row).into()
+        self.records.vector(row)
+    }
+
+    fn has_vector(&self, row: u32) -> bool {
+        row < self.rows()
     }
 }
 
@@ -251,14 +212,22 @@ impl Adjacency for Memtable {
 
 impl Rows for Memtable {
     fn key(&self, row: u32) -> Result<Key<'_>> {
-        if self.id_kind == IdKind::Integer {
-            return Ok(Key::Int(self.ids[row as usize]));
-        }
-        let text = str::from_utf8(&self.id_text[span_of(row, |row| Ok(self.ids[row]))?]);
-        text.map(Key::Text).map_err(|error| Error::internal(error.to_string()))
+        self.records.key(row)
+    }
+
+    fn prefetch_hit(&self, row: u32) {
+        prefetch_ends(self.records.vector_bytes(row));
+    }
+
+    fn prefetch_vector(&self, row: u32) {
+        prefetch_vector(self.records.vector_bytes(row));
     }
 
     fn metadata(&self, row: u32) -> Result<&[u8]> {
-        Ok(&self.metadata[span_of(row, |row| Ok(self.metadata_ends[row]))?])
+        self.records.metadata(row)
+    }
+
+    fn check(&self, _workers: &Workers) -> Result<()> {
+        self.records.log().map_or(Ok(()), |log| log.check())
     }
 }

@@ -73,14 +73,13 @@ impl Overlay {
         self.history_bytes += json.len();
     }
 
-    /// The live rows whose metadata was replaced after `earlier`, a copy of this overlay, was made.
-    pub fn metadata_since(&self, earlier: &Self) -> impl Iterator<Item = (u32, &[u8])> {
-        let known = earlier.history.len();
-        let newer = self
-            .latest
-            .iter()
-            .filter(move |&(&row, &at)| at as usize >= known && !self.is_dead(row));
-        newer.map(|(&row, &at)| (row, &*self.history[at as usize]))
+    /// The live rows whose metadata was replaced, other than as it was in the `earlier` overlay.
+    pub fn metadata_since<'a>(
+        &'a self,
+        earlier: &'a Self,
+    ) -> impl Iterator<Item = (u32, &'a [u8])> {
+        let replaced = self.latest.iter().map(|(&row, &at)| (row, &*self.history[at as usize]));
+        replaced.filter(|&(row, json)| !self.is_dead(row) && earlier.metadata(row) != Some(json))
     }
 
     /// Turns the rows that matched as they were written into the live rows that match now.

@@ -14,8 +14,9 @@ use super::verify::verify;
 use crate::batch::Batch;
 use crate::directory::{Directory, LockedDirectory};
 use crate::distance::Metric;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::filter::Filter;
+use crate::fs::LockMode;
 use crate::id::Id;
 use crate::manifest::Manifest;
 use crate::record::Record;
@@ -100,7 +101,7 @@ impl Store {
 
     /// Applies a batch, whole or not at all, and returns how many records it deleted.
     ///
-    /// After [`Error::InvalidInput`](crate::Error::InvalidInput) nothing has changed. After an I/O
+    /// After [`Error::InvalidInput`] nothing has changed. After an I/O
     /// error the batch is not visible, but may be there, whole, once the store is resumed or
     /// reopened.
     pub fn write(&self, batch: &Batch) -> Result<usize> {
@@ -209,10 +210,10 @@ impl Store {
     }
 
     /// Makes a read-only store see what the writer has written since it was opened or last
-    /// refreshed. A store that is open for writing is always up to date.
+    /// refreshed. A store that is open for writing, or shared, is always up to date.
     pub fn refresh(&self) -> Result<()> {
-        match &*self.handle.role()? {
-            Role::Primary(_) => Ok(()),
+        match &**self.handle.role()? {
+            Role::Primary(primary) => primary.view().map(drop),
             Role::Follower(follower) => follower.refresh(),
         }
     }
@@ -223,16 +224,16 @@ impl Store {
     /// so only a backup on another disk guards against the failure of this one.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         let (role, workers) = (self.handle.role()?, self.workers());
-        backup(role.dir(), &role.view(), path.as_ref(), &workers)
+        backup(role.dir(), &*role.view()?, path.as_ref(), &workers)
     }
 
     /// Reads every file afresh, and checks every checksum, graph invariant, id and count.
     ///
-    /// Fails with [`Error::Damaged`](crate::Error::Damaged) for one damaged file, and with
-    /// [`Error::SeveralDamaged`](crate::Error::SeveralDamaged) for more.
+    /// Fails with [`Error::Damaged`] for one damaged file, and with
+    /// [`Error::SeveralDamaged`] for more.
     pub fn verify(&self) -> Result<()> {
         let role = self.handle.role()?;
-        if let Role::Primary(primary) = &*role {
+        if let Role::Primary(primary) = &**role {
             primary.versions.dir.check_lock()?;
         }
         verify(role.dir(), &self.workers())
@@ -240,11 +241,12 @@ impl Store {
 
     /// Counts and sizes.
     pub fn stats(&self) -> Result<Stats> {
-        Stats::of(&*self.handle.role()?, &self.handle.config)
+        Stats::of(&**self.handle.role()?, &self.handle.config)
     }
 
-    /// Flushes and closes the store, for every clone, and reports any failure in the background.
-    /// A long merge is abandoned. Snapshots stay readable.
+    /// Flushes and closes the store, for every clone, and reports any failure in the background. A
+    /// long merge is abandoned. Snapshots stay readable. Of a shared store's writers only the last
+    /// flushes, and the others sync the log.
     pub fn close(self) -> Result<()> {
         self.handle.close()
     }
@@ -261,7 +263,11 @@ impl Store {
         let dir = self.handle.role()?.dir().clone();
         // A store that has halted may be empty all the same, which its manifest shows.
         let _ = self.close();
-        let locked = LockedDirectory::lock(dir.clone())?;
+        let locked = match LockedDirectory::lock(dir.clone(), LockMode::Exclusive) {
+            // Someone else has a use for it.
+            Err(Error::Locked { .. }) => return Ok(dir),
+            locked => locked?,
+        };
         if Manifest::read(&locked)?.files().count() == 0 {
             locked.remove_store()?;
         }
@@ -271,12 +277,17 @@ impl Store {
     /// Makes the store need a feature, to read it or only to write it. No part of the interface.
     #[cfg(feature = "unstable")]
     pub fn require_feature(&self, name: &str, to_read: bool) -> Result<()> {
-        self.handle.role()?.primary()?.versions.commit(|head| {
-            let view = Arc::make_mut(&mut head.view);
-            let needed = if to_read { &mut view.features.read } else { &mut view.features.write };
-            needed.insert(name.to_owned());
-            view.version += 1;
-            Ok(())
+        let role = self.handle.role()?;
+        let versions = &role.primary()?.versions;
+        versions.in_turn(std::time::Instant::now(), || {
+            versions.commit(|head| {
+                let view = Arc::make_mut(&mut head.view);
+                let needed =
+                    if to_read { &mut view.features.read } else { &mut view.features.write };
+                needed.insert(name.to_owned());
+                view.version += 1;
+                Ok(())
+            })
         })
     }
 

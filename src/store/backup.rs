@@ -4,6 +4,7 @@ use std::path::Path;
 
 use crate::directory::{Directory, FileName, LockedDirectory};
 use crate::error::{Error, Result};
+use crate::fs::LockMode;
 use crate::manifest::{Manifest, SegmentEntry};
 use crate::segment::{self, Outlook, Segment};
 use crate::threads::Workers;
@@ -16,7 +17,7 @@ pub fn backup(source: &Directory, view: &View, path: &Path, workers: &Workers) -
     // Look before locking, which leaves a file behind, and again after.
     check_empty(&dest)?;
     dest.sync_parent()?;
-    let dest = LockedDirectory::lock(dest)?;
+    let dest = LockedDirectory::lock(dest, LockMode::Exclusive)?;
     check_empty(&dest)?;
     copy(source, view, &dest, workers).inspect_err(|_| drop(dest.remove_store()))
 }
@@ -61,10 +62,10 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
         manifest.segments.push(SegmentEntry { number, fingerprint, overlay });
     }
 
+    let view = view.linked(workers)?;
     let unflushed: Vec<_> =
         view.memtables().map(Part::input).filter(|input| input.live() > 0).collect();
     if !unflushed.is_empty() {
-        view.link(workers)?;
         let number = next_number();
         let file = dest.create(FileName::Segment(number))?;
         segment::build(file, &view.schema, id_kind, &unflushed, &Outlook::default(), workers)?;

@@ -1,19 +1,23 @@
-//! What the clones of a `Store` share. It closes the store, and keeps a forked child out of it.
+//! What the clones of a `Store` share. It closes the store, and sees to what a forked child
+//! inherits.
 
+use std::ops::Deref;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use arc_swap::ArcSwapOption;
 
-use crate::directory::Directory;
+use crate::directory::{Directory, LockedDirectory};
 use crate::engine::{Config, Follower, Primary};
 use crate::error::{Error, Result};
+use crate::fs::LockMode;
+use crate::sharing::Member;
 use crate::threads::Mutex;
 use crate::view::View;
 
 /// An open store, for writing or for reading only.
 pub enum Role {
-    Primary(Primary),
+    Primary(Box<Primary>),
     Follower(Arc<Follower>),
 }
 
@@ -25,11 +29,11 @@ impl Role {
         }
     }
 
-    /// The view that readers see.
-    pub fn view(&self) -> Arc<View> {
+    /// The view that a read starting now sees.
+    pub fn view(&self) -> Result<Arc<View>> {
         match self {
-            Self::Primary(primary) => primary.versions.published(),
-            Self::Follower(follower) => follower.published(),
+            Self::Primary(primary) => primary.view(),
+            Self::Follower(follower) => follower.view(),
         }
     }
 
@@ -47,6 +51,22 @@ impl Role {
         }
     }
 
+    /// Opens the same directory again, in the same way, for a shared store in a forked child.
+    fn open_again(&self, config: Config) -> Result<Self> {
+        let dir = self.dir().clone();
+        if !dir.holds_store()? {
+            return Err(Error::Removed { path: dir.root });
+        }
+        match self {
+            Self::Primary(_) => {
+                let dir = LockedDirectory::lock(dir, LockMode::Shared)?;
+                let member = Member::join(&dir, config.timeout, || Ok(()))?;
+                Primary::join(dir, member, config).map(Box::new).map(Self::Primary)
+            }
+            Self::Follower(_) => Follower::open(dir, config).map(Self::Follower),
+        }
+    }
+
     fn close(&self) -> Result<()> {
         match self {
             Self::Primary(primary) => primary.close(),
@@ -58,48 +78,84 @@ impl Role {
     }
 }
 
+/// A role, and the process that opened it. A forked child has its memory but not its threads, which
+/// may have held any lock, so a child never uses it.
+pub struct Opened {
+    role: Role,
+    process: u32,
+    /// Held while closing, so that a second caller returns only once the store is closed.
+    closing: Mutex<()>,
+}
+
+impl Opened {
+    fn new(role: Role) -> Arc<Self> {
+        Arc::new(Self { role, process: std::process::id(), closing: Mutex::default() })
+    }
+
+    fn is_inherited(&self) -> bool {
+        self.process != std::process::id()
+    }
+}
+
+impl Deref for Opened {
+    type Target = Role;
+
+    fn deref(&self) -> &Role {
+        &self.role
+    }
+}
+
 pub struct Handle {
     pub path: PathBuf,
     pub config: Config,
     /// None once the store is closed, so that clones which live on keep no file open or mapped.
-    role: ArcSwapOption<Role>,
-    /// Held while closing, so that a second caller returns only once the store is closed.
-    closing: Mutex<()>,
-    process: u32,
+    opened: ArcSwapOption<Opened>,
 }
 
 impl Handle {
     pub fn new(config: Config, role: Role) -> Self {
-        Self {
-            path: role.dir().root.clone(),
-            config,
-            role: ArcSwapOption::from_pointee(role),
-            closing: Mutex::default(),
-            process: std::process::id(),
+        Self { path: role.dir().root.clone(), config, opened: Some(Opened::new(role)).into() }
+    }
+
+    pub fn role(&self) -> Result<Arc<Opened>> {
+        loop {
+            let opened = self.opened.load_full().ok_or(Error::Closed)?;
+            if !opened.is_inherited() {
+                return Ok(opened);
+            }
+            if !self.config.is_shared {
+                return Err(Error::Forked);
+            }
+            let own = Opened::new(opened.open_again(self.config)?);
+            let previous = self.opened.compare_and_swap(&opened, Some(own.clone()));
+            if !previous.as_ref().is_some_and(|previous| Arc::ptr_eq(previous, &opened)) {
+                // Another thread has opened it meanwhile, or closed it.
+                own.close()?;
+            }
         }
     }
 
-    /// A forked child has the store's memory but not its threads, which may have held any lock.
-    fn check_not_inherited(&self) -> Result<()> {
-        if self.process == std::process::id() { Ok(()) } else { Err(Error::Forked) }
-    }
-
-    pub fn role(&self) -> Result<Arc<Role>> {
-        self.check_not_inherited()?;
-        self.role.load_full().ok_or(Error::Closed)
-    }
-
-    /// The view that readers see. This takes no lock.
+    /// The view that a read starting now sees. Unless the store is shared, this takes no lock.
     pub fn view(&self) -> Result<Arc<View>> {
-        self.check_not_inherited()?;
-        self.role.load().as_deref().map(Role::view).ok_or(Error::Closed)
+        match self.opened.load().as_deref() {
+            Some(opened) if !opened.is_inherited() => opened.view(),
+            _ => self.role()?.view(),
+        }
     }
 
     pub fn close(&self) -> Result<()> {
-        self.check_not_inherited()?;
-        let _closing = self.closing.lock();
-        let outcome = self.role.load_full().map_or(Ok(()), |role| role.close());
-        self.role.store(None);
+        let Some(opened) = self.opened.load_full() else { return Ok(()) };
+        if opened.is_inherited() {
+            if !self.config.is_shared {
+                return Err(Error::Forked);
+            }
+            let previous = self.opened.compare_and_swap(&opened, None);
+            let is_unused = previous.as_ref().is_none_or(|previous| previous.is_inherited());
+            return if is_unused { Ok(()) } else { self.close() };
+        }
+        let _closing = opened.closing.lock();
+        let outcome = if self.opened.load().is_some() { opened.close() } else { Ok(()) };
+        self.opened.store(None);
         outcome
     }
 }
@@ -107,9 +163,7 @@ impl Handle {
 impl Drop for Handle {
     fn drop(&mut self) {
         match self.close() {
-            Ok(()) => {}
-            // The lock on the directory is the parent's, and dropping it would release it.
-            Err(Error::Forked) => std::mem::forget(self.role.load_full()),
+            Ok(()) | Err(Error::Forked) => {}
             Err(error) => {
                 tracing::warn!(%error, "the store was dropped with a failure that close would report");
             }

@@ -8,8 +8,10 @@ use super::options::Options;
 use crate::directory::{Directory, LockedDirectory};
 use crate::engine::{Config, Follower, Primary};
 use crate::error::{Error, IoContext, Result};
+use crate::fs::LockMode;
 use crate::manifest::Manifest;
 use crate::schema::Schema;
+use crate::sharing::Member;
 
 impl Store {
     /// Opens an existing store for writing. [`Options`] creates one, or opens it in other ways.
@@ -39,11 +41,20 @@ impl Options {
         let handle = if self.read_only {
             let config = self.config_of(&dir)?;
             Handle::new(config, Role::Follower(Follower::open(dir, config)?))
+        } else if self.shared {
+            let schema = self.new_schema()?;
+            let dir = lock(dir, LockMode::Shared, schema)?;
+            let member =
+                Member::join(&dir, self.timeout_or_default(), || create_if_absent(&dir, schema))?;
+            let config = self.resolve(Manifest::read(&dir)?.schema)?;
+            Handle::new(config, Role::Primary(Box::new(Primary::join(dir, member, config)?)))
         } else {
-            let dir = lock_or_create(dir, self.new_schema()?)?;
+            let schema = self.new_schema()?;
+            let dir = lock(dir, LockMode::Exclusive, schema)?;
+            create_if_absent(&dir, schema)?;
             let manifest = Manifest::read(&dir)?;
             let config = self.resolve(manifest.schema)?;
-            Handle::new(config, Role::Primary(Primary::open(dir, manifest, config)?))
+            Handle::new(config, Role::Primary(Box::new(Primary::open(dir, manifest, config)?)))
         };
         Ok(Store::new(handle))
     }
@@ -57,20 +68,34 @@ impl Options {
     }
 }
 
-/// Takes the writer's lock, and creates the store if there is none and `schema` is given.
-fn lock_or_create(dir: Directory, schema: Option<Schema>) -> Result<LockedDirectory> {
+/// Takes a writer's lock on a directory that holds a store, or in which one with `schema` can be
+/// made.
+fn lock(dir: Directory, mode: LockMode, schema: Option<Schema>) -> Result<LockedDirectory> {
     // Look before locking, which leaves a file behind.
-    if dir.holds_store()? {
-        return LockedDirectory::lock(dir).map_err(Error::advising_read_only);
+    if mode == LockMode::Shared && dir.is_remote() {
+        return Err(Error::invalid(format!(
+            "{} is on a network file system, where shared=True could not keep writers in step",
+            dir.root.display()
+        )));
     }
-    let schema = schema.ok_or_else(|| Error::NotFound { path: dir.root.clone() })?;
+    if dir.holds_store()? {
+        return LockedDirectory::lock(dir, mode).map_err(Error::advising_read_only);
+    }
+    if schema.is_none() {
+        return Err(Error::NotFound { path: dir.root });
+    }
     dir.check_unused()?;
     dir.sync_parent()?;
-    let dir = LockedDirectory::lock(dir)?;
-    // Another process may have got there first.
-    if !dir.holds_store()? {
+    LockedDirectory::lock(dir, mode)
+}
+
+/// Looks again under the lock, since another process may have got there first.
+fn create_if_absent(dir: &LockedDirectory, schema: Option<Schema>) -> Result<()> {
+    if let Some(schema) = schema
+        && !dir.holds_store()?
+    {
         dir.remove_next_manifest()?;
-        Manifest::empty(schema).write(&dir)?;
+        Manifest::empty(schema).write(dir)?;
     }
-    Ok(dir)
+    Ok(())
 }

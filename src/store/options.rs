@@ -1,6 +1,7 @@
 //! How a store is opened.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use crate::distance::{Metric, sq4_len, sq8_len};
 use crate::engine::{Config, Durability};
@@ -9,6 +10,8 @@ use crate::fs::{Fs, OsFs};
 use crate::graph::{EdgeRule, MAX_ROWS};
 use crate::schema::Schema;
 use crate::threads::cores;
+
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Opens or creates a [`Store`](crate::Store).
 ///
@@ -26,6 +29,8 @@ pub struct Options {
     max_segment_rows: Option<usize>,
     auto_compact: bool,
     pub(super) read_only: bool,
+    pub(super) shared: bool,
+    timeout: Option<Duration>,
     pub(super) fs: Arc<dyn Fs>,
 }
 
@@ -41,6 +46,8 @@ impl Default for Options {
             max_segment_rows: None,
             auto_compact: true,
             read_only: false,
+            shared: false,
+            timeout: None,
             fs: Arc::new(OsFs),
         }
     }
@@ -73,9 +80,33 @@ impl Options {
     }
 
     /// Opens an existing store without changing or locking anything, beside a writer in any
-    /// process. [`Store::refresh`](crate::Store::refresh) catches up with that writer.
+    /// process. [`Store::refresh`](crate::Store::refresh) catches up with that writer, and a
+    /// [shared](Self::shared) handle does so by itself.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
+    }
+
+    /// Lets any number of handles that all ask for this, in any processes on one machine, write to
+    /// the store in turn. A read sees every batch that was acknowledged before it began, and a
+    /// handle still works after `fork`. With [`read_only`](Self::read_only), it follows any writer.
+    ///
+    /// ```
+    /// # use drumlin::{Options, Record};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// let options = Options::new().dim(2).shared(true);
+    /// let (one, other) = (options.open(dir.path())?, options.open(dir.path())?);
+    /// one.upsert([Record::new(7, [0.6, 0.8])])?;
+    /// assert!(other.contains(7)?);
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    pub fn shared(self, shared: bool) -> Self {
+        Self { shared, ..self }
+    }
+
+    /// How long a writer of a [shared](Self::shared) store waits for its turn before it fails with
+    /// [`Error::Busy`]. The default is a minute.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout: Some(timeout), ..self }
     }
 
     /// The threads that one write, merge or batch search may use. The default is every core.
@@ -118,7 +149,14 @@ impl Options {
         if let Some((name, _)) = counts.iter().find(|(_, count)| *count == Some(0)) {
             return Err(Error::invalid(format!("{name} must be at least 1")));
         }
+        if self.timeout.is_some() && !self.shared {
+            return Err(Error::invalid("timeout needs shared=True, since no other writer waits"));
+        }
         Ok(())
+    }
+
+    pub(super) fn timeout_or_default(&self) -> Duration {
+        self.timeout.unwrap_or(DEFAULT_TIMEOUT)
     }
 
     pub(super) fn has_metric(&self) -> bool {
@@ -186,6 +224,8 @@ impl Options {
             memtable_rows: memtable_rows.min(max_segment_rows),
             max_segment_rows,
             auto_compact: self.auto_compact,
+            is_shared: self.shared,
+            timeout: self.timeout_or_default(),
         })
     }
 }

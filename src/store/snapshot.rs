@@ -68,8 +68,8 @@ impl Snapshot {
         if self.len() > MAX_ROWS {
             return Err(Error::invalid(format!("one graph can hold at most {MAX_ROWS} rows")));
         }
-        self.0.view.link(&workers)?;
-        let inputs: Vec<_> = self.0.view.parts.iter().map(Part::input).collect();
+        let view = self.0.view.linked(&workers)?;
+        let inputs: Vec<_> = view.parts.iter().map(Part::input).collect();
         replace_file(path, |out| {
             interop::export_hnswlib(out, path, &self.0.view.schema, &inputs, &workers)
         })

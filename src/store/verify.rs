@@ -5,7 +5,7 @@ use crate::engine::with_current_manifest;
 use crate::error::{Error, Result};
 use crate::manifest::Manifest;
 use crate::threads::Workers;
-use crate::view::{Loaded, Part, open_segment};
+use crate::view::{Access, Loaded, Loading, Part, open_segment};
 use crate::wal;
 
 /// Reads the files afresh, so it finds damage that happened after they were opened.
@@ -35,7 +35,8 @@ fn findings(dir: &Directory, manifest: Manifest, workers: &Workers) -> Result<Ve
     for &log in &manifest.logs {
         note(wal::verify(dir, log, manifest.schema.dim))?;
     }
-    let replayed = match Loaded::read(dir, manifest, 1 << 16) {
+    let loading = Loading { access: Access::Private, memtable_rows: 1 << 16, threads: 1 };
+    let replayed = match Loaded::read(dir, manifest, loading) {
         Err(error) if error.is_missing_file() => return Err(error),
         replayed => replayed.map(drop),
     };

@@ -7,5 +7,6 @@ mod pool;
 mod workers;
 
 pub use mutex::{Mutex, MutexGuard};
+pub use per_process::PerProcess;
 pub use pool::cores;
 pub use workers::{Workers, runs};

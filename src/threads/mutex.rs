@@ -6,7 +6,7 @@
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub use parking_lot::MutexGuard;
 
@@ -42,6 +42,20 @@ impl<T> Mutex<T> {
     pub fn lock_interruptibly(&self) -> Result<MutexGuard<'_, T>> {
         loop {
             if let Some(guard) = self.0.try_lock().or_else(|| self.wait(interrupt::interval())) {
+                return Ok(guard);
+            }
+            interrupt::check()?;
+        }
+    }
+
+    /// The same, but gives up after `timeout`.
+    pub fn lock_within(&self, timeout: Duration) -> Result<Option<MutexGuard<'_, T>>> {
+        let start = Instant::now();
+        loop {
+            let left = timeout.saturating_sub(start.elapsed());
+            let step = interrupt::interval().map_or(left, |interval| interval.min(left));
+            let guard = self.0.try_lock().or_else(|| self.wait(Some(step)));
+            if guard.is_some() || left.is_zero() {
                 return Ok(guard);
             }
             interrupt::check()?;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Location, Part, Source, View};
 use crate::error::{Error, Result};
 use crate::memtable::{Footprint, Memtable, NewRow};
+use crate::threads::Workers;
 use crate::wal::Op;
 
 /// The rows that a batch adds.
@@ -23,19 +24,16 @@ impl View {
         Some((last, last.memtable()?))
     }
 
-    /// Makes sure that the last part is a memtable of `log` with room for `rows`, calling `create`
-    /// if it needs a new one.
+    /// Makes sure that the last part is the memtable of `log`, with room for `rows`. If there is
+    /// none, `create` gives it.
     pub fn reserve(
         &mut self,
         log: u64,
         rows: &[NewRow],
-        create: impl FnOnce() -> Result<Arc<Memtable>>,
+        create: impl FnOnce() -> Result<Part>,
     ) -> Result<()> {
-        let has_room = |(part, memtable): (&Part, &Arc<Memtable>)| {
-            memtable.has_room(part.rows, Footprint::of(rows))
-        };
-        if !rows.is_empty() && !self.memtable_of(log).is_some_and(has_room) {
-            self.parts.push(Part::of_memtable(log, create()?));
+        if !rows.is_empty() && self.memtable_of(log).is_none() {
+            self.parts.push(create()?);
         }
         // Older views keep the smaller memtable, which has every row that they can see.
         if let Some(part) = self.parts.last_mut().filter(|_| !rows.is_empty())
@@ -49,7 +47,12 @@ impl View {
 
     /// Applies a batch that room was reserved for, given where each op's id lived before. The new
     /// rows are not linked yet.
-    pub fn apply(&mut self, ops: &[Op], before: &[Option<Location>]) {
+    pub fn apply(
+        &mut self,
+        ops: &[Op],
+        before: &[Option<Location>],
+        workers: &Workers,
+    ) -> Result<()> {
         self.version += 1;
         for (op, at) in ops.iter().zip(before).filter_map(|(op, at)| Some((op, (*at)?))) {
             let overlay = self.parts[at.part].overlay_mut();
@@ -64,10 +67,11 @@ impl View {
             // A reader that replays a log again finds its rows already there.
             if let Some(memtable) = part.memtable().filter(|memtable| memtable.rows() == part.rows)
             {
-                memtable.append(&rows);
+                memtable.append(&rows, workers)?;
             }
             part.grow(rows.len() as u32);
         }
+        Ok(())
     }
 
     /// Puts `merged` in the place of `inputs`, and carries over what happened to their rows while
@@ -75,7 +79,7 @@ impl View {
     pub fn replace(&mut self, inputs: &[Part], mut merged: Option<Part>) -> Result<()> {
         self.version += 1;
         for then in inputs {
-            let at = self.parts.iter().position(|part| part.is_same(then));
+            let at = self.parts.iter().position(|part| part.number == then.number);
             let now =
                 self.parts.remove(at.ok_or_else(|| Error::internal("a part was merged twice"))?);
             let Some(merged) = &mut merged else { continue };

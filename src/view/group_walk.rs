@@ -130,8 +130,9 @@ impl<'a> GroupWalk<'a> {
         let crossing = (width * 3 / 4).max(self.members[0].request.k).max(LEAST_CROSSING);
         let is_result = |at: usize, row| self.members[at].is_eligible(row);
         joint_walker.reset(graphs, walk);
-        // Cross edges lead only to what lies near the rows already found. So unless the first graph's
-        // upper layers have led to where the query belongs, those of the others are tried too.
+        // Cross edges lead only to what lies near the rows already found. So unless the first
+        // graph's upper layers have led to where the query belongs, those of the others are tried
+        // too.
         for entered in [0..1, 1..graphs.len()] {
             for (at, Joined { graph, probe, .. }) in entered.clone().zip(&graphs[entered]) {
                 walker.descend(graph, probe, 0, walk.depth);

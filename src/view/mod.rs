@@ -9,6 +9,7 @@ mod part;
 mod part_request;
 mod part_search;
 mod part_walk;
+mod replay;
 mod request;
 mod rerank;
 mod search;
@@ -20,6 +21,7 @@ use std::sync::Arc;
 pub use apply::new_rows;
 pub use load::{Loaded, open_segment};
 pub use part::{Part, Source};
+pub use replay::{Access, Loading};
 pub use request::{Effort, Request};
 pub use search_cost::CostListener;
 pub use selection::Selection;
@@ -69,9 +71,20 @@ impl View {
         self.parts.iter().filter(|part| part.memtable().is_some())
     }
 
-    /// Links the rows that the memtables have not linked yet.
-    pub fn link(&self, workers: &Workers) -> Result<()> {
-        self.parts.iter().filter_map(Part::memtable).try_for_each(|memtable| memtable.link(workers))
+    /// The same view, with every row in a graph.
+    pub fn linked(&self, workers: &Workers) -> Result<Self> {
+        let parts = self.parts.iter().map(|part| part.linked(workers)).collect::<Result<_>>()?;
+        Ok(Self { parts, ..self.clone() })
+    }
+
+    /// Lets the other processes show the rows that this one has given codes. It has its turn.
+    pub fn publish_shared_indexes(&self) {
+        let indexes = self.parts.iter().filter_map(Part::memtable).map(|memtable| memtable.index());
+        indexes.filter(|index| index.is_shared()).for_each(|index| index.publish());
+    }
+
+    pub fn has_part(&self, number: u64) -> bool {
+        self.parts.iter().any(|part| part.number == number)
     }
 
     /// The selection of each part, if there is a filter.

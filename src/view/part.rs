@@ -15,6 +15,7 @@ use crate::memtable::Memtable;
 use crate::record::{Record, decode_metadata};
 use crate::rows::Rows;
 use crate::segment::{Input, Overlay, Segment};
+use crate::threads::Workers;
 
 #[derive(Clone)]
 pub enum Source {
@@ -52,6 +53,11 @@ impl Part {
         Self { number: log, rows: 0, source: Source::Memtable(memtable), overlay, cost, selections }
     }
 
+    /// The same part, counting on from what searches had spent in it before it was loaded again.
+    pub fn with_cost_of(self, earlier: Option<&Self>) -> Self {
+        Self { cost: earlier.map_or(self.cost, |earlier| earlier.cost.clone()), ..self }
+    }
+
     /// The overlay, to change it without changing any other view.
     pub fn overlay_mut(&mut self) -> &mut Overlay {
         self.selections = Arc::default();
@@ -86,9 +92,20 @@ impl Part {
         }
     }
 
-    /// Whether `other` is the same memtable or segment, perhaps at another moment.
-    pub fn is_same(&self, other: &Self) -> bool {
-        std::ptr::addr_eq(self.source(), other.source())
+    /// The part with all its rows in a graph. A shared graph that lacks some is copied first, since
+    /// it can be changed only in turn.
+    pub fn linked(&self, workers: &Workers) -> Result<Self> {
+        let mut linked = self.clone();
+        match self.memtable() {
+            Some(memtable) if !memtable.index().is_shared() => memtable.link(workers)?,
+            Some(memtable) if memtable.graph().rows < self.rows => {
+                let memtable = memtable.detached()?;
+                memtable.link(workers)?;
+                linked.source = Source::Memtable(Arc::new(memtable));
+            }
+            _ => {}
+        }
+        Ok(linked)
     }
 
     pub fn input(&self) -> Input<'_> {
@@ -118,7 +135,7 @@ impl Part {
                 (segment.centroid(), self.overlay.stale(), self.cost.dead())
             }
             // Its dead rows are taken out in place, with no rewrite.
-            Source::Memtable(memtable) => (&memtable.space().encoder.centre[..], 0, 0),
+            Source::Memtable(memtable) => (&memtable.index().encoder.centre[..], 0, 0),
         };
         Summary { live: self.live(), stale, centroid, scored: self.cost.all(), scored_dead }
     }

@@ -12,8 +12,8 @@ use crate::recall::Curve;
 
 /// A search within a radius first looks for this many rows.
 const FIRST_WANTED: usize = 16;
-/// The shares of rows passing a filter for which a walk takes two hops at a time. Below them it would
-/// miss too much, and above them a plain walk is as quick.
+/// The shares of rows passing a filter for which a walk takes two hops at a time. Below them it
+/// would miss too much, and above them a plain walk is as quick.
 const TWO_HOP_RATES: Range<f32> = 0.06..0.3;
 /// Such a walk costs about this many times a plain one of its width.
 const TWO_HOP_PENALTY: usize = 3;

@@ -5,7 +5,6 @@
 
 use super::nearest::Nearest;
 use super::{Location, View};
-use crate::distance::kernels::prefetch_vector;
 
 /// More than this many are re-ranked at once, since a batch holds those of all its queries.
 const MOST_CANDIDATES: usize = 512;
@@ -67,7 +66,7 @@ impl RerankCandidates {
                 if let Some(&(_, next)) =
                     group.get(rank + 1).filter(|next| next.0 <= nearest.bound())
                 {
-                    prefetch_vector(&source(next).vector(next.row));
+                    source(next).prefetch_vector(next.row);
                 }
                 nearest.offer(at, view.schema.metric.distance(query, &source(at).vector(at.row)));
             }

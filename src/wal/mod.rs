@@ -3,21 +3,25 @@
 //! After each sync the header is marked with the length that is now durable. A bad frame before
 //! that length is damage; one after it is the torn end of a write that was never acknowledged.
 
+mod mapped;
 mod op;
 mod reader;
 mod writer;
 
+pub use mapped::MappedLog;
 pub use op::Op;
-pub use reader::{replay, verify};
-pub use writer::LogWriter;
+pub use reader::{LogReader, verify};
+pub use writer::{LogWriter, check_no_failed_sync};
 
-use crate::format::{Cursor, ENVELOPE, Magic};
+use crate::format::{Cursor, ENVELOPE, Magic, checksum_holds};
 
 const MAGIC: Magic = Magic { bytes: b"DRUMWLOG", version: 1 };
 /// The mark follows an envelope that holds the log's number.
 const MARK_OFFSET: usize = ENVELOPE + 8;
 /// Where the first frame starts.
 pub const HEADER_LEN: u64 = MARK_OFFSET as u64 + 12;
+/// The bytes of a frame besides its payload: the length before and the checksum after.
+const FRAMING: usize = 12;
 
 fn encode_mark(synced: u64) -> Vec<u8> {
     let synced = synced.to_le_bytes();
@@ -35,4 +39,20 @@ fn frame_hasher(log: u64, offset: u64) -> crc32fast::Hasher {
     hasher.update(&log.to_le_bytes());
     hasher.update(&offset.to_le_bytes());
     hasher
+}
+
+/// The payload of the frame that `bytes` start with, if it is whole. Its checksum is not looked at.
+fn unchecked_frame(bytes: &[u8]) -> Option<&[u8]> {
+    let mut cursor = Cursor(bytes);
+    let len = cursor.u64().filter(|&len| len > 0)?;
+    cursor.take(len as usize).filter(|_| cursor.u32().is_some())
+}
+
+/// The same, if its checksum is right for this `offset` of this `log`.
+fn checked_frame(bytes: &[u8], log: u64, offset: u64) -> Option<&[u8]> {
+    let payload = unchecked_frame(bytes)?;
+    let (covered, rest) = bytes.split_at(8 + payload.len());
+    let mut hasher = frame_hasher(log, offset);
+    hasher.update(covered);
+    checksum_holds(hasher.finalize(), Cursor(rest).u32()?).then_some(payload)
 }

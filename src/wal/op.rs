@@ -14,9 +14,19 @@ const TEXT_ID: u8 = 0x80;
 /// most one for each id.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Op<'a> {
-    Put { key: Key<'a>, vector: Cow<'a, [f32]>, metadata: Cow<'a, [u8]> },
-    Delete { key: Key<'a> },
-    SetMetadata { key: Key<'a>, metadata: Cow<'a, [u8]> },
+    /// The vector is bytes, since those in a log need not be aligned.
+    Put {
+        key: Key<'a>,
+        vector: &'a [u8],
+        metadata: Cow<'a, [u8]>,
+    },
+    Delete {
+        key: Key<'a>,
+    },
+    SetMetadata {
+        key: Key<'a>,
+        metadata: Cow<'a, [u8]>,
+    },
 }
 
 impl<'a> Op<'a> {
@@ -32,7 +42,7 @@ impl<'a> Op<'a> {
             Key::Text(text) => 4 + text.len(),
         };
         let rest = match self {
-            Self::Put { vector, metadata, .. } => 4 * vector.len() + 4 + metadata.len(),
+            Self::Put { vector, metadata, .. } => vector.len() + 4 + metadata.len(),
             Self::Delete { .. } => 0,
             Self::SetMetadata { metadata, .. } => 4 + metadata.len(),
         };
@@ -56,7 +66,7 @@ impl<'a> Op<'a> {
             }
         }
         if let Self::Put { vector, .. } = self {
-            out.extend_from_slice(bytemuck::cast_slice(vector));
+            out.extend_from_slice(vector);
         }
         if let Self::Put { metadata, .. } | Self::SetMetadata { metadata, .. } = self {
             put_sized(out, metadata);
@@ -71,7 +81,7 @@ impl<'a> Op<'a> {
         };
         match tag & !TEXT_ID {
             PUT => {
-                let vector = bytemuck::pod_collect_to_vec(cursor.take(4 * dim)?).into();
+                let vector = cursor.take(4 * dim)?;
                 Some(Self::Put { key, vector, metadata: cursor.sized()?.into() })
             }
             DELETE => Some(Self::Delete { key }),

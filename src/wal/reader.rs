@@ -1,62 +1,110 @@
 //! Reads the batches in a log.
 
-use super::{HEADER_LEN, MAGIC, MARK_OFFSET, Op, decode_mark, frame_hasher};
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+
+use super::{FRAMING, HEADER_LEN, MAGIC, MARK_OFFSET, MappedLog, Op, checked_frame, decode_mark};
 use crate::directory::{Directory, FileName};
 use crate::error::{Error, Result};
-use crate::format::{Cursor, checksum_holds};
+use crate::format::Cursor;
 use crate::manifest::LogEntry;
 
-/// The bytes of a frame besides its payload: the length before and the checksum after.
-const FRAMING: usize = 12;
-
-/// Gives `apply` every whole batch from the frame at `start`, and returns where they end. A writer
-/// may be appending meanwhile.
-pub fn replay(
-    dir: &Directory,
-    log: LogEntry,
+/// The frames of a log from some offset on, as they were at one moment. A writer may be appending.
+pub struct LogReader<'a> {
+    number: u64,
+    path: PathBuf,
     start: u64,
-    dim: usize,
-    mut apply: impl FnMut(&[Op]) -> Result<()>,
-) -> Result<u64> {
-    let name = FileName::Log(log.number);
-    let path = dir.path(name);
-    // The mark is read before the frames, so it cannot speak of bytes that came too late.
-    let header = dir.read(name, 0, HEADER_LEN)?;
-    let (envelope, mark) = header.split_at(MARK_OFFSET.min(header.len()));
-    if MAGIC.unseal(&path, envelope)? != log.number.to_le_bytes() {
-        return Err(Error::damaged(&path, "it is another log under this name"));
-    }
-    if header.len() as u64 != HEADER_LEN {
-        return Err(Error::damaged(&path, "it is cut short"));
-    }
-    let durable = log.synced.max(decode_mark(mark).unwrap_or(0));
+    /// At least this many bytes are durable.
+    durable: u64,
+    source: Source<'a>,
+}
 
-    let bytes = dir.read(name, start, u64::MAX)?;
-    let (mut rest, mut offset) = (&bytes[..], start);
-    while let Some(payload) = checked_frame(rest, log.number, offset) {
-        let nonsense =
-            |why: &str| Error::damaged(&path, format!("the batch at byte {offset} {why}"));
-        let (mut cursor, mut ops) = (Cursor(payload), Vec::new());
-        while !cursor.0.is_empty() {
-            ops.push(Op::decode(&mut cursor, dim).ok_or_else(|| nonsense("cannot be read"))?);
+enum Source<'a> {
+    Mapped(&'a MappedLog),
+    /// The bytes from the start offset on.
+    Read(Vec<u8>),
+}
+
+impl<'a> LogReader<'a> {
+    /// Reads from the frame at `start`, or uses the `mapped` log if there is one.
+    pub fn open(
+        dir: &Directory,
+        log: LogEntry,
+        start: u64,
+        mapped: Option<&'a MappedLog>,
+    ) -> Result<Self> {
+        let name = FileName::Log(log.number);
+        let path = dir.path(name);
+        // The mark is read before the frames, so it cannot speak of bytes that came too late.
+        let header = dir.read(name, 0, HEADER_LEN)?;
+        let (envelope, mark) = header.split_at(MARK_OFFSET.min(header.len()));
+        if MAGIC.unseal(&path, envelope)? != log.number.to_le_bytes() {
+            return Err(Error::damaged(&path, "it is another log under this name"));
         }
-        apply(&ops).map_err(|error| match error {
-            Error::InvalidInput { reason, .. } => nonsense(&format!("is invalid: {reason}")),
-            other => other,
-        })?;
-        rest = &rest[payload.len() + FRAMING..];
-        offset += (payload.len() + FRAMING) as u64;
+        if header.len() as u64 != HEADER_LEN {
+            return Err(Error::damaged(&path, "it is cut short"));
+        }
+        let durable = log.synced.max(decode_mark(mark).unwrap_or(0));
+        let source = match mapped {
+            Some(mapped) => mapped.extend().map(|()| Source::Mapped(mapped))?,
+            None => Source::Read(dir.read(name, start, u64::MAX)?),
+        };
+        Ok(Self { number: log.number, path, start, durable, source })
     }
-    if offset < durable {
-        let reason = format!("{durable} bytes were synced, but only {offset} are intact");
-        return Err(Error::damaged(&path, reason));
+
+    /// The length that the file had.
+    pub fn file_len(&self) -> u64 {
+        match &self.source {
+            Source::Mapped(mapped) => HEADER_LEN + mapped.frames().len() as u64,
+            Source::Read(bytes) => self.start + bytes.len() as u64,
+        }
     }
-    Ok(offset)
+
+    fn frame_at(&self, offset: u64) -> Option<&[u8]> {
+        match &self.source {
+            Source::Mapped(mapped) => mapped.frame_at(offset),
+            Source::Read(bytes) => {
+                checked_frame(&bytes[(offset - self.start) as usize..], self.number, offset)
+            }
+        }
+    }
+
+    /// Gives `apply` each whole batch and whether it is durable, until it refuses one that is not.
+    /// Returns where those that it took end.
+    pub fn replay(
+        &self,
+        dim: usize,
+        mut apply: impl FnMut(&[Op], bool) -> Result<ControlFlow<()>>,
+    ) -> Result<u64> {
+        let (path, durable, mut offset) = (&self.path, self.durable, self.start);
+        while let Some(payload) = self.frame_at(offset) {
+            let nonsense =
+                |why: &str| Error::damaged(path, format!("the batch at byte {offset} {why}"));
+            let (mut cursor, mut ops) = (Cursor(payload), Vec::new());
+            while !cursor.0.is_empty() {
+                ops.push(Op::decode(&mut cursor, dim).ok_or_else(|| nonsense("cannot be read"))?);
+            }
+            let flow = apply(&ops, offset < durable).map_err(|error| match error {
+                Error::InvalidInput { reason, .. } => nonsense(&format!("is invalid: {reason}")),
+                other => other,
+            })?;
+            if flow.is_break() {
+                break;
+            }
+            offset += (payload.len() + FRAMING) as u64;
+        }
+        if offset < durable {
+            let reason = format!("{durable} bytes were synced, but only {offset} are intact");
+            return Err(Error::damaged(path, reason));
+        }
+        Ok(offset)
+    }
 }
 
 /// Checks every frame, and the mark too.
 pub fn verify(dir: &Directory, log: LogEntry, dim: usize) -> Result<()> {
-    replay(dir, log, HEADER_LEN, dim, |_| Ok(()))?;
+    LogReader::open(dir, log, HEADER_LEN, None)?
+        .replay(dim, |_, _| Ok(ControlFlow::Continue(())))?;
     let name = FileName::Log(log.number);
     // A read can catch the writer halfway through the mark, but not time after time.
     for _ in 0..10 {
@@ -67,14 +115,4 @@ pub fn verify(dir: &Directory, log: LogEntry, dim: usize) -> Result<()> {
         std::thread::sleep(std::time::Duration::from_millis(1));
     }
     Err(Error::damaged(&dir.path(name), "its batches are intact, but not the mark in its header"))
-}
-
-/// The payload of the frame that `bytes` start with, if it is whole and its checksum is right.
-fn checked_frame(bytes: &[u8], log: u64, offset: u64) -> Option<&[u8]> {
-    let mut cursor = Cursor(bytes);
-    let len = cursor.u64()?;
-    let (payload, crc) = (cursor.take(len as usize)?, cursor.u32()?);
-    let mut hasher = frame_hasher(log, offset);
-    hasher.update(&bytes[..8 + payload.len()]);
-    (len > 0 && checksum_holds(hasher.finalize(), crc)).then_some(payload)
 }

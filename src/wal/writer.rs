@@ -1,11 +1,14 @@
 //! Appends batches to a log, and lets concurrent writers share a sync.
 
+use std::io;
+use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::{HEADER_LEN, MAGIC, MARK_OFFSET, Op, encode_mark, frame_hasher};
 use crate::directory::{FileName, LockedDirectory, OutputFile};
-use crate::error::Result;
+use crate::error::{IoContext, Result};
 use crate::manifest::LogEntry;
+use crate::sharing::Control;
 use crate::threads::Mutex;
 
 /// A large batch goes out in pieces of about this size, so it is never held twice.
@@ -15,18 +18,43 @@ pub struct LogWriter {
     pub number: u64,
     file: OutputFile,
     len: AtomicU64,
-    /// The durable length, or why a sync failed. A failed sync is never tried again: the system
+    /// How much is durable, or why a sync failed. A failed sync is never tried again: the system
     /// may have dropped the pages, and would then report success.
-    synced: Mutex<Result<u64>>,
+    progress: Mutex<Result<Progress>>,
+    /// Where the other writers of a shared store hear of such a failure.
+    control: Option<Control>,
+}
+
+#[derive(Clone, Copy)]
+struct Progress {
+    synced: u64,
+    /// What the mark in the header says.
+    marked: u64,
 }
 
 impl LogWriter {
     /// An empty log whose header is synced.
-    pub fn create(dir: &LockedDirectory, number: u64) -> Result<Self> {
+    pub fn create(dir: &LockedDirectory, number: u64, control: Option<&Control>) -> Result<Self> {
         let file = dir.create(FileName::Log(number))?;
         file.write_at(0, &[MAGIC.seal(&number.to_le_bytes()), encode_mark(HEADER_LEN)].concat())?;
         file.sync()?;
-        Ok(Self { number, file, len: HEADER_LEN.into(), synced: Mutex::new(Ok(HEADER_LEN)) })
+        Ok(Self::of_file(number, file, control))
+    }
+
+    /// A log that another writer of a shared store created. It must be told the
+    /// [length](Self::skip_to).
+    pub fn open(dir: &LockedDirectory, number: u64, control: &Control) -> Result<Self> {
+        Ok(Self::of_file(number, dir.open_to_write(FileName::Log(number))?, Some(control)))
+    }
+
+    fn of_file(number: u64, file: OutputFile, control: Option<&Control>) -> Self {
+        let progress = Mutex::new(Ok(Progress { synced: HEADER_LEN, marked: HEADER_LEN }));
+        Self { number, file, len: HEADER_LEN.into(), progress, control: control.cloned() }
+    }
+
+    /// Takes note that other writers have appended whole frames up to `len`.
+    pub fn skip_to(&self, len: u64) {
+        self.len.fetch_max(len, Ordering::Release);
     }
 
     pub fn len(&self) -> u64 {
@@ -64,13 +92,39 @@ impl LogWriter {
     /// Returns once the first `len` bytes are durable. Writers queue here, and the one that gets
     /// through syncs for all of them.
     pub fn sync_to(&self, len: u64) -> Result<()> {
-        let mut synced = self.synced.lock();
-        if synced.clone()? < len {
-            let len = self.len();
-            let mark = || self.file.write_at(MARK_OFFSET as u64, &encode_mark(len));
-            *synced = self.file.sync().and_then(|()| mark()).map(|()| len);
+        self.advance_to(len, true)
+    }
+
+    /// Syncs all that was appended, but leaves the mark, by which readers would take the last batch
+    /// for finished. A failure is kept for [`sync_to`](Self::sync_to) to report.
+    pub fn sync_early(&self) {
+        let _ = self.advance_to(self.len(), false);
+    }
+
+    fn advance_to(&self, len: u64, marks: bool) -> Result<()> {
+        let mut progress = self.progress.lock();
+        *progress = progress.clone().and_then(|from| self.advanced(from, len, marks));
+        progress.clone().map(drop)
+    }
+
+    fn advanced(&self, from: Progress, len: u64, marks: bool) -> Result<Progress> {
+        let Progress { mut synced, mut marked } = from;
+        if synced < len {
+            synced = self.len();
+            self.sync_file()?;
         }
-        synced.clone().map(drop)
+        if marks && marked < len {
+            // In a shared store the frames after `len` may be those of a turn that has not ended.
+            marked = if self.control.is_some() { len } else { synced };
+            self.file.write_at(MARK_OFFSET as u64, &encode_mark(marked))?;
+        }
+        Ok(Progress { synced, marked })
+    }
+
+    fn sync_file(&self) -> Result<()> {
+        let Some(control) = &self.control else { return self.file.sync() };
+        self.file.sync().inspect_err(|_| control.report_failed_sync(self.number))?;
+        check_no_failed_sync(control, self.number, self.file.path())
     }
 
     /// Syncs all that was appended, and describes the log for the manifest.
@@ -79,4 +133,12 @@ impl LogWriter {
         self.sync_to(synced)?;
         Ok(LogEntry { number: self.number, synced })
     }
+}
+
+/// Fails if a writer of a shared store has reported that a sync of this log failed.
+pub fn check_no_failed_sync(control: &Control, log: u64, path: &Path) -> Result<()> {
+    if control.has_failed(log) {
+        return Err(io::Error::other("a sync by another writer failed")).context("sync", path);
+    }
+    Ok(())
 }

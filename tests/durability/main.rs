@@ -3,6 +3,7 @@
 mod child;
 mod disk;
 mod simulated;
+mod stepped;
 mod workload;
 
 mod backups;
@@ -17,6 +18,8 @@ mod read_only;
 mod refusals;
 mod replaced_directory;
 mod resuming;
+mod shared_faults;
+mod shared_processes;
 mod shared_resources;
 mod stored_formats;
 mod waiting;

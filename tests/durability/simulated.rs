@@ -1,12 +1,16 @@
 //! A file system on a simulated disk, which asks a test before each operation.
 
 use std::any::Any;
+use std::collections::HashMap;
 use std::fmt;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
-use drumlin::unstable::{Dir, FileId, FileInfo, Fs, Mapping, OpenFile, WritableFile};
+use drumlin::unstable::{
+    Dir, FileId, FileInfo, Fs, GrowingMapping, LockMode, Mapping, OpenFile, SharedAccess,
+    SharedMemory, WritableFile,
+};
 
 use crate::disk::{Contents, Disk, Node};
 
@@ -38,7 +42,11 @@ pub struct Simulated {
     observers: Arc<Mutex<Vec<Arc<Observer>>>>,
     /// Where each open directory is now.
     open_dirs: Arc<Mutex<Vec<PathBuf>>>,
+    /// By file. Neither survives a crash.
+    locks: Arc<Mutex<HashMap<usize, Weak<LockMode>>>>,
+    memories: Arc<Mutex<HashMap<usize, SharedMemory>>>,
     cache_size: Option<u64>,
+    pub is_remote: bool,
 }
 
 pub fn has_extension(path: &Path, extension: &str) -> bool {
@@ -51,7 +59,10 @@ impl Simulated {
             disk: Arc::new(Mutex::new(disk)),
             observers: Arc::default(),
             open_dirs: Arc::default(),
+            locks: Arc::default(),
+            memories: Arc::default(),
             cache_size: None,
+            is_remote: false,
         }
     }
 
@@ -221,6 +232,19 @@ impl OpenDir {
             Node::Directory => Err(ErrorKind::IsADirectory.into()),
         }
     }
+
+    fn open_or_create(&self, action: Action, name: &str) -> io::Result<SimulatedFile> {
+        let path = self.ask(action, name)?;
+        let _ = self.fs.add(&path, Node::File(self.fs.new_file()));
+        match self.fs.node(&path)? {
+            Node::File(file) => Ok(self.file(path, file)),
+            Node::Directory => Err(ErrorKind::IsADirectory.into()),
+        }
+    }
+
+    fn file(&self, path: PathBuf, file: usize) -> SimulatedFile {
+        SimulatedFile { fs: self.fs.clone(), path, file, lock: None }
+    }
 }
 
 impl Dir for OpenDir {
@@ -251,7 +275,30 @@ impl Dir for OpenDir {
     fn create(&self, name: &str) -> io::Result<Box<dyn WritableFile>> {
         let (path, file) = (self.ask(Action::Create, name)?, self.fs.new_file());
         self.fs.add(&path, Node::File(file))?;
-        Ok(Box::new(SimulatedFile { fs: self.fs.clone(), path, file }))
+        Ok(Box::new(self.file(path, file)))
+    }
+
+    fn open_to_write(&self, name: &str) -> io::Result<Box<dyn WritableFile>> {
+        Ok(Box::new(self.file(self.root().join(name), self.contents(name)?.0)))
+    }
+
+    fn map_growing(&self, _name: &str) -> io::Result<Option<GrowingMapping>> {
+        Ok(None)
+    }
+
+    fn map_shared(&self, name: &str, access: SharedAccess) -> io::Result<SharedMemory> {
+        let SharedAccess::Allocate(len) = access else {
+            let (file, _) = self.contents(name)?;
+            let memory = self.fs.memories.lock().unwrap().get(&file).cloned();
+            return memory.ok_or(ErrorKind::InvalidData.into());
+        };
+        let (file, zeroed) =
+            (self.open_or_create(Action::Create, name)?.file, SharedMemory::zeroed(len as usize)?);
+        Ok(self.fs.memories.lock().unwrap().entry(file).or_insert(zeroed).clone())
+    }
+
+    fn pin(&self, name: &str) -> io::Result<Option<Box<dyn OpenFile>>> {
+        Ok(Some(Box::new(self.file(self.root().join(name), self.contents(name)?.0))))
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
@@ -279,17 +326,29 @@ impl Dir for OpenDir {
         Ok(())
     }
 
-    /// Excludes nobody.
-    fn lock(&self, name: &str) -> io::Result<Box<dyn OpenFile>> {
-        let path = self.ask(Action::Lock, name)?;
-        let file = match self.fs.node(&path) {
-            Ok(Node::File(file)) => file,
-            _ => {
-                let file = self.fs.new_file();
-                self.fs.add(&path, Node::File(file)).map(|()| file)?
-            }
+    fn lock(&self, name: &str, mode: LockMode) -> io::Result<Box<dyn OpenFile>> {
+        let mut file = self.open_or_create(Action::Lock, name)?;
+        let mut locks = self.fs.locks.lock().unwrap();
+        let lock = match locks.get(&file.file).and_then(Weak::upgrade) {
+            Some(lock) if (*lock, mode) == (LockMode::Shared, LockMode::Shared) => lock,
+            Some(_) => return Err(ErrorKind::WouldBlock.into()),
+            None => Arc::new(mode),
         };
-        Ok(Box::new(SimulatedFile { fs: self.fs.clone(), path, file }))
+        locks.insert(file.file, Arc::downgrade(&lock));
+        file.lock = Some(lock);
+        Ok(Box::new(file))
+    }
+
+    fn is_locked(&self, name: &str, against: LockMode) -> io::Result<bool> {
+        let Ok(Node::File(file)) = self.fs.node(&self.ask(Action::Read, name)?) else {
+            return Ok(false);
+        };
+        let lock = self.fs.locks.lock().unwrap().get(&file).and_then(Weak::upgrade);
+        Ok(lock.is_some_and(|lock| (*lock, against) != (LockMode::Shared, LockMode::Shared)))
+    }
+
+    fn is_remote(&self) -> bool {
+        self.fs.is_remote
     }
 }
 
@@ -297,6 +356,7 @@ struct SimulatedFile {
     fs: Simulated,
     path: PathBuf,
     file: usize,
+    lock: Option<Arc<LockMode>>,
 }
 
 impl OpenFile for SimulatedFile {

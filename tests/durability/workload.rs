@@ -10,8 +10,8 @@ use crate::simulated::{Action, Simulated, Verdict, has_extension};
 
 pub const PATH: &str = "/data/store";
 const DIM: usize = 4;
-/// Every batch rewrites this record with its own number.
-const COUNTER: u64 = 0;
+/// Each writer of a shared store has this many ids to itself.
+const IDS_OF_A_WRITER: u64 = 1 << 20;
 
 pub fn options() -> Options {
     Options::new().dim(DIM).metric(Metric::L2)
@@ -23,21 +23,30 @@ pub fn on(fs: &Simulated) -> Options {
 
 /// The batches upsert, patch and delete among `ids` ids, and the contents follow them.
 pub struct History {
+    /// The first id. Every batch rewrites its record with the batch's own number.
+    counter: u64,
     ids: u64,
+    is_alone: bool,
     pub batches: u64,
     records: BTreeMap<Id, Record>,
 }
 
 impl History {
     pub fn new(ids: u64) -> Self {
-        Self { ids, batches: 0, records: BTreeMap::new() }
+        Self { is_alone: true, ..Self::of_writer(0, ids) }
+    }
+
+    /// The history of one of several writers, which knows nothing of the others' records.
+    pub fn of_writer(writer: u64, ids: u64) -> Self {
+        let counter = writer * IDS_OF_A_WRITER;
+        Self { counter, ids, is_alone: false, batches: 0, records: BTreeMap::new() }
     }
 
     pub fn next_batch(&mut self) -> Batch<'static> {
         self.batches += 1;
         let (mut rng, mut batch) = (fastrand::Rng::with_seed(self.batches), Batch::new());
         for change in 0..self.ids.min(160) / 4 {
-            let id = if change == 0 { COUNTER } else { rng.u64(1..self.ids) };
+            let id = self.counter + if change == 0 { 0 } else { rng.u64(1..self.ids) };
             if change % 4 == 3 {
                 batch.delete(id);
                 self.records.remove(&id.into());
@@ -58,7 +67,8 @@ impl History {
 
     pub fn skip_to(&mut self, batches: u64) {
         if batches < self.batches {
-            *self = Self::new(self.ids);
+            self.batches = 0;
+            self.records.clear();
         }
         (self.batches..batches).for_each(|_| drop(self.next_batch()));
     }
@@ -67,17 +77,19 @@ impl History {
     pub fn check(&mut self, store: &Store, allowed: RangeInclusive<u64>) -> Result<u64, String> {
         let text = |error: drumlin::Error| error.to_string();
         let snapshot = store.snapshot().map_err(text)?;
-        let counter = snapshot.get(COUNTER).map_err(text)?;
+        let counter = snapshot.get(self.counter).map_err(text)?;
         let batches =
             counter.map_or(0, |record| record.metadata.unwrap()["batch"].as_u64().unwrap());
         if !allowed.contains(&batches) {
             return Err(format!("it holds {batches} batches, not {allowed:?}"));
         }
         self.skip_to(batches);
-        let hits = snapshot.search(&[0.5; DIM]).k(usize::MAX).run().map_err(text)?;
+        let mut hits = snapshot.search(&[0.5; DIM]).k(usize::MAX).run().map_err(text)?;
+        let (all, own) = (hits.len(), self.counter..self.counter + IDS_OF_A_WRITER);
+        hits.retain(|hit| self.is_alone || own.contains(&hit.id.as_int().unwrap()));
         let held = hits.into_iter().map(|hit| Ok((hit.id.clone(), snapshot.get(hit.id)?.unwrap())));
         if held.collect::<Result<BTreeMap<_, _>>>().map_err(text)? != self.records
-            || snapshot.len() != self.records.len()
+            || snapshot.len() != all
         {
             return Err(format!("it does not hold what {batches} batches leave"));
         }
@@ -123,8 +135,24 @@ impl Script {
         Ok(())
     }
 
+    /// The same through two shared handles, which take the steps in turn.
+    pub fn run_shared(&self, fs: &Simulated) -> Result<()> {
+        for steps in ["wwwFwwfwC", "wwfwcw"] {
+            let open = || on(fs).durability(self.durability).shared(true).open(PATH);
+            let stores = [open()?, open()?];
+            self.run_steps_in_turn(fs, &stores, steps)?;
+            stores.into_iter().try_for_each(Store::close)?;
+            self.promise(self.progress().acknowledged);
+        }
+        Ok(())
+    }
+
     /// A step writes, flushes or compacts. In upper case, a batch is written in the middle of it.
     pub fn run_steps(&self, fs: &Simulated, store: &Store, steps: &str) -> Result<()> {
+        self.run_steps_in_turn(fs, std::slice::from_ref(store), steps)
+    }
+
+    fn run_steps_in_turn(&self, fs: &Simulated, stores: &[Store], steps: &str) -> Result<()> {
         let meanwhile = Arc::new(Mutex::new(None::<Store>));
         let (script, pending) = (self.clone(), meanwhile.clone());
         fs.observe(move |_, action, path| {
@@ -135,8 +163,9 @@ impl Script {
             }
             Verdict::Proceed
         });
-        for step in steps.chars() {
-            *meanwhile.lock().unwrap() = step.is_uppercase().then(|| store.clone());
+        for (at, step) in steps.chars().enumerate() {
+            let [store, next] = [at, at + 1].map(|at| &stores[at % stores.len()]);
+            *meanwhile.lock().unwrap() = step.is_uppercase().then(|| next.clone());
             let before = self.progress().acknowledged;
             let done = match step {
                 'w' => self.write(store),
@@ -170,7 +199,11 @@ impl Script {
 
 /// Reopens the store, and checks that it is sound and holds a number of batches in `allowed`.
 pub fn recover(fs: &Simulated, allowed: RangeInclusive<u64>) -> Result<u64, String> {
-    let store = on(fs).open(PATH).map_err(|error| error.to_string())?;
+    recover_with(on(fs), allowed)
+}
+
+pub fn recover_with(options: Options, allowed: RangeInclusive<u64>) -> Result<u64, String> {
+    let store = options.open(PATH).map_err(|error| error.to_string())?;
     let batches = History::new(Script::IDS).check(&store, allowed)?;
     store.verify().and_then(|()| store.close()).map_err(|error| error.to_string())?;
     Ok(batches)

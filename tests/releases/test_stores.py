@@ -1,6 +1,7 @@
 """What a release stored opens whole, and a release refuses what it would harm."""
 
 import json
+import os
 import zlib
 
 import history
@@ -66,3 +67,31 @@ def test_a_release_reads_and_merges_segments_that_have_cross_edges(release, tmp_
     with drumlin.open(tmp_path) as store:
         assert store.stats()["segments"] == 1
         assert store.search_batch(rows, 1, exact=True)[0].ravel().tolist() == list(range(4000))
+
+
+def test_a_release_can_read_a_shared_store_but_not_write_to_it(release, tmp_path):
+    opening = f"import drumlin; store = drumlin.open({str(tmp_path)!r}"
+    with drumlin.open(tmp_path, 2, shared=True) as store:
+        store.upsert([1], [[1, 0]])
+        with pytest.raises(AssertionError, match="LockedError"):
+            release.run("-c", opening + ")")
+        assert release.run("-c", opening + ", read_only=True); print(len(store))") == "1\n"
+
+    follower = drumlin.open(tmp_path, shared=True, read_only=True)
+    release.run("-c", opening + "); store.upsert([2], [[0, 1]]); import os; os._exit(0)")
+    assert len(follower) == 2
+
+
+def test_a_release_recovers_what_killed_shared_writers_left(release, tmp_path):
+    if os.fork() == 0:
+        store = drumlin.open(tmp_path, 2, shared=True)
+        store.upsert([1, 2], [[1, 0], [0, 1]])
+        os._exit(0)
+    os.wait()
+    use = (
+        f"import drumlin; s = drumlin.open({str(tmp_path)!r}); s.delete([1]); s.verify(); s.close()"
+    )
+    release.run("-c", use)
+    with drumlin.open(tmp_path, shared=True) as store:
+        assert [record.id for record in store.scan()] == [2]
+    assert not list(tmp_path.glob("*.index"))

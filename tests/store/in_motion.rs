@@ -18,7 +18,8 @@ fn cost(store: &Store, queries: &[Vec<f32>]) -> usize {
     distances_of(|| store.search_batch(queries).ef(16).threads(1).run().unwrap()).1 / queries.len()
 }
 
-/// Searches until the store has shed its dead rows, and costs about what a new one with `live` does.
+/// Searches until the store has shed its dead rows, and costs about what a new one with `live`
+/// does.
 fn search_until_as_good_as_new(store: &Store, live: &[Vec<f32>]) {
     let (queries, (_dir, new)) = (vectors(200, DIM, 2), create(&options(DIM, store.metric())));
     new.upsert(records(0, live)).unwrap();

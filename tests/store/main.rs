@@ -21,3 +21,4 @@ mod no_decay;
 mod random_operations;
 mod round_trip;
 mod search_results;
+mod sharing;

@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use drumlin::Store;
+use drumlin::Options;
 use indicatif::HumanBytes;
 
 use crate::output::{Output, counted};
 use crate::progress::waiting;
+use crate::sharing::Sharing;
 
 /// Merge a store into one segment, and drop its dead rows
 #[derive(clap::Args)]
@@ -15,11 +16,13 @@ use crate::progress::waiting;
 pub struct Compact {
     /// The store's directory
     store: PathBuf,
+    #[command(flatten)]
+    sharing: Sharing,
 }
 
 impl Compact {
     pub fn run(self, output: &mut Output) -> Result<()> {
-        let store = Store::open(&self.store)?;
+        let (store, _) = self.sharing.open(Options::new(), |options| options.open(&self.store))?;
         waiting("compacting", || store.compact())?;
         let stats = store.stats()?;
         store.close()?;

@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use drumlin::{Filter, Store, json};
+use drumlin::{Filter, Options, json};
 
 use crate::import::parse_id;
 use crate::output::{Output, counted};
+use crate::sharing::Sharing;
 
 /// Delete records by id or by filter, all of them or none
 #[derive(clap::Args)]
@@ -25,11 +26,13 @@ pub struct Delete {
     /// The records whose metadata matches this filter, in MongoDB's notation
     #[arg(long = "where", value_name = "JSON", conflicts_with = "ids")]
     filter: Option<Filter>,
+    #[command(flatten)]
+    sharing: Sharing,
 }
 
 impl Delete {
     pub fn run(self, output: &mut Output) -> Result<()> {
-        let store = Store::open(&self.store)?;
+        let (store, _) = self.sharing.open(Options::new(), |options| options.open(&self.store))?;
         let kind = store.snapshot()?.id_kind();
         let ids = self.ids.iter().map(|text| parse_id(text, kind)).collect::<Result<Vec<_>>>()?;
         let deleted = match self.filter {

@@ -10,6 +10,7 @@ use crate::import::{Feed, Kind, Loader, Tally};
 use crate::input::Reading;
 use crate::output::{Output, counted};
 use crate::progress::{Progress, note};
+use crate::sharing::Sharing;
 
 /// Add the vectors in files to a store, creating it if need be
 #[derive(clap::Args)]
@@ -39,6 +40,8 @@ pub struct Import {
     skip_bad_rows: bool,
     #[command(flatten)]
     reading: Reading,
+    #[command(flatten)]
+    sharing: Sharing,
 }
 
 impl Import {
@@ -46,21 +49,27 @@ impl Import {
         let feed = Feed::new(&self.files, self.metadata.as_deref(), self.reading.clone())?;
         self.note_unused_metadata();
         let is_new = !self.store.try_exists().unwrap_or(true);
-        let mut loader = Loader::new(&self.store, self.metric, self.id_kind, self.skip_bad_rows)?;
-        let before = loader.store.as_ref().map_or(Ok(0), Store::len)?;
+        let mut loader = Loader::new(
+            (&self.store, self.sharing),
+            self.metric,
+            self.id_kind,
+            self.skip_bad_rows,
+        )?;
         let loaded = loader.load(feed);
-        let (Tally { imported, skipped }, store) = (loader.tally, loader.store);
+        let Loader { tally: Tally { imported, replaced, skipped }, store, is_shared, .. } = loader;
         let finished = loaded.and_then(|()| {
             ensure!(imported > 0 || skipped == 0, "every row is bad");
-            settle(store.as_ref().ok_or(anyhow!("there are no rows to create the store from"))?)
+            settle(
+                store.as_ref().ok_or(anyhow!("there are no rows to create the store from"))?,
+                is_shared,
+            )
         });
         if let Some(store) = store.filter(|_| is_new && imported == 0) {
             // An empty store would hold the next attempt to this one's dimension and metric.
             store.discard_if_empty()?;
         }
-        let after = finished.map_err(|error| stopped(&error, imported))?;
+        finished.map_err(|error| stopped(&error, imported))?;
 
-        let replaced = imported - (after - before);
         let mut sentence = format!("imported {}", counted(imported, "row"));
         if replaced > 0 {
             sentence += &format!(", replacing {} with the same id", counted(replaced, "row"));
@@ -82,14 +91,14 @@ impl Import {
     }
 }
 
-/// Leaves the store closed and quick to search, and returns the number of its rows.
-fn settle(store: &Store) -> Result<usize> {
+/// Leaves the store closed and quick to search. One that others share is theirs to compact.
+fn settle(store: &Store, is_shared: bool) -> Result<()> {
     let _progress = Progress::waiting("merging");
-    store.flush()?;
-    store.wait_for_compaction()?;
-    let rows = store.len()?;
-    store.clone().close()?;
-    Ok(rows)
+    if !is_shared {
+        store.flush()?;
+        store.wait_for_compaction()?;
+    }
+    Ok(store.clone().close()?)
 }
 
 fn stopped(error: &anyhow::Error, imported: usize) -> anyhow::Error {

@@ -7,6 +7,7 @@ use drumlin::{Metric, Options};
 
 use crate::output::{Output, counted};
 use crate::progress::waiting;
+use crate::sharing::Sharing;
 
 /// Merge stores, hnswlib files and FAISS files into a store, reusing their graphs
 #[derive(clap::Args)]
@@ -26,13 +27,17 @@ pub struct Merge {
     /// Number the rows of FAISS files without ids one after another, after the highest id
     #[arg(long)]
     renumber: bool,
+    #[command(flatten)]
+    sharing: Sharing,
 }
 
 impl Merge {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let options = self.metric.into_iter().fold(Options::new(), Options::metric);
-        let merge = drumlin::Merge::new(options).renumber(self.renumber);
-        let merged = waiting("merging", || merge.run(&self.dest, &self.sources)).map_err(
+        let merge = |options| {
+            drumlin::Merge::new(options).renumber(self.renumber).run(&self.dest, &self.sources)
+        };
+        let (merged, _) = waiting("merging", || self.sharing.open(options, merge)).map_err(
             |error| match error.to_string() {
                 text if text.ends_with("give the metric") => anyhow!("{text} with --metric"),
                 text if text.ends_with("renumber them") => anyhow!("{text} with --renumber"),

@@ -1,5 +1,6 @@
 //! Writes rows in batches, and keeps count of what is in.
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::sync::mpsc::RecvTimeoutError;
 use std::time::Duration;
@@ -11,6 +12,7 @@ use super::feed::{Feed, Item, Origin};
 use super::ids::{Ids, Kind};
 use crate::interrupt;
 use crate::progress::{Progress, say};
+use crate::sharing::Sharing;
 
 const BATCH_ROWS: usize = 1000;
 const BATCH_BYTES: usize = 32 << 20;
@@ -22,36 +24,58 @@ const MOST_SHOWN: usize = 10;
 #[derive(Clone, Copy, Default)]
 pub struct Tally {
     pub imported: usize,
+    pub replaced: usize,
     pub skipped: usize,
+}
+
+/// A row that has yet to be written.
+struct Pending {
+    origin: Origin,
+    record: Record,
+    /// Whether its id is only the next number, which another writer may take first.
+    is_numbered: bool,
 }
 
 pub struct Loader<'a> {
     path: &'a Path,
     options: Options,
+    sharing: Sharing,
+    pub is_shared: bool,
     /// None until a new store's first batch gives its dimension.
     pub store: Option<Store>,
     pub tally: Tally,
     skips_bad_rows: bool,
     ids: Ids,
-    pending: Vec<(Origin, Record)>,
+    pending: Vec<Pending>,
     pending_bytes: usize,
 }
 
 impl<'a> Loader<'a> {
     pub fn new(
-        path: &'a Path,
+        (path, sharing): (&'a Path, Sharing),
         metric: Option<Metric>,
         id_kind: Option<Kind>,
         skips_bad_rows: bool,
     ) -> Result<Self> {
         let options = metric.into_iter().fold(Options::new(), Options::metric);
-        let store = match options.open(path) {
-            Err(Error::NotFound { .. }) => None,
-            opened => Some(opened?),
+        let (store, is_shared) = match sharing.open(options.clone(), |options| options.open(path)) {
+            Err(Error::NotFound { .. }) => (None, false),
+            opened => opened.map(|(store, is_shared)| (Some(store), is_shared))?,
         };
         let ids = Ids::new(store.as_ref().map(Store::snapshot).transpose()?, id_kind)?;
         let (tally, pending) = Default::default();
-        Ok(Self { path, options, store, tally, skips_bad_rows, ids, pending, pending_bytes: 0 })
+        Ok(Self {
+            path,
+            options,
+            sharing,
+            is_shared,
+            store,
+            tally,
+            skips_bad_rows,
+            ids,
+            pending,
+            pending_bytes: 0,
+        })
     }
 
     /// When this fails, every row before the fault is in, unless it was interrupted.
@@ -80,6 +104,7 @@ impl<'a> Loader<'a> {
         if starts_file {
             self.ids.start_file();
         }
+        let is_numbered = row.as_ref().is_ok_and(|row| row.id.is_none());
         let record = row.and_then(|row| {
             Ok(Record::new(self.ids.next(row.id)?, row.vector).metadata(row.metadata))
         });
@@ -87,7 +112,7 @@ impl<'a> Loader<'a> {
             Ok(record) => {
                 self.pending_bytes +=
                     4 * record.vector.len() + record.metadata.as_ref().map_or(0, weight);
-                self.pending.push((origin, record));
+                self.pending.push(Pending { origin, record, is_numbered });
                 Ok(())
             }
             Err(cause) => {
@@ -118,13 +143,29 @@ impl<'a> Loader<'a> {
         let mut refused = None;
         while !pending.is_empty() {
             let mut batch = Batch::new();
-            for (_, record) in &pending {
-                batch.upsert_borrowed(&record.id, &record.vector, record.metadata.clone());
+            for Pending { record, is_numbered, .. } in &pending {
+                let put =
+                    if *is_numbered { Batch::insert_borrowed } else { Batch::upsert_borrowed };
+                put(&mut batch, &record.id, &record.vector, record.metadata.clone());
             }
-            match self.store_for(&pending)?.write(&batch) {
-                Ok(_) => self.tally.imported += std::mem::take(&mut pending).len(),
+            let store = self.store_for(&pending)?;
+            let before = store.snapshot()?;
+            match store.write(&batch) {
+                Ok(_) => {
+                    let mut seen = HashSet::new();
+                    for Pending { record, .. } in std::mem::take(&mut pending) {
+                        let replaces = before.contains(&record.id)? || !seen.insert(record.id);
+                        self.tally.imported += 1;
+                        self.tally.replaced += usize::from(replaces);
+                    }
+                }
                 Err(Error::InvalidInput { row: Some(row), reason, .. }) => {
-                    let (origin, _) = pending.remove(row);
+                    let Pending { origin, record, is_numbered } = pending.remove(row);
+                    ensure!(
+                        !(is_numbered && store.contains(&record.id)?),
+                        "another writer has taken the id {} meanwhile; give the rows their own",
+                        record.id
+                    );
                     if let Err(error) = self.skip(&origin, anyhow!(reason)) {
                         pending.truncate(row);
                         refused = Some(error);
@@ -137,18 +178,20 @@ impl<'a> Loader<'a> {
     }
 
     /// A new store takes the commonest dimension, in case the first row is the bad one.
-    fn store_for(&mut self, rows: &[(Origin, Record)]) -> Result<&Store> {
+    fn store_for(&mut self, rows: &[Pending]) -> Result<&Store> {
         if self.store.is_none() {
-            let dims = || rows.iter().map(|(_, record)| record.vector.len());
+            let dims = || rows.iter().map(|row| row.record.vector.len());
             let dim = dims().rev().max_by_key(|&dim| dims().filter(|&other| other == dim).count());
-            let store = self.options.clone().dim(dim.unwrap_or(0)).open(self.path)?;
+            let options = self.options.clone().dim(dim.unwrap_or(0));
+            let (store, is_shared) =
+                self.sharing.open(options, |options| options.open(self.path))?;
             // The rows were numbered for an empty store.
             ensure!(
-                store.is_empty()?,
+                is_shared || store.is_empty()?,
                 "another program has created {} meanwhile",
                 self.path.display()
             );
-            self.store = Some(store);
+            (self.store, self.is_shared) = (Some(store), is_shared);
         }
         self.store.as_ref().context("the store is not open")
     }

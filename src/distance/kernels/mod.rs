@@ -185,13 +185,13 @@ pub fn prefetch<T>(values: &[T], start: usize, len: usize) {
 
 /// Starts loading a vector. Further on, the processor's own prefetcher has picked up the pattern.
 #[inline]
-pub fn prefetch_vector(vector: &[f32]) {
-    prefetch(vector, 0, vector.len().min(1024));
+pub fn prefetch_vector<T>(vector: &[T]) {
+    prefetch(vector, 0, vector.len().min(4096 / size_of::<T>()));
 }
 
 /// Starts loading the first and last lines of a vector, and so looking up its pages.
 #[inline]
-pub fn prefetch_ends(vector: &[f32]) {
+pub fn prefetch_ends<T>(vector: &[T]) {
     prefetch(vector, 0, 1);
     prefetch(vector, vector.len().saturating_sub(1), 1);
 }

@@ -1,63 +1,87 @@
 //! Writes the sources of a merge as segments, and adds them to the destination in one commit.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use super::source::Source;
 use crate::compaction::{self, Summary};
-use crate::engine::{outlook, write_segment};
+use crate::engine::{Config, NewSegment, Primary, outlook, write_segment};
 use crate::error::{Error, Result};
+use crate::id::IdKind;
 use crate::segment::{Input, Overlay};
 use crate::store::api::Store;
+use crate::threads::Workers;
 use crate::view::View;
 
-/// Adds the sources to a store that nothing else is writing. Returns how many rows were replaced.
-pub fn ingest(store: &Store, sources: &[Source]) -> Result<usize> {
+/// Adds the sources to a store that is not compacting, or is shared. Returns how many rows were
+/// replaced. The rows of a source that was `renumbered` must replace none.
+pub fn ingest(store: &Store, sources: &[Source], renumbered: bool) -> Result<usize> {
     let role = store.handle.role()?;
     let primary = role.primary()?;
-    // If recovery was interrupted, its flush must not replace parts of the view that is copied
-    // here.
     primary.flush()?;
-    let versions = &primary.versions;
-    let mut view = View::clone(&versions.lock_healthy_head()?.view);
-    let (schema, mut id_kind) = (view.schema, view.id_kind);
+    let view = primary.view()?;
+    let mut id_kind = view.id_kind;
     for source in sources {
-        id_kind = source.check_rows(&schema, id_kind)?;
+        id_kind = source.check_rows(&view.schema, id_kind)?;
     }
     let Some(id_kind) = id_kind else { return Ok(0) };
 
-    let inputs: Vec<_> = sources.iter().flat_map(Source::inputs).collect();
-    let (overlays, replaced) = keep_latest(&inputs, &mut view)?;
+    let (inputs, must_be_new): (Vec<_>, Vec<_>) = (sources.iter())
+        .flat_map(|source| {
+            source.inputs().map(|input| (input, renumbered && source.first_id().is_some()))
+        })
+        .unzip();
+    let (overlays, mut replaced) = keep_latest(&inputs)?;
     let inputs = inputs.iter().zip(&overlays).map(|(&input, overlay)| Input { overlay, ..input });
-    let inputs: Vec<_> = inputs.filter(|input| input.live() > 0).collect();
+    let inputs: Vec<_> = inputs.collect();
+    let segments =
+        write_segments(primary, &store.handle.config, (&view, id_kind), &inputs, &store.workers())?;
+    drop(view);
 
-    // As few segments as the cap on rows allows.
-    let centroids: Vec<_> = inputs.iter().map(|input| input.centroid(&schema)).collect();
-    let summaries: Vec<_> = std::iter::zip(&inputs, &centroids)
-        .map(|(input, centroid)| Summary { live: input.live(), centroid, ..Summary::default() })
-        .collect();
-    let (config, mut segments) = (&store.handle.config, Vec::new());
-    for group in compaction::partition(&summaries, config.max_segment_rows) {
-        let group: Vec<_> = group.into_iter().map(|at| inputs[at]).collect();
-        let outlook = outlook::beside(view.segments(), group.iter().map(Input::live).sum(), config);
-        let segment =
-            write_segment(versions, (&schema, id_kind), &group, &outlook, &store.workers())?;
-        view.parts.push(segment.part.clone());
-        segments.push(segment);
-    }
-
-    view.id_kind = Some(id_kind);
-    view.version += 1;
-    versions.commit(|head| {
-        head.view = Arc::new(view);
+    // The other writers of a shared store have gone on meanwhile.
+    primary.change_flushed(|view| {
+        for (input, &must_be_new) in inputs.iter().zip(&must_be_new) {
+            replaced += replace_in(view, input, must_be_new)?;
+        }
+        view.id_kind = Some(id_kind);
+        view.parts.extend(segments.iter().map(|segment| segment.part.clone()));
         Ok(())
     })?;
+    segments.into_iter().for_each(|segment| segment.committed(&primary.versions));
     Ok(replaced)
 }
 
-/// Adds a tombstone for every row, in `view` or an input, whose id comes again later. Returns the
-/// inputs' new edits, and the number of tombstones.
-fn keep_latest(inputs: &[Input], view: &mut View) -> Result<(Vec<Overlay>, usize)> {
+/// As few segments as the cap on rows allows.
+fn write_segments(
+    primary: &Primary,
+    config: &Config,
+    (view, id_kind): (&View, IdKind),
+    inputs: &[Input],
+    workers: &Workers,
+) -> Result<Vec<NewSegment>> {
+    let inputs: Vec<_> = inputs.iter().copied().filter(|input| input.live() > 0).collect();
+    let centroids: Vec<_> = inputs.iter().map(|input| input.centroid(&view.schema)).collect();
+    let summaries: Vec<_> = std::iter::zip(&inputs, &centroids)
+        .map(|(input, centroid)| Summary { live: input.live(), centroid, ..Summary::default() })
+        .collect();
+    let mut segments: Vec<NewSegment> = Vec::new();
+    for group in compaction::partition(&summaries, config.max_segment_rows) {
+        let group: Vec<_> = group.into_iter().map(|at| inputs[at]).collect();
+        let others = view.segments().chain(segments.iter().map(|segment| &segment.part));
+        let outlook = outlook::beside(others, group.iter().map(Input::live).sum(), config);
+        segments.push(write_segment(
+            &primary.versions,
+            (&view.schema, id_kind),
+            &group,
+            &outlook,
+            workers,
+        )?);
+    }
+    Ok(segments)
+}
+
+/// Adds a tombstone for every row whose id comes again in a later input. Returns the inputs' new
+/// overlays, and the number of tombstones.
+fn keep_latest(inputs: &[Input]) -> Result<(Vec<Overlay>, usize)> {
     let mut overlays: Vec<_> = inputs.iter().map(|input| input.overlay.clone()).collect();
     let mut latest = HashMap::new();
     let mut replaced = 0;
@@ -66,16 +90,27 @@ fn keep_latest(inputs: &[Input], view: &mut View) -> Result<(Vec<Overlay>, usize
             .try_reserve(input.live())
             .map_err(|error| Error::exhausted("memory for ids", error.into()))?;
         for row in input.live_rows() {
-            let key = input.source.key(row)?;
-            if let Some((earlier, row)) = latest.insert(key, (at, row)) {
+            if let Some((earlier, row)) = latest.insert(input.source.key(row)?, (at, row)) {
                 overlays[earlier as usize].add_tombstone(row);
-            } else if let Some(old) = view.locate(key)? {
-                view.parts[old.part].overlay_mut().add_tombstone(old.row);
-            } else {
-                continue;
+                replaced += 1;
             }
-            replaced += 1;
         }
     }
     Ok((overlays, replaced))
+}
+
+/// Adds a tombstone for every row of `view` whose id is live in `input`, and returns their number.
+fn replace_in(view: &mut View, input: &Input, must_be_new: bool) -> Result<usize> {
+    let mut replaced = 0;
+    for row in input.live_rows() {
+        let key = input.source.key(row)?;
+        key.check(view.id_kind)?;
+        let Some(old) = view.locate(key)? else { continue };
+        if must_be_new {
+            return Err(Error::invalid(format!("another writer has taken the id {key} meanwhile")));
+        }
+        view.parts[old.part].overlay_mut().add_tombstone(old.row);
+        replaced += 1;
+    }
+    Ok(replaced)
 }

@@ -84,7 +84,7 @@ impl Merge {
         let store = self.options.clone().with_schema(schema).auto_compact(false).open_in(dir)?;
         let mut add_sources = || {
             self.number_rows(&mut sources, store.snapshot()?.highest_id()?)?;
-            ingest(&store, &sources)
+            ingest(&store, &sources, self.renumber)
         };
         let replaced = match add_sources() {
             Ok(replaced) => replaced,
@@ -101,7 +101,9 @@ impl Merge {
         let (rows, first_ids) = (store.len()?, sources.iter().map(Source::first_id).collect());
         drop(sources);
         // The merge is committed. If tidying up fails, the next writer's compactor will do it.
-        if let Err(error) = store.wait_for_compaction().and(store.close()) {
+        // Beside other writers it might never end.
+        let settled = if self.options.shared { Ok(()) } else { store.wait_for_compaction() };
+        if let Err(error) = settled.and(store.close()) {
             tracing::warn!(%error, "the merged store could not be compacted");
         }
         Ok(Merged { rows, replaced, first_ids })

@@ -14,7 +14,7 @@ use crate::schema::Schema;
 use crate::segment::{Input, Overlay};
 use crate::store::options::Options;
 use crate::threads::Workers;
-use crate::view::{Loaded, Part, View};
+use crate::view::{Access, Loaded, Part, View};
 
 pub struct Source {
     pub path: PathBuf,
@@ -117,11 +117,10 @@ impl Source {
 /// Reads a store, which may have a writer, and links the rows in its logs.
 fn read_store(options: &Options, dir: &Directory) -> Result<View> {
     let config = options.config_of(dir)?;
-    let read = |manifest| Loaded::read(dir, manifest, config.memtable_rows);
+    let read = |manifest| Loaded::read(dir, manifest, config.loading(Access::ReadOnly));
     let view = with_current_manifest(dir, read)?.view;
     view.features.check_writable(&dir.path(FileName::Manifest))?;
-    view.link(&Workers::in_background(config.threads))?;
-    Ok(view)
+    view.linked(&Workers::in_background(config.threads))
 }
 
 /// The destination's schema: the `existing` one, or what the options and the sources say.
