@@ -3,6 +3,8 @@
 Start with `drumlin.open`.
 """
 
+# Loaded now, since a child that is forked during its import would get half of it.
+from drumlin import _arrays  # noqa: F401
 from drumlin._build import build
 from drumlin._native import (
     DamagedError,

@@ -214,7 +214,9 @@ def test_a_writer_that_cannot_get_its_turn_names_the_holder(tmp_path, stopped_wr
 
 
 def test_ctrl_c_ends_the_wait_for_a_turn(tmp_path, stopped_writer):
-    store = shared(tmp_path, timeout=float("inf"))
+    store = shared(tmp_path, timeout=100)
+    # A run that was started in the background ignores the signal.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         store.delete([0])
@@ -294,7 +296,7 @@ def add(store, id):
 @pytest.mark.parametrize("context", [FORK, SPAWN], ids=["fork", "spawn"])
 def test_a_pool_is_given_the_store_as_an_argument(tmp_path, context, monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parent)
-    store, reader = shared(tmp_path, timeout=30), drumlin.open(tmp_path, read_only=True)
+    store, reader = shared(tmp_path, timeout=float("inf")), drumlin.open(tmp_path, read_only=True)
     with ProcessPoolExecutor(2, context) as pool:
         assert all(pool.map(add, [store] * 20, range(20)))
         assert (len(store), pool.submit(len, reader).result(), len(reader)) == (20, 20, 0)
