@@ -1,10 +1,13 @@
-//! A filter reduced to ranges of the index.
+//! A filter reduced to ranges of the index, and to tests of the rows that those leave open.
 
 use fixedbitset::FixedBitSet;
-use memchr::memmem::Finder;
+use serde_json::Value;
 
+use super::document::{Leaf, OneRow, leaves};
 use super::index::{Index, TermRange};
+use super::text_test::TextTest;
 use crate::error::Result;
+use crate::record::decode_metadata;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Condition {
@@ -13,8 +16,22 @@ pub enum Condition {
     Not(Box<Condition>),
     /// Some value lies in the range.
     Within(TermRange),
-    /// Some text in the range has this substring.
-    Substring(TermRange, String),
+    /// Some text in the range passes the test.
+    Text(TermRange, TextTest),
+    /// Some place where the path ends passes the test. This reads each row that is still in question.
+    Reaches(String, Box<LeafTest>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum LeafTest {
+    /// Conditions on a lone value: one for that of a field, and one for that at a position.
+    Value { of_field: Condition, of_member: Condition },
+    /// It is a list of this length.
+    Size(usize),
+    /// It is a list, and some member meets this condition as a lone value.
+    SomeValue(Condition),
+    /// It is a list, and some member is an object that meets this condition.
+    SomeObject(Condition),
 }
 
 impl Condition {
@@ -22,14 +39,15 @@ impl Condition {
         Self::Not(Box::new(self))
     }
 
-    /// The keys of the fields that it tests, sorted.
+    /// The keys of the fields that it looks up in the index, sorted.
     pub fn fields(&self) -> Vec<u64> {
         let (mut fields, mut pending) = (Vec::new(), vec![self]);
         while let Some(condition) = pending.pop() {
             match condition {
                 Self::All(inner) | Self::Any(inner) => pending.extend(inner),
                 Self::Not(inner) => pending.push(inner),
-                Self::Within(range) | Self::Substring(range, _) => fields.push(range.field),
+                Self::Within(range) | Self::Text(range, _) => fields.push(range.field),
+                Self::Reaches(..) => {}
             }
         }
         fields.sort_unstable();
@@ -39,35 +57,109 @@ impl Condition {
 
     /// The rows, among the first `rows`, that match.
     pub fn select(&self, index: &dyn Index, rows: usize) -> Result<FixedBitSet> {
+        self.select_among(None, index, rows)
+    }
+
+    /// The same, but the answer need be right only for the rows that are `in_question`.
+    fn select_among(
+        &self,
+        in_question: Option<&FixedBitSet>,
+        index: &dyn Index,
+        rows: usize,
+    ) -> Result<FixedBitSet> {
         let mut matching = FixedBitSet::with_capacity(rows);
-        self.add_to(&mut matching, index)?;
+        self.add_to(&mut matching, in_question, index)?;
         Ok(matching)
     }
 
-    fn add_to(&self, matching: &mut FixedBitSet, index: &dyn Index) -> Result<()> {
+    fn add_to(
+        &self,
+        matching: &mut FixedBitSet,
+        in_question: Option<&FixedBitSet>,
+        index: &dyn Index,
+    ) -> Result<()> {
         let rows = matching.len();
+        let all_in_question = || {
+            in_question.cloned().unwrap_or_else(|| {
+                let mut all = FixedBitSet::with_capacity(rows);
+                all.insert_range(..);
+                all
+            })
+        };
         match self {
             Self::Within(range) => index.add_matches(range, None, matching)?,
-            Self::Substring(range, needle) => {
-                index.add_matches(range, Some(&Finder::new(needle)), matching)?;
-            }
+            Self::Text(range, test) => index.add_matches(range, Some(test), matching)?,
             Self::Any(conditions) => {
-                conditions.iter().try_for_each(|each| each.add_to(matching, index))?
+                conditions.iter().try_for_each(|each| each.add_to(matching, in_question, index))?
             }
             Self::All(conditions) => {
-                let mut common = FixedBitSet::with_capacity(rows);
-                common.insert_range(..);
-                for condition in conditions {
-                    common.intersect_with(&condition.select(index, rows)?);
+                let mut common = all_in_question();
+                // What the index answers comes first, so that fewer rows have to be read.
+                for reads_rows in [false, true] {
+                    for condition in
+                        conditions.iter().filter(|each| each.reads_rows() == reads_rows)
+                    {
+                        common.intersect_with(&condition.select_among(
+                            Some(&common),
+                            index,
+                            rows,
+                        )?);
+                    }
                 }
                 matching.union_with(&common);
             }
             Self::Not(condition) => {
-                let mut others = condition.select(index, rows)?;
+                let mut others = condition.select_among(in_question, index, rows)?;
                 others.toggle_range(..);
                 matching.union_with(&others);
+            }
+            Self::Reaches(path, test) => {
+                for row in all_in_question().ones() {
+                    let document =
+                        decode_metadata(index.document(row as u32)?)?.unwrap_or_default();
+                    if any(leaves(&document, path), |leaf| test.passes(leaf))? {
+                        matching.insert(row);
+                    }
+                }
             }
         }
         Ok(())
     }
+
+    fn reads_rows(&self) -> bool {
+        match self {
+            Self::All(inner) | Self::Any(inner) => inner.iter().any(Self::reads_rows),
+            Self::Not(inner) => inner.reads_rows(),
+            Self::Within(_) | Self::Text(..) => false,
+            Self::Reaches(..) => true,
+        }
+    }
+
+    fn holds_for(&self, row: OneRow) -> Result<bool> {
+        Ok(self.select(&row, 1)?.contains(0))
+    }
+}
+
+impl LeafTest {
+    fn passes(&self, leaf: Leaf) -> Result<bool> {
+        let list = leaf.value().and_then(Value::as_array);
+        let members = list.into_iter().flatten();
+        match self {
+            Self::Value { of_field, of_member } => {
+                let condition = if let Leaf::Member(_) = leaf { of_member } else { of_field };
+                condition.holds_for(OneRow::holding(leaf.value()))
+            }
+            Self::Size(size) => Ok(list.is_some_and(|list| list.len() == *size)),
+            Self::SomeValue(condition) => {
+                any(members, |member| condition.holds_for(OneRow::holding(Some(member))))
+            }
+            Self::SomeObject(condition) => {
+                any(members.filter_map(OneRow::of), |row| condition.holds_for(row))
+            }
+        }
+    }
+}
+
+fn any<T>(items: impl IntoIterator<Item = T>, test: impl FnMut(T) -> Result<bool>) -> Result<bool> {
+    items.into_iter().map(test).find(|outcome| !matches!(outcome, Ok(false))).unwrap_or(Ok(false))
 }

@@ -8,12 +8,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
-use memchr::memmem::Finder;
 
 use super::condition::Condition;
 use super::index::{Index, SortedRun, TermRange};
 use super::run_cache::RunCache;
 use super::term::Term;
+use super::text_test::TextTest;
 use super::values::for_each_value_of;
 use crate::error::Result;
 use crate::threads::Mutex;
@@ -65,7 +65,7 @@ impl GrowingIndex {
             }
         }
         drop(known);
-        condition.select(&Fields { fields, indexes }, rows as usize)
+        condition.select(&Fields { fields, indexes, metadata: &metadata }, rows as usize)
     }
 }
 
@@ -87,21 +87,26 @@ impl FieldIndex {
 }
 
 /// The indexes of the fields of one filter.
-struct Fields {
+struct Fields<'a, 'j> {
     fields: Vec<u64>,
     indexes: Vec<FieldIndex>,
+    metadata: &'a dyn Fn(u32) -> Result<&'j [u8]>,
 }
 
-impl Index for Fields {
+impl Index for Fields<'_, '_> {
     fn add_matches(
         &self,
         range: &TermRange,
-        needle: Option<&Finder>,
+        test: Option<&TextTest>,
         matching: &mut FixedBitSet,
     ) -> Result<()> {
         let Ok(at) = self.fields.binary_search(&range.field) else { return Ok(()) };
         let mut runs = self.indexes[at].runs.iter();
-        runs.try_for_each(|run| run.cache.add_matches((0, &**run), range, needle, matching))
+        runs.try_for_each(|run| run.cache.add_matches((0, &**run), range, test, matching))
+    }
+
+    fn document(&self, row: u32) -> Result<&[u8]> {
+        (self.metadata)(row)
     }
 }
 

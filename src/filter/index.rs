@@ -2,12 +2,12 @@
 
 use std::cmp::Ordering;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
-use std::ops::Range;
+use std::ops::{Range, RangeBounds};
 
 use fixedbitset::FixedBitSet;
-use memchr::memmem::Finder;
 
 use super::term::Term;
+use super::text_test::TextTest;
 use crate::error::Result;
 
 /// Some of the values of one field.
@@ -19,15 +19,24 @@ pub struct TermRange {
     pub to: Bound<Term<'static>>,
 }
 
+impl TermRange {
+    pub fn contains(&self, term: &Term) -> bool {
+        (self.from.as_ref(), self.to.as_ref()).contains(&term)
+    }
+}
+
 pub trait Index {
-    /// Adds to `matching` the rows with a value in `range`. With a `needle`, the range is that of
-    /// all the field's texts, and only those that contain it count.
+    /// Adds to `matching` the rows with a value in `range`. With a `test`, only texts that pass it
+    /// count. One for a substring comes with the range of all the field's texts.
     fn add_matches(
         &self,
         range: &TermRange,
-        needle: Option<&Finder>,
+        test: Option<&TextTest>,
         matching: &mut FixedBitSet,
     ) -> Result<()>;
+
+    /// The metadata that a row was indexed with.
+    fn document(&self, row: u32) -> Result<&[u8]>;
 }
 
 /// Entries in order of field and value. Each has *postings*, the rows with that value, and the

@@ -1,13 +1,17 @@
 //! Filters on metadata, answered from an index of every value that is kept without being asked for.
 
 mod condition;
+mod document;
 mod growing_index;
 mod index;
 mod notation;
+mod path;
 mod range_bitmaps;
 mod run_cache;
 mod term;
 mod text_column;
+mod text_test;
+mod time;
 mod values;
 
 use std::ops::Not;
@@ -19,8 +23,10 @@ use serde_json::Value;
 pub use self::condition::Condition;
 pub use self::growing_index::GrowingIndex;
 pub use self::index::{Index, SortedRun, TermRange};
+use self::notation::Subject;
 pub use self::run_cache::RunCache;
 pub use self::term::{Term, Text};
+pub use self::text_test::TextTest;
 pub use self::values::for_each_value;
 use crate::error::{Error, Result};
 use crate::record::{MAX_DEPTH, is_deeper};
@@ -53,7 +59,8 @@ fn too_deep() -> Error {
 }
 
 impl Filter {
-    /// Starts a test of a field. Dots reach into nested objects.
+    /// Starts a test of a field. Dots reach into nested objects, and a number after one is also a
+    /// position in a list.
     pub fn field(path: impl Into<String>) -> Field {
         Field(path.into())
     }
@@ -152,7 +159,7 @@ impl Field {
         Filter::new(if is_too_deep {
             Err(too_deep())
         } else {
-            notation::operator(&self.0, operator, &operand)
+            Subject::field(&self.0).operator(operator, &operand)
         })
     }
 
@@ -204,5 +211,33 @@ impl Field {
     /// Text with `value` as a substring, or a list with `value` as a member.
     pub fn contains(self, value: impl Into<Value>) -> Filter {
         self.test("$contains", value)
+    }
+
+    /// The opposite of [`contains`](Self::contains), which a record that lacks the field matches.
+    pub fn not_contains(self, value: impl Into<Value>) -> Filter {
+        self.test("$not_contains", value)
+    }
+
+    /// A list with every one of `values` as a member. With no values, no record.
+    pub fn all(self, values: impl IntoIterator<Item = impl Into<Value>>) -> Filter {
+        self.test("$all", Value::from_iter(values))
+    }
+
+    /// A list with this many members.
+    pub fn size(self, members: usize) -> Filter {
+        self.test("$size", members)
+    }
+
+    /// A list in which one and the same object matches all of `filter`.
+    pub fn elem_match(self, filter: Filter) -> Filter {
+        let condition = filter.condition.map(Arc::unwrap_or_clone);
+        let condition = condition.and_then(|inner| Subject::field(&self.0).some_object(inner));
+        Filter::nested(condition, filter.depth + 1)
+    }
+
+    /// Text in which a pattern of the `regex` crate finds a match. Flags go in the pattern, as in
+    /// `(?i)^ash`.
+    pub fn regex(self, pattern: &str) -> Filter {
+        self.test("$regex", pattern)
     }
 }

@@ -1,16 +1,17 @@
 //! Reads MongoDB's notation for filters.
 
-use std::ops::Bound::{self, Excluded, Included, Unbounded};
+use std::cmp::Ordering;
 
 use serde_json::{Map, Value};
 
-use super::condition::Condition;
-use super::index::TermRange;
-use super::term::Term;
-use super::values::{field_key, term_of};
+use super::condition::{Condition, LeafTest};
+use super::path::{Path, Test};
+use super::text_test::Pattern;
+use super::values::term_of;
 use crate::error::{Error, Result};
 
-const OPERATORS: &str = "$eq, $ne, $gt, $gte, $lt, $lte, $in, $nin, $exists, $contains or $not";
+const OPERATORS: &str = "$eq, $ne, $gt, $gte, $lt, $lte, $in, $nin, $all, $exists, $size, \
+                         $elemMatch, $regex, $contains, $not_contains or $not";
 
 /// A filter that is known not to be nested too deep.
 pub fn parse(filter: &Value) -> Result<Condition> {
@@ -19,13 +20,14 @@ pub fn parse(filter: &Value) -> Result<Condition> {
     let clause = |(key, operand): (&String, &Value)| match key.as_str() {
         "$and" => filters(key, operand).map(Condition::All),
         "$or" => filters(key, operand).map(Condition::Any),
+        "$nor" => filters(key, operand).map(|filters| Condition::Any(filters).negated()),
         "$not" => parse(operand).map(Condition::negated),
         _ if key.starts_with('$') => Err(Error::invalid(format!(
-            "unknown operator {key:?} in the filter: use a field's name here, or $and, $or or $not"
+            "unknown operator {key:?} in the filter: use a field's name here, or $and, $or, $nor or $not"
         ))),
-        path => match operators_in(operand) {
-            Some(operators) => all_of(path, operators),
-            None => operator(path, "$eq", operand),
+        name => match operators_in(operand) {
+            Some(operators) => Subject::field(name).all_of(operators),
+            None => Subject::field(name).operator("$eq", operand),
         },
     };
     clauses.iter().map(clause).collect::<Result<_>>().map(all)
@@ -48,95 +50,128 @@ fn operators_in(operand: &Value) -> Option<&Map<String, Value>> {
     operand.as_object().filter(|object| object.keys().any(|key| key.starts_with('$')))
 }
 
-fn all_of(path: &str, operators: &Map<String, Value>) -> Result<Condition> {
-    operators
-        .iter()
-        .map(|(name, operand)| operator(path, name, operand))
-        .collect::<Result<_>>()
-        .map(all)
-}
-
-/// One test of one field.
-pub fn operator(path: &str, name: &str, operand: &Value) -> Result<Condition> {
-    let field = Field::new(path);
-    let needs = |what: &str| Error::invalid(format!("{name} on the field {path:?} needs {what}"));
-    let one_of = || {
-        let values = operand.as_array().ok_or_else(|| needs("a list"))?;
-        values.iter().map(|value| field.equal_to(value)).collect::<Result<_>>().map(Condition::Any)
+/// Whether the operand of `$elemMatch` tests a member itself, and not its fields.
+fn tests_value(operand: &Value) -> bool {
+    let is_operator = |(key, inner): (&String, &Value)| match key.as_str() {
+        "$and" | "$or" | "$nor" => false,
+        "$not" => tests_value(inner),
+        _ => key.starts_with('$'),
     };
-    match name {
-        "$eq" => field.equal_to(operand),
-        "$ne" => field.equal_to(operand).map(Condition::negated),
-        "$in" => one_of(),
-        "$nin" => one_of().map(Condition::negated),
-        "$gt" | "$gte" | "$lt" | "$lte" => {
-            let term = term_of(operand)?;
-            let [first, next] =
-                term.type_bounds().ok_or_else(|| needs("a number, text or a boolean"))?;
-            let edge = if name.ends_with('e') { Included(term) } else { Excluded(term) };
-            Ok(if name.starts_with("$g") {
-                field.within(edge, Excluded(next))
-            } else {
-                field.within(Included(first), edge)
-            })
-        }
-        "$exists" => match operand.as_bool().or(operand.as_f64().map(|number| number != 0.0)) {
-            Some(true) => Ok(field.present()),
-            Some(false) => Ok(field.present().negated()),
-            None => Err(needs("true or false")),
-        },
-        "$contains" => field.containing(operand),
-        "$not" => {
-            let operators = operators_in(operand).ok_or_else(|| needs("an object of operators"))?;
-            all_of(path, operators).map(Condition::negated)
-        }
-        _ => Err(Error::invalid(format!(
-            "unknown operator {name:?} on the field {path:?}: use {OPERATORS}"
-        ))),
-    }
+    operand.as_object().is_some_and(|object| object.iter().any(is_operator))
 }
 
-/// The keys under which the index has a field's own values, and the members of its lists.
-struct Field {
-    own: u64,
-    members: u64,
+/// What operators test: a field, or a member of its list.
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    /// The field, for messages.
+    name: &'a str,
+    path: Path<'a>,
 }
 
-impl Field {
-    fn new(path: &str) -> Self {
-        let quoted = Value::from(path).to_string();
-        let escaped = &quoted.as_bytes()[1..quoted.len() - 1];
-        Self { own: field_key(escaped, false), members: field_key(escaped, true) }
+impl<'a> Subject<'a> {
+    pub fn field(name: &'a str) -> Self {
+        Self { name, path: Path::new(name) }
     }
 
-    fn within(&self, from: Bound<Term<'static>>, to: Bound<Term<'static>>) -> Condition {
-        let under =
-            |field| Condition::Within(TermRange { field, from: from.clone(), to: to.clone() });
-        Condition::Any(vec![under(self.own), under(self.members)])
+    fn needs(self, operator: &str, what: &str) -> Error {
+        Error::invalid(format!("{operator} on the field {:?} needs {what}", self.name))
     }
 
-    fn present(&self) -> Condition {
-        Condition::Within(TermRange { field: self.own, from: Unbounded, to: Unbounded })
+    fn all_of(self, operators: &Map<String, Value>) -> Result<Condition> {
+        let options = operators.get("$options");
+        if options.is_some() && !operators.contains_key("$regex") {
+            return Err(self.needs("$options", "a $regex beside it"));
+        }
+        let condition = |(name, operand): (&String, &Value)| match name.as_str() {
+            "$regex" => self.regex(operand, options),
+            name => self.operator(name, operand),
+        };
+        let operators = operators.iter().filter(|(name, _)| *name != "$options");
+        operators.map(condition).collect::<Result<_>>().map(all)
     }
 
-    fn equal_to(&self, value: &Value) -> Result<Condition> {
-        let term = term_of(value)?;
-        let equal = self.within(Included(term.clone()), Included(term));
-        Ok(if value.is_null() {
-            Condition::Any(vec![equal, self.present().negated()])
-        } else {
-            equal
-        })
+    /// One test.
+    pub fn operator(self, name: &str, operand: &Value) -> Result<Condition> {
+        let (path, needs) = (self.path, |what| self.needs(name, what));
+        let list = || operand.as_array().ok_or_else(|| needs("a list"));
+        let negation_of = |name| self.operator(name, operand).map(Condition::negated);
+        let one_of = || {
+            let equal = list()?.iter().map(|value| path.passing(&Test::Equal(term_of(value)?)));
+            equal.collect::<Result<_>>().map(Condition::Any)
+        };
+        match name {
+            "$eq" => path.passing(&Test::Equal(term_of(operand)?)),
+            "$ne" => negation_of("$eq"),
+            "$in" => one_of(),
+            "$nin" => one_of().map(Condition::negated),
+            "$all" => self.every_one_of(list()?),
+            "$gt" | "$gte" | "$lt" | "$lte" => {
+                if !(operand.is_number() || operand.is_string() || operand.is_boolean()) {
+                    return Err(needs("a number, text or a boolean"));
+                }
+                let side = if name.starts_with("$g") { Ordering::Greater } else { Ordering::Less };
+                path.passing(&Test::Beyond {
+                    operand: term_of(operand)?,
+                    side,
+                    is_inclusive: name.ends_with('e'),
+                })
+            }
+            "$exists" => match operand.as_bool().or(operand.as_f64().map(|number| number != 0.0)) {
+                Some(true) => path.passing(&Test::Present),
+                Some(false) => path.passing(&Test::Present).map(Condition::negated),
+                None => Err(needs("true or false")),
+            },
+            "$size" => match operand.as_f64().filter(|size| *size >= 0.0 && size.fract() == 0.0) {
+                Some(size) => path.list_passing(LeafTest::Size(size as usize)),
+                None => Err(needs("a whole number that is not negative")),
+            },
+            "$elemMatch" => match operand.as_object() {
+                Some(operators) if tests_value(operand) => {
+                    let member = Self { path: Path::MEMBER, ..self };
+                    path.list_passing(LeafTest::SomeValue(member.all_of(operators)?))
+                }
+                Some(_) => self.some_object(parse(operand)?),
+                None => Err(needs("a filter, or an object of operators")),
+            },
+            "$regex" => self.regex(operand, None),
+            "$contains" => path.passing(&Test::Contains(operand)),
+            "$not_contains" => negation_of("$contains"),
+            "$not" => {
+                let operators =
+                    operators_in(operand).ok_or_else(|| needs("an object of operators"))?;
+                self.all_of(operators).map(Condition::negated)
+            }
+            _ => Err(Error::invalid(format!(
+                "unknown operator {name:?} on the field {:?}: use {OPERATORS}",
+                self.name
+            ))),
+        }
     }
 
-    fn containing(&self, value: &Value) -> Result<Condition> {
-        let member = term_of(value)?;
-        let texts = value.as_str().zip(member.type_bounds()).map(|(needle, [first, next])| {
-            let texts = TermRange { field: self.own, from: Included(first), to: Excluded(next) };
-            Condition::Substring(texts, needle.to_owned())
-        });
-        let (from, to) = (Included(member.clone()), Included(member));
-        let in_list = Condition::Within(TermRange { field: self.members, from, to });
-        Ok(Condition::Any([in_list].into_iter().chain(texts).collect()))
+    /// The list has an object that meets the condition.
+    pub fn some_object(self, condition: Condition) -> Result<Condition> {
+        self.path.list_passing(LeafTest::SomeObject(condition))
+    }
+
+    fn every_one_of(self, values: &[Value]) -> Result<Condition> {
+        let condition = |value: &Value| match (operators_in(value), value.get("$elemMatch")) {
+            (None, _) => self.operator("$eq", value),
+            (Some(operators), Some(operand)) if operators.len() == 1 => {
+                self.operator("$elemMatch", operand)
+            }
+            _ => Err(self.needs("$all", "values, or objects with only $elemMatch")),
+        };
+        let conditions: Vec<_> = values.iter().map(condition).collect::<Result<_>>()?;
+        // With no values it matches nothing.
+        Ok(if conditions.is_empty() { Condition::Any(conditions) } else { all(conditions) })
+    }
+
+    fn regex(self, pattern: &Value, options: Option<&Value>) -> Result<Condition> {
+        let pattern = pattern.as_str().ok_or_else(|| self.needs("$regex", "text"))?;
+        let options = options
+            .map_or(Some(""), Value::as_str)
+            .ok_or_else(|| self.needs("$options", "text"))?;
+        let pattern = Pattern::new(pattern, options).map_err(|what| self.needs("$regex", &what))?;
+        self.path.passing(&Test::Matches(pattern))
     }
 }

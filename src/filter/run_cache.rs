@@ -12,6 +12,7 @@ use super::index::{SortedRun, TermRange, add_postings};
 use super::range_bitmaps::RangeBitmaps;
 use super::term::Term;
 use super::text_column::TextColumn;
+use super::text_test::TextTest;
 use crate::error::Result;
 use crate::threads::Mutex;
 
@@ -38,13 +39,13 @@ impl RunCache {
         &self,
         (number, run): (usize, &impl SortedRun),
         range: &TermRange,
-        needle: Option<&Finder>,
+        test: Option<&TextTest>,
         matching: &mut FixedBitSet,
     ) -> Result<()> {
         let (key, entries) = ((number, range.field), run.find(range)?);
-        match needle {
+        match test {
             _ if entries.is_empty() => Ok(()),
-            Some(needle) => self.add_containing(key, run, entries, needle, matching),
+            Some(test) => self.add_passing(key, run, entries, test, matching),
             None => self.add_all(key, run, entries, matching),
         }
     }
@@ -78,23 +79,24 @@ impl RunCache {
         Ok(())
     }
 
-    fn add_containing(
+    fn add_passing(
         &self,
         key: Key,
         run: &impl SortedRun,
         entries: Range<usize>,
-        needle: &Finder,
+        test: &TextTest,
         matching: &mut FixedBitSet,
     ) -> Result<()> {
-        if let Some(column) = self.texts(key, run, entries.clone())? {
-            for postings in column.find(needle) {
+        if let TextTest::Contains(needle) = test
+            && let Some(column) = self.texts(key, run, entries.clone())?
+        {
+            for postings in column.find(&Finder::new(needle)) {
                 add_postings(run.postings(postings)?, matching);
             }
             return Ok(());
         }
         for entry in entries {
-            if matches!(run.term(entry)?, Term::Text(text) if needle.find(&text.unescaped()).is_some())
-            {
+            if matches!(run.term(entry)?, Term::Text(text) if test.passes(&text.unescaped())) {
                 add_postings(run.postings(run.postings_of(entry..entry + 1)?)?, matching);
             }
         }

@@ -16,6 +16,10 @@ pub enum Term<'a> {
 }
 
 impl Term<'_> {
+    /// The first text, and the first term after every text.
+    pub const TEXT_BOUNDS: [Term<'static>; 2] =
+        [Term::Text(Text(Cow::Borrowed(&[]))), Term::Compound(0, 0)];
+
     /// Integers and floats compare by their exact values.
     pub fn number(json: &str) -> Option<Self> {
         let (nearest, rest) = match json.parse::<i128>() {
@@ -28,11 +32,11 @@ impl Term<'_> {
 
     /// The first term of this one's type and of the next, if the type has an order.
     pub fn type_bounds(&self) -> Option<[Term<'static>; 2]> {
-        let (numbers, texts) = (Term::Number(0, i32::MIN), Term::Text(Text(Cow::Borrowed(&[]))));
+        let (numbers, [texts, _]) = (Term::Number(0, i32::MIN), Self::TEXT_BOUNDS);
         match self {
             Self::Bool(_) => Some([Term::Bool(false), numbers]),
             Self::Number(..) => Some([numbers, texts]),
-            Self::Text(_) => Some([texts, Term::Compound(0, 0)]),
+            Self::Text(_) => Some(Self::TEXT_BOUNDS),
             Self::Null | Self::Compound(..) => None,
         }
     }

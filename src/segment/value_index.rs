@@ -8,11 +8,11 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use fixedbitset::FixedBitSet;
-use memchr::memmem::Finder;
 
 use super::Segment;
 use crate::error::Result;
-use crate::filter::{Index, SortedRun, Term, TermRange, Text, for_each_value};
+use crate::filter::{Index, SortedRun, Term, TermRange, Text, TextTest, for_each_value};
+use crate::rows::Rows;
 
 /// A run ends once it has this many values, which take up to about 100 MB while it is built.
 const RUN_POSTINGS: usize = 1 << 20;
@@ -161,15 +161,19 @@ impl Index for Segment {
     fn add_matches(
         &self,
         range: &TermRange,
-        needle: Option<&Finder>,
+        test: Option<&TextTest>,
         matching: &mut FixedBitSet,
     ) -> Result<()> {
         let (runs, mut first_word) = (self.file.checked_whole(self.value_runs)?, 0);
         for (number, &[entries, postings]) in runs.iter().enumerate() {
             let run = Run { segment: self, first_word, entries: entries as usize };
             first_word += run.entries * ENTRY_WORDS + postings as usize;
-            self.run_cache.add_matches((number, &run), range, needle, matching)?;
+            self.run_cache.add_matches((number, &run), range, test, matching)?;
         }
         Ok(())
+    }
+
+    fn document(&self, row: u32) -> Result<&[u8]> {
+        self.metadata(row)
     }
 }

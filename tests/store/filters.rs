@@ -122,28 +122,27 @@ fn with_members<'a>(values: &[&'a Value]) -> Vec<&'a Value> {
     values.iter().flat_map(|&value| value.as_array().into_iter().flatten().chain([value])).collect()
 }
 
-fn passes(values: &[&Value], operator: &str, operand: &Value) -> bool {
+/// `has_gap` says that the path led somewhere that lacks the field.
+fn passes(found @ (values, has_gap): (&[&Value], bool), operator: &str, operand: &Value) -> bool {
     let is = |order: fn(Ordering) -> bool| {
         with_members(values).iter().any(|value| compare(value, operand).is_some_and(order))
     };
     match operator {
         "$eq" => {
             with_members(values).iter().any(|value| equal(value, operand))
-                || (operand.is_null() && values.is_empty())
+                || (operand.is_null() && has_gap)
         }
-        "$ne" => !passes(values, "$eq", operand),
-        "$in" => operand.as_array().unwrap().iter().any(|operand| passes(values, "$eq", operand)),
-        "$nin" => !passes(values, "$in", operand),
+        "$ne" => !passes(found, "$eq", operand),
+        "$in" => operand.as_array().unwrap().iter().any(|operand| passes(found, "$eq", operand)),
+        "$nin" => !passes(found, "$in", operand),
         "$gt" => is(Ordering::is_gt),
         "$gte" => is(Ordering::is_ge),
         "$lt" => is(Ordering::is_lt),
         "$lte" => is(Ordering::is_le),
         "$exists" => *operand != values.is_empty(),
-        "$not" => !operand
-            .as_object()
-            .unwrap()
-            .iter()
-            .all(|(name, operand)| passes(values, name, operand)),
+        "$not" => {
+            !operand.as_object().unwrap().iter().all(|(name, operand)| passes(found, name, operand))
+        }
         _ => values.iter().any(|value| match (value, operand) {
             (Value::String(text), Value::String(part)) => text.contains(part),
             (Value::Array(members), _) => members.iter().any(|member| equal(member, operand)),
@@ -158,15 +157,20 @@ fn matches(metadata: &Value, filter: &Value) -> bool {
         "$or" => operand.as_array().unwrap().iter().any(|each| matches(metadata, each)),
         "$not" => !matches(metadata, operand),
         path => {
+            let mut has_gap = false;
             let values = path.split('.').fold(vec![metadata], |values, name| {
+                let in_lists = values.iter().filter_map(|value| value.as_array()).flatten();
+                let direct = values.iter().copied().filter(|value| !value.is_array());
+                let mut holders = direct.chain(in_lists.filter(|member| member.is_object()));
+                has_gap |= holders.any(|holder| holder.get(name).is_none());
                 with_members(&values).into_iter().filter_map(|value| value.get(name)).collect()
             });
             match operand.as_object().filter(|object| object.keys().any(|key| key.starts_with('$')))
             {
-                Some(operators) => {
-                    operators.iter().all(|(name, operand)| passes(&values, name, operand))
-                }
-                None => passes(&values, "$eq", operand),
+                Some(operators) => operators
+                    .iter()
+                    .all(|(name, operand)| passes((&values, has_gap), name, operand)),
+                None => passes((&values, has_gap), "$eq", operand),
             }
         }
     })
@@ -266,8 +270,8 @@ fn the_builder_means_what_the_notation_means() {
 #[test]
 fn a_filter_that_makes_no_sense_is_refused_by_name() {
     let faults = [
-        (json!({"a": {"$regex": "x"}}), "\"$regex\""),
-        (json!({"$nor": []}), "\"$nor\""),
+        (json!({"a": {"$type": "x"}}), "\"$type\""),
+        (json!({"$where": []}), "\"$where\""),
         (json!({"a": {"$gt": 1, "b": 2}}), "\"b\""),
         (json!({"a": {"$in": 1}}), "$in on the field \"a\" needs a list"),
         (json!({"a": {"$lt": [1]}}), "$lt"),

@@ -8,6 +8,7 @@ mod concurrent_readers;
 mod cross_edges;
 mod directory_contents;
 mod early_termination;
+mod filter_operators;
 mod filters;
 mod filters_on_many_rows;
 mod hard_data;

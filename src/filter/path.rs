@@ -1,0 +1,188 @@
+//! The conditions that each kind of test comes to, on one dotted path.
+
+use std::cmp::Ordering;
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
+
+use serde_json::{Value, json};
+
+use super::condition::{Condition, LeafTest};
+use super::document::{LONE_FIELD, position};
+use super::index::TermRange;
+use super::term::{Term, Text};
+use super::text_test::{Pattern, TextTest};
+use super::time::texts_of_same_second;
+use super::values::{field_key, term_of};
+use crate::error::{Error, Result};
+use crate::record::MAX_DEPTH;
+
+/// A test that some value at a path must pass.
+pub enum Test<'a> {
+    Equal(Term<'static>),
+    /// It is of the operand's type, and lies on one side of it.
+    Beyond {
+        operand: Term<'static>,
+        side: Ordering,
+        is_inclusive: bool,
+    },
+    Present,
+    Contains(&'a Value),
+    Matches(Pattern),
+}
+
+#[derive(Clone, Copy)]
+pub struct Path<'a> {
+    text: &'a str,
+    /// Whether a list also passes a test that one of its members does.
+    includes_members: bool,
+}
+
+impl<'a> Path<'a> {
+    /// A member of a list, tested by itself.
+    pub const MEMBER: Path<'static> = Path { text: LONE_FIELD, includes_members: false };
+
+    pub fn new(text: &'a str) -> Self {
+        Self { text, includes_members: true }
+    }
+
+    /// The index answers, except for the rows in which a list on the way may change the answer.
+    pub fn passing(self, test: &Test) -> Result<Condition> {
+        let indexed = self.indexed(test)?;
+        let looks_for_gaps = matches!(test, Test::Equal(Term::Null)) && self.text.contains('.');
+        if !self.has_position() && !looks_for_gaps {
+            return Ok(indexed);
+        }
+        let test = LeafTest::Value {
+            of_field: Path::new(LONE_FIELD).indexed(test)?,
+            of_member: Self::MEMBER.indexed(test)?,
+        };
+        let has_list = self.has_list_on_the_way()?;
+        Ok(Condition::Any(vec![
+            Condition::All(vec![has_list.clone().negated(), indexed]),
+            Condition::All(vec![
+                has_list,
+                Condition::Reaches(self.text.to_owned(), Box::new(test)),
+            ]),
+        ]))
+    }
+
+    /// A test of a whole list, for which only the rows that may have one are read.
+    pub fn list_passing(self, test: LeafTest) -> Result<Condition> {
+        let mut candidates = vec![self.is_list()?];
+        if self.has_position() {
+            candidates.push(self.has_list_on_the_way()?);
+        }
+        let reaches = Condition::Reaches(self.text.to_owned(), Box::new(test));
+        Ok(Condition::All(vec![Condition::Any(candidates), reaches]))
+    }
+
+    fn has_position(self) -> bool {
+        self.text.split('.').skip(1).any(|step| position(step).is_some())
+    }
+
+    fn has_list_on_the_way(self) -> Result<Condition> {
+        let ends: Vec<_> =
+            self.text.match_indices('.').map(|(end, _)| end).take(MAX_DEPTH + 1).collect();
+        if ends.len() > MAX_DEPTH {
+            return Err(Error::invalid(format!(
+                "a path in the filter is more than {MAX_DEPTH} deep"
+            )));
+        }
+        let lists = ends.into_iter().map(|end| Path::new(&self.text[..end]).is_list());
+        lists.collect::<Result<_>>().map(Condition::Any)
+    }
+
+    fn is_list(self) -> Result<Condition> {
+        let empty = term_of(&json!([]))?;
+        Ok(Condition::Any(vec![
+            Condition::Within(self.range(true, Unbounded, Unbounded)),
+            Condition::Within(self.range(false, Included(empty.clone()), Included(empty))),
+        ]))
+    }
+
+    fn indexed(self, test: &Test) -> Result<Condition> {
+        let present = || Condition::Within(self.range(false, Unbounded, Unbounded));
+        let [first_text, after_texts] = Term::TEXT_BOUNDS;
+        Ok(match test {
+            Test::Present => present(),
+            Test::Equal(term) => {
+                let equal = self.within(Included(term.clone()), Included(term.clone()), None);
+                if *term == Term::Null {
+                    Condition::Any(vec![equal, present().negated()])
+                } else {
+                    equal
+                }
+            }
+            Test::Beyond { operand, side, is_inclusive } => {
+                self.beyond(operand, *side, *is_inclusive)?
+            }
+            Test::Matches(pattern) => self.within(
+                Included(first_text),
+                Excluded(after_texts),
+                Some(TextTest::Matches(pattern.clone())),
+            ),
+            Test::Contains(value) => {
+                let member = term_of(value)?;
+                let in_list =
+                    Condition::Within(self.range(true, Included(member.clone()), Included(member)));
+                let texts = self.range(false, Included(first_text), Excluded(after_texts));
+                let in_text = value
+                    .as_str()
+                    .map(|needle| Condition::Text(texts, TextTest::Contains(needle.to_owned())));
+                Condition::Any([in_list].into_iter().chain(in_text).collect())
+            }
+        })
+    }
+
+    fn beyond(self, term: &Term<'static>, side: Ordering, is_inclusive: bool) -> Result<Condition> {
+        let [first, next] =
+            term.type_bounds().ok_or_else(|| Error::internal("a range of a type with no order"))?;
+        let from_edge = |edge| match side {
+            Ordering::Greater => self.within(edge, Excluded(next), None),
+            _ => self.within(Included(first), edge, None),
+        };
+        let text = if let Term::Text(Text(text)) = term { &text[..] } else { &[] };
+        let Some(second) = texts_of_same_second(text) else {
+            return Ok(from_edge(if is_inclusive { Included } else { Excluded }(term.clone())));
+        };
+        let [start, end] = second.map(|text| Term::Text(Text(text.into())));
+        let test = TextTest::Beyond { time: text.to_vec(), side, is_inclusive };
+        let same_second = self.within(Included(start.clone()), Excluded(end.clone()), Some(test));
+        let other_seconds = from_edge(if side.is_gt() { Included(end) } else { Excluded(start) });
+        Ok(Condition::Any(vec![same_second, other_seconds]))
+    }
+
+    fn within(
+        self,
+        from: Bound<Term<'static>>,
+        to: Bound<Term<'static>>,
+        test: Option<TextTest>,
+    ) -> Condition {
+        let among = |of_members| {
+            let range = self.range(of_members, from.clone(), to.clone());
+            match &test {
+                Some(test) => Condition::Text(range, test.clone()),
+                None => Condition::Within(range),
+            }
+        };
+        if self.includes_members {
+            Condition::Any(vec![among(false), among(true)])
+        } else {
+            among(false)
+        }
+    }
+
+    /// The index keeps the members of a field's lists apart from its own values.
+    fn range(
+        self,
+        of_members: bool,
+        from: Bound<Term<'static>>,
+        to: Bound<Term<'static>>,
+    ) -> TermRange {
+        let quoted = Value::from(self.text).to_string();
+        TermRange {
+            field: field_key(&quoted.as_bytes()[1..quoted.len() - 1], of_members),
+            from,
+            to,
+        }
+    }
+}
