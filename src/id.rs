@@ -52,7 +52,7 @@ impl Id {
 }
 
 /// A borrowed id.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Key<'a> {
     Int(u64),
     Text(&'a str),

@@ -79,7 +79,8 @@ pub use interrupt::interruptible;
 pub use record::{Hit, Record};
 pub use serde_json::{Value, json};
 pub use store::{
-    BatchSearch, Merge, Merged, Options, Scan, Search, SegmentStats, Snapshot, Stats, Store, merge,
+    BatchSearch, Merge, Merged, Options, Order, Scan, Search, SegmentStats, Snapshot, Stats, Store,
+    merge,
 };
 
 /// Internals for this repository's tests and benchmarks. They are no part of the interface, and

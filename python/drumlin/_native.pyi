@@ -72,6 +72,8 @@ class Reader:
         ef: int | None = None,
         radius: float | None = None,
         exact: bool = False,
+        group_by: str | None = None,
+        per_group: int = 1,
     ) -> list[Hit]: ...
     def search_batch(
         self,
@@ -84,7 +86,15 @@ class Reader:
         exact: bool = False,
         threads: int | None = None,
     ) -> tuple[NDArray[Any], NDArray[np.float32]]: ...
-    def scan(self, where: _Json | None = None) -> Iterator[Record]: ...
+    def scan(
+        self,
+        where: _Json | None = None,
+        *,
+        order_by: str | None = None,
+        descending: bool = False,
+        limit: int | None = None,
+        offset: int = 0,
+    ) -> Iterator[Record]: ...
     def count(self, where: _Json | None = None) -> int: ...
     def export_hnswlib(self, path: _Path) -> None: ...
     def __len__(self) -> int: ...

@@ -1,6 +1,6 @@
 //! The reading calls, which stores and snapshots share.
 
-use drumlin::{IdKind, Metric, Search};
+use drumlin::{IdKind, Metric, Order, Search};
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
@@ -77,9 +77,12 @@ impl Reader {
     /// `where` is a filter in MongoDB's notation. `recall` is the share of the true nearest to find
     /// (0.95 by default); `ef` sets the beam width instead, and `exact` compares every row.
     /// `radius` is the greatest distance, and with `k=None` gives every record within it.
+    ///
+    /// With `group_by`, the list has the best `per_group` hits of each of the k best groups of
+    /// records that share that field, group by group.
     #[pyo3(
-        signature = (vector, k=Some(Count(10)), *, r#where=None, recall=None, ef=None, radius=None, exact=false),
-        text_signature = "($self, vector, k=10, *, where=None, recall=None, ef=None, radius=None, exact=False)"
+        signature = (vector, k=Some(Count(10)), *, r#where=None, recall=None, ef=None, radius=None, exact=false, group_by=None, per_group=Count(1)),
+        text_signature = "($self, vector, k=10, *, where=None, recall=None, ef=None, radius=None, exact=False, group_by=None, per_group=1)"
     )]
     fn search(
         &self,
@@ -90,6 +93,8 @@ impl Reader {
         ef: Option<Count>,
         radius: Option<f32>,
         exact: bool,
+        group_by: Option<&str>,
+        per_group: Count,
     ) -> PyResult<Vec<Hit>> {
         if k.is_none() && radius.is_none() {
             return Err(PyValueError::new_err("k=None needs a radius"));
@@ -99,6 +104,7 @@ impl Reader {
         let hits = brief(vector.py(), || {
             let search = self.source.snapshot()?.search(values).filter(filter);
             let search = radius.into_iter().fold(search, Search::radius);
+            let search = group_by.into_iter().fold(search, Search::group_by).per_group(per_group.0);
             with_effort(Count::apply(k, search, Search::k), recall, ef, exact).run()
         })?;
         Ok(hits.into_iter().map(Hit::from).collect())
@@ -145,12 +151,36 @@ impl Reader {
         (ids, distances).into_bound_py_any(py)
     }
 
-    /// Streams the Records that match `where`, or all, from one snapshot and in no particular
-    /// order.
-    #[pyo3(signature = (r#where=None))]
-    fn scan(&self, py: Python<'_>, r#where: Option<&Bound<PyAny>>) -> PyResult<Scan> {
+    /// Streams the Records that match `where`, or all, from one snapshot.
+    ///
+    /// `order_by` is a field or "$id", and ties go by id. Without it, `descending`, `limit` and
+    /// `offset` go by id, and with none of those the order is not defined.
+    #[pyo3(
+        signature = (r#where=None, *, order_by=None, descending=false, limit=None, offset=Count(0)),
+        text_signature = "($self, where=None, *, order_by=None, descending=False, limit=None, offset=0)"
+    )]
+    fn scan(
+        &self,
+        py: Python<'_>,
+        r#where: Option<&Bound<PyAny>>,
+        order_by: Option<&str>,
+        descending: bool,
+        limit: Option<Count>,
+        offset: Count,
+    ) -> PyResult<Scan> {
         let (snapshot, filter) = (self.snapshot(py)?, arguments::filter(r#where)?);
-        brief(py, || snapshot.scan(filter)).map(Scan)
+        let is_ordered = order_by.is_some() || descending || limit.is_some() || offset.0 > 0;
+        let order =
+            order_by.map(Order::by).unwrap_or_default().descending(descending).offset(offset.0);
+        brief(py, || {
+            let scan = snapshot.scan(filter)?;
+            if is_ordered {
+                scan.ordered(Count::apply(limit, order, Order::limit))
+            } else {
+                Ok(scan)
+            }
+        })
+        .map(Scan)
     }
 
     /// The number of records that match `where`, or of all.

@@ -18,7 +18,8 @@ pub enum Condition {
     Within(TermRange),
     /// Some text in the range passes the test.
     Text(TermRange, TextTest),
-    /// Some place where the path ends passes the test. This reads each row that is still in question.
+    /// Some place where the path ends passes the test. This reads each row that is still in
+    /// question.
     Reaches(String, Box<LeafTest>),
 }
 

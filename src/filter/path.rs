@@ -75,11 +75,11 @@ impl<'a> Path<'a> {
         Ok(Condition::All(vec![Condition::Any(candidates), reaches]))
     }
 
-    fn has_position(self) -> bool {
+    pub fn has_position(self) -> bool {
         self.text.split('.').skip(1).any(|step| position(step).is_some())
     }
 
-    fn has_list_on_the_way(self) -> Result<Condition> {
+    pub fn has_list_on_the_way(self) -> Result<Condition> {
         let ends: Vec<_> =
             self.text.match_indices('.').map(|(end, _)| end).take(MAX_DEPTH + 1).collect();
         if ends.len() > MAX_DEPTH {
@@ -91,7 +91,7 @@ impl<'a> Path<'a> {
         lists.collect::<Result<_>>().map(Condition::Any)
     }
 
-    fn is_list(self) -> Result<Condition> {
+    pub fn is_list(self) -> Result<Condition> {
         let empty = term_of(&json!([]))?;
         Ok(Condition::Any(vec![
             Condition::Within(self.range(true, Unbounded, Unbounded)),
@@ -151,7 +151,7 @@ impl<'a> Path<'a> {
         Ok(Condition::Any(vec![same_second, other_seconds]))
     }
 
-    fn within(
+    pub fn within(
         self,
         from: Bound<Term<'static>>,
         to: Bound<Term<'static>>,
@@ -172,7 +172,7 @@ impl<'a> Path<'a> {
     }
 
     /// The index keeps the members of a field's lists apart from its own values.
-    fn range(
+    pub fn range(
         self,
         of_members: bool,
         from: Bound<Term<'static>>,

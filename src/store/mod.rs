@@ -21,7 +21,7 @@ mod ingest;
 pub use self::api::Store;
 pub use self::ingest::{Merge, Merged, merge};
 pub use self::options::Options;
-pub use self::scan::Scan;
+pub use self::scan::{Order, Scan};
 pub use self::search::{BatchSearch, Search};
 pub use self::snapshot::Snapshot;
 pub use self::stats::{SegmentStats, Stats};

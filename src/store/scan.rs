@@ -4,15 +4,53 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::filter::Filter;
+use crate::filter::{Filter, KeyField};
 use crate::record::Record;
 use crate::view::{Location, Selection, View};
 
-/// The records of one snapshot that match a filter, in no particular order.
+/// The order of a [`Scan`], and the page of it to give. The default is every record, by id.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Order {
+    field: Option<String>,
+    is_descending: bool,
+    offset: usize,
+    limit: Option<usize>,
+}
+
+impl Order {
+    /// By a field of the metadata, or with `"$id"` by id alone. Ties go by id.
+    ///
+    /// Records that lack the field come first, with null, then booleans, numbers and text. A list
+    /// goes by whichever member would come first.
+    pub fn by(field: impl Into<String>) -> Self {
+        Self { field: Some(field.into()).filter(|field| field != "$id"), ..Self::default() }
+    }
+
+    /// Whether the greatest comes first, among ties too.
+    pub fn descending(self, is_descending: bool) -> Self {
+        Self { is_descending, ..self }
+    }
+
+    /// Leaves out this many records at the start.
+    pub fn offset(self, offset: usize) -> Self {
+        Self { offset, ..self }
+    }
+
+    /// Gives at most this many records.
+    pub fn limit(self, limit: usize) -> Self {
+        Self { limit: Some(limit), ..self }
+    }
+}
+
+/// The records of one snapshot that match a filter, in no particular order unless it is
+/// [`ordered`](Self::ordered).
 pub struct Scan {
     view: Arc<View>,
     selections: Option<Vec<Arc<Selection>>>,
     next: Location,
+    /// The rows that are left, if it is ordered.
+    page: Option<std::vec::IntoIter<Location>>,
 }
 
 impl Scan {
@@ -21,7 +59,37 @@ impl Scan {
             selections: view.select_if(filter.as_ref())?,
             view,
             next: Location { part: 0, row: 0 },
+            page: None,
         })
+    }
+
+    /// Starts again, in this order. Time and memory grow with the offset and the limit together.
+    ///
+    /// ```
+    /// # use drumlin::{Options, Order, Record, json};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(1).open(dir.path())?;
+    /// store.upsert((0..9u64).map(|id| Record::new(id, [1.0]).metadata(json!({"year": 2030 - id}))))?;
+    /// let mut page = store.scan(None)?.ordered(Order::by("year").offset(2).limit(5))?;
+    /// assert_eq!(page.next().unwrap()?.id, 6.into());
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`](crate::Error::InvalidInput) if the field's name is empty or starts
+    /// with `$`.
+    pub fn ordered(self, Order { field, is_descending, offset, limit }: Order) -> Result<Self> {
+        let field = field.as_deref().map(|name| KeyField::new(name, "order_by")).transpose()?;
+        let wanted = offset.saturating_add(limit.unwrap_or(usize::MAX));
+        let mut rows = self.view.first_rows(
+            self.selections.as_deref(),
+            field.as_ref(),
+            is_descending,
+            wanted,
+        )?;
+        rows.drain(..offset.min(rows.len()));
+        Ok(Self { page: Some(rows.into_iter()), ..self })
     }
 }
 
@@ -29,6 +97,9 @@ impl Iterator for Scan {
     type Item = Result<Record>;
 
     fn next(&mut self) -> Option<Self::Item> {
+        if let Some(page) = &mut self.page {
+            return page.next().map(|at| self.view.parts[at.part].record(at.row));
+        }
         loop {
             let part = self.view.parts.get(self.next.part)?;
             let selection =

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use crate::engine::Config;
 use crate::error::{Error, Result};
-use crate::filter::Filter;
+use crate::filter::{Filter, KeyField};
 use crate::record::Hit;
 use crate::threads::Workers;
-use crate::view::{Effort, Request, View};
+use crate::view::{Effort, Grouping, Request, View};
 
 const DEFAULT_K: usize = 10;
 const DEFAULT_RECALL: f32 = 0.95;
@@ -49,6 +49,8 @@ pub struct Search<Q> {
     ef: Option<usize>,
     exact: bool,
     with_metadata: bool,
+    group_by: Option<String>,
+    per_group: Option<usize>,
     threads: Option<usize>,
 }
 
@@ -67,6 +69,8 @@ impl<Q> Search<Q> {
             ef: None,
             exact: false,
             with_metadata: true,
+            group_by: None,
+            per_group: None,
             threads: None,
         }
     }
@@ -112,6 +116,30 @@ impl<Q> Search<Q> {
         Self { with_metadata: false, ..self }
     }
 
+    /// Returns the best hit of each of the k best groups of records that share a value of this
+    /// field.
+    ///
+    /// A record that lacks the field is left out. One with a list is in the group of each member.
+    pub fn group_by(self, field: impl Into<String>) -> Self {
+        Self { group_by: Some(field.into()), ..self }
+    }
+
+    /// Returns up to this many hits of each [group](Self::group_by), group by group.
+    pub fn per_group(self, hits: usize) -> Self {
+        Self { per_group: Some(hits), ..self }
+    }
+
+    fn grouping(&self) -> Result<Option<Grouping<'_>>> {
+        match (&self.group_by, self.per_group.unwrap_or(1)) {
+            (_, 0) => Err(Error::invalid("per_group must be at least 1")),
+            (None, 1) => Ok(None),
+            (None, _) => Err(Error::invalid("per_group needs group_by")),
+            (Some(name), per_group) => {
+                Ok(Some(Grouping { field: KeyField::new(name, "group_by")?, per_group }))
+            }
+        }
+    }
+
     fn prepare(&self) -> Result<(&ReadContext, Request)> {
         let context = self.context.as_ref().map_err(Error::clone)?;
         let effort = match (self.ef, self.recall.unwrap_or(DEFAULT_RECALL)) {
@@ -150,7 +178,10 @@ impl Search<&[f32]> {
     pub fn run(self) -> Result<Vec<Hit>> {
         let (ReadContext { view, .. }, request) = self.prepare()?;
         view.schema.check_vector(self.queries)?;
-        view.search(self.queries, &request)
+        match self.grouping()? {
+            Some(grouping) => view.search_groups(self.queries, &request, &grouping),
+            None => view.search(self.queries, &request),
+        }
     }
 }
 
@@ -170,6 +201,10 @@ impl BatchSearch<'_> {
             view.schema.check_vector(query).map_err(|error| error.at_row(row))?;
         }
         let workers = Workers::new(self.threads.unwrap_or(*threads));
-        view.search_batch(&self.queries, &request, &workers)
+        match self.grouping()? {
+            Some(grouping) => workers
+                .map(self.queries.iter(), |query| view.search_groups(query, &request, &grouping)),
+            None => view.search_batch(&self.queries, &request, &workers),
+        }
     }
 }

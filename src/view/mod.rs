@@ -3,8 +3,10 @@
 mod apply;
 mod collector;
 mod group_walk;
+mod grouping;
 mod load;
 mod nearest;
+mod ordering;
 mod part;
 mod part_request;
 mod part_search;
@@ -19,6 +21,7 @@ mod selection;
 use std::sync::Arc;
 
 pub use apply::new_rows;
+pub use grouping::Grouping;
 pub use load::{Loaded, open_segment};
 pub use part::{Part, Source};
 pub use replay::{Access, Loading};

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use fixedbitset::FixedBitSet;
 use serde_json::Value;
 
 use super::search_cost::SearchCost;
@@ -142,14 +143,17 @@ impl Part {
 
     /// The live rows that match.
     pub fn select(&self, condition: &Arc<Condition>) -> Result<Arc<Selection>> {
-        self.selections.get_or_insert(condition, || {
-            let mut rows = match &self.source {
-                Source::Memtable(memtable) => memtable.select(condition, self.rows)?,
-                Source::Segment(segment) => condition.select(&**segment, self.rows as usize)?,
-            };
-            self.overlay.correct(&mut rows, condition)?;
-            Ok(rows)
-        })
+        self.selections.get_or_insert(condition, || self.matching(condition))
+    }
+
+    /// The same, for a condition that is not worth remembering.
+    pub fn matching(&self, condition: &Condition) -> Result<FixedBitSet> {
+        let mut rows = match &self.source {
+            Source::Memtable(memtable) => memtable.select(condition, self.rows)?,
+            Source::Segment(segment) => condition.select(&**segment, self.rows as usize)?,
+        };
+        self.overlay.correct(&mut rows, condition)?;
+        Ok(rows)
     }
 
     /// The live row with this id.

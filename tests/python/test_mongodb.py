@@ -16,7 +16,23 @@ MONGOD = shutil.which("mongod", path=f"{REPOSITORY}/target/mongodb/bin:{os.envir
 ROUNDS = int(os.environ.get("DRUMLIN_FILTER_ROUNDS", 3))
 # In sorted order, since MongoDB tells objects apart by the order of their keys.
 KEYS = ["0", "1", "a", "b"]
-SCALARS = [None, True, False, 0, 1, 1.0, 2, -0.5, 2**53 + 1, float(2**53), "", "1", "a", "Ab", "a\nb"]
+SCALARS = [
+    None,
+    True,
+    False,
+    0,
+    1,
+    1.0,
+    2,
+    -0.5,
+    2**53 + 1,
+    float(2**53),
+    "",
+    "1",
+    "a",
+    "Ab",
+    "a\nb",
+]
 PATTERNS = ["a", "^a", "b$", "^.$", "a.b", "^b", "A B", r"\d|^$"]
 
 pytestmark = pytest.mark.skipif(not MONGOD, reason="needs mongod, which scripts/test installs")
@@ -98,10 +114,11 @@ def test_a_filter_matches_what_it_does_in_mongodb(collection, tmp_path, seed):
     store.upsert(rest, [[0]] * len(rest), [documents[id] for id in rest])
 
     differences, telling = [], 0
-    for where in (rng.filter(2) for _ in range(1000)):
+    # A filter that matches every document or none tells little.
+    while telling < 400:
+        where = rng.filter(2)
         theirs = {found["_id"] for found in collection.find(where, ["_id"])}
         ours = {record.id for record in store.scan(where)}
         telling += 0 < len(theirs) < len(documents)
         differences += [(where, documents[id], id in theirs) for id in ours ^ theirs]
     assert sorted(differences, key=lambda difference: len(repr(difference)))[:8] == []
-    assert telling > 400

@@ -36,6 +36,12 @@ pub struct Search {
     /// Only records at this distance or less
     #[arg(long, value_name = "D", allow_negative_numbers = true)]
     radius: Option<f32>,
+    /// Give the best hit of each of the k best groups of records that share this field
+    #[arg(long, value_name = "F")]
+    group_by: Option<String>,
+    /// The hits to give from each group [default: 1]
+    #[arg(long, value_name = "N", requires = "group_by")]
+    per_group: Option<usize>,
     /// The share of the true nearest to find [default: 0.95]
     #[arg(long, value_name = "R", group = "effort")]
     recall: Option<f32>,
@@ -116,6 +122,8 @@ impl Search {
         search = self.radius.into_iter().fold(search, BatchSearch::radius);
         search = self.recall.into_iter().fold(search, BatchSearch::recall);
         search = self.ef.into_iter().fold(search, BatchSearch::ef);
+        search = self.group_by.iter().fold(search, BatchSearch::group_by);
+        search = self.per_group.into_iter().fold(search, BatchSearch::per_group);
         if self.exact {
             search = search.exact();
         }

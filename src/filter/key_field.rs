@@ -1,0 +1,170 @@
+//! A field that rows are ordered or grouped by.
+
+use std::cmp::Ordering;
+use std::ops::Bound::{Excluded, Included, Unbounded};
+
+use serde_json::Value;
+
+use super::condition::Condition;
+use super::document::{Leaf, leaves};
+use super::path::{Path, Test};
+use super::term::Term;
+use super::time;
+use super::values::{for_each_value_of, term_of};
+use crate::error::{Error, Result};
+use crate::record::decode_metadata;
+
+/// A value that is neither a list nor an object. Null comes first, then booleans, numbers and text.
+#[derive(Clone, Debug)]
+pub struct Scalar(Term<'static>);
+
+impl Scalar {
+    pub const NULL: Self = Self(Term::Null);
+}
+
+impl Ord for Scalar {
+    fn cmp(&self, other: &Self) -> Ordering {
+        match (&self.0, &other.0) {
+            (Term::Text(a), Term::Text(b)) => time::compare(&a.unescaped(), &b.unescaped()),
+            (a, b) => a.cmp(b),
+        }
+    }
+}
+
+impl PartialOrd for Scalar {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Scalar {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Scalar {}
+
+pub struct KeyField<'a> {
+    name: &'a str,
+    path: Path<'a>,
+    /// The keys under which the index has its values and their members, sorted. None if the index
+    /// cannot follow the path.
+    index_keys: Option<[u64; 2]>,
+}
+
+impl<'a> KeyField<'a> {
+    /// `argument` is what the caller gave the name as.
+    pub fn new(name: &'a str, argument: &str) -> Result<Self> {
+        if name.is_empty() || name.starts_with('$') {
+            return Err(Error::invalid(format!(
+                "{argument} needs the name of a field, not {name:?}"
+            )));
+        }
+        let path = Path::new(name);
+        let mut keys = [false, true].map(|members| path.range(members, Unbounded, Unbounded).field);
+        keys.sort_unstable();
+        Ok(Self { name, path, index_keys: (!path.has_position()).then_some(keys) })
+    }
+
+    /// Visits the scalars that a row's metadata has at the field, or in a list there.
+    pub fn for_each_scalar(&self, json: &[u8], mut visit: impl FnMut(Term)) -> Result<()> {
+        let mut visit = |term: Term| {
+            if !matches!(term, Term::Compound(..)) {
+                visit(term);
+            }
+        };
+        if let Some(keys) = &self.index_keys {
+            for_each_value_of(json, keys, |_, term| visit(term));
+            return Ok(());
+        }
+        for leaf in leaves(&decode_metadata(json)?.unwrap_or_default(), self.name) {
+            let values = match leaf {
+                Leaf::Field(Value::Array(members)) => &members[..],
+                Leaf::Field(value) | Leaf::Member(value) => std::slice::from_ref(value),
+                Leaf::Missing => &[],
+            };
+            values.iter().try_for_each(|value| term_of(value).map(&mut visit))?;
+        }
+        Ok(())
+    }
+
+    /// The scalar by which a row is ordered: the one furthest towards the `first` side, or else
+    /// null.
+    pub fn sort_key(&self, json: &[u8], first: Ordering) -> Result<Scalar> {
+        let mut key = None;
+        self.for_each_scalar(json, |term| {
+            let scalar = Scalar(term.into_owned());
+            if key.as_ref().is_none_or(|key| scalar.cmp(key) == first) {
+                key = Some(scalar);
+            }
+        })?;
+        Ok(key.unwrap_or(Scalar::NULL))
+    }
+
+    /// The rows whose [`sort_key`](Self::sort_key) comes before `key`, and those for which it comes
+    /// no later. None if the index cannot tell.
+    pub fn sorting_up_to(
+        &self,
+        Scalar(key): &Scalar,
+        first: Ordering,
+    ) -> Result<Option<[Condition; 2]>> {
+        if self.index_keys.is_none() {
+            return Ok(None);
+        }
+        let [_, after_scalars] = Term::TEXT_BOUNDS;
+        let scalars_from = |from| self.path.within(from, Excluded(after_scalars.clone()), None);
+        let below = |to| {
+            let lacks_field = scalars_from(Unbounded).negated();
+            Condition::Any(vec![self.path.within(Unbounded, to, None), lacks_field])
+        };
+        let Some([first_of_type, after_type]) = key.type_bounds() else {
+            return Ok(Some(match first {
+                Ordering::Less => [Condition::Any(Vec::new()), below(Included(Term::Null))],
+                _ => [scalars_from(Excluded(Term::Null)), Condition::All(Vec::new())],
+            }));
+        };
+        let other_types = if first.is_lt() {
+            below(Excluded(first_of_type))
+        } else {
+            scalars_from(Included(after_type))
+        };
+        let up_to = |is_inclusive| {
+            let same_type = Test::Beyond { operand: key.clone(), side: first, is_inclusive };
+            Ok(Condition::Any(vec![other_types.clone(), self.path.passing(&same_type)?]))
+        };
+        Ok(Some([up_to(false)?, up_to(true)?]))
+    }
+
+    /// The rows that have this scalar, which is not null.
+    pub fn having(&self, term: &Term<'static>) -> Result<Condition> {
+        self.path.passing(&Test::Equal(term.clone()))
+    }
+
+    /// The rows that may have a scalar besides null and these.
+    pub fn having_others_than<'t>(
+        &self,
+        terms: impl Iterator<Item = &'t Term<'static>>,
+    ) -> Result<Condition> {
+        let known = terms.map(|term| self.having(term)).collect::<Result<_>>()?;
+        let has_room = vec![
+            Condition::Any(known).negated(),
+            self.path.is_list()?,
+            self.path.has_list_on_the_way()?,
+        ];
+        Ok(Condition::All(vec![self.having_any()?, Condition::Any(has_room)]))
+    }
+
+    fn having_any(&self) -> Result<Condition> {
+        let [first_text, _] = Term::TEXT_BOUNDS;
+        let firsts = [Term::Bool(false), Term::Number(0, i32::MIN), first_text];
+        let of_type = |operand| {
+            self.path.passing(&Test::Beyond {
+                operand,
+                side: Ordering::Greater,
+                is_inclusive: true,
+            })
+        };
+        firsts.into_iter().map(of_type).collect::<Result<_>>().map(Condition::Any)
+    }
+}
