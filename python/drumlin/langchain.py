@@ -33,6 +33,27 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_replace_lock)
 
 
+# What a search takes. Retrievers pass on the options of their other kinds of search too.
+_EFFORT = ("recall", "ef", "exact", "radius", "group_by", "per_group")
+_OF_OTHER_SEARCHES = ("fetch_k", "lambda_mult", "score_threshold")
+
+
+def _filter(options: dict[str, Any], others: Sequence[str] = ()) -> dict[str, Any] | None:
+    """Refuses any keyword that is unknown, since it may be another store's word for a filter."""
+    for name, value in options.items():
+        if name not in ("filter", "where", *others) and value is not None:
+            raise TypeError(f"unknown keyword {name!r}; a filter is given as filter=")
+    filters = [options[name] for name in ("filter", "where") if options.get(name) is not None]
+    return {"$and": filters} if len(filters) > 1 else next(iter(filters), None)
+
+
+def _stored_ids(ids: Iterable[Any], store: drumlin.Store) -> Iterable[Any]:
+    """A document's id is text, also where the store's are integers."""
+    if isinstance(ids, str) or store.stats()["id_kind"] != "integer":
+        return ids
+    return [int(id) if isinstance(id, str) and id.isdecimal() else id for id in ids]
+
+
 def _document(found: drumlin.Hit | drumlin.Record) -> Document:
     metadata = found.metadata or {}
     return Document(id=str(found.id), page_content=metadata.pop(_TEXT, ""), metadata=metadata)
@@ -42,8 +63,8 @@ class DrumlinVectorStore(VectorStore):
     """Documents in the store at `path`, which the first write creates.
 
     `options` go to `drumlin.open`: with `shared=True`, several processes can use the store at once.
-    Searches take `filter`, in MongoDB's notation, and `recall`, `ef` or `exact`. Scores are
-    distances: smaller is closer.
+    Searches take `filter`, in MongoDB's notation, and the other keywords of `Store.search`.
+    Scores are distances: smaller is closer.
     """
 
     def __init__(self, path: str | os.PathLike[str], embedding: Embeddings, **options: Any) -> None:
@@ -85,11 +106,12 @@ class DrumlinVectorStore(VectorStore):
         metadatas: list[dict[str, Any]] | None = None,
         *,
         ids: list[str] | None = None,
+        batch_size: int | None = None,
         **kwargs: Any,
     ) -> "DrumlinVectorStore":
         """Opens the store at `path=`, and adds the texts to it."""
         store = cls(embedding=embedding, **kwargs)
-        store.add_texts(texts, metadatas, ids=ids)
+        store.add_texts(texts, metadatas, ids=ids, batch_size=batch_size)
         return store
 
     def add_texts(
@@ -98,14 +120,21 @@ class DrumlinVectorStore(VectorStore):
         metadatas: list[dict[str, Any]] | None = None,
         *,
         ids: list[str] | None = None,
+        batch_size: int | None = None,
         **kwargs: Any,
     ) -> list[str]:
-        """Adds texts as one batch, replacing any with the same ids."""
+        """Adds texts as one batch, replacing any with the same ids.
+
+        `batch_size` is the most texts that are embedded in one call.
+        """
+        if batch_size is not None and batch_size < 1:
+            raise ValueError("batch_size must be at least 1")
         if isinstance(texts, str) or isinstance(ids, str):
             raise TypeError("texts and ids must be lists, not str")
         texts = list(texts)
-        given: Sequence[str | None] = ids or [None] * len(texts)
-        metadatas = metadatas or [{}] * len(texts)
+        # Either may be a column of a data frame, which has no truth value.
+        given: Sequence[str | None] = list(() if ids is None else ids) or [None] * len(texts)
+        metadatas = list(() if metadatas is None else metadatas) or [{}] * len(texts)
         if not len(texts) == len(given) == len(metadatas):
             raise ValueError("texts, metadatas and ids must be equally long")
         if any(_TEXT in (metadata or {}) for metadata in metadatas):
@@ -113,21 +142,25 @@ class DrumlinVectorStore(VectorStore):
         if not texts:
             return []
         ids = [str(uuid.uuid4()) if id is None else id for id in given]
-        vectors = self._embedding.embed_documents(texts)
+        vectors, step = [], batch_size or len(texts)
+        for first in range(0, len(texts), step):
+            vectors.extend(self._embedding.embed_documents(texts[first : first + step]))
         store = self._open(len(vectors[0]))
         if store is None:
             raise drumlin.Error("the store is open read-only")
-        store.upsert(ids, vectors, [{**(m or {}), _TEXT: t} for t, m in zip(texts, metadatas)])
+        metadatas = [{**(metadata or {}), _TEXT: text} for text, metadata in zip(texts, metadatas)]
+        store.upsert(_stored_ids(ids, store), vectors, metadatas)
         return ids
 
     def delete(self, ids: list[str] | None = None, **kwargs: Any) -> bool:
         """Deletes by `ids` or by `filter=`. To delete everything, pass `filter={}`."""
+        where = _filter(kwargs)
         if (store := self.store) is not None:
-            store.delete(ids, where=kwargs.get("filter"))
+            store.delete(None if ids is None else _stored_ids(ids, store), where=where)
         return True
 
     def get_by_ids(self, ids: Sequence[str], /) -> list[Document]:
-        records = [] if (store := self.store) is None else store.get(ids)
+        records = [] if (store := self.store) is None else store.get(_stored_ids(ids, store))
         return [_document(record) for record in records if record is not None]
 
     @staticmethod
@@ -137,11 +170,9 @@ class DrumlinVectorStore(VectorStore):
         k: int,
         options: dict[str, Any],
     ) -> list[drumlin.Hit]:
-        if reader is None:
-            return []
-        # Retrievers pass on options that are meant for other kinds of search.
-        effort = {name: options[name] for name in ("recall", "ef", "exact") if name in options}
-        return reader.search(vector, k, where=options.get("filter", options.get("where")), **effort)
+        where = _filter(options, _EFFORT + _OF_OTHER_SEARCHES)
+        effort = {name: options[name] for name in _EFFORT if name in options}
+        return [] if reader is None else reader.search(vector, k, where=where, **effort)
 
     def similarity_search(self, query: str, k: int = 4, **kwargs: Any) -> list[Document]:
         return self.similarity_search_by_vector(self._embedding.embed_query(query), k, **kwargs)

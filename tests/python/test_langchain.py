@@ -1,9 +1,12 @@
 """LangChain's own suite, and what it leaves out."""
 
+import pandas as pd
 import pytest
+from langchain_core.documents import Document
 from langchain_core.embeddings import Embeddings
 from langchain_tests.integration_tests import VectorStoreIntegrationTests
 
+import drumlin
 from drumlin.langchain import DrumlinVectorStore
 
 
@@ -54,3 +57,54 @@ def test_maximal_marginal_relevance(compass):
     options = {"lambda_mult": 0.3, "filter": {"_text": {"$ne": "south"}}}
     diverse = compass.max_marginal_relevance_search("nearly north", 2, **options)
     assert texts(diverse) == ["north by east", "east"]
+
+
+@pytest.mark.parametrize("keyword", ["filters", "expr", "pre_filter", "where_document"])
+def test_another_stores_word_for_a_filter_is_refused(compass, keyword):
+    options = {keyword: {"letters": 4}}
+    calls = [
+        lambda: compass.similarity_search("north", **options),
+        lambda: compass.max_marginal_relevance_search("north", **options),
+        lambda: compass.as_retriever(search_kwargs=options).invoke("north"),
+        lambda: compass.delete(["a"], **options),
+    ]
+    for call in calls:
+        with pytest.raises(TypeError, match=f"{keyword}.*filter="):
+            call()
+
+
+def test_both_words_for_a_filter_hold_together(compass):
+    found = compass.similarity_search("north", filter={"letters": 5}, where={"_text": {"$gt": "o"}})
+    assert texts(found) == ["south"]
+
+
+def test_groups_reach_a_retriever(compass):
+    retriever = compass.as_retriever(search_kwargs={"group_by": "letters"})
+    assert texts(retriever.invoke("north")) == ["north", "north by east", "east"]
+
+
+def test_columns_of_a_frame_are_embedded_in_batches(tmp_path):
+    class Counting(Compass):
+        sizes = []
+
+        def embed_documents(self, texts):
+            self.sizes.append(len(texts))
+            return super().embed_documents(texts)
+
+    frame = pd.DataFrame({"id": list("abcd"), "text": list(Compass.points)})
+    documents = [Document(text) for text in frame["text"]]
+    store = DrumlinVectorStore.from_documents(
+        documents, Counting(), ids=frame["id"], batch_size=3, path=tmp_path
+    )
+    assert (Counting.sizes, texts(store.get_by_ids(["d"]))) == ([3, 1], ["south"])
+
+
+def test_the_ids_of_a_store_of_integers_go_back_in(tmp_path):
+    with drumlin.open(tmp_path, 2) as store:
+        store.upsert([7, 8], [[0, 1], [1, 0]], [{"_text": "north"}, {"_text": "east"}])
+    store = DrumlinVectorStore(tmp_path, Compass())
+    [north] = store.similarity_search("north", 1)
+    assert store.get_by_ids([north.id]) == [north]
+    store.add_documents([north])
+    store.delete([north.id])
+    assert [record.id for record in store.store.scan()] == [8]
