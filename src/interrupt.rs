@@ -33,8 +33,9 @@ pub fn interruptible<T>(
     call()
 }
 
-/// Fails if this thread's call is to stop.
-pub(crate) fn check() -> Result<()> {
+/// Fails if this thread's call is to stop. The readers of files use this too, but it is no part of
+/// the interface.
+pub fn check() -> Result<()> {
     let Ok(Some(mut should_stop)) = SHOULD_STOP.try_with(Cell::take) else { return Ok(()) };
     let stops = should_stop();
     SHOULD_STOP.set(Some(should_stop));

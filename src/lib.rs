@@ -75,6 +75,8 @@ pub use error::{Error, Result};
 pub use filter::{Field, Filter};
 pub use graph::EdgeRule;
 pub use id::{Id, IdKind};
+#[doc(hidden)]
+pub use interrupt::check as check_interrupted;
 pub use interrupt::interruptible;
 pub use record::{Hit, Record};
 pub use serde_json::{Value, json};
@@ -82,6 +84,8 @@ pub use store::{
     BatchSearch, Merge, Merged, Options, Order, Scan, Search, SegmentStats, Snapshot, Stats, Store,
     merge,
 };
+#[doc(hidden)]
+pub use threads::Progress;
 
 /// Internals for this repository's tests and benchmarks. They are no part of the interface, and
 /// may change in any release.

@@ -1,13 +1,10 @@
 //! The command line of drumlin, as a function.
 
 mod commands;
-mod export;
-mod import;
-mod input;
 mod interrupt;
 mod output;
 mod progress;
-mod sharing;
+mod terminal;
 
 use std::ffi::OsString;
 use std::io::{self, ErrorKind};

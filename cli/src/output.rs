@@ -5,26 +5,12 @@ use std::io::{BufWriter, Stdout, Write};
 use anyhow::Result;
 use console::{Term, measure_text_width, truncate_str};
 use drumlin::Value;
+use drumlin_formats::message::printable;
 use serde::Serialize;
 
 pub struct Output {
     pub json: bool,
     out: BufWriter<Stdout>,
-}
-
-/// Escapes control characters, which stored text could use to drive the terminal. JSON stays
-/// valid, and means the same.
-pub fn printable(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for character in text.chars() {
-        let reorders_text = matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-        if character.is_control() || reorders_text {
-            shown += &format!("\\u{:04x}", u32::from(character));
-        } else {
-            shown.push(character);
-        }
-    }
-    shown
 }
 
 impl Output {
@@ -73,11 +59,6 @@ impl Output {
     pub fn flush(&mut self) -> Result<()> {
         Ok(self.out.flush()?)
     }
-}
-
-/// A count with its noun: "1 row", "2,500 rows".
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{} {noun}{}", indicatif::HumanCount(count as u64), if count == 1 { "" } else { "s" })
 }
 
 /// Metadata as a table shows it.

@@ -3,8 +3,8 @@
 Start with `drumlin.open`.
 """
 
-# Loaded now, since a child that is forked during its import would get half of it.
-from drumlin import _arrays  # noqa: F401
+# Loaded now, since a child that is forked during their import would get half of them.
+from drumlin import _arrays, _tables, _values  # noqa: F401
 from drumlin._build import build
 from drumlin._native import (
     DamagedError,
@@ -16,6 +16,7 @@ from drumlin._native import (
     Snapshot,
     Store,
     __version__,
+    import_files,
     merge,
     open,
 )
@@ -31,6 +32,7 @@ __all__ = [
     "Store",
     "__version__",
     "build",
+    "import_files",
     "merge",
     "open",
 ]

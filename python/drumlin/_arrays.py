@@ -28,7 +28,9 @@ def as_matrix(vectors: Any, dim: int) -> NDArray[np.float32]:
         for row, vector in enumerate(vectors):
             if np.size(vector) != dim:
                 raise ValueError(f"row {row}: {_wrong_length(np.size(vector), dim)}") from None
-        raise
+        matrix = _as_floats([as_vector(vector, dim) for vector in vectors])
+    if matrix.shape[1:] == (1, dim):  # a model's outputs for one text at a time
+        matrix = matrix[:, 0]
     if matrix.shape[:1] == (0,):
         return matrix.reshape(0, dim)
     if matrix.ndim != 2:
@@ -44,13 +46,3 @@ def as_vector(vector: Any, dim: int) -> NDArray[np.float32]:
     if array.ndim != 1 and array.shape != (1, dim):
         raise ValueError(f"the query must have the shape ({dim},), not {array.shape}")
     return array.reshape(-1)
-
-
-def as_plain(value: Any) -> Any:
-    """A NumPy or pandas value as Python's own, for metadata and filters."""
-    kind = getattr(getattr(value, "dtype", None), "kind", None)
-    if kind == "f":
-        return np.asarray(value, np.float64).tolist()
-    if kind in ("b", "i", "u", "U", "T", "O"):
-        return value.tolist()
-    raise TypeError(f"a value of type {type(value).__name__} has no form in JSON")

@@ -2,16 +2,18 @@ from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any, SupportsIndex, TypeAlias, final
+from uuid import UUID
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from typing_extensions import Self, disjoint_base
 
 _Path: TypeAlias = str | PathLike[str]
-_Id: TypeAlias = str | SupportsIndex
+_Id: TypeAlias = str | SupportsIndex | UUID
 _Json: TypeAlias = dict[str, Any]
 
 __all__ = [
+    "ArrowStream",
     "DamagedError",
     "Error",
     "Hit",
@@ -22,6 +24,9 @@ __all__ = [
     "Snapshot",
     "Store",
     "__version__",
+    "check_metadata",
+    "import_files",
+    "json_cells",
     "merge",
     "open",
     "run_command",
@@ -55,12 +60,19 @@ class Record:
     @property
     def metadata(self) -> _Json | None: ...
 
+@final
+class ArrowStream:
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object: ...
+    def __arrow_c_schema__(self) -> object: ...
+
 @disjoint_base
 class Reader:
     @property
     def dim(self) -> int: ...
     @property
     def metric(self) -> str: ...
+    @property
+    def _id_kind(self) -> str | None: ...
     def get(self, ids: Iterable[_Id]) -> list[Record | None]: ...
     def search(
         self,
@@ -95,6 +107,7 @@ class Reader:
         limit: int | None = None,
         offset: int = 0,
     ) -> Iterator[Record]: ...
+    def to_arrow(self, where: _Json | None = None) -> ArrowStream: ...
     def count(self, where: _Json | None = None) -> int: ...
     def export_hnswlib(self, path: _Path) -> None: ...
     def __len__(self) -> int: ...
@@ -112,6 +125,9 @@ class Store(Reader):
     ) -> None: ...
     def insert(
         self, ids: Iterable[_Id], vectors: ArrayLike, metadata: Iterable[_Json | None] | None = None
+    ) -> None: ...
+    def upsert_table(
+        self, table: object, *, id_field: str | None = None, vector_field: str | None = None
     ) -> None: ...
     def update_metadata(self, ids: Iterable[_Id], patches: Iterable[_Json]) -> None: ...
     def delete(self, ids: Iterable[_Id] | None = None, *, where: _Json | None = None) -> int: ...
@@ -152,4 +168,7 @@ def merge(
     shared: bool = False,
     timeout: float | None = None,
 ) -> _Json: ...
+def import_files(dest: _Path, paths: _Path | Iterable[_Path], **flags: Any) -> dict[str, int]: ...
+def json_cells(cells: Iterable[Any], name: str) -> list[str]: ...
+def check_metadata(metadata: Iterable[_Json | None]) -> None: ...
 def run_command(arguments: list[str]) -> int: ...

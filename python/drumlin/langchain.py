@@ -13,7 +13,10 @@ from langchain_core.vectorstores import VectorStore
 from langchain_core.vectorstores.utils import maximal_marginal_relevance
 
 import drumlin
+from drumlin import _other_stores
+from drumlin._native import check_metadata
 from drumlin._paths import expand_home
+from drumlin._values import as_id
 
 __all__ = ["DrumlinVectorStore"]
 
@@ -47,9 +50,15 @@ def _filter(options: dict[str, Any], others: Sequence[str] = ()) -> dict[str, An
     return {"$and": filters} if len(filters) > 1 else next(iter(filters), None)
 
 
+def _with_texts(texts: Sequence[Any], metadatas: Sequence[Any]) -> list[dict[str, Any]]:
+    if any(_TEXT in (metadata or {}) for metadata in metadatas):
+        raise ValueError(f"the metadata field {_TEXT!r} is reserved for the text")
+    return [{**(metadata or {}), _TEXT: text} for text, metadata in zip(texts, metadatas)]
+
+
 def _stored_ids(ids: Iterable[Any], store: drumlin.Store) -> Iterable[Any]:
     """A document's id is text, also where the store's are integers."""
-    if isinstance(ids, str) or store.stats()["id_kind"] != "integer":
+    if isinstance(ids, str) or store._id_kind != "integer":
         return ids
     return [int(id) if isinstance(id, str) and id.isdecimal() else id for id in ids]
 
@@ -114,6 +123,55 @@ class DrumlinVectorStore(VectorStore):
         store.add_texts(texts, metadatas, ids=ids, batch_size=batch_size)
         return store
 
+    @classmethod
+    def from_faiss(
+        cls,
+        folder: str | os.PathLike[str],
+        embedding: Embeddings,
+        *,
+        path: str | os.PathLike[str],
+        index_name: str = "index",
+        allow_dangerous_deserialization: bool = False,
+        **options: Any,
+    ) -> "DrumlinVectorStore":
+        """Copies what `FAISS.save_local` wrote to the store at `path`, without embedding again.
+
+        The texts are in a pickle, and loading one can run any code. So this needs
+        `allow_dangerous_deserialization=True`, which is only for a folder that you trust.
+        """
+        if allow_dangerous_deserialization is not True:
+            raise ValueError(
+                f"{index_name}.pkl is a pickle, and loading one can run any code; if you trust "
+                "it, pass allow_dangerous_deserialization=True"
+            )
+        contents = _other_stores.read_faiss(os.path.join(expand_home(folder), index_name))
+        return cls._filled(contents, embedding, path, options)
+
+    @classmethod
+    def from_chroma(
+        cls, collection: Any, embedding: Embeddings, *, path: str | os.PathLike[str], **options: Any
+    ) -> "DrumlinVectorStore":
+        """Copies a Chroma collection, or LangChain's `Chroma`, to the store at `path`, without
+        embedding again."""
+        return cls._filled(_other_stores.read_chroma(collection), embedding, path, options)
+
+    @classmethod
+    def _filled(
+        cls,
+        contents: _other_stores.Contents,
+        embedding: Embeddings,
+        path: str | os.PathLike[str],
+        options: dict[str, Any],
+    ) -> "DrumlinVectorStore":
+        store = cls(path, embedding, **{"metric": contents.metric, **options})
+        try:
+            for ids, vectors, texts, metadatas in contents.batches:
+                store._write(ids, vectors, _with_texts(texts, metadatas))
+        except BaseException:
+            store.close()
+            raise
+        return store
+
     def add_texts(
         self,
         texts: Iterable[str],
@@ -127,6 +185,9 @@ class DrumlinVectorStore(VectorStore):
 
         `batch_size` is the most texts that are embedded in one call.
         """
+        for name, value in kwargs.items():
+            if value is not None:
+                raise TypeError(f"add_texts() got an unexpected keyword argument {name!r}")
         if batch_size is not None and batch_size < 1:
             raise ValueError("batch_size must be at least 1")
         if isinstance(texts, str) or isinstance(ids, str):
@@ -137,20 +198,23 @@ class DrumlinVectorStore(VectorStore):
         metadatas = list(() if metadatas is None else metadatas) or [{}] * len(texts)
         if not len(texts) == len(given) == len(metadatas):
             raise ValueError("texts, metadatas and ids must be equally long")
-        if any(_TEXT in (metadata or {}) for metadata in metadatas):
-            raise ValueError(f"the metadata field {_TEXT!r} is reserved for the text")
+        metadatas = _with_texts(texts, metadatas)
+        # Embedding may cost money, so a value that would be refused is found first.
+        check_metadata(metadatas)
         if not texts:
             return []
-        ids = [str(uuid.uuid4()) if id is None else id for id in given]
+        ids = [str(uuid.uuid4()) if id is None else as_id(id) for id in given]
         vectors, step = [], batch_size or len(texts)
         for first in range(0, len(texts), step):
             vectors.extend(self._embedding.embed_documents(texts[first : first + step]))
-        store = self._open(len(vectors[0]))
+        self._write(ids, vectors, metadatas)
+        return ids
+
+    def _write(self, ids: Sequence[Any], vectors: Any, metadatas: list[dict[str, Any]]) -> None:
+        store = self._open(np.size(vectors[0]))
         if store is None:
             raise drumlin.Error("the store is open read-only")
-        metadatas = [{**(metadata or {}), _TEXT: text} for text, metadata in zip(texts, metadatas)]
         store.upsert(_stored_ids(ids, store), vectors, metadatas)
-        return ids
 
     def delete(self, ids: list[str] | None = None, **kwargs: Any) -> bool:
         """Deletes by `ids` or by `filter=`. To delete everything, pass `filter={}`."""

@@ -9,8 +9,8 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyList, PyString};
 
-use crate::errors::{to_python_error, wrong_type};
-use crate::json;
+use crate::errors::{prefixed, to_python_error, wrong_type};
+use crate::values;
 
 /// A number that cannot be negative.
 #[derive(Clone, Copy)]
@@ -63,10 +63,13 @@ fn whole_number(number: &Bound<PyAny>, expected: &str) -> PyResult<u64> {
 }
 
 pub fn id(id: &Bound<PyAny>) -> PyResult<Id> {
-    match id.cast::<PyString>() {
+    let plain = |id: &Bound<PyAny>| match id.cast::<PyString>() {
         Ok(text) => Ok(text.to_str()?.into()),
-        Err(_) => whole_number(id, "an id must be an integer or a string").map(Id::Int),
-    }
+        Err(_) => whole_number(id, "an id must be an integer, a string or a UUID").map(Id::Int),
+    };
+    plain(id).or_else(|_: PyErr| {
+        plain(&id.py().import("drumlin._values")?.call_method1("as_id", (id,))?)
+    })
 }
 
 /// Converts each item of a list, array or other iterable. An error names its row.
@@ -84,17 +87,9 @@ pub fn items<'py, T>(
     {
         return Err(not_a_list());
     }
-    let at_row = |row: usize, error: PyErr| {
-        let message = format!("row {row}: {}", error.value(py));
-        match &error {
-            error if error.is_instance_of::<PyTypeError>(py) => PyTypeError::new_err(message),
-            error if error.is_instance_of::<PyValueError>(py) => PyValueError::new_err(message),
-            _ => error,
-        }
-    };
     let convert = |(row, item): (usize, PyResult<_>)| {
         py.check_signals()?;
-        convert(&item?).map_err(|error| at_row(row, error))
+        convert(&item?).map_err(|error| prefixed(py, &format!("row {row}"), error))
     };
     list.try_iter().map_err(|_| not_a_list())?.enumerate().map(convert).collect()
 }
@@ -133,7 +128,7 @@ pub fn vector(vector: &Bound<PyAny>, dim: usize) -> PyResult<Vec<f32>> {
 
 pub fn filter(filter: Option<&Bound<PyAny>>) -> PyResult<Option<Filter>> {
     let parse =
-        |filter| Filter::from_json(&json::object(filter, "a filter")?).map_err(to_python_error);
+        |filter| Filter::from_json(&values::object(filter, "a filter")?).map_err(to_python_error);
     filter.map(parse).transpose()
 }
 
@@ -141,7 +136,7 @@ pub fn edge_rule(rule: &Bound<PyAny>) -> PyResult<EdgeRule> {
     let unknown = |_| {
         PyValueError::new_err(r#"edge_rule must be "hnsw", {"ssg": degrees} or {"tau_mng": tau}"#)
     };
-    serde_json::from_value(json::value(rule)?).map_err(unknown)
+    serde_json::from_value(values::value(rule)?).map_err(unknown)
 }
 
 /// A number of seconds, which may be infinite.

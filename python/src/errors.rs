@@ -15,18 +15,31 @@ create_exception!(
 create_exception!(drumlin, NotFoundError, Error, "There is no store, and no `dim` to create one.");
 
 pub fn to_python_error(error: drumlin::Error) -> PyErr {
+    exception_for(&error)(error.to_string())
+}
+
+pub fn exception_for(error: &drumlin::Error) -> fn(String) -> PyErr {
     use drumlin::Error::{Busy, Damaged, InvalidInput, Locked, NotFound, SeveralDamaged};
-    let raise = match error {
+    match error {
         InvalidInput { .. } => PyValueError::new_err,
         Damaged { .. } | SeveralDamaged { .. } => DamagedError::new_err,
         Locked { .. } | Busy { .. } => LockedError::new_err,
         NotFound { .. } => NotFoundError::new_err,
-        _ => Error::new_err::<String>,
-    };
-    raise(error.to_string())
+        _ => Error::new_err,
+    }
 }
 
 pub fn wrong_type(expected: &str, found: &Bound<PyAny>) -> PyErr {
     let name = found.get_type().name().map(|name| name.to_string()).unwrap_or_default();
     PyTypeError::new_err(format!("{expected}, not {name}"))
+}
+
+/// The same error about a bad argument, saying where it is. Other errors are left as they are.
+pub fn prefixed(py: Python<'_>, place: &str, error: PyErr) -> PyErr {
+    let message = format!("{place}: {}", error.value(py));
+    match error {
+        _ if error.is_instance_of::<PyTypeError>(py) => PyTypeError::new_err(message),
+        _ if error.is_instance_of::<PyValueError>(py) => PyValueError::new_err(message),
+        _ => error,
+    }
 }

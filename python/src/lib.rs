@@ -1,12 +1,15 @@
 //! The module `drumlin._native`, whose contents the package `drumlin` exports.
 
 mod arguments;
+mod arrow;
 mod calls;
 mod errors;
+mod imports;
 mod json;
 mod reader;
 mod results;
 mod store;
+mod values;
 
 use std::ffi::OsString;
 
@@ -78,7 +81,7 @@ fn with_metric(metric: Option<&str>) -> PyResult<Options> {
     Ok(metric.into_iter().fold(Options::new(), Options::metric))
 }
 
-/// Merges stores, hnswlib files and FAISS IndexHNSWFlat files into the store `dest`, reusing their
+/// Merges stores, and the index files of hnswlib and FAISS, into the store `dest`, reusing their
 /// graphs. `dest` gains every source or none, and the later source wins a repeated id.
 ///
 /// A new `dest` needs `metric` if a source is an hnswlib file. `renumber` numbers the rows of FAISS
@@ -100,6 +103,12 @@ fn merge<'py>(
     json::serialised(py, &blocking(py, || merge.run(dest, sources))?)
 }
 
+/// Raises the error that a write would for a value in this list of metadata.
+#[pyfunction]
+fn check_metadata(metadata: &Bound<PyAny>) -> PyResult<()> {
+    items(metadata, "metadata", |item| values::metadata(item).map(drop)).map(drop)
+}
+
 /// Runs the command line, and returns its exit status.
 #[pyfunction]
 fn run_command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
@@ -119,6 +128,10 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<store::Snapshot>()?;
     module.add_class::<results::Hit>()?;
     module.add_class::<results::Record>()?;
+    module.add_class::<arrow::ArrowStream>()?;
+    module.add_function(wrap_pyfunction!(imports::import_files, module)?)?;
+    module.add_function(wrap_pyfunction!(imports::json_cells, module)?)?;
+    module.add_function(wrap_pyfunction!(check_metadata, module)?)?;
     module.add_function(wrap_pyfunction!(open, module)?)?;
     module.add_function(wrap_pyfunction!(merge, module)?)?;
     module.add_function(wrap_pyfunction!(run_command, module)?)

@@ -7,6 +7,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::arguments::{self, Count, UserPath, items};
+use crate::arrow::ArrowStream;
 use crate::calls::{blocking, brief};
 use crate::errors::to_python_error;
 use crate::results::{Hit, Record, Scan, id_to_python};
@@ -181,6 +182,21 @@ impl Reader {
             }
         })
         .map(Scan)
+    }
+
+    /// The records that match `where`, or all, from one snapshot, as a stream that `pyarrow.table`,
+    /// Polars and DuckDB take. Its columns are `id`, `vector`, and `metadata` as JSON text.
+    #[pyo3(signature = (r#where=None))]
+    fn to_arrow(&self, py: Python<'_>, r#where: Option<&Bound<PyAny>>) -> PyResult<ArrowStream> {
+        let (snapshot, filter) = (self.snapshot(py)?, arguments::filter(r#where)?);
+        let rows = brief(py, || snapshot.count(filter.clone()))?;
+        Ok(ArrowStream { snapshot, filter, rows })
+    }
+
+    /// "integer" or "text"; None before the first write.
+    #[getter]
+    fn _id_kind(&self, py: Python<'_>) -> PyResult<Option<String>> {
+        Ok(self.snapshot(py)?.id_kind().map(|kind| kind.to_string()))
     }
 
     /// The number of records that match `where`, or of all.

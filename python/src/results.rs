@@ -6,7 +6,7 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 
 use crate::errors::to_python_error;
-use crate::{arguments, json};
+use crate::{arguments, json, values};
 
 pub fn id_to_python<'py>(py: Python<'py>, id: &Id) -> PyResult<Bound<'py, PyAny>> {
     match id.as_int() {
@@ -36,7 +36,7 @@ impl From<drumlin::Hit> for Hit {
 impl Hit {
     #[new]
     fn new(id: &Bound<PyAny>, distance: f32, metadata: &Bound<PyAny>) -> PyResult<Self> {
-        Ok(Self { id: arguments::id(id)?, distance, metadata: json::value(metadata)? })
+        Ok(Self { id: arguments::id(id)?, distance, metadata: values::value(metadata)? })
     }
 
     /// The record's id.
@@ -74,7 +74,7 @@ pub struct Record(pub drumlin::Record);
 impl Record {
     #[new]
     fn new(id: &Bound<PyAny>, vector: Vec<f32>, metadata: &Bound<PyAny>) -> PyResult<Self> {
-        let metadata = Some(json::value(metadata)?).filter(|metadata| !metadata.is_null());
+        let metadata = Some(values::value(metadata)?).filter(|metadata| !metadata.is_null());
         Ok(Self(drumlin::Record::new(arguments::id(id)?, vector).metadata(metadata)))
     }
 

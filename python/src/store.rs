@@ -4,13 +4,15 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use drumlin::Batch;
+use drumlin_formats::Notes;
+use drumlin_formats::import::upsert_table;
 use pyo3::exceptions::{PyKeyboardInterrupt, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 
 use crate::arguments::{self, UserPath, items};
 use crate::calls::{blocking, brief};
-use crate::json;
 use crate::reader::{Reader, Source};
+use crate::{arrow, imports, json, values};
 
 /// How long a store that is merely dropped may spend on a flush. The log has its rows either way.
 const FLUSH_ON_DROP: Duration = Duration::from_secs(2);
@@ -75,11 +77,10 @@ impl Store {
         let (ids, matrix) = (items(ids, "ids", arguments::id)?, arguments::matrix(vectors, dim)?);
         let vectors = matrix.as_slice()?.chunks(dim);
         same_length(ids.len(), vectors.len(), "vectors")?;
-        let convert = |item: &Bound<PyAny>| {
-            (!item.is_none()).then(|| json::object(item, "metadata")).transpose()
-        };
-        let metadata = metadata
-            .map_or_else(|| Ok(vec![None; ids.len()]), |list| items(list, "metadata", convert))?;
+        let metadata = metadata.map_or_else(
+            || Ok(vec![None; ids.len()]),
+            |list| items(list, "metadata", values::metadata),
+        )?;
         same_length(ids.len(), metadata.len(), "items of metadata")?;
         blocking(py, || {
             let put = if replaces { Batch::upsert_borrowed } else { Batch::insert_borrowed };
@@ -139,6 +140,23 @@ impl Store {
         self.put(ids, vectors, metadata, false)
     }
 
+    /// Writes the rows of a table as one batch, by the rules of the `import` command.
+    ///
+    /// `table` is a pandas or Polars frame, or anything else with Arrow's stream interface. The
+    /// columns besides the id and the vector become metadata.
+    #[pyo3(signature = (table, *, id_field=None, vector_field=None))]
+    fn upsert_table(
+        &self,
+        table: &Bound<PyAny>,
+        id_field: Option<String>,
+        vector_field: Option<String>,
+    ) -> PyResult<()> {
+        let batches = arrow::take_stream(table)?;
+        imports::run(table.py(), |observer| {
+            upsert_table(&self.0, batches, (id_field, vector_field), Notes::new(observer))
+        })
+    }
+
     /// Applies a JSON merge patch (RFC 7396) to each record's metadata: None removes a field, and
     /// dicts merge. If an id is absent, nothing changes.
     fn update_metadata(
@@ -148,7 +166,7 @@ impl Store {
         patches: &Bound<PyAny>,
     ) -> PyResult<()> {
         let ids = items(ids, "ids", arguments::id)?;
-        let patches = items(patches, "patches", |patch| json::object(patch, "a patch"))?;
+        let patches = items(patches, "patches", |patch| values::object(patch, "a patch"))?;
         same_length(ids.len(), patches.len(), "patches")?;
         blocking(py, || self.0.update_metadata(ids.into_iter().zip(patches)))
     }

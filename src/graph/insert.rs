@@ -20,7 +20,6 @@ const UPPER_BEAM: usize = 32;
 
 impl GraphBuilder {
     /// Links every row of `space` that is not linked yet, by searches with this `beam`.
-    #[cfg(feature = "unstable")]
     pub fn link(
         &self,
         space: &Space,
@@ -28,8 +27,11 @@ impl GraphBuilder {
         copies: &mut Copies,
         workers: &Workers,
     ) -> Result<()> {
+        workers.progress.begin("building a graph", space.rows() - self.graph().rows);
         while self.graph().rows < space.rows() {
+            let linked = self.graph().rows;
             self.link_some(space, beam, copies, workers)?;
+            workers.progress.advance(self.graph().rows - linked);
         }
         Ok(())
     }

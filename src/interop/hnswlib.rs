@@ -55,12 +55,11 @@ pub fn parse(bytes: &[u8]) -> Result<Contents, Refusal> {
         return Err(UNKNOWN.into());
     }
     rest.take(rows.saturating_mul(record_len)).ok_or(CUT_SHORT)?;
-    for _upper_lists in 0..rows {
-        rest.sized().ok_or(CUT_SHORT)?;
-    }
-    if !rest.0.is_empty() {
-        return Err("it is longer than its header says".into());
-    }
+    // Chroma's fork keeps the length of each vector here, and marks that nowhere.
+    check_upper_lists(rest.0, rows).or_else(|refusal| {
+        let after_lengths = rest.0.get(4 * rows..).ok_or(CUT_SHORT)?;
+        check_upper_lists(after_lengths, rows).map_err(|_| refusal)
+    })?;
     let column = |offset: usize| Column {
         start: size_of::<Header>().saturating_add(offset),
         stride: record_len,
@@ -74,6 +73,15 @@ pub fn parse(bytes: &[u8]) -> Result<Contents, Refusal> {
         degree,
         lists: Lists::Counted(column(0)),
     })
+}
+
+/// Whether `bytes` are the upper lists of so many rows, and no more.
+fn check_upper_lists(bytes: &[u8], rows: usize) -> Result<(), Refusal> {
+    let mut rest = Cursor(bytes);
+    for _ in 0..rows {
+        rest.sized().ok_or(CUT_SHORT)?;
+    }
+    if rest.0.is_empty() { Ok(()) } else { Err("it is longer than its header says".into()) }
 }
 
 /// Writes the live rows of `inputs` as one index with M = 16. The upper layers are kept.

@@ -1,6 +1,6 @@
 //! The index files of hnswlib and FAISS, read in place.
 //!
-//! Every size in a header is checked against the file before it is used, and none is allocated.
+//! Every size in a header is checked against the file before it is used, and none is taken on trust.
 
 mod faiss;
 mod hnswlib;
@@ -9,16 +9,17 @@ use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 pub use self::hnswlib::export as export_hnswlib;
-use crate::distance::{Metric, Vectors};
+use crate::distance::{CodeTable, Metric, Vectors};
 use crate::error::{Error, Result};
 use crate::format::Cursor;
 use crate::fs::Mapping;
-use crate::graph::MAX_ROWS;
+use crate::graph::{Copies, GraphBuilder, MAX_ROWS};
 use crate::id::Key;
 use crate::merge::Adjacency;
 use crate::rows::Rows;
-use crate::schema::MAX_DIM;
+use crate::schema::{MAX_DIM, Schema};
 use crate::segment::Overlay;
+use crate::threads::Workers;
 
 /// Why a file cannot be read.
 type Refusal = String;
@@ -44,6 +45,12 @@ enum Lists {
     Counted(Column),
     /// Each row has the position of its list among `slots`; −1 pads the list.
     Padded { positions: Column, slots: usize },
+    /// Where each row's list starts. It ends with −1.
+    Terminated(Vec<usize>),
+    /// The file has no graph.
+    Absent,
+    /// The graph that was built for such a file.
+    Built(Box<GraphBuilder>),
 }
 
 /// What a parser finds out about a file.
@@ -97,6 +104,19 @@ impl ForeignIndex {
         self.contents.ids.is_some()
     }
 
+    /// Builds a graph if the file has none. Its vectors must have been checked.
+    pub fn ensure_graph(&mut self, schema: &Schema, workers: &Workers) -> Result<()> {
+        if !matches!(self.contents.lists, Lists::Absent) || self.rows() == 0 {
+            return Ok(());
+        }
+        let codes =
+            CodeTable::encode(schema.metric, schema.dim, self, self.contents.rows, workers)?;
+        let graph = GraphBuilder::new(self.rows(), schema.graph_options())?;
+        graph.link(&codes.space(self), graph.options.beam, &mut Copies::default(), workers)?;
+        self.contents.lists = Lists::Built(graph.into());
+        Ok(())
+    }
+
     /// The rows that are marked as deleted.
     pub fn deletions(&self) -> Overlay {
         let mut overlay = Overlay::default();
@@ -125,7 +145,8 @@ impl Vectors for ForeignIndex {
 
 impl Adjacency for ForeignIndex {
     fn neighbours(&self, row: u32, out: &mut Vec<u32>) {
-        let (mut list, count) = match self.contents.lists {
+        let from = |start| Cursor(self.map.get(start..).unwrap_or_default());
+        let (mut list, count) = match &self.contents.lists {
             Lists::Counted(lists) => {
                 let mut list = lists.of(&self.map, row);
                 let count = list.u32().map_or(0, |head| head as u16);
@@ -133,9 +154,11 @@ impl Adjacency for ForeignIndex {
             }
             Lists::Padded { positions, slots } => {
                 let position = positions.of(&self.map, row).u64().unwrap_or(0) as usize;
-                let start = slots.saturating_add(position.saturating_mul(4));
-                (Cursor(self.map.get(start..).unwrap_or_default()), self.contents.degree)
+                (from(slots.saturating_add(position.saturating_mul(4))), self.contents.degree)
             }
+            Lists::Terminated(starts) => (from(starts[row as usize]), self.contents.degree),
+            Lists::Built(built) => return built.graph().neighbours(row, out),
+            Lists::Absent => return,
         };
         out.extend((0..count).map_while(|_| list.u32().filter(|&next| next != u32::MAX)));
     }

@@ -1,7 +1,7 @@
 //! Folds many graphs into one that grows.
 
 use super::load::{Part, load};
-use super::rnsm::{Rnsm, Target};
+use super::rnsm::{Rnsm, SEARCH, Target};
 use crate::distance::Space;
 use crate::error::Result;
 use crate::graph::{GraphBuilder, GraphOptions};
@@ -56,6 +56,9 @@ pub fn merge(
 ) -> Result<(GraphBuilder, usize)> {
     let merged = GraphBuilder::new(space.rows(), options)?;
     let (mut slid, mut dead) = (0, 0);
+    // Every row is loaded, and those of the later parts then search, which takes far longer.
+    let searching: usize = parts.iter().skip(1).map(|part| part.live_rows().count()).sum();
+    workers.progress.begin("merging graphs", u64::from(space.rows()) + SEARCH * searching as u64);
     for &part in parts {
         let start = merged.graph().rows;
         let end = start + part.live_rows().count() as u32;

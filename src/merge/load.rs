@@ -57,6 +57,7 @@ pub fn load(
         let neighbours = |row, out: &mut Vec<u32>| part.edges.neighbours(row, out);
         let is_dead = |row: u32| new_rows[row as usize] == NO_ROW;
         let mut added = Vec::new();
+        workers.progress.advance(run.len() as u64);
         Scratch::with(|Scratch { pruner, .. }| {
             for at in run {
                 let row = first_row + at;

@@ -11,6 +11,9 @@ use crate::error::Result;
 use crate::graph::{DEGREE, Graph, GraphBuilder, Inverted, NO_ROW, Scratch, Slot, Walk};
 use crate::threads::{Workers, runs};
 
+/// The progress that one row's search counts for, where loading a row counts for 1.
+pub const SEARCH: u64 = 16;
+
 /// The parameters of one merge.
 #[derive(Clone, Copy, Debug)]
 pub struct Rnsm {
@@ -87,6 +90,7 @@ impl Rnsm {
                         scratch.walker.seed(found.iter().copied());
                         join(source.start + follower, self.follower_beam, scratch);
                     }
+                    workers.progress.advance(SEARCH * (1 + followers.len() as u64));
                 }
             });
         })?;

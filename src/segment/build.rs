@@ -7,7 +7,7 @@ use bytemuck::Pod;
 use super::container_writer::ContainerWriter;
 use super::{Gathered, Header, Input, Segment, cross_edges, id_index, value_index};
 use crate::directory::OutputFile;
-use crate::distance::{Encoder, Table, Vectors};
+use crate::distance::{Encoder, Table, Vectors, sq4_len, sq8_len};
 use crate::error::Result;
 use crate::graph::{BlockWriter, DEGREE, Renumbering, Slot, neighbour_block_len};
 use crate::id::{IdKind, Key};
@@ -68,6 +68,10 @@ fn write_graph(
     let order = || renumbering.old_rows.iter().copied();
     let block_writer = neighbour_block_len(space.encoder)
         .filter(|_| outlook.lifetime == Lifetime::Long && graph.rows >= LEAST_ROWS_FOR_BLOCKS);
+    let for_each_row = 4 * (DEGREE + block_writer.unwrap_or(0) + schema.dim)
+        + sq8_len(schema.dim)
+        + sq4_len(schema.dim);
+    workers.progress.begin("writing a segment", u64::from(graph.rows) * for_each_row as u64);
     let block_writer =
         block_writer.map(|len| BlockWriter::new(&graph, &space, len, workers)).transpose()?;
     out.array("centre", space.encoder.centre.iter().copied())?;

@@ -82,8 +82,10 @@ impl Container {
     }
 
     /// Writes the whole file to `out`, and syncs it.
-    pub fn copy_to(&self, out: &OutputFile) -> Result<()> {
+    pub fn copy_to(&self, out: &OutputFile, workers: &Workers) -> Result<()> {
         for (start, piece) in (0..).step_by(PIECE).zip(self.map.chunks(PIECE)) {
+            workers.check()?;
+            workers.progress.advance(piece.len() as u64);
             self.read_ahead(start);
             out.write_at(start as u64, piece)?;
         }
@@ -177,7 +179,9 @@ impl Container {
     /// Checks every block afresh.
     pub fn check_all(&self, workers: &Workers) -> Result<()> {
         const RUN: usize = 1024;
+        workers.progress.begin("checking a segment", self.blocks as u64);
         workers.map((0..self.blocks).step_by(RUN), |start| {
+            workers.progress.advance(RUN as u64);
             (start..self.blocks.min(start + RUN)).try_for_each(|block| self.check_block(block))
         })?;
         if !checksum_holds(

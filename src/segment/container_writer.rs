@@ -70,6 +70,7 @@ impl<'a> ContainerWriter<'a> {
         self.checksums.extend(self.piece.chunks(BLOCK).map(crc32fast::hash));
         self.file.write_at(self.written as u64, &self.piece)?;
         self.written += self.piece.len();
+        self.workers.progress.advance(self.piece.len() as u64);
         self.piece.clear();
         if self.written.is_multiple_of(SYNC_EVERY) { self.file.sync() } else { Ok(()) }
     }

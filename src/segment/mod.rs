@@ -138,8 +138,8 @@ impl Segment {
     }
 
     /// Writes the whole file to `out`, and syncs it.
-    pub fn copy_to(&self, out: &OutputFile) -> Result<()> {
-        self.file.copy_to(out)
+    pub fn copy_to(&self, out: &OutputFile, workers: &Workers) -> Result<()> {
+        self.file.copy_to(out, workers)
     }
 
     pub fn fingerprint(&self) -> u32 {

@@ -13,7 +13,9 @@ impl Segment {
     pub fn verify(&self, workers: &Workers) -> Result<()> {
         self.check(workers)?;
         graph::validate(&self.graph()).map_err(|broken| self.file.damaged(broken))?;
+        workers.progress.begin("checking its rows", self.rows());
         workers.map(runs(0..self.rows(), 4096), |mut run| {
+            workers.progress.advance(run.len() as u64);
             let mut encoded = Encoded::new(&self.encoder);
             run.try_for_each(|row| {
                 self.verify_row(row, &mut encoded).and_then(|()| self.verify_block(row))

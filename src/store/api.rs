@@ -12,7 +12,7 @@ use super::snapshot::Snapshot;
 use super::stats::Stats;
 use super::verify::verify;
 use crate::batch::Batch;
-use crate::directory::{Directory, LockedDirectory};
+use crate::directory::LockedDirectory;
 use crate::distance::Metric;
 use crate::error::{Error, Result};
 use crate::filter::Filter;
@@ -251,27 +251,25 @@ impl Store {
         self.handle.close()
     }
 
-    /// Takes away a store that a failed import created, with its directory, if it has no rows.
-    /// This serves the command line, and is no part of the interface.
+    /// Closes a store that a failed import or merge created, and removes its files if it has no
+    /// rows, and then its directory unless that is to be kept. No part of the interface.
     #[doc(hidden)]
-    pub fn discard_if_empty(self) -> Result<()> {
-        self.remove_files_if_empty().map(Directory::remove_if_empty)
-    }
-
-    /// Closes the store, and removes its files if it has no rows.
-    pub(super) fn remove_files_if_empty(self) -> Result<Directory> {
+    pub fn discard_if_empty(self, keeps_directory: bool) -> Result<()> {
         let dir = self.handle.role()?.dir().clone();
         // A store that has halted may be empty all the same, which its manifest shows.
         let _ = self.close();
         let locked = match LockedDirectory::lock(dir.clone(), LockMode::Exclusive) {
             // Someone else has a use for it.
-            Err(Error::Locked { .. }) => return Ok(dir),
+            Err(Error::Locked { .. }) => return Ok(()),
             locked => locked?,
         };
         if Manifest::read(&locked)?.files().count() == 0 {
             locked.remove_store()?;
         }
-        Ok(dir)
+        if !keeps_directory {
+            dir.remove_if_empty();
+        }
+        Ok(())
     }
 
     /// Makes the store need a feature, to read it or only to write it. No part of the interface.

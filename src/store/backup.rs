@@ -42,6 +42,7 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
         last_number
     };
 
+    workers.progress.begin("copying", view.segment_bytes());
     for part in &view.parts {
         let Some(segment) = part.segment() else { continue };
         let (number, fingerprint) = (next_number(), segment.fingerprint());
@@ -49,11 +50,13 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
         // A link fails across file systems, or if a merge has just removed the file. It finds the
         // wrong file if another store has been made in the directory. The map still has the bytes.
         let is_linked = dest.hard_link(source, FileName::Segment(part.number), name).is_ok();
-        if !(is_linked && fingerprint_of(number).is_ok_and(|linked| linked == fingerprint)) {
+        if is_linked && fingerprint_of(number).is_ok_and(|linked| linked == fingerprint) {
+            workers.progress.advance(segment.size());
+        } else {
             if is_linked {
                 dest.remove(name)?;
             }
-            segment.copy_to(&dest.create(name)?)?;
+            segment.copy_to(&dest.create(name)?, workers)?;
         }
         let overlay = (!part.overlay.is_empty()).then(&mut next_number);
         if let Some(overlay) = overlay {

@@ -4,9 +4,11 @@ pub mod jobs;
 mod mutex;
 mod per_process;
 mod pool;
+mod progress;
 mod workers;
 
 pub use mutex::{Mutex, MutexGuard};
 pub use per_process::PerProcess;
 pub use pool::cores;
+pub use progress::Progress;
 pub use workers::{Workers, runs};

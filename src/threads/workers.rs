@@ -9,6 +9,7 @@ use crossbeam_channel::RecvTimeoutError;
 
 use super::mutex::Mutex;
 use super::pool::Pool;
+use super::progress::Progress;
 use crate::error::{Error, Result};
 use crate::interrupt;
 
@@ -26,13 +27,21 @@ pub struct Workers {
     closing: Option<Arc<AtomicBool>>,
     /// Tells the job's other threads that one was interrupted. None if the job cannot be.
     interrupted: Option<Arc<AtomicBool>>,
+    /// What watches the thread that started the job.
+    pub(crate) progress: Progress,
 }
 
 impl Workers {
     /// Workers that finish their job unless the calling thread is interrupted.
     pub fn new(threads: usize) -> Self {
-        let interrupted = Some(Arc::default());
-        Self { threads: threads.max(1), pool: Pool::Foreground, closing: None, interrupted }
+        let (interrupted, progress) = (Some(Arc::default()), Progress::of_this_thread());
+        Self {
+            threads: threads.max(1),
+            pool: Pool::Foreground,
+            closing: None,
+            interrupted,
+            progress,
+        }
     }
 
     /// The same for a flush or a merge, which must leave threads for writes and searches.
@@ -47,7 +56,7 @@ impl Workers {
 
     /// The same workers, for a step that must not be left half done.
     pub fn uninterruptible(&self) -> Self {
-        Self { closing: None, interrupted: None, ..*self }
+        Self { closing: None, interrupted: None, progress: self.progress.clone(), ..*self }
     }
 
     /// Fails if the job was called off. Long serial loops call this now and then.

@@ -207,8 +207,8 @@ fn discarding_an_empty_store_spares_whatever_has_taken_its_path() {
     let old = options().open(&path).unwrap();
     fs::rename(&path, &moved).unwrap();
     drop(options().open(&path).unwrap());
-    old.discard_if_empty().unwrap();
+    old.discard_if_empty(false).unwrap();
     assert!(matches!(Store::open(&moved), Err(Error::NotFound { .. })));
-    Store::open(&path).unwrap().discard_if_empty().unwrap();
+    Store::open(&path).unwrap().discard_if_empty(false).unwrap();
     assert!(!path.exists());
 }

@@ -2,11 +2,14 @@
 
 import json
 import os
+import pty
+import re
 import signal
 import subprocess
 import time
 from pathlib import Path
 
+import faiss
 import numpy as np
 import pandas as pd
 import pytest
@@ -150,3 +153,19 @@ def test_an_export_takes_a_filter(cli, notes):
     cli("export", notes, "none.npy", "--where", '{"n": -1}')
     assert np.load("none.npy").shape == (0, 384)
     assert "--format" in cli.refusal("export", notes, "notes.xlsx")
+
+
+def test_a_long_command_shows_how_far_it_is_in_a_terminal(cli):
+    index = faiss.IndexFlatL2(64)
+    index.add(np.random.default_rng(0).random((30_000, 64), np.float32))
+    faiss.write_index(index, "v.faiss")
+    screen, terminal = pty.openpty()
+    options = {"stdout": terminal, "stderr": terminal, "env": {"TERM": "xterm"}}
+    shown = b""
+    with subprocess.Popen([cli.binary, "merge", "s", "v.faiss"], **options):
+        os.close(terminal)
+        while b"holds 30,000 rows" not in shown:
+            shown += os.read(screen, 1 << 16)
+    os.close(screen)
+    shares = [int(share) for share in re.findall(rb"building a graph\D*(\d+)%", shown)]
+    assert shares == sorted(shares) and any(0 < share < 100 for share in shares)

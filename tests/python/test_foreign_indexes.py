@@ -1,5 +1,7 @@
 """Merging index files that hnswlib and FAISS wrote, and exporting one that hnswlib reads."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import faiss
@@ -80,6 +82,49 @@ def test_faiss_files_without_ids_clash_unless_renumbered(cli, embeddings):
     assert cli("merge", "s", "a.faiss", "--renumber")[0]["first_ids"] == [70]
 
 
+def test_the_numbers_of_a_faiss_file_never_replace_other_rows(cli, embeddings):
+    write_faiss("a.faiss", embeddings[:30])
+    write_hnswlib("low.bin", embeddings[30:40], range(29, 39))
+    write_hnswlib("high.bin", embeddings[30:40], range(30, 40))
+    assert "--renumber" in cli.refusal("merge", "s", "low.bin", "a.faiss", "--metric", "l2")
+    cli("merge", "s", "high.bin", "--metric", "l2")
+    assert cli("merge", "s", "a.faiss")[0]["rows"] == 40
+    assert "--renumber" in cli.refusal("merge", "s", "a.faiss")
+
+
+@pytest.mark.parametrize("kind", ["Flat", "IDMap,Flat", "NSG16", "IDMap2,NSG16"])
+def test_faiss_files_with_no_graph_or_with_nsgs(cli, embeddings, kind):
+    rows, queries, index = embeddings[:2400], embeddings[2400:], faiss.index_factory(384, kind)
+    faiss.write_index(index, "empty.faiss")
+    ids = np.arange(2400) * (2 if "IDMap" in kind else 1)
+    index.add_with_ids(rows, ids) if "IDMap" in kind else index.add(rows)
+    faiss.write_index(index, "v.faiss")
+    assert cli("merge", "s", "v.faiss", "empty.faiss")[0]["rows"] == 2400
+    cli("verify", "s")
+    assert cli.contents("s")[:2] == (ids.tolist(), rows.tobytes())
+    truth = ids[np.argsort(-queries @ rows.T)[:, :10]]
+    assert recall(search(cli, "s", queries, "--ef", 40), truth) > 0.95
+    Path("cut.faiss").write_bytes(Path("v.faiss").read_bytes()[:5000])
+    assert "cut short" in cli.refusal("merge", "t", "cut.faiss")
+
+
+@pytest.mark.parametrize("space", ["l2", "cosine"])
+def test_an_index_from_chromas_fork_of_hnswlib(cli, embeddings, space):
+    np.save("rows.npy", embeddings[:200])
+    script = f"""import hnswlib, numpy
+index = hnswlib.Index({space!r}, 384)
+index.init_index(300)
+index.add_items(numpy.load("rows.npy"), range(200))
+index.mark_deleted(0)
+index.save_index("chroma.bin")"""
+    # Its module has the same name as hnswlib's, so it is installed apart.
+    fork = Path(sys.prefix, "chroma-hnswlib")
+    assert fork.is_dir()
+    subprocess.run([sys.executable, "-c", script], env={"PYTHONPATH": str(fork)}, check=True)
+    assert cli("merge", "s", "chroma.bin", "--metric", space)[0]["rows"] == 199
+    assert search(cli, "s", embeddings[1:200], "-k", 1) == [[row] for row in range(1, 200)]
+
+
 def test_files_that_cannot_be_merged_are_named(cli, embeddings):
     rows = embeddings[:40]
     write_hnswlib("good.bin", rows, range(40))
@@ -88,16 +133,16 @@ def test_files_that_cannot_be_merged_are_named(cli, embeddings):
 
     write_faiss("narrow.faiss", rows[:, :8].copy())
     write_faiss("negative.faiss", rows, range(-1, 39))
-    write_faiss("ip.faiss", rows * 3, metric=faiss.METRIC_INNER_PRODUCT)
+    write_faiss("ip.faiss", rows * 3, range(40), metric=faiss.METRIC_INNER_PRODUCT)
     write_hnswlib("nan.bin", np.full((1, 384), np.nan), [7])
-    faiss.write_index(faiss.IndexFlatL2(384), "flat.faiss")
+    faiss.write_index(faiss.IndexLSH(384, 8), "lsh.faiss")
     Path("notes.txt").write_text("not an index")
     causes = {
         "narrow.faiss": "dimension is 8, not 384",
         "negative.faiss": "id -1",
         "ip.faiss": "metric is dot, not l2",
         "nan.bin": "NaN",
-        "flat.faiss": "IxF2",
+        "lsh.faiss": "IxHe",
         "notes.txt": "not a store",
     }
     for good, count_at in [("good.bin", 16), ("good.faiss", 45)]:

@@ -75,8 +75,11 @@ def test_encodings_and_line_ends_change_nothing(cli, encoding):
         json.dumps(records, ensure_ascii=False, indent=1),
         json.dumps(records, ensure_ascii=False),
     ]
-    for text in texts:
-        assert cli.imported("-", input=ENCODINGS[encoding](text)) == EXPECTED, text[:40]
+    # A line end within a table's quotes is kept as it is.
+    line_end = {"windows": "\r\n", "mac": "\r"}.get(encoding, "\n")
+    in_table = [{**row, "title": row["title"].replace("\n", line_end)} for row in ROWS]
+    for text, rows in zip(texts, [in_table, ROWS, ROWS, ROWS]):
+        assert cli.imported("-", input=ENCODINGS[encoding](text)) == (IDS, BYTES, rows), text[:40]
 
 
 @pytest.mark.parametrize("table", ["lists", "prefixed", "another name"])

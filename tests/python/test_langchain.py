@@ -1,7 +1,14 @@
 """LangChain's own suite, and what it leaves out."""
 
+import datetime
+import pickle
+import uuid
+from pathlib import Path
+
+import chromadb
 import pandas as pd
 import pytest
+from langchain_community.vectorstores import FAISS
 from langchain_core.documents import Document
 from langchain_core.embeddings import Embeddings
 from langchain_tests.integration_tests import VectorStoreIntegrationTests
@@ -108,3 +115,68 @@ def test_the_ids_of_a_store_of_integers_go_back_in(tmp_path):
     store.add_documents([north])
     store.delete([north.id])
     assert [record.id for record in store.store.scan()] == [8]
+
+
+class OnlyQueries(Compass):
+    def embed_documents(self, texts):
+        raise AssertionError("a document was embedded")
+
+
+def test_what_would_be_refused_is_not_embedded_first(tmp_path):
+    store = DrumlinVectorStore(tmp_path, OnlyQueries())
+    with pytest.raises(TypeError, match='row 1: the field "raw"'):
+        store.add_texts(["north", "east"], [{}, {"raw": b"x"}])
+    with pytest.raises(TypeError, match="namespace"):
+        store.add_texts(["north"], namespace="mine")
+
+
+def test_a_loaders_values_and_uuids(compass):
+    id, metadata = uuid.uuid4(), {"source": Path("a.pdf"), "day": datetime.date(2024, 3, 7)}
+    assert compass.add_texts(["east"], [metadata], ids=[id]) == [str(id)]
+    [found] = compass.similarity_search("north", filter={"day": {"$gt": datetime.date(2024, 1, 1)}})
+    assert (found.id, found.metadata) == (str(id), {"source": "a.pdf", "day": "2024-03-07"})
+
+
+@pytest.mark.parametrize(
+    "strategy, metric", [("EUCLIDEAN_DISTANCE", "l2"), ("MAX_INNER_PRODUCT", "dot")]
+)
+def test_a_move_from_a_saved_faiss_folder(tmp_path, strategy, metric):
+    words = list(Compass.points) * 300
+    metadata = [{"n": n} for n in range(len(words))]
+    old = FAISS.from_texts(words, Compass(), metadata, distance_strategy=strategy)
+    old.delete([old.index_to_docstore_id[1]])
+    old.save_local(tmp_path / "old")
+    options = {"path": tmp_path / "new", "allow_dangerous_deserialization": True}
+    new = DrumlinVectorStore.from_faiss(tmp_path / "old", OnlyQueries(), **options)
+    ids = list(old.index_to_docstore_id.values())
+    assert (new.store.metric, len(new.store)) == (metric, 1199)
+    assert new.get_by_ids(ids) == old.get_by_ids(ids)
+    for record in new.store.scan():
+        assert record.vector.tolist() == pytest.approx(Compass.points[record.metadata["_text"]])
+
+
+def test_nothing_is_unpickled_unless_the_caller_says_so(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "ran",)
+
+    (tmp_path / "index.pkl").write_bytes(pickle.dumps(Trap()))
+    with pytest.raises(ValueError, match="allow_dangerous_deserialization=True"):
+        DrumlinVectorStore.from_faiss(tmp_path, Compass(), path=tmp_path / "new")
+    assert [path.name for path in tmp_path.iterdir()] == ["index.pkl"]
+
+
+@pytest.mark.parametrize("space, metric", [("l2", "l2"), ("cosine", "cosine"), ("ip", "dot")])
+def test_a_move_from_a_chroma_collection(tmp_path, space, metric):
+    settings = chromadb.Settings(anonymized_telemetry=False)
+    client = chromadb.PersistentClient(tmp_path / "old", settings)
+    configuration = {"hnsw": {"space": space}}
+    old = client.create_collection("notes", configuration=configuration, embedding_function=None)
+    words, ids = list(Compass.points) * 300, [str(n) for n in range(1200)]
+    old.add(ids, Compass().embed_documents(words), [{"n": n} for n in range(1200)], words)
+    old.add(["bare"], [[1, 1]])
+    new = DrumlinVectorStore.from_chroma(old, OnlyQueries(), path=tmp_path / "new")
+    assert (new.store.metric, len(new.store)) == (metric, 1201)
+    expected = [Document(word, id=id, metadata={"n": int(id)}) for id, word in zip(ids, words)]
+    assert new.get_by_ids([*ids, "bare"]) == [*expected, Document("", id="bare")]
+    assert texts(new.similarity_search("south", 1)) == ["south"]

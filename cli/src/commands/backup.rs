@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use drumlin::json;
+use drumlin_formats::message::counted;
 
 use super::open_to_read;
-use crate::output::{Output, counted};
-use crate::progress::waiting;
+use crate::output::Output;
+use crate::progress::showing_steps;
 
 /// Copy a store, even while it is being written, by hard links where possible
 #[derive(clap::Args)]
@@ -22,7 +23,7 @@ pub struct Backup {
 impl Backup {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let store = open_to_read(&self.store)?;
-        waiting("copying", || store.backup(&self.dest))?;
+        showing_steps("backing up", || store.backup(&self.dest))?;
         let rows = store.len()?;
         output.report(
             &json!({"copied": rows}),

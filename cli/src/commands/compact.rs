@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use drumlin::Options;
+use drumlin_formats::import::Sharing;
+use drumlin_formats::message::counted;
 use indicatif::HumanBytes;
 
-use crate::output::{Output, counted};
-use crate::progress::waiting;
-use crate::sharing::Sharing;
+use crate::output::Output;
+use crate::progress::showing_steps;
 
 /// Merge a store into one segment, and drop its dead rows
 #[derive(clap::Args)]
@@ -23,7 +24,7 @@ pub struct Compact {
 impl Compact {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let (store, _) = self.sharing.open(Options::new(), |options| options.open(&self.store))?;
-        waiting("compacting", || store.compact())?;
+        showing_steps("compacting", || store.compact())?;
         let stats = store.stats()?;
         store.close()?;
         let (rows, segments) = (counted(stats.rows, "row"), counted(stats.segments, "segment"));

@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use drumlin::{Filter, Options, json};
+use drumlin_formats::import::Sharing;
+use drumlin_formats::import::parse_id;
+use drumlin_formats::message::counted;
 
-use crate::import::parse_id;
-use crate::output::{Output, counted};
-use crate::sharing::Sharing;
+use crate::output::Output;
 
 /// Delete records by id or by filter, all of them or none
 #[derive(clap::Args)]

@@ -2,9 +2,10 @@
 
 use anyhow::{Context, Result};
 use drumlin::{Hit, Options, Record, Store, json};
+use drumlin_formats::message::counted;
 use half::f16;
 
-use crate::output::{Output, counted};
+use crate::output::Output;
 
 const WORDS: &str = include_str!("../../sample/words.tsv");
 const VECTORS: &[u8] = include_bytes!("../../sample/vectors.f16");

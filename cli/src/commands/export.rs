@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use drumlin::{Filter, Id, Snapshot, json};
+use drumlin_formats::export::{self, Target, metadata_path};
+use drumlin_formats::message::counted;
 
 use super::open_to_read;
-use crate::export::{self, Target, metadata_path};
 use crate::interrupt;
-use crate::output::{Output, counted};
+use crate::output::Output;
 use crate::progress::Progress;
 
 /// Write records to JSON Lines, Parquet, .npy or an hnswlib index

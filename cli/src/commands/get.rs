@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use drumlin::Record;
+use drumlin_formats::import::parse_id;
 
 use super::open_to_read;
-use crate::import::parse_id;
 use crate::output::{Output, cell_of};
 
 /// The values of a vector that a table shows.

@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
 use drumlin::{Metric, Options};
+use drumlin_formats::import::Sharing;
+use drumlin_formats::message::counted;
 
-use crate::output::{Output, counted};
-use crate::progress::waiting;
-use crate::sharing::Sharing;
+use crate::output::Output;
+use crate::progress::showing_steps;
 
 /// Merge stores, hnswlib files and FAISS files into a store, reusing their graphs
 #[derive(clap::Args)]
@@ -18,7 +19,8 @@ use crate::sharing::Sharing;
 pub struct Merge {
     /// The store to add to; it is created if it is absent
     dest: PathBuf,
-    /// Stores, hnswlib indexes and FAISS IndexHNSWFlat files; the later wins a repeated id
+    /// Stores, hnswlib indexes, and FAISS's IndexFlat, IndexHNSWFlat and IndexNSGFlat files; the
+    /// later wins a repeated id
     #[arg(required = true, value_name = "SOURCE")]
     sources: Vec<PathBuf>,
     /// cosine, l2 or dot; a new store needs this if a source is an hnswlib file
@@ -37,13 +39,14 @@ impl Merge {
         let merge = |options| {
             drumlin::Merge::new(options).renumber(self.renumber).run(&self.dest, &self.sources)
         };
-        let (merged, _) = waiting("merging", || self.sharing.open(options, merge)).map_err(
-            |error| match error.to_string() {
-                text if text.ends_with("give the metric") => anyhow!("{text} with --metric"),
-                text if text.ends_with("renumber them") => anyhow!("{text} with --renumber"),
-                _ => error.into(),
-            },
-        )?;
+        let (merged, _) =
+            showing_steps("merging", || self.sharing.open(options, merge)).map_err(|error| {
+                match error.to_string() {
+                    text if text.ends_with("give the metric") => anyhow!("{text} with --metric"),
+                    text if text.ends_with("renumber them") => anyhow!("{text} with --renumber"),
+                    _ => error.into(),
+                }
+            })?;
         if output.json {
             return output.json_line(&merged);
         }

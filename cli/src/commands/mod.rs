@@ -18,6 +18,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use drumlin::{Options, Store};
+use drumlin_formats::import::Import;
 
 use crate::interrupt::catching;
 use crate::output::Output;
@@ -25,7 +26,7 @@ use crate::output::Output;
 #[derive(clap::Subcommand)]
 pub enum Command {
     Demo(demo::Demo),
-    Import(import::Import),
+    Import(Import),
     Search(search::Search),
     Get(get::Get),
     Delete(delete::Delete),
@@ -43,7 +44,7 @@ impl Command {
     pub fn run(self, output: &mut Output) -> Result<()> {
         match self {
             Self::Demo(command) => catching(|| command.run(output)),
-            Self::Import(command) => catching(|| command.run(output)),
+            Self::Import(command) => catching(|| import::run(command, output)),
             Self::Export(command) => catching(|| command.run(output)),
             Self::Merge(command) => catching(|| command.run(output)),
             Self::Compact(command) => catching(|| command.run(output)),

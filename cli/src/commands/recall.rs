@@ -5,11 +5,13 @@ use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use drumlin::{BatchSearch, Hit, Id, Snapshot, json};
+use drumlin_formats::input::{Reading, Source, read_vectors};
+use drumlin_formats::message::counted;
 
 use super::open_to_read;
-use crate::input::{Reading, Source, read_vectors};
-use crate::output::{Output, counted};
+use crate::output::Output;
 use crate::progress::Progress;
+use crate::terminal::with_notes;
 
 const SAMPLE: usize = 300;
 const RECALLS: [f32; 5] = [0.8, 0.9, 0.95, 0.99, 0.999];
@@ -76,7 +78,7 @@ impl Recall {
         ensure!(snapshot.len() > 1, "the store has too few rows to measure");
         let (vectors, ids): (Vec<_>, _) = match &self.queries {
             Some(path) => {
-                let queries = read_vectors(&Source::new(path)?, &self.reading)?;
+                let queries = read_vectors(&Source::new(path)?, &with_notes(&self.reading))?;
                 (queries.map(|query| Ok(query?.1)).collect::<Result<_>>()?, Vec::new())
             }
             None => {

@@ -2,16 +2,16 @@
 
 use std::io::{IsTerminal, stdout};
 use std::path::PathBuf;
-use std::sync::atomic::Ordering;
 
 use anyhow::{Context, Result, anyhow};
 use drumlin::{BatchSearch, Error, Filter, Hit, Snapshot};
+use drumlin_formats::import::parse_id;
+use drumlin_formats::input::{Reading, Source, parse_vector, read_vectors};
 
 use super::open_to_read;
-use crate::import::parse_id;
-use crate::input::{Reading, Source, parse_vector, read_vectors};
 use crate::output::{Output, cell_of};
 use crate::progress::Progress;
+use crate::terminal::with_notes;
 
 /// The queries of a file that are answered at a time.
 const BATCH: usize = 256;
@@ -91,7 +91,7 @@ impl Search {
         // Answers that scroll past show the progress themselves.
         let progress =
             (!stdout().is_terminal()).then(|| Progress::of_rows("searching", source.size));
-        let (mut queries, mut done) = (read_vectors(source, &self.reading)?, 0);
+        let (mut queries, mut done) = (read_vectors(source, &with_notes(&self.reading))?, 0);
         loop {
             let (places, vectors): (Vec<_>, Vec<_>) =
                 queries.by_ref().take(BATCH).collect::<Result<_>>()?;
@@ -107,7 +107,7 @@ impl Search {
             if vectors.len() < BATCH {
                 return Ok(());
             }
-            progress.iter().for_each(|bar| bar.set(source.position.load(Ordering::Relaxed), done));
+            progress.iter().for_each(|bar| bar.set(source.position(), done));
         }
     }
 

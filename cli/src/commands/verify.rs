@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use drumlin::json;
+use drumlin_formats::message::counted;
 
 use super::open_to_read;
-use crate::output::{Output, counted};
-use crate::progress::waiting;
+use crate::output::Output;
+use crate::progress::showing_steps;
 
 /// Check every checksum, graph, id and count, and name each damaged file
 #[derive(clap::Args)]
@@ -20,7 +21,7 @@ pub struct Verify {
 impl Verify {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let store = open_to_read(&self.store)?;
-        waiting("verifying", || store.verify())?;
+        showing_steps("verifying", || store.verify())?;
         let rows = store.len()?;
         output.report(
             &json!({"verified": rows}),

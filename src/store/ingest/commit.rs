@@ -13,28 +13,27 @@ use crate::threads::Workers;
 use crate::view::View;
 
 /// Adds the sources to a store that is not compacting, or is shared. Returns how many rows were
-/// replaced. The rows of a source that was `renumbered` must replace none.
-pub fn ingest(store: &Store, sources: &[Source], renumbered: bool) -> Result<usize> {
+/// replaced. The rows of a source that has no ids of its own must replace none.
+pub fn ingest(store: &Store, sources: &mut [Source]) -> Result<usize> {
     let role = store.handle.role()?;
     let primary = role.primary()?;
     primary.flush()?;
     let view = primary.view()?;
-    let mut id_kind = view.id_kind;
-    for source in sources {
-        id_kind = source.check_rows(&view.schema, id_kind)?;
+    let (mut id_kind, workers) = (view.id_kind, store.workers());
+    for source in &*sources {
+        id_kind = source.check_rows(&view.schema, id_kind, &workers)?;
     }
     let Some(id_kind) = id_kind else { return Ok(0) };
+    sources.iter_mut().try_for_each(|source| source.ensure_graph(&view.schema, &workers))?;
 
     let (inputs, must_be_new): (Vec<_>, Vec<_>) = (sources.iter())
-        .flat_map(|source| {
-            source.inputs().map(|input| (input, renumbered && source.first_id().is_some()))
-        })
+        .flat_map(|source| source.inputs().map(|input| (input, source.first_id().is_some())))
         .unzip();
     let (overlays, mut replaced) = keep_latest(&inputs)?;
     let inputs = inputs.iter().zip(&overlays).map(|(&input, overlay)| Input { overlay, ..input });
     let inputs: Vec<_> = inputs.collect();
     let segments =
-        write_segments(primary, &store.handle.config, (&view, id_kind), &inputs, &store.workers())?;
+        write_segments(primary, &store.handle.config, (&view, id_kind), &inputs, &workers)?;
     drop(view);
 
     // The other writers of a shared store have gone on meanwhile.

@@ -1,6 +1,7 @@
 //! Merges stores and other libraries' index files into a store.
 
 mod commit;
+mod numbering;
 mod source;
 
 use std::path::Path;
@@ -8,15 +9,16 @@ use std::path::Path;
 use serde::Serialize;
 
 use self::commit::ingest;
+use self::numbering::{check_numbers, renumber};
 use self::source::{Source, settle_schema};
 use super::options::Options;
 use crate::directory::Directory;
 use crate::error::Result;
-use crate::interop::refusal;
 use crate::manifest::Manifest;
+use crate::view::Part;
 
-/// Merges stores, hnswlib index files and FAISS `IndexHNSWFlat` files into the store `dest`,
-/// reusing their graphs. [`Merge`] takes options.
+/// Merges stores, and the index files of hnswlib and FAISS, into the store `dest`, reusing their
+/// graphs. [`Merge`] takes options.
 pub fn merge(
     dest: impl AsRef<Path>,
     sources: impl IntoIterator<Item = impl AsRef<Path>>,
@@ -55,7 +57,8 @@ impl Merge {
     }
 
     /// Numbers the rows of FAISS files that have no ids one file after another, following the
-    /// highest id anywhere else. Without this each starts at 0, and two of them are refused.
+    /// highest id anywhere else. Without this each starts at 0, and is refused if any of those
+    /// ids is in the destination or in another source.
     pub fn renumber(self, renumber: bool) -> Self {
         Self { renumber, ..self }
     }
@@ -83,17 +86,22 @@ impl Merge {
         let dir = found.map_or_else(|| Directory::open_or_create(fs, dest), Ok)?;
         let store = self.options.clone().with_schema(schema).auto_compact(false).open_in(dir)?;
         let mut add_sources = || {
-            self.number_rows(&mut sources, store.snapshot()?.highest_id()?)?;
-            ingest(&store, &sources, self.renumber)
+            let view = store.handle.view()?;
+            let present: Vec<_> = view.parts.iter().map(Part::input).collect();
+            match self.renumber {
+                true => renumber(&mut sources, &present)?,
+                false => check_numbers(&sources, (dest, &present))?,
+            }
+            drop(view);
+            ingest(&store, &mut sources)
         };
         let replaced = match add_sources() {
             Ok(replaced) => replaced,
             Err(error) => {
                 // What this merge created is taken away again.
-                let _ = match (existing, had_directory) {
-                    (Some(_), _) => store.close(),
-                    (None, true) => store.remove_files_if_empty().map(drop),
-                    (None, false) => store.discard_if_empty(),
+                let _ = match existing {
+                    Some(_) => store.close(),
+                    None => store.discard_if_empty(had_directory),
                 };
                 return Err(error);
             }
@@ -107,28 +115,5 @@ impl Merge {
             tracing::warn!(%error, "the merged store could not be compacted");
         }
         Ok(Merged { rows, replaced, first_ids })
-    }
-
-    /// Gives ids to the sources that have none.
-    fn number_rows(&self, sources: &mut [Source], mut highest: Option<u64>) -> Result<()> {
-        let (unnumbered, numbered): (Vec<_>, Vec<_>) =
-            sources.iter_mut().partition(|source| source.first_id().is_some());
-        if !self.renumber {
-            let mut filled =
-                unnumbered.iter().filter(|source| source.inputs().any(|input| input.rows > 0));
-            let (Some(first), Some(second)) = (filled.next(), filled.next()) else { return Ok(()) };
-            let first = first.path.display();
-            let why = format!(
-                "it has no ids, so its rows clash with those of {first}; ask to renumber them"
-            );
-            return Err(refusal(&second.path, why));
-        }
-        for input in numbered.iter().flat_map(|source| source.inputs()) {
-            highest = highest.max(input.highest_id()?);
-        }
-        for source in unnumbered {
-            highest = source.number_after(highest)?;
-        }
-        Ok(())
     }
 }

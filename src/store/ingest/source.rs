@@ -83,15 +83,27 @@ impl Source {
         Ok(end.checked_sub(1))
     }
 
+    /// Builds a graph for an index that has none. Its rows must have been checked.
+    pub fn ensure_graph(&mut self, schema: &Schema, workers: &Workers) -> Result<()> {
+        match &mut self.contents {
+            Contents::Index(index, _) => index.ensure_graph(schema, workers),
+            Contents::Store(_) => Ok(()),
+        }
+    }
+
     /// Refuses rows that the destination cannot hold. Returns its kind of id with them in it.
     pub fn check_rows(
         &self,
         schema: &Schema,
         mut id_kind: Option<IdKind>,
+        workers: &Workers,
     ) -> Result<Option<IdKind>> {
         let other_metric = self.metric().filter(|&metric| metric != schema.metric);
+        let rows: usize = self.inputs().map(|input| input.live()).sum();
+        workers.progress.begin("checking rows", rows as u64);
         for input in self.inputs() {
             for row in input.live_rows() {
+                workers.progress.advance(1u32);
                 let (key, vector) = (input.source.key(row)?, input.source.checked_vector(row)?);
                 key.check(id_kind).map_err(|error| refusal(&self.path, error))?;
                 id_kind = Some(key.kind());

@@ -1,0 +1,116 @@
+//! An import of files, as the command and the function take it.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use drumlin::{Metric, Store};
+
+use super::feed::Feed;
+use super::ids::Kind;
+use super::loader::{Loader, Tally};
+use super::sharing::Sharing;
+use crate::export::metadata_path;
+use crate::input::Reading;
+use crate::message::counted;
+use crate::observer::{Notes, Observer};
+
+/// Add the vectors in files to a store, creating it if need be
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  drumlin import notes vectors.npy --metadata rows.jsonl
+  drumlin import notes part-*.parquet --id-field url --vector-field emb
+  drumlin import words glove.6B.100d.txt.gz --metric l2
+  embed | drumlin import notes - --skip-bad-rows")]
+pub struct Import {
+    /// The store's directory
+    store: PathBuf,
+    /// .npy, .npz, safetensors, .fvecs, .bvecs, .fbin, .u8bin, .i8bin, Parquet, Arrow, JSON Lines,
+    /// JSON, CSV, TSV, GloVe or word2vec, gzipped or not; a directory of them; - for standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// cosine (the default), l2 or dot
+    #[arg(long, value_name = "M")]
+    metric: Option<Metric>,
+    /// The id and the metadata of each vector, in the same order: a table, JSON, a .npy of ids, or
+    /// a label on each line
+    #[arg(long, value_name = "ROWS.jsonl")]
+    metadata: Option<PathBuf>,
+    /// Read the ids as this [default: as the store has them; text in a new one, from CSV]
+    #[arg(long, value_name = "KIND")]
+    id_kind: Option<Kind>,
+    /// Go on after a bad row, and count those skipped
+    #[arg(long)]
+    skip_bad_rows: bool,
+    #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
+    sharing: Sharing,
+}
+
+impl Import {
+    /// Imports the files. If that fails, the error says how many rows are in.
+    pub fn run(self, observer: Arc<dyn Observer>) -> Result<Tally> {
+        let notes = Notes::new(observer.clone());
+        let reading = self.reading.clone().with_notes(notes.clone());
+        let feed = Feed::new(&self.files, self.metadata.as_deref(), reading)?;
+        self.note_unused_metadata(&notes);
+        let had_directory = self.store.try_exists().unwrap_or(true);
+        let (place, skips_bad_rows) = ((&*self.store, self.sharing), self.skip_bad_rows);
+        let mut loader = Loader::new(place, self.metric, self.id_kind, skips_bad_rows, &*observer)?;
+        let is_new = loader.store.is_none();
+        let loaded = loader.load(feed);
+        let Loader { tally, store, is_shared, .. } = loader;
+        let finished = loaded.and_then(|()| {
+            ensure!(tally.imported > 0 || tally.skipped == 0, "every row is bad");
+            observer.merging();
+            settle(store.as_ref().context("there are no rows to create the store from")?, is_shared)
+        });
+        if let Some(store) = store.filter(|_| is_new && tally.imported == 0) {
+            // An empty store would hold the next attempt to this one's dimension and metric.
+            store.discard_if_empty(had_directory)?;
+        }
+        finished.map_err(|cause| Stopped { cause, imported: tally.imported })?;
+        Ok(tally)
+    }
+
+    fn note_unused_metadata(&self, notes: &Notes) {
+        let beside = self.files.iter().map(|file| metadata_path(file)).find(|path| path.exists());
+        if let (Some(path), None) = (beside, &self.metadata) {
+            notes.say(&format!("{} is not read unless --metadata names it", path.display()));
+        }
+    }
+}
+
+/// Leaves the store closed and quick to search. One that others share is theirs to compact.
+fn settle(store: &Store, is_shared: bool) -> Result<()> {
+    if !is_shared {
+        store.flush()?;
+        store.wait_for_compaction()?;
+    }
+    Ok(store.clone().close()?)
+}
+
+#[derive(Debug)]
+struct Stopped {
+    cause: anyhow::Error,
+    imported: usize,
+}
+
+impl fmt::Display for Stopped {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { cause, imported } = self;
+        let verb = if *imported == 1 { "is" } else { "are" };
+        let advice =
+            if Loader::is_bad_row(cause) { "; --skip-bad-rows goes on past such rows" } else { "" };
+        write!(f, "{cause:#} ({} {verb} already in{advice})", counted(*imported, "row"))
+    }
+}
+
+impl std::error::Error for Stopped {}
+
+/// What stopped an import, without the count of rows that its error ends with.
+pub fn cause_of(error: &anyhow::Error) -> &anyhow::Error {
+    error.downcast_ref::<Stopped>().map_or(error, |stopped| &stopped.cause)
+}
