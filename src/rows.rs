@@ -1,6 +1,7 @@
 //! What memtables and segments have in common: numbered rows that never change.
 
 use std::borrow::Cow;
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use crate::distance::Vectors;
@@ -35,6 +36,24 @@ pub trait Rows: Vectors + Adjacency {
     /// Checks everything that a merge will read, so that it never copies damage.
     fn check(&self, _workers: &Workers) -> Result<()> {
         Ok(())
+    }
+}
+
+/// All the ids of a part, for a pass over them that is quicker than asking for each.
+pub struct IdColumn<'a> {
+    /// An integer id, or where a text id ends in `text`.
+    pub ids: &'a [u64],
+    pub text: &'a [u8],
+}
+
+impl IdColumn<'_> {
+    /// How a row's id compares with `key`, which is of the same kind. None if it is damaged.
+    #[inline]
+    pub fn compare(&self, row: usize, key: Key) -> Option<Ordering> {
+        let id = *self.ids.get(row)?;
+        let Key::Text(text) = key else { return Some(Key::Int(id).cmp(&key)) };
+        let start = if row == 0 { 0 } else { self.ids[row - 1] };
+        Some(self.text.get(start as usize..id as usize)?.cmp(text.as_bytes()))
     }
 }
 

@@ -32,7 +32,7 @@ use crate::graph::Graph;
 use crate::id::Key;
 use crate::merge::Adjacency;
 use crate::recall::Curve;
-use crate::rows::Rows;
+use crate::rows::{IdColumn, Rows};
 use crate::schema::Schema;
 use crate::threads::Workers;
 use crate::wal::MappedLog;
@@ -182,6 +182,10 @@ impl Memtable {
     /// The newest of the first `rows` rows that has this id.
     pub fn find(&self, key: Key, rows: u32) -> Option<u32> {
         self.records.find(key, rows)
+    }
+
+    pub fn id_column(&self) -> IdColumn<'_> {
+        self.records.id_column()
     }
 
     /// The rows that have codes. The last few may have no record yet.

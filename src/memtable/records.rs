@@ -8,7 +8,7 @@ use super::id_chains::IdChains;
 use crate::error::{Error, Result};
 use crate::fs::{Allocator, AppendVec};
 use crate::id::{IdKind, Key};
-use crate::rows::span_of;
+use crate::rows::{IdColumn, span_of};
 use crate::wal::MappedLog;
 
 pub struct Records {
@@ -133,6 +133,10 @@ impl Records {
         }
         let text = str::from_utf8(&self.id_text[span_of(row, |row| Ok(self.ids[row]))?]);
         text.map(Key::Text).map_err(|error| Error::internal(error.to_string()))
+    }
+
+    pub fn id_column(&self) -> IdColumn<'_> {
+        IdColumn { ids: &self.ids, text: &self.id_text }
     }
 
     #[inline]

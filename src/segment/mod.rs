@@ -31,7 +31,7 @@ use crate::graph::{
 use crate::id::{IdKind, Key};
 use crate::merge::Adjacency;
 use crate::recall::Curve;
-use crate::rows::{Rows, span_of};
+use crate::rows::{IdColumn, Rows, span_of};
 use crate::schema::Schema;
 use crate::threads::Workers;
 
@@ -183,6 +183,11 @@ impl Segment {
     pub fn find(&self, key: Key) -> Result<Option<u32>> {
         let slot = |at| self.file.checked_one(self.id_index, at);
         id_index::find(self.rows() as usize, key, slot, |row| Ok(self.key(row)? == key))
+    }
+
+    pub fn id_column(&self) -> Result<IdColumn<'_>> {
+        let file = &self.file;
+        Ok(IdColumn { ids: file.checked_whole(self.ids)?, text: file.checked_whole(self.id_text)? })
     }
 
     fn bytes_of(&self, row: u32, ends: Section<u64>, bytes: Section<u8>) -> Result<&[u8]> {

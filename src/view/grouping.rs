@@ -6,13 +6,15 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Request, Selection, View};
+use super::{Effort, Request, Selection, View};
 use crate::error::{Error, Result};
 use crate::filter::{Condition, KeyField, Term};
 use crate::record::{Hit, decode_metadata};
 
-/// The first search asks for this many hits for each group, besides those that a group is to have.
-const SPARE_HITS: usize = 3;
+/// The first search asks for this many hits for each group.
+const FIRST_HITS: usize = 4;
+/// Groups of about this many rows, or fewer, are filled by comparing all their rows in one pass.
+const SMALL_GROUP: usize = 24;
 
 pub struct Grouping<'a> {
     pub field: KeyField<'a>,
@@ -26,6 +28,15 @@ struct Group {
     is_whole: bool,
 }
 
+impl Group {
+    /// Takes the next best hit, once however often its list names the group.
+    fn offer(&mut self, hit: &Hit, most: usize) {
+        if self.hits.len() < most && self.hits.last().is_none_or(|last| last.id != hit.id) {
+            self.hits.push(hit.clone());
+        }
+    }
+}
+
 impl View {
     /// The hits for a query that has been checked, group by group. The request's k counts groups.
     pub fn search_groups(
@@ -34,14 +45,13 @@ impl View {
         request: &Request,
         grouping: &Grouping,
     ) -> Result<Vec<Hit>> {
-        let mut all = Vec::new();
-        for Group { value, mut hits, is_whole } in self.best_groups(query, request, grouping)? {
-            if hits.len() < grouping.per_group && !is_whole {
-                let members = grouping.field.having(&value)?;
-                hits = self.search_among(query, request, Some(&members), grouping.per_group)?;
-            }
-            all.extend(hits);
-        }
+        let mut groups = self.best_groups(query, request, grouping)?;
+        let is_short =
+            |group: &&mut Group| group.hits.len() < grouping.per_group && !group.is_whole;
+        self.fill(groups.iter_mut().filter(is_short).collect(), query, request, grouping)?;
+        let best = |group: &Group| group.hits.first().map_or(f32::INFINITY, |hit| hit.distance);
+        groups.sort_by(|a, b| best(a).total_cmp(&best(b)));
+        let mut all: Vec<_> = groups.into_iter().flat_map(|group| group.hits).collect();
         for hit in all.iter_mut().filter(|_| request.with_metadata) {
             hit.metadata = decode_metadata(self.metadata_of(hit)?)?;
         }
@@ -55,7 +65,7 @@ impl View {
         Grouping { field, per_group }: &Grouping,
     ) -> Result<Vec<Group>> {
         let (mut groups, mut positions) = (Vec::<Group>::new(), BTreeMap::new());
-        let mut k = request.k.saturating_mul(per_group.saturating_add(SPARE_HITS));
+        let mut k = request.k.saturating_mul(FIRST_HITS);
         let mut unseen = None;
         while groups.len() < request.k {
             let hits = self.search_among(query, request, unseen.as_ref(), k)?;
@@ -70,12 +80,8 @@ impl View {
                         positions.insert(value.clone(), groups.len());
                         groups.push(Group { value: value.clone(), hits: Vec::new(), is_whole });
                     }
-                    if let Some(Group { hits, .. }) =
-                        positions.get(&value).filter(|&&at| at >= known).map(|&at| &mut groups[at])
-                        && hits.len() < *per_group
-                        && hits.last().is_none_or(|last| last.id != hit.id)
-                    {
-                        hits.push(hit.clone());
+                    if let Some(&at) = positions.get(&value).filter(|&&at| at >= known) {
+                        groups[at].offer(&hit, *per_group);
                     }
                 })?;
             }
@@ -90,8 +96,42 @@ impl View {
                 .saturating_mul(2)
                 .clamp(request.k, k.saturating_mul(2));
         }
-        groups.sort_by(|a, b| a.hits[0].distance.total_cmp(&b.hits[0].distance));
         Ok(groups)
+    }
+
+    /// Replaces the hits of groups that have too few with the best of all their rows.
+    fn fill(
+        &self,
+        mut groups: Vec<&mut Group>,
+        query: &[f32],
+        request: &Request,
+        Grouping { field, per_group }: &Grouping,
+    ) -> Result<()> {
+        if groups.is_empty() {
+            return Ok(());
+        }
+        let members = groups.iter().map(|group| field.having(&group.value));
+        let all = self.narrowed(request, &Condition::Any(members.collect::<Result<_>>()?))?;
+        let rows: usize = all.iter().map(|selection| selection.count).sum();
+        if rows > SMALL_GROUP * groups.len() {
+            for group in groups {
+                let members = field.having(&group.value)?;
+                group.hits = self.search_among(query, request, Some(&members), *per_group)?;
+            }
+            return Ok(());
+        }
+        let (effort, selections) = (Effort::Exact, Some(all));
+        let exact = Request { k: rows, effort, selections, with_metadata: false, ..*request };
+        groups.iter_mut().for_each(|group| group.hits.clear());
+        groups.sort_unstable_by(|a, b| a.value.cmp(&b.value));
+        for hit in self.search(query, &exact)? {
+            field.for_each_scalar(self.metadata_of(&hit)?, |value| {
+                if let Ok(at) = groups.binary_search_by(|group| group.value.cmp(&value)) {
+                    groups[at].offer(&hit, *per_group);
+                }
+            })?;
+        }
+        Ok(())
     }
 
     /// The `k` nearest of the request's rows that also meet `condition`, without their metadata.
@@ -102,21 +142,23 @@ impl View {
         condition: Option<&Condition>,
         k: usize,
     ) -> Result<Vec<Hit>> {
-        let narrowed = |condition, at: usize| {
-            let mut rows = self.parts[at].matching(condition)?;
-            request
-                .selections
-                .iter()
-                .for_each(|selections| rows.intersect_with(&selections[at].rows));
-            Ok(Arc::new(Selection { count: rows.count_ones(..), rows }))
-        };
         let selections = match condition {
-            Some(condition) => Some(
-                (0..self.parts.len()).map(|at| narrowed(condition, at)).collect::<Result<_>>()?,
-            ),
+            Some(condition) => Some(self.narrowed(request, condition)?),
             None => request.selections.clone(),
         };
         self.search(query, &Request { k, selections, with_metadata: false, ..*request })
+    }
+
+    /// The request's rows that also meet `condition`, in each part.
+    fn narrowed(&self, request: &Request, condition: &Condition) -> Result<Vec<Arc<Selection>>> {
+        let in_part = |at: usize| {
+            let mut rows = self.parts[at].matching(condition)?;
+            if let Some(selections) = &request.selections {
+                rows.intersect_with(&selections[at].rows);
+            }
+            Ok(Arc::new(Selection { count: rows.count_ones(..), rows }))
+        };
+        (0..self.parts.len()).map(in_part).collect()
     }
 
     fn metadata_of(&self, hit: &Hit) -> Result<&[u8]> {

@@ -43,6 +43,27 @@ impl<'a> Leaders<'a> {
         }
     }
 
+    /// Offers rows of one part that all have this `value`. Most lose on their id alone.
+    fn offer_tied(
+        &mut self,
+        value: &Scalar,
+        (at, part): (usize, &'a Part),
+        rows: impl Iterator<Item = usize>,
+    ) -> Result<()> {
+        let (ids, later) = (part.id_column()?, Some(self.first.reverse()));
+        let mut last_id = None;
+        for row in rows {
+            if last_id.is_some_and(|last_id| ids.compare(row, last_id) == later) {
+                continue;
+            }
+            let row = row as u32;
+            self.offer(value, part.source().key(row)?, Location { part: at, row });
+            let cutoff = self.rows.get(self.wanted).filter(|_| self.has_cutoff);
+            last_id = cutoff.filter(|((last, _), _)| last == value).map(|&((_, id), _)| id);
+        }
+        Ok(())
+    }
+
     fn into_sorted(mut self) -> Vec<Location> {
         self.rows.sort_unstable_by(|a, b| directed(a.cmp(b), self.first));
         self.rows.into_iter().take(self.wanted).map(|(_, at)| at).collect()
@@ -73,19 +94,16 @@ impl View {
                 Some(field) => candidates(part, eligible, field, (first, wanted))?,
                 None => (FixedBitSet::new(), (Scalar::NULL, eligible)),
             };
-            let mut offer = |value: &Scalar, row: usize| {
-                let at = Location { part: at, row: row as u32 };
-                part.source().key(at.row).map(|id| leaders.offer(value, id, at))
-            };
             if let Some(field) = field {
-                for row in to_read.ones() {
-                    offer(&field.sort_key(part.input().metadata(row as u32)?, first)?, row)?;
+                for row in to_read.ones().map(|row| row as u32) {
+                    let value = field.sort_key(part.input().metadata(row)?, first)?;
+                    leaders.offer(&value, part.source().key(row)?, Location { part: at, row });
                 }
             }
             // Rows tend to be stored in order of id, and the best should come first.
             match first {
-                Ordering::Less => tied.ones().try_for_each(|row| offer(&tie, row))?,
-                _ => tied.ones().rev().try_for_each(|row| offer(&tie, row))?,
+                Ordering::Less => leaders.offer_tied(&tie, (at, part), tied.ones())?,
+                _ => leaders.offer_tied(&tie, (at, part), tied.ones().rev())?,
             }
         }
         Ok(leaders.into_sorted())

@@ -14,7 +14,7 @@ use crate::filter::Condition;
 use crate::id::Key;
 use crate::memtable::Memtable;
 use crate::record::{Record, decode_metadata};
-use crate::rows::Rows;
+use crate::rows::{IdColumn, Rows};
 use crate::segment::{Input, Overlay, Segment};
 use crate::threads::Workers;
 
@@ -163,6 +163,13 @@ impl Part {
             Source::Segment(segment) => segment.find(key)?,
         };
         Ok(newest.filter(|&row| self.is_live(row)))
+    }
+
+    pub fn id_column(&self) -> Result<IdColumn<'_>> {
+        match &self.source {
+            Source::Memtable(memtable) => Ok(memtable.id_column()),
+            Source::Segment(segment) => segment.id_column(),
+        }
     }
 
     pub fn metadata(&self, row: u32) -> Result<Option<Value>> {
