@@ -60,7 +60,7 @@ def _has_one_type(column: Any, pandas: Any) -> bool:
     """Whether pyarrow keeps the values. Of other objects it refuses some, and changes others."""
     if column.dtype != object or pandas.api.types.infer_dtype(column) == "string":
         return True
-    first = next(iter(column), None)
+    first: Any = next(iter(column), None)
     is_list = isinstance(first, list) or (isinstance(first, np.ndarray) and first.ndim == 1)
     return is_list and len(first) > 0 and isinstance(first[0], float | np.floating)
 

@@ -121,6 +121,13 @@ def test_tensorboards_labels_have_no_header(cli, name, labels):
     assert cli.imported(*pair, "--id-field", "label")[0] == sorted(labels)
 
 
+def test_labels_that_are_blank_or_that_a_csv_writer_has_quoted(cli):
+    np.save("v.npy", VECTORS)
+    Path("m.tsv").write_text('a\n\n"say ""b"""\nc\n\n')
+    labels = [{"label": "a"}, None, {"label": 'say "b"'}, {"label": "c"}]
+    assert cli.imported("v.npy", "--metadata", "m.tsv")[2] == labels
+
+
 def test_a_header_is_never_taken_for_a_label_to_make_the_count(cli):
     np.save("v.npy", VECTORS)
     for text in "id\na\nb\nc\n", "key,year\na,1\nb,2\nc,3\n":

@@ -34,6 +34,12 @@ def test_one_key_alone_or_one_on_each_line(cli):
     assert cli.imported("-", input=row)[2] == [{"box": [1, 2], "size": [3, 4]}]
 
 
+def test_a_bad_row_among_keyed_ones(cli):
+    text = b'{"ash": [null], "elm": [1], "fir": [2], "oak": [3]}'
+    assert "null or NaN" in cli.refusal("import", "s", "-", input=text)
+    assert cli.imported("-", "--skip-bad-rows", input=text)[0] == ["elm", "fir", "oak"]
+
+
 def test_rows_wrapped_in_one_key(cli):
     data = [{"embedding": vector, "index": n} for n, vector in enumerate(VECTORS)]
     response = {"model": "m", "data": data, "usage": {"tokens": 3}}

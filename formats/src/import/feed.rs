@@ -150,15 +150,15 @@ impl Feed {
         if as_usual.as_ref().is_ok_and(|&rows| rows == vectors) {
             return Ok(());
         }
-        if described(Role::MetadataWithoutHeader).is_ok_and(|rows| rows == vectors) {
+        if described(Role::MetadataWithoutHeader(vectors)).is_ok_and(|rows| rows == vectors) {
             let note = "it has a line for each vector, so its first is not taken for a header";
             self.reading.notes.about(&metadata.to_string()).say(note);
-            self.metadata_role = Role::MetadataWithoutHeader;
+            self.metadata_role = Role::MetadataWithoutHeader(vectors);
             return Ok(());
         }
         let rows = as_usual?;
-        let advice =
-            if rows + 1 == vectors { "; if it has no header, say --header no" } else { "" };
+        let may_lack_header = rows + 1 == vectors && self.reading.header.is_none();
+        let advice = if may_lack_header { "; if it has no header, say --header no" } else { "" };
         let (rows, vectors) = (counted(rows, "row"), counted(vectors, "vector"));
         bail!("{metadata} has {rows} of metadata, for {vectors}{advice}")
     }

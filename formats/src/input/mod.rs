@@ -69,12 +69,12 @@ fn open(source: &Source, reading: &Reading) -> Result<Entries> {
     let mut text = Text::new(bytes, reading)?;
     let format = format.map_or_else(|| format_of(&mut text, reading), Ok)?;
     reading.note_idle_flags(format);
-    match format {
-        Format::Table if reading.role == Role::MetadataWithoutHeader => {
-            table::read_without_header(text, &extension, reading)
+    match (format, reading.role) {
+        (Format::Table, Role::MetadataWithoutHeader(rows)) => {
+            table::read_without_header(text, &extension, rows, reading)
         }
-        Format::Table => table::read(text, reading),
-        Format::Json => json::read(text, reading),
+        (Format::Table, _) => table::read(text, reading),
+        (Format::Json, _) => json::read(text, reading),
         _ => words::read_text(text),
     }
 }

@@ -30,7 +30,7 @@ pub struct Reading {
     pub(super) decimal: Option<Decimal>,
     /// Whether the first row of a table names its columns, where that is not plain
     #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
-    pub(super) header: Option<bool>,
+    pub(crate) header: Option<bool>,
     /// Whether a " at the start of a cell opens quoted text [default: yes, unless that would join
     /// whole rows of a TSV file]
     #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
@@ -49,8 +49,8 @@ pub enum Role {
     /// Vectors that a file of metadata describes.
     Vectors,
     Metadata,
-    /// Metadata in a table whose first line is a row like the others.
-    MetadataWithoutHeader,
+    /// Metadata for so many vectors, in a table whose first line is a row like the others.
+    MetadataWithoutHeader(usize),
 }
 
 fn encoding_named(name: &str) -> Result<&'static Encoding> {
@@ -80,7 +80,7 @@ impl Reading {
     }
 
     pub(super) fn is_for_metadata(&self) -> bool {
-        matches!(self.role, Role::Metadata | Role::MetadataWithoutHeader)
+        matches!(self.role, Role::Metadata | Role::MetadataWithoutHeader(_))
     }
 
     /// The name of a table's column of ids, in normal form.

@@ -108,13 +108,13 @@ impl ArrowRows {
             guarded(DAMAGED, || {
                 while at == batch.num_rows() {
                     // The last batch is freed before the next is read.
-                    batch = RecordBatch::new_empty(batch.schema());
+                    (batch, at) = (RecordBatch::new_empty(batch.schema()), 0);
                     let Some(next) = next_batch()? else {
                         let rows = self.rows;
                         ensure!(number > rows, "it ends after {} of its {rows} rows", number - 1);
                         return Ok(None);
                     };
-                    (batch, at) = (next, 0);
+                    batch = next;
                 }
                 ensure!(
                     number <= self.rows,

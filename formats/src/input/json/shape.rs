@@ -64,10 +64,13 @@ pub fn of(sample: &[u8], reading: &Reading) -> Shape {
     let rows = || first.iter().map(|(_, holds)| *holds).filter(|&holds| holds != Holds::Nothing);
     let count_of =
         |holds| if let Holds::Numbers { count, .. } = holds { Some(count) } else { None };
-    let are_all_rows = rows().all(|holds| matches!(holds, Holds::Numbers { .. } | Holds::Row));
+    let others =
+        rows().filter(|holds| !matches!(holds, Holds::Numbers { .. } | Holds::Row)).count();
+    // A few rows may be bad.
+    let are_mostly_rows = others == 0 || (!has_vector && 4 * others <= first.len());
     let repeats_a_name = second.iter().any(|(name, _)| names().any(|other| other == name));
     let is_keyed = match rows().count() {
-        _ if !are_all_rows || repeats_a_name => false,
+        _ if !are_mostly_rows || repeats_a_name => false,
         0 => false,
         1 => !has_vector && !rows().any(|it| matches!(it, Holds::Numbers { are_whole: true, .. })),
         // A vocabulary may have "remember" in it, or even "vector".

@@ -33,16 +33,36 @@ pub fn check_first(line: &str, reading: &Reading) -> Result<()> {
     Ok(())
 }
 
-pub fn read(mut text: Text, reading: &Reading) -> Result<Entries> {
+/// The text within a line's quotes, if it is one quoted cell.
+fn unquoted(line: &str) -> Option<String> {
+    let inside = line.strip_prefix('"')?.strip_suffix('"')?;
+    (!inside.replace("\"\"", "").contains('"')).then(|| inside.replace("\"\"", "\""))
+}
+
+/// Whether a CSV writer made the file. It would quote every line, or those with quotes in them.
+fn has_quoting(start: &str) -> bool {
+    let with_quotes = lines(start).filter(|line| line.contains('"'));
+    with_quotes.clone().all(|line| unquoted(line).is_some())
+        && (with_quotes.clone().any(|line| line.contains("\"\""))
+            || with_quotes.count() == lines(start).count())
+}
+
+/// A blank line is a row too, unless there have been enough `rows` before it.
+pub fn read(mut text: Text, mut rows: usize, reading: &Reading) -> Result<Entries> {
     let start = String::from_utf8_lossy(text.peek_lines(SAMPLE_LINES)?.0);
     check_first(lines(&start).next().unwrap_or_default(), reading)?;
     let is_id = reading.id_name() == LABEL;
     let kind = if is_id { Kind::Text } else { Kind::of(lines(&start), Decimal::Point) };
+    let has_quoting = reading.quotes.unwrap_or_else(|| has_quoting(&start));
     let reading = reading.clone();
     Ok(entries(move || {
-        // A blank line is a row too.
-        let line = text.record(|byte| if byte == b'\n' { Step::End } else { Step::Keep })?;
-        let row = |label: String| {
+        let line = match rows {
+            0 => text.line()?,
+            _ => text.record(|byte| if byte == b'\n' { Step::End } else { Step::Keep })?,
+        };
+        rows = rows.saturating_sub(1);
+        let row = |line: String| {
+            let label = unquoted(&line).filter(|_| has_quoting).unwrap_or(line);
             let field = kind.value(&label, Decimal::Point).map(|value| (LABEL.to_owned(), value));
             Ok(described_by(Fields::from_iter(field), &reading)?.with_untyped_ids())
         };

@@ -33,10 +33,15 @@ pub fn read(text: Text, reading: &Reading) -> Result<Entries> {
 
 /// A file of metadata whose first line is a row. One column is called `label`, and more are
 /// numbered.
-pub fn read_without_header(mut text: Text, extension: &str, reading: &Reading) -> Result<Entries> {
+pub fn read_without_header(
+    mut text: Text,
+    extension: &str,
+    rows: usize,
+    reading: &Reading,
+) -> Result<Entries> {
     let start = String::from_utf8_lossy(text.peek_lines(SAMPLE_LINES)?.0);
     if labels::is_recognised(&start, extension) {
-        return labels::read(text, reading);
+        return labels::read(text, rows, reading);
     }
     let numbered: FindHeader = |sample, reading| {
         let names = match sample.0.first().map(Vec::as_slice) {
