@@ -1,6 +1,9 @@
 //! What the fuzz targets do with their bytes. Errors are fine; panics and hangs are not.
 
+pub mod files;
+
 use std::fs;
+use std::sync::LazyLock;
 
 use drumlin::{Filter, Merge, Metric, Options, Store};
 
@@ -39,6 +42,15 @@ fn read(store: &Store) {
     let filter = Filter::field("row").gt(5).or(Filter::field("tags").contains("t"));
     let _ = store.search(&query).filter(filter).radius(0.5).run();
     let _ = store.verify();
+}
+
+/// Counts the rows of a fixture that match a filter.
+pub fn use_filter(text: &str) {
+    static STORE: LazyLock<Store> =
+        LazyLock::new(|| options().read_only(true).open(format!("{FIXTURES}/text")).unwrap());
+    if let Ok(filter) = text.parse::<Filter>() {
+        let _ = STORE.count(filter);
+    }
 }
 
 /// Merges an index file. Whatever is accepted must make a sound store.
