@@ -73,10 +73,14 @@ def read_chroma(collection: Any) -> Contents:
         raise TypeError(f"collection must be a Chroma collection, not {type(collection).__name__}")
 
     def batches() -> Iterator[Batch]:
-        done, parts = 0, ["embeddings", "documents", "metadatas"]
+        done, parts = 0, ["embeddings", "documents", "metadatas", "uris"]
         while (page := collection.get(include=parts, limit=_BATCH, offset=done))["ids"]:
             texts = [text or "" for text in page["documents"]]
-            yield page["ids"], page["embeddings"], texts, page["metadatas"]
+            metadata = [
+                fields if uri is None else {"uri": uri, **(fields or {})}
+                for fields, uri in zip(page["metadatas"], page["uris"])
+            ]
+            yield page["ids"], page["embeddings"], texts, metadata
             done += len(page["ids"])
 
     space = _space_of(collection)

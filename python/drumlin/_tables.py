@@ -48,7 +48,7 @@ def _columns(frame: Any, pandas: Any) -> Iterator[tuple[str, Any]]:
     """The columns and the index, under the names that a Parquet file would have for them."""
     yield from ((str(name), column) for name, column in frame.items())
     index = frame.index
-    only_counts = isinstance(index, pandas.RangeIndex) and (index.start, index.step) == (0, 1)
+    only_counts = isinstance(index, pandas.RangeIndex)
     for level, name in enumerate(index.names):
         if name is not None and name not in frame.columns:
             yield str(name), index.get_level_values(level)
@@ -60,9 +60,13 @@ def _has_one_type(column: Any, pandas: Any) -> bool:
     """Whether pyarrow keeps the values. Of other objects it refuses some, and changes others."""
     if column.dtype != object or pandas.api.types.infer_dtype(column) == "string":
         return True
-    first: Any = next(iter(column), None)
-    is_list = isinstance(first, list) or (isinstance(first, np.ndarray) and first.ndim == 1)
-    return is_list and len(first) > 0 and isinstance(first[0], float | np.floating)
+    return all(map(_holds_floats, column))
+
+
+def _holds_floats(cell: Any) -> bool:
+    if isinstance(cell, np.ndarray):
+        return cell.ndim == 1 and cell.dtype.kind == "f"
+    return isinstance(cell, list) and len(cell) > 0 and isinstance(cell[0], float)
 
 
 def _from_pandas(frame: Any, pandas: Any) -> Any:

@@ -5,6 +5,8 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 import safetensors.numpy
 from gensim.models import KeyedVectors
@@ -73,7 +75,7 @@ def test_files_of_bytes(cli, kind, dtype):
 
 
 def test_binary_word2vec(cli):
-    words = ["1990", "ash", "oak", "é"]
+    words = ["1990", "New York", "oak", "é"]
     # The first value starts with a digit and a line feed, as a line of text might.
     vectors = np.frombuffer(b"5\n \x3f" + BYTES[4:], "f4").reshape(4, 3)
     model = KeyedVectors(3)
@@ -126,6 +128,19 @@ def test_labels_that_are_blank_or_that_a_csv_writer_has_quoted(cli):
     Path("m.tsv").write_text('a\n\n"say ""b"""\nc\n\n')
     labels = [{"label": "a"}, None, {"label": 'say "b"'}, {"label": "c"}]
     assert cli.imported("v.npy", "--metadata", "m.tsv")[2] == labels
+
+
+@pytest.mark.parametrize("gap", range(4))
+def test_a_row_of_metadata_that_has_no_value_at_all(cli, gap):
+    np.save("v.npy", VECTORS)
+    titles = [None if row == gap else "abcd"[row] for row in range(4)]
+    pd.DataFrame({"title": titles}).to_csv("pandas.csv", index=False, lineterminator="\r\n")
+    pl.DataFrame({"title": titles}).write_csv("polars.csv")
+    pl.DataFrame({"title": titles, "none": None}).write_csv("wide.csv")
+    for name in "pandas.csv", "polars.csv", "wide.csv":
+        assert cli.imported("v.npy", "--metadata", name)[2] == [
+            it and {"title": it} for it in titles
+        ]
 
 
 def test_a_header_is_never_taken_for_a_label_to_make_the_count(cli):

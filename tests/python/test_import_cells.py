@@ -86,3 +86,8 @@ def test_a_column_that_is_empty_at_first(cli):
     late = {"tags": [None] * 1100 + [["a"]], "new": [None] * 1100 + [True]}
     pd.DataFrame({"vector": [[1]] * 1101, **late}).to_csv("v.csv")
     assert cli.imported("v.csv")[2][-1] == {"tags": ["a"], "new": True}
+
+
+@pytest.mark.parametrize("text", [b'"', b',id\n5,"[0.5,\n7,"e\r", "\n5,"[\n'])
+def test_a_table_in_which_most_quotes_are_not_closed(cli, text):
+    assert "error" in cli.refusal("import", "s", "-", "--format", "csv", input=text)

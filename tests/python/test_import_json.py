@@ -30,7 +30,10 @@ def test_one_key_alone_or_one_on_each_line(cli):
     assert cli.imported("-", input=b'{"ash": [0.5]}\n{"oak": [1.5]}\n')[0] == ["ash", "oak"]
     assert cli.imported("-", input=b'{"text_emb": [0.5]}')[0] == [0]
     assert "--vector-field" in cli.refusal("import", "s", "-", input=b'{"x": [0.5]}\n{"x": [1.5]}')
-    row = b'{"vector": [0.5], "box": [1, 2], "size": [3, 4]}'
+    assert "--vector-field" in cli.refusal(
+        "import", "s", "-", input=b'{"emb1": [0.5], "emb2": [1.5]}'
+    )
+    row = b'{"vector": [0.5, 1], "box": [1, 2], "size": [3, 4]}'
     assert cli.imported("-", input=row)[2] == [{"box": [1, 2], "size": [3, 4]}]
 
 
@@ -46,14 +49,29 @@ def test_rows_wrapped_in_one_key(cli):
     expected = [0, 1, 2], BYTES, [{"index": n} for n in range(3)]
     assert list(each_layout(cli, response)) == [expected] * 2
     assert list(each_layout(cli, response, "--vector-field", "embedding")) == [expected] * 2
-    lines = "".join(json.dumps({**response, "data": part}) + "\n" for part in (data[:1], data[1:]))
-    assert b'"model", "usage"' in cli.run("import", "s", "-", input=lines.encode()).stderr
-    assert cli.contents("s") == expected
+    text = json.dumps(response).encode()
+    assert b'"model", "usage"' in cli.run("import", "s", "-", input=text).stderr
+
+
+def test_several_wrappers_give_their_rows_their_own_fields(cli):
+    chunks = [{"embedding": vector} for vector in VECTORS]
+    pages = [{"id": "a", "chunks": chunks[:1]}, {"id": "b", "chunks": chunks[1:]}]
+    text = "\n".join(map(json.dumps, pages)).encode()
+    assert cli.imported("-", input=text) == ([0, 1, 2], BYTES, [{"id": id} for id in "abb"])
+
+
+def test_a_row_with_a_matrix_in_it_is_no_wrapper(cli):
+    row = {"id": "a", "embeddings": [[0.5, 1]], "text": "hi"}
+    assert cli.imported("-", input=json.dumps(row).encode())[::2] == (["a"], [{"text": "hi"}])
+    text = json.dumps({"id": "a", "features": [0.5], "offsets": [[0, 2], [3, 5]]}).encode()
+    assert "--vector-field" in cli.refusal("import", "s", "-", input=text)
+    assert cli.imported("-", "--vector-field", "features", input=text)[0] == ["a"]
 
 
 def test_lists_side_by_side(cli):
     metadata = [{"n": 1}, None, {"n": 3}]
     dump = {"embeddings": VECTORS, "ids": list("abc"), "metadatas": metadata, "texts": list("xyz")}
+    dump["included"] = ["embeddings", "metadatas", "texts"]
     rows = [{"n": 1, "texts": "x"}, {"texts": "y"}, {"n": 3, "texts": "z"}]
     assert list(each_layout(cli, dump)) == [(list("abc"), BYTES, rows)] * 2
     short = json.dumps({**dump, "ids": ["a"]}).encode()
@@ -96,7 +114,9 @@ def test_what_python_writes_that_is_not_quite_json(cli):
         assert cause in cli.refusal("import", "s", "-", input=json.dumps(row | change).encode())
 
 
-@pytest.mark.parametrize("vector", [["0.5", "1"], "[0.5, 1]", [[0.5, 1]], '["0.5", "1"]'])
+@pytest.mark.parametrize(
+    "vector", [["0.5", "1"], "[0.5, 1]", [[0.5, 1]], {"values": [0.5, 1]}, '["0.5", "1"]']
+)
 def test_a_vector_in_quotes_or_as_a_matrix_of_one_row(cli, vector):
     Path("v.jsonl").write_text(json.dumps({"id": "a", "embedding": vector}))
     assert cli.imported("v.jsonl") == (["a"], np.array([0.5, 1], "f4").tobytes(), [None])

@@ -28,7 +28,7 @@ def test_an_index_that_is_only_in_the_footer(cli, name, ids):
     WRITERS[name](FRAME.set_axis(pd.RangeIndex.from_range(ids, name="id")), name)
     assert cli.imported(name) == (list(ids), BYTES, ROWS)
     WRITERS[name](FRAME.set_axis(pd.RangeIndex.from_range(ids)), name)
-    assert cli.imported(name) == (list(ids), BYTES, ROWS)
+    assert cli.imported(name) == (list(range(6)), BYTES, ROWS)
     WRITERS[name](FRAME.set_axis(pd.RangeIndex.from_range(ids, name="year")), name)
     assert cli.imported(name)[2] == [{"n": n, "year": year} for n, year in enumerate(ids)]
     assert cli.imported(name, "--id-field", "year") == (list(ids), BYTES, ROWS)

@@ -174,9 +174,12 @@ def test_a_move_from_a_chroma_collection(tmp_path, space, metric):
     old = client.create_collection("notes", configuration=configuration, embedding_function=None)
     words, ids = list(Compass.points) * 300, [str(n) for n in range(1200)]
     old.add(ids, Compass().embed_documents(words), [{"n": n} for n in range(1200)], words)
-    old.add(["bare"], [[1, 1]])
+    old.add(["bare"], [[1, 1]], uris=["a.png"])
     new = DrumlinVectorStore.from_chroma(old, OnlyQueries(), path=tmp_path / "new")
     assert (new.store.metric, len(new.store)) == (metric, 1201)
     expected = [Document(word, id=id, metadata={"n": int(id)}) for id, word in zip(ids, words)]
-    assert new.get_by_ids([*ids, "bare"]) == [*expected, Document("", id="bare")]
+    assert new.get_by_ids([*ids, "bare"]) == [
+        *expected,
+        Document("", id="bare", metadata={"uri": "a.png"}),
+    ]
     assert texts(new.similarity_search("south", 1)) == ["south"]

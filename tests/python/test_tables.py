@@ -144,6 +144,12 @@ def test_a_frame_goes_in_and_comes_back(store, table):
     assert contents(store) == ROWS
 
 
+def test_a_column_of_objects_is_not_made_into_one_type(store):
+    lists = [[0.5, 1.5], [True, 1]]
+    store.upsert_table(pd.DataFrame({"vector": [[1, 2]] * 2, "mixed": lists}))
+    assert repr([metadata["mixed"] for *_, metadata in contents(store)]) == repr(lists)
+
+
 def test_the_types_of_polars_that_arrow_lacks(store):
     columns = {"id": [NAME], "vector": [[1, 2]], "none": [{"in": []}]}
     store.upsert_table(pl.DataFrame({**columns, "wide": pl.Series([7], dtype=pl.Int128)}))
@@ -163,7 +169,9 @@ def test_the_stream_has_the_columns_of_an_export(cli, store):
 def test_a_table_is_numbered_by_the_rules_of_an_import(store):
     frame = pd.DataFrame({"v": [np.ones((1, 2))] * 2, "n": [1, 2]})
     store.upsert_table(frame.set_axis([5, 9]), vector_field="v")
-    store.upsert_table(frame, vector_field="v")
+    with pytest.warns(UserWarning, match="replaces rows"):
+        store.upsert_table(frame.set_axis([5, 9]), vector_field="v")
+    store.upsert_table(frame.set_axis(pd.RangeIndex(5, 7)), vector_field="v")
     with pytest.warns(UserWarning, match="index repeats"):
         store.upsert_table(pd.concat([frame, frame]), vector_field="v")
     store.upsert_table(frame, vector_field="v", id_field="n")

@@ -135,8 +135,8 @@ impl Feed {
         self.reading.in_role(if self.metadata.is_some() { Role::Vectors } else { Role::Rows })
     }
 
-    /// Makes sure that a file of metadata has a row for each vector. A table that is one short has
-    /// no header, if it can be read so.
+    /// Makes sure that a file of metadata has a row for each vector. A table that is short may
+    /// have no header, or blank rows that count.
     fn match_counts(&mut self) -> Result<()> {
         let Some(metadata) = &self.metadata else { return Ok(()) };
         let count = |source: &Source, reading: Reading| {
@@ -150,11 +150,17 @@ impl Feed {
         if as_usual.as_ref().is_ok_and(|&rows| rows == vectors) {
             return Ok(());
         }
-        if described(Role::MetadataWithoutHeader(vectors)).is_ok_and(|rows| rows == vectors) {
-            let note = "it has a line for each vector, so its first is not taken for a header";
-            self.reading.notes.about(&metadata.to_string()).say(note);
-            self.metadata_role = Role::MetadataWithoutHeader(vectors);
-            return Ok(());
+        let others = [
+            (Role::MetadataWithoutHeader(vectors), "its first line is not taken for a header"),
+            (Role::MetadataWithGaps(vectors), "its blank rows count as rows with no metadata"),
+        ];
+        for (role, choice) in others {
+            if described(role).is_ok_and(|rows| rows == vectors) {
+                let notes = self.reading.notes.about(&metadata.to_string());
+                notes.say(&format!("to give a row for each vector, {choice}"));
+                self.metadata_role = role;
+                return Ok(());
+            }
         }
         let rows = as_usual?;
         let may_lack_header = rows + 1 == vectors && self.reading.header.is_none();

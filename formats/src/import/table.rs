@@ -15,6 +15,9 @@ use crate::panics::guarded;
 const MAX_ROWS: usize = 10_000_000;
 const MAX_BYTES: usize = 32 << 30;
 
+const INDEX_REPLACES: &str = "the unnamed index serves as the ids, and replaces rows that have \
+    them; name it id if that is meant, or reset it to add the rows";
+
 /// Reads `table` by the rules of an import, and writes all its rows or none.
 pub fn upsert_table(
     store: &Store,
@@ -56,14 +59,19 @@ pub fn upsert_table(
             reading.notes.say(index::UNFIT);
         }
     }
-    let (mut ids, mut batch) = (Ids::without_flag(store.snapshot()?)?, Batch::new());
+    let snapshot = store.snapshot()?;
+    let (mut ids, mut batch) = (Ids::without_flag(snapshot.clone())?, Batch::new());
     for (position, (mut row, vector)) in rows.into_iter().zip(&vectors).enumerate() {
         row.settle_index(is_index_fit);
         // Another writer may take a number first, and its row must not be replaced.
         let put = if row.id.is_some() { Batch::upsert_borrowed } else { Batch::insert_borrowed };
-        put(&mut batch, ids.next(row.id).with_context(|| in_row(position))?, vector, row.metadata);
+        let id = ids.next(row.id).with_context(|| in_row(position))?;
+        if is_index_fit && snapshot.contains(&id)? {
+            reading.notes.say(INDEX_REPLACES);
+        }
+        put(&mut batch, id, vector, row.metadata);
     }
-    drop(ids);
+    drop((ids, snapshot));
     store.write(&batch)?;
     Ok(())
 }

@@ -124,8 +124,14 @@ pub fn vector_of(value: &Value) -> Result<Vec<f32>> {
         },
         Value::String(text) => parse_vector(text),
         Value::Null => bail!("the vector is missing"),
+        // Google's embedding service answers so.
+        Value::Object(fields) if fields.len() == 1 && fields.contains_key("values") => {
+            vector_of(&fields["values"])
+        }
         Value::Object(_) => {
-            bail!("the vector is an object, not a list; pandas needs orient=\"records\"")
+            bail!(
+                "the vector is an object, not a list; if pandas wrote it, that needs orient=\"records\""
+            )
         }
         _ => bail!("the vector is {value}, not a list of numbers"),
     }

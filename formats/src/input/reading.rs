@@ -49,6 +49,8 @@ pub enum Role {
     /// Vectors that a file of metadata describes.
     Vectors,
     Metadata,
+    /// Metadata for so many vectors, in a table whose blank rows are those with no value at all.
+    MetadataWithGaps(usize),
     /// Metadata for so many vectors, in a table whose first line is a row like the others.
     MetadataWithoutHeader(usize),
 }
@@ -80,7 +82,7 @@ impl Reading {
     }
 
     pub(super) fn is_for_metadata(&self) -> bool {
-        matches!(self.role, Role::Metadata | Role::MetadataWithoutHeader(_))
+        !matches!(self.role, Role::Rows | Role::Vectors)
     }
 
     /// The name of a table's column of ids, in normal form.

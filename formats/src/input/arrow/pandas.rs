@@ -3,7 +3,6 @@
 use arrow_schema::Schema;
 use drumlin::Value;
 
-use crate::input::fields::PANDAS_INDEX;
 use crate::message::excerpt;
 use crate::observer::Notes;
 
@@ -15,15 +14,14 @@ pub struct RangeIndex {
 }
 
 impl RangeIndex {
-    /// None if there is none, or it has no name and only counts the `rows`.
+    /// None if there is none, or it has no name and so only counts the `rows`.
     pub fn of(schema: &Schema, rows: u64, notes: &Notes) -> Option<Self> {
         let about: Value = serde_json::from_str(schema.metadata().get("pandas")?).ok()?;
         let index = about["index_columns"].as_array()?.iter().find(|it| it["kind"] == "range")?;
         let number = |name: &str| index[name].as_i64();
         let (start, stop, step) = (number("start")?, number("stop")?, number("step")?);
         let name = match &index["name"] {
-            Value::Null if (start, step) == (0, 1) => return None,
-            Value::Null => PANDAS_INDEX.to_owned(),
+            Value::Null => return None,
             Value::String(name) if schema.column_with_name(name).is_some() => return None,
             Value::String(name) => name.clone(),
             other => other.to_string(),
@@ -32,10 +30,8 @@ impl RangeIndex {
         let len = u128::try_from(span).unwrap_or(0).div_ceil(step.unsigned_abs().max(1).into());
         // pyarrow keeps the metadata when it filters a table, or parts it into directories.
         if len != u128::from(rows) {
-            if name != PANDAS_INDEX {
-                let name = excerpt(&name);
-                notes.say(&format!("the index {name} was saved for other rows, and is left out"));
-            }
+            let name = excerpt(&name);
+            notes.say(&format!("the index {name} was saved for other rows, and is left out"));
             return None;
         }
         Some(Self { name, start, step })

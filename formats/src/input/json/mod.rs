@@ -42,8 +42,15 @@ pub fn read(mut text: Text, reading: &Reading) -> Result<Entries> {
     }
     let reading = reading.clone();
     Ok(match shape {
-        Shape::KeyedById => keyed_rows(text, reading),
-        Shape::Wrapper => wrapped_rows(text, reading),
+        Shape::KeyedById { is_certain } => {
+            if !is_certain {
+                reading
+                    .notes
+                    .say("its keys are taken for ids; if it is one row, say --vector-field");
+            }
+            keyed_rows(text, reading)
+        }
+        Shape::Wrapper { is_one_of_several } => wrapped_rows(text, is_one_of_several, reading),
         Shape::Row => {
             let mut array = if is_array { Container::open(&mut text, b'[')? } else { None };
             entries(move || {
@@ -120,7 +127,7 @@ fn keyed_row(key: String, json: &str, reading: &Reading) -> Result<Row> {
     Ok(row)
 }
 
-fn wrapped_rows(mut text: Text, reading: Reading) -> Entries {
+fn wrapped_rows(mut text: Text, are_several: bool, reading: Reading) -> Entries {
     let mut current: Option<Wrapper> = None;
     numbered(move |_| {
         loop {
@@ -130,7 +137,7 @@ fn wrapped_rows(mut text: Text, reading: Reading) -> Entries {
                 return Ok(Some(row));
             }
             let Some(object) = next_object(&mut text)? else { return Ok(None) };
-            current = Some(Wrapper::read(object, &mut text, &reading)?);
+            current = Some(Wrapper::read(object, &mut text, are_several, &reading)?);
         }
     })
 }

@@ -5,8 +5,8 @@ use drumlin::Value;
 
 use super::cutting::Container;
 use super::parsing;
-use crate::input::fields::{position, promise_of, starts_as_vector, vector_name};
-use crate::input::reading::Reading;
+use crate::input::fields::{promise_of, starts_as_vector, vector_name};
+use crate::input::reading::{Reading, normal};
 use crate::input::text::Text;
 
 /// The members that are looked at.
@@ -17,9 +17,9 @@ pub enum Shape {
     /// `{"id": "ash", "vector": [0.5, 0.1]}`
     Row,
     /// `{"ash": [0.5, 0.1], "oak": {"vector": [0.2, 0.3]}}`
-    KeyedById,
+    KeyedById { is_certain: bool },
     /// `{"data": [{"vector": [0.5, 0.1]}]}`, or `{"ids": ["ash"], "vectors": [[0.5, 0.1]]}`
-    Wrapper,
+    Wrapper { is_one_of_several: bool },
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -30,6 +30,8 @@ enum Holds {
     },
     Row,
     Rows,
+    /// A list of vectors. If there is only one, this has its length.
+    Matrix(Option<usize>),
     /// Null or an empty list, as a bad row may be.
     Nothing,
     Text,
@@ -48,40 +50,60 @@ pub fn is_row(value: &Value, reading: &Reading) -> bool {
 /// By a `sample` of the file's start.
 pub fn of(sample: &[u8], reading: &Reading) -> Shape {
     let mut text = Text::of_sample(sample);
-    let (first, second) = (members(&mut text, reading), members(&mut text, reading));
-    let names = || first.iter().map(|(name, _)| name.as_str());
-    let could_be_vector = |(name, holds): &&(String, Holds)| match (&reading.vector_field, holds) {
-        (_, Holds::Row | Holds::Rows | Holds::Other) => false,
-        (Some(asked), _) => position([name.as_str()].into_iter(), asked).is_some(),
-        (None, Holds::Numbers { .. }) => promise_of(name) > 0,
-        (None, _) => promise_of(name) > 1,
-    };
-    let has_vector = first.iter().any(|member| could_be_vector(&member));
-    if !has_vector && first.iter().any(|(_, holds)| *holds == Holds::Rows) {
-        return Shape::Wrapper;
-    }
-
-    let rows = || first.iter().map(|(_, holds)| *holds).filter(|&holds| holds != Holds::Nothing);
-    let count_of =
-        |holds| if let Holds::Numbers { count, .. } = holds { Some(count) } else { None };
-    let others =
-        rows().filter(|holds| !matches!(holds, Holds::Numbers { .. } | Holds::Row)).count();
-    // A few rows may be bad.
-    let are_mostly_rows = others == 0 || (!has_vector && 4 * others <= first.len());
-    let repeats_a_name = second.iter().any(|(name, _)| names().any(|other| other == name));
-    let is_keyed = match rows().count() {
-        _ if !are_mostly_rows || repeats_a_name => false,
-        0 => false,
-        1 => !has_vector && !rows().any(|it| matches!(it, Holds::Numbers { are_whole: true, .. })),
-        // A vocabulary may have "remember" in it, or even "vector".
-        count if has_vector => {
-            let is_named = count == 2 && names().any(|name| promise_of(name) > 1);
-            let are_alike = rows().all(|holds| count_of(holds) == rows().next().and_then(count_of));
-            are_alike && !is_named && reading.vector_field.is_none()
+    let (mut first, second) = (members(&mut text, reading), members(&mut text, reading));
+    // Unless there is a list of ids too, a matrix of one row is one vector.
+    let has_ids = first.iter().any(|(name, _)| normal(name) == "ids");
+    for (_, holds) in &mut first {
+        if let (Holds::Matrix(Some(count)), false) = (*holds, has_ids) {
+            *holds = Holds::Numbers { count, are_whole: false };
         }
-        _ => true,
+    }
+    let is_asked =
+        |name: &str| reading.vector_field.as_deref().map(|asked| normal(asked) == normal(name));
+    let has_vector = first.iter().any(|(name, holds)| match holds {
+        Holds::Numbers { .. } => is_asked(name).unwrap_or(promise_of(name) > 0),
+        Holds::Text | Holds::Nothing => is_asked(name).unwrap_or(promise_of(name) > 1),
+        _ => false,
+    });
+    // A matrix may as well be offsets or boxes, so it needs a name that says otherwise.
+    let holds_rows = |(name, holds): &(String, Holds)| {
+        let is_likely = promise_of(name) > 0 || name == "data" || first.len() == 1;
+        *holds == Holds::Rows
+            || (matches!(holds, Holds::Matrix(_)) && is_asked(name).unwrap_or(is_likely))
     };
-    if is_keyed { Shape::KeyedById } else { Shape::Row }
+    if !has_vector && first.iter().any(holds_rows) {
+        Shape::Wrapper { is_one_of_several: !second.is_empty() }
+    } else if second.iter().any(|(name, _)| first.iter().any(|(other, _)| other == name)) {
+        Shape::Row
+    } else {
+        keyed_or_row(&first, has_vector, reading)
+    }
+}
+
+fn keyed_or_row(members: &[(String, Holds)], has_vector: bool, reading: &Reading) -> Shape {
+    let rows: Vec<_> = members.iter().map(|it| it.1).filter(|&it| it != Holds::Nothing).collect();
+    let others = rows.iter().filter(|it| !matches!(it, Holds::Numbers { .. } | Holds::Row)).count();
+    let promises = || members.iter().map(|(name, _)| promise_of(name));
+    let is_keyed = match rows[..] {
+        [] => false,
+        [only] => {
+            !has_vector && matches!(only, Holds::Numbers { are_whole: false, .. } | Holds::Row)
+        }
+        // A vocabulary may have "remember" in it, or even "vector".
+        [first, ..] if has_vector => {
+            let is_named =
+                promises().all(|it| it > 0) || (rows.len() == 2 && promises().any(|it| it > 1));
+            let are_alike = rows.iter().all(|&holds| holds == first);
+            others == 0 && are_alike && !is_named && reading.vector_field.is_none()
+        }
+        // A few rows may be bad.
+        _ => 4 * others <= members.len(),
+    };
+    if is_keyed {
+        Shape::KeyedById { is_certain: rows.len() > 1 && !has_vector }
+    } else {
+        Shape::Row
+    }
 }
 
 /// The first members of the next object, as far as they can be read.
@@ -102,7 +124,7 @@ fn members(text: &mut Text, reading: &Reading) -> Vec<(String, Holds)> {
                 members.push((name, holds));
                 continue;
             };
-            let holds = list_holds(&name, &mut list, text, reading)?;
+            let holds = list_holds(&mut list, text, reading)?;
             members.push((name, holds));
             while list.item(text)?.is_some() {}
             object.end_value(text)?;
@@ -114,21 +136,14 @@ fn members(text: &mut Text, reading: &Reading) -> Vec<(String, Holds)> {
     members
 }
 
-fn list_holds(
-    name: &str,
-    list: &mut Container,
-    text: &mut Text,
-    reading: &Reading,
-) -> Result<Holds> {
+fn list_holds(list: &mut Container, text: &mut Text, reading: &Reading) -> Result<Holds> {
     let Some(first) = list.item(text)? else { return Ok(Holds::Nothing) };
     let first = first.text?;
     let value = parsing::value(&first)?;
     if is_row(&value, reading) {
-        // Under a name in the singular, a matrix of one row is one vector.
-        let is_plural = name.ends_with('s') || name == "data";
         return Ok(match &value {
-            Value::Array(only) if !is_plural && list.item(text)?.is_none() => {
-                Holds::Numbers { count: only.len(), are_whole: false }
+            Value::Array(vector) => {
+                Holds::Matrix(list.item(text)?.is_none().then_some(vector.len()))
             }
             _ => Holds::Rows,
         });

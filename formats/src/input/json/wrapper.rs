@@ -26,6 +26,8 @@ struct Member {
     /// For a list: its length, and its items, one on each line.
     list: Option<(u64, Items)>,
     holds_rows: bool,
+    /// What it holds, if that is no list.
+    value: Option<Value>,
 }
 
 impl Member {
@@ -55,7 +57,7 @@ fn put_aside(
     }
     let mut copy = copy.into_inner().map_err(|error| error.into_error()).context(FAILURE)?;
     copy.rewind()?;
-    Ok(Member { name, list: Some((len, BufReader::new(copy).lines())), holds_rows })
+    Ok(Member { name, list: Some((len, BufReader::new(copy).lines())), holds_rows, value: None })
 }
 
 fn members(mut object: Container, text: &mut Text, reading: &Reading) -> Result<Vec<Member>> {
@@ -70,8 +72,8 @@ fn members(mut object: Container, text: &mut Text, reading: &Reading) -> Result<
             object.end_value(text)?;
         } else {
             let Record { place, text } = object.value(text)?;
-            text.and_then(|json| parsing::value(&json)).context(place)?;
-            members.push(Member { name, list: None, holds_rows: false });
+            let value = text.and_then(|json| parsing::value(&json)).context(place)?;
+            members.push(Member { name, list: None, holds_rows: false, value: Some(value) });
         }
     }
     Ok(members)
@@ -80,11 +82,25 @@ fn members(mut object: Container, text: &mut Text, reading: &Reading) -> Result<
 pub struct Wrapper {
     rows: Items,
     beside: Vec<(String, Items)>,
+    /// The fields that all its rows get.
+    common: Fields,
 }
 
 impl Wrapper {
-    pub fn read(object: Container, text: &mut Text, reading: &Reading) -> Result<Self> {
+    /// The other members of a lone object describe the file. If it `is_one_of_several`, they tell
+    /// its rows from the rest.
+    pub fn read(
+        object: Container,
+        text: &mut Text,
+        is_one_of_several: bool,
+        reading: &Reading,
+    ) -> Result<Self> {
         let mut members = members(object, text, reading)?;
+        let common = members.extract_if(.., |member| is_one_of_several && member.value.is_some());
+        let common = common.filter_map(|it| Some((it.name, it.value.filter(|it| !it.is_null())?)));
+        let common = common.collect();
+        // Chroma lists there which of the other members it has filled.
+        members.iter_mut().filter(|it| it.name == "included").for_each(|it| it.list = None);
         let has = |name: &str| members.iter().any(|member| normal(&member.name) == normal(name));
         ensure!(
             !(has("columns") && has("data")),
@@ -98,7 +114,7 @@ impl Wrapper {
         let mut items = |at: usize| members[at].list.take().map(|list| list.1);
         let rows = alignment.vectors.and_then(&mut items).context("it holds no list of rows")?;
         let beside = alignment.fields.into_iter().filter_map(|(at, name)| Some((name, items(at)?)));
-        Ok(Self { rows, beside: beside.collect() })
+        Ok(Self { rows, beside: beside.collect(), common })
     }
 
     pub fn next(&mut self, reading: &Reading) -> Result<Option<Result<Row>>> {
@@ -107,7 +123,10 @@ impl Wrapper {
         for (name, items) in &mut self.beside {
             beside.push((name.as_str(), items.next().transpose()?.unwrap_or_default()));
         }
-        Ok(Some(row(&json, &beside, reading)))
+        Ok(Some(row(&json, &beside, reading).map(|mut row| {
+            self.common.iter().for_each(|(name, value)| row.add_field(name, value.clone()));
+            row
+        })))
     }
 }
 

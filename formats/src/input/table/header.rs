@@ -179,7 +179,7 @@ pub fn by_contents(sample: Sample, reading: &Reading) -> Result<Option<Header>> 
     let is_data = |row: &Vec<String>| {
         let mut after_id = row.iter().skip(usize::from(width > 1));
         row.iter().any(|cell| looks_like_vector(cell))
-            || (row.len() == width && after_id.all(|cell| is_number(cell)))
+            || (width > 0 && row.len() == width && after_id.all(|cell| is_number(cell)))
     };
     let Some(first) = rows
         .iter()

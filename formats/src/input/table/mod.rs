@@ -16,7 +16,7 @@ use self::layout::Layout;
 use self::rows::{Cells, Rows};
 use self::sample::{Sample, Start};
 use self::totals::Totals;
-use super::reading::Reading;
+use super::reading::{Reading, Role};
 use super::row::{Entries, Entry, entries};
 use super::text::Text;
 use crate::message::{excerpt, listed};
@@ -71,17 +71,29 @@ fn read_with(mut text: Text, finders: &[FindHeader], reading: &Reading) -> Resul
     layout.note_odd_text(Sample(&data));
 
     let cutter = Cutter::new(delimiter, start.quotes, is_padded);
-    let mut rows = Rows { text, cutter, notes: reading.notes.clone() };
+    let mut rows = Rows { text, cutter, notes: reading.notes.clone(), counting_blanks: 0 };
     for _ in 0..titles {
         if let Some(Cells { place, cells: Err(cause) }) = rows.next()? {
             return Err(cause.context(place));
         }
     }
+    rows.counting_blanks = match reading.role {
+        Role::MetadataWithGaps(vectors) => vectors,
+        // A blank last row could as well be the gap that makes the first a header.
+        Role::MetadataWithoutHeader(_) if reading.header.is_none() => usize::MAX,
+        Role::MetadataWithoutHeader(vectors) => vectors,
+        _ => 0,
+    };
     let mut totals = Totals::default();
     Ok(entries(move || {
         Ok(rows.next()?.map(|Cells { place, cells }| Entry {
             place,
-            row: cells.and_then(|cells| totals.refuse(layout.row(&cells)?, &cells)),
+            row: cells.and_then(|mut cells| {
+                if cells.is_empty() {
+                    cells.resize(width, String::new());
+                }
+                totals.refuse(layout.row(&cells)?, &cells)
+            }),
         }))
     }))
 }

@@ -16,12 +16,15 @@ pub struct Rows {
     pub text: Text,
     pub cutter: Cutter,
     pub notes: Notes,
+    /// How many of the next rows count even if they are blank. Those then have no cells.
+    pub counting_blanks: usize,
 }
 
 impl Rows {
-    /// The next row that has a cell that is not blank.
+    /// The next row that counts.
     pub fn next(&mut self) -> Result<Option<Cells>> {
         loop {
+            self.text.finish_line_end()?;
             let place = self.text.place();
             let Some(cut) = self.cut()? else { return Ok(None) };
             self.text.consume(cut.len)?;
@@ -34,9 +37,11 @@ impl Rows {
                 Cut { is_unclosed: true, .. } => Err(anyhow!(
                     "a quote is opened and never closed; if quotes are plain text here, say --quotes no"
                 )),
-                cut if cut.is_blank() => continue,
+                cut if cut.is_blank() && self.counting_blanks == 0 => continue,
+                cut if cut.is_blank() => Ok(Vec::new()),
                 cut => cut.cells.into_iter().map(|cell| self.text.decode(cell, place)).collect(),
             };
+            self.counting_blanks = self.counting_blanks.saturating_sub(1);
             return Ok(Some(Cells { place, cells }));
         }
     }

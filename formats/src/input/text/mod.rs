@@ -99,6 +99,12 @@ impl Text {
         Ok(())
     }
 
+    /// Passes over the line feed of a line end whose carriage return has been consumed.
+    pub fn finish_line_end(&mut self) -> Result<()> {
+        let is_half = self.after_return && self.peek(1)?.starts_with(b"\n");
+        self.consume(is_half.into())
+    }
+
     /// Passes over white space, and then over `mark` if that comes next.
     pub fn eat(&mut self, mark: u8) -> Result<bool> {
         while let Some(&byte) = self.peek(1)?.first()

@@ -47,6 +47,20 @@ pub fn is_binary(bytes: &mut Bytes) -> Result<bool> {
     Ok(numbers.count() < dim && (has_control || is_not_utf8))
 }
 
+/// A word may have spaces in it. It ends at the first after which come likely values, and then
+/// another word or the end of the file.
+fn word_end(ahead: &[u8], dim: usize) -> Option<usize> {
+    let is_text = |byte: &&u8| !byte.is_ascii_control();
+    let spaces = ahead.iter().take(MAX_WORD + 1).take_while(is_text).enumerate();
+    let fits = |&end: &usize| {
+        let Some((values, next)) = ahead[end + 1..].split_at_checked(4 * dim) else { return false };
+        let next = next.strip_prefix(b"\n").unwrap_or(next).split(|&byte| byte == b' ').next();
+        values.as_chunks().0.iter().all(|&value| f32::from_le_bytes(value).abs() < 1e6)
+            && next.is_none_or(|word| word.iter().all(|byte| is_text(&byte)))
+    };
+    spaces.filter(|&(_, &byte)| byte == b' ').map(|(at, _)| at).find(fits)
+}
+
 pub fn read(Bytes { mut stream, .. }: Bytes) -> Result<Entries> {
     let Counts { rows, dim, len } = counts(stream.peek(MAX_COUNTS)?).context("it has no counts")?;
     stream.consume(len);
@@ -55,7 +69,7 @@ pub fn read(Bytes { mut stream, .. }: Bytes) -> Result<Entries> {
         if stream.peek(1)?.starts_with(b"\n") {
             stream.consume(1);
         }
-        let ahead = stream.peek(MAX_WORD + 1 + 4 * dim)?;
+        let ahead = stream.peek(2 * (MAX_WORD + 2) + 4 * dim)?;
         if number > rows {
             ensure!(
                 ahead.is_empty(),
@@ -70,8 +84,14 @@ pub fn read(Bytes { mut stream, .. }: Bytes) -> Result<Entries> {
             word_len.is_some() || ahead.len() <= MAX_WORD,
             "the word of row {number} is longer than the limit of {MAX_WORD} bytes"
         );
-        let (word, rest) = ahead.split_at(word_len.with_context(cut_short)?);
-        let values = rest.get(1..=4 * dim).with_context(cut_short)?;
+        let first_space = word_len.with_context(cut_short)?;
+        ensure!(first_space + 4 * dim < ahead.len(), cut_short());
+        let word_len = word_end(ahead, dim).unwrap_or(first_space);
+        let (word, values) = (&ahead[..word_len], &ahead[word_len + 1..][..4 * dim]);
+        ensure!(
+            !word.iter().any(u8::is_ascii_control),
+            "the word of row {number} is not text, so the row before it was not as long as it seemed"
+        );
         let vector = values.as_chunks().0.iter().map(|&value| f32::from_le_bytes(value)).collect();
         let len = word.len() + 1 + values.len();
         let word = String::from_utf8(word.to_vec()).ok().context("its word is not UTF-8");
