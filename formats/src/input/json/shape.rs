@@ -51,9 +51,9 @@ pub fn is_row(value: &Value, reading: &Reading) -> bool {
 pub fn of(sample: &[u8], reading: &Reading) -> Shape {
     let mut text = Text::of_sample(sample);
     let (mut first, second) = (members(&mut text, reading), members(&mut text, reading));
-    // Unless there is a list of ids too, a matrix of one row is one vector.
+    // Unless there is a list of ids too, a matrix of one row is one vector. But `data` is no field.
     let has_ids = first.iter().any(|(name, _)| normal(name) == "ids");
-    for (_, holds) in &mut first {
+    for (_, holds) in first.iter_mut().filter(|(name, _)| name != "data") {
         if let (Holds::Matrix(Some(count)), false) = (*holds, has_ids) {
             *holds = Holds::Numbers { count, are_whole: false };
         }
