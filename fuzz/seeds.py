@@ -126,5 +126,6 @@ if __name__ == "__main__":
         old.unlink()
     add_stores_and_indexes()
     add_filters()
+    new_seed("postings").write_text("Häuser, v2.1.0 北京")
     add_text_files()
     add_binary_files()

@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use crate::id::Id;
 use crate::record::Record;
+use crate::sparse::SparseVector;
 
 /// Changes for [`Store::write`](crate::Store::write), which take effect in order and all at once.
 ///
@@ -25,7 +26,12 @@ pub struct Batch<'a> {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Change<'a> {
-    Put { vector: Cow<'a, [f32]>, metadata: Option<Value>, must_be_new: bool },
+    Put {
+        vector: Cow<'a, [f32]>,
+        metadata: Option<Value>,
+        sparse: Option<Box<SparseVector>>,
+        must_be_new: bool,
+    },
     Delete,
     Patch(Value),
 }
@@ -48,12 +54,12 @@ impl<'a> Batch<'a> {
 
     /// Writes a record, replacing any with its id.
     pub fn upsert(&mut self, record: Record) -> &mut Self {
-        self.put(record.id, record.vector.into(), record.metadata, false)
+        self.put(record.id, record.vector.into(), record.metadata, false).with_sparse(record.sparse)
     }
 
     /// Writes a record. The whole batch is refused if its id exists at this point.
     pub fn insert(&mut self, record: Record) -> &mut Self {
-        self.put(record.id, record.vector.into(), record.metadata, true)
+        self.put(record.id, record.vector.into(), record.metadata, true).with_sparse(record.sparse)
     }
 
     /// [`upsert`](Self::upsert), without copying the vector.
@@ -76,6 +82,18 @@ impl<'a> Batch<'a> {
         self.put(id.into(), vector.into(), metadata, true)
     }
 
+    /// Gives a sparse vector to the record that the last upsert or insert writes. This is how one
+    /// whose vector is borrowed gets it.
+    pub fn with_sparse(&mut self, vector: Option<SparseVector>) -> &mut Self {
+        let mut changes = self.changes.iter_mut().rev().map(|(_, change)| change);
+        if let Some(Change::Put { sparse, .. }) =
+            changes.find(|it| matches!(it, Change::Put { .. }))
+        {
+            *sparse = vector.map(Box::new);
+        }
+        self
+    }
+
     /// Deletes the record with this id, if there is one.
     pub fn delete(&mut self, id: impl Into<Id>) -> &mut Self {
         self.changes.push((id.into(), Change::Delete));
@@ -96,7 +114,7 @@ impl<'a> Batch<'a> {
         metadata: Option<Value>,
         must_be_new: bool,
     ) -> &mut Self {
-        self.changes.push((id, Change::Put { vector, metadata, must_be_new }));
+        self.changes.push((id, Change::Put { vector, metadata, sparse: None, must_be_new }));
         self
     }
 }

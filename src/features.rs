@@ -10,8 +10,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 
+/// Some rows have sparse vectors. It is needed to read the log.
+const SPARSE: &str = "sparse";
+/// The manifest names a text index. It is needed to write, since that must be kept.
+const TEXT_INDEX: &str = "text_index";
+
 /// The features of this release. The tests have one of their own, which changes nothing else.
-const KNOWN: &[&str] = if cfg!(feature = "unstable") { &["test"] } else { &[] };
+const KNOWN: &[&str] =
+    if cfg!(feature = "unstable") { &[SPARSE, TEXT_INDEX, "test"] } else { &[SPARSE, TEXT_INDEX] };
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -25,6 +31,19 @@ pub struct Features {
 impl Features {
     pub fn is_empty(&self) -> bool {
         self.read.is_empty() && self.write.is_empty()
+    }
+
+    pub fn has_sparse(&self) -> bool {
+        self.read.contains(SPARSE)
+    }
+
+    pub fn add_sparse(&mut self) {
+        self.read.insert(SPARSE.into());
+    }
+
+    pub fn set_text_index(&mut self, has_one: bool) {
+        self.write.retain(|name| name != TEXT_INDEX);
+        self.write.extend(has_one.then(|| TEXT_INDEX.into()));
     }
 
     pub fn check_readable(&self, manifest: &Path) -> Result<()> {

@@ -45,13 +45,20 @@ mod directory;
 mod features;
 mod format;
 mod id;
-mod record;
 mod schema;
+mod sparse;
+
+mod payload;
+mod postings;
+mod record;
 
 mod sharing;
 
 mod batch;
 mod filter;
+
+mod text;
+
 mod manifest;
 mod rows;
 mod wal;
@@ -78,14 +85,17 @@ pub use id::{Id, IdKind};
 #[doc(hidden)]
 pub use interrupt::check as check_interrupted;
 pub use interrupt::interruptible;
-pub use record::{Hit, Record};
+pub use record::{Hit, Match, Record};
 pub use serde_json::{Value, json};
+pub use sparse::SparseVector;
 pub use store::{
-    BatchSearch, Merge, Merged, Options, Order, Scan, Search, SegmentStats, Snapshot, Stats, Store,
-    merge,
+    BatchSearch, HybridSearch, MatchSearch, Merge, Merged, Options, Order, Scan, Search,
+    SegmentStats, Snapshot, SparseSearch, Stats, Store, TextSearch, merge,
 };
+pub use text::TextIndex;
 #[doc(hidden)]
 pub use threads::Progress;
+pub use view::{Fusion, Matching};
 
 /// Internals for this repository's tests and benchmarks. They are no part of the interface, and
 /// may change in any release.

@@ -12,6 +12,7 @@ use crate::features::Features;
 use crate::format::Magic;
 use crate::id::IdKind;
 use crate::schema::Schema;
+use crate::text::TextIndex;
 
 /// A store that uses no feature keeps version 1, which every release opens.
 const VERSION_1: Magic = Magic { bytes: b"DRUMMANI", version: 1 };
@@ -25,6 +26,8 @@ pub struct Manifest {
     pub schema: Schema,
     #[serde(default, skip_serializing_if = "Features::is_empty")]
     pub features: Features,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub text_index: Option<TextIndex>,
     /// Drawn at creation, so that a reader notices if another store takes this one's place.
     pub identity: u64,
     pub id_kind: Option<IdKind>,
@@ -64,6 +67,7 @@ impl Manifest {
         Self {
             schema,
             features: Features::default(),
+            text_index: None,
             identity,
             id_kind: None,
             next_number: 1,
@@ -80,6 +84,8 @@ impl Manifest {
         features.check_readable(&path)?;
         let manifest: Self = VERSION_2.unseal_json(&path, &bytes)?;
         manifest.schema.check().map_err(|error| Error::damaged(&path, error.to_string()))?;
+        let text_index = manifest.text_index.clone().map(TextIndex::checked).transpose();
+        text_index.map_err(|error| Error::damaged(&path, error.to_string()))?;
         let mut numbers = HashSet::new();
         let mut is_fresh = |number| number < manifest.next_number && numbers.insert(number);
         let is_consistent = manifest.files().filter_map(FileName::number).all(&mut is_fresh)

@@ -5,6 +5,7 @@ use serde_json::{Map, Value};
 
 use crate::error::{Error, Result};
 use crate::id::Id;
+use crate::sparse::SparseVector;
 
 /// The most bytes in one record's metadata, as compact JSON.
 pub const MAX_METADATA: usize = 16 << 20;
@@ -21,18 +22,28 @@ pub struct Record {
     pub vector: Vec<f32>,
     /// A JSON object.
     pub metadata: Option<Value>,
+    /// What [`search_sparse`](crate::Store::search_sparse) finds it by.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sparse: Option<SparseVector>,
 }
 
 impl Record {
     /// A record without metadata.
     pub fn new(id: impl Into<Id>, vector: impl AsRef<[f32]>) -> Self {
-        Self { id: id.into(), vector: vector.as_ref().to_vec(), metadata: None }
+        Self { id: id.into(), vector: vector.as_ref().to_vec(), metadata: None, sparse: None }
     }
 
     /// Sets the metadata: a JSON object of at most 16 MiB, nested at most 64 deep.
     #[must_use]
     pub fn metadata(mut self, metadata: impl Into<Option<Value>>) -> Self {
         self.metadata = metadata.into();
+        self
+    }
+
+    /// Sets the sparse vector, which has at most 65,536 entries, all finite.
+    #[must_use]
+    pub fn sparse(mut self, sparse: impl Into<Option<SparseVector>>) -> Self {
+        self.sparse = sparse.into();
         self
     }
 }
@@ -45,6 +56,18 @@ pub struct Hit {
     pub id: Id,
     /// Its distance from the query, computed from the stored `f32` vector.
     pub distance: f32,
+    /// Its metadata.
+    pub metadata: Option<Value>,
+}
+
+/// One result of a search by words, by sparse vector, or by several rankings.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Match {
+    /// The record's id.
+    pub id: Id,
+    /// How well it matches. Higher is better.
+    pub score: f32,
     /// Its metadata.
     pub metadata: Option<Value>,
 }

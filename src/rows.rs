@@ -9,6 +9,8 @@ use crate::distance::kernels::{prefetch_ends, prefetch_vector};
 use crate::error::Result;
 use crate::id::Key;
 use crate::merge::Adjacency;
+use crate::postings::{GrowingPostings, Kind, Run};
+use crate::text::TextIndex;
 use crate::threads::Workers;
 
 /// Rows with a graph. [`Vectors`] and [`Adjacency`] read them unchecked, which is safe but may
@@ -29,6 +31,25 @@ pub trait Rows: Vectors + Adjacency {
     /// The row's metadata as JSON; no bytes for none.
     fn metadata(&self, row: u32) -> Result<&[u8]>;
 
+    /// The stored form of the row's sparse vector; no bytes for none.
+    fn sparse(&self, _row: u32) -> Result<&[u8]> {
+        Ok(&[])
+    }
+
+    /// False if no row has one.
+    fn has_sparse(&self) -> bool {
+        false
+    }
+
+    fn stored_postings(&self, _indexed: Indexed) -> Option<Run<'_>> {
+        None
+    }
+
+    /// Where to keep the postings that are not stored. None if the rows cannot have any.
+    fn postings_in_memory(&self) -> Option<&PostingsInMemory> {
+        None
+    }
+
     fn checked_vector(&self, row: u32) -> Result<Cow<'_, [f32]>> {
         Ok(self.vector(row))
     }
@@ -37,6 +58,25 @@ pub trait Rows: Vectors + Adjacency {
     fn check(&self, _workers: &Workers) -> Result<()> {
         Ok(())
     }
+}
+
+/// What some postings are of.
+#[derive(Clone, Copy)]
+pub enum Indexed<'a> {
+    Text(&'a TextIndex),
+    Sparse,
+}
+
+impl Indexed<'_> {
+    pub fn kind(self) -> Kind {
+        if let Self::Text(_) = self { Kind::Text } else { Kind::Sparse }
+    }
+}
+
+#[derive(Default)]
+pub struct PostingsInMemory {
+    pub text: GrowingPostings<TextIndex>,
+    pub sparse: GrowingPostings<()>,
 }
 
 /// All the ids of a part, for a pass over them that is quicker than asking for each.

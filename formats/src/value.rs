@@ -43,7 +43,9 @@ pub fn float(number: f64) -> Result<Value> {
 
 /// A column's 0.1, and not the 0.10000000149 that widening gives and no filter would match.
 pub(crate) fn short_float(number: f32) -> Result<Value> {
-    float(number.to_string().parse()?)
+    let short: f64 = number.to_string().parse()?;
+    // A rare few would round to another `f32` on the way back.
+    float(if short as f32 == number { short } else { number.into() })
 }
 
 /// A decimal in plain or scientific notation: an integer if it has no decimals and fits, and

@@ -1,6 +1,7 @@
 //! What the fuzz targets do with their bytes. Errors are fine; panics and hangs are not.
 
 pub mod files;
+pub mod postings;
 
 use std::fs;
 use std::sync::LazyLock;

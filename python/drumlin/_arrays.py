@@ -46,3 +46,12 @@ def as_vector(vector: Any, dim: int) -> NDArray[np.float32]:
     if array.ndim != 1 and array.shape != (1, dim):
         raise ValueError(f"the query must have the shape ({dim},), not {array.shape}")
     return array.reshape(-1)
+
+
+def as_csr(matrix: Any) -> tuple[list[int], NDArray[np.uint64], NDArray[np.float32]]:
+    """Where each row of a SciPy matrix starts, and the indices and weights of all."""
+    rows = (matrix.reshape(1, -1) if matrix.ndim == 1 else matrix).tocsr()
+    if not rows.has_canonical_format:
+        rows = rows.copy()
+        rows.sum_duplicates()
+    return rows.indptr.tolist(), rows.indices.astype(np.uint64), _as_floats(rows.data)

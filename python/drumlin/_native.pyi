@@ -11,6 +11,8 @@ from typing_extensions import Self, disjoint_base
 _Path: TypeAlias = str | PathLike[str]
 _Id: TypeAlias = str | SupportsIndex | UUID
 _Json: TypeAlias = dict[str, Any]
+# A dict of weights for each row or for the query, or a SciPy sparse matrix.
+_Sparse: TypeAlias = Any
 
 __all__ = [
     "ArrowStream",
@@ -18,6 +20,7 @@ __all__ = [
     "Error",
     "Hit",
     "LockedError",
+    "Match",
     "NotFoundError",
     "Reader",
     "Record",
@@ -50,13 +53,28 @@ class Hit:
     def metadata(self) -> _Json | None: ...
 
 @final
+class Match:
+    def __new__(cls, id: _Id, score: float, metadata: _Json | None) -> Self: ...
+    def __getnewargs__(self) -> tuple[Any, ...]: ...
+    @property
+    def id(self) -> int | str: ...
+    @property
+    def score(self) -> float: ...
+    @property
+    def metadata(self) -> _Json | None: ...
+
+@final
 class Record:
-    def __new__(cls, id: _Id, vector: ArrayLike, metadata: _Json | None) -> Self: ...
+    def __new__(
+        cls, id: _Id, vector: ArrayLike, metadata: _Json | None, sparse: _Sparse = None
+    ) -> Self: ...
     def __getnewargs__(self) -> tuple[Any, ...]: ...
     @property
     def id(self) -> int | str: ...
     @property
     def vector(self) -> NDArray[np.float32]: ...
+    @property
+    def sparse(self) -> dict[int, float] | None: ...
     @property
     def metadata(self) -> _Json | None: ...
 
@@ -98,6 +116,24 @@ class Reader:
         exact: bool = False,
         threads: int | None = None,
     ) -> tuple[NDArray[Any], NDArray[np.float32]]: ...
+    def search_text(
+        self, text: str, k: int = 10, *, where: _Json | None = None, match: str = "any"
+    ) -> list[Match]: ...
+    def search_sparse(
+        self, weights: _Sparse, k: int = 10, *, where: _Json | None = None
+    ) -> list[Match]: ...
+    def search_hybrid(
+        self,
+        vector: ArrayLike | None,
+        text: str | None = None,
+        k: int = 10,
+        *,
+        sparse: _Sparse = None,
+        where: _Json | None = None,
+        weights: dict[str, float] | None = None,
+        fusion: str | None = None,
+        recall: float | None = None,
+    ) -> list[Match]: ...
     def scan(
         self,
         where: _Json | None = None,
@@ -121,16 +157,27 @@ class Store(Reader):
     @property
     def path(self) -> Path: ...
     def upsert(
-        self, ids: Iterable[_Id], vectors: ArrayLike, metadata: Iterable[_Json | None] | None = None
+        self,
+        ids: Iterable[_Id],
+        vectors: ArrayLike,
+        metadata: Iterable[_Json | None] | None = None,
+        *,
+        sparse: _Sparse = None,
     ) -> None: ...
     def insert(
-        self, ids: Iterable[_Id], vectors: ArrayLike, metadata: Iterable[_Json | None] | None = None
+        self,
+        ids: Iterable[_Id],
+        vectors: ArrayLike,
+        metadata: Iterable[_Json | None] | None = None,
+        *,
+        sparse: _Sparse = None,
     ) -> None: ...
     def upsert_table(
         self, table: object, *, id_field: str | None = None, vector_field: str | None = None
     ) -> None: ...
     def update_metadata(self, ids: Iterable[_Id], patches: Iterable[_Json]) -> None: ...
     def delete(self, ids: Iterable[_Id] | None = None, *, where: _Json | None = None) -> int: ...
+    def index_text(self, fields: str | Iterable[str], language: str | None = "english") -> None: ...
     def snapshot(self) -> Snapshot: ...
     def refresh(self) -> None: ...
     def resume(self) -> None: ...

@@ -3,13 +3,14 @@
 import os
 import threading
 import uuid
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 from langchain_core.documents import Document
 from langchain_core.embeddings import Embeddings
-from langchain_core.vectorstores import VectorStore
+from langchain_core.runnables import run_in_executor
+from langchain_core.vectorstores import VectorStore, VectorStoreRetriever
 from langchain_core.vectorstores.utils import maximal_marginal_relevance
 
 import drumlin
@@ -38,6 +39,7 @@ if hasattr(os, "register_at_fork"):
 
 # What a search takes. Retrievers pass on the options of their other kinds of search too.
 _EFFORT = ("recall", "ef", "exact", "radius", "group_by", "per_group")
+_HYBRID = ("weights", "fusion", "recall")
 _OF_OTHER_SEARCHES = ("fetch_k", "lambda_mult", "score_threshold")
 
 
@@ -63,9 +65,25 @@ def _stored_ids(ids: Iterable[Any], store: drumlin.Store) -> Iterable[Any]:
     return [int(id) if isinstance(id, str) and id.isdecimal() else id for id in ids]
 
 
-def _document(found: drumlin.Hit | drumlin.Record) -> Document:
+def _document(found: drumlin.Hit | drumlin.Match | drumlin.Record) -> Document:
     metadata = found.metadata or {}
     return Document(id=str(found.id), page_content=metadata.pop(_TEXT, ""), metadata=metadata)
+
+
+class _HybridRetriever(VectorStoreRetriever):
+    allowed_search_types: ClassVar[Collection[str]] = ("hybrid",)
+    vectorstore: "DrumlinVectorStore"
+
+    def _get_relevant_documents(
+        self, query: str, *, run_manager: Any, **kwargs: Any
+    ) -> list[Document]:
+        return self.vectorstore.hybrid_search(query, **self.search_kwargs | kwargs)
+
+    async def _aget_relevant_documents(
+        self, query: str, *, run_manager: Any, **kwargs: Any
+    ) -> list[Document]:
+        options = self.search_kwargs | kwargs
+        return await run_in_executor(None, self.vectorstore.hybrid_search, query, **options)
 
 
 class DrumlinVectorStore(VectorStore):
@@ -80,6 +98,7 @@ class DrumlinVectorStore(VectorStore):
         self._path = os.path.abspath(expand_home(path))
         self._embedding, self._options = embedding, options
         self._store: drumlin.Store | None = None
+        self._has_text_index = False
         self._open()
 
     def _open(self, dim: int | None = None) -> drumlin.Store | None:
@@ -252,6 +271,32 @@ class DrumlinVectorStore(VectorStore):
         hits = self._search(self.store, self._embedding.embed_query(query), k, kwargs)
         return [(_document(hit), hit.distance) for hit in hits]
 
+    def hybrid_search(self, query: str, k: int = 4, **kwargs: Any) -> list[Document]:
+        """Ranks by the query's embedding and by its words together.
+
+        It takes `filter`, and the `weights`, `fusion` and `recall` of `Store.search_hybrid`. If the
+        store has no text index, the first call makes one of the texts, as English.
+        """
+        where = _filter(kwargs, _HYBRID)
+        if (store := self.store) is None:
+            return []
+        if not self._has_text_index:
+            if store.stats()["text_index"] is None and not self._options.get("read_only"):
+                store.index_text([_TEXT])
+            self._has_text_index = True
+        options = {name: kwargs[name] for name in _HYBRID if name in kwargs}
+        vector = self._embedding.embed_query(query)
+        return [
+            _document(it) for it in store.search_hybrid(vector, query, k, where=where, **options)
+        ]
+
+    def as_retriever(self, **kwargs: Any) -> VectorStoreRetriever:
+        """Besides LangChain's own, `search_type` may be "hybrid"."""
+        if kwargs.get("search_type") != "hybrid":
+            return super().as_retriever(**kwargs)
+        tags = kwargs.pop("tags", None) or self._get_retriever_tags()
+        return _HybridRetriever(vectorstore=self, tags=tags, **kwargs)
+
     def _select_relevance_score_fn(self) -> Callable[[float], float]:
         if self._store is not None and self._store.metric == "l2":
             return lambda distance: 1 / (1 + distance)
@@ -281,3 +326,6 @@ class DrumlinVectorStore(VectorStore):
         vectors = [record.vector.tolist() for record in records]
         chosen = maximal_marginal_relevance(np.array(embedding), vectors, lambda_mult, k)
         return [_document(records[at]) for at in chosen]
+
+
+_HybridRetriever.model_rebuild()

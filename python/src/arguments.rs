@@ -50,7 +50,7 @@ impl<'py> FromPyObject<'_, 'py> for UserPath {
     }
 }
 
-fn whole_number(number: &Bound<PyAny>, expected: &str) -> PyResult<u64> {
+pub fn whole_number(number: &Bound<PyAny>, expected: &str) -> PyResult<u64> {
     if number.is_instance_of::<PyBool>() {
         return Err(wrong_type(expected, number));
     }

@@ -48,12 +48,12 @@ impl ArrowStream {
         #[expect(unused_variables)] requested_schema: Option<&Bound<PyAny>>,
     ) -> PyResult<Bound<'py, PyCapsule>> {
         let scan = brief(py, || self.snapshot.scan(self.filter.clone()))?;
-        let batches = RecordBatches::new(self.snapshot.id_kind(), scan.map(|record| Ok(record?)));
+        let batches = RecordBatches::new(&self.snapshot, scan.map(|record| Ok(record?)));
         PyCapsule::new_with_value(py, FFI_ArrowArrayStream::new(Box::new(batches)), STREAM)
     }
 
     fn __arrow_c_schema__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
-        let schema = RecordBatches::new(self.snapshot.id_kind(), std::iter::empty()).schema();
+        let schema = RecordBatches::new(&self.snapshot, std::iter::empty()).schema();
         let schema = FFI_ArrowSchema::try_from(&*schema);
         let schema = schema.map_err(|error| Error::new_err(error.to_string()))?;
         PyCapsule::new_with_value(py, schema, c"arrow_schema")

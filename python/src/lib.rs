@@ -8,6 +8,7 @@ mod imports;
 mod json;
 mod reader;
 mod results;
+mod sparse;
 mod store;
 mod values;
 
@@ -127,6 +128,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<store::Store>()?;
     module.add_class::<store::Snapshot>()?;
     module.add_class::<results::Hit>()?;
+    module.add_class::<results::Match>()?;
     module.add_class::<results::Record>()?;
     module.add_class::<arrow::ArrowStream>()?;
     module.add_function(wrap_pyfunction!(imports::import_files, module)?)?;

@@ -1,16 +1,20 @@
 //! The reading calls, which stores and snapshots share.
 
-use drumlin::{IdKind, Metric, Order, Search};
+use std::collections::BTreeMap;
+
+use drumlin::{HybridSearch, IdKind, Metric, Order, Search};
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::types::PyString;
 
 use crate::arguments::{self, Count, UserPath, items};
 use crate::arrow::ArrowStream;
 use crate::calls::{blocking, brief};
 use crate::errors::to_python_error;
-use crate::results::{Hit, Record, Scan, id_to_python};
+use crate::results::{Hit, Match, Record, Scan, id_to_python};
+use crate::sparse;
 
 pub enum Source {
     Store(drumlin::Store),
@@ -55,6 +59,13 @@ fn with_effort<Q>(
 ) -> Search<Q> {
     let search = Count::apply(ef, recall.into_iter().fold(search, Search::recall), Search::ef);
     if exact { search.exact() } else { search }
+}
+
+fn matches(
+    py: Python<'_>,
+    search: impl FnOnce() -> drumlin::Result<Vec<drumlin::Match>> + Send,
+) -> PyResult<Vec<Match>> {
+    Ok(brief(py, search)?.into_iter().map(Match::from).collect())
 }
 
 #[pymethods]
@@ -150,6 +161,82 @@ impl Reader {
                 .into_any()
         };
         (ids, distances).into_bound_py_any(py)
+    }
+
+    /// The k records whose indexed text best matches some words by BM25, best first, as Matches.
+    ///
+    /// `match` is "any", "all" or "phrase". No character of the text is syntax.
+    #[pyo3(
+        signature = (text, k=Count(10), *, r#where=None, r#match="any"),
+        text_signature = "($self, text, k=10, *, where=None, match='any')"
+    )]
+    fn search_text(
+        &self,
+        text: &Bound<PyString>,
+        k: Count,
+        r#where: Option<&Bound<PyAny>>,
+        r#match: &str,
+    ) -> PyResult<Vec<Match>> {
+        let (words, filter) = (text.to_string_lossy(), arguments::filter(r#where)?);
+        matches(text.py(), || {
+            let search = self.source.snapshot()?.search_text(&words);
+            search.k(k.0).filter(filter).matching(r#match.parse()?).run()
+        })
+    }
+
+    /// The k records whose sparse vectors have the highest dot product with a dict of `weights`.
+    #[pyo3(
+        signature = (weights, k=Count(10), *, r#where=None),
+        text_signature = "($self, weights, k=10, *, where=None)"
+    )]
+    fn search_sparse(
+        &self,
+        weights: &Bound<PyAny>,
+        k: Count,
+        r#where: Option<&Bound<PyAny>>,
+    ) -> PyResult<Vec<Match>> {
+        let (query, filter) = (sparse::vector(weights)?, arguments::filter(r#where)?);
+        matches(weights.py(), || {
+            self.source.snapshot()?.search_sparse(&query).k(k.0).filter(filter).run()
+        })
+    }
+
+    /// The k best records by `vector`, `text` and `sparse` together, as Matches. Any may be None.
+    ///
+    /// `fusion` is "score", the default, or "rrf". `weights` is like {"vector": 1, "text": 2}.
+    #[pyo3(
+        signature = (vector, text=None, k=Count(10), *, sparse=None, r#where=None, weights=None, fusion=None, recall=None),
+        text_signature = "($self, vector, text=None, k=10, *, sparse=None, where=None, weights=None, fusion=None, recall=None)"
+    )]
+    fn search_hybrid(
+        &self,
+        py: Python<'_>,
+        vector: Option<&Bound<PyAny>>,
+        text: Option<&Bound<PyString>>,
+        k: Count,
+        sparse: Option<&Bound<PyAny>>,
+        r#where: Option<&Bound<PyAny>>,
+        weights: Option<BTreeMap<String, f32>>,
+        fusion: Option<&str>,
+        recall: Option<f32>,
+    ) -> PyResult<Vec<Match>> {
+        let vector = vector.map(|vector| arguments::vector(vector, self.dim)).transpose()?;
+        let (text, filter) = (text.map(|text| text.to_string_lossy()), arguments::filter(r#where)?);
+        let sparse = sparse.map(sparse::vector).transpose()?;
+        matches(py, || {
+            let mut search = self.source.snapshot()?.search_hybrid().k(k.0).filter(filter);
+            search = vector.as_deref().into_iter().fold(search, HybridSearch::vector);
+            search = text.as_deref().into_iter().fold(search, HybridSearch::text);
+            search = sparse.iter().fold(search, HybridSearch::sparse);
+            search = recall.into_iter().fold(search, HybridSearch::recall);
+            search =
+                fusion.map(str::parse).transpose()?.into_iter().fold(search, HybridSearch::fusion);
+            weights
+                .iter()
+                .flatten()
+                .fold(search, |search, (name, &it)| search.weight(name, it))
+                .run()
+        })
     }
 
     /// Streams the Records that match `where`, or all, from one snapshot.

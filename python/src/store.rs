@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use drumlin::Batch;
+use drumlin::{Batch, TextIndex};
 use drumlin_formats::Notes;
 use drumlin_formats::import::upsert_table;
 use pyo3::exceptions::{PyKeyboardInterrupt, PyTypeError, PyValueError};
@@ -12,7 +12,7 @@ use pyo3::prelude::*;
 use crate::arguments::{self, UserPath, items};
 use crate::calls::{blocking, brief};
 use crate::reader::{Reader, Source};
-use crate::{arrow, imports, json, values};
+use crate::{arrow, imports, json, sparse, values};
 
 /// How long a store that is merely dropped may spend on a flush. The log has its rows either way.
 const FLUSH_ON_DROP: Duration = Duration::from_secs(2);
@@ -71,6 +71,7 @@ impl Store {
         ids: &Bound<PyAny>,
         vectors: &Bound<PyAny>,
         metadata: Option<&Bound<PyAny>>,
+        sparse: Option<&Bound<PyAny>>,
         replaces: bool,
     ) -> PyResult<()> {
         let (py, dim) = (ids.py(), self.0.dim());
@@ -82,11 +83,14 @@ impl Store {
             |list| items(list, "metadata", values::metadata),
         )?;
         same_length(ids.len(), metadata.len(), "items of metadata")?;
+        let sparse = sparse.map(sparse::vectors).transpose()?;
+        same_length(ids.len(), sparse.as_ref().map_or(ids.len(), Vec::len), "sparse vectors")?;
+        let mut sparse = sparse.into_iter().flatten();
         blocking(py, || {
             let put = if replaces { Batch::upsert_borrowed } else { Batch::insert_borrowed };
             let mut batch = Batch::new();
             for ((id, vector), metadata) in ids.into_iter().zip(vectors).zip(metadata) {
-                put(&mut batch, id, vector, metadata);
+                put(&mut batch, id, vector, metadata).with_sparse(sparse.next().flatten());
             }
             self.0.write(&batch).map(drop)
         })
@@ -118,26 +122,29 @@ impl Store {
 
     /// Writes records as one batch, replacing any with the same ids.
     ///
-    /// `metadata` is a list with a dict, or None, for each record.
-    #[pyo3(signature = (ids, vectors, metadata=None))]
+    /// `metadata` is a list with a dict, or None, for each record. So is `sparse`, whose dicts have a
+    /// weight for each index, unless it is a SciPy sparse matrix.
+    #[pyo3(signature = (ids, vectors, metadata=None, *, sparse=None))]
     fn upsert(
         &self,
         ids: &Bound<PyAny>,
         vectors: &Bound<PyAny>,
         metadata: Option<&Bound<PyAny>>,
+        sparse: Option<&Bound<PyAny>>,
     ) -> PyResult<()> {
-        self.put(ids, vectors, metadata, true)
+        self.put(ids, vectors, metadata, sparse, true)
     }
 
     /// Like `upsert`, but if an id exists or repeats, nothing is written.
-    #[pyo3(signature = (ids, vectors, metadata=None))]
+    #[pyo3(signature = (ids, vectors, metadata=None, *, sparse=None))]
     fn insert(
         &self,
         ids: &Bound<PyAny>,
         vectors: &Bound<PyAny>,
         metadata: Option<&Bound<PyAny>>,
+        sparse: Option<&Bound<PyAny>>,
     ) -> PyResult<()> {
-        self.put(ids, vectors, metadata, false)
+        self.put(ids, vectors, metadata, sparse, false)
     }
 
     /// Writes the rows of a table as one batch, by the rules of the `import` command.
@@ -188,6 +195,17 @@ impl Store {
             (None, Some(filter)) => blocking(py, || self.0.delete_where(filter)),
             _ => Err(PyValueError::new_err("delete needs either ids or where")),
         }
+    }
+
+    /// Makes the text in these fields of the metadata searchable, in the records that are stored and
+    /// in all later ones. `language=None` does not stem, and no fields remove the index.
+    #[pyo3(signature = (fields, language=Some("english")), text_signature = "($self, fields, language='english')")]
+    fn index_text(&self, fields: &Bound<PyAny>, language: Option<&str>) -> PyResult<()> {
+        let names: Vec<String> = match fields.extract() {
+            Ok(only) => vec![only],
+            Err(_) => items(fields, "fields", |name| name.extract())?,
+        };
+        blocking(fields.py(), || self.0.index_text(TextIndex::new(names).language(language)))
     }
 
     /// A frozen view with the reading calls.

@@ -33,6 +33,8 @@ pub struct Summary<'a> {
     pub scored: u64,
     /// Those of them that were dead.
     pub scored_dead: u64,
+    /// Whether its postings are not those of the store's text index.
+    pub is_outdated: bool,
 }
 
 /// What the store is doing.
@@ -60,6 +62,13 @@ pub fn decide(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<Decis
     merge_by_size(segments, mode, max_rows)
         .or_else(|| rewrite_stalest(segments, mode))
         .or_else(|| paid_by_searches(segments, max_rows))
+        .or_else(|| reindex(segments))
+}
+
+/// Rewrites a segment whose postings are outdated. Any merge would renew them too.
+pub fn reindex(segments: &[Summary]) -> Option<Decision> {
+    let at = segments.iter().position(|segment| segment.is_outdated)?;
+    Some(Decision { segments: vec![at], reason: Reason::TextIndex })
 }
 
 /// Merges as many of the smallest segments as the mode calls for.

@@ -14,6 +14,8 @@ pub enum Reason {
     StaleRows { live: usize, stale: usize },
     /// Searches have scored this many rows that they need not have.
     SearchCost { wasted: u64 },
+    /// A segment's postings are not those of the store's text index.
+    TextIndex,
 }
 
 impl Reason {
@@ -24,6 +26,7 @@ impl Reason {
             Self::Manual => "manual",
             Self::StaleRows { .. } => "stale_rows",
             Self::SearchCost { .. } => "search_cost",
+            Self::TextIndex => "text_index",
         }
     }
 }
@@ -38,6 +41,7 @@ impl fmt::Display for Reason {
             Self::SearchCost { wasted } => {
                 write!(f, "dead rows and extra parts have cost searches {wasted} distances")
             }
+            Self::TextIndex => write!(f, "the segment was written for another text index, or none"),
             Self::Manual => write!(f, "a full compaction was asked for"),
             Self::StaleRows { live, stale } => {
                 write!(f, "the segment has {stale} dead or outdated rows beside {live} live ones")

@@ -82,7 +82,7 @@ impl Backpressure {
             view.segments().filter(|part| part.live() <= config.max_segment_rows / 2).count();
         let is_behind = unmerged > SLOW_ABOVE
             && config.auto_compact
-            && next_compaction(view.segments(), Mode::Busy, config).is_some();
+            && next_compaction(view, Mode::Busy, config).is_some();
         let open = journal.open.as_ref().filter(|_| !journal.sealed.is_empty());
         let memtable = open.and_then(|log| view.memtable_of(log.number));
         Backlog {

@@ -11,24 +11,28 @@ use super::version_set::VersionSet;
 use crate::compaction::{self, Decision, Mode, SMALL_ROWS, Summary};
 use crate::error::Result;
 use crate::threads::Workers;
-use crate::view::Part;
+use crate::view::{Part, View};
 
-/// What the policy would do next with the segments among `parts`.
-pub fn next_compaction<'a>(
-    parts: impl IntoIterator<Item = &'a Part>,
-    mode: Mode,
-    config: &Config,
-) -> Option<Compaction> {
-    decided_by(parts, |segments| compaction::decide(segments, mode, config.max_segment_rows))
+/// What the policy would do next with the segments of a view.
+pub fn next_compaction(view: &View, mode: Mode, config: &Config) -> Option<Compaction> {
+    decided_by(
+        view,
+        |_| true,
+        |segments| compaction::decide(segments, mode, config.max_segment_rows),
+    )
 }
 
-fn decided_by<'a>(
-    parts: impl IntoIterator<Item = &'a Part>,
+fn decided_by(
+    view: &View,
+    is_eligible: impl Fn(&Part) -> bool,
     policy: impl FnOnce(&[Summary]) -> Option<Decision>,
 ) -> Option<Compaction> {
-    let segments = parts.into_iter().filter(|part| part.segment().is_some());
+    let summary = |part| {
+        let is_outdated = Part::segment(part)?.is_outdated_for(view.text_index.as_deref());
+        Some((part.number, Summary { is_outdated, ..part.summary() }))
+    };
     let (numbers, summaries): (Vec<_>, Vec<_>) =
-        segments.map(|part| (part.number, part.summary())).unzip();
+        view.parts.iter().filter(|part| is_eligible(part)).filter_map(summary).unzip();
     let decision = policy(&summaries)?;
     Some(Compaction {
         name: decision.reason.name(),
@@ -57,6 +61,11 @@ impl Compactor {
     /// The same among the segments with numbers up to `newest`.
     pub fn merge_once_up_to(&mut self, newest: u64, mode: Mode) -> Result<bool> {
         self.merge_among(|part| part.number <= newest, mode, &self.workers())
+    }
+
+    /// Writes a segment again if its postings are outdated, and returns whether one was.
+    pub fn reindex_once(&mut self) -> Result<bool> {
+        self.merge_by(|_| true, compaction::reindex, &self.workers())
     }
 
     /// Merges the small segments, even while the store closes. Programs that exit too soon for the
@@ -93,8 +102,7 @@ impl Compactor {
     ) -> Result<bool> {
         let versions = &self.versions;
         let view = versions.lock_healthy_head()?.view.clone();
-        let eligible = view.segments().filter(|part| is_eligible(part));
-        let Some(compaction) = decided_by(eligible, policy) else {
+        let Some(compaction) = decided_by(&view, is_eligible, policy) else {
             return Ok(false);
         };
         let Compaction { name, reason, segments } = &compaction;

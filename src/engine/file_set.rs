@@ -85,6 +85,7 @@ impl FileSet {
         let manifest = Manifest {
             schema: view.schema,
             features: view.features.clone(),
+            text_index: view.text_index.as_deref().cloned(),
             identity: self.identity,
             id_kind: view.id_kind,
             next_number: self.next_number,

@@ -17,7 +17,7 @@ pub fn of_flush(memtables: &[Part], view: &View, config: &Config, is_closing: bo
         && !is_closing
         && next.is_some_and(|next| next.segments.len() > 1 && next.segments.contains(&new))
     {
-        return Outlook { lifetime: Lifetime::Short, partners: Vec::new() };
+        return Outlook { lifetime: Lifetime::Short, ..Outlook::default() };
     }
     beside(view.segments(), live, config)
 }
@@ -40,5 +40,6 @@ pub fn beside<'a>(others: impl Iterator<Item = &'a Part>, rows: usize, config: &
     Outlook {
         lifetime: Lifetime::Long,
         partners: fullest.iter().map(|&(segment, _)| segment.clone()).collect(),
+        text_index: None,
     }
 }

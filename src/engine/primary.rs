@@ -16,6 +16,7 @@ use crate::directory::{FileName, LockedDirectory};
 use crate::error::{Error, Result};
 use crate::manifest::Manifest;
 use crate::sharing::{Duty, Member};
+use crate::text::TextIndex;
 use crate::view::{Access, Loaded, View};
 
 pub struct Primary {
@@ -95,6 +96,22 @@ impl Primary {
                 })
             })
         })
+    }
+
+    /// Commits a text index, or none, and then writes each segment again to suit it.
+    pub fn index_text(&self, index: Option<TextIndex>) -> Result<()> {
+        let versions = &self.versions;
+        versions.health.check_writable()?;
+        versions.in_turn(Instant::now(), || {
+            if versions.lock_healthy_head()?.view.text_index.as_deref() == index.as_ref() {
+                return Ok(());
+            }
+            versions.commit_change(|view| view.set_text_index(index.map(Arc::new)))
+        })?;
+        // A flush that is under way may not know of the index.
+        self.scheduler.with_flusher(Flusher::flush_sealed)?;
+        while self.scheduler.with_compactor(Compactor::reindex_once)? {}
+        Ok(())
     }
 
     pub fn flush(&self) -> Result<()> {

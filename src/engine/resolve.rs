@@ -1,6 +1,5 @@
 //! Checks a batch, and reduces it to one op for each id that it changes.
 
-use std::borrow::Cow;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
@@ -11,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::graph::MAX_ROWS;
 use crate::id::Key;
+use crate::payload;
 use crate::record::{decode_metadata, encode_metadata, merge_patch};
 use crate::schema::Schema;
 use crate::view::{Location, View};
@@ -42,8 +42,9 @@ impl<'a> Resolved<'a> {
 /// A batch that has passed the checks that need no lock.
 pub struct Checked<'a> {
     batch: &'a Batch<'a>,
-    /// The stored form of each change's metadata.
-    metadata: Vec<Vec<u8>>,
+    /// The stored form of each change's metadata, with its sparse vector if it has one.
+    payloads: Vec<Vec<u8>>,
+    pub has_sparse: bool,
 }
 
 impl<'a> Checked<'a> {
@@ -52,17 +53,25 @@ impl<'a> Checked<'a> {
             return Err(Error::invalid(format!("a batch can have at most {MAX_ROWS} rows")));
         }
         let check = |change: &Change| match change {
-            Change::Put { vector, metadata, .. } => {
-                schema.check_vector(vector).and_then(|()| encode_metadata(metadata.as_ref()))
+            Change::Put { vector, metadata, sparse, .. } => {
+                schema.check_vector(vector)?;
+                let mut payload = encode_metadata(metadata.as_ref())?;
+                if let Some(sparse) = sparse {
+                    sparse.check()?;
+                    payload::append_sparse(&mut payload, sparse);
+                }
+                Ok(payload)
             }
             Change::Delete => Ok(Vec::new()),
             Change::Patch(patch) if patch.is_object() => encode_metadata(Some(patch)),
             Change::Patch(_) => Err(Error::invalid("a patch must be a JSON object")),
         };
         let rows = batch.changes.iter().enumerate();
-        let metadata =
+        let payloads =
             rows.map(|(row, (_, change))| check(change).map_err(|error| error.at_row(row)));
-        Ok(Self { batch, metadata: metadata.collect::<Result<_>>()? })
+        let has_sparse =
+            batch.changes.iter().any(|(_, it)| matches!(it, Change::Put { sparse: Some(_), .. }));
+        Ok(Self { batch, payloads: payloads.collect::<Result<_>>()?, has_sparse })
     }
 
     pub fn resolve(&self, view: &View) -> Result<Resolved<'_>> {
@@ -70,8 +79,8 @@ impl<'a> Checked<'a> {
         let mut places = HashMap::with_capacity(self.batch.len());
         let mut outcomes: Vec<Outcome> = Vec::with_capacity(self.batch.len());
         let mut deleted = 0;
-        for (row, ((id, change), metadata)) in
-            self.batch.changes.iter().zip(&self.metadata).enumerate()
+        for (row, ((id, change), payload)) in
+            self.batch.changes.iter().zip(&self.payloads).enumerate()
         {
             let key = id.key();
             key.check(id_kind).map_err(|error| error.at_row(row))?;
@@ -85,7 +94,7 @@ impl<'a> Checked<'a> {
             };
             let outcome = &mut outcomes[place];
             deleted += usize::from(matches!(change, Change::Delete) && outcome.exists());
-            outcome.apply(change, metadata, view).map_err(|error| error.at_row(row))?;
+            outcome.apply(change, payload, view).map_err(|error| error.at_row(row))?;
         }
         let (ops, before) =
             outcomes.into_iter().filter_map(|outcome| Some((outcome.op?, outcome.before))).unzip();
@@ -105,7 +114,7 @@ impl<'a> Outcome<'a> {
         self.op.as_ref().map_or(self.before.is_some(), |op| !matches!(op, Op::Delete { .. }))
     }
 
-    fn apply(&mut self, change: &'a Change, metadata: &'a [u8], view: &View) -> Result<()> {
+    fn apply(&mut self, change: &'a Change, payload: &'a [u8], view: &View) -> Result<()> {
         let key = self.key;
         self.op = match change {
             Change::Put { must_be_new: true, .. } if self.exists() => {
@@ -113,11 +122,9 @@ impl<'a> Outcome<'a> {
                     if self.op.is_some() { "is repeated in the batch" } else { "already exists" };
                 return Err(Error::invalid(format!("the id {key} {fault}")));
             }
-            Change::Put { vector, .. } => Some(Op::Put {
-                key,
-                vector: bytemuck::cast_slice(vector),
-                metadata: metadata.into(),
-            }),
+            Change::Put { vector, .. } => {
+                Some(Op::Put { key, vector: bytemuck::cast_slice(vector), payload: payload.into() })
+            }
             Change::Delete => self.before.map(|_| Op::Delete { key }),
             Change::Patch(patch) => Some(self.patched(patch, view)?),
         };
@@ -129,18 +136,23 @@ impl<'a> Outcome<'a> {
         let apply = |json: &[u8]| {
             let mut metadata = decode_metadata(json)?.unwrap_or_default();
             merge_patch(&mut metadata, patch);
-            encode_metadata(Some(&metadata)).map(Cow::from)
+            encode_metadata(Some(&metadata))
         };
         match (self.op.take(), self.before) {
-            (Some(Op::Put { vector, metadata, .. }), _) => {
-                Ok(Op::Put { key, vector, metadata: apply(&metadata)? })
+            (Some(Op::Put { vector, payload, .. }), _) => {
+                let metadata = apply(payload::split(&payload).0)?;
+                Ok(Op::Put {
+                    key,
+                    vector,
+                    payload: payload::with_metadata(&payload, metadata).into(),
+                })
             }
             (Some(Op::SetMetadata { metadata, .. }), _) => {
-                Ok(Op::SetMetadata { key, metadata: apply(&metadata)? })
+                Ok(Op::SetMetadata { key, metadata: apply(&metadata)?.into() })
             }
             (None, Some(at)) => Ok(Op::SetMetadata {
                 key,
-                metadata: apply(view.parts[at.part].input().metadata(at.row)?)?,
+                metadata: apply(view.parts[at.part].input().metadata(at.row)?)?.into(),
             }),
             _ => Err(Error::invalid(format!("the id {key} does not exist"))),
         }

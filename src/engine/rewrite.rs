@@ -75,7 +75,11 @@ impl Rewrite {
         workers: &Workers,
     ) -> Result<Self> {
         let inputs = inputs.iter().map(|part| part.linked(workers)).collect::<Result<Vec<_>>>()?;
-        let View { schema, id_kind, .. } = *versions.lock_head().view;
+        let view = versions.lock_head().view.clone();
+        let View { schema, id_kind, .. } = *view;
+        let outlook = &outlook.clone().with_text_index(&view.text_index);
+        // Holding the view would keep its memtables in memory for the whole merge.
+        drop(view);
         let output = match id_kind {
             Some(id_kind) if inputs.iter().any(|part| part.live() > 0) => {
                 let sources: Vec<_> = inputs.iter().map(Part::input).collect();

@@ -192,7 +192,7 @@ impl Scheduler {
     }
 
     fn is_merge_due_in(&self, view: &View, mode: Mode) -> bool {
-        self.config.auto_compact && next_compaction(view.segments(), mode, &self.config).is_some()
+        self.config.auto_compact && next_compaction(view, mode, &self.config).is_some()
     }
 
     fn submit_or_watch(&self, job: Job, duty: Duty, queue: Queue) {

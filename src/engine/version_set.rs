@@ -156,6 +156,16 @@ impl VersionSet {
         self.commit_with(files, change)
     }
 
+    /// The same for a change to the view alone.
+    pub fn commit_change(&self, change: impl FnOnce(&mut View)) -> Result<()> {
+        self.commit(|head| {
+            let view = Arc::make_mut(&mut head.view);
+            change(view);
+            view.version += 1;
+            Ok(())
+        })
+    }
+
     /// The same for a store that has halted, whose last commit may have been left half done.
     pub fn commit_to_resume(&self, change: impl FnOnce(&mut Head) -> Result<()>) -> Result<()> {
         let files = self.lock_files()?;

@@ -118,6 +118,12 @@ impl Writer {
                 Write::Batch(checked) => checked.resolve(&view)?,
                 Write::DeleteWhere(filter) => Resolved::deleting(&view, filter)?,
             };
+            if matches!(request, Write::Batch(it) if it.has_sparse) && !view.features.has_sparse() {
+                // Older releases must refuse the store before its log has what they would misread.
+                drop(head);
+                self.versions.commit_change(|view| view.features.add_sparse())?;
+                continue;
+            }
             if !resolved.ops.is_empty() {
                 let Some(log) = self.open_log_unless_full(&mut head, &resolved.ops)? else {
                     // A new log needs a commit, which must not run under the write lock. A merge

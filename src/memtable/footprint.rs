@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use crate::distance::Vectors;
 use crate::id::{IdKind, Key};
 
-/// The room for text ids, and for metadata, unless the first batch needs more.
+/// The room for text ids, and for payloads, unless the first batch needs more.
 const MOST_TEXT_BYTES: usize = 64 << 20;
 /// A memtable reserves its limit divided by a power of this. Growing copies its rows, and with so
 /// large a factor the copies add up to only a seventh of the limit.
@@ -19,7 +19,8 @@ pub struct NewRow<'a> {
     pub key: Key<'a>,
     /// As bytes, which need not be aligned.
     pub vector: &'a [u8],
-    pub metadata: &'a [u8],
+    /// The [metadata and sparse vector](crate::payload).
+    pub payload: &'a [u8],
 }
 
 /// The values of a vector, which are copied only if they are not aligned.
@@ -39,7 +40,7 @@ impl Vectors for &[NewRow<'_>] {
 pub struct Footprint {
     pub rows: usize,
     pub(super) id_text: usize,
-    pub(super) metadata: usize,
+    pub(super) payload: usize,
 }
 
 impl Footprint {
@@ -47,7 +48,7 @@ impl Footprint {
         Self {
             rows: rows.len(),
             id_text: rows.iter().map(|row| row.key.text().len()).sum(),
-            metadata: rows.iter().map(|row| row.metadata.len()).sum(),
+            payload: rows.iter().map(|row| row.payload.len()).sum(),
         }
     }
 
@@ -55,18 +56,18 @@ impl Footprint {
         Self {
             rows: self.rows + other.rows,
             id_text: self.id_text + other.id_text,
-            metadata: self.metadata + other.metadata,
+            payload: self.payload + other.payload,
         }
     }
 
     pub(super) fn fits_in(self, room: Self) -> bool {
-        self.rows <= room.rows && self.id_text <= room.id_text && self.metadata <= room.metadata
+        self.rows <= room.rows && self.id_text <= room.id_text && self.payload <= room.payload
     }
 
     /// The largest share that it takes of any kind of room.
     pub(super) fn share_of(self, room: Self) -> f32 {
         let share = |taken: usize, room: usize| taken as f32 / room.max(1) as f32;
-        let text = share(self.id_text, room.id_text).max(share(self.metadata, room.metadata));
+        let text = share(self.id_text, room.id_text).max(share(self.payload, room.payload));
         share(self.rows, room.rows).max(text)
     }
 
@@ -75,7 +76,7 @@ impl Footprint {
         Self {
             rows: rows.max(first.rows),
             id_text: if id_kind == IdKind::Text { MOST_TEXT_BYTES.max(first.id_text) } else { 0 },
-            metadata: MOST_TEXT_BYTES.max(first.metadata),
+            payload: MOST_TEXT_BYTES.max(first.payload),
         }
     }
 
@@ -97,7 +98,7 @@ impl Footprint {
         Self {
             rows,
             id_text: text(self.id_text, limit.id_text),
-            metadata: text(self.metadata, limit.metadata),
+            payload: text(self.payload, limit.payload),
         }
     }
 }

@@ -15,7 +15,7 @@ mod sealed_words;
 
 use std::borrow::Cow;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 
 use fixedbitset::FixedBitSet;
 use serde::{Deserialize, Serialize};
@@ -31,8 +31,9 @@ use crate::filter::{Condition, GrowingIndex};
 use crate::graph::Graph;
 use crate::id::Key;
 use crate::merge::Adjacency;
+use crate::payload;
 use crate::recall::Curve;
-use crate::rows::{IdColumn, Rows};
+use crate::rows::{IdColumn, PostingsInMemory, Rows};
 use crate::schema::Schema;
 use crate::threads::Workers;
 use crate::wal::MappedLog;
@@ -65,6 +66,8 @@ pub struct Memtable {
     records: Records,
     index: Arc<Index>,
     value_index: Arc<GrowingIndex>,
+    postings: Arc<PostingsInMemory>,
+    has_sparse: AtomicBool,
 }
 
 impl Memtable {
@@ -87,7 +90,8 @@ impl Memtable {
             }
         };
         let records = Records::new(id_kind, schema.dim, room, backing.log)?;
-        Ok(Self { limit, records, index: Arc::new(index), value_index: Arc::default() })
+        let (value_index, postings, has_sparse) = Default::default();
+        Ok(Self { limit, records, index: Arc::new(index), value_index, postings, has_sparse })
     }
 
     /// A larger copy, if there is no room for `more` after the first `rows` rows.
@@ -118,7 +122,8 @@ impl Memtable {
 
     fn copy(&self, rows: u32, room: Footprint, index: Arc<Index>) -> Result<Self> {
         let (records, value_index) = (self.records.copy(rows, room)?, self.value_index.clone());
-        Ok(Self { limit: self.limit, records, index, value_index })
+        let (postings, has_sparse) = (self.postings.clone(), self.has_sparse().into());
+        Ok(Self { limit: self.limit, records, index, value_index, postings, has_sparse })
     }
 
     fn private_index(&self, rows: u32, room: Footprint) -> Result<Arc<Index>> {
@@ -158,6 +163,9 @@ impl Memtable {
     pub fn append(&self, rows: &[NewRow], workers: &Workers) -> Result<()> {
         if !self.index.is_shared() {
             self.index.encode(self.rows(), rows, workers)?;
+        }
+        if rows.iter().any(|row| !payload::split(row.payload).1.is_empty()) {
+            self.has_sparse.store(true, Ordering::Release);
         }
         rows.iter().for_each(|row| self.records.push(row));
         Ok(())
@@ -228,7 +236,19 @@ impl Rows for Memtable {
     }
 
     fn metadata(&self, row: u32) -> Result<&[u8]> {
-        self.records.metadata(row)
+        Ok(payload::split(self.records.payload(row)?).0)
+    }
+
+    fn sparse(&self, row: u32) -> Result<&[u8]> {
+        Ok(payload::split(self.records.payload(row)?).1)
+    }
+
+    fn has_sparse(&self) -> bool {
+        self.has_sparse.load(Ordering::Acquire)
+    }
+
+    fn postings_in_memory(&self) -> Option<&PostingsInMemory> {
+        Some(&self.postings)
     }
 
     fn check(&self, _workers: &Workers) -> Result<()> {

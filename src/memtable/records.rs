@@ -1,4 +1,4 @@
-//! A memtable's ids, vectors and metadata, which are all as its log has them.
+//! A memtable's ids, vectors and payloads, which are all as its log has them.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -22,18 +22,18 @@ pub struct Records {
     id_chains: IdChains,
     values: Values,
     /// Appended last, so its length is the number of whole rows.
-    metadata_ends: AppendVec<u64>,
+    payload_ends: AppendVec<u64>,
 }
 
 enum Values {
     /// A store's only writer has copies, which outlive a failure of its log.
-    Copied { vectors: AppendVec<u8>, metadata: AppendVec<u8> },
-    /// Others read the log itself. This has where each row's vector and metadata start.
+    Copied { vectors: AppendVec<u8>, payload: AppendVec<u8> },
+    /// Others read the log itself. This has where each row's vector and payload start.
     InLog { log: Arc<MappedLog>, starts: AppendVec<[u64; 2]> },
 }
 
 impl Records {
-    /// Their vectors and metadata stay in the `log`, if one is given.
+    /// Their vectors and payloads stay in the `log`, if one is given.
     pub fn new(
         id_kind: IdKind,
         dim: usize,
@@ -45,7 +45,7 @@ impl Records {
             Some(log) => Values::InLog { log, starts: AppendVec::new(private, room.rows)? },
             None => Values::Copied {
                 vectors: AppendVec::new(private, room.rows * vector_bytes)?,
-                metadata: AppendVec::new(private, room.metadata)?,
+                payload: AppendVec::new(private, room.payload)?,
             },
         };
         Ok(Self {
@@ -56,7 +56,7 @@ impl Records {
             id_text: AppendVec::new(private, room.id_text)?,
             id_chains: IdChains::new(room.rows)?,
             values,
-            metadata_ends: AppendVec::new(private, room.rows)?,
+            payload_ends: AppendVec::new(private, room.rows)?,
         })
     }
 
@@ -65,12 +65,12 @@ impl Records {
         let dim = self.vector_bytes / size_of::<f32>();
         let copy = Self::new(self.id_kind, dim, room, self.log().cloned())?;
         for row in 0..rows {
-            let (key, metadata) = (self.key(row)?, self.metadata(row)?);
+            let (key, payload) = (self.key(row)?, self.payload(row)?);
             let row_starts = match &self.values {
                 Values::InLog { starts, .. } => starts[row as usize],
                 Values::Copied { .. } => [0; 2],
             };
-            copy.push_at(&NewRow { key, vector: self.vector_bytes(row), metadata }, row_starts);
+            copy.push_at(&NewRow { key, vector: self.vector_bytes(row), payload }, row_starts);
         }
         Ok(copy)
     }
@@ -80,19 +80,19 @@ impl Records {
     }
 
     pub fn rows(&self) -> u32 {
-        self.metadata_ends.len() as u32
+        self.payload_ends.len() as u32
     }
 
     pub fn footprint_of_first(&self, rows: u32) -> Footprint {
         let end = |ends: &[u64]| ends[..rows as usize].last().map_or(0, |&end| end as usize);
         let id_text = if self.id_kind == IdKind::Text { end(&self.ids) } else { 0 };
-        Footprint { rows: rows as usize, id_text, metadata: end(&self.metadata_ends) }
+        Footprint { rows: rows as usize, id_text, payload: end(&self.payload_ends) }
     }
 
     /// Appends a row that there is room for. One call runs at a time.
     pub fn push(&self, row: &NewRow) {
         let starts =
-            |log: &Arc<MappedLog>| [row.vector, row.metadata].map(|part| log.position_of(part));
+            |log: &Arc<MappedLog>| [row.vector, row.payload].map(|part| log.position_of(part));
         self.push_at(row, self.log().map(starts).unwrap_or_default());
     }
 
@@ -103,15 +103,15 @@ impl Records {
             Key::Text(_) => self.id_text.len() as u64,
         }]);
         match &self.values {
-            Values::Copied { vectors, metadata } => {
+            Values::Copied { vectors, payload } => {
                 vectors.extend(row.vector);
-                metadata.extend(row.metadata);
+                payload.extend(row.payload);
             }
             Values::InLog { starts, .. } => starts.extend(&[starts_in_log]),
         }
         self.id_chains.push(row.key);
-        let start = self.metadata_ends.last().unwrap_or(&0);
-        self.metadata_ends.extend(&[start + row.metadata.len() as u64]);
+        let start = self.payload_ends.last().unwrap_or(&0);
+        self.payload_ends.extend(&[start + row.payload.len() as u64]);
     }
 
     /// Takes the page faults of the next `rows` rows.
@@ -152,10 +152,10 @@ impl Records {
         floats(self.vector_bytes(row))
     }
 
-    pub fn metadata(&self, row: u32) -> Result<&[u8]> {
-        let span = span_of(row, |row| Ok(self.metadata_ends[row]))?;
+    pub fn payload(&self, row: u32) -> Result<&[u8]> {
+        let span = span_of(row, |row| Ok(self.payload_ends[row]))?;
         Ok(match &self.values {
-            Values::Copied { metadata, .. } => &metadata[span],
+            Values::Copied { payload, .. } => &payload[span],
             Values::InLog { log, starts } => {
                 &log.frames()[starts[row as usize][1] as usize..][..span.len()]
             }

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use bytemuck::Pod;
 
 use super::container_writer::ContainerWriter;
-use super::{Gathered, Header, Input, Segment, cross_edges, id_index, value_index};
+use super::{
+    Gathered, Header, Input, Segment, cross_edges, id_index, stored_postings, value_index,
+};
 use crate::directory::OutputFile;
 use crate::distance::{Encoder, Table, Vectors, sq4_len, sq8_len};
 use crate::error::Result;
@@ -13,6 +15,7 @@ use crate::graph::{BlockWriter, DEGREE, Renumbering, Slot, neighbour_block_len};
 use crate::id::{IdKind, Key};
 use crate::recall;
 use crate::schema::Schema;
+use crate::text::TextIndex;
 use crate::threads::Workers;
 
 /// A smaller segment gets no neighbour blocks: they double its size, and it is searched quickly
@@ -29,11 +32,18 @@ pub enum Lifetime {
 }
 
 /// How a new segment is expected to be searched, which decides what is worth building for it.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Outlook {
     pub lifetime: Lifetime,
     /// The segments that will stay beside it, to which it gets cross edges.
     pub partners: Vec<Arc<Segment>>,
+    pub text_index: Option<Arc<TextIndex>>,
+}
+
+impl Outlook {
+    pub fn with_text_index(self, text_index: &Option<Arc<TextIndex>>) -> Self {
+        Self { text_index: text_index.clone(), ..self }
+    }
 }
 
 /// Merges `inputs`, which have at least one live row, into `file`, and syncs it.
@@ -49,7 +59,9 @@ pub fn build(
     let mut out = ContainerWriter::new(file, workers);
     let (order, header) = write_graph(&mut out, schema, id_kind, &gathered, outlook, workers)?;
     write_records(&mut out, &gathered, &order)?;
-    out.finish(header)
+    let text_index = outlook.text_index.as_deref();
+    let postings = stored_postings::write(&mut out, (&gathered, &order), text_index, workers)?;
+    out.finish(Header { postings, ..header })
 }
 
 /// Merges the graphs and writes what a search reads. Returns the gathered rows in their new order,
@@ -96,7 +108,16 @@ fn write_graph(
     let measure = || recall::measure(&graph, block_writer.as_ref(), &space, workers);
     let curve = workers.join(write_vectors, measure)?;
     let (dim, metric, rotated) = (schema.dim, schema.metric, space.encoder.is_rotated);
-    let header = Header { rows: graph.rows, dim, metric, id_kind, rotated, curve, group };
+    let header = Header {
+        rows: graph.rows,
+        dim,
+        metric,
+        id_kind,
+        rotated,
+        curve,
+        group,
+        postings: Default::default(),
+    };
     Ok((renumbering.old_rows, header))
 }
 
@@ -147,14 +168,7 @@ fn write_records(out: &mut ContainerWriter, gathered: &Gathered, order: &[u32]) 
     out.array("id_index", id_index::build(&keys))?;
     drop(keys);
 
-    let mut ends = Vec::with_capacity(order.len());
-    out.section("metadata", |out| {
-        rows().try_for_each(|row| {
-            let json = gathered.metadata(row)?;
-            ends.push(ends.last().unwrap_or(&0) + json.len() as u64);
-            out.put(json)
-        })
-    })?;
+    let ends = out.byte_column("metadata", rows().map(|row| gathered.metadata(row)))?;
     let placed = |row: u32| {
         let json = gathered.metadata(order[row as usize])?;
         Ok((ends[row as usize] - json.len() as u64, json))

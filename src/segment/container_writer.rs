@@ -50,6 +50,23 @@ impl<'a> ContainerWriter<'a> {
         self.section(name, |out| items.into_iter().try_for_each(|item| out.put(&[item])))
     }
 
+    /// Writes a section of byte strings, end to end, and returns where each ends.
+    pub fn byte_column<'b>(
+        &mut self,
+        name: &str,
+        strings: impl ExactSizeIterator<Item = Result<&'b [u8]>>,
+    ) -> Result<Vec<u64>> {
+        let mut ends = Vec::with_capacity(strings.len());
+        self.section(name, |out| {
+            for bytes in strings {
+                let bytes = bytes?;
+                ends.push(ends.last().unwrap_or(&0) + bytes.len() as u64);
+                out.put(bytes)?;
+            }
+            Ok(ends)
+        })
+    }
+
     #[inline]
     pub fn put<T: Pod>(&mut self, values: &[T]) -> Result<()> {
         let mut bytes: &[u8] = bytemuck::cast_slice(values);

@@ -10,6 +10,7 @@ use crate::id::Key;
 use crate::merge::mos::{self, Costs};
 use crate::merge::rnsm::Rnsm;
 use crate::merge::{self, Layout, Part};
+use crate::postings::DROPPED;
 use crate::rows::Rows;
 use crate::schema::Schema;
 use crate::threads::Workers;
@@ -103,6 +104,26 @@ impl<'a> Gathered<'a> {
     pub fn metadata(&self, row: u32) -> Result<&'a [u8]> {
         let (input, row) = self.origin(row);
         input.metadata(row)
+    }
+
+    pub fn has_sparse(&self) -> bool {
+        self.inputs.iter().any(|input| input.source.has_sparse())
+    }
+
+    pub fn sparse(&self, row: u32) -> Result<&'a [u8]> {
+        let (input, row) = self.origin(row);
+        input.source.sparse(row)
+    }
+
+    /// Each input, with the position in `order` of each of its rows.
+    pub fn renumbered_inputs(&self, order: &[u32]) -> Vec<(Input<'a>, Vec<u32>)> {
+        let unplaced = |&input: &Input<'a>| (input, vec![DROPPED; input.rows as usize]);
+        let mut inputs: Vec<_> = self.inputs.iter().map(unplaced).collect();
+        for (position, &row) in (0..).zip(order) {
+            let (input, row) = self.layout.origin(row);
+            inputs[input].1[row as usize] = position;
+        }
+        inputs
     }
 }
 

@@ -7,6 +7,8 @@ mod cross_edges;
 mod gather;
 mod id_index;
 mod overlay;
+mod postings;
+mod stored_postings;
 mod value_index;
 mod verify;
 
@@ -18,6 +20,7 @@ pub use self::build::{Lifetime, Outlook, build};
 use self::container::{Container, Section};
 pub use self::gather::{Gathered, Input};
 pub use self::overlay::Overlay;
+pub use self::postings::{InputPostings, PlacedRun, sparse_term};
 use crate::directory::{Directory, FileName, OutputFile};
 use crate::distance::kernels::{LONGEST_CODE, prefetch, prefetch_ends};
 use crate::distance::{
@@ -30,8 +33,9 @@ use crate::graph::{
 };
 use crate::id::{IdKind, Key};
 use crate::merge::Adjacency;
+use crate::postings::Run;
 use crate::recall::Curve;
-use crate::rows::{IdColumn, Rows, span_of};
+use crate::rows::{IdColumn, Indexed, PostingsInMemory, Rows, span_of};
 use crate::schema::Schema;
 use crate::threads::Workers;
 
@@ -47,6 +51,8 @@ struct Header {
     curve: Curve,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     group: Option<cross_edges::Group>,
+    #[serde(flatten)]
+    postings: stored_postings::Described,
 }
 
 pub struct Segment {
@@ -72,6 +78,7 @@ pub struct Segment {
     value_index: Section<u32>,
     value_runs: Section<[u32; 2]>,
     run_cache: RunCache,
+    postings: stored_postings::Sections,
 }
 
 impl Segment {
@@ -123,6 +130,7 @@ impl Segment {
             value_index: file.section("value_index", None)?,
             value_runs: file.section("value_runs", None)?,
             run_cache: RunCache::default(),
+            postings: stored_postings::Sections::find(&file, &header.postings, header.rows)?,
             header,
             file,
         })
@@ -229,6 +237,22 @@ impl Rows for Segment {
             return Ok(&[]);
         }
         self.bytes_of(row, self.metadata_ends, self.metadata)
+    }
+
+    fn sparse(&self, row: u32) -> Result<&[u8]> {
+        self.postings.sparse.map_or(Ok(&[]), |it| self.bytes_of(row, it.ends, it.vectors))
+    }
+
+    fn has_sparse(&self) -> bool {
+        self.postings.sparse.is_some()
+    }
+
+    fn stored_postings(&self, indexed: Indexed) -> Option<Run<'_>> {
+        self.run(indexed)
+    }
+
+    fn postings_in_memory(&self) -> Option<&PostingsInMemory> {
+        Some(&self.postings.in_memory)
     }
 
     fn checked_vector(&self, row: u32) -> Result<Cow<'_, [f32]>> {

@@ -10,6 +10,8 @@ use crate::directory::{Directory, FileName, LockedDirectory};
 use crate::error::{Error, Result};
 use crate::filter::{Condition, GrowingIndex};
 use crate::format::{Cursor, Magic, put_sized};
+use crate::postings::GrowingPostings;
+use crate::text::TextIndex;
 
 const MAGIC: Magic = Magic { bytes: b"DRUMEDIT", version: 1 };
 
@@ -18,12 +20,13 @@ const MAGIC: Magic = Magic { bytes: b"DRUMEDIT", version: 1 };
 pub struct Overlay {
     tombstones: FixedBitSet,
     dead_count: u32,
-    /// Every piece of new metadata in turn, and for each row the position of its latest.
-    history: VectorSync<Box<[u8]>>,
+    /// Every piece of new metadata in turn with its row, and for each row the position of its latest.
+    history: VectorSync<(u32, Box<[u8]>)>,
     latest: HashTrieMapSync<u32, u32>,
     history_bytes: usize,
     /// Shared by all copies, whose histories each extend the one before.
     history_index: Arc<GrowingIndex>,
+    history_postings: Arc<GrowingPostings<TextIndex>>,
 }
 
 impl Overlay {
@@ -61,15 +64,33 @@ impl Overlay {
         if self.history.is_empty() {
             return None;
         }
-        self.latest.get(&row).map(|&at| &*self.history[at as usize])
+        self.latest_entry(row).map(|at| self.history_entry(at).1)
+    }
+
+    pub fn history_len(&self) -> u32 {
+        self.history.len() as u32
+    }
+
+    /// A row, and the metadata that it was once given.
+    pub fn history_entry(&self, at: u32) -> (u32, &[u8]) {
+        let (row, json) = &self.history[at as usize];
+        (*row, json)
+    }
+
+    pub fn latest_entry(&self, row: u32) -> Option<u32> {
+        self.latest.get(&row).copied()
+    }
+
+    pub fn history_postings(&self) -> &GrowingPostings<TextIndex> {
+        &self.history_postings
     }
 
     pub fn set_metadata(&mut self, row: u32, json: &[u8]) {
         if self.history.is_empty() {
-            self.history_index = Arc::default();
+            (self.history_index, self.history_postings) = Default::default();
         }
         self.latest.insert_mut(row, self.history.len() as u32);
-        self.history.push_back_mut(json.into());
+        self.history.push_back_mut((row, json.into()));
         self.history_bytes += json.len();
     }
 
@@ -78,15 +99,15 @@ impl Overlay {
         &'a self,
         earlier: &'a Self,
     ) -> impl Iterator<Item = (u32, &'a [u8])> {
-        let replaced = self.latest.iter().map(|(&row, &at)| (row, &*self.history[at as usize]));
+        let replaced = self.latest.values().map(|&at| self.history_entry(at));
         replaced.filter(|&(row, json)| !self.is_dead(row) && earlier.metadata(row) != Some(json))
     }
 
     /// Turns the rows that matched as they were written into the live rows that match now.
     pub fn correct(&self, matching: &mut FixedBitSet, condition: &Condition) -> Result<()> {
         if !self.history.is_empty() {
-            let json = |at: u32| Ok(&*self.history[at as usize]);
-            let matches = self.history_index.select(condition, self.history.len() as u32, json)?;
+            let json = |at: u32| Ok(self.history_entry(at).1);
+            let matches = self.history_index.select(condition, self.history_len(), json)?;
             self.latest
                 .iter()
                 .for_each(|(&row, &at)| matching.set(row as usize, matches[at as usize]));

@@ -21,7 +21,8 @@ impl Segment {
                 self.verify_row(row, &mut encoded).and_then(|()| self.verify_block(row))
             })
         })?;
-        self.verify_value_index()
+        self.verify_value_index()?;
+        self.verify_postings(workers)
     }
 
     /// Builds the index again, and compares.

@@ -35,7 +35,7 @@ impl Store {
         Self { handle: Arc::new(handle) }
     }
 
-    fn context(&self) -> Result<ReadContext> {
+    pub(super) fn context(&self) -> Result<ReadContext> {
         Ok(ReadContext::new(self.handle.view()?, &self.handle.config))
     }
 

@@ -31,8 +31,9 @@ fn check_empty(dest: &Directory) -> Result<()> {
 }
 
 fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Workers) -> Result<()> {
-    let features = view.features.clone();
-    let mut manifest = Manifest { id_kind: view.id_kind, features, ..Manifest::empty(view.schema) };
+    let (features, text_index) = (view.features.clone(), view.text_index.as_deref().cloned());
+    let mut manifest =
+        Manifest { id_kind: view.id_kind, features, text_index, ..Manifest::empty(view.schema) };
     let Some(id_kind) = view.id_kind else { return manifest.write(dest) };
     let fingerprint_of =
         |number| Segment::open(dest, number, &view.schema, id_kind).map(|copy| copy.fingerprint());
@@ -71,7 +72,8 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
     if !unflushed.is_empty() {
         let number = next_number();
         let file = dest.create(FileName::Segment(number))?;
-        segment::build(file, &view.schema, id_kind, &unflushed, &Outlook::default(), workers)?;
+        let outlook = Outlook::default().with_text_index(&view.text_index);
+        segment::build(file, &view.schema, id_kind, &unflushed, &outlook, workers)?;
         let fingerprint = fingerprint_of(number)?;
         manifest.segments.push(SegmentEntry { number, fingerprint, overlay: None });
     }

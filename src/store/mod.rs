@@ -5,6 +5,8 @@ mod options;
 mod scan;
 mod search;
 
+mod match_search;
+
 mod backup;
 mod handle;
 mod snapshot;
@@ -14,12 +16,14 @@ mod stats;
 
 mod api;
 
+mod keywords;
 mod open;
 
 mod ingest;
 
 pub use self::api::Store;
 pub use self::ingest::{Merge, Merged, merge};
+pub use self::match_search::{HybridSearch, MatchSearch, SparseSearch, TextSearch};
 pub use self::options::Options;
 pub use self::scan::{Order, Scan};
 pub use self::search::{BatchSearch, Search};

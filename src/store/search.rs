@@ -10,7 +10,7 @@ use crate::record::Hit;
 use crate::threads::Workers;
 use crate::view::{Effort, Grouping, Request, View};
 
-const DEFAULT_K: usize = 10;
+pub(super) const DEFAULT_K: usize = 10;
 const DEFAULT_RECALL: f32 = 0.95;
 
 /// A view, with the settings that reading it needs.

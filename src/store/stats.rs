@@ -12,6 +12,7 @@ use crate::engine::{Activity, Compaction, Config, next_compaction};
 use crate::error::Result;
 use crate::graph::EdgeRule;
 use crate::id::IdKind;
+use crate::text::TextIndex;
 use crate::view::Part;
 
 /// The state of a store, from [`Store::stats`](crate::Store::stats).
@@ -52,6 +53,8 @@ pub struct Stats {
     pub next_compaction: Option<Compaction>,
     /// What it did last since the store was opened, and why.
     pub last_compaction: Option<Compaction>,
+    /// The fields whose text is searchable, if there are any.
+    pub text_index: Option<TextIndex>,
 }
 
 /// The state of one segment.
@@ -84,7 +87,7 @@ impl Stats {
         };
         // A file may be removed between the listing and the question.
         let sizes = dir.files()?.into_iter().filter_map(|file| dir.size(file).ok());
-        let next_compaction = next_compaction(&view.parts, Mode::Idle, config);
+        let next_compaction = next_compaction(&view, Mode::Idle, config);
         Ok(Self {
             rows: view.live_rows(),
             dead_rows: view.parts.iter().map(dead_rows).sum(),
@@ -103,6 +106,7 @@ impl Stats {
             failure: role.failure().map(|error| error.to_string()),
             next_compaction,
             last_compaction: activity.last_compaction.load().as_deref().cloned(),
+            text_index: view.text_index.as_deref().cloned(),
         })
     }
 }

@@ -11,7 +11,7 @@ use crate::wal::Op;
 /// The rows that a batch adds.
 pub fn new_rows<'a>(ops: &'a [Op]) -> Vec<NewRow<'a>> {
     let row = |op: &'a Op| match op {
-        Op::Put { key, vector, metadata } => Some(NewRow { key: *key, vector, metadata }),
+        Op::Put { key, vector, payload } => Some(NewRow { key: *key, vector, payload }),
         _ => None,
     };
     ops.iter().filter_map(row).collect()

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::{Effort, Request, Selection, View};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::filter::{Condition, KeyField, Term};
 use crate::record::{Hit, decode_metadata};
 
@@ -162,7 +162,7 @@ impl View {
     }
 
     fn metadata_of(&self, hit: &Hit) -> Result<&[u8]> {
-        let at = self.locate(hit.id.key())?.ok_or_else(|| Error::internal("a hit has no row"))?;
+        let at = self.location_of(hit)?;
         self.parts[at.part].input().metadata(at.row)
     }
 }

@@ -96,6 +96,7 @@ impl Loaded {
         let view = View {
             schema: manifest.schema,
             features: manifest.features.clone(),
+            text_index: manifest.text_index.clone().map(Arc::new),
             id_kind: manifest.id_kind,
             parts,
             version: 0,

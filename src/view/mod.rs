@@ -1,7 +1,9 @@
 //! The store at one moment: an immutable list of memtables and segments, each with its overlay.
 
 mod apply;
+mod best_matches;
 mod collector;
+mod fusion;
 mod group_walk;
 mod grouping;
 mod load;
@@ -17,10 +19,13 @@ mod rerank;
 mod search;
 mod search_cost;
 mod selection;
+mod term_search;
 
 use std::sync::Arc;
 
 pub use apply::new_rows;
+pub use best_matches::Scored;
+pub use fusion::{Fusion, Ranking};
 pub use grouping::Grouping;
 pub use load::{Loaded, open_segment};
 pub use part::{Part, Source};
@@ -28,13 +33,15 @@ pub use replay::{Access, Loading};
 pub use request::{Effort, Request};
 pub use search_cost::CostListener;
 pub use selection::Selection;
+pub use term_search::{Matching, TermRequest};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::features::Features;
 use crate::filter::Filter;
 use crate::id::{IdKind, Key};
-use crate::record::Record;
+use crate::record::{Hit, Record};
 use crate::schema::Schema;
+use crate::text::TextIndex;
 use crate::threads::Workers;
 
 /// Cheap to clone: the parts are shared, and an overlay is copied only when it changes.
@@ -42,6 +49,7 @@ use crate::threads::Workers;
 pub struct View {
     pub schema: Schema,
     pub features: Features,
+    pub text_index: Option<Arc<TextIndex>>,
     pub id_kind: Option<IdKind>,
     /// Segments, then memtables from oldest to newest. An id is live in at most one.
     pub parts: Vec<Part>,
@@ -109,6 +117,15 @@ impl View {
             }
         }
         Ok(None)
+    }
+
+    fn location_of(&self, hit: &Hit) -> Result<Location> {
+        self.locate(hit.id.key())?.ok_or_else(|| Error::internal("a hit has no row"))
+    }
+
+    pub fn set_text_index(&mut self, index: Option<Arc<TextIndex>>) {
+        self.features.set_text_index(index.is_some());
+        self.text_index = index;
     }
 
     pub fn get(&self, key: Key) -> Result<Option<Record>> {

@@ -16,6 +16,7 @@ use crate::memtable::Memtable;
 use crate::record::{Record, decode_metadata};
 use crate::rows::{IdColumn, Rows};
 use crate::segment::{Input, Overlay, Segment};
+use crate::sparse::SparseVector;
 use crate::threads::Workers;
 
 #[derive(Clone)]
@@ -138,7 +139,14 @@ impl Part {
             // Its dead rows are taken out in place, with no rewrite.
             Source::Memtable(memtable) => (&memtable.index().encoder.centre[..], 0, 0),
         };
-        Summary { live: self.live(), stale, centroid, scored: self.cost.all(), scored_dead }
+        Summary {
+            live: self.live(),
+            stale,
+            centroid,
+            scored: self.cost.all(),
+            scored_dead,
+            is_outdated: false,
+        }
     }
 
     /// The live rows that match.
@@ -181,6 +189,7 @@ impl Part {
             id: self.source().key(row)?.to_id(),
             vector: self.source().checked_vector(row)?.into_owned(),
             metadata: self.metadata(row)?,
+            sparse: SparseVector::decode(self.source().sparse(row)?)?,
         })
     }
 }

@@ -18,7 +18,8 @@ pub enum Op<'a> {
     Put {
         key: Key<'a>,
         vector: &'a [u8],
-        metadata: Cow<'a, [u8]>,
+        /// The [metadata and sparse vector](crate::payload).
+        payload: Cow<'a, [u8]>,
     },
     Delete {
         key: Key<'a>,
@@ -42,7 +43,7 @@ impl<'a> Op<'a> {
             Key::Text(text) => 4 + text.len(),
         };
         let rest = match self {
-            Self::Put { vector, metadata, .. } => vector.len() + 4 + metadata.len(),
+            Self::Put { vector, payload, .. } => vector.len() + 4 + payload.len(),
             Self::Delete { .. } => 0,
             Self::SetMetadata { metadata, .. } => 4 + metadata.len(),
         };
@@ -68,8 +69,8 @@ impl<'a> Op<'a> {
         if let Self::Put { vector, .. } = self {
             out.extend_from_slice(vector);
         }
-        if let Self::Put { metadata, .. } | Self::SetMetadata { metadata, .. } = self {
-            put_sized(out, metadata);
+        if let Self::Put { payload: bytes, .. } | Self::SetMetadata { metadata: bytes, .. } = self {
+            put_sized(out, bytes);
         }
     }
 
@@ -82,7 +83,7 @@ impl<'a> Op<'a> {
         match tag & !TEXT_ID {
             PUT => {
                 let vector = cursor.take(4 * dim)?;
-                Some(Self::Put { key, vector, metadata: cursor.sized()?.into() })
+                Some(Self::Put { key, vector, payload: cursor.sized()?.into() })
             }
             DELETE => Some(Self::Delete { key }),
             SET_METADATA => Some(Self::SetMetadata { key, metadata: cursor.sized()?.into() }),

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use drumlin::{Error, Options, Record, Result, Store};
+use drumlin::{Error, Matching, Options, Record, Result, SparseVector, Store, TextIndex, json};
 
 use crate::child::under_memory_cap;
 use crate::stored_formats::{ROWS, copy_of_fixture, expected, files, id};
@@ -142,4 +142,38 @@ fn damaged_neighbour_blocks_mislead_a_search_at_worst() {
     let found = store.search_batch(&rows).run().unwrap();
     assert!(found.iter().all(|hits| hits.len() == 10));
     assert!(matches!(store.verify(), Err(Error::Damaged { path, .. }) if path == segment));
+}
+
+#[test]
+fn damage_to_postings_or_sparse_vectors_is_never_returned() {
+    let dir = tempfile::tempdir().unwrap();
+    let store = Options::new().dim(1).open(dir.path()).unwrap();
+    store.index_text(TextIndex::new(["text"])).unwrap();
+    let record = |id: u32| {
+        let metadata = json!({"text": format!("all w{} w{id}", id % 7)});
+        let sparse = SparseVector::from([(0, id as f32), (1 + id, 1.0)]);
+        Record::new(u64::from(id), [1.0]).metadata(metadata).sparse(sparse)
+    };
+    store.upsert((0..300).map(record)).unwrap();
+    let answers = |store: &Store| {
+        let phrase = store.search_text("all w3").matching(Matching::Phrase).run()?;
+        let sparse = store.search_sparse(&[(0, 1.0), (9, 500.0)].into()).run()?;
+        Result::<_>::Ok((store.search_text("w299 all").run()?, phrase, sparse, store.get(5)?))
+    };
+    let expected = answers(&store).unwrap();
+    store.close().unwrap();
+
+    let segment = segments(dir.path()).remove(0);
+    let good = fs::read(&segment).unwrap();
+    // These sections come last.
+    for at in (good.len() - 36_000..good.len()).step_by(41) {
+        let mut bytes = good.clone();
+        bytes[at] ^= 0x10;
+        fs::write(&segment, bytes).unwrap();
+        let outcome = read_only(dir.path()).and_then(|store| {
+            assert_eq!(answers(&store)?, expected, "at {at}");
+            store.verify()
+        });
+        assert!(matches!(outcome, Err(Error::Damaged { path, .. }) if path == segment), "at {at}");
+    }
 }

@@ -1,10 +1,13 @@
 //! An endless, repeatable stream of batches, and what a store holds after any number of them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex};
 
-use drumlin::{Batch, Durability, Id, Metric, Options, Record, Result, Store, json};
+use drumlin::{
+    Batch, Durability, Error, Id, Match, Metric, Options, Record, Result, Snapshot, Store,
+    TextIndex, json,
+};
 
 use crate::simulated::{Action, Simulated, Verdict, has_extension};
 
@@ -12,6 +15,13 @@ pub const PATH: &str = "/data/store";
 const DIM: usize = 4;
 /// Each writer of a shared store has this many ids to itself.
 const IDS_OF_A_WRITER: u64 = 1 << 20;
+
+/// The batches before this one leave the store in the first version of the format.
+const FIRST_SPARSE: u64 = 6;
+
+fn word(number: u64) -> &'static str {
+    if number.is_multiple_of(2) { "even" } else { "odd" }
+}
 
 pub fn options() -> Options {
     Options::new().dim(DIM).metric(Metric::L2)
@@ -53,11 +63,19 @@ impl History {
             } else if let Some(record) =
                 self.records.get_mut(&id.into()).filter(|_| change % 4 == 2)
             {
-                batch.update_metadata(id, json!({"patched": self.batches}));
+                batch.update_metadata(
+                    id,
+                    json!({"patched": self.batches, "text": word(self.batches)}),
+                );
                 record.metadata.as_mut().unwrap()["patched"] = self.batches.into();
+                record.metadata.as_mut().unwrap()["text"] = word(self.batches).into();
             } else {
                 let record = Record::new(id, [0; DIM].map(|_| rng.f32()))
-                    .metadata(json!({"batch": self.batches}));
+                    .metadata(json!({"batch": self.batches, "text": word(id)}))
+                    .sparse(
+                        (self.batches >= FIRST_SPARSE && id.is_multiple_of(2))
+                            .then(|| [(7, id as f32)].into()),
+                    );
                 batch.upsert(record.clone());
                 self.records.insert(id.into(), record);
             }
@@ -93,7 +111,24 @@ impl History {
         {
             return Err(format!("it does not hold what {batches} batches leave"));
         }
-        Ok(batches)
+        self.check_postings(&snapshot).map(|()| batches)
+    }
+
+    /// Sparse vectors find their records, and so do words if there is a text index at all.
+    fn check_postings(&self, snapshot: &Snapshot) -> Result<(), String> {
+        let compare = |found: Result<Vec<Match>>, is_expected: fn(&Record) -> bool| {
+            let own = |id: &Id| self.records.contains_key(id) || self.is_alone;
+            let found = found.map_err(|error| error.to_string())?.into_iter().map(|it| it.id);
+            let expected = self.records.values().filter(|&it| is_expected(it)).map(|it| &it.id);
+            let is_right = found.filter(own).collect::<BTreeSet<_>>().iter().eq(expected);
+            is_right.then_some(()).ok_or("its postings are not those of its records".to_owned())
+        };
+        let by_weight = snapshot.search_sparse(&[(7, 1.0)].into()).k(usize::MAX).run();
+        compare(by_weight, |record| record.sparse.is_some())?;
+        match snapshot.search_text("even").k(usize::MAX).run() {
+            Err(Error::InvalidInput { .. }) => Ok(()),
+            found => compare(found, |record| record.metadata.as_ref().unwrap()["text"] == "even"),
+        }
     }
 }
 
@@ -126,7 +161,7 @@ impl Script {
 
     /// Runs until the first error, and shows the store to `on_error`.
     pub fn run(&self, fs: &Simulated, on_error: impl Fn(&Store)) -> Result<()> {
-        for steps in ["wwfwwFwfwC", "wwfwcw"] {
+        for steps in ["wwfwwFwfwC", "wIwfwcw"] {
             let store = on(fs).durability(self.durability).open(PATH)?;
             self.run_steps(fs, &store, steps).inspect_err(|_| on_error(&store))?;
             store.close()?;
@@ -137,7 +172,7 @@ impl Script {
 
     /// The same through two shared handles, which take the steps in turn.
     pub fn run_shared(&self, fs: &Simulated) -> Result<()> {
-        for steps in ["wwwFwwfwC", "wwfwcw"] {
+        for steps in ["wwwFwwfwC", "wIwfwcw"] {
             let open = || on(fs).durability(self.durability).shared(true).open(PATH);
             let stores = [open()?, open()?];
             self.run_steps_in_turn(fs, &stores, steps)?;
@@ -147,7 +182,8 @@ impl Script {
         Ok(())
     }
 
-    /// A step writes, flushes or compacts. In upper case, a batch is written in the middle of it.
+    /// A step writes, flushes, indexes the text or compacts. In upper case,
+    /// a batch is written in the middle of it.
     pub fn run_steps(&self, fs: &Simulated, store: &Store, steps: &str) -> Result<()> {
         self.run_steps_in_turn(fs, std::slice::from_ref(store), steps)
     }
@@ -170,6 +206,7 @@ impl Script {
             let done = match step {
                 'w' => self.write(store),
                 'f' | 'F' => store.flush().map(|()| self.promise(before)),
+                'I' => store.index_text(TextIndex::new(["text"])),
                 _ => store.compact().map(|()| self.promise(before)),
             };
             meanwhile.lock().unwrap().take();

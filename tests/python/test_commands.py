@@ -17,6 +17,7 @@ import pytest
 import drumlin
 
 COMMANDS = "demo import search get delete export merge info compact verify recall backup".split()
+COMMANDS += ["index-text"]
 
 
 @pytest.fixture

@@ -183,3 +183,17 @@ def test_a_move_from_a_chroma_collection(tmp_path, space, metric):
         Document("", id="bare", metadata={"uri": "a.png"}),
     ]
     assert texts(new.similarity_search("south", 1)) == ["south"]
+
+
+async def test_a_hybrid_retriever(tmp_path):
+    class OneDirection(Compass):
+        def embed_query(self, text):
+            return [0, 1]
+
+    store = DrumlinVectorStore.from_texts(list(Compass.points), OneDirection(), path=tmp_path)
+    options = {"k": 2, "weights": {"text": 2}, "filter": {"_text": {"$ne": "north"}}}
+    retriever = store.as_retriever(search_type="hybrid", search_kwargs=options)
+    assert texts(retriever.invoke("south")) == ["south", "north by east"]
+    assert texts(await retriever.ainvoke("south", k=1)) == ["south"]
+    with pytest.raises(TypeError, match="alpha"):
+        store.hybrid_search("south", alpha=0.5)

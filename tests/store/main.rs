@@ -13,6 +13,7 @@ mod filters;
 mod filters_on_many_rows;
 mod hard_data;
 mod in_motion;
+mod keywords;
 mod many_hits;
 mod merge_plans;
 mod merging_stores;

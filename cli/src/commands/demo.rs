@@ -1,7 +1,7 @@
 //! `drumlin demo`
 
 use anyhow::{Context, Result};
-use drumlin::{Hit, Options, Record, Store, json};
+use drumlin::{Hit, Options, Record, Store, TextIndex, json};
 use drumlin_formats::message::counted;
 use half::f16;
 
@@ -21,6 +21,7 @@ impl Demo {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let dir = tempfile::tempdir().context("cannot make a temporary directory")?;
         let store = Options::new().dim(DIM).open(dir.path())?;
+        store.index_text(TextIndex::new(["word"]))?;
         let records = sample()?;
         if !output.json {
             output.line("Streaming words from WordNet 3.0 (Princeton University), embedded with all-MiniLM-L6-v2.")?;
@@ -37,6 +38,7 @@ impl Demo {
         store.wait_for_compaction()?;
         show_progress(&store, watched, output)?;
         show_neighbours(&store, output)?;
+        show_hybrid(&store, output)?;
         show_recall(&store, &records, output)?;
         Ok(store.close()?)
     }
@@ -50,7 +52,7 @@ fn sample() -> Result<Vec<Record>> {
             bytes.as_chunks().0.iter().map(|&pair| f16::from_le_bytes(pair).into()).collect();
         Some(
             Record::new(word, vector)
-                .metadata(json!({"pos": pos, "topic": topic.parse::<u8>().ok()?})),
+                .metadata(json!({"word": word, "pos": pos, "topic": topic.parse::<u8>().ok()?})),
         )
     };
     let records = WORDS.lines().zip(VECTORS.chunks(2 * DIM)).map(record);
@@ -95,6 +97,20 @@ fn show_neighbours(store: &Store, output: &mut Output) -> Result<()> {
         )?;
     }
     Ok(())
+}
+
+/// The words find a row that lies nowhere near the vector.
+fn show_hybrid(store: &Store, output: &mut Output) -> Result<()> {
+    let (near, text) = ("music", "walking dogs");
+    let vector = store.get(near)?.context("the sample lacks a word")?.vector;
+    let matches = store.search_hybrid().vector(&vector).text(text).k(6).run()?;
+    let found: Vec<_> = matches.iter().map(|found| found.id.to_string()).collect();
+    if !output.json {
+        output.line("")?;
+    }
+    let sentence =
+        format!("Hybrid search near {near}, with the keywords \"{text}\": {}", found.join(", "));
+    output.report(&json!({"near": near, "text": text, "hybrid": matches}), &sentence)
 }
 
 fn show_recall(store: &Store, records: &[Record], output: &mut Output) -> Result<()> {

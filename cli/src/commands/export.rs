@@ -127,7 +127,7 @@ impl Export {
             export::npy(&mut target.out, &mut rows.out, dim, records)?;
             rows.finish()?;
         } else if format == Format::Parquet {
-            export::parquet(&mut target.out, snapshot.id_kind(), records)?;
+            export::parquet(&mut target.out, snapshot, records)?;
         } else {
             export::json_lines(&mut target.out, records)?;
         }

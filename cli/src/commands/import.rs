@@ -11,7 +11,7 @@ pub fn run(import: Import, output: &mut Output) -> Result<()> {
     let terminal = Terminal::new();
     let outcome = import.run(terminal.clone());
     terminal.finish();
-    let tally @ Tally { imported, replaced, skipped } = outcome?;
+    let tally @ Tally { imported, replaced, skipped, .. } = outcome?;
     let mut sentence = format!("imported {}", counted(imported, "row"));
     if replaced > 0 {
         sentence += &format!(", replacing {} with the same id", counted(replaced, "row"));

@@ -32,6 +32,7 @@ impl Info {
             ("dimension", stats.dim.to_string()),
             ("metric", stats.metric.to_string()),
             ("ids", stats.id_kind.map_or("none yet".into(), |kind| kind.to_string())),
+            ("text index", stats.text_index.as_ref().map_or("none".into(), ToString::to_string)),
             ("on disk", HumanBytes(stats.disk_bytes).to_string()),
             ("kernel", stats.kernel.to_owned()),
             ("compactor", next),

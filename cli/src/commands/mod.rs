@@ -8,7 +8,9 @@ mod demo;
 mod export;
 mod get;
 mod import;
+mod index_text;
 mod info;
+mod matches;
 mod merge;
 mod recall;
 mod search;
@@ -27,7 +29,8 @@ use crate::output::Output;
 pub enum Command {
     Demo(demo::Demo),
     Import(Import),
-    Search(search::Search),
+    IndexText(index_text::IndexText),
+    Search(Box<search::Search>),
     Get(get::Get),
     Delete(delete::Delete),
     Export(export::Export),
@@ -45,6 +48,7 @@ impl Command {
         match self {
             Self::Demo(command) => catching(|| command.run(output)),
             Self::Import(command) => catching(|| import::run(command, output)),
+            Self::IndexText(command) => catching(|| command.run(output)),
             Self::Export(command) => catching(|| command.run(output)),
             Self::Merge(command) => catching(|| command.run(output)),
             Self::Compact(command) => catching(|| command.run(output)),

@@ -8,6 +8,7 @@ use drumlin::{BatchSearch, Error, Filter, Hit, Snapshot};
 use drumlin_formats::import::parse_id;
 use drumlin_formats::input::{Reading, Source, parse_vector, read_vectors};
 
+use super::matches::{self, Common, Terms};
 use super::open_to_read;
 use crate::output::{Output, cell_of};
 use crate::progress::Progress;
@@ -15,12 +16,16 @@ use crate::terminal::with_notes;
 
 /// The queries of a file that are answered at a time.
 const BATCH: usize = 256;
+const QUERIES: [&str; 5] = ["vector", "id", "queries", "text", "sparse"];
 
-/// Find the records nearest to a vector
+/// Find the records nearest to a vector, or those that best match some words
 #[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("any_query").args(QUERIES).required(true).multiple(true))]
 #[command(after_help = "Examples:
   drumlin search notes --vector '[0.1, 0.7, 0.2]' -k 5
   drumlin search notes --id 42 --where '{\"year\": {\"$gte\": 2020}}' --recall 0.99
+  drumlin search notes --text 'glacial hills' --match phrase
+  drumlin search notes --id 42 --text ERR_4012
   drumlin search notes --queries queries.npy --json")]
 pub struct Search {
     /// The store's directory
@@ -52,11 +57,13 @@ pub struct Search {
     #[arg(long, group = "effort")]
     exact: bool,
     #[command(flatten)]
+    terms: Terms,
+    #[command(flatten)]
     reading: Reading,
 }
 
 #[derive(clap::Args)]
-#[group(required = true, multiple = false)]
+#[group(multiple = false)]
 struct Query {
     /// The query, as a JSON list of numbers
     #[arg(long, value_name = "JSON")]
@@ -78,12 +85,18 @@ impl Search {
             (Some(path), _) => return self.answer_all(&snapshot, &Source::new(path)?, output),
             (_, Some(text)) => {
                 let record = snapshot.get(parse_id(text, snapshot.id_kind())?)?;
-                record.with_context(|| format!("there is no record {text}"))?.vector
+                Some(record.with_context(|| format!("there is no record {text}"))?.vector)
             }
-            _ => parse_vector(self.query.vector.as_deref().unwrap_or_default())
-                .context("--vector")?,
+            _ => self.query.vector.as_deref().map(parse_vector).transpose().context("--vector")?,
         };
-        let answers = self.answer(&snapshot, &[vector], |_| "the query".into())?;
+        if self.terms.are_given() {
+            let common = Common { k: self.k, filter: self.filter, recall: self.recall };
+            return matches::show(
+                &self.terms.search(&snapshot, vector.as_deref(), &common)?,
+                output,
+            );
+        }
+        let answers = self.answer(&snapshot, vector.as_slice(), |_| "the query".into())?;
         answers.iter().try_for_each(|hits| show(hits, output))
     }
 

@@ -1,14 +1,17 @@
-//! Records as Arrow's batches, with the columns `id`, `vector` and `metadata`.
+//! Records as Arrow's batches, with the columns `id`, `vector` and `metadata`, and `sparse` if the
+//! store has had sparse vectors.
 //!
 //! Metadata has no schema, so it is JSON text: columns could not keep `1` and `"1"` apart.
 
 use std::sync::Arc;
 
 use anyhow::Result;
-use arrow_array::builder::{Float32Builder, ListBuilder, StringBuilder, UInt64Builder};
-use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader};
-use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
-use drumlin::{Id, IdKind, Record};
+use arrow_array::builder::{
+    Float32Builder, ListBuilder, StringBuilder, UInt32Builder, UInt64Builder,
+};
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader, StructArray};
+use arrow_schema::{ArrowError, DataType, Field, Fields, Schema, SchemaRef};
+use drumlin::{Id, IdKind, Record, Snapshot, SparseVector};
 
 const BATCH_BYTES: usize = 4 << 20;
 
@@ -18,26 +21,49 @@ pub struct RecordBatches<I> {
     schema: SchemaRef,
 }
 
-fn element() -> Field {
-    Field::new("element", DataType::Float32, false)
+fn element(kind: DataType) -> Field {
+    Field::new("element", kind, false)
+}
+
+fn sparse_fields() -> Fields {
+    let list = |name, kind| Field::new_list(name, element(kind), false);
+    vec![list("indices", DataType::UInt32), list("values", DataType::Float32)].into()
+}
+
+fn sparse_column(vectors: &[Option<SparseVector>]) -> Result<StructArray> {
+    let mut indices = ListBuilder::new(UInt32Builder::new()).with_field(element(DataType::UInt32));
+    let mut values = ListBuilder::new(Float32Builder::new()).with_field(element(DataType::Float32));
+    for vector in vectors {
+        indices.values().append_slice(vector.as_ref().map_or(&[], SparseVector::indices));
+        values.values().append_slice(vector.as_ref().map_or(&[], SparseVector::values));
+        indices.append(true);
+        values.append(true);
+    }
+    let columns: Vec<ArrayRef> = vec![Arc::new(indices.finish()), Arc::new(values.finish())];
+    let nulls = vectors.iter().map(Option::is_some).collect();
+    Ok(StructArray::try_new(sparse_fields(), columns, Some(nulls))?)
 }
 
 impl<I: Iterator<Item = Result<Record>>> RecordBatches<I> {
-    /// The batches of `records`, whose ids are of this kind.
-    pub fn new(id_kind: Option<IdKind>, records: I) -> Self {
-        let id = if id_kind == Some(IdKind::Text) { DataType::Utf8 } else { DataType::UInt64 };
-        let schema = Schema::new(vec![
-            Field::new("id", id, false),
-            Field::new_list("vector", element(), false),
+    /// The batches of `records`, which are from this snapshot.
+    pub fn new(snapshot: &Snapshot, records: I) -> Self {
+        let is_text = snapshot.id_kind() == Some(IdKind::Text);
+        let mut columns = vec![
+            Field::new("id", if is_text { DataType::Utf8 } else { DataType::UInt64 }, false),
+            Field::new_list("vector", element(DataType::Float32), false),
             Field::new("metadata", DataType::Utf8, true),
-        ]);
-        Self { records, schema: schema.into() }
+        ];
+        if snapshot.has_sparse_vectors() {
+            columns.push(Field::new_struct("sparse", sparse_fields(), true));
+        }
+        Self { records, schema: Schema::new(columns).into() }
     }
 
     pub(super) fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
         let (mut numbers, mut texts) = (UInt64Builder::new(), StringBuilder::new());
-        let mut vectors = ListBuilder::new(Float32Builder::new()).with_field(element());
-        let (mut metadata, mut bytes) = (StringBuilder::new(), 0);
+        let mut vectors =
+            ListBuilder::new(Float32Builder::new()).with_field(element(DataType::Float32));
+        let (mut metadata, mut sparse, mut bytes) = (StringBuilder::new(), Vec::new(), 0);
         while bytes < BATCH_BYTES
             && let Some(record) = self.records.next().transpose()?
         {
@@ -45,6 +71,7 @@ impl<I: Iterator<Item = Result<Record>>> RecordBatches<I> {
             bytes += 16
                 + 4 * record.vector.len()
                 + record.id.as_text().map_or(0, str::len)
+                + record.sparse.as_ref().map_or(0, |sparse| 8 * sparse.iter().len())
                 + json.as_ref().map_or(0, String::len);
             match record.id {
                 Id::Int(number) => numbers.append_value(number),
@@ -53,12 +80,16 @@ impl<I: Iterator<Item = Result<Record>>> RecordBatches<I> {
             vectors.values().append_slice(&record.vector);
             vectors.append(true);
             metadata.append_option(json);
+            sparse.push(record.sparse);
         }
         let ids: ArrayRef = match self.schema.field(0).data_type() {
             DataType::Utf8 => Arc::new(texts.finish()),
             _ => Arc::new(numbers.finish()),
         };
-        let columns = vec![ids, Arc::new(vectors.finish()), Arc::new(metadata.finish())];
+        let mut columns = vec![ids, Arc::new(vectors.finish()), Arc::new(metadata.finish())];
+        if columns.len() < self.schema.fields().len() {
+            columns.push(Arc::new(sparse_column(&sparse)?));
+        }
         Ok((bytes > 0).then(|| RecordBatch::try_new(self.schema.clone(), columns)).transpose()?)
     }
 }

@@ -12,12 +12,25 @@ use crate::message::printable;
 /// Writes a line for each record.
 pub fn json_lines(out: &mut impl Write, records: Records) -> Result<()> {
     for record in records {
-        let Record { id, vector, metadata, .. } = record?;
-        let values: Vec<_> = vector.into_iter().map(decimal).collect();
-        let (id, metadata) = (json(&id)?, json(&metadata)?);
-        writeln!(out, r#"{{"id":{id},"vector":[{}],"metadata":{metadata}}}"#, values.join(","))?;
+        let record = record?;
+        let (id, vector) = (json(&record.id)?, list(&record.vector));
+        writeln!(out, r#"{{"id":{id},"vector":{vector},{}}}"#, description(&record)?)?;
     }
     Ok(())
+}
+
+/// The members for a record's metadata, and for its sparse vector if it has one.
+pub(super) fn description(record: &Record) -> Result<String> {
+    let mut members = format!(r#""metadata":{}"#, json(&record.metadata)?);
+    if let Some(sparse) = &record.sparse {
+        let (indices, values) = (json(&sparse.indices())?, list(sparse.values()));
+        members += &format!(r#","sparse":{{"indices":{indices},"values":{values}}}"#);
+    }
+    Ok(members)
+}
+
+fn list(values: &[f32]) -> String {
+    format!("[{}]", values.iter().copied().map(decimal).collect::<Vec<_>>().join(","))
 }
 
 pub(super) fn json(value: &impl Serialize) -> Result<String> {

@@ -6,7 +6,7 @@ use anyhow::Result;
 use npyz::{WriteOptions, WriterBuilder};
 
 use super::Records;
-use super::json::json;
+use super::json::{description, json};
 
 /// Writes the vectors to `array`, and the rest to `rows`.
 pub fn npy(
@@ -20,8 +20,8 @@ pub fn npy(
         WriteOptions::<f32>::new().default_dtype().shape(&shape).writer(array).begin_nd()?;
     for record in records {
         let record = record?;
-        array.extend(record.vector)?;
-        writeln!(rows, r#"{{"id":{},"metadata":{}}}"#, json(&record.id)?, json(&record.metadata)?)?;
+        array.extend(record.vector.iter().copied())?;
+        writeln!(rows, r#"{{"id":{},{}}}"#, json(&record.id)?, description(&record)?)?;
     }
     Ok(array.finish()?)
 }

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use anyhow::Result;
 use arrow_array::RecordBatchReader;
-use drumlin::IdKind;
+use drumlin::Snapshot;
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_writer::ArrowWriterOptions;
 use parquet::basic::Compression;
@@ -15,14 +15,14 @@ use super::{RecordBatches, Records};
 const GROUP_BYTES: usize = 32 << 20;
 
 /// Writes a whole file.
-pub fn parquet(out: impl Write + Send, id_kind: Option<IdKind>, records: Records) -> Result<()> {
+pub fn parquet(out: impl Write + Send, snapshot: &Snapshot, records: Records) -> Result<()> {
     let properties = WriterProperties::builder()
         .set_compression(Compression::SNAPPY)
         .set_dictionary_enabled(false);
     let options = ArrowWriterOptions::new()
         .with_properties(properties.build())
         .with_skip_arrow_metadata(true);
-    let mut batches = RecordBatches::new(id_kind, records);
+    let mut batches = RecordBatches::new(snapshot, records);
     let mut file = ArrowWriter::try_new_with_options(out, batches.schema(), options)?;
     while let Some(batch) = batches.next_batch()? {
         file.write(&batch)?;

@@ -217,5 +217,5 @@ fn joined(row: Row, described: Row) -> Row {
         (own, more) => more.or(own),
     };
     let (id, index) = (described.id.or(row.id), described.index.or(row.index));
-    Row { id, index, vector: row.vector, metadata }
+    Row { id, index, vector: row.vector, metadata, sparse: described.sparse.or(row.sparse) }
 }

@@ -13,7 +13,7 @@ use super::loader::{Loader, Tally};
 use super::sharing::Sharing;
 use crate::export::metadata_path;
 use crate::input::Reading;
-use crate::message::counted;
+use crate::message::{counted, excerpt};
 use crate::observer::{Notes, Observer};
 
 /// Add the vectors in files to a store, creating it if need be
@@ -72,6 +72,10 @@ impl Import {
             store.discard_if_empty(had_directory)?;
         }
         finished.map_err(|cause| Stopped { cause, imported: tally.imported })?;
+        if let Some(name) = self.reading.sparse_field.filter(|_| !tally.has_sparse) {
+            notes
+                .say(&format!("no row has the field {} that --sparse-field names", excerpt(&name)));
+        }
         Ok(tally)
     }
 

@@ -31,6 +31,9 @@ pub struct Tally {
     pub replaced: usize,
     /// The bad rows that were passed over.
     pub skipped: usize,
+    /// Whether any of the rows had a sparse vector.
+    #[serde(skip)]
+    pub(super) has_sparse: bool,
 }
 
 /// A row that has yet to be written.
@@ -135,12 +138,15 @@ impl<'a> Loader<'a> {
         }
         let is_numbered = row.as_ref().is_ok_and(|row| row.id.is_none());
         let record = row.and_then(|row| {
-            Ok(Record::new(self.ids.next(row.id)?, row.vector).metadata(row.metadata))
+            Ok(Record::new(self.ids.next(row.id)?, row.vector)
+                .metadata(row.metadata)
+                .sparse(row.sparse))
         });
         match record {
             Ok(record) => {
-                self.pending_bytes +=
-                    4 * record.vector.len() + record.metadata.as_ref().map_or(0, weight);
+                self.pending_bytes += 4 * record.vector.len()
+                    + record.metadata.as_ref().map_or(0, weight)
+                    + record.sparse.as_ref().map_or(0, |sparse| 8 * sparse.iter().len());
                 self.pending.push(Pending { origin, record, is_numbered });
                 Ok(())
             }
@@ -172,7 +178,8 @@ impl<'a> Loader<'a> {
             for Pending { record, is_numbered, .. } in &pending {
                 let put =
                     if *is_numbered { Batch::insert_borrowed } else { Batch::upsert_borrowed };
-                put(&mut batch, &record.id, &record.vector, record.metadata.clone());
+                put(&mut batch, &record.id, &record.vector, record.metadata.clone())
+                    .with_sparse(record.sparse.clone());
             }
             let store = self.store_for(&pending)?;
             let before = store.snapshot()?;
@@ -182,6 +189,7 @@ impl<'a> Loader<'a> {
                     for Pending { record, .. } in std::mem::take(&mut pending) {
                         let replaces = before.contains(&record.id)? || !seen.insert(record.id);
                         self.tally.imported += 1;
+                        self.tally.has_sparse |= record.sparse.is_some();
                         self.tally.replaced += usize::from(replaces);
                     }
                 }

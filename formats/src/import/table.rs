@@ -69,7 +69,7 @@ pub fn upsert_table(
         if is_index_fit && snapshot.contains(&id)? {
             reading.notes.say(INDEX_REPLACES);
         }
-        put(&mut batch, id, vector, row.metadata);
+        put(&mut batch, id, vector, row.metadata).with_sparse(row.sparse);
     }
     drop((ids, snapshot));
     store.write(&batch)?;

@@ -7,6 +7,7 @@ use serde_json::Map;
 use super::numbers::{Decimal, narrow, parse_vector};
 use super::reading::{Reading, normal};
 use super::row::{Label, Row};
+use super::sparse;
 use crate::literal;
 use crate::message::{excerpt, listed};
 
@@ -139,6 +140,14 @@ pub fn vector_of(value: &Value) -> Result<Vec<f32>> {
 
 /// A row without its vector. The metadata is what is under `metadata`, with the other fields.
 pub fn described_by(mut fields: Fields, reading: &Reading) -> Result<Row> {
+    let is_export = || {
+        fields.contains_key("metadata")
+            && fields.get(sparse::EXPORTED).is_some_and(sparse::is_as_exported)
+    };
+    let sparse_field =
+        reading.sparse_field.as_deref().or_else(|| is_export().then_some(sparse::EXPORTED));
+    let sparse = sparse_field.and_then(|name| take(&mut fields, name)).filter(|it| !it.is_null());
+    let sparse = sparse.as_ref().map(sparse::sparse_vector).transpose()?;
     let mut nested = match fields.remove("metadata") {
         Some(Value::Object(nested)) => Some(nested),
         None | Some(Value::Null) => None,
@@ -160,7 +169,7 @@ pub fn described_by(mut fields: Fields, reading: &Reading) -> Result<Row> {
         Some(nested) => Some(joined(nested, fields)?),
     };
     let (id, index) = (id.map(Label::Typed), index.map(Label::Typed));
-    Ok(Row { id, index, vector: Vec::new(), metadata: metadata.map(Value::Object) })
+    Ok(Row { id, index, vector: Vec::new(), metadata: metadata.map(Value::Object), sparse })
 }
 
 /// The fields of both, which must agree on any that they share.

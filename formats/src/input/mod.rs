@@ -13,6 +13,7 @@ mod pipe;
 mod reading;
 mod row;
 mod source;
+mod sparse;
 mod stream;
 mod table;
 mod text;
@@ -32,6 +33,7 @@ pub use self::row::Place;
 pub(crate) use self::row::{Entry, Label, Row};
 use self::source::Bytes;
 pub use self::source::Source;
+pub use self::sparse::sparse_vector;
 use self::text::Text;
 
 /// The entries of a file. An error names the file, and nothing can be read after it.

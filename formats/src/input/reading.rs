@@ -19,6 +19,9 @@ pub struct Reading {
     /// column a dimension, their prefix, a list such as x,y,z, or all
     #[arg(long, value_name = "F")]
     pub(crate) vector_field: Option<String>,
+    /// The field or column that holds a sparse vector [default: only that of an export]
+    #[arg(long, value_name = "F")]
+    pub(crate) sparse_field: Option<String>,
     /// The format [default: told from the contents and the name]
     #[arg(long)]
     pub(super) format: Option<Format>,
@@ -98,6 +101,7 @@ impl Reading {
         let flags = [
             ("--id-field", self.id_field.is_some() && is_alone && !format.has_fields()),
             ("--vector-field", self.vector_field.is_some() && !format.has_fields()),
+            ("--sparse-field", self.sparse_field.is_some() && is_alone && !format.has_fields()),
             ("--encoding", self.encoding.is_some() && is_alone && !format.is_text()),
             ("--decimal", self.decimal.is_some() && is_alone && !is_table),
             ("--header", self.header.is_some() && is_alone && !is_table),

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use anyhow::Result;
-use drumlin::{Value, json};
+use drumlin::{SparseVector, Value, json};
 
 /// One record, as far as its file can tell.
 #[derive(Default)]
@@ -13,6 +13,7 @@ pub struct Row {
     pub index: Option<Label>,
     pub vector: Vec<f32>,
     pub metadata: Option<Value>,
+    pub sparse: Option<SparseVector>,
 }
 
 impl Row {

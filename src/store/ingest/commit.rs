@@ -18,7 +18,11 @@ pub fn ingest(store: &Store, sources: &mut [Source]) -> Result<usize> {
     let role = store.handle.role()?;
     let primary = role.primary()?;
     primary.flush()?;
-    let view = primary.view()?;
+    let mut view = View::clone(&*primary.view()?);
+    // A store with neither rows nor a text index takes the first that a source has.
+    let is_blank = view.parts.is_empty() && view.text_index.is_none();
+    let adopted = sources.iter().find_map(Source::text_index).filter(|_| is_blank);
+    view.text_index = adopted.clone().or(view.text_index);
     let (mut id_kind, workers) = (view.id_kind, store.workers());
     for source in &*sources {
         id_kind = source.check_rows(&view.schema, id_kind, &workers)?;
@@ -42,6 +46,12 @@ pub fn ingest(store: &Store, sources: &mut [Source]) -> Result<usize> {
             replaced += replace_in(view, input, must_be_new)?;
         }
         view.id_kind = Some(id_kind);
+        if view.text_index.is_none() {
+            view.set_text_index(adopted);
+        }
+        if inputs.iter().any(|input| input.source.has_sparse()) {
+            view.features.add_sparse();
+        }
         view.parts.extend(segments.iter().map(|segment| segment.part.clone()));
         Ok(())
     })?;
@@ -66,7 +76,8 @@ fn write_segments(
     for group in compaction::partition(&summaries, config.max_segment_rows) {
         let group: Vec<_> = group.into_iter().map(|at| inputs[at]).collect();
         let others = view.segments().chain(segments.iter().map(|segment| &segment.part));
-        let outlook = outlook::beside(others, group.iter().map(Input::live).sum(), config);
+        let outlook = outlook::beside(others, group.iter().map(Input::live).sum(), config)
+            .with_text_index(&view.text_index);
         segments.push(write_segment(
             &primary.versions,
             (&view.schema, id_kind),

@@ -2,6 +2,7 @@
 
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use crate::directory::{Directory, FileName};
 use crate::distance::Metric;
@@ -13,6 +14,7 @@ use crate::interop::{ForeignIndex, refusal};
 use crate::schema::Schema;
 use crate::segment::{Input, Overlay};
 use crate::store::options::Options;
+use crate::text::TextIndex;
 use crate::threads::Workers;
 use crate::view::{Access, Loaded, Part, View};
 
@@ -61,6 +63,10 @@ impl Source {
             Contents::Store(view) => Some(view.schema.metric),
             Contents::Index(index, _) => index.metric(),
         }
+    }
+
+    pub fn text_index(&self) -> Option<Arc<TextIndex>> {
+        if let Contents::Store(view) = &self.contents { view.text_index.clone() } else { None }
     }
 
     /// The id of its first row, if it has no ids of its own.

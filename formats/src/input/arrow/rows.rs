@@ -88,8 +88,11 @@ impl ArrowRows {
             if Some(column) != self.vector {
                 converter.add_field(&mut fields, field.name().clone(), field, array, at)?;
             }
-            // A null is an absent field, but an id is then missing, and is reported as such.
-            if Some(column) == self.id && !fields.contains_key(field.name()) {
+            // A null is an absent field, but an id is then missing, and is reported as such. And
+            // `metadata` marks an export even where it is null.
+            if (Some(column) == self.id || field.name() == "metadata")
+                && !fields.contains_key(field.name())
+            {
                 fields.insert(field.name().clone(), Value::Null);
             }
         }

@@ -1,0 +1,13 @@
+//! Turns the text in metadata, and the text of a query, into terms.
+
+mod analyser;
+mod definition;
+mod folding;
+mod indexer;
+mod query;
+mod words;
+
+pub use self::analyser::{Version, version};
+pub use self::definition::TextIndex;
+pub use self::indexer::{Indexer, Texts};
+pub use self::query::parse_query;
