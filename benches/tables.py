@@ -42,7 +42,7 @@ def pages(folder: str) -> Iterator[str]:
         whole = seconds(lambda: sum(1 for _ in store.scan()), 3)
         for field in "score", "year", "$id":
             page = seconds(lambda: list(store.scan(order_by=field, limit=100)))  # noqa: B023
-            against = f"{page / whole:.1%} of a whole scan"
+            against = f"{page / whole:.2%} of a whole scan"
             yield f"| the first 100 of a million by `{field}` | {page * 1e3:.1f} ms | {against} |"
 
 

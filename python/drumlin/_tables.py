@@ -56,6 +56,17 @@ def _columns(frame: Any, pandas: Any) -> Iterator[tuple[str, Any]]:
             yield f"__index_level_{level}__", index.get_level_values(level)
 
 
+def _as_lists(column: Any, pa: Any) -> Any:
+    """A column of like NumPy vectors, which pyarrow would copy more slowly. Otherwise None."""
+    cells = column.to_numpy() if column.dtype == object else ()
+    if set(map(type, cells)) != {np.ndarray}:
+        return None
+    [(kind, shape), *others] = {(cell.dtype, cell.shape) for cell in cells}
+    if others or kind not in (np.float32, np.float64) or len(shape) != 1 or shape == (0,):
+        return None
+    return pa.FixedSizeListArray.from_arrays(np.concatenate(cells), shape[0])
+
+
 def _has_one_type(column: Any, pandas: Any) -> bool:
     """Whether pyarrow keeps the values. Of other objects it refuses some, and changes others."""
     if column.dtype != object or pandas.api.types.infer_dtype(column) == "string":
@@ -77,8 +88,8 @@ def _from_pandas(frame: Any, pandas: Any) -> Any:
 
     fields, arrays = [], []
     for name, column in _columns(frame, pandas):
-        array, about = None, None
-        if _has_one_type(column, pandas):
+        array, about = _as_lists(column, pa), None
+        if array is None and _has_one_type(column, pandas):
             try:
                 array = pa.array(column, from_pandas=True)
             except (pa.ArrowException, TypeError, ValueError, OverflowError):
