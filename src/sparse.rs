@@ -67,7 +67,12 @@ impl SparseVector {
     }
 
     /// From the stored form, which is no bytes for none.
+    #[inline]
     pub(crate) fn decode(bytes: &[u8]) -> Result<Option<Self>> {
+        if bytes.is_empty() { Ok(None) } else { Self::decode_some(bytes).map(Some) }
+    }
+
+    fn decode_some(bytes: &[u8]) -> Result<Self> {
         let mut cursor = Cursor(bytes);
         let mut read = || {
             let len = 4 * cursor.u32()? as usize;
@@ -75,8 +80,7 @@ impl SparseVector {
             let vector = Self { indices, values: bytemuck::pod_collect_to_vec(cursor.take(len)?) };
             (cursor.0.is_empty() && vector.check().is_ok()).then_some(vector)
         };
-        let malformed = || Error::internal("a stored sparse vector is malformed");
-        (!bytes.is_empty()).then(|| read().ok_or_else(malformed)).transpose()
+        read().ok_or_else(|| Error::internal("a stored sparse vector is malformed"))
     }
 }
 
