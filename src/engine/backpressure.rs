@@ -76,15 +76,14 @@ impl Backpressure {
         self.backlog(head).segments > MOST_UNMERGED
     }
 
-    fn backlog(&self, Head { view, journal, .. }: &Head) -> Backlog {
-        let config = &self.config;
+    fn backlog(&self, head: &Head) -> Backlog {
+        let (config, view) = (&self.config, &head.view);
         let unmerged =
             view.segments().filter(|part| part.live() <= config.max_segment_rows / 2).count();
         let is_behind = unmerged > SLOW_ABOVE
             && config.auto_compact
             && next_compaction(view, Mode::Busy, config).is_some();
-        let open = journal.open.as_ref().filter(|_| !journal.sealed.is_empty());
-        let memtable = open.and_then(|log| view.memtable_of(log.number));
+        let memtable = head.open_memtable().filter(|_| !head.journal.sealed.is_empty());
         Backlog {
             segments: if is_behind { unmerged } else { 0 },
             next_memtable: memtable.map_or(0.0, |(_, memtable)| memtable.fullness()),

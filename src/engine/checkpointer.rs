@@ -25,7 +25,7 @@ impl Checkpointer {
 
     /// When the next is due if no more is written.
     pub fn deadline(&self, head: &Head) -> Option<Instant> {
-        let (_, memtable) = head.view.memtable_of(head.journal.open.as_ref()?.number)?;
+        let (_, memtable) = head.open_memtable()?;
         let share = memtable.share_not_checkpointed()?;
         let pause = SHORTEST_PAUSE.div_f32(share.max(0.01).powi(2)).min(LONGEST_PAUSE);
         let by_interval = (share >= SHARE_FOR_INTERVAL).then(|| self.last + INTERVAL);
@@ -44,10 +44,11 @@ impl Checkpointer {
 
 /// Nothing depends on a checkpoint, so a failure is only logged.
 pub fn write_checkpoint(versions: &VersionSet, head: &Head) {
-    if let Some(log) = &head.journal.open
-        && let Some((_, memtable)) = head.view.memtable_of(log.number)
-        && let Err(error) = memtable
-            .write_checkpoint(&versions.dir, LogId { store: versions.identity, number: log.number })
+    if let Some((part, memtable)) = head.open_memtable()
+        && let Err(error) = memtable.write_checkpoint(
+            &versions.dir,
+            LogId { store: versions.identity, number: part.number },
+        )
     {
         tracing::debug!(%error, "a checkpoint could not be written");
     }

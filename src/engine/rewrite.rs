@@ -20,7 +20,8 @@ pub struct NewSegment {
 }
 
 impl NewSegment {
-    pub fn committed(self, versions: &VersionSet) {
+    /// Leaves the file to the manifest, once a commit has begun to name it, even one that failed.
+    pub fn release(self, versions: &VersionSet) {
         self.number.release(&versions.dir);
     }
 
@@ -110,7 +111,7 @@ impl Rewrite {
             Ok(true)
         });
         match self.output {
-            Some(output) if has_begun => output.committed(versions),
+            Some(output) if has_begun => output.release(versions),
             // Resuming may need the space.
             Some(output) => output.discard(versions),
             None => {}
@@ -125,7 +126,7 @@ impl Rewrite {
             head.journal = Journal::default();
             Ok(())
         });
-        self.output.into_iter().for_each(|output| output.committed(versions));
+        self.output.into_iter().for_each(|output| output.release(versions));
         committed
     }
 

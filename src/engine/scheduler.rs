@@ -177,12 +177,12 @@ impl Scheduler {
     /// Whether searches have paid for merging the open memtable with segments, and the compactor is
     /// free to do so. The segment that it becomes inherits its costs, and so is merged next.
     fn has_memtable_to_merge(&self, Head { view, journal, .. }: &Head) -> bool {
-        let summaries: Vec<_> = view.parts.iter().map(Part::summary).collect();
+        let summaries = || view.parts.iter().map(Part::summary).collect::<Vec<_>>();
         let has_memtable =
             |group: &[usize]| group.iter().any(|&at| view.parts[at].memtable().is_some());
         journal.sealed.is_empty()
             && !self.is_merging()
-            && compaction::paid_by_searches(&summaries, self.config.max_segment_rows)
+            && compaction::paid_by_searches(&summaries(), self.config.max_segment_rows)
                 .is_some_and(|decision| has_memtable(&decision.segments))
             && !self.is_merge_due_in(view, Mode::Busy)
     }

@@ -17,8 +17,9 @@ use super::peers::Peers;
 use super::replica::Replica;
 use crate::directory::{FileName, LockedDirectory};
 use crate::error::{Error, Result};
+use crate::memtable::Memtable;
 use crate::threads::{Mutex, MutexGuard};
-use crate::view::{Access, Loaded, View};
+use crate::view::{Access, Loaded, Part, View};
 use crate::wal::LogWriter;
 
 /// The newest version, which may hold batches that are not durable yet.
@@ -30,6 +31,11 @@ pub struct Head {
 }
 
 impl Head {
+    /// The memtable of the open log, if there is such a log and it has rows.
+    pub fn open_memtable(&self) -> Option<(&Part, &Arc<Memtable>)> {
+        self.view.memtable_of(self.journal.open.as_ref()?.number)
+    }
+
     /// Takes the view that the files of a shared store hold now.
     pub fn follow(
         &mut self,

@@ -147,8 +147,7 @@ impl Writer {
     /// The open log, if there is one. It is sealed instead if its memtable cannot take the new
     /// rows, or has had to do without the index that the other writers use.
     fn open_log_unless_full(&self, head: &mut Head, ops: &[Op]) -> Result<Option<Arc<LogWriter>>> {
-        let open = head.journal.open.as_ref().and_then(|log| head.view.memtable_of(log.number));
-        if let Some((part, memtable)) = open
+        if let Some((part, memtable)) = head.open_memtable()
             && (!memtable.has_room(part.rows, Footprint::of(&new_rows(ops)))
                 || memtable.index().is_shared() != self.config.is_shared)
         {

@@ -28,8 +28,13 @@ pub(super) fn members(rows: u32, level: usize) -> u32 {
 }
 
 /// Spreads successive numbers evenly over all of `u32`, in step with no short period.
-pub fn scatter(number: u32) -> u32 {
+fn scatter(number: u32) -> u32 {
     number.wrapping_mul(0x9E37_79B9)
+}
+
+/// The same spread over the numbers below `limit`.
+pub fn scatter_below(number: u32, limit: usize) -> usize {
+    (scatter(number) as usize * limit) >> 32
 }
 
 /// The position, on the level below, of the member at `position`. It wanders within the run so

@@ -30,7 +30,9 @@ pub use copies::Copies;
 pub use image::GraphImage;
 pub use inverted::Inverted;
 pub use joint_walk::{Joined, JointWalker, MOST_JOINED, MOST_JOINED_ROWS};
-pub use layout::{DEGREE, Graph, MAX_ROWS, NO_ROW, Slot, UPPER_DEGREE, scatter, upper_layer_slots};
+pub use layout::{
+    DEGREE, Graph, MAX_ROWS, NO_ROW, Slot, UPPER_DEGREE, scatter_below, upper_layer_slots,
+};
 pub use locality::Renumbering;
 pub use neighbour_blocks::{BlockWriter, NeighbourBlocks, neighbour_block_len};
 pub use rule::EdgeRule;

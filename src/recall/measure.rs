@@ -7,7 +7,9 @@ use super::Curve;
 use super::sample::{KS, Sample};
 use crate::distance::{Metric, Query, Space};
 use crate::error::Result;
-use crate::graph::{BlockWriter, Graph, Scratch, Slot, Walk, scatter, widest_worthwhile_beam};
+use crate::graph::{
+    BlockWriter, Graph, Scratch, Slot, Walk, scatter_below, widest_worthwhile_beam,
+};
 use crate::threads::Workers;
 
 /// The sample of a large graph.
@@ -103,8 +105,8 @@ fn sample_rows<S: Slot>(
     count: u32,
 ) -> Vec<u32> {
     const DRAWS_FOR_EACH: u32 = 16;
-    let drawn = (0..count * DRAWS_FOR_EACH)
-        .map(|at| candidates[(scatter(at) as usize * candidates.len()) >> 32]);
+    let drawn =
+        (0..count * DRAWS_FOR_EACH).map(|at| candidates[scatter_below(at, candidates.len())]);
     let near = |row: u32| graph.level(0).neighbours(row).filter(|&to| to < graph.rows);
     let spacing = |row: u32| {
         let probe = space.probe(row).without_sq4();

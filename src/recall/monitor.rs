@@ -9,7 +9,7 @@ use super::Curve;
 use super::sample::KS;
 use crate::distance::Space;
 use crate::error::Result;
-use crate::graph::{Graph, Scored, Scratch, Slot, Walk, scatter};
+use crate::graph::{Graph, Scored, Scratch, Slot, Walk, scatter_below};
 use crate::threads::Workers;
 
 /// The new rows that are worth a check, and how many of them are searched for.
@@ -46,7 +46,7 @@ pub fn holds<S: Slot>(
         let found = search(Walk::for_hits(k, width, curve.exponent));
         found.iter().filter(|found| found.score <= last).count() as f32 / k as f32
     };
-    let row = |at| new.start + ((u64::from(scatter(at)) * new.len() as u64) >> 32) as u32;
+    let row = |at| new.start + scatter_below(at, new.len()) as u32;
     let recalls = workers.map((1..SAMPLES + 1).map(row), |row| Ok(recall_of(row)))?;
     Ok(recalls.iter().sum::<f32>() >= LEAST * SAMPLES as f32)
 }

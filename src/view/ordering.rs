@@ -11,7 +11,7 @@ use fixedbitset::FixedBitSet;
 use super::{Location, Part, Selection, View};
 use crate::error::Result;
 use crate::filter::{Condition, KeyField, Scalar};
-use crate::graph::scatter;
+use crate::graph::scatter_below;
 use crate::id::Key;
 
 const SAMPLE: usize = 512;
@@ -121,7 +121,7 @@ fn candidates(
     let count = eligible.count_ones(..);
     if count / 4 > wanted.max(SAMPLE) {
         let key_of = |draw: u32| {
-            let start = ((u64::from(scatter(draw)) * u64::from(part.rows)) >> 32) as usize;
+            let start = scatter_below(draw, part.rows as usize);
             let row = (start..part.rows as usize).take(4096).find(|&row| eligible[row])?;
             Some(part.input().metadata(row as u32).and_then(|json| field.sort_key(json, first)))
         };

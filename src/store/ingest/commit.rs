@@ -55,7 +55,7 @@ pub fn ingest(store: &Store, sources: &mut [Source]) -> Result<usize> {
         view.parts.extend(segments.iter().map(|segment| segment.part.clone()));
         Ok(())
     })?;
-    segments.into_iter().for_each(|segment| segment.committed(&primary.versions));
+    segments.into_iter().for_each(|segment| segment.release(&primary.versions));
     Ok(replaced)
 }
 
