@@ -25,6 +25,11 @@ def test_vectors_keyed_by_id(cli, ids):
         assert imported == (ids, BYTES, [{"n": 1}] * 3)
 
 
+def test_a_vocabulary_with_a_telling_word_and_a_row_of_whole_numbers(cli):
+    words = {"<pad>": [0, 0], "remember": [0.5, 1], **{word: [1.5, 1] for word in "abcdefg"}}
+    assert cli.imported("-", input=json.dumps(words).encode())[0] == sorted(words)
+
+
 def test_one_key_alone_or_one_on_each_line(cli):
     assert cli.imported("-", input=b'{"ash": [0.5, 0.1]}')[0] == ["ash"]
     assert cli.imported("-", input=b'{"ash": [0.5]}\n{"oak": [1.5]}\n')[0] == ["ash", "oak"]

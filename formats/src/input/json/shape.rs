@@ -11,6 +11,8 @@ use crate::input::text::Text;
 
 /// The members that are looked at.
 const MOST_MEMBERS: usize = 100;
+/// An object of more lists of numbers than this, and nothing else, is no single row.
+const MOST_LISTS: usize = 8;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Shape {
@@ -93,7 +95,7 @@ fn keyed_or_row(members: &[(String, Holds)], has_vector: bool, reading: &Reading
         [first, ..] if has_vector => {
             let is_named =
                 promises().all(|it| it > 0) || (rows.len() == 2 && promises().any(|it| it > 1));
-            let are_alike = rows.iter().all(|&holds| holds == first);
+            let are_alike = rows.iter().all(|&holds| holds == first) || rows.len() > MOST_LISTS;
             others == 0 && are_alike && !is_named && reading.vector_field.is_none()
         }
         // A few rows may be bad.

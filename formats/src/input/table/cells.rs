@@ -106,7 +106,7 @@ impl Cutter {
                 // The reader would take an empty first cell for a blank line, and read on.
                 cut.len = text.len().min(fed + 1);
                 if self.delimiter != b' ' {
-                    cut.cells.push(Vec::new());
+                    cut.cells.push(vec![b' '; if self.trims { 0 } else { padding }]);
                 }
                 return (is_whole || fed < text.len()).then_some(cut);
             }
