@@ -1,4 +1,4 @@
-//! The files and tables that [drumlin](drumlin)'s command line and bindings read and write.
+//! The files and tables that [drumlin]'s command line and bindings read and write.
 //!
 //! This crate keeps the readers, and their libraries, out of the store itself. It serves the other
 //! crates of its repository, and its interface may change in any release.
