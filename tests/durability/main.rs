@@ -22,4 +22,5 @@ mod shared_faults;
 mod shared_processes;
 mod shared_resources;
 mod stored_formats;
+mod stored_postings;
 mod waiting;

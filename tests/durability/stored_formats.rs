@@ -42,7 +42,7 @@ pub fn files(dir: &Path) -> Vec<PathBuf> {
     paths.filter(|path| !path.ends_with("LOCK")).collect()
 }
 
-fn copy_files(from: &Path, to: &Path) {
+pub fn copy_files(from: &Path, to: &Path) {
     for file in files(from) {
         fs::copy(&file, to.join(file.file_name().unwrap())).unwrap();
     }
