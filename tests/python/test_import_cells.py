@@ -59,7 +59,9 @@ def test_any_text_that_pythons_writer_saves_comes_back_exactly(cli, delimiter, q
 def test_spaces_are_text_unless_they_are_layout(cli):
     pd.DataFrame({"id": [" b", "b", "b "], "vector": [[1], [2], [3]]}).to_csv("v.csv", index=False)
     assert cli.imported("v.csv")[0] == [" b", "b", "b "]
-    assert texts(cli.imported("-", input=b"id,vector,text\na,[1], \n")) == [" "]
+    for other, expected in ("x", [" ", "x"]), ("3", ["", 3]), ("", ["", ""]):
+        text = f"id,vector,text\na,[1], \nb,[2],{other}\n".encode()
+        assert texts(cli.imported("-", input=text)) == expected
     for header in "id, text, n, vector", "id,text,n,vector":
         text = f'{header}\na, "x, y" , 1, [1, 2]\nb, z, 2, [3, 4]\n'.encode()
         assert cli.imported("-", input=text)[2] == [{"text": "x, y", "n": 1}, {"text": "z", "n": 2}]
