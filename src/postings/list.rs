@@ -102,6 +102,11 @@ impl<'a> List<'a> {
         if self.is_malformed { Err(self.run.malformed()) } else { Ok(()) }
     }
 
+    /// How many postings it has in so many `rows`, if they are spread evenly.
+    pub fn expected_in(&self, rows: u32) -> usize {
+        (u64::from(self.postings) * u64::from(rows) / u64::from(self.run.layout.rows)) as usize
+    }
+
     #[inline]
     fn skip(&self, block: usize) -> Option<Skip> {
         match self.skips {

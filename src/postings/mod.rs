@@ -14,6 +14,7 @@ mod merge;
 mod packing;
 mod run;
 mod scoring;
+mod window;
 mod writer;
 
 pub use self::builder::Builder;

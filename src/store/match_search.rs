@@ -1,12 +1,12 @@
 //! The builders of searches by words, by sparse vector, and by several rankings at once.
 
-use super::search::{DEFAULT_K, ReadContext, Search};
+use super::search::{DEFAULT_K, ReadContext, effort_for};
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::record::Match;
 use crate::sparse::SparseVector;
 use crate::threads::Workers;
-use crate::view::{Fusion, Matching, Ranking, Scored, TermRequest, View};
+use crate::view::{Fusion, Matching, Ranking, Request, Scored, TermRequest};
 
 const RANKINGS: [&str; 3] = ["vector", "text", "sparse"];
 
@@ -65,15 +65,16 @@ impl<Q> MatchSearch<Q> {
         Self { with_metadata: false, ..self }
     }
 
-    fn run_with<'a>(
-        &'a self,
-        search: impl FnOnce(&'a View, TermRequest) -> Result<Vec<Scored<'a>>>,
+    fn run_with(
+        &self,
+        search: impl FnOnce(&ReadContext, TermRequest) -> Result<Vec<Scored>>,
     ) -> Result<Vec<Match>> {
-        let ReadContext { view, threads, .. } = self.context.as_ref().map_err(Error::clone)?;
+        let context = self.context.as_ref().map_err(Error::clone)?;
+        let ReadContext { view, threads, .. } = context;
         let (selections, workers) =
             (view.select_if(self.filter.as_ref())?, &Workers::new(*threads));
         let best =
-            search(view, TermRequest { k: self.k, selections: selections.as_deref(), workers })?;
+            search(context, TermRequest { k: self.k, selections: selections.as_deref(), workers })?;
         view.matches(&best, self.with_metadata)
     }
 }
@@ -93,7 +94,7 @@ impl TextSearch<'_> {
     /// one of over 255 bytes.
     pub fn run(self) -> Result<Vec<Match>> {
         let TextQuery { text, matching } = self.query;
-        self.run_with(|view, request| view.search_text(text, matching, request))
+        self.run_with(|context, request| context.view.search_text(text, matching, request))
     }
 }
 
@@ -105,7 +106,7 @@ impl SparseSearch<'_> {
     /// [`Error::InvalidInput`] if the query has over 65,536 entries, an index twice, or a weight
     /// that is not finite.
     pub fn run(self) -> Result<Vec<Match>> {
-        self.run_with(|view, request| view.search_sparse(self.query, request))
+        self.run_with(|context, request| context.view.search_sparse(self.query, request))
     }
 }
 
@@ -147,7 +148,7 @@ impl<'a> HybridSearch<'a> {
         self
     }
 
-    /// The [recall](Search::recall) of the ranking by vector. The others are exact.
+    /// The [recall](super::Search::recall) of the ranking by vector. The others are exact.
     pub fn recall(mut self, recall: f32) -> Self {
         self.query.recall = Some(recall);
         self
@@ -165,19 +166,13 @@ impl<'a> HybridSearch<'a> {
             (self.query.weights()?, Fusion::depth(self.k));
         // A ranking that does not count still has its query checked.
         let depth_for = |weight: f32| if weight > 0.0 { depth } else { 0 };
-        let nearest = vector.map(|vector| {
-            let search = Search::new(self.context.clone(), vector).k(depth_for(vector_weight));
-            recall
-                .into_iter()
-                .fold(search, Search::recall)
-                .filter(self.filter.clone())
-                .without_metadata()
-                .run()
-        });
-        let nearest = nearest.transpose()?.unwrap_or_default();
-        self.run_with(|view, request| {
-            let mut rankings =
-                vec![Ranking { rows: view.scored(&nearest)?, floor: None, weight: vector_weight }];
+        self.run_with(|context, request| {
+            let (view, mut rankings) = (&context.view, Vec::new());
+            if let Some(vector) = vector {
+                let request = TermRequest { k: depth_for(vector_weight), ..request };
+                let rows = rank_by_vector(context, vector, recall, request)?;
+                rankings.push(Ranking { rows, floor: None, weight: vector_weight });
+            }
             let for_weight = |weight| TermRequest { k: depth_for(weight), ..request };
             // A ranking that is not full has every row that shares a term with the query.
             let mut add = |rows: Vec<_>, weight| {
@@ -189,9 +184,29 @@ impl<'a> HybridSearch<'a> {
             if let Some(sparse) = sparse {
                 add(view.search_sparse(sparse, for_weight(sparse_weight))?, sparse_weight);
             }
-            Ok(fusion.fuse(&rankings, self.k))
+            fusion.fuse(view, &rankings, self.k)
         })
     }
+}
+
+/// The nearest rows, scored so that the nearer is the higher.
+fn rank_by_vector(
+    context: &ReadContext,
+    vector: &[f32],
+    recall: Option<f32>,
+    TermRequest { k, selections, .. }: TermRequest,
+) -> Result<Vec<Scored>> {
+    context.view.schema.check_vector(vector)?;
+    let request = Request {
+        k,
+        radius: None,
+        effort: effort_for(recall)?,
+        selections: selections.map(<[_]>::to_vec),
+        with_metadata: false,
+        fits_in_memory: context.fits_in_memory(),
+    };
+    let nearest = context.view.nearest(vector, &request)?;
+    Ok(nearest.iter().map(|row| Scored { score: -row.distance, at: row.at }).collect())
 }
 
 impl HybridQuery<'_> {

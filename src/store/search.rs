@@ -26,6 +26,20 @@ impl ReadContext {
     pub fn new(view: Arc<View>, config: &Config) -> Self {
         Self { view, threads: config.threads, cache_size: config.cache_size }
     }
+
+    pub fn fits_in_memory(&self) -> bool {
+        self.view.segment_bytes() <= self.cache_size
+    }
+}
+
+pub(super) fn effort_for(recall: Option<f32>) -> Result<Effort> {
+    match recall.unwrap_or(DEFAULT_RECALL) {
+        1.0 => Ok(Effort::Exact),
+        recall if recall > 0.0 && recall < 1.0 => Ok(Effort::Recall(recall)),
+        recall => {
+            Err(Error::invalid(format!("the recall must be above 0 and at most 1, not {recall}")))
+        }
+    }
 }
 
 impl fmt::Debug for ReadContext {
@@ -142,17 +156,11 @@ impl<Q> Search<Q> {
 
     fn prepare(&self) -> Result<(&ReadContext, Request)> {
         let context = self.context.as_ref().map_err(Error::clone)?;
-        let effort = match (self.ef, self.recall.unwrap_or(DEFAULT_RECALL)) {
+        let effort = match (self.ef, effort_for(self.recall)?) {
             (Some(0), _) => return Err(Error::invalid("ef must be at least 1")),
-            (_, recall) if !(recall > 0.0 && recall <= 1.0) => {
-                return Err(Error::invalid(format!(
-                    "the recall must be above 0 and at most 1, not {recall}"
-                )));
-            }
             _ if self.exact => Effort::Exact,
             (Some(ef), _) => Effort::Beam(ef),
-            (None, 1.0) => Effort::Exact,
-            (None, recall) => Effort::Recall(recall),
+            (None, effort) => effort,
         };
         if self.radius.is_some_and(f32::is_nan) {
             return Err(Error::invalid("the radius must be a number, not NaN"));
@@ -167,7 +175,7 @@ impl<Q> Search<Q> {
                 effort,
                 selections,
                 with_metadata: self.with_metadata,
-                fits_in_memory: context.view.segment_bytes() <= context.cache_size,
+                fits_in_memory: context.fits_in_memory(),
             },
         ))
     }

@@ -1,51 +1,32 @@
 //! The rows with the highest scores so far. Ties go by id, so the result does not depend on how the
 //! rows are divided among parts.
 
-use std::cmp::Ordering;
-use std::collections::BinaryHeap;
-
-use super::Location;
-use crate::id::Key;
+use super::{Location, View};
+use crate::error::Result;
 
 #[derive(Clone, Copy)]
-pub struct Scored<'a> {
+pub struct Scored {
     pub score: f32,
-    pub key: Key<'a>,
     pub at: Location,
 }
 
-/// The better comes first.
-impl Ord for Scored<'_> {
-    fn cmp(&self, other: &Self) -> Ordering {
-        other.score.total_cmp(&self.score).then_with(|| self.key.cmp(&other.key))
-    }
-}
-
-impl PartialOrd for Scored<'_> {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Scored<'_> {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Scored<'_> {}
-
+/// It collects twice as many rows as it needs and then drops the worse half, which is cheaper than
+/// a heap. Ids are read only to settle ties, since each is likely to miss the cache.
 pub struct BestMatches<'a> {
+    view: &'a View,
     k: usize,
-    /// The worst is on top.
-    heap: BinaryHeap<Scored<'a>>,
+    rows: Vec<Scored>,
     threshold: f64,
 }
 
+fn higher_first(a: &Scored, b: &Scored) -> std::cmp::Ordering {
+    b.score.total_cmp(&a.score)
+}
+
 impl<'a> BestMatches<'a> {
-    pub fn new(k: usize) -> Self {
+    pub fn new(view: &'a View, k: usize) -> Self {
         let threshold = if k == 0 { f64::INFINITY } else { f64::NEG_INFINITY };
-        Self { k, heap: BinaryHeap::with_capacity(k.min(1024)), threshold }
+        Self { view, k, rows: Vec::with_capacity(2 * k.min(512)), threshold }
     }
 
     /// No sum below this can enter, even by a tie once it is rounded.
@@ -54,20 +35,38 @@ impl<'a> BestMatches<'a> {
         self.threshold
     }
 
-    pub fn offer(&mut self, sum: f64, key: Key<'a>, at: Location) {
+    #[inline]
+    pub fn offer(&mut self, sum: f64, at: Location) -> Result<()> {
         // Adding zero turns −0 into 0, which would otherwise rank apart.
-        let scored = Scored { score: sum as f32 + 0.0, key, at };
-        if self.heap.len() < self.k {
-            self.heap.push(scored);
-        } else if let Some(mut worst) = self.heap.peek_mut().filter(|worst| scored < **worst) {
-            *worst = scored;
-        }
-        if let Some(worst) = self.heap.peek().filter(|_| self.heap.len() == self.k) {
-            self.threshold = worst.score.next_down().into();
-        }
+        self.rows.push(Scored { score: sum as f32 + 0.0, at });
+        if self.rows.len() / 2 >= self.k { self.drop_worse() } else { Ok(()) }
     }
 
-    pub fn into_sorted(self) -> Vec<Scored<'a>> {
-        self.heap.into_sorted_vec()
+    fn drop_worse(&mut self) -> Result<()> {
+        if let Some(last) = self.k.checked_sub(1) {
+            let least = self.rows.select_nth_unstable_by(last, higher_first).1.score;
+            self.threshold = least.next_down().into();
+            self.rows.retain(|row| row.score >= least);
+        }
+        let has_many_ties = self.rows.len() > self.k + self.k / 2;
+        if has_many_ties { self.keep_best_in_order() } else { Ok(()) }
+    }
+
+    fn keep_best_in_order(&mut self) -> Result<()> {
+        self.rows.sort_unstable_by(higher_first);
+        let mut ahead = 0;
+        for tied in self.rows.chunk_by_mut(|a, b| a.score == b.score) {
+            if ahead < self.k {
+                self.view.sort_by_id(tied, |row| row.at)?;
+            }
+            ahead += tied.len();
+        }
+        self.rows.truncate(self.k);
+        Ok(())
+    }
+
+    pub fn into_sorted(mut self) -> Result<Vec<Scored>> {
+        self.keep_best_in_order()?;
+        Ok(self.rows)
     }
 }

@@ -1,12 +1,11 @@
 //! Collects one query's results from the parts of a view.
 
-use super::nearest::Nearest;
+use super::nearest::{Nearest, Neighbour};
 use super::rerank::RerankCandidates;
 use super::{Location, Request, View};
 use crate::distance::Probe;
 use crate::error::Result;
 use crate::graph::{Scored, SharedBound, Walk};
-use crate::record::Hit;
 
 /// A narrower beam than this too often ends short of a part's nearest rows.
 const LEAST_DEPTH: usize = 4;
@@ -79,19 +78,17 @@ impl<'a> Collector<'a> {
         }
     }
 
-    /// The hits, once every part has been searched.
-    pub fn into_hits(mut self, view: &View, request: &Request) -> Result<Vec<Hit>> {
+    /// The nearest rows in order, once every part has been searched.
+    pub fn into_nearest(mut self, view: &View) -> Result<Vec<Neighbour>> {
         self.candidates.rerank(view, self.query, &mut self.nearest);
-        let mut hits = Vec::with_capacity(self.nearest.len());
-        for (Location { part, row }, distance) in self.nearest.into_rows() {
-            let part = &view.parts[part];
-            part.source().checked_vector(row)?;
-            let metadata = if request.with_metadata { part.metadata(row)? } else { None };
-            hits.push(Hit { id: part.source().key(row)?.to_id(), distance, metadata });
+        let mut rows = Vec::from_iter(self.nearest.into_rows());
+        for &Neighbour { at, .. } in &rows {
+            view.parts[at.part].source().checked_vector(at.row)?;
         }
-        hits.sort_unstable_by(|a, b| {
-            a.distance.total_cmp(&b.distance).then_with(|| a.id.cmp(&b.id))
-        });
-        Ok(hits)
+        rows.sort_unstable_by(|a, b| a.distance.total_cmp(&b.distance));
+        for tied in rows.chunk_by_mut(|a, b| a.distance == b.distance) {
+            view.sort_by_id(tied, |row| row.at)?;
+        }
+        Ok(rows)
     }
 }

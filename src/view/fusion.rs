@@ -5,7 +5,6 @@ use std::str::FromStr;
 use super::View;
 use super::best_matches::{BestMatches, Scored};
 use crate::error::{Error, Result};
-use crate::record::Hit;
 
 /// What reciprocal rank fusion adds to each rank, as its authors chose.
 const RANK_OFFSET: f64 = 60.0;
@@ -34,9 +33,9 @@ impl FromStr for Fusion {
     }
 }
 
-pub struct Ranking<'a> {
+pub struct Ranking {
     /// The best first.
-    pub rows: Vec<Scored<'a>>,
+    pub rows: Vec<Scored>,
     /// The most that a row which it lacks can score, if that is less than its last row does.
     pub floor: Option<f32>,
     pub weight: f32,
@@ -49,7 +48,7 @@ impl Fusion {
         k.saturating_mul(2).max(40)
     }
 
-    pub(crate) fn fuse<'a>(self, rankings: &[Ranking<'a>], k: usize) -> Vec<Scored<'a>> {
+    pub(crate) fn fuse(self, view: &View, rankings: &[Ranking], k: usize) -> Result<Vec<Scored>> {
         let mut shares = Vec::new();
         for Ranking { rows, floor, weight } in rankings {
             let finite = |score: f32| f64::from(score.clamp(f32::MIN, f32::MAX));
@@ -62,25 +61,14 @@ impl Fusion {
                     Self::Score => 1.0,
                     Self::Rrf => 1.0 / (RANK_OFFSET + f64::from(rank)),
                 };
-                shares.push((row, f64::from(*weight) * share));
+                shares.push((row.at, f64::from(*weight) * share));
             }
         }
-        shares.sort_by_key(|(row, _)| row.at);
-        let mut best = BestMatches::new(k);
-        for of_row in shares.chunk_by(|(a, _), (b, _)| a.at == b.at) {
-            let (row, _) = of_row[0];
-            best.offer(of_row.iter().map(|(_, share)| share).sum(), row.key, row.at);
+        shares.sort_by_key(|&(at, _)| at);
+        let mut best = BestMatches::new(view, k);
+        for of_row in shares.chunk_by(|(a, _), (b, _)| a == b) {
+            best.offer(of_row.iter().map(|(_, share)| share).sum(), of_row[0].0)?;
         }
         best.into_sorted()
-    }
-}
-
-impl View {
-    /// The hits of a search by vector, scored so that the nearer is the higher.
-    pub fn scored<'a>(&self, hits: &'a [Hit]) -> Result<Vec<Scored<'a>>> {
-        let scored = |hit: &'a Hit| {
-            Ok(Scored { score: -hit.distance, key: hit.id.key(), at: self.location_of(hit)? })
-        };
-        hits.iter().map(scored).collect()
     }
 }

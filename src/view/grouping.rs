@@ -6,10 +6,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::nearest::Neighbour;
 use super::{Effort, Request, Selection, View};
 use crate::error::Result;
 use crate::filter::{Condition, KeyField, Term};
-use crate::record::{Hit, decode_metadata};
+use crate::record::Hit;
 
 /// The first search asks for this many hits for each group.
 const FIRST_HITS: usize = 4;
@@ -23,16 +24,16 @@ pub struct Grouping<'a> {
 
 struct Group {
     value: Term<'static>,
-    hits: Vec<Hit>,
+    hits: Vec<Neighbour>,
     /// Whether the search that found it returned every row that it could.
     is_whole: bool,
 }
 
 impl Group {
     /// Takes the next best hit, once however often its list names the group.
-    fn offer(&mut self, hit: &Hit, most: usize) {
-        if self.hits.len() < most && self.hits.last().is_none_or(|last| last.id != hit.id) {
-            self.hits.push(hit.clone());
+    fn offer(&mut self, hit: Neighbour, most: usize) {
+        if self.hits.len() < most && self.hits.last().is_none_or(|last| last.at != hit.at) {
+            self.hits.push(hit);
         }
     }
 }
@@ -51,11 +52,7 @@ impl View {
         self.fill(groups.iter_mut().filter(is_short).collect(), query, request, grouping)?;
         let best = |group: &Group| group.hits.first().map_or(f32::INFINITY, |hit| hit.distance);
         groups.sort_by(|a, b| best(a).total_cmp(&best(b)));
-        let mut all: Vec<_> = groups.into_iter().flat_map(|group| group.hits).collect();
-        for hit in all.iter_mut().filter(|_| request.with_metadata) {
-            hit.metadata = decode_metadata(self.metadata_of(hit)?)?;
-        }
-        Ok(all)
+        self.hits(&Vec::from_iter(groups.into_iter().flat_map(|group| group.hits)), request)
     }
 
     fn best_groups(
@@ -71,7 +68,7 @@ impl View {
             let hits = self.search_among(query, request, unseen.as_ref(), k)?;
             let (is_whole, known) = (hits.len() < k, groups.len());
             for hit in hits {
-                field.for_each_scalar(self.metadata_of(&hit)?, |value| {
+                field.for_each_scalar(self.metadata_of(hit)?, |value| {
                     let value = value.into_owned();
                     if value != Term::Null
                         && groups.len() < request.k
@@ -81,7 +78,7 @@ impl View {
                         groups.push(Group { value: value.clone(), hits: Vec::new(), is_whole });
                     }
                     if let Some(&at) = positions.get(&value).filter(|&&at| at >= known) {
-                        groups[at].offer(&hit, *per_group);
+                        groups[at].offer(hit, *per_group);
                     }
                 })?;
             }
@@ -121,32 +118,32 @@ impl View {
             return Ok(());
         }
         let (effort, selections) = (Effort::Exact, Some(all));
-        let exact = Request { k: rows, effort, selections, with_metadata: false, ..*request };
+        let exact = Request { k: rows, effort, selections, ..*request };
         groups.iter_mut().for_each(|group| group.hits.clear());
         groups.sort_unstable_by(|a, b| a.value.cmp(&b.value));
-        for hit in self.search(query, &exact)? {
-            field.for_each_scalar(self.metadata_of(&hit)?, |value| {
+        for hit in self.nearest(query, &exact)? {
+            field.for_each_scalar(self.metadata_of(hit)?, |value| {
                 if let Ok(at) = groups.binary_search_by(|group| group.value.cmp(&value)) {
-                    groups[at].offer(&hit, *per_group);
+                    groups[at].offer(hit, *per_group);
                 }
             })?;
         }
         Ok(())
     }
 
-    /// The `k` nearest of the request's rows that also meet `condition`, without their metadata.
+    /// The `k` nearest of the request's rows that also meet `condition`.
     fn search_among(
         &self,
         query: &[f32],
         request: &Request,
         condition: Option<&Condition>,
         k: usize,
-    ) -> Result<Vec<Hit>> {
+    ) -> Result<Vec<Neighbour>> {
         let selections = match condition {
             Some(condition) => Some(self.narrowed(request, condition)?),
             None => request.selections.clone(),
         };
-        self.search(query, &Request { k, selections, with_metadata: false, ..*request })
+        self.nearest(query, &Request { k, selections, ..*request })
     }
 
     /// The request's rows that also meet `condition`, in each part.
@@ -161,8 +158,7 @@ impl View {
         (0..self.parts.len()).map(in_part).collect()
     }
 
-    fn metadata_of(&self, hit: &Hit) -> Result<&[u8]> {
-        let at = self.location_of(hit)?;
+    fn metadata_of(&self, Neighbour { at, .. }: Neighbour) -> Result<&[u8]> {
         self.parts[at.part].input().metadata(at.row)
     }
 }

@@ -23,6 +23,8 @@ mod term_search;
 
 use std::sync::Arc;
 
+use serde_json::Value;
+
 pub use apply::new_rows;
 pub use best_matches::Scored;
 pub use fusion::{Fusion, Ranking};
@@ -35,11 +37,11 @@ pub use search_cost::CostListener;
 pub use selection::Selection;
 pub use term_search::{Matching, TermRequest};
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::features::Features;
 use crate::filter::Filter;
 use crate::id::{IdKind, Key};
-use crate::record::{Hit, Record};
+use crate::record::Record;
 use crate::schema::Schema;
 use crate::text::TextIndex;
 use crate::threads::Workers;
@@ -119,8 +121,22 @@ impl View {
         Ok(None)
     }
 
-    fn location_of(&self, hit: &Hit) -> Result<Location> {
-        self.locate(hit.id.key())?.ok_or_else(|| Error::internal("a hit has no row"))
+    fn key_at(&self, at: Location) -> Result<Key<'_>> {
+        self.parts[at.part].source().key(at.row)
+    }
+
+    fn metadata_if(&self, is_wanted: bool, at: Location) -> Result<Option<Value>> {
+        if is_wanted { self.parts[at.part].metadata(at.row) } else { Ok(None) }
+    }
+
+    fn sort_by_id<T: Copy>(&self, rows: &mut [T], at: impl Fn(&T) -> Location) -> Result<()> {
+        if rows.len() > 1 {
+            let keyed = rows.iter().map(|row| Ok((self.key_at(at(row))?, *row)));
+            let mut keyed = keyed.collect::<Result<Vec<_>>>()?;
+            keyed.sort_unstable_by_key(|&(key, _)| key);
+            rows.iter_mut().zip(keyed).for_each(|(place, (_, row))| *place = row);
+        }
+        Ok(())
     }
 
     pub fn set_text_index(&mut self, index: Option<Arc<TextIndex>>) {

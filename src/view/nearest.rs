@@ -5,6 +5,13 @@ use std::collections::BinaryHeap;
 use super::Location;
 use crate::graph::Scored;
 
+/// A row, and its distance from the query.
+#[derive(Clone, Copy)]
+pub struct Neighbour {
+    pub at: Location,
+    pub distance: f32,
+}
+
 pub struct Nearest {
     k: usize,
     /// Keyed by distance and row, with the part beside it. The worst is on top.
@@ -15,10 +22,6 @@ pub struct Nearest {
 impl Nearest {
     pub fn new(k: usize, radius: f32) -> Self {
         Self { k, heap: BinaryHeap::with_capacity(k.min(1024) + 1), bound: radius }
-    }
-
-    pub fn len(&self) -> usize {
-        self.heap.len()
     }
 
     /// The distance beyond which no row can enter.
@@ -42,10 +45,10 @@ impl Nearest {
         }
     }
 
-    pub fn into_rows(self) -> impl Iterator<Item = (Location, f32)> {
+    pub fn into_rows(self) -> impl Iterator<Item = Neighbour> {
         self.heap.into_iter().map(|(key, part)| {
             let Scored { row, score } = Scored::from_key(key);
-            (Location { part, row }, score)
+            Neighbour { at: Location { part, row }, distance: score }
         })
     }
 }

@@ -2,6 +2,7 @@
 
 use super::collector::Collector;
 use super::group_walk::GroupWalk;
+use super::nearest::Neighbour;
 use super::part_request::PartRequest;
 use super::{Effort, Request, View};
 use crate::error::Result;
@@ -17,8 +18,22 @@ const LEAST_TOGETHER: usize = 128;
 impl View {
     /// The hits for a query that has been checked.
     pub fn search(&self, query: &[f32], request: &Request) -> Result<Vec<Hit>> {
+        self.hits(&self.nearest(query, request)?, request)
+    }
+
+    /// The same as rows, closest first. Ties go by id.
+    pub fn nearest(&self, query: &[f32], request: &Request) -> Result<Vec<Neighbour>> {
         let mut parts = PartRequest::for_each_part(self, request);
-        self.answer(Collector::new(query, self, request), in_groups(&mut parts), request)
+        self.finish(Collector::new(query, self, request), in_groups(&mut parts))
+    }
+
+    pub(super) fn hits(&self, rows: &[Neighbour], request: &Request) -> Result<Vec<Hit>> {
+        let mut hits = Vec::with_capacity(rows.len());
+        for &Neighbour { at, distance } in rows {
+            let metadata = self.metadata_if(request.with_metadata, at)?;
+            hits.push(Hit { id: self.key_at(at)?.to_id(), distance, metadata });
+        }
+        Ok(hits)
     }
 
     /// The hits for each of some queries that have been checked.
@@ -37,7 +52,7 @@ impl View {
             Some((last, earlier)) if is_worthwhile && !earlier.is_empty() => (*last, earlier),
             _ => {
                 return workers.map(queries.iter().copied(), |query| {
-                    self.answer(new_collector(query), groups.iter().copied(), request)
+                    self.hits(&self.finish(new_collector(query), groups.iter().copied())?, request)
                 });
             }
         };
@@ -51,23 +66,22 @@ impl View {
                 })?;
             }
             hits.extend(workers.map(collectors.into_iter(), |collector| {
-                self.answer(collector, [last], request)
+                self.hits(&self.finish(collector, [last])?, request)
             })?);
         }
         Ok(hits)
     }
 
-    /// Searches the remaining groups for one query, and makes its hits.
-    fn answer<'a>(
+    /// Searches the remaining groups for one query.
+    fn finish<'a>(
         &self,
         mut collector: Collector,
         groups: impl IntoIterator<Item = &'a [PartRequest<'a>]>,
-        request: &Request,
-    ) -> Result<Vec<Hit>> {
+    ) -> Result<Vec<Neighbour>> {
         Scratch::with(|scratch| {
             groups.into_iter().try_for_each(|group| search_group(group, &mut collector, scratch))
         })?;
-        collector.into_hits(self, request)
+        collector.into_nearest(self)
     }
 }
 

@@ -4,7 +4,8 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use super::best_matches::{BestMatches, Scored};
-use super::{Location, Part, Selection, View};
+use super::{Location, Selection, View};
+use crate::distance::kernels::prefetch_ends;
 use crate::error::{Error, Result};
 use crate::postings::{
     Clause, Collector, Scorer, Statistics, WeightedList, search_all, search_any,
@@ -15,6 +16,8 @@ use crate::segment::{InputPostings, PlacedRun, sparse_term};
 use crate::sparse::SparseVector;
 use crate::text::parse_query;
 use crate::threads::Workers;
+
+const MOST_PREFETCHED: usize = 32;
 
 /// Which of a query's words a row must have.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -56,8 +59,19 @@ pub struct TermRequest<'a> {
 struct InRun<'a, 'v> {
     best: &'a mut BestMatches<'v>,
     placed: PlacedRun<'a>,
-    part: (usize, &'v Part),
+    part: usize,
     selection: Option<&'a Selection>,
+}
+
+impl<'a, 'v> InRun<'a, 'v> {
+    fn new(
+        best: &'a mut BestMatches<'v>,
+        (part, placed): (usize, PlacedRun<'a>),
+        request: TermRequest<'a>,
+    ) -> Self {
+        let selection = request.selections.map(|selections| &*selections[part]);
+        Self { best, placed, part, selection }
+    }
 }
 
 impl Collector for InRun<'_, '_> {
@@ -75,9 +89,7 @@ impl Collector for InRun<'_, '_> {
     }
 
     fn offer(&mut self, row: u32, score: f64) -> Result<()> {
-        let ((at, part), row) = (self.part, self.placed.input_row(row));
-        self.best.offer(score, part.source().key(row)?, Location { part: at, row });
-        Ok(())
+        self.best.offer(score, Location { part: self.part, row: self.placed.input_row(row) })
     }
 }
 
@@ -98,23 +110,13 @@ impl View {
         self.parts.iter().map(|part| part.input().postings(indexed, true, workers)).collect()
     }
 
-    fn collector<'a, 'v>(
-        &'v self,
-        best: &'a mut BestMatches<'v>,
-        (at, placed): (usize, PlacedRun<'a>),
-        request: TermRequest<'a>,
-    ) -> InRun<'a, 'v> {
-        let selection = request.selections.map(|selections| &*selections[at]);
-        InRun { best, placed, part: (at, &self.parts[at]), selection }
-    }
-
     /// The best rows by BM25, under the statistics of all the parts together.
     pub fn search_text(
         &self,
         text: &str,
         matching: Matching,
         request: TermRequest,
-    ) -> Result<Vec<Scored<'_>>> {
+    ) -> Result<Vec<Scored>> {
         let no_index = || Error::invalid("the store has no text index; make one with index_text");
         let index = self.text_index.as_deref().ok_or_else(no_index)?;
         let words = parse_query(index, text)?;
@@ -134,7 +136,7 @@ impl View {
             found.push((scorer, entries));
         }
 
-        let mut best = BestMatches::new(request.k);
+        let mut best = BestMatches::new(self, request.k);
         for (&run, (scorer, entries)) in runs.iter().zip(&found) {
             let (mut entries, mut clauses) = (entries.iter().zip(&counts), Vec::new());
             for word in &words {
@@ -147,7 +149,7 @@ impl View {
                 }
                 clauses.push(Clause { lists, position: word.position });
             }
-            let collector = &mut self.collector(&mut best, run, request);
+            let collector = &mut InRun::new(&mut best, run, request);
             if matching == Matching::Any || clauses.len() == 1 {
                 let mut lists = Vec::from_iter(clauses.into_iter().flat_map(|clause| clause.lists));
                 search_any(&mut lists, scorer, collector)?;
@@ -155,18 +157,14 @@ impl View {
                 search_all(&mut clauses, matching == Matching::Phrase, scorer, collector)?;
             }
         }
-        Ok(best.into_sorted())
+        best.into_sorted()
     }
 
     /// The best rows by dot product, among those that share an index with the query.
-    pub fn search_sparse(
-        &self,
-        query: &SparseVector,
-        request: TermRequest,
-    ) -> Result<Vec<Scored<'_>>> {
+    pub fn search_sparse(&self, query: &SparseVector, request: TermRequest) -> Result<Vec<Scored>> {
         query.check()?;
         let postings = self.postings(Indexed::Sparse, request.workers)?;
-        let mut best = BestMatches::new(request.k);
+        let mut best = BestMatches::new(self, request.k);
         for run @ (_, placed) in runs_of(&postings) {
             let (scorer, mut lists) =
                 (Scorer::new(placed.run, &Statistics::default())?, Vec::new());
@@ -175,15 +173,21 @@ impl View {
                     lists.push(WeightedList { list: scorer.list(&entry)?, weight: weight.into() });
                 }
             }
-            search_any(&mut lists, &scorer, &mut self.collector(&mut best, run, request))?;
+            search_any(&mut lists, &scorer, &mut InRun::new(&mut best, run, request))?;
         }
-        Ok(best.into_sorted())
+        best.into_sorted()
     }
 
     pub fn matches(&self, best: &[Scored], with_metadata: bool) -> Result<Vec<Match>> {
-        let to_match = |&Scored { score, key, at }: &Scored| {
-            let metadata = if with_metadata { self.parts[at.part].metadata(at.row)? } else { None };
-            Ok(Match { id: key.to_id(), score, metadata })
+        if with_metadata {
+            // Otherwise each would be fetched from memory only once the last was parsed.
+            for Scored { at, .. } in best.iter().take(MOST_PREFETCHED) {
+                prefetch_ends(self.parts[at.part].input().metadata(at.row)?);
+            }
+        }
+        let to_match = |&Scored { score, at }: &Scored| {
+            let metadata = self.metadata_if(with_metadata, at)?;
+            Ok(Match { id: self.key_at(at)?.to_id(), score, metadata })
         };
         best.iter().map(to_match).collect()
     }
