@@ -63,9 +63,14 @@ impl Compactor {
         self.merge_among(|part| part.number <= newest, mode, &self.workers())
     }
 
-    /// Writes a segment again if its postings are outdated, and returns whether one was.
+    /// Writes a segment again if its postings are outdated, and returns whether one was. Any
+    /// merge that is due follows, since writers slow down while it waits.
     pub fn reindex_once(&mut self) -> Result<bool> {
-        self.merge_by(|_| true, compaction::reindex, &self.workers())
+        let was_outdated = self.merge_by(|_| true, compaction::reindex, &self.workers())?;
+        if was_outdated && self.config.auto_compact {
+            self.merge_once(Mode::Busy)?;
+        }
+        Ok(was_outdated)
     }
 
     /// Merges the small segments, even while the store closes. Programs that exit too soon for the

@@ -102,10 +102,8 @@ impl Primary {
     pub fn index_text(&self, index: Option<TextIndex>) -> Result<()> {
         let versions = &self.versions;
         versions.health.check_writable()?;
+        // Even if the head has it already: that may be another thread's commit, not yet durable.
         versions.in_turn(Instant::now(), || {
-            if versions.lock_healthy_head()?.view.text_index.as_deref() == index.as_ref() {
-                return Ok(());
-            }
             versions.commit_change(|view| view.set_text_index(index.map(Arc::new)))
         })?;
         // A flush that is under way may not know of the index.

@@ -119,7 +119,10 @@ impl Writer {
                 Write::DeleteWhere(filter) => Resolved::deleting(&view, filter)?,
             };
             if matches!(request, Write::Batch(it) if it.has_sparse) && !view.features.has_sparse() {
-                // Older releases must refuse the store before its log has what they would misread.
+                // Whoever has read the manifest without the feature goes on reading its open log.
+                // So sparse vectors go to a new one, which only later manifests name.
+                self.versions.health.or_halt(|| head.journal.seal())?;
+                self.scheduler.schedule(&head);
                 drop(head);
                 self.versions.commit_change(|view| view.features.add_sparse())?;
                 continue;

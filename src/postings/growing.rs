@@ -6,12 +6,14 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use arc_swap::ArcSwapOption;
+
 use super::builder::Builder;
 use super::merge::merge;
 use super::run::{Kind, Layout, Run, Storage};
 use super::writer::Put;
 use crate::error::{Error, Result};
-use crate::threads::{Mutex, Workers, runs};
+use crate::threads::{ProcessLock, Workers, runs};
 
 /// The rows that one thread indexes at a time.
 const CHUNK: u32 = 8192;
@@ -60,13 +62,21 @@ impl Storage for MemoryRun {
     }
 }
 
-/// The runs of a list of rows that only grows. `D` says how they were made, and they are made anew
-/// if that changes.
-pub struct GrowingPostings<D>(Mutex<(Option<D>, Vec<Arc<MemoryRun>>)>);
+/// The runs of a list of rows that only grows. `D` says how they are made.
+pub struct GrowingPostings<D> {
+    /// Those made in the latest way, then in the way before, which older snapshots may ask for.
+    built: [ArcSwapOption<Built<D>>; 2],
+    building: ProcessLock,
+}
+
+struct Built<D> {
+    definition: D,
+    runs: Vec<Arc<MemoryRun>>,
+}
 
 impl<D> Default for GrowingPostings<D> {
     fn default() -> Self {
-        Self(Mutex::default())
+        Self { built: Default::default(), building: ProcessLock::default() }
     }
 }
 
@@ -83,39 +93,78 @@ impl<D: Clone + PartialEq> GrowingPostings<D> {
         for_search: bool,
         workers: &Workers,
     ) -> Result<Vec<Arc<MemoryRun>>> {
-        let (known, all) = &mut *self.0.lock();
-        if known.as_ref() != Some(definition) {
-            (*known, *all) = (Some(definition.clone()), Vec::new());
+        let is_ready =
+            |all: &[_]| end_of(all) >= rows && !(for_search && first_to_join(all).is_some());
+        let mut all = self.known(definition);
+        if !is_ready(&all) {
+            all = self.building.run(|| {
+                let mut all = self.known(definition);
+                extend(&mut all, kind, rows, fill, workers)?;
+                if for_search {
+                    join_newest(&mut all, kind, workers)?;
+                }
+                self.keep(Built { definition: definition.clone(), runs: all.clone() });
+                Ok(all)
+            })?;
         }
-        let covered = all.last().map_or(0, |last| last.rows().end);
-        let new = workers.map(runs(covered..rows, CHUNK), |mut chunk| {
-            let mut made = Vec::new();
-            while !chunk.is_empty() {
-                let (mut builder, first_row) = (Builder::new(kind), chunk.start);
-                fill(&mut builder, chunk.clone())?;
-                chunk.start += builder.rows();
-                made.push(MemoryRun::new(kind, first_row, |put| builder.write(put))?);
-            }
-            Ok(made)
-        })?;
-        all.extend(new.into_iter().flatten());
-        if for_search {
-            join_newest(all, kind, workers)?;
+        all.retain(|run| run.first_row < rows);
+        Ok(all)
+    }
+
+    fn known(&self, definition: &D) -> Vec<Arc<MemoryRun>> {
+        let runs_in = |slot: &ArcSwapOption<Built<D>>| {
+            slot.load().as_ref().filter(|it| it.definition == *definition).map(|it| it.runs.clone())
+        };
+        self.built.iter().find_map(runs_in).unwrap_or_default()
+    }
+
+    fn keep(&self, built: Built<D>) {
+        let ([latest, earlier], built) = (&self.built, Arc::new(built));
+        let replaced = latest.swap(Some(built.clone()));
+        if replaced.as_ref().is_some_and(|replaced| replaced.definition != built.definition) {
+            earlier.store(replaced);
         }
-        Ok(all.iter().filter(|run| run.first_row < rows).cloned().collect())
     }
 }
 
-/// Merges the runs from the first on that is not far larger than all those after it.
+fn end_of(all: &[Arc<MemoryRun>]) -> u32 {
+    all.last().map_or(0, |last| last.rows().end)
+}
+
+/// Adds runs for those of the first `rows` rows that have none.
+fn extend(
+    all: &mut Vec<Arc<MemoryRun>>,
+    kind: Kind,
+    rows: u32,
+    fill: impl Fn(&mut Builder, Range<u32>) -> Result<()> + Sync,
+    workers: &Workers,
+) -> Result<()> {
+    let new = workers.map(runs(end_of(all)..rows, CHUNK), |mut chunk| {
+        let mut made = Vec::new();
+        while !chunk.is_empty() {
+            let (mut builder, first_row) = (Builder::new(kind), chunk.start);
+            fill(&mut builder, chunk.clone())?;
+            chunk.start += builder.rows();
+            made.push(MemoryRun::new(kind, first_row, |put| builder.write(put))?);
+        }
+        Ok(made)
+    })?;
+    all.extend(new.into_iter().flatten());
+    Ok(())
+}
+
+/// The first run that is not far larger than all those after it.
+fn first_to_join(all: &[Arc<MemoryRun>]) -> Option<usize> {
+    all.iter().position(|run| run.layout.rows / RUN_RATIO < end_of(all) - run.rows().end)
+}
+
 fn join_newest(all: &mut Vec<Arc<MemoryRun>>, kind: Kind, workers: &Workers) -> Result<()> {
-    let end = all.last().map_or(0, |last| last.rows().end);
-    let is_small = |run: &Arc<MemoryRun>| run.layout.rows / RUN_RATIO < end - run.rows().end;
-    let Some(from) = all.iter().position(is_small) else { return Ok(()) };
+    let Some(from) = first_to_join(all) else { return Ok(()) };
     let first_row = all[from].first_row;
     let inputs: Vec<_> = (all[from..].iter())
         .map(|run| (run.run(), run.rows().map(|row| row - first_row).collect()))
         .collect();
-    let write = |put: Put| merge(kind, &inputs, end - first_row, put, workers);
+    let write = |put: Put| merge(kind, &inputs, end_of(all) - first_row, put, workers);
     let joined = MemoryRun::new(kind, first_row, write)?;
     all.truncate(from);
     all.push(joined);

@@ -15,13 +15,20 @@ use crate::text::TextIndex;
 
 const MAGIC: Magic = Magic { bytes: b"DRUMEDIT", version: 1 };
 
+struct Entry {
+    row: u32,
+    /// The position of the row's entry before this.
+    previous: Option<u32>,
+    json: Box<[u8]>,
+}
+
 /// A copy costs a bit for each row, however much metadata has been replaced.
 #[derive(Clone, Default)]
 pub struct Overlay {
     tombstones: FixedBitSet,
     dead_count: u32,
-    /// Every piece of new metadata in turn with its row, and for each row the position of its latest.
-    history: VectorSync<(u32, Box<[u8]>)>,
+    /// Every piece of new metadata in turn, and for each row the position of its latest.
+    history: VectorSync<Entry>,
     latest: HashTrieMapSync<u32, u32>,
     history_bytes: usize,
     /// Shared by all copies, whose histories each extend the one before.
@@ -73,12 +80,17 @@ impl Overlay {
 
     /// A row, and the metadata that it was once given.
     pub fn history_entry(&self, at: u32) -> (u32, &[u8]) {
-        let (row, json) = &self.history[at as usize];
+        let Entry { row, json, .. } = &self.history[at as usize];
         (*row, json)
     }
 
     pub fn latest_entry(&self, row: u32) -> Option<u32> {
         self.latest.get(&row).copied()
+    }
+
+    /// The entry that this one replaced, if it is not its row's first.
+    pub fn previous_entry(&self, at: u32) -> Option<u32> {
+        self.history[at as usize].previous
     }
 
     pub fn history_postings(&self) -> &GrowingPostings<TextIndex> {
@@ -89,8 +101,9 @@ impl Overlay {
         if self.history.is_empty() {
             (self.history_index, self.history_postings) = Default::default();
         }
+        let previous = self.latest_entry(row);
         self.latest.insert_mut(row, self.history.len() as u32);
-        self.history.push_back_mut((row, json.into()));
+        self.history.push_back_mut(Entry { row, previous, json: json.into() });
         self.history_bytes += json.len();
     }
 

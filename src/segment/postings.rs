@@ -70,7 +70,11 @@ impl<'a> Input<'a> {
             // A patch of some other field leaves the row's postings as they are.
             let changed = |entry| {
                 let (row, json) = self.overlay.history_entry(entry);
-                Ok(if texts.are_alike(json, self.source.metadata(row)?)? { &[][..] } else { json })
+                let previous = self.overlay.previous_entry(entry);
+                let previous = previous.map(|at| self.overlay.history_entry(at).1);
+                let is_known = texts.are_alike(json, self.source.metadata(row)?)?
+                    || previous.map_or(Ok(false), |previous| texts.are_alike(json, previous))?;
+                Ok(if is_known { &[][..] } else { json })
             };
             let fill =
                 |builder: &mut Builder, entries| add_texts((builder, entries), index, changed);
@@ -136,6 +140,26 @@ impl InputPostings<'_> {
             PlacedRun { run, rows: run.layout.rows.min(end - first), first, is_patch, of: self }
         })
     }
+
+    /// Whether an entry of the history is the one that was indexed for its row's present texts.
+    fn is_current_entry(&self, entry: u32, texts: &Texts) -> Result<bool> {
+        let overlay = self.input.overlay;
+        let (row, json) = overlay.history_entry(entry);
+        let mut newer = overlay.latest_entry(row);
+        while let Some(at) = newer.filter(|&at| at > entry) {
+            if self.has_words(at)? {
+                return Ok(false);
+            }
+            newer = overlay.previous_entry(at);
+        }
+        Ok(self.has_words(entry)?
+            && texts.are_alike(json, overlay.metadata(row).unwrap_or(json))?)
+    }
+
+    fn has_words(&self, entry: u32) -> Result<bool> {
+        let holder = self.patched.iter().rfind(|run| run.first_row <= entry);
+        holder.map_or(Ok(false), |it| Ok(it.run().lengths()?.of(entry - it.first_row) > 0))
+    }
 }
 
 impl PlacedRun<'_> {
@@ -156,8 +180,7 @@ impl PlacedRun<'_> {
         let Some(texts) = &self.of.texts else { return Ok(true) };
         let input_row = self.input_row(row);
         if self.is_patch {
-            let has_words = self.run.lengths()?.of(row) > 0;
-            return Ok(has_words && overlay.latest_entry(input_row) == Some(self.first + row));
+            return self.of.is_current_entry(self.first + row, texts);
         }
         match overlay.metadata(input_row) {
             Some(json) => texts.are_alike(json, source.metadata(input_row)?),

@@ -38,7 +38,7 @@ impl<'a> Texts<'a> {
             let mut texts = Vec::new();
             self.visit(json, |text| texts.push(text.to_vec())).map(|()| texts)
         };
-        Ok(texts(a)? == texts(b)?)
+        Ok(a == b || texts(a)? == texts(b)?)
     }
 }
 

@@ -4,11 +4,13 @@ pub mod jobs;
 mod mutex;
 mod per_process;
 mod pool;
+mod process_lock;
 mod progress;
 mod workers;
 
 pub use mutex::{Mutex, MutexGuard};
 pub use per_process::PerProcess;
 pub use pool::cores;
+pub use process_lock::ProcessLock;
 pub use progress::Progress;
 pub use workers::{Workers, runs};

@@ -255,3 +255,55 @@ fn a_patch_in_the_batch_that_writes_a_row_keeps_its_sparse_vector() {
     let expected = Record::new(1, [1.0]).metadata(json!({"a": 1})).sparse(weights);
     assert_eq!(store.get(1).unwrap(), Some(expected));
 }
+
+#[test]
+fn a_replaced_text_counts_once_however_often_other_fields_are_patched() {
+    let (_dir, store) = create(&manual());
+    store.index_text(index()).unwrap();
+    store
+        .upsert((0..9u64).map(|id| Record::new(id, [1.0]).metadata(json!({"text": "a"}))))
+        .unwrap();
+    let patch = |patch| store.update_metadata([(0, patch)]).unwrap();
+    let search = |text| scores(store.search_text(text).k(1).run().unwrap());
+    patch(json!({"text": "b"}));
+    let before = search("b");
+    (0..50).for_each(|views| drop(patch(json!({"views": views}))));
+    assert_eq!(search("b"), before);
+
+    for (text, is_first) in [("c", false), ("b", true), ("a", false), ("b", true), ("", false)] {
+        patch(json!({"text": text}));
+        patch(json!({"views": text}));
+        assert_eq!(store.search_text("b").run().unwrap().len(), usize::from(is_first), "{text}");
+    }
+}
+
+#[test]
+#[cfg(unix)]
+fn a_reader_of_the_manifest_from_before_sparse_vectors_sees_none() {
+    for is_shared in [false, true] {
+        let (dir, store) = create(&manual().shared(is_shared));
+        store.upsert([Record::new(1, [1.0])]).unwrap();
+        // The links keep the old manifest, and follow the log as it grows.
+        let earlier = tempfile::tempdir().unwrap();
+        for path in std::fs::read_dir(dir.path()).unwrap().map(|file| file.unwrap().path()) {
+            if path.ends_with("MANIFEST") || path.extension().is_some_and(|kind| kind == "wal") {
+                std::fs::hard_link(&path, earlier.path().join(path.file_name().unwrap())).unwrap();
+            }
+        }
+        store.upsert([Record::new(2, [1.0]).sparse(SparseVector::from([(0, 1.0)]))]).unwrap();
+        let reader = Options::new().read_only(true).open(earlier.path()).unwrap();
+        assert!(reader.get(1).unwrap().is_some() && reader.get(2).unwrap().is_none());
+    }
+}
+
+#[test]
+fn every_thread_that_asks_for_an_index_finds_it_when_its_call_returns() {
+    for _ in 0..20 {
+        let (_dir, store) = create(&manual());
+        let index_and_search = || {
+            store.index_text(index()).unwrap();
+            store.search_text("a").run().unwrap();
+        };
+        std::thread::scope(|scope| (0..4).for_each(|_| drop(scope.spawn(index_and_search))));
+    }
+}
