@@ -8,16 +8,26 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use crate::distance::Precision;
 use crate::error::{Error, Result};
 
 /// Some rows have sparse vectors. It is needed to read the log.
 const SPARSE: &str = "sparse";
 /// The manifest names a text index. It is needed to write, since that must be kept.
 const TEXT_INDEX: &str = "text_index";
+/// The vectors are stored in a lower precision. They are needed to read anything.
+const F16: &str = "f16";
+const I8: &str = "i8";
 
 /// The features of this release. The tests have one of their own, which changes nothing else.
-const KNOWN: &[&str] =
-    if cfg!(feature = "unstable") { &[SPARSE, TEXT_INDEX, "test"] } else { &[SPARSE, TEXT_INDEX] };
+const KNOWN: &[&str] = &[
+    SPARSE,
+    TEXT_INDEX,
+    F16,
+    I8,
+    #[cfg(feature = "unstable")]
+    "test",
+];
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -29,6 +39,16 @@ pub struct Features {
 }
 
 impl Features {
+    /// Those of a new store.
+    pub fn for_precision(precision: Precision) -> Self {
+        let needed = match precision {
+            Precision::F32 => None,
+            Precision::F16 => Some(F16),
+            Precision::I8 => Some(I8),
+        };
+        Self { read: needed.into_iter().map(String::from).collect(), ..Self::default() }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.read.is_empty() && self.write.is_empty()
     }

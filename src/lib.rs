@@ -76,7 +76,7 @@ mod engine;
 mod store;
 
 pub use batch::Batch;
-pub use distance::Metric;
+pub use distance::{Metric, Precision};
 pub use engine::{Compaction, Durability};
 pub use error::{Error, Result};
 pub use filter::{Field, Filter};

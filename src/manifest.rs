@@ -66,7 +66,7 @@ impl Manifest {
         let identity = RandomState::new().hash_one(SystemTime::now());
         Self {
             schema,
-            features: Features::default(),
+            features: Features::for_precision(schema.precision),
             text_index: None,
             identity,
             id_kind: None,

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use crate::distance::Vectors;
 use crate::distance::kernels::{prefetch_ends, prefetch_vector};
+use crate::distance::{Precision, Vectors};
 use crate::error::Result;
 use crate::id::Key;
 use crate::merge::Adjacency;
@@ -18,14 +18,19 @@ use crate::threads::Workers;
 pub trait Rows: Vectors + Adjacency {
     fn key(&self, row: u32) -> Result<Key<'_>>;
 
+    fn precision(&self) -> Precision;
+
+    /// A vector in the stored form of that precision, unchecked.
+    fn stored_vector(&self, row: u32) -> &[u8];
+
     /// Starts looking up the pages that a hit needs.
     fn prefetch_hit(&self, row: u32) {
-        prefetch_ends(&self.vector(row));
+        prefetch_ends(self.stored_vector(row));
     }
 
     /// Starts loading a whole vector.
     fn prefetch_vector(&self, row: u32) {
-        prefetch_vector(&self.vector(row));
+        prefetch_vector(self.stored_vector(row));
     }
 
     /// The row's metadata as JSON; no bytes for none.
@@ -50,8 +55,12 @@ pub trait Rows: Vectors + Adjacency {
         None
     }
 
+    fn check_vector(&self, _row: u32) -> Result<()> {
+        Ok(())
+    }
+
     fn checked_vector(&self, row: u32) -> Result<Cow<'_, [f32]>> {
-        Ok(self.vector(row))
+        self.check_vector(row).map(|()| self.vector(row))
     }
 
     /// Checks everything that a merge will read, so that it never copies damage.

@@ -16,7 +16,7 @@ from drumlin._staging import Staging
 Part = Callable[[], Iterable[tuple[Any, Any, Any]]]
 
 
-def _build_part(part: Part, metric: str, staging: Staging, number: int) -> Path | None:
+def _build_part(part: Part, schema: dict[str, Any], staging: Staging, number: int) -> Path | None:
     """Returns the store's path, or None if the part has no rows.
 
     Every attempt has a directory of its own, and only one that finishes is ever named. So an
@@ -30,7 +30,7 @@ def _build_part(part: Part, metric: str, staging: Staging, number: int) -> Path 
                     raise RuntimeError(f"the build has failed, or {staging.path} is not visible")
                 if store is None and len(vectors) > 0:
                     path, dim = staging.new_part(number), np.size(np.asarray(vectors[:1])[0])
-                    store = _native.open(path, dim, metric, durability="buffered")
+                    store = _native.open(path, dim, durability="buffered", **schema)
                     stack.enter_context(store)
                 if store is not None:
                     store.upsert(ids, vectors, metadata)
@@ -44,13 +44,13 @@ def _build_part(part: Part, metric: str, staging: Staging, number: int) -> Path 
             staging.remove()
 
 
-def _settle_metric(dest: Path, metric: str | None) -> str:
-    """Refuses a metric that contradicts `dest` now, not once the parts are built."""
+def _settle_schema(dest: Path, metric: str | None, precision: str | None) -> dict[str, Any]:
+    """Refuses what contradicts `dest` now, not once the parts are built."""
     try:
-        with _native.open(dest, metric=metric, read_only=True) as existing:
-            return existing.metric
+        with _native.open(dest, metric=metric, precision=precision, read_only=True) as existing:
+            return {"metric": existing.metric, "precision": existing.stats()["precision"]}
     except _native.NotFoundError:
-        return metric or "cosine"
+        return {"metric": metric or "cosine", "precision": precision}
 
 
 def build(
@@ -59,6 +59,7 @@ def build(
     *,
     metric: str | None = None,
     executor: Executor,
+    precision: str | None = None,
 ) -> dict[str, Any]:
     """Builds a store for each part on `executor`, and merges them into `dest`.
 
@@ -67,18 +68,18 @@ def build(
     anything fails, `dest` stays as it was. Returns what `merge` does.
     """
     dest = Path(expand_home(dest)).absolute()
-    metric = _settle_metric(dest, metric)
+    schema = _settle_schema(dest, metric, precision)
     staging = Staging.beside(dest)
     futures: list[Future[Path | None]] = []
     try:
         for number, part in enumerate(parts):
-            futures.append(executor.submit(_build_part, part, metric, staging, number))
+            futures.append(executor.submit(_build_part, part, schema, staging, number))
         for future in wait(futures, return_when=FIRST_EXCEPTION).done:
             future.result()
         stores = [path for future in futures if (path := future.result())]
         if not stores:
             raise ValueError("the parts have no rows")
-        return _native.merge(dest, stores, metric=metric)
+        return _native.merge(dest, stores, **schema)
     finally:
         running = [future for future in futures if not future.cancel()]
         # This also tells the parts that are still running to stop.

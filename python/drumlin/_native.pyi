@@ -205,6 +205,7 @@ def open(
     edge_rule: str | dict[str, float] | None = None,
     shared: bool = False,
     timeout: float | None = None,
+    precision: str | None = None,
 ) -> Store: ...
 def merge(
     dest: _Path,
@@ -214,6 +215,7 @@ def merge(
     renumber: bool = False,
     shared: bool = False,
     timeout: float | None = None,
+    precision: str | None = None,
 ) -> _Json: ...
 def import_files(dest: _Path, paths: _Path | Iterable[_Path], **flags: Any) -> dict[str, int]: ...
 def json_cells(cells: Iterable[Any], name: str) -> list[str]: ...

@@ -23,9 +23,11 @@ use crate::errors::to_python_error;
 
 /// Opens the store in the directory `path`, or creates it if `dim` is given.
 ///
-/// `metric` is "cosine" (the default), "l2" or "dot". With `durability="sync"` a write survives
-/// power loss; with "buffered" it survives the process being killed. A store has one writer,
-/// and any number of readers with `read_only=True`.
+/// `metric` is "cosine" (the default), "l2" or "dot", and `precision` is "f32" (the default), "f16"
+/// or "i8". Both are fixed when the store is created.
+///
+/// With `durability="sync"` a write survives power loss; with "buffered" it survives the process
+/// being killed. A store has one writer, and any number of readers with `read_only=True`.
 ///
 /// With `shared=True`, any number of processes write in turn, and every read sees what they have
 /// written. A write waits up to `timeout` seconds for its turn, 60 by default.
@@ -33,6 +35,7 @@ use crate::errors::to_python_error;
 #[pyo3(signature = (
     path, dim=None, metric=None, *, durability="sync", read_only=false, threads=None,
     memtable_rows=None, max_segment_rows=None, edge_rule=None, shared=false, timeout=None,
+    precision=None,
 ))]
 #[expect(clippy::too_many_arguments, reason = "Python's keyword arguments")]
 fn open<'py>(
@@ -48,8 +51,10 @@ fn open<'py>(
     edge_rule: Option<&Bound<'py, PyAny>>,
     shared: bool,
     timeout: Option<f64>,
+    precision: Option<&str>,
 ) -> PyResult<Bound<'py, store::Store>> {
-    let mut options = with_sharing(with_metric(metric)?, shared, timeout)?.read_only(read_only);
+    let mut options =
+        with_sharing(with_schema(metric, precision)?, shared, timeout)?.read_only(read_only);
     options = options.durability(durability.parse().map_err(to_python_error)?);
     options = Count::apply(dim, options, Options::dim);
     options = Count::apply(threads, options, Options::threads);
@@ -77,19 +82,25 @@ fn with_sharing(options: Options, shared: bool, timeout: Option<f64>) -> PyResul
     Ok(timeout.into_iter().fold(options.shared(shared), Options::timeout))
 }
 
-fn with_metric(metric: Option<&str>) -> PyResult<Options> {
+fn with_schema(metric: Option<&str>, precision: Option<&str>) -> PyResult<Options> {
     let metric = metric.map(str::parse).transpose().map_err(to_python_error)?;
-    Ok(metric.into_iter().fold(Options::new(), Options::metric))
+    let precision = precision.map(str::parse).transpose().map_err(to_python_error)?;
+    let options = metric.into_iter().fold(Options::new(), Options::metric);
+    Ok(precision.into_iter().fold(options, Options::precision))
 }
 
 /// Merges stores, and the index files of hnswlib and FAISS, into the store `dest`, reusing their
 /// graphs. `dest` gains every source or none, and the later source wins a repeated id.
 ///
-/// A new `dest` needs `metric` if a source is an hnswlib file. `renumber` numbers the rows of FAISS
-/// files without ids one after another. `shared` and `timeout` say how `dest` is opened. Returns a
-/// dict: `rows`, `replaced` and `first_ids`.
+/// A new `dest` needs `metric` if a source is an hnswlib file. Its `precision` is by default that of
+/// the sources, or "f32" if they differ. `renumber` numbers the rows of FAISS files without ids one
+/// after another. `shared` and `timeout` say how `dest` is opened. Returns a dict: `rows`,
+/// `replaced` and `first_ids`.
 #[pyfunction]
-#[pyo3(signature = (dest, sources, *, metric=None, renumber=false, shared=false, timeout=None))]
+#[pyo3(signature = (
+    dest, sources, *, metric=None, renumber=false, shared=false, timeout=None, precision=None,
+))]
+#[expect(clippy::too_many_arguments, reason = "Python's keyword arguments")]
 fn merge<'py>(
     py: Python<'py>,
     dest: UserPath,
@@ -98,9 +109,11 @@ fn merge<'py>(
     renumber: bool,
     shared: bool,
     timeout: Option<f64>,
+    precision: Option<&str>,
 ) -> PyResult<Bound<'py, PyAny>> {
     let sources: Vec<UserPath> = items(sources, "sources", |source| source.extract())?;
-    let merge = Merge::new(with_sharing(with_metric(metric)?, shared, timeout)?).renumber(renumber);
+    let merge = Merge::new(with_sharing(with_schema(metric, precision)?, shared, timeout)?)
+        .renumber(renumber);
     json::serialised(py, &blocking(py, || merge.run(dest, sources))?)
 }
 

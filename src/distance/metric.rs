@@ -30,6 +30,11 @@ const SAFE_SQUARES: RangeInclusive<f32> = 1e-30..=1e30;
 const FAR: f32 = 1e15;
 
 impl Metric {
+    #[inline]
+    pub(super) fn is_safe_square(square: f32) -> bool {
+        SAFE_SQUARES.contains(&square)
+    }
+
     /// The distance that a search reports.
     pub(crate) fn distance(self, a: &[f32], b: &[f32]) -> f32 {
         match self {

@@ -2,12 +2,14 @@
 //!
 //! An estimate is used only while it is large beside its rounding error. Below that an SQ4 code
 //! gives way to the SQ8 code, and that to the `f32` vector, so tight clusters, lopsided dimensions
-//! and copies are never flattened.
+//! and copies are never flattened. A segment of lower precision has no SQ8 codes, and its vectors
+//! are scored in their place.
 
 use std::cell::Cell;
 
 use super::kernels::{Formula, Kernel, Scoring, kernel};
-use super::{Metric, Scale, Screen, Space, Table};
+use super::stored::STORED_ERROR;
+use super::{Metric, Scale, Screen, Space, StoredVectors, Table};
 
 /// Rounding scatters a squared distance d by 2·step·√(d/12). That is under 3% of d while d is this
 /// many squared steps.
@@ -38,6 +40,8 @@ pub struct Probe<'a> {
     code: &'a [i8],
     scale: Scale,
     origin: Origin<'a>,
+    /// A query and its squared length, if stored vectors are scored.
+    query: (&'a [f32], f32),
     sq4: Option<&'a Table<'a, u8>>,
     failures: Cell<i32>,
     /// The squared steps above which a code is trusted.
@@ -56,7 +60,14 @@ impl<'a> Probe<'a> {
         // A code's rounding also adds dim·step²/12, which this keeps under 4% of a squared
         // distance.
         let code_trust = TRUSTED_STEPS + 2.0 * space.encoder.code_dim() as f32;
+        let query = match (origin, space.stored) {
+            (Origin::Point(query) | Origin::Dot(query), Some(_)) => {
+                (query, kernel().dot(query, query))
+            }
+            _ => Default::default(),
+        };
         Self {
+            query,
             space,
             code,
             scale,
@@ -92,9 +103,10 @@ impl<'a> Probe<'a> {
     /// Starts loading what scoring `rows` will read.
     #[inline(always)]
     pub fn prefetch(&self, rows: &[u32]) {
-        match self.useful_sq4() {
-            Some(sq4) => sq4.prefetch(rows),
-            None => self.space.sq8.prefetch(rows),
+        match (self.useful_sq4(), &self.space.stored) {
+            (Some(sq4), _) => sq4.prefetch(rows),
+            (None, Some(stored)) => rows.iter().for_each(|&row| stored.prefetch(row)),
+            (None, None) => self.space.sq8.prefetch(rows),
         }
     }
 
@@ -133,6 +145,9 @@ impl<'a> Probe<'a> {
 
     #[inline]
     fn score_sq8(&self, rows: &[u32], scores: &mut [f32], upcoming: &[u32]) {
+        if let Some(stored) = &self.space.stored {
+            return self.score_stored(stored, rows, scores, upcoming);
+        }
         let formula = match self.origin {
             Origin::Dot(_) => Formula::Product(-self.scale.step),
             _ => self.distance_formula(self.code_trust),
@@ -141,6 +156,22 @@ impl<'a> Probe<'a> {
             let untrusted = rows.iter().zip(scores).filter(|(_, score)| score.is_nan());
             untrusted.for_each(|(&row, score)| *score = self.exact(row));
         }
+    }
+
+    #[inline(never)]
+    fn score_stored(
+        &self,
+        stored: &StoredVectors,
+        rows: &[u32],
+        scores: &mut [f32],
+        upcoming: &[u32],
+    ) {
+        let (how, mut upcoming) = ((self.kernel, self.space.encoder.metric), upcoming.iter());
+        for (&row, score) in rows.iter().zip(scores) {
+            upcoming.next().inspect(|&&next| stored.prefetch(next));
+            *score = stored.score(how, self.query, row).unwrap_or_else(|| self.exact(row));
+        }
+        upcoming.for_each(|&next| stored.prefetch(next));
     }
 
     #[inline(always)]
@@ -193,7 +224,7 @@ impl<'a> Probe<'a> {
 
     /// Whether a score is more than the distance between two rows, or cannot be compared.
     pub fn is_beyond(&self, score: f32, [a, b]: [u32; 2]) -> bool {
-        matches!(self.origin, Origin::Dot(_)) || score > self.space.probe(a).score_one(b)
+        matches!(self.origin, Origin::Dot(_)) || score > self.space.between(a, b)
     }
 
     /// The distance, in the metric's own terms, that a score stands for.
@@ -219,7 +250,9 @@ impl<'a> Probe<'a> {
     #[inline]
     pub fn least_distance(&self, row: u32, score: f32) -> f32 {
         let own = self.scale;
-        let margin = if let Origin::Dot(_) = self.origin {
+        let margin = if self.space.stored.is_some() && self.sq4.is_none() {
+            STORED_ERROR * score.abs()
+        } else if let Origin::Dot(_) = self.origin {
             let other = self.space.sq8.scale(row);
             let spread = own.step.powi(2) * other.square + other.step.powi(2) * own.square;
             4.0 * DEVIATION * spread.sqrt() / other.square + 2e-3 * score.abs()

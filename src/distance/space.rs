@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::kernels::prefetch_row;
 use super::probe::{Origin, Probe};
-use super::{Encoder, Metric, Scale, sq4_len, sq8_len};
+use super::{Encoder, Metric, Scale, StoredVectors, sq4_len, sq8_len};
 
 /// The full vectors behind a set of codes.
 pub trait Vectors: Sync {
@@ -88,10 +88,13 @@ pub struct Columns<'a> {
 pub struct Space<'a> {
     /// What made the codes.
     pub encoder: &'a Encoder,
-    /// A byte for each dimension.
+    /// A byte for each dimension. It has no rows if there are `stored` vectors.
     pub sq8: Table<'a, i8>,
     /// Half a byte for each, if the dimension is high enough for that to pay.
     pub sq4: Option<Table<'a, u8>>,
+    /// What is scored where SQ8 codes would be, in a segment of lower precision.
+    pub(super) stored: Option<StoredVectors<'a>>,
+    rows: u32,
     pub(super) vectors: &'a dyn Vectors,
     /// The number that `vectors` knows row 0 by.
     first_vector: u32,
@@ -109,12 +112,34 @@ impl<'a> Space<'a> {
         // Those of a memtable may have grown since its rows were counted.
         let sq4 = Table { units: sq4, scales: sq4_scales, len: sq4_len(dim) };
         let sq4 = (sq4.len > 0).then(|| sq4.slice(&(0..scales.len() as u32)));
-        Self { encoder, sq8, sq4, vectors, first_vector: 0 }
+        Self {
+            encoder,
+            sq8,
+            sq4,
+            stored: None,
+            rows: scales.len() as u32,
+            vectors,
+            first_vector: 0,
+        }
+    }
+
+    /// The space of rows that have no SQ8 codes, and perhaps no SQ4 codes either. It measures only
+    /// from queries, and cannot be sliced.
+    pub fn of_stored(
+        encoder: &'a Encoder,
+        stored: StoredVectors<'a>,
+        (sq4, scales): (&'a [u8], &'a [Scale]),
+        vectors: &'a dyn Vectors,
+    ) -> Self {
+        let (dim, rows) = (encoder.centre.len(), (stored.bytes.len() / stored.len) as u32);
+        let sq8 = Table { units: &[], scales: &[], len: sq8_len(dim) };
+        let sq4 = (!sq4.is_empty()).then_some(Table { units: sq4, scales, len: sq4_len(dim) });
+        Self { encoder, sq8, sq4, stored: Some(stored), rows, vectors, first_vector: 0 }
     }
 
     /// The number of rows.
     pub fn rows(&self) -> u32 {
-        self.sq8.scales.len() as u32
+        self.rows
     }
 
     /// Some of the rows, numbered from 0 again.
@@ -122,6 +147,7 @@ impl<'a> Space<'a> {
         Self {
             sq8: self.sq8.slice(&rows),
             sq4: self.sq4.map(|sq4| sq4.slice(&rows)),
+            rows: rows.len() as u32,
             first_vector: self.first_vector + rows.start,
             ..*self
         }
@@ -145,6 +171,14 @@ impl<'a> Space<'a> {
     pub fn probe_from(&self, other: &Space<'a>, row: u32) -> Probe<'_> {
         let origin = Origin::Row(other.first_vector + row);
         Probe::new(self, other.sq8.row(row), other.sq8.scale(row), origin)
+    }
+
+    /// The score of one row from another.
+    pub(super) fn between(&self, a: u32, b: u32) -> f32 {
+        match self.stored {
+            Some(_) => self.encoder.metric.graph_distance(&self.vector(a), &self.vector(b)),
+            None => self.probe(a).score_one(b),
+        }
     }
 
     /// Measures from a query, whose code is kept in `buffer`.

@@ -118,7 +118,7 @@ impl Appender {
 
     fn seal_if_full(&self, head: &mut Head, log: &LogWriter) -> Result<()> {
         let config = &self.config;
-        let vector_bytes = (config.memtable_rows * config.schema.dim * size_of::<f32>()) as u64;
+        let vector_bytes = (config.memtable_rows * config.schema.vector_bytes()) as u64;
         if head.view.memtable_of(log.number).is_some_and(|(_, memtable)| memtable.is_full())
             || log.len() > vector_bytes + MOST_LOG_BYTES_BESIDE_VECTORS
         {

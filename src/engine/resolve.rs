@@ -1,5 +1,6 @@
 //! Checks a batch, and reduces it to one op for each id that it changes.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
@@ -42,9 +43,16 @@ impl<'a> Resolved<'a> {
 /// A batch that has passed the checks that need no lock.
 pub struct Checked<'a> {
     batch: &'a Batch<'a>,
-    /// The stored form of each change's metadata, with its sparse vector if it has one.
-    payloads: Vec<Vec<u8>>,
+    stored: Vec<Stored<'a>>,
     pub has_sparse: bool,
+}
+
+/// The stored form of what one change brings.
+#[derive(Default)]
+struct Stored<'a> {
+    vector: Cow<'a, [u8]>,
+    /// The metadata, with the sparse vector if there is one.
+    payload: Vec<u8>,
 }
 
 impl<'a> Checked<'a> {
@@ -52,26 +60,28 @@ impl<'a> Checked<'a> {
         if batch.len() > MAX_ROWS {
             return Err(Error::invalid(format!("a batch can have at most {MAX_ROWS} rows")));
         }
-        let check = |change: &Change| match change {
+        let check = |change: &'a Change| match change {
             Change::Put { vector, metadata, sparse, .. } => {
-                schema.check_vector(vector)?;
+                let vector = schema.stored_vector(vector)?;
                 let mut payload = encode_metadata(metadata.as_ref())?;
                 if let Some(sparse) = sparse {
                     sparse.check()?;
                     payload::append_sparse(&mut payload, sparse);
                 }
-                Ok(payload)
+                Ok(Stored { vector, payload })
             }
-            Change::Delete => Ok(Vec::new()),
-            Change::Patch(patch) if patch.is_object() => encode_metadata(Some(patch)),
+            Change::Delete => Ok(Stored::default()),
+            Change::Patch(patch) if patch.is_object() => {
+                Ok(Stored { payload: encode_metadata(Some(patch))?, ..Stored::default() })
+            }
             Change::Patch(_) => Err(Error::invalid("a patch must be a JSON object")),
         };
         let rows = batch.changes.iter().enumerate();
-        let payloads =
+        let stored =
             rows.map(|(row, (_, change))| check(change).map_err(|error| error.at_row(row)));
         let has_sparse =
             batch.changes.iter().any(|(_, it)| matches!(it, Change::Put { sparse: Some(_), .. }));
-        Ok(Self { batch, payloads: payloads.collect::<Result<_>>()?, has_sparse })
+        Ok(Self { batch, stored: stored.collect::<Result<_>>()?, has_sparse })
     }
 
     pub fn resolve(&self, view: &View) -> Result<Resolved<'_>> {
@@ -79,8 +89,7 @@ impl<'a> Checked<'a> {
         let mut places = HashMap::with_capacity(self.batch.len());
         let mut outcomes: Vec<Outcome> = Vec::with_capacity(self.batch.len());
         let mut deleted = 0;
-        for (row, ((id, change), payload)) in
-            self.batch.changes.iter().zip(&self.payloads).enumerate()
+        for (row, ((id, change), stored)) in self.batch.changes.iter().zip(&self.stored).enumerate()
         {
             let key = id.key();
             key.check(id_kind).map_err(|error| error.at_row(row))?;
@@ -94,7 +103,7 @@ impl<'a> Checked<'a> {
             };
             let outcome = &mut outcomes[place];
             deleted += usize::from(matches!(change, Change::Delete) && outcome.exists());
-            outcome.apply(change, payload, view).map_err(|error| error.at_row(row))?;
+            outcome.apply(change, stored, view).map_err(|error| error.at_row(row))?;
         }
         let (ops, before) =
             outcomes.into_iter().filter_map(|outcome| Some((outcome.op?, outcome.before))).unzip();
@@ -114,17 +123,15 @@ impl<'a> Outcome<'a> {
         self.op.as_ref().map_or(self.before.is_some(), |op| !matches!(op, Op::Delete { .. }))
     }
 
-    fn apply(&mut self, change: &'a Change, payload: &'a [u8], view: &View) -> Result<()> {
-        let key = self.key;
+    fn apply(&mut self, change: &'a Change, stored: &'a Stored, view: &View) -> Result<()> {
+        let (key, Stored { vector, payload }) = (self.key, stored);
         self.op = match change {
             Change::Put { must_be_new: true, .. } if self.exists() => {
                 let fault =
                     if self.op.is_some() { "is repeated in the batch" } else { "already exists" };
                 return Err(Error::invalid(format!("the id {key} {fault}")));
             }
-            Change::Put { vector, .. } => {
-                Some(Op::Put { key, vector: bytemuck::cast_slice(vector), payload: payload.into() })
-            }
+            Change::Put { .. } => Some(Op::Put { key, vector, payload: payload.into() }),
             Change::Delete => self.before.map(|_| Op::Delete { key }),
             Change::Patch(patch) => Some(self.patched(patch, view)?),
         };

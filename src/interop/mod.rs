@@ -9,7 +9,7 @@ use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 pub use self::hnswlib::export as export_hnswlib;
-use crate::distance::{CodeTable, Metric, Vectors};
+use crate::distance::{CodeTable, Metric, Precision, Vectors};
 use crate::error::{Error, Result};
 use crate::format::Cursor;
 use crate::fs::Mapping;
@@ -136,10 +136,7 @@ pub fn refusal(path: &Path, why: impl std::fmt::Display) -> Error {
 
 impl Vectors for ForeignIndex {
     fn vector(&self, row: u32) -> Cow<'_, [f32]> {
-        let bytes = &self.contents.vectors.of(&self.map, row).0[..4 * self.dim()];
-        // FAISS does not align its vectors.
-        bytemuck::try_cast_slice(bytes)
-            .map_or_else(|_| bytemuck::pod_collect_to_vec(bytes).into(), Cow::from)
+        Precision::F32.decode(self.stored_vector(row))
     }
 }
 
@@ -172,6 +169,14 @@ impl Rows for ForeignIndex {
         };
         id.map(Key::Int)
             .ok_or_else(|| refusal(&self.path, "no ids are left to number its rows with"))
+    }
+
+    fn precision(&self) -> Precision {
+        Precision::F32
+    }
+
+    fn stored_vector(&self, row: u32) -> &[u8] {
+        &self.contents.vectors.of(&self.map, row).0[..4 * self.dim()]
     }
 
     fn metadata(&self, _row: u32) -> Result<&[u8]> {

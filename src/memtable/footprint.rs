@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::distance::Vectors;
+use crate::distance::{Precision, Vectors};
 use crate::id::{IdKind, Key};
 
 /// The room for text ids, and for payloads, unless the first batch needs more.
@@ -17,21 +17,19 @@ const TEXT_BYTES_FOR_ROW: usize = 256;
 #[derive(Clone, Copy)]
 pub struct NewRow<'a> {
     pub key: Key<'a>,
-    /// As bytes, which need not be aligned.
+    /// Its stored form, which need not be aligned.
     pub vector: &'a [u8],
     /// The [metadata and sparse vector](crate::payload).
     pub payload: &'a [u8],
 }
 
-/// The values of a vector, which are copied only if they are not aligned.
-pub(super) fn floats(bytes: &[u8]) -> Cow<'_, [f32]> {
-    let copy = || bytes.as_chunks().0.iter().copied().map(f32::from_le_bytes).collect();
-    bytemuck::try_cast_slice(bytes).map_or_else(|_| Cow::Owned(copy()), Cow::Borrowed)
-}
+/// The vectors of rows to append, which are stored in this precision.
+#[derive(Clone, Copy)]
+pub struct NewVectors<'a>(pub &'a [NewRow<'a>], pub Precision);
 
-impl Vectors for &[NewRow<'_>] {
+impl Vectors for NewVectors<'_> {
     fn vector(&self, row: u32) -> Cow<'_, [f32]> {
-        floats(self[row as usize].vector)
+        self.1.decode(self.0[row as usize].vector)
     }
 }
 

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use arc_swap::ArcSwap;
 
-use super::footprint::NewRow;
+use super::footprint::NewVectors;
 use super::sealed_words::SealedWords;
 use crate::distance::{Columns, ColumnsMut, Encoder, Scale, Space, Vectors, sq4_len, sq8_len};
 use crate::error::Result;
@@ -165,7 +165,12 @@ impl Index {
 
     /// Encodes those of `rows`, the first of which is row `first`, that have no code yet. One call
     /// runs at a time, and in a shared index only during this process's turn.
-    pub fn encode(&self, first: u32, rows: &[NewRow], workers: &Workers) -> Result<()> {
+    pub fn encode(
+        &self,
+        first: u32,
+        NewVectors(rows, precision): NewVectors,
+        workers: &Workers,
+    ) -> Result<()> {
         let rows = rows.get(self.encoded_rows() - first as usize..).unwrap_or_default();
         let dim = self.encoder.centre.len();
         let mut scales = self.scales.appending(rows.len());
@@ -178,7 +183,11 @@ impl Index {
             sq4: &mut sq4,
             sq4_scales: &mut sq4_scales,
         };
-        self.encoder.encode_all(&rows, columns, &workers.uninterruptible())?;
+        self.encoder.encode_all(
+            &NewVectors(rows, precision),
+            columns,
+            &workers.uninterruptible(),
+        )?;
         drop((sq4_scales, sq4, sq8, scales));
         self.set(Count::Encoded, self.scales.len() as u32);
         Ok(())

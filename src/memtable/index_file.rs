@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::footprint::{Footprint, NewRow};
+use super::footprint::{Footprint, NewRow, NewVectors};
 use super::index::Index;
 use super::sealed_words::SealedWords;
 use super::{LogId, Memtable};
@@ -84,7 +84,8 @@ pub fn reserve_index_file(
     let (header, mut allocator) =
         with_header(dir.allocate_shared(name(capacity), bytes)?, schema.dim)?;
 
-    let fit = || Encoder::fit(schema.metric, schema.dim, &rows, rows.len());
+    let fit =
+        || Encoder::fit(schema.metric, schema.dim, &NewVectors(rows, schema.precision), rows.len());
     let encoder = old.map_or_else(fit, |old| old.encoder.clone());
     let index = Index::placed(&mut allocator, encoder, capacity, schema.graph_options())?;
     index.graph.initialise();

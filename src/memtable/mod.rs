@@ -20,12 +20,11 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use fixedbitset::FixedBitSet;
 use serde::{Deserialize, Serialize};
 
-pub use self::footprint::{Footprint, NewRow};
+pub use self::footprint::{Footprint, NewRow, NewVectors};
 pub use self::index::Index;
 pub use self::index_file::reserve_index_file;
 use self::records::Records;
-use crate::distance::kernels::{prefetch_ends, prefetch_vector};
-use crate::distance::{Encoder, Space, Vectors};
+use crate::distance::{Encoder, Precision, Space, Vectors};
 use crate::error::Result;
 use crate::filter::{Condition, GrowingIndex};
 use crate::graph::Graph;
@@ -63,6 +62,7 @@ pub struct Backing {
 pub struct Memtable {
     /// The most that this process's writer puts in it.
     limit: Footprint,
+    precision: Precision,
     records: Records,
     index: Arc<Index>,
     value_index: Arc<GrowingIndex>,
@@ -80,18 +80,28 @@ impl Memtable {
         backing: Backing,
     ) -> Result<Self> {
         let (id_kind, needed) = (first[0].key.kind(), Footprint::of(first));
+        let precision = schema.precision;
         let limit = Footprint::limit(most_rows, id_kind, needed);
         let room = needed.rounded_up(limit);
         let index = match backing.shared_index {
             Some(index) => index,
             None => {
-                let encoder = Encoder::fit(schema.metric, schema.dim, &first, first.len());
+                let vectors = NewVectors(first, precision);
+                let encoder = Encoder::fit(schema.metric, schema.dim, &vectors, first.len());
                 Index::new(encoder, room.rows, schema.graph_options())?
             }
         };
-        let records = Records::new(id_kind, schema.dim, room, backing.log)?;
+        let records = Records::new(id_kind, schema.vector_bytes(), room, backing.log)?;
         let (value_index, postings, has_sparse) = Default::default();
-        Ok(Self { limit, records, index: Arc::new(index), value_index, postings, has_sparse })
+        Ok(Self {
+            limit,
+            precision,
+            records,
+            index: Arc::new(index),
+            value_index,
+            postings,
+            has_sparse,
+        })
     }
 
     /// A larger copy, if there is no room for `more` after the first `rows` rows.
@@ -123,7 +133,8 @@ impl Memtable {
     fn copy(&self, rows: u32, room: Footprint, index: Arc<Index>) -> Result<Self> {
         let (records, value_index) = (self.records.copy(rows, room)?, self.value_index.clone());
         let (postings, has_sparse) = (self.postings.clone(), self.has_sparse().into());
-        Ok(Self { limit: self.limit, records, index, value_index, postings, has_sparse })
+        let Self { limit, precision, .. } = *self;
+        Ok(Self { limit, precision, records, index, value_index, postings, has_sparse })
     }
 
     fn private_index(&self, rows: u32, room: Footprint) -> Result<Arc<Index>> {
@@ -162,7 +173,7 @@ impl Memtable {
     /// index has their codes already.
     pub fn append(&self, rows: &[NewRow], workers: &Workers) -> Result<()> {
         if !self.index.is_shared() {
-            self.index.encode(self.rows(), rows, workers)?;
+            self.index.encode(self.rows(), NewVectors(rows, self.precision), workers)?;
         }
         if rows.iter().any(|row| !payload::split(row.payload).1.is_empty()) {
             self.has_sparse.store(true, Ordering::Release);
@@ -208,7 +219,7 @@ impl Memtable {
 
 impl Vectors for Memtable {
     fn vector(&self, row: u32) -> Cow<'_, [f32]> {
-        self.records.vector(row)
+        self.precision.decode(self.stored_vector(row))
     }
 
     fn has_vector(&self, row: u32) -> bool {
@@ -227,12 +238,12 @@ impl Rows for Memtable {
         self.records.key(row)
     }
 
-    fn prefetch_hit(&self, row: u32) {
-        prefetch_ends(self.records.vector_bytes(row));
+    fn precision(&self) -> Precision {
+        self.precision
     }
 
-    fn prefetch_vector(&self, row: u32) {
-        prefetch_vector(self.records.vector_bytes(row));
+    fn stored_vector(&self, row: u32) -> &[u8] {
+        self.records.vector_bytes(row)
     }
 
     fn metadata(&self, row: u32) -> Result<&[u8]> {

@@ -1,9 +1,8 @@
 //! A memtable's ids, vectors and payloads, which are all as its log has them.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::footprint::{Footprint, NewRow, floats};
+use super::footprint::{Footprint, NewRow};
 use super::id_chains::IdChains;
 use crate::error::{Error, Result};
 use crate::fs::{Allocator, AppendVec};
@@ -36,11 +35,11 @@ impl Records {
     /// Their vectors and payloads stay in the `log`, if one is given.
     pub fn new(
         id_kind: IdKind,
-        dim: usize,
+        vector_bytes: usize,
         room: Footprint,
         log: Option<Arc<MappedLog>>,
     ) -> Result<Self> {
-        let (private, vector_bytes) = (&mut Allocator::Private, dim * size_of::<f32>());
+        let private = &mut Allocator::Private;
         let values = match log {
             Some(log) => Values::InLog { log, starts: AppendVec::new(private, room.rows)? },
             None => Values::Copied {
@@ -62,8 +61,7 @@ impl Records {
 
     /// A copy of the first `rows` rows, with this much room.
     pub fn copy(&self, rows: u32, room: Footprint) -> Result<Self> {
-        let dim = self.vector_bytes / size_of::<f32>();
-        let copy = Self::new(self.id_kind, dim, room, self.log().cloned())?;
+        let copy = Self::new(self.id_kind, self.vector_bytes, room, self.log().cloned())?;
         for row in 0..rows {
             let (key, payload) = (self.key(row)?, self.payload(row)?);
             let row_starts = match &self.values {
@@ -146,10 +144,6 @@ impl Records {
             Values::InLog { log, starts } => &log.frames()[starts[row as usize][0] as usize..],
         };
         &rest[..self.vector_bytes]
-    }
-
-    pub fn vector(&self, row: u32) -> Cow<'_, [f32]> {
-        floats(self.vector_bytes(row))
     }
 
     pub fn payload(&self, row: u32) -> Result<&[u8]> {

@@ -6,10 +6,11 @@ use bytemuck::Pod;
 
 use super::container_writer::ContainerWriter;
 use super::{
-    Gathered, Header, Input, Segment, cross_edges, id_index, stored_postings, value_index,
+    Gathered, Header, Input, Segment, code_lens, cross_edges, id_index, stored_postings,
+    value_index,
 };
 use crate::directory::OutputFile;
-use crate::distance::{Encoder, Table, Vectors, sq4_len, sq8_len};
+use crate::distance::{Encoder, Table};
 use crate::error::Result;
 use crate::graph::{BlockWriter, DEGREE, Renumbering, Slot, neighbour_block_len};
 use crate::id::{IdKind, Key};
@@ -79,10 +80,11 @@ fn write_graph(
     let renumbering = Renumbering::by_locality(&graph);
     let order = || renumbering.old_rows.iter().copied();
     let block_writer = neighbour_block_len(space.encoder)
-        .filter(|_| outlook.lifetime == Lifetime::Long && graph.rows >= LEAST_ROWS_FOR_BLOCKS);
-    let for_each_row = 4 * (DEGREE + block_writer.unwrap_or(0) + schema.dim)
-        + sq8_len(schema.dim)
-        + sq4_len(schema.dim);
+        .filter(|_| outlook.lifetime == Lifetime::Long && graph.rows >= LEAST_ROWS_FOR_BLOCKS)
+        .filter(|_| schema.precision.is_full());
+    let [sq8_len, sq4_len] = code_lens(schema);
+    let for_each_row =
+        4 * (DEGREE + block_writer.unwrap_or(0)) + sq8_len + sq4_len + schema.vector_bytes();
     workers.progress.begin("writing a segment", u64::from(graph.rows) * for_each_row as u64);
     let block_writer =
         block_writer.map(|len| BlockWriter::new(&graph, &space, len, workers)).transpose()?;
@@ -101,9 +103,12 @@ fn write_graph(
     let group =
         cross_edges::write(out, (&graph, &space, &renumbering), &outlook.partners, workers)?;
     let write_vectors = || {
-        write_table(out, ["codes", "scales"], Some(space.sq8), &renumbering.old_rows)?;
-        write_table(out, ["sketches", "sketch_scales"], space.sq4, &renumbering.old_rows)?;
-        out.section("vectors", |out| order().try_for_each(|row| out.put(&gathered.vector(row))))
+        let (sq8, sq4) = ((sq8_len > 0).then_some(space.sq8), space.sq4.filter(|_| sq4_len > 0));
+        write_table(out, ["codes", "scales"], sq8, &renumbering.old_rows)?;
+        write_table(out, ["sketches", "sketch_scales"], sq4, &renumbering.old_rows)?;
+        out.section("vectors", |out| {
+            order().try_for_each(|row| out.put(&gathered.stored_vector(row)))
+        })
     };
     let measure = || recall::measure(&graph, block_writer.as_ref(), &space, workers);
     let curve = workers.join(write_vectors, measure)?;
@@ -113,6 +118,7 @@ fn write_graph(
         dim,
         metric,
         id_kind,
+        precision: schema.precision,
         rotated,
         curve,
         group,

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::Overlay;
-use crate::distance::{CodeTable, Encoder, Vectors};
+use crate::distance::{CodeTable, Encoder, Precision, Vectors};
 use crate::error::Result;
 use crate::graph::GraphBuilder;
 use crate::id::Key;
@@ -60,6 +60,8 @@ impl<'a> Input<'a> {
 pub struct Gathered<'a> {
     inputs: Vec<Input<'a>>,
     layout: Layout,
+    /// That of the result. An input of another has its vectors rounded as they are read.
+    precision: Precision,
 }
 
 impl<'a> Gathered<'a> {
@@ -73,7 +75,7 @@ impl<'a> Gathered<'a> {
         let inputs: Vec<_> =
             mos::fold_order(&costs, &sizes).into_iter().map(|at| inputs[at]).collect();
         let layout = Layout::of(&inputs.iter().map(Input::part).collect::<Vec<_>>());
-        Ok(Self { inputs, layout })
+        Ok(Self { inputs, layout, precision: schema.precision })
     }
 
     /// Encodes the rows, and merges their graphs.
@@ -99,6 +101,14 @@ impl<'a> Gathered<'a> {
     pub fn key(&self, row: u32) -> Result<Key<'a>> {
         let (input, row) = self.origin(row);
         input.source.key(row)
+    }
+
+    pub fn stored_vector(&self, row: u32) -> Cow<'a, [u8]> {
+        let (Input { source, .. }, row) = self.origin(row);
+        if source.precision() == self.precision {
+            return source.stored_vector(row).into();
+        }
+        self.precision.encode(&source.vector(row)).into_owned().into()
     }
 
     pub fn metadata(&self, row: u32) -> Result<&'a [u8]> {
@@ -129,7 +139,9 @@ impl<'a> Gathered<'a> {
 
 impl Vectors for Gathered<'_> {
     fn vector(&self, row: u32) -> Cow<'_, [f32]> {
-        let (input, row) = self.origin(row);
-        input.source.vector(row)
+        match self.stored_vector(row) {
+            Cow::Borrowed(stored) => self.precision.decode(stored),
+            Cow::Owned(stored) => self.precision.decode(&stored).into_owned().into(),
+        }
     }
 }

@@ -24,7 +24,7 @@ pub use self::postings::{InputPostings, PlacedRun, sparse_term};
 use crate::directory::{Directory, FileName, OutputFile};
 use crate::distance::kernels::{LONGEST_CODE, prefetch, prefetch_ends};
 use crate::distance::{
-    Columns, Encoder, FlatVectors, Metric, Scale, Space, Vectors, sq4_len, sq8_len,
+    Columns, Encoder, Metric, Precision, Scale, Space, StoredVectors, Vectors, sq4_len, sq8_len,
 };
 use crate::error::Result;
 use crate::filter::RunCache;
@@ -46,6 +46,8 @@ struct Header {
     dim: usize,
     metric: Metric,
     id_kind: IdKind,
+    #[serde(default, skip_serializing_if = "Precision::is_full")]
+    precision: Precision,
     #[serde(default)]
     rotated: bool,
     curve: Curve,
@@ -53,6 +55,16 @@ struct Header {
     group: Option<cross_edges::Group>,
     #[serde(flatten)]
     postings: stored_postings::Described,
+}
+
+/// The bytes in the SQ8 and SQ4 codes that a segment stores for a row. One of lower precision has
+/// only what its walks cannot do without: no SQ8 codes, and no SQ4 codes under `dot`.
+fn code_lens(schema: &Schema) -> [usize; 2] {
+    match (schema.precision, schema.metric) {
+        (Precision::F32, _) => [sq8_len(schema.dim), sq4_len(schema.dim)],
+        (_, Metric::Dot) => [0, 0],
+        _ => [0, sq4_len(schema.dim)],
+    }
 }
 
 pub struct Segment {
@@ -68,7 +80,8 @@ pub struct Segment {
     scales: Section<Scale>,
     sq4: Section<u8>,
     sq4_scales: Section<Scale>,
-    vectors: Section<f32>,
+    vectors: Section<u8>,
+    vector_bytes: usize,
     /// An integer id, or where a text id ends in `id_text`.
     ids: Section<u64>,
     id_text: Section<u8>,
@@ -87,10 +100,12 @@ impl Segment {
         let name = FileName::Segment(number);
         let (mut file, header) = Container::open::<Header>(dir.path(name), dir.map(name)?)?;
         let (rows, dim) = (header.rows as usize, schema.dim);
-        if (header.dim, header.metric, header.id_kind) != (dim, schema.metric, id_kind) {
-            return Err(
-                file.damaged("it belongs to a store of another dimension, metric or id kind")
-            );
+        if (header.dim, header.metric, header.precision, header.id_kind)
+            != (dim, schema.metric, schema.precision, id_kind)
+        {
+            return Err(file.damaged(
+                "it belongs to a store of another dimension, metric, precision or id kind",
+            ));
         }
         if !(1..=MAX_ROWS).contains(&rows) {
             return Err(file.damaged(format!("it claims {rows} rows")));
@@ -98,13 +113,19 @@ impl Segment {
         if header.rotated && dim > LONGEST_CODE {
             return Err(file.damaged("its codes are too long to have been rotated"));
         }
-        let vectors = file.section("vectors", Some(rows * dim))?;
-        file.expect_walks_before(vectors);
+        let ([sq8_len, sq4_len], vector_bytes) = (code_lens(schema), schema.vector_bytes());
+        let vectors = file.section("vectors", Some(rows * vector_bytes))?;
+        let ids = file.section("ids", Some(rows))?;
+        match sq8_len + sq4_len {
+            0 => file.expect_walks_before(ids),
+            _ => file.expect_walks_before(vectors),
+        }
+        let scales = |len: usize| Some(if len > 0 { rows } else { 0 });
         let point = |name| Ok(file.checked_whole(file.section::<f32>(name, Some(dim))?)?.to_vec());
         let encoder =
             Encoder { metric: schema.metric, centre: point("centre")?, is_rotated: header.rotated };
         let neighbour_blocks =
-            neighbour_block_len(&encoder).filter(|_| file.has_section("signposts"));
+            neighbour_block_len(&encoder).filter(|_| sq8_len > 0 && file.has_section("signposts"));
         Ok(Self {
             encoder,
             neighbour_blocks: neighbour_blocks
@@ -116,13 +137,13 @@ impl Segment {
             centroid: point("centroid")?,
             edges: file.section("edges", Some(rows * DEGREE))?,
             upper_layers: file.section("routes", Some(upper_layer_slots(header.rows)))?,
-            sq8: file.section("codes", Some(rows * sq8_len(dim)))?,
-            scales: file.section("scales", Some(rows))?,
-            sq4: file.section("sketches", Some(rows * sq4_len(dim)))?,
-            sq4_scales: file
-                .section("sketch_scales", Some(if sq4_len(dim) > 0 { rows } else { 0 }))?,
+            sq8: file.section("codes", Some(rows * sq8_len))?,
+            scales: file.section("scales", scales(sq8_len))?,
+            sq4: file.section("sketches", Some(rows * sq4_len))?,
+            sq4_scales: file.section("sketch_scales", scales(sq4_len))?,
             vectors,
-            ids: file.section("ids", Some(rows))?,
+            vector_bytes,
+            ids,
             id_text: file.section("id_text", None)?,
             id_index: file.section("id_index", Some(id_index::slots(rows)))?,
             metadata_ends: file.section("metadata_ends", Some(rows))?,
@@ -166,7 +187,15 @@ impl Segment {
             sq4: self.file.unchecked(self.sq4),
             sq4_scales: self.file.unchecked(self.sq4_scales),
         };
-        Space::new(&self.encoder, columns, self)
+        if self.header.precision.is_full() {
+            return Space::new(&self.encoder, columns, self);
+        }
+        Space::of_stored(&self.encoder, self.vectors(), (columns.sq4, columns.sq4_scales), self)
+    }
+
+    fn vectors(&self) -> StoredVectors<'_> {
+        let (precision, bytes) = (self.header.precision, self.file.unchecked(self.vectors));
+        StoredVectors { precision, bytes, len: self.vector_bytes }
     }
 
     pub fn graph(&self) -> Graph<'_, u32> {
@@ -205,9 +234,7 @@ impl Segment {
 
 impl Vectors for Segment {
     fn vector(&self, row: u32) -> Cow<'_, [f32]> {
-        FlatVectors { values: self.file.unchecked(self.vectors), dim: self.header.dim }
-            .row(row)
-            .into()
+        self.header.precision.decode(self.stored_vector(row))
     }
 }
 
@@ -227,9 +254,17 @@ impl Rows for Segment {
             .map_err(|_| self.file.damaged(format!("the id of row {row} is not text")))
     }
 
+    fn precision(&self) -> Precision {
+        self.header.precision
+    }
+
+    fn stored_vector(&self, row: u32) -> &[u8] {
+        self.vectors().row(row)
+    }
+
     fn prefetch_hit(&self, row: u32) {
         prefetch(self.file.unchecked(self.ids), row as usize, 1);
-        prefetch_ends(&self.vector(row));
+        prefetch_ends(self.stored_vector(row));
     }
 
     fn metadata(&self, row: u32) -> Result<&[u8]> {
@@ -255,9 +290,9 @@ impl Rows for Segment {
         Some(&self.postings.in_memory)
     }
 
-    fn checked_vector(&self, row: u32) -> Result<Cow<'_, [f32]>> {
-        let start = row as usize * self.header.dim;
-        self.file.checked(self.vectors, start..start + self.header.dim).map(Cow::from)
+    fn check_vector(&self, row: u32) -> Result<()> {
+        let start = row as usize * self.vector_bytes;
+        self.file.checked(self.vectors, start..start + self.vector_bytes).map(drop)
     }
 
     fn check(&self, workers: &Workers) -> Result<()> {

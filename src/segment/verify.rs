@@ -69,7 +69,10 @@ impl Segment {
         self.header.metric.check(self.header.dim, &vector).map_err(|error| broken(&error))?;
         encoded.set(&vector);
         let bits = bytemuck::cast::<Scale, u64>;
-        if encoded.code != space.sq8.row(row) || bits(encoded.scale) != bits(space.sq8.scale(row)) {
+        if self.header.precision.is_full()
+            && (encoded.code != space.sq8.row(row)
+                || bits(encoded.scale) != bits(space.sq8.scale(row)))
+        {
             return Err(broken(&"its code is not that of its vector"));
         }
         if let Some((sq4, scale)) = space.sq4.zip(encoded.sq4_scale)

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::distance::{Metric, sq4_len, sq8_len};
+use crate::distance::{Metric, Precision, sq4_len, sq8_len};
 use crate::engine::{Config, Durability};
 use crate::error::{Error, Result};
 use crate::fs::{Fs, OsFs};
@@ -15,13 +15,14 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Opens or creates a [`Store`](crate::Store).
 ///
-/// The dimension, metric and edge rule are fixed at creation; giving another later is an error.
+/// The dimension, metric, precision and edge rule are fixed at creation; giving another later is an error.
 /// The rest holds until the store is closed.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Options {
     dim: Option<usize>,
     metric: Option<Metric>,
+    precision: Option<Precision>,
     edge_rule: Option<EdgeRule>,
     durability: Durability,
     threads: Option<usize>,
@@ -39,6 +40,7 @@ impl Default for Options {
         Self {
             dim: None,
             metric: None,
+            precision: None,
             edge_rule: None,
             durability: Durability::default(),
             threads: None,
@@ -67,6 +69,21 @@ impl Options {
     /// How distances are measured. The default is [`Metric::Cosine`].
     pub fn metric(self, metric: Metric) -> Self {
         Self { metric: Some(metric), ..self }
+    }
+
+    /// How exactly vectors are kept. The default is [`Precision::F32`]; the others need a half and
+    /// a third of its disk.
+    ///
+    /// ```
+    /// # use drumlin::{Options, Precision, Record};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// let store = Options::new().dim(2).precision(Precision::F16).open(dir.path())?;
+    /// store.upsert([Record::new(7, [2049.5, 0.5])])?;
+    /// assert_eq!(store.get(7)?.unwrap().vector, [2050.0, 0.5]);
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    pub fn precision(self, precision: Precision) -> Self {
+        Self { precision: Some(precision), ..self }
     }
 
     /// Which edges the graphs keep. The default is [`EdgeRule::Hnsw`].
@@ -115,7 +132,7 @@ impl Options {
         Self { threads: Some(threads), ..self }
     }
 
-    /// The rows that the memtable takes before it is flushed. The default is 256 MiB of vectors,
+    /// The rows that the memtable takes before it is flushed. The default is 256 MiB of `f32` vectors,
     /// but at most 524,288 rows. Fewer save memory and recovery time, and cost more merging.
     pub fn memtable_rows(self, rows: usize) -> Self {
         Self { memtable_rows: Some(rows), ..self }
@@ -169,23 +186,25 @@ impl Options {
             dim: self.dim.unwrap_or(schema.dim),
             metric: self.metric.unwrap_or(schema.metric),
             edge_rule: self.edge_rule.unwrap_or(schema.edge_rule),
+            precision: self.precision.unwrap_or(schema.precision),
         }
     }
 
     pub(super) fn with_schema(self, schema: Schema) -> Self {
-        self.dim(schema.dim).metric(schema.metric).edge_rule(schema.edge_rule)
+        self.dim(schema.dim)
+            .metric(schema.metric)
+            .precision(schema.precision)
+            .edge_rule(schema.edge_rule)
     }
 
     /// These options, for a store of any schema.
     pub(super) fn for_source(&self) -> Self {
-        Self { dim: None, metric: None, edge_rule: None, ..self.clone() }
+        Self { dim: None, metric: None, precision: None, edge_rule: None, ..self.clone() }
     }
 
     /// The schema to create a store with, if these options create one.
     pub(super) fn new_schema(&self) -> Result<Option<Schema>> {
-        let defaults =
-            |dim| Schema { dim, metric: Metric::default(), edge_rule: EdgeRule::default() };
-        let schema = self.dim.map(|dim| self.overriding(defaults(dim)));
+        let schema = self.dim.map(|dim| self.overriding(Schema::of_dim(dim)));
         schema.as_ref().map_or(Ok(()), Schema::check)?;
         Ok(schema)
     }
@@ -209,6 +228,7 @@ impl Options {
         }
         agree("dimension", self.dim, schema.dim, |dim| dim.to_string())?;
         agree("metric", self.metric, schema.metric, |metric| metric.to_string())?;
+        agree("precision", self.precision, schema.precision, |it| it.to_string())?;
         agree("edge rule", self.edge_rule, schema.edge_rule, |rule| format!("{rule:?}"))?;
 
         let merge_bytes_per_row = sq8_len(schema.dim) + sq4_len(schema.dim) + 240;

@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::handle::Role;
 use crate::compaction::Mode;
-use crate::distance::Metric;
 use crate::distance::kernels::kernel;
+use crate::distance::{Metric, Precision};
 use crate::engine::{Activity, Compaction, Config, next_compaction};
 use crate::error::Result;
 use crate::graph::EdgeRule;
@@ -55,6 +55,8 @@ pub struct Stats {
     pub last_compaction: Option<Compaction>,
     /// The fields whose text is searchable, if there are any.
     pub text_index: Option<TextIndex>,
+    /// How exactly vectors are kept.
+    pub precision: Precision,
 }
 
 /// The state of one segment.
@@ -107,6 +109,7 @@ impl Stats {
             next_compaction,
             last_compaction: activity.last_compaction.load().as_deref().cloned(),
             text_index: view.text_index.as_deref().cloned(),
+            precision: view.schema.precision,
         })
     }
 }

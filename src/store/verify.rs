@@ -33,7 +33,7 @@ fn findings(dir: &Directory, manifest: Manifest, workers: &Workers) -> Result<Ve
         note(open_segment(dir, &manifest, entry, &[]).map(|part| parts.push(part)))?;
     }
     for &log in &manifest.logs {
-        note(wal::verify(dir, log, manifest.schema.dim))?;
+        note(wal::verify(dir, log, manifest.schema.vector_bytes()))?;
     }
     let loading = Loading { access: Access::Private, memtable_rows: 1 << 16, threads: 1 };
     let replayed = match Loaded::read(dir, manifest, loading) {

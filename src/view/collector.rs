@@ -83,7 +83,7 @@ impl<'a> Collector<'a> {
         self.candidates.rerank(view, self.query, &mut self.nearest);
         let mut rows = Vec::from_iter(self.nearest.into_rows());
         for &Neighbour { at, .. } in &rows {
-            view.parts[at.part].source().checked_vector(at.row)?;
+            view.parts[at.part].source().check_vector(at.row)?;
         }
         rows.sort_unstable_by(|a, b| a.distance.total_cmp(&b.distance));
         for tied in rows.chunk_by_mut(|a, b| a.distance == b.distance) {

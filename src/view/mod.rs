@@ -121,6 +121,13 @@ impl View {
         Ok(None)
     }
 
+    /// The distance of a row from a query, by its unchecked vector.
+    fn distance_to(&self, at: Location, query: &[f32]) -> f32 {
+        let Schema { metric, precision, .. } = self.schema;
+        let stored = self.parts[at.part].source().stored_vector(at.row);
+        precision.with_values(stored, |vector| metric.distance(query, vector))
+    }
+
     fn key_at(&self, at: Location) -> Result<Key<'_>> {
         self.parts[at.part].source().key(at.row)
     }

@@ -76,8 +76,12 @@ impl PartRequest<'_> {
 
     fn compare_all(&self, collector: &mut Collector) -> Result<()> {
         let source = self.part.source();
-        let mut compare =
-            |row| source.checked_vector(row).map(|vector| self.offer(collector, row, &vector));
+        let mut compare = |row| {
+            let at = Location { part: self.at, row };
+            source.check_vector(row)?;
+            collector.nearest.offer(at, self.view.distance_to(at, collector.query));
+            Ok(())
+        };
         match self.selection {
             Some(selection) => selection.rows.ones().try_for_each(|row| compare(row as u32)),
             None => self.part.input().live_rows().try_for_each(compare),
@@ -121,10 +125,5 @@ impl PartRequest<'_> {
                 }
             }
         }
-    }
-
-    fn offer(&self, collector: &mut Collector, row: u32, vector: &[f32]) {
-        let distance = self.view.schema.metric.distance(collector.query, vector);
-        collector.nearest.offer(Location { part: self.at, row }, distance);
     }
 }

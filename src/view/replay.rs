@@ -7,7 +7,7 @@ use super::{Part, Source, View, new_rows};
 use crate::directory::Directory;
 use crate::error::Result;
 use crate::manifest::LogEntry;
-use crate::memtable::{Backing, Index, LogId, Memtable, NewRow};
+use crate::memtable::{Backing, Index, LogId, Memtable, NewRow, NewVectors};
 use crate::schema::Schema;
 use crate::sharing::Member;
 use crate::threads::Workers;
@@ -61,7 +61,7 @@ impl Replay<'_> {
     pub fn run(&self, view: &mut View, entry: LogEntry, start: u64) -> Result<Tail> {
         let reader = LogReader::open(self.dir, entry, start, self.mapped.map(Arc::as_ref))?;
         let (schema, mut awaited_rows) = (view.schema, None);
-        let end = reader.replay(schema.dim, |ops, is_durable| {
+        let end = reader.replay(schema.vector_bytes(), |ops, is_durable| {
             let id_kind = view.id_kind.unwrap_or(ops[0].key().kind());
             let locate =
                 |op: &Op| op.key().check(Some(id_kind)).and_then(|()| view.locate(op.key()));
@@ -124,7 +124,9 @@ impl Replay<'_> {
         let (index, mut is_ready) = (memtable.index(), true);
         if needed > index.published_rows() as usize {
             match (needed <= index.capacity(), self.loading.access) {
-                (true, Access::InTurn) => index.encode(part.rows, rows, &self.workers)?,
+                (true, Access::InTurn) => {
+                    index.encode(part.rows, NewVectors(rows, schema.precision), &self.workers)?
+                }
                 (true, _) if may_wait => is_ready = false,
                 _ => memtable = Arc::new(memtable.detached()?),
             }

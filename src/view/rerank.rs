@@ -68,7 +68,7 @@ impl RerankCandidates {
                 {
                     source(next).prefetch_vector(next.row);
                 }
-                nearest.offer(at, view.schema.metric.distance(query, &source(at).vector(at.row)));
+                nearest.offer(at, view.distance_to(at, query));
             }
         }
     }

@@ -14,7 +14,7 @@ const TEXT_ID: u8 = 0x80;
 /// most one for each id.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Op<'a> {
-    /// The vector is bytes, since those in a log need not be aligned.
+    /// The vector is in its stored form, whose bytes need not be aligned.
     Put {
         key: Key<'a>,
         vector: &'a [u8],
@@ -74,7 +74,7 @@ impl<'a> Op<'a> {
         }
     }
 
-    pub(super) fn decode(cursor: &mut Cursor<'a>, dim: usize) -> Option<Self> {
+    pub(super) fn decode(cursor: &mut Cursor<'a>, vector_bytes: usize) -> Option<Self> {
         let tag = cursor.u8()?;
         let key = match tag & TEXT_ID {
             0 => Key::Int(cursor.u64()?),
@@ -82,7 +82,7 @@ impl<'a> Op<'a> {
         };
         match tag & !TEXT_ID {
             PUT => {
-                let vector = cursor.take(4 * dim)?;
+                let vector = cursor.take(vector_bytes)?;
                 Some(Self::Put { key, vector, payload: cursor.sized()?.into() })
             }
             DELETE => Some(Self::Delete { key }),

@@ -73,7 +73,7 @@ impl<'a> LogReader<'a> {
     /// Returns where those that it took end.
     pub fn replay(
         &self,
-        dim: usize,
+        vector_bytes: usize,
         mut apply: impl FnMut(&[Op], bool) -> Result<ControlFlow<()>>,
     ) -> Result<u64> {
         let (path, durable, mut offset) = (&self.path, self.durable, self.start);
@@ -82,7 +82,10 @@ impl<'a> LogReader<'a> {
                 |why: &str| Error::damaged(path, format!("the batch at byte {offset} {why}"));
             let (mut cursor, mut ops) = (Cursor(payload), Vec::new());
             while !cursor.0.is_empty() {
-                ops.push(Op::decode(&mut cursor, dim).ok_or_else(|| nonsense("cannot be read"))?);
+                ops.push(
+                    Op::decode(&mut cursor, vector_bytes)
+                        .ok_or_else(|| nonsense("cannot be read"))?,
+                );
             }
             let flow = apply(&ops, offset < durable).map_err(|error| match error {
                 Error::InvalidInput { reason, .. } => nonsense(&format!("is invalid: {reason}")),
@@ -102,9 +105,9 @@ impl<'a> LogReader<'a> {
 }
 
 /// Checks every frame, and the mark too.
-pub fn verify(dir: &Directory, log: LogEntry, dim: usize) -> Result<()> {
+pub fn verify(dir: &Directory, log: LogEntry, vector_bytes: usize) -> Result<()> {
     LogReader::open(dir, log, HEADER_LEN, None)?
-        .replay(dim, |_, _| Ok(ControlFlow::Continue(())))?;
+        .replay(vector_bytes, |_, _| Ok(ControlFlow::Continue(())))?;
     let name = FileName::Log(log.number);
     // A read can catch the writer halfway through the mark, but not time after time.
     for _ in 0..10 {

@@ -23,4 +23,5 @@ mod shared_processes;
 mod shared_resources;
 mod stored_formats;
 mod stored_postings;
+mod stored_precisions;
 mod waiting;

@@ -50,6 +50,13 @@ def test_a_release_refuses_a_store_with_a_feature_that_it_lacks(release, tmp_pat
     assert contents(tmp_path) == before
 
 
+@pytest.mark.parametrize("precision", ["f16", "i8"])
+def test_a_release_refuses_a_store_of_lower_precision(release, tmp_path, precision):
+    drumlin.open(tmp_path, 2, precision=precision).close()
+    with pytest.raises(AssertionError, match="needs a newer drumlin"):
+        release.run("-c", f"import drumlin; drumlin.open({str(tmp_path)!r}, read_only=True)")
+
+
 def test_a_release_cannot_write_beside_this_one(release, tmp_path):
     with drumlin.open(tmp_path, 2), pytest.raises(AssertionError, match="LockedError"):
         release.run("-c", f"import drumlin; drumlin.open({str(tmp_path)!r})")

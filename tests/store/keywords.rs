@@ -267,7 +267,7 @@ fn a_replaced_text_counts_once_however_often_other_fields_are_patched() {
     let search = |text| scores(store.search_text(text).k(1).run().unwrap());
     patch(json!({"text": "b"}));
     let before = search("b");
-    (0..50).for_each(|views| drop(patch(json!({"views": views}))));
+    (0..50).for_each(|views| patch(json!({"views": views})));
     assert_eq!(search("b"), before);
 
     for (text, is_first) in [("c", false), ("b", true), ("a", false), ("b", true), ("", false)] {

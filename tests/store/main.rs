@@ -20,6 +20,7 @@ mod merging_stores;
 mod metadata_updates;
 mod neighbour_blocks;
 mod no_decay;
+mod precision;
 mod random_operations;
 mod round_trip;
 mod search_results;

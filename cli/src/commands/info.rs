@@ -31,6 +31,7 @@ impl Info {
             ("dead rows", count(stats.dead_rows)),
             ("dimension", stats.dim.to_string()),
             ("metric", stats.metric.to_string()),
+            ("precision", stats.precision.to_string()),
             ("ids", stats.id_kind.map_or("none yet".into(), |kind| kind.to_string())),
             ("text index", stats.text_index.as_ref().map_or("none".into(), ToString::to_string)),
             ("on disk", HumanBytes(stats.disk_bytes).to_string()),

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
-use drumlin::{Metric, Options};
+use drumlin::{Metric, Options, Precision};
 use drumlin_formats::import::Sharing;
 use drumlin_formats::message::counted;
 
@@ -14,6 +14,7 @@ use crate::progress::showing_steps;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   drumlin merge all monday tuesday
+  drumlin merge smaller notes --precision i8
   drumlin merge all a.bin b.bin --metric cosine
   drumlin merge all a.faiss b.faiss --renumber")]
 pub struct Merge {
@@ -26,6 +27,9 @@ pub struct Merge {
     /// cosine, l2 or dot; a new store needs this if a source is an hnswlib file
     #[arg(long, value_name = "M")]
     metric: Option<Metric>,
+    /// f32, f16 or i8, for a new store [default: that of the sources, or f32 if they differ]
+    #[arg(long, value_name = "P")]
+    precision: Option<Precision>,
     /// Number the rows of FAISS files without ids one after another, after the highest id
     #[arg(long)]
     renumber: bool,
@@ -36,6 +40,7 @@ pub struct Merge {
 impl Merge {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let options = self.metric.into_iter().fold(Options::new(), Options::metric);
+        let options = self.precision.into_iter().fold(options, Options::precision);
         let merge = |options| {
             drumlin::Merge::new(options).renumber(self.renumber).run(&self.dest, &self.sources)
         };

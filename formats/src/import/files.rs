@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use drumlin::{Metric, Store};
+use drumlin::{Metric, Options, Precision, Store};
 
 use super::feed::Feed;
 use super::ids::Kind;
@@ -33,6 +33,9 @@ pub struct Import {
     /// cosine (the default), l2 or dot
     #[arg(long, value_name = "M")]
     metric: Option<Metric>,
+    /// f32 (the default), f16 or i8: how exactly a new store keeps its vectors
+    #[arg(long, value_name = "P")]
+    precision: Option<Precision>,
     /// The id and the metadata of each vector, in the same order: a table, JSON, a .npy of ids, or
     /// a label on each line
     #[arg(long, value_name = "ROWS.jsonl")]
@@ -58,7 +61,9 @@ impl Import {
         self.note_unused_metadata(&notes);
         let had_directory = self.store.try_exists().unwrap_or(true);
         let (place, skips_bad_rows) = ((&*self.store, self.sharing), self.skip_bad_rows);
-        let mut loader = Loader::new(place, self.metric, self.id_kind, skips_bad_rows, &*observer)?;
+        let options = self.metric.into_iter().fold(Options::new(), Options::metric);
+        let options = self.precision.into_iter().fold(options, Options::precision);
+        let mut loader = Loader::new(place, options, self.id_kind, skips_bad_rows, &*observer)?;
         let is_new = loader.store.is_none();
         let loaded = loader.load(feed);
         let Loader { tally, store, is_shared, .. } = loader;

@@ -6,7 +6,7 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use drumlin::{Batch, Error, Metric, Options, Record, Store, Value, check_interrupted};
+use drumlin::{Batch, Error, Options, Record, Store, Value, check_interrupted};
 
 use super::feed::{Feed, Item, Origin};
 use super::ids::{Ids, Kind};
@@ -62,12 +62,11 @@ pub struct Loader<'a> {
 impl<'a> Loader<'a> {
     pub fn new(
         (path, sharing): (&'a Path, Sharing),
-        metric: Option<Metric>,
+        options: Options,
         id_kind: Option<Kind>,
         skips_bad_rows: bool,
         observer: &'a dyn Observer,
     ) -> Result<Self> {
-        let options = metric.into_iter().fold(Options::new(), Options::metric);
         let (store, is_shared) = match sharing.open(options.clone(), |options| options.open(path)) {
             Err(Error::NotFound { .. }) => (None, false),
             opened => opened.map(|(store, is_shared)| (Some(store), is_shared))?,

@@ -2,6 +2,7 @@
 
 use std::arch::x86_64::*;
 
+use super::packed::{Half, packed_loops};
 use super::{BLOCK, Kernel, SQ4_ZERO, Scoring, Screening, portable};
 
 static KERNEL: Kernel = Kernel {
@@ -16,13 +17,24 @@ static KERNEL: Kernel = Kernel {
     rotate,
     encode_edges,
     screen,
+    unpack,
+    products,
+    packed_dot,
 };
 
 pub fn detect() -> Option<&'static Kernel> {
-    is_x86_feature_detected!("avx2").then_some(&KERNEL)
+    (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("f16c")).then_some(&KERNEL)
 }
 
 portable::plain_loops!("avx2");
+packed_loops!("avx2,f16c");
+
+#[inline]
+#[target_feature(enable = "avx2,f16c")]
+fn widen_halves(halves: &[Half; 16]) -> [f32; 16] {
+    let [low, high]: [__m128i; 2] = bytemuck::cast(*halves);
+    bytemuck::cast([_mm256_cvtph_ps(low), _mm256_cvtph_ps(high)])
+}
 
 #[inline(always)]
 fn halves<T: bytemuck::Pod>(block: &[T; BLOCK]) -> [__m256i; 2] {
@@ -32,7 +44,7 @@ fn halves<T: bytemuck::Pod>(block: &[T; BLOCK]) -> [__m256i; 2] {
 /// Multiplies two blocks, adding four products into each 16 bits.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn products(unsigned: [__m256i; 2], signed: [__m256i; 2]) -> __m256i {
+fn byte_products(unsigned: [__m256i; 2], signed: [__m256i; 2]) -> __m256i {
     _mm256_add_epi16(
         _mm256_maddubs_epi16(unsigned[0], signed[0]),
         _mm256_maddubs_epi16(unsigned[1], signed[1]),
@@ -82,7 +94,7 @@ fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
     let (lift, mask, zero) =
         (_mm256_set1_epi8(SQ4_ZERO as i8), _mm256_set1_epi8(0x0f), _mm256_setzero_si256());
     let added =
-        code.iter().fold(zero, |sum, block| add_wide(sum, products([lift; 2], halves(block))));
+        code.iter().fold(zero, |sum, block| add_wide(sum, byte_products([lift; 2], halves(block))));
     let (len, start) = (code.len().div_ceil(2), _mm256_sub_epi32(zero, added));
     scoring.in_fours(len, rows, scores, |four| {
         let mut sums = [start; 4];
@@ -97,7 +109,10 @@ fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
                     _mm256_and_si256(_mm256_srli_epi16::<4>(b), mask),
                 ];
                 // Eight products of at most 15 · 127 fit in 16 bits.
-                *sum = add_wide(*sum, _mm256_add_epi16(products(lows, low), products(highs, high)));
+                *sum = add_wide(
+                    *sum,
+                    _mm256_add_epi16(byte_products(lows, low), byte_products(highs, high)),
+                );
             }
         }
         sum_each(sums)

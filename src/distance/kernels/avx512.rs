@@ -3,6 +3,7 @@
 use std::arch::x86_64::*;
 
 use super::avx2::screen;
+use super::packed::{Half, packed_loops};
 use super::{BLOCK, KEYS_IN_BLOCK, Kernel, SQ4_ZERO, Scoring, portable};
 
 static KERNEL: Kernel = Kernel {
@@ -17,6 +18,9 @@ static KERNEL: Kernel = Kernel {
     rotate,
     encode_edges,
     screen,
+    unpack,
+    products,
+    packed_dot,
 };
 
 pub fn detect() -> Option<&'static Kernel> {
@@ -29,6 +33,13 @@ pub fn detect() -> Option<&'static Kernel> {
 }
 
 portable::plain_loops!("avx512f,avx512bw");
+packed_loops!("avx512f,avx512bw");
+
+#[inline]
+#[target_feature(enable = "avx512f")]
+fn widen_halves(halves: &[Half; 16]) -> [f32; 16] {
+    bytemuck::cast(_mm512_cvtph_ps(bytemuck::cast(*halves)))
+}
 
 #[inline]
 #[target_feature(enable = "avx512f")]

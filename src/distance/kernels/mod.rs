@@ -11,6 +11,7 @@ mod edge_codes;
 mod lookup_table;
 #[cfg(target_arch = "aarch64")]
 mod neon;
+mod packed;
 mod portable;
 mod rotation;
 mod scoring;
@@ -21,6 +22,7 @@ use std::sync::LazyLock;
 
 pub use self::edge_codes::{EDGES, Edges, LONGEST_CODE, Strip, strips};
 pub use self::lookup_table::{LookupTable, Screening};
+pub use self::packed::Packed;
 pub use self::scoring::{Formula, Scale, Scoring, prefetch_row};
 
 /// Codes are whole blocks of this many bytes: a cache line.
@@ -56,6 +58,9 @@ pub struct Kernel {
     rotate: unsafe fn(&mut [f32]),
     encode_edges: unsafe fn(&Edges, &mut [Strip]),
     screen: unsafe fn(&Screening) -> u32,
+    unpack: unsafe fn(Packed, &mut [f32]),
+    products: unsafe fn(&[f32], Packed) -> [f32; 2],
+    packed_dot: unsafe fn(&[f32], Packed) -> f32,
 }
 
 /// The kernels that this processor can run, fastest first.
@@ -92,6 +97,27 @@ impl Kernel {
     pub fn squared_distance(&self, a: &[f32], a_factor: f32, b: &[f32], b_factor: f32) -> f32 {
         // SAFETY: the processor has this kernel's instructions; see the type.
         unsafe { (self.squared_distance)(a, a_factor, b, b_factor) }
+    }
+
+    /// Widens a vector into `out`, which is as long.
+    #[inline]
+    pub fn unpack(&self, packed: Packed, out: &mut [f32]) {
+        // SAFETY: the processor has this kernel's instructions; see the type.
+        unsafe { (self.unpack)(packed, out) }
+    }
+
+    /// A vector's dot product with `query`, and with itself.
+    #[inline]
+    pub fn products(&self, query: &[f32], packed: Packed) -> [f32; 2] {
+        // SAFETY: the processor has this kernel's instructions; see the type.
+        unsafe { (self.products)(query, packed) }
+    }
+
+    /// The first of those alone.
+    #[inline]
+    pub fn packed_dot(&self, query: &[f32], packed: Packed) -> f32 {
+        // SAFETY: the processor has this kernel's instructions; see the type.
+        unsafe { (self.packed_dot)(query, packed) }
     }
 
     /// Scores each of `rows`, and returns whether all are trusted. Panics if one does not exist.

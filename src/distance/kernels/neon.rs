@@ -2,6 +2,7 @@
 
 use std::arch::aarch64::*;
 
+use super::packed::{Half, packed_loops};
 use super::portable::insert;
 use super::{BLOCK, Kernel, SQ4_ZERO, Scoring, Screening, portable};
 
@@ -17,6 +18,9 @@ static KERNEL: Kernel = Kernel {
     rotate,
     encode_edges,
     screen,
+    unpack,
+    products,
+    packed_dot,
 };
 
 pub fn detect() -> Option<&'static Kernel> {
@@ -24,6 +28,30 @@ pub fn detect() -> Option<&'static Kernel> {
 }
 
 portable::plain_loops!("neon");
+packed_loops!("neon");
+
+/// The intrinsics for this need a newer Rust than the oldest that is supported.
+#[inline]
+#[target_feature(enable = "neon")]
+fn widen_halves(halves: &[Half; 16]) -> [f32; 16] {
+    let widen = |eight: uint16x8_t| {
+        let (low, high): (float32x4_t, float32x4_t);
+        // SAFETY: both instructions are part of NEON, and touch only the registers named.
+        unsafe {
+            std::arch::asm!(
+                "fcvtl {low:v}.4s, {eight:v}.4h",
+                "fcvtl2 {high:v}.4s, {eight:v}.8h",
+                eight = in(vreg) eight,
+                low = out(vreg) low,
+                high = out(vreg) high,
+                options(pure, nomem, nostack),
+            );
+        }
+        [low, high]
+    };
+    let [first, second]: [uint16x8_t; 2] = bytemuck::cast(*halves);
+    bytemuck::cast([widen(first), widen(second)])
+}
 
 #[inline(always)]
 fn quarters<T: bytemuck::Pod>(block: &[T; BLOCK]) -> [int8x16_t; 4] {

@@ -2,6 +2,7 @@
 //! which gives them wider registers but the same order of additions, and so the same bits.
 
 use super::edge_codes::encode_edges;
+use super::packed::{Half, packed_loops};
 use super::rotation::rotate;
 use super::{BLOCK, COARSENING, EDGES, Kernel, SQ4_ZERO, Scoring, Screening};
 
@@ -17,9 +18,18 @@ pub static KERNEL: Kernel = Kernel {
     rotate,
     encode_edges,
     screen,
+    unpack,
+    products,
+    packed_dot,
 };
 
-const LANES: usize = 16;
+pub const LANES: usize = 16;
+
+packed_loops!();
+
+fn widen_halves(halves: &[Half; LANES]) -> [f32; LANES] {
+    halves.map(|bytes| half::f16::from_le_bytes(bytes).to_f32_const())
+}
 
 /// Folds `term(a, b)` over both slices, in independent lanes.
 #[inline(always)]

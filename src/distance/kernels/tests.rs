@@ -46,6 +46,47 @@ fn every_kernel_gives_the_portable_bits_for_floats() {
     }
 }
 
+#[test]
+fn every_kernel_widens_every_finite_half() {
+    let all = Vec::from_iter((0..=u16::MAX).map(half::f16::from_bits).filter(|it| it.is_finite()));
+    let halves = Vec::from_iter(all.iter().map(|half| half.to_le_bytes()));
+    for kernel in supported() {
+        let mut values = vec![f32::NAN; all.len()];
+        kernel.unpack(Packed::Halves(&halves), &mut values);
+        let is_right =
+            |(half, value): (&half::f16, f32)| half.to_f32().to_bits() == value.to_bits();
+        assert!(all.iter().zip(values).all(is_right), "{}", kernel.name);
+    }
+}
+
+#[test]
+fn every_kernel_gives_the_products_of_the_widened_vector() {
+    let mut rng = fastrand::Rng::with_seed(6);
+    for (kernel, dim) in supported().into_iter().flat_map(|kernel| DIMS.map(|dim| (kernel, dim))) {
+        let query = floats(&mut rng, dim);
+        let halves = Vec::from_iter(floats(&mut rng, dim).into_iter().map(half::f16::from_f32));
+        let half_bytes = Vec::from_iter(halves.iter().map(|half| half.to_le_bytes()));
+        let units = Vec::from_iter((0..dim).map(|_| rng.u8(..)));
+        let cases: [(_, Vec<_>); 2] = [
+            (Packed::Halves(&half_bytes), halves.iter().map(|half| half.to_f32()).collect()),
+            (
+                Packed::Units { units: &units, lowest: -100.0, step: 0.25 },
+                units.iter().map(|&unit| f32::from(unit) / 4.0 - 25.0).collect(),
+            ),
+        ];
+        for (packed, expected) in cases {
+            let mut values = vec![f32::NAN; dim];
+            kernel.unpack(packed, &mut values);
+            assert_eq!(values, expected, "{} at {dim}", kernel.name);
+            let [dot, square] = kernel.products(&query, packed);
+            assert_eq!([dot, square], portable::KERNEL.products(&query, packed), "{}", kernel.name);
+            assert_eq!(kernel.packed_dot(&query, packed), dot, "{} at {dim}", kernel.name);
+            assert!((dot - kernel.dot(&query, &values)).abs() <= 1e-5 * dim as f32);
+            assert!((square / kernel.dot(&values, &values) - 1.0).abs() < 1e-5);
+        }
+    }
+}
+
 /// With these scales and this formula, a score is the dot product.
 fn dots<'a, T>(code: &'a [i8], units: &'a [T]) -> Scoring<'a, T> {
     Scoring {

@@ -51,7 +51,8 @@ pub struct Merged {
 
 impl Merge {
     /// A merge that opens or creates its destination with `options`. The dimension and the metric
-    /// come from the sources, but hnswlib's files do not record a metric.
+    /// come from the sources, but hnswlib's files do not record a metric. So does the precision,
+    /// which is `f32` if theirs differ. Vectors are rounded to the destination's.
     pub fn new(options: Options) -> Self {
         Self { options, renumber: false }
     }

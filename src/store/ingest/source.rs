@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::directory::{Directory, FileName};
-use crate::distance::Metric;
 use crate::distance::kernels::kernel;
+use crate::distance::{Metric, Precision};
 use crate::engine::with_current_manifest;
 use crate::error::{Error, IoContext, Result};
 use crate::id::IdKind;
@@ -65,6 +65,14 @@ impl Source {
         }
     }
 
+    fn precision(&self) -> Precision {
+        if let Contents::Store(view) = &self.contents {
+            view.schema.precision
+        } else {
+            Precision::F32
+        }
+    }
+
     pub fn text_index(&self) -> Option<Arc<TextIndex>> {
         if let Contents::Store(view) = &self.contents { view.text_index.clone() } else { None }
     }
@@ -114,7 +122,7 @@ impl Source {
                 key.check(id_kind).map_err(|error| refusal(&self.path, error))?;
                 id_kind = Some(key.kind());
                 schema
-                    .check_vector(&vector)
+                    .stored_vector(&vector)
                     .map_err(|error| refusal(&self.path, format!("id {key}: {error}")))?;
                 // Among unit vectors every metric gives the same graph.
                 if let Some(metric) = other_metric
@@ -160,15 +168,15 @@ pub fn settle_schema(
             ));
         }
         if let Contents::Store(view) = &first.contents {
-            found = Some(view.schema);
+            // Neither lower precision can hold all the values of the other.
+            let is_mixed = sources.iter().any(|source| source.precision() != first.precision());
+            let precision = if is_mixed { Precision::F32 } else { first.precision() };
+            found = Some(Schema { precision, ..view.schema });
         }
     }
     let metric = first.metric().unwrap_or_default();
-    let schema = options.overriding(found.unwrap_or(Schema {
-        dim: first.dim(),
-        metric,
-        edge_rule: <_>::default(),
-    }));
+    let schema =
+        options.overriding(found.unwrap_or(Schema { metric, ..Schema::of_dim(first.dim()) }));
     match sources.iter().find(|source| source.dim() != schema.dim) {
         Some(odd) => {
             Err(refusal(&odd.path, format!("its dimension is {}, not {}", odd.dim(), schema.dim)))

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use anyhow::{Result, ensure};
 use arrow_array::Array;
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float16Type, Float32Type, Float64Type};
+use arrow_array::types::{Float16Type, Float32Type, Float64Type, Int8Type, UInt8Type};
 use arrow_schema::{DataType, Field};
 
 use super::cell::{Converter, Unlisted, list_at};
@@ -40,6 +40,14 @@ pub fn vector<'a>(field: &Field, array: &'a dyn Array, row: usize) -> Result<Cow
             DataType::Float16 => {
                 let values = &items.as_primitive::<Float16Type>().values()[range];
                 return Ok(values.iter().map(|value| value.to_f32()).collect());
+            }
+            DataType::Int8 => {
+                let values = &items.as_primitive::<Int8Type>().values()[range];
+                return Ok(values.iter().copied().map(f32::from).collect());
+            }
+            DataType::UInt8 => {
+                let values = &items.as_primitive::<UInt8Type>().values()[range];
+                return Ok(values.iter().copied().map(f32::from).collect());
             }
             DataType::Float64 => {
                 let values = &items.as_primitive::<Float64Type>().values()[range];

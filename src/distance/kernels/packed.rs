@@ -1,0 +1,147 @@
+//! Vectors of lower precision: widening them to `f32`, and their products with a query.
+//!
+//! Each kernel gives these loops its own way to widen a block of half-precision values.
+
+use super::portable::LANES;
+
+/// The bytes of a half-precision value, which need not be aligned.
+pub type Half = [u8; 2];
+
+/// A vector of lower precision.
+#[derive(Clone, Copy)]
+pub enum Packed<'a> {
+    /// IEEE half precision.
+    Halves(&'a [Half]),
+    /// A value is (`lowest` + its unit) × `step`.
+    Units {
+        /// One for each dimension.
+        units: &'a [u8],
+        /// A whole number.
+        lowest: f32,
+        /// The size of one unit.
+        step: f32,
+    },
+}
+
+impl Packed<'_> {
+    /// The number of values.
+    pub fn dim(self) -> usize {
+        match self {
+            Self::Halves(halves) => halves.len(),
+            Self::Units { units, .. } => units.len(),
+        }
+    }
+}
+
+type Block = [f32; LANES];
+
+#[inline(always)]
+fn widen_units(units: &[u8; LANES], lowest: f32, step: f32) -> Block {
+    let mut values = [0.0; LANES];
+    for lane in 0..LANES {
+        values[lane] = (lowest + f32::from(units[lane])) * step;
+    }
+    values
+}
+
+/// Widens the values after the last whole block, padded to one.
+#[inline(always)]
+fn widen_rest<T: Copy + Default>(rest: &[T], widen: impl Fn(&[T; LANES]) -> Block) -> Block {
+    let mut padded = [T::default(); LANES];
+    padded[..rest.len()].copy_from_slice(rest);
+    widen(&padded)
+}
+
+#[inline(always)]
+fn unpack_with<T: Copy + Default>(
+    values: &[T],
+    out: &mut [f32],
+    widen: impl Fn(&[T; LANES]) -> Block,
+) {
+    let ((blocks, rest), (out, out_rest)) = (values.as_chunks(), out.as_chunks_mut());
+    for (block, out) in blocks.iter().zip(out) {
+        *out = widen(block);
+    }
+    if !rest.is_empty() {
+        out_rest.iter_mut().zip(widen_rest(rest, widen)).for_each(|(out, value)| *out = value);
+    }
+}
+
+#[inline(always)]
+pub fn unpack(packed: Packed, out: &mut [f32], widen_halves: impl Fn(&[Half; LANES]) -> Block) {
+    match packed {
+        Packed::Halves(halves) => unpack_with(halves, out, widen_halves),
+        Packed::Units { units, lowest, step } => {
+            unpack_with(units, out, |units| widen_units(units, lowest, step));
+        }
+    }
+}
+
+#[inline(always)]
+fn products_with<const SQUARES: bool, T: Copy + Default>(
+    query: &[f32],
+    values: &[T],
+    widen: impl Fn(&[T; LANES]) -> Block,
+) -> [f32; 2] {
+    let ((query, query_rest), (blocks, rest)) = (query.as_chunks::<LANES>(), values.as_chunks());
+    let (mut dots, mut squares) = ([0.0; LANES], [0.0; LANES]);
+    for (query, block) in query.iter().zip(blocks) {
+        let values = widen(block);
+        for lane in 0..LANES {
+            dots[lane] += query[lane] * values[lane];
+            if SQUARES {
+                squares[lane] += values[lane] * values[lane];
+            }
+        }
+    }
+    let (mut dot, mut square) = (total(&dots), if SQUARES { total(&squares) } else { 0.0 });
+    if !rest.is_empty() {
+        for (query, value) in query_rest.iter().zip(widen_rest(rest, widen)) {
+            (dot, square) = (dot + query * value, square + value * value);
+        }
+    }
+    [dot, square]
+}
+
+/// If this were inlined, the compiler would narrow the loop before it to suit.
+#[inline(never)]
+fn total(lanes: &Block) -> f32 {
+    let quarter = |at: usize| (lanes[at] + lanes[at + 4]) + (lanes[at + 8] + lanes[at + 12]);
+    (quarter(0) + quarter(2)) + (quarter(1) + quarter(3))
+}
+
+/// The dot product with the query and, if it `SQUARES`, with itself.
+#[inline(always)]
+pub fn products<const SQUARES: bool>(
+    query: &[f32],
+    packed: Packed,
+    widen_halves: impl Fn(&[Half; LANES]) -> Block,
+) -> [f32; 2] {
+    match packed {
+        Packed::Halves(halves) => products_with::<SQUARES, _>(query, halves, widen_halves),
+        Packed::Units { units, lowest, step } => {
+            products_with::<SQUARES, _>(query, units, |units| widen_units(units, lowest, step))
+        }
+    }
+}
+
+/// Defines a kernel's loops over packed vectors by its `widen_halves`, for its instructions.
+macro_rules! packed_loops {
+    ($($features:literal)?) => {
+        $(#[target_feature(enable = $features)])?
+        fn unpack(packed: super::Packed, out: &mut [f32]) {
+            super::packed::unpack(packed, out, |halves| widen_halves(halves));
+        }
+
+        $(#[target_feature(enable = $features)])?
+        fn products(query: &[f32], packed: super::Packed) -> [f32; 2] {
+            super::packed::products::<true>(query, packed, |halves| widen_halves(halves))
+        }
+
+        $(#[target_feature(enable = $features)])?
+        fn packed_dot(query: &[f32], packed: super::Packed) -> f32 {
+            super::packed::products::<false>(query, packed, |halves| widen_halves(halves))[0]
+        }
+    };
+}
+pub(super) use packed_loops;
