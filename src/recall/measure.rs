@@ -66,7 +66,7 @@ fn measure_on<S: Slot>(
     // At least one, even if all the rows from there on have been removed.
     let first = candidates.partition_point(|&row| row < first_sampled).min(candidates.len() - 1);
     let rows = sample_rows(graph, space, &candidates[first..], samples);
-    let sample = Sample::of_each(&rows, &candidates, space, workers)?;
+    let sample = Sample::of_each(&rows, &candidates, (graph, space), workers)?;
     let is_ratio = space.encoder.metric != Metric::Dot;
     let percentile = |percent: usize, value: fn(&Sample) -> f32| {
         let mut values: Vec<_> = sample.iter().map(value).collect();

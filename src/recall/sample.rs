@@ -1,9 +1,11 @@
 //! Rows that stand in for queries, and their true neighbours.
 
+use std::slice::Chunks;
+
 use crate::distance::kernels::prefetch_vector;
 use crate::distance::{Metric, Probe, Query, Space};
 use crate::error::Result;
-use crate::graph::Scored;
+use crate::graph::{Graph, Scored, Scratch, Slot, Walk, widest_worthwhile_beam};
 use crate::threads::Workers;
 
 /// The values of k that get a curve. Fewer neighbours than 10 give too noisy a measure.
@@ -12,6 +14,12 @@ pub const KS: [usize; 3] = [10, 30, 100];
 const KEPT: usize = KS[2] + 20;
 /// Queries that scan the rows together, so that each block of codes is loaded once for all.
 const TOGETHER: usize = 32;
+/// A wide walk that starts at the row itself mostly finds its true neighbours, for a small part of
+/// the cost of a scan.
+const TRUTH_BEAMS: [usize; 3] = [256, 512, 1024];
+/// The narrowest stands in for the scan that, for this many rows, has found this share of them.
+const CHECKED: usize = 16;
+const LEAST_FOUND: f32 = 0.995;
 
 /// A row, and what a search for it should find.
 pub struct Sample {
@@ -25,14 +33,64 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// Finds the true neighbours of `rows` among `candidates`.
-    pub fn of_each(
+    /// Finds the true neighbours of `rows` among `candidates`, which are all the rows of the graph.
+    pub fn of_each<S: Slot>(
         rows: &[u32],
+        candidates: &[u32],
+        (graph, space): (&Graph<S>, &Space),
+        workers: &Workers,
+    ) -> Result<Vec<Self>> {
+        let by_walk = |rows: &[u32], beam| {
+            workers.map(rows.iter(), |&row| Ok(Self::by_walk(row, beam, graph, space)))
+        };
+        let (checked, rest) = rows.split_at(CHECKED.min(rows.len()));
+        let mut all = Self::by_scan(checked.chunks(CHECKED / 2), candidates, space, workers)?;
+        let widest = widest_worthwhile_beam(candidates.len());
+        for beam in TRUTH_BEAMS.into_iter().filter(|&beam| beam <= widest) {
+            let walked = by_walk(checked, beam)?;
+            let found: f32 = walked.iter().zip(&all).map(|(it, truth)| it.share_of(truth)).sum();
+            if found >= LEAST_FOUND * checked.len() as f32 {
+                all.extend(by_walk(rest, beam)?);
+                return Ok(all);
+            }
+        }
+        all.extend(Self::by_scan(rest.chunks(TOGETHER), candidates, space, workers)?);
+        Ok(all)
+    }
+
+    fn by_walk<S: Slot>(row: u32, beam: usize, graph: &Graph<S>, space: &Space) -> Self {
+        Scratch::with(|Scratch { walker, queries: [code, ..], rows, .. }| {
+            let vector = space.vector(row);
+            let probe = space.query(&vector, code);
+            walker.descend(graph, &probe, 0, beam);
+            walker.seed([row]);
+            let is_present = |row| !graph.is_removed(row);
+            walker.search(&graph.level(0), &probe, Walk::of_width(beam), is_present);
+            rows.clear();
+            rows.extend(walker.results().take(2 * KEPT).map(|found| found.row));
+            let (probe, mut scores) = (probe.without_sq4(), vec![0.0; rows.len()]);
+            probe.load_and_score(rows, &mut scores);
+            let scored = rows.iter().zip(scores).map(|(&row, score)| Scored { row, score });
+            let mut best = Vec::from_iter(scored);
+            keep_best(&mut best);
+            Self::new(row, space, &probe, &best)
+        })
+    }
+
+    /// The share that it has of the neighbours in a true sample of the same row.
+    fn share_of(&self, truth: &Self) -> f32 {
+        let ([.., last], [.., k]) = (truth.lasts, KS);
+        self.known.iter().filter(|&&(_, distance)| distance <= last).count().min(k) as f32
+            / k as f32
+    }
+
+    fn by_scan(
+        groups: Chunks<u32>,
         candidates: &[u32],
         space: &Space,
         workers: &Workers,
     ) -> Result<Vec<Self>> {
-        let groups = workers.map(rows.chunks(TOGETHER), |rows| {
+        let groups = workers.map(groups, |rows| {
             let vectors: Vec<_> = rows.iter().map(|&row| space.vector(row)).collect();
             let mut codes: Vec<_> = rows.iter().map(|_| Query::default()).collect();
             let probes: Vec<_> = vectors
@@ -82,14 +140,16 @@ impl Sample {
     }
 }
 
+/// Keeps the rows with the best scores, in order, and returns the last score.
+fn keep_best(best: &mut Vec<Scored>) -> f32 {
+    best.sort_unstable_by_key(|found| found.key());
+    best.truncate(KEPT);
+    best.last().map_or(f32::INFINITY, |last| last.score)
+}
+
 /// For each probe, the rows with the best scores.
 fn scan(probes: &[Probe], rows: &[u32], workers: &Workers) -> Result<Vec<Vec<Scored>>> {
     const BLOCK: usize = 32;
-    let keep_best = |best: &mut Vec<Scored>| {
-        best.sort_unstable_by_key(|found| found.key());
-        best.truncate(KEPT);
-        best.last().map_or(f32::INFINITY, |last| last.score)
-    };
     let mut found = vec![(Vec::new(), f32::INFINITY); probes.len()];
     let mut scores = [0.0; BLOCK];
     for block in rows.chunks(BLOCK) {
