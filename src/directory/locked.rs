@@ -1,7 +1,7 @@
 //! A directory whose lock this handle holds. Only such a directory can be changed.
 
 use std::io::ErrorKind;
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -201,6 +201,10 @@ impl OutputFile {
 
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.file.write_at(offset, bytes).context("write", &self.path)
+    }
+
+    pub fn start_writeback(&self, bytes: Range<u64>) {
+        self.file.start_writeback(bytes);
     }
 
     pub fn sync(&self) -> Result<()> {

@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::fmt::Debug;
 use std::io;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -106,6 +107,8 @@ pub trait OpenFile: Send + Sync {
 pub trait WritableFile: OpenFile {
     /// Writes all of `bytes` at `offset`.
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+    /// Hints that some bytes may as well go to the disk now.
+    fn start_writeback(&self, _bytes: Range<u64>) {}
     /// Makes everything written so far durable.
     fn sync(&self) -> io::Result<()>;
 }

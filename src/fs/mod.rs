@@ -10,6 +10,7 @@ mod os;
 #[cfg_attr(windows, path = "windows.rs")]
 mod platform;
 mod replace;
+mod writeback;
 
 pub use arrays::{Allocator, AppendVec, Atomics, SharedMemory, Zeroed, load_acquire};
 pub use interface::*;

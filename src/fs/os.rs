@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -146,6 +147,10 @@ impl OpenFile for OsFile {
 impl WritableFile for OsFile {
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         platform::write_at(&self.0, offset, bytes)
+    }
+
+    fn start_writeback(&self, bytes: Range<u64>) {
+        super::writeback::start(&self.0, bytes);
     }
 
     fn sync(&self) -> io::Result<()> {

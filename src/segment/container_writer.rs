@@ -86,6 +86,7 @@ impl<'a> ContainerWriter<'a> {
         self.workers.check()?;
         self.checksums.extend(self.piece.chunks(BLOCK).map(crc32fast::hash));
         self.file.write_at(self.written as u64, &self.piece)?;
+        self.file.start_writeback(self.written as u64..self.len() as u64);
         self.written += self.piece.len();
         self.workers.progress.advance(self.piece.len() as u64);
         self.piece.clear();
