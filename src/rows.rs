@@ -28,6 +28,9 @@ pub trait Rows: Vectors + Adjacency {
         prefetch_ends(self.stored_vector(row));
     }
 
+    /// Starts reading a vector from the disk, if it is not in memory.
+    fn read_vector_soon(&self, _row: u32) {}
+
     /// Starts loading a whole vector.
     fn prefetch_vector(&self, row: u32) {
         prefetch_vector(self.stored_vector(row));

@@ -1,5 +1,7 @@
 //! A segment's vectors as it stores them. Those of lower precision are scored in place of SQ8 codes.
 
+use std::ops::Range;
+
 use super::kernels::{Kernel, prefetch};
 use super::{Metric, Precision};
 
@@ -24,7 +26,13 @@ impl<'a> StoredVectors<'a> {
     /// The stored form of a row that exists.
     #[inline]
     pub fn row(&self, row: u32) -> &'a [u8] {
-        &self.bytes[row as usize * self.len..][..self.len]
+        &self.bytes[self.span(row)]
+    }
+
+    /// Where that is among all.
+    #[inline]
+    pub fn span(&self, row: u32) -> Range<usize> {
+        row as usize * self.len..(row as usize + 1) * self.len
     }
 
     /// Starts loading a row. Any is harmless.

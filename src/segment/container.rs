@@ -97,6 +97,11 @@ impl Container {
         self.map.advise(start.max(self.walked)..start + PIECE, Reading::Soon);
     }
 
+    /// Starts reading part of a section from the disk.
+    pub fn read_soon(&self, section: Section<u8>, range: Range<usize>) {
+        self.map.advise(section.offset + range.start..section.offset + range.end, Reading::Soon);
+    }
+
     pub fn damaged(&self, reason: impl Into<String>) -> Error {
         Error::damaged(&self.path, reason)
     }

@@ -291,8 +291,11 @@ impl Rows for Segment {
     }
 
     fn check_vector(&self, row: u32) -> Result<()> {
-        let start = row as usize * self.vector_bytes;
-        self.file.checked(self.vectors, start..start + self.vector_bytes).map(drop)
+        self.file.checked(self.vectors, self.vectors().span(row)).map(drop)
+    }
+
+    fn read_vector_soon(&self, row: u32) {
+        self.file.read_soon(self.vectors, self.vectors().span(row));
     }
 
     fn check(&self, workers: &Workers) -> Result<()> {

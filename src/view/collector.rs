@@ -22,7 +22,7 @@ impl<'a> Collector<'a> {
     pub fn new(query: &'a [f32], view: &View, request: &Request) -> Self {
         let nearest = Nearest::new(request.k, request.radius.unwrap_or(f32::INFINITY));
         let scores = (view.parts.len() > 1 && request.is_plain()).then(Vec::new);
-        Self { query, nearest, candidates: RerankCandidates::default(), scores }
+        Self { query, nearest, candidates: RerankCandidates::new(!request.fits_in_memory), scores }
     }
 
     /// About the distance of the closest row so far.

@@ -13,15 +13,15 @@ pub struct RerankCandidates {
     /// Rows, each with the least distance that it can be at.
     waiting: Vec<(f32, Location)>,
     closest: f32,
-}
-
-impl Default for RerankCandidates {
-    fn default() -> Self {
-        Self { waiting: Vec::new(), closest: f32::INFINITY }
-    }
+    /// Whether vectors are likely to be on the disk only.
+    are_on_disk: bool,
 }
 
 impl RerankCandidates {
+    pub fn new(are_on_disk: bool) -> Self {
+        Self { waiting: Vec::new(), closest: f32::INFINITY, are_on_disk }
+    }
+
     pub fn len(&self) -> usize {
         self.waiting.len()
     }
@@ -58,6 +58,10 @@ impl RerankCandidates {
         let source = |at: Location| view.parts[at.part].source();
         for group in candidates.chunks(TOGETHER) {
             let group = &group[..group.partition_point(|&(least, _)| least <= nearest.bound())];
+            if self.are_on_disk {
+                // A disk serves many reads in about the time of one.
+                group.iter().for_each(|&(_, at)| source(at).read_vector_soon(at.row));
+            }
             group.iter().for_each(|&(_, at)| source(at).prefetch_hit(at.row));
             for (rank, &(least, at)) in group.iter().enumerate() {
                 if least > nearest.bound() {
