@@ -57,7 +57,7 @@ impl Memtable {
         let (usual, rows) =
             (self.index.graph.options.beam, self.rows().saturating_sub(self.removed_rows()));
         let enough = self.curve().width(DEGREE as f32, 0.99, rows).unwrap_or(usual);
-        enough.clamp(usual * 3 / 5, usual)
+        enough.clamp(usual / 2, usual)
     }
 
     fn calibrate_if_due(&self, workers: &Workers) -> Result<()> {
