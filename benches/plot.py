@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Draw recall against speed from the curves that the benchmarks saved: ./plot.py merge"""
+"""Draw recall against speed from the curves that the benchmarks saved: ./plot.py speed"""
 
 import json
 import sys

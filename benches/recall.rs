@@ -4,7 +4,7 @@
 mod support;
 
 use drumlin::unstable::{
-    BlockWriter, CodeTable, Copies, FlatVectors, GraphBuilder, Workers, distances_in_all, measure,
+    BlockWriter, CodeTable, Copies, FlatVectors, GraphBuilder, distances_in_all, measure,
     measure_roughly, neighbour_block_len,
 };
 use drumlin::{BatchSearch, Store};
@@ -37,10 +37,7 @@ fn report(set: &DataSet, store: &Store, shape: &str) {
 
 /// The seconds that measuring adds to linking a memtable's worth of rows, and those of the linking.
 fn calibration_cost(set: &DataSet) -> (f64, f64) {
-    let (rows, workers) = (
-        set.rows().min(1 << 18),
-        Workers::new(std::thread::available_parallelism().unwrap().get()),
-    );
+    let (rows, workers) = (set.rows().min(1 << 18), support::workers());
     let vectors = FlatVectors { values: &set.base, dim: set.dim };
     let codes = CodeTable::encode(set.metric(), set.dim, &vectors, rows, &workers).unwrap();
     let (space, graph) =

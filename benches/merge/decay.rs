@@ -3,6 +3,7 @@
 use drumlin::unstable::distances_in_all;
 use drumlin::{Durability, Store};
 
+use crate::outcome::Report;
 use crate::support::{DataSet, at_recall, ids, recall, sweep};
 
 /// Lives through `history`, compacts, and returns the distances a query at recall 0.95 and 0.99.
@@ -22,16 +23,10 @@ fn costs_after(set: &DataSet, history: impl FnOnce(&Store)) -> [f64; 2] {
     [0.95, 0.99].map(|goal| at_recall(&points, goal))
 }
 
-pub fn run(set: &DataSet) {
-    println!("\n### {}, {} rows: decay\n", set.name, set.rows());
-    println!("| after | cost at 0.95 | cost at 0.99 | built whole |\n|---|--:|--:|--:|");
-    let report = |name: &str, [low, high]: [f64; 2], whole: [f64; 2]| {
-        let [over_low, over_high] =
-            [low / whole[0], high / whole[1]].map(|ratio| 100.0 * (ratio - 1.0));
-        println!(
-            "| {name} | {low:.0} ({over_low:+.0}%) | {high:.0} ({over_high:+.0}%) | {:.0} / {:.0} |",
-            whole[0], whole[1]
-        );
+pub fn run(set: &DataSet, report: &mut Report) {
+    let mut report = |history: &str, costs, whole| {
+        report.add_costs(history, "compacted", costs);
+        report.add_costs(history, "rebuild", whole);
     };
     let write = |store: &Store, rows: &[usize]| set.write(store, rows, |_| None);
     let (all, mut rng) = (Vec::from_iter(0..set.rows()), fastrand::Rng::with_seed(1));
@@ -43,7 +38,7 @@ pub fn run(set: &DataSet) {
             store.compact().unwrap();
         }
     });
-    report("64 flushes, each folded in", folded, whole);
+    report("folding in 64 flushes", folded, whole);
 
     let (kept, deleted): (Vec<usize>, Vec<usize>) = all.iter().partition(|_| rng.bool());
     let halved = costs_after(set, |store| {

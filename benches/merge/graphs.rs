@@ -3,13 +3,13 @@
 use drumlin::Metric;
 use drumlin::unstable::mos::{self, Costs};
 use drumlin::unstable::{
-    CodeTable, Encoder, FlatVectors, Graph, GraphBuilder, GraphOptions, Renumbering, Scratch,
-    Space, Walk, Workers, distances_in_all,
+    CodeTable, Encoder, FlatVectors, Graph, GraphBuilder, GraphOptions, NO_ROW, Renumbering,
+    Scratch, Space, Walk, distances_in_all,
 };
 
 use crate::methods::Method;
 use crate::outcome::Outcome;
-use crate::support::{DataSet, at_recall, distance, recall, sweep, timed};
+use crate::support::{DataSet, at_recall, distance, recall, sweep, timed, workers};
 
 struct Built {
     /// The rows of the set, in the graph's order.
@@ -26,10 +26,6 @@ pub struct Parts<'a> {
     built: Vec<Built>,
     rows: Vec<u32>,
     values: Vec<f32>,
-}
-
-fn workers() -> Workers {
-    Workers::new(std::thread::available_parallelism().unwrap().get())
 }
 
 fn gather(set: &DataSet, rows: &[u32]) -> Vec<f32> {
@@ -59,13 +55,19 @@ impl<'a> Parts<'a> {
         }
     }
 
-    pub fn build(set: &'a DataSet, split: Vec<Vec<u32>>, options: GraphOptions) -> Self {
+    /// Builds the graph of each part by `method`.
+    pub fn build(
+        set: &'a DataSet,
+        split: Vec<Vec<u32>>,
+        options: GraphOptions,
+        method: &Method,
+    ) -> Self {
         let build = |rows: Vec<u32>| {
             let vectors = FlatVectors { values: &gather(set, &rows), dim: set.dim };
             let codes =
                 CodeTable::encode(Metric::L2, set.dim, &vectors, rows.len(), &workers()).unwrap();
             let (builder, _) =
-                Method::Rebuild.run(&codes.space(&vectors), &[], options, &workers());
+                method.run((&codes.space(&vectors), &vectors), &[], options, &workers());
             builder.ensure_reachable(&codes.space(&vectors), &workers()).unwrap();
             let (graph, order) = (builder.graph(), Renumbering::by_locality(&builder.graph()));
             Built {
@@ -82,6 +84,12 @@ impl<'a> Parts<'a> {
         let built: Vec<_> = order.into_iter().filter_map(|at| built[at].take()).collect();
         let rows: Vec<u32> = built.iter().flat_map(|part| &part.rows).copied().collect();
         Self { set, options, built, values: gather(set, &rows), rows }
+    }
+
+    /// Flat graphs, whose searches start from the nearest of a few rows.
+    pub fn without_upper_layers(mut self) -> Self {
+        self.built.iter_mut().for_each(|part| part.upper_layers.fill(NO_ROW));
+        self
     }
 
     pub fn count(&self) -> usize {
@@ -106,14 +114,14 @@ impl<'a> Parts<'a> {
             let codes =
                 CodeTable::encode(Metric::L2, self.set.dim, &vectors, self.rows.len(), &workers())
                     .unwrap();
-            let merged = method.run(&codes.space(&vectors), &graphs, self.options, &workers());
+            let merged =
+                method.run((&codes.space(&vectors), &vectors), &graphs, self.options, &workers());
             (codes, merged)
         })
     }
 
-    /// Measures a method once, and prints its line of the table.
-    pub fn run(&self, label: &str, name: &str, method: Method) {
-        self.measure(&method).print(label, name);
+    pub fn median_of(&self, runs: usize, method: &Method) -> Outcome {
+        Outcome::median(&Vec::from_iter((0..runs).map(|_| self.measure(method))))
     }
 
     pub fn measure(&self, method: &Method) -> Outcome {
@@ -125,16 +133,14 @@ impl<'a> Parts<'a> {
         let (peak, work) =
             (memory("VmHWM") - resident, (distances_in_all() - counted) / self.rows.len() as u64);
 
-        let mut rates = Vec::new();
         let points = sweep(|beam| {
             let counted = distances_in_all();
-            let (found, seconds) = timed(|| self.search(&merged, &codes.space(&vectors), beam));
-            let (recall, queries) = (recall(&found, &self.set.truth, 10), found.len() as f64);
-            rates.push((recall, queries / seconds));
-            (recall, (distances_in_all() - counted) as f64 / queries)
+            let found = self.search(&merged, &codes.space(&vectors), beam);
+            let cost = (distances_in_all() - counted) as f64 / found.len() as f64;
+            (recall(&found, &self.set.truth, 10), cost)
         });
         let costs = [0.95, 0.99].map(|goal| at_recall(&points, goal));
-        Outcome { seconds, work, peak, slid, costs, rates }
+        Outcome { seconds, work, peak, slid, costs }
     }
 
     /// Each query's ten nearest rows, after re-ranking the best 20.
@@ -152,6 +158,6 @@ impl<'a> Parts<'a> {
                 best.iter().take(10).map(|&(_, row)| self.rows[row as usize].into()).collect()
             })
         };
-        self.set.queries().map(search).collect()
+        workers().map(self.set.queries(), |query| Ok(search(query))).unwrap()
     }
 }

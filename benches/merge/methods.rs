@@ -5,26 +5,43 @@ use std::fmt;
 use drumlin::unstable::mos::{self, Bounds, Costs};
 use drumlin::unstable::rnsm::{Rnsm, Target};
 use drumlin::unstable::{
-    Copies, Graph, GraphBuilder, GraphOptions, Part, Space, Workers, load, merge,
+    Copies, Graph, GraphBuilder, GraphOptions, Part, Space, Vectors, Workers, load, merge,
 };
+
+use crate::{fgim, overlap, pipelines};
 
 pub enum Method {
     Rebuild,
     /// Keeps the first graph and inserts the rows of the others.
     Insert,
     /// Folds with no sliding, at this beam or at RNSM's pivot beam.
-    Cm(Option<usize>),
-    /// What the store does: each part is folded into all that is merged so far.
-    Rnsm,
+    Cm {
+        beam: Option<usize>,
+        has_offers: bool,
+    },
+    /// Folds each part into all that is merged so far. With offers, it is what the store does.
+    Rnsm {
+        has_offers: bool,
+    },
     /// What the paper does: one RNSM for each pair, against the partner's original graph.
     Pairs(Vec<[usize; 2]>, Rnsm),
+    Fgim,
+    /// Builds by DiskANN's way, with this many shards.
+    Overlap(usize),
+    /// Builds an NSG, SSG or τ-MNG, according to the edge rule.
+    Pipeline,
+}
+
+/// Where the rows of each graph start among those of all.
+pub fn first_rows(graphs: &[Graph<u32>]) -> Vec<u32> {
+    (0..graphs.len()).map(|at| graphs[..at].iter().map(|graph| graph.rows).sum()).collect()
 }
 
 impl Method {
     /// Returns the graph, and the share of searches that slid.
     pub fn run(
         &self,
-        space: &Space,
+        (space, vectors): (&Space, &dyn Vectors),
         graphs: &[Graph<u32>],
         options: GraphOptions,
         workers: &Workers,
@@ -34,11 +51,13 @@ impl Method {
             .iter()
             .map(|graph| Part { edges: graph, rows: graph.rows, dead: &none_dead })
             .collect();
-        let starts: Vec<u32> =
-            (0..graphs.len()).map(|at| graphs[..at].iter().map(|graph| graph.rows).sum()).collect();
-        let fold = |parts: &[Part], change: &dyn Fn(Rnsm) -> Rnsm| {
-            let tuning = |source, target| change(Rnsm::for_fold(source, target, options.beam));
-            let (merged, slid) = merge(space, parts, options, tuning, workers).unwrap();
+        let starts = first_rows(graphs);
+        let fold = |has_offers: bool, change: &dyn Fn(Rnsm) -> Rnsm| {
+            let tuning = |source, target| {
+                let rnsm = change(Rnsm::for_fold(source, target, options.beam));
+                if has_offers { rnsm } else { Rnsm { offers: 0, ..rnsm } }
+            };
+            let (merged, slid) = merge(space, &parts, options, tuning, workers).unwrap();
             (merged, slid as f64 / f64::from(space.rows() - graphs[0].rows))
         };
         let loaded = |count: usize| {
@@ -49,8 +68,13 @@ impl Method {
             merged
         };
         match self {
-            Self::Rnsm => fold(&parts, &|rnsm| rnsm),
-            Self::Cm(beam) => fold(&parts, &|rnsm| Rnsm {
+            Self::Fgim => (fgim::merge(space, graphs, options, workers), 0.0),
+            Self::Overlap(shards) => {
+                (overlap::build((space, vectors), *shards, options, workers), 0.0)
+            }
+            Self::Pipeline => (pipelines::build((space, vectors), options, workers), 0.0),
+            Self::Rnsm { has_offers } => fold(*has_offers, &|rnsm| rnsm),
+            Self::Cm { beam, has_offers } => fold(*has_offers, &|rnsm| Rnsm {
                 reverse_k: 0,
                 pivot_beam: beam.unwrap_or(rnsm.pivot_beam),
                 ..rnsm

@@ -1,8 +1,14 @@
-//! What is measured of one method, and its line in a table.
+//! What is measured of one method, and its line in the data file.
+
+use std::fs;
 
 use crate::support::DataSet;
 
-#[derive(Clone)]
+const FILE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/merge-benchmarks.csv");
+const HEADER: &str =
+    "set,experiment,rows,parts,method,seconds,distances_a_row,peak_mb,slid,cost_95,cost_99";
+
+#[derive(Clone, Default)]
 pub struct Outcome {
     pub seconds: f64,
     /// The distances computed for each row.
@@ -11,18 +17,9 @@ pub struct Outcome {
     pub peak: f64,
     /// The share of searches that slid.
     pub slid: f64,
-    /// The distances that a query computes, at recall@10 of 0.95 and 0.99.
+    /// The distances that a query computes, at recall@10 of 0.95 and 0.99. NaN if that was never
+    /// reached.
     pub costs: [f64; 2],
-    /// Recall, and queries a second.
-    pub rates: Vec<(f64, f64)>,
-}
-
-pub fn heading(set: &DataSet, title: &str) {
-    println!("\n### {}, {} rows: {title}\n", set.name, set.rows());
-    println!(
-        "| parts | method | seconds | distances a row | peak MB | slid | cost at 0.95 | cost at 0.99 |"
-    );
-    println!("|---|---|--:|--:|--:|--:|--:|--:|");
 }
 
 impl Outcome {
@@ -36,20 +33,47 @@ impl Outcome {
         let costs = [0, 1].map(|at| median(&|run| run.costs[at]));
         Self { seconds: median(&|run| run.seconds), costs, ..runs[0].clone() }
     }
+}
 
-    /// The larger of the two shares by which searching costs more than in `other`.
-    pub fn excess_over(&self, other: &Self) -> f64 {
-        let excess = |at: usize| (self.costs[at] / other.costs[at] - 1.0).min(f64::INFINITY);
-        excess(0).max(excess(1))
+/// The lines of one experiment on one set.
+pub struct Report {
+    prefix: String,
+    rows: usize,
+    lines: Vec<String>,
+}
+
+impl Report {
+    pub fn new(set: &DataSet, experiment: &str) -> Self {
+        println!("\n{HEADER}");
+        Self { prefix: format!("{},{experiment},", set.name), rows: set.rows(), lines: Vec::new() }
     }
 
-    pub fn print(&self, label: &str, name: &str) {
-        let Self { seconds, work, peak, slid, costs, .. } = self;
-        let [low, high] =
-            costs.map(|cost| if cost.is_nan() { "never".into() } else { format!("{cost:.0}") });
-        println!(
-            "| {label} | {name} | {seconds:.2} | {work} | {peak:.0} | {:.0}% | {low} | {high} |",
-            100.0 * slid
+    pub fn add(&mut self, parts: &str, method: &str, outcome: &Outcome) {
+        let Outcome { seconds, work, peak, slid, costs: [low, high] } = outcome;
+        self.add_line(
+            parts,
+            method,
+            &format!("{seconds:.3},{work},{peak:.0},{slid:.2},{low:.0},{high:.0}"),
         );
+    }
+
+    /// A line for a store, of which only the costs are known.
+    pub fn add_costs(&mut self, parts: &str, method: &str, [low, high]: [f64; 2]) {
+        self.add_line(parts, method, &format!(",,,,{low:.0},{high:.0}"));
+    }
+
+    fn add_line(&mut self, parts: &str, method: &str, figures: &str) {
+        let line = format!("{}{},{parts},{method},{figures}", self.prefix, self.rows);
+        println!("{line}");
+        self.lines.push(line);
+    }
+
+    /// Puts its lines in the place of those from the last run.
+    pub fn save(self) {
+        let earlier = fs::read_to_string(FILE).unwrap_or_default();
+        let others = earlier.lines().skip(1).filter(|line| !line.starts_with(&self.prefix));
+        let mut lines = Vec::from_iter(others.chain(self.lines.iter().map(String::as_str)));
+        lines.sort_by_key(|line| Vec::from_iter(line.split(',').take(2)));
+        fs::write(FILE, format!("{HEADER}\n{}\n", lines.join("\n"))).unwrap();
     }
 }

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use drumlin::unstable::{FlatVectors, Vectors};
+
 use crate::support::{DataSet, distance};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -17,8 +19,12 @@ impl Split {
     /// The rows of each part, in order.
     pub fn apply(self, set: &DataSet, count: usize) -> Vec<Vec<u32>> {
         let mut rng = fastrand::Rng::with_seed(1);
-        let centres =
-            if self == Self::Clustered { k_means(set, count, &mut rng) } else { Vec::new() };
+        let vectors = FlatVectors { values: &set.base, dim: set.dim };
+        let centres = if self == Self::Clustered {
+            k_means(&vectors, set.rows() as u32, count)
+        } else {
+            Vec::new()
+        };
         let mut parts = vec![Vec::new(); count];
         for row in 0..set.rows() {
             let part = match self {
@@ -38,15 +44,16 @@ fn closest(centres: &[Vec<f32>], vector: &[f32]) -> usize {
     distances.min_by(|a, b| a.1.total_cmp(&b.1)).unwrap().0
 }
 
-fn k_means(set: &DataSet, count: usize, rng: &mut fastrand::Rng) -> Vec<Vec<f32>> {
-    let sample: Vec<_> = (0..8000).map(|_| set.row(rng.usize(..set.rows()))).collect();
+pub fn k_means(vectors: &dyn Vectors, rows: u32, count: usize) -> Vec<Vec<f32>> {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let sample: Vec<_> = (0..8000).map(|_| vectors.vector(rng.u32(..rows))).collect();
     let mut centres: Vec<_> = sample[..count].iter().map(|row| row.to_vec()).collect();
     for _ in 0..10 {
         let owners: Vec<_> = sample.iter().map(|row| closest(&centres, row)).collect();
         let mut sizes = vec![0.0; count];
         for (row, owner) in sample.iter().zip(owners) {
             sizes[owner] += 1.0;
-            for (mean, value) in centres[owner].iter_mut().zip(*row) {
+            for (mean, value) in centres[owner].iter_mut().zip(&**row) {
                 *mean += (value - *mean) / sizes[owner];
             }
         }

@@ -3,8 +3,10 @@
 
 use std::fs::File;
 use std::io::BufReader;
+use std::ops::Range;
 use std::path::PathBuf;
 
+use drumlin::unstable::Workers;
 use drumlin::{Batch, Hit, Metric, Options, Store, Value};
 
 /// The beam widths that a sweep tries.
@@ -54,23 +56,37 @@ impl DataSet {
         all.into_iter().filter(move |set| none_named || is_named(set)).map(Self::load)
     }
 
-    /// At most `rows` evenly spaced rows, with the truth among them.
-    pub fn sample(self, rows: usize) -> Self {
-        if self.rows() <= rows {
-            return self;
+    /// At most `rows` evenly spaced rows. `strangers` others, drawn at random, leave the set to join
+    /// its queries, since the few that are hard decide a cost at high recall. The truth has 10 rows.
+    pub fn sample(&self, rows: usize, strangers: usize) -> Self {
+        let mut all = Vec::from_iter(0..self.rows());
+        fastrand::Rng::with_seed(1).shuffle(&mut all);
+        let (strangers, kept) = all.split_at_mut(strangers);
+        kept.sort_unstable();
+        let rows = rows.min(kept.len());
+        let base =
+            (0..rows).flat_map(|at| self.row(kept[at * kept.len() / rows])).copied().collect();
+        let more = strangers.iter().flat_map(|&row| self.row(row));
+        let queries = self.queries.iter().chain(more).copied().collect();
+        let sample = Self { name: self.name.clone(), dim: self.dim, base, queries, truth: vec![] };
+        // Queries go through the rows together, so that each row is loaded once for them all.
+        let groups = sample.queries.chunks(32 * self.dim);
+        let truth = workers().map(groups, |queries| Ok(sample.ten_nearest(queries))).unwrap();
+        Self { truth: truth.concat(), ..sample }
+    }
+
+    fn ten_nearest(&self, queries: &[f32]) -> Vec<Vec<u64>> {
+        let mut nearest = vec![[(f32::INFINITY, 0); 10]; queries.len() / self.dim];
+        for row in 0..self.rows() {
+            for (query, best) in queries.chunks(self.dim).zip(&mut nearest) {
+                let distance = distance(query, self.row(row));
+                if distance < best[9].0 {
+                    best[9] = (distance, row as u64);
+                    best.sort_by(|a, b| a.0.total_cmp(&b.0));
+                }
+            }
         }
-        let base = (0..rows).flat_map(|at| self.row(at * self.rows() / rows)).copied().collect();
-        let mut sample = Self { base, ..self };
-        let nearest = |query: &[f32]| {
-            let mut all: Vec<_> = (0..rows)
-                .map(|row| (distance(query, sample.row(row)).to_bits(), row as u64))
-                .collect();
-            let best = all.select_nth_unstable(100).0;
-            best.sort_unstable();
-            best.iter().map(|&(_, row)| row).collect()
-        };
-        sample.truth = sample.queries().map(nearest).collect();
-        sample
+        nearest.iter().map(|best| best.iter().map(|&(_, row)| row).collect()).collect()
     }
 
     pub fn rows(&self) -> usize {
@@ -103,6 +119,11 @@ impl DataSet {
             store.write(&batch).unwrap();
         }
     }
+}
+
+/// Workers on every core.
+pub fn workers() -> Workers {
+    Workers::new(std::thread::available_parallelism().unwrap().get())
 }
 
 pub fn ids(hits: &[Vec<Hit>]) -> Vec<Vec<u64>> {
@@ -153,9 +174,11 @@ pub fn distance(a: &[f32], b: &[f32]) -> f32 {
     drumlin::unstable::kernels::kernel().squared_distance(a, 1.0, b, 1.0)
 }
 
-/// Keeps curves for `plot.py`.
-pub fn save(name: &str, curves: &impl serde::Serialize) {
-    let dir = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("target/curves");
-    std::fs::create_dir_all(&dir).unwrap();
-    std::fs::write(dir.join(format!("{name}.json")), serde_json::to_vec(curves).unwrap()).unwrap();
+/// Runs `task` on all the `rows`, a run of them at a time.
+pub fn in_runs<T: Send>(
+    rows: u32,
+    workers: &Workers,
+    task: impl Fn(Range<u32>) -> T + Sync,
+) -> Vec<T> {
+    workers.map((0..rows).step_by(256), |start| Ok(task(start..rows.min(start + 256)))).unwrap()
 }

@@ -41,7 +41,10 @@ impl Rnsm {
             let widened = (at_equal_sizes * (0.5 / share).powf(0.75)).min(1.0);
             (widened * build_beam as f64).ceil() as usize
         };
-        Self { expansion: 0, reverse_k: 5, pivot_beam: beam(0.24), follower_beam: beam(0.18) }
+        // Where the source is that small, the reverse of its edges is all that the target needs.
+        let offers = if share < 0.1 { 0 } else { 12 };
+        let (pivot_beam, follower_beam) = (beam(0.24), beam(0.18));
+        Self { expansion: 0, reverse_k: 5, pivot_beam, follower_beam, offers }
     }
 }
 

@@ -8,6 +8,7 @@ mod load;
 pub mod mos;
 pub mod pivots;
 pub mod rnsm;
+mod target_edges;
 
 pub use fold::{Layout, merge};
 #[cfg(feature = "unstable")]

@@ -6,9 +6,10 @@
 use std::ops::Range;
 
 use super::pivots::Groups;
-use crate::distance::Space;
+use super::target_edges::{self, Edge};
+use crate::distance::{Probe, Space};
 use crate::error::Result;
-use crate::graph::{DEGREE, Graph, GraphBuilder, Inverted, NO_ROW, Scratch, Slot, Walk};
+use crate::graph::{DEGREE, Graph, GraphBuilder, Inverted, NO_ROW, Scored, Scratch, Slot, Walk};
 use crate::threads::{Workers, runs};
 
 /// The progress that one row's search counts for, where loading a row counts for 1.
@@ -27,6 +28,9 @@ pub struct Rnsm {
     pub pivot_beam: usize,
     /// ef_L: the beam of a follower.
     pub follower_beam: usize,
+    /// Each source row is offered as a neighbour to this many of its results. With 0, target rows
+    /// only gain the reverse of the source's edges, as in the paper.
+    pub offers: usize,
 }
 
 /// The graph to fold into.
@@ -35,6 +39,69 @@ pub struct Target<'a, S> {
     pub graph: Graph<'a, S>,
     /// The number of its row 0 in the merged graph.
     pub first_row: u32,
+}
+
+impl<S> Target<'_, S> {
+    /// Its rows, as the merged graph numbers them.
+    fn rows(&self) -> Range<u32> {
+        self.first_row..self.first_row + self.graph.rows
+    }
+}
+
+/// What the searches of one merge have in common.
+struct Fold<'a, S> {
+    rnsm: &'a Rnsm,
+    merged: &'a GraphBuilder,
+    space: &'a Space<'a>,
+    first_source_row: u32,
+    target: &'a Target<'a, S>,
+}
+
+impl<S: Slot> Fold<'_, S> {
+    /// Joins a pivot and its followers, which are numbered from the source's start.
+    fn join_group(
+        &self,
+        pivot: u32,
+        followers: &[u32],
+        scratch: &mut Scratch,
+        found: &mut Vec<Edge>,
+    ) {
+        let &Rnsm { pivot_beam, follower_beam, .. } = self.rnsm;
+        let pivot = self.first_source_row + pivot;
+        let followers = followers.iter().map(|follower| self.first_source_row + follower);
+        for row in followers.clone() {
+            self.space.sq8.prefetch(&[row]);
+            self.merged.level(0).prefetch(row);
+        }
+        let target_space = self.space.slice(self.target.rows());
+        let probe = |row| target_space.probe_from(self.space, row);
+        scratch.walker.descend(&self.target.graph, &probe(pivot), 0, pivot_beam);
+        self.join(pivot, (&probe(pivot), pivot_beam), scratch, found);
+        let seeds = Vec::from_iter(scratch.walker.results().take(follower_beam).map(|it| it.row));
+        for row in followers {
+            scratch.walker.seed(seeds.iter().copied());
+            self.join(row, (&probe(row), follower_beam), scratch, found);
+        }
+    }
+
+    /// Searches the target from the walker's seeds, and gives a source row its edges there.
+    fn join(
+        &self,
+        row: u32,
+        (probe, beam): (&Probe, usize),
+        Scratch { walker, pruner, rows, .. }: &mut Scratch,
+        found: &mut Vec<Edge>,
+    ) {
+        let Self { merged, space, target, .. } = *self;
+        walker.search(&target.graph.level(0), probe, Walk::of_width(beam), |_| true);
+        let results = || walker.results().map(|it| Scored { row: target.first_row + it.row, ..it });
+        found.extend(results().take(self.rnsm.offers).map(|result| (row, result.row)));
+        pruner.offer_found(results());
+        rows.clear();
+        rows.extend(merged.level(0).neighbours(row));
+        pruner.offer_existing(space, row, rows);
+        merged.set_neighbours(0, row, pruner.choose(space, merged.options.rule, DEGREE));
+    }
 }
 
 impl Rnsm {
@@ -51,55 +118,26 @@ impl Rnsm {
         let groups = Groups::choose(source.len() as u32, &nearest, self.reverse_k);
         drop(nearest);
 
-        let target_rows = target.first_row..target.first_row + target.graph.rows;
-        let (target_space, target_edges) =
-            (space.slice(target_rows.clone()), target.graph.level(0));
-        let join = |row: u32, beam: usize, Scratch { walker, pruner, rows, .. }: &mut Scratch| {
-            let probe = target_space.probe_from(space, row);
-            walker.search(&target_edges, &probe, Walk::of_width(beam), |_| true);
-            pruner.offer_found(walker.results().map(|mut found| {
-                found.row += target.first_row;
-                found
-            }));
-            rows.clear();
-            rows.extend(merged.level(0).neighbours(row));
-            pruner.offer_existing(space, row, rows);
-            merged.set_neighbours(0, row, pruner.choose(space, merged.options.rule, DEGREE));
-        };
-        workers.each(runs(0..groups.count(), 64), |run| {
+        let fold = Fold { rnsm: self, merged, space, first_source_row: source.start, target };
+        let found = workers.map(runs(0..groups.count(), 64), |run| {
+            let mut found = Vec::new();
             Scratch::with(|scratch| {
-                let mut found = Vec::new();
                 for (pivot, followers) in run.map(|group| groups.group(group)) {
-                    let pivot = source.start + pivot;
-                    for row in followers.iter().map(|follower| source.start + follower) {
-                        space.sq8.prefetch(&[row]);
-                        merged.level(0).prefetch(row);
-                    }
-                    scratch.walker.descend(
-                        &target.graph,
-                        &target_space.probe_from(space, pivot),
-                        0,
-                        self.pivot_beam,
-                    );
-                    join(pivot, self.pivot_beam, scratch);
-                    found.clear();
-                    found.extend(
-                        scratch.walker.results().take(self.follower_beam).map(|found| found.row),
-                    );
-                    for follower in followers {
-                        scratch.walker.seed(found.iter().copied());
-                        join(source.start + follower, self.follower_beam, scratch);
-                    }
+                    fold.join_group(pivot, followers, scratch, &mut found);
                     workers.progress.advance(SEARCH * (1 + followers.len() as u64));
                 }
             });
+            Ok(found)
         })?;
 
-        let edges = || {
-            source.clone().flat_map(|row| merged.level(0).neighbours(row).map(move |to| (row, to)))
+        let gained = target_edges::choose(merged, space, target.rows(), found, workers)?;
+        let crossing = || {
+            let edges = |row| merged.level(0).neighbours(row).map(move |to| (row, to));
+            source.clone().flat_map(edges).filter(|(_, to)| target.rows().contains(to))
         };
-        let crossing = || edges().filter(|(_, to)| target_rows.contains(to));
-        Inverted::new(target_rows.clone(), crossing).link_back(merged, space, workers)?;
+        Inverted::new(target.rows(), crossing).link_back(merged, space, workers)?;
+        Inverted::new(source.clone(), || gained.iter().flatten().copied())
+            .link_back(merged, space, workers)?;
         Ok(source.len() - groups.count() as usize)
     }
 

@@ -1,0 +1,117 @@
+//! NSG, SSG and τ-MNG, built as their authors build them, and merged by RNSM and by CM.
+//!
+//! Each starts from a graph of the nearest neighbours, gathers candidates for every row, prunes them
+//! by its rule, adds the reverse edges, and joins up whatever cannot be reached.
+
+use drumlin::unstable::rnsm::Rnsm;
+use drumlin::unstable::{
+    DEGREE, Encoder, GraphBuilder, GraphOptions, Inverted, Scratch, Space, Vectors, Walk, Workers,
+};
+use drumlin::{EdgeRule, Metric};
+
+use crate::graphs::Parts;
+use crate::methods::Method;
+use crate::nn_descent::KnnGraph;
+use crate::outcome::{Outcome, Report};
+use crate::splits::Split;
+use crate::support::{DataSet, distance, in_runs};
+
+/// NSG's L, the beam of its searches, and its C, the most candidates that it prunes.
+const NSG_BEAM: usize = 40;
+const NSG_CANDIDATES: usize = 200;
+/// SSG's L, the candidates that it takes from within two hops.
+const SSG_CANDIDATES: usize = 100;
+const RUNS: usize = 3;
+
+pub fn run(set: &DataSet, report: &mut Report) {
+    // 3τ is a twentieth of the distance from a typical query to its nearest row.
+    let to_nearest = |(query, truth): (_, &Vec<u64>)| distance(query, set.row(truth[0] as usize));
+    let nearest = set.queries().zip(&set.truth).map(to_nearest);
+    let tau = nearest.map(f32::sqrt).sum::<f32>() / set.truth.len() as f32 / 60.0;
+    for (rule, name) in
+        [(EdgeRule::Hnsw, "NSG"), (EdgeRule::Ssg(60.0), "SSG"), (EdgeRule::TauMng(tau), "τ-MNG")]
+    {
+        let options = GraphOptions { rule, ..GraphOptions::default() };
+        report.add(name, "rebuild", &Parts::unlinked(set, options).measure(&Method::Pipeline));
+        let halves = Parts::build(set, Split::Random.apply(set, 2), options, &Method::Pipeline)
+            .without_upper_layers();
+        // As in the paper, CM has the beam of RNSM's pivots.
+        let rnsm = Rnsm { offers: 0, ..Rnsm::for_fold(1, 1, options.beam) };
+        let methods =
+            [rnsm, Rnsm { reverse_k: 0, ..rnsm }].map(|it| Method::Pairs(vec![[0, 1]], it));
+        let runs = [(); RUNS].map(|()| methods.each_ref().map(|method| halves.measure(method)));
+        for (at, method) in ["RNSM", "CM"].into_iter().enumerate() {
+            report.add(name, method, &Outcome::median(&runs.each_ref().map(|run| run[at].clone())));
+        }
+    }
+}
+
+/// Builds the graph whose edge rule the `options` have.
+pub fn build(
+    (space, vectors): (&Space, &dyn Vectors),
+    options: GraphOptions,
+    workers: &Workers,
+) -> GraphBuilder {
+    let nearest = KnnGraph::build(space, workers);
+    let lists = GraphBuilder::new(space.rows(), options).unwrap();
+    for row in 0..space.rows() {
+        let neighbours = Vec::from_iter(nearest.neighbours(row).iter().map(|found| found.row));
+        lists.set_neighbours(0, row, &neighbours);
+    }
+    let level = lists.level(0);
+    if let EdgeRule::Ssg(_) = options.rule {
+        return prune_into_graph(space, options, workers, |row, Scratch { pruner, rows, .. }| {
+            rows.clear();
+            let two_hops = level.neighbours(row).flat_map(|near| level.neighbours(near));
+            for other in level.neighbours(row).chain(two_hops) {
+                if rows.len() == SSG_CANDIDATES {
+                    break;
+                }
+                if other != row && !rows.contains(&other) {
+                    rows.push(other);
+                }
+            }
+            pruner.offer(space, row, rows, usize::MAX);
+        });
+    }
+    let navigating = medoid(vectors, space.rows());
+    prune_into_graph(space, options, workers, |row, Scratch { walker, pruner, rows, .. }| {
+        walker.seed([navigating]);
+        let walk = Walk { depth: NSG_BEAM, ..Walk::of_width(NSG_CANDIDATES) };
+        walker.search(&level, &space.probe(row), walk, |other| other != row);
+        rows.clear();
+        rows.extend(walker.results().map(|found| found.row).chain(level.neighbours(row)));
+        rows.sort_unstable();
+        rows.dedup();
+        pruner.offer(space, row, rows, NSG_CANDIDATES);
+    })
+}
+
+fn medoid(vectors: &dyn Vectors, rows: u32) -> u32 {
+    let centroid = Encoder::centroid(Metric::L2, vectors.vector(0).len(), vectors, rows as usize);
+    (0..rows).min_by_key(|&row| distance(&centroid, &vectors.vector(row)).to_bits()).unwrap()
+}
+
+/// Prunes the candidates that `offer` gives the pruner for each row, and finishes the graph.
+pub fn prune_into_graph(
+    space: &Space,
+    options: GraphOptions,
+    workers: &Workers,
+    offer: impl Fn(u32, &mut Scratch) + Sync,
+) -> GraphBuilder {
+    let graph = GraphBuilder::new(space.rows(), options).unwrap();
+    in_runs(space.rows(), workers, |run| {
+        Scratch::with(|scratch| {
+            for row in run {
+                offer(row, scratch);
+                graph.set_neighbours(0, row, scratch.pruner.choose(space, options.rule, DEGREE));
+            }
+        });
+    });
+    let edges_of = |row| graph.level(0).neighbours(row).map(move |to| (row, to));
+    let reverse = Inverted::new(0..space.rows(), || (0..space.rows()).flat_map(edges_of));
+    reverse.link_back(&graph, space, workers).unwrap();
+    graph.extend_upper_layers(space, workers).unwrap();
+    graph.ensure_reachable(space, workers).unwrap();
+    graph
+}
