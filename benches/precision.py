@@ -45,7 +45,7 @@ def rows(name: str, folder: Path) -> Iterator[str]:
 
 
 def table() -> Iterator[str]:
-    yield "| set, dimensions | precision | disk | recall@10 | queries a second | ratio | ingest, s |"
+    yield "| set, dimensions | precision | disk | recall | queries a second | ratio | ingest, s |"
     yield "|---|---|--:|--:|--:|--:|--:|"
     for name in "glosses", "fashion", "sift":
         with tempfile.TemporaryDirectory() as folder:

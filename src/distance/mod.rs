@@ -2,6 +2,8 @@
 
 mod affine;
 mod code_table;
+#[cfg(feature = "unstable")]
+mod flat;
 pub mod kernels;
 mod metric;
 mod precision;
@@ -13,12 +15,14 @@ mod sq8;
 mod stored;
 
 pub use code_table::{CodeTable, ColumnsMut};
+#[cfg(feature = "unstable")]
+pub use flat::FlatVectors;
 pub use kernels::Scale;
 pub use metric::Metric;
 pub use precision::Precision;
 pub use probe::{LEAD, Probe};
 pub use screen::Screen;
-pub use space::{Columns, FlatVectors, Query, Space, Table, Vectors};
+pub use space::{Columns, Query, Space, Table, Vectors};
 pub use sq4::sq4_len;
 pub use sq8::{Encoded, Encoder, sq8_len};
 pub use stored::StoredVectors;

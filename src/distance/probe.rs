@@ -40,8 +40,8 @@ pub struct Probe<'a> {
     code: &'a [i8],
     scale: Scale,
     origin: Origin<'a>,
-    /// A query and its squared length, if stored vectors are scored.
-    query: (&'a [f32], f32),
+    /// The query's squared length, if stored vectors are scored.
+    query_square: f32,
     sq4: Option<&'a Table<'a, u8>>,
     failures: Cell<i32>,
     /// The squared steps above which a code is trusted.
@@ -60,14 +60,12 @@ impl<'a> Probe<'a> {
         // A code's rounding also adds dim·step²/12, which this keeps under 4% of a squared
         // distance.
         let code_trust = TRUSTED_STEPS + 2.0 * space.encoder.code_dim() as f32;
-        let query = match (origin, space.stored) {
-            (Origin::Point(query) | Origin::Dot(query), Some(_)) => {
-                (query, kernel().dot(query, query))
-            }
-            _ => Default::default(),
+        let query_square = match origin {
+            Origin::Point(query) if space.stored.is_some() => kernel().dot(query, query),
+            _ => 0.0,
         };
         Self {
-            query,
+            query_square,
             space,
             code,
             scale,
@@ -166,10 +164,15 @@ impl<'a> Probe<'a> {
         scores: &mut [f32],
         upcoming: &[u32],
     ) {
-        let (how, mut upcoming) = ((self.kernel, self.space.encoder.metric), upcoming.iter());
+        let (metric, mut upcoming) = (self.space.encoder.metric, upcoming.iter());
+        let estimate = |row| match self.origin {
+            Origin::Point(query) => stored.distance(metric, query, self.query_square, row),
+            Origin::Dot(query) => stored.dot(query, row).map(|dot| -dot),
+            Origin::Row(_) => None,
+        };
         for (&row, score) in rows.iter().zip(scores) {
             upcoming.next().inspect(|&&next| stored.prefetch(next));
-            *score = stored.score(how, self.query, row).unwrap_or_else(|| self.exact(row));
+            *score = estimate(row).unwrap_or_else(|| self.exact(row));
         }
         upcoming.for_each(|&next| stored.prefetch(next));
     }

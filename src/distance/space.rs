@@ -19,28 +19,6 @@ pub trait Vectors: Sync {
     }
 }
 
-/// Vectors laid end to end.
-#[derive(Clone, Copy)]
-pub struct FlatVectors<'a> {
-    /// The values of all rows.
-    pub values: &'a [f32],
-    /// The values in each.
-    pub dim: usize,
-}
-
-impl<'a> FlatVectors<'a> {
-    /// The vector of a row that exists.
-    pub fn row(&self, row: u32) -> &'a [f32] {
-        &self.values[row as usize * self.dim..][..self.dim]
-    }
-}
-
-impl Vectors for FlatVectors<'_> {
-    fn vector(&self, row: u32) -> Cow<'_, [f32]> {
-        self.row(row).into()
-    }
-}
-
 /// SQ8 or SQ4 codes laid end to end, and the scale of each.
 #[derive(Clone, Copy)]
 pub struct Table<'a, T> {
@@ -201,6 +179,7 @@ pub struct Query(Vec<i8>);
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::distance::FlatVectors;
 
     #[test]
     fn sq4_that_are_ahead_of_the_codes_are_left_out() {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::kernels::{Kernel, prefetch};
+use super::kernels::{kernel, prefetch};
 use super::{Metric, Precision};
 
 /// A squared distance from products is off by a share of the squared lengths. It is trusted while
@@ -46,19 +46,23 @@ impl<'a> StoredVectors<'a> {
         prefetch(self.bytes, start + len - 1, 1);
     }
 
-    /// The score of a row from a query with this squared length, if it can be trusted.
+    /// A row's dot product with a query, if that is finite.
     #[inline]
-    pub(super) fn score(
+    pub(super) fn dot(&self, query: &[f32], row: u32) -> Option<f32> {
+        let dot = kernel().packed_dot(query, self.precision.packed(self.row(row))?);
+        dot.is_finite().then_some(dot)
+    }
+
+    /// The squared distance between the points of a query and a row, if it can be trusted.
+    #[inline]
+    pub(super) fn distance(
         &self,
-        (kernel, metric): (&Kernel, Metric),
-        (query, query_square): (&[f32], f32),
+        metric: Metric,
+        query: &[f32],
+        query_square: f32,
         row: u32,
     ) -> Option<f32> {
-        let packed = self.precision.packed(self.row(row))?;
-        if metric == Metric::Dot {
-            return Some(-kernel.packed_dot(query, packed)).filter(|score| score.is_finite());
-        }
-        let [dot, square] = kernel.products(query, packed);
+        let [dot, square] = kernel().products(query, self.precision.packed(self.row(row))?);
         let is_safe = Metric::is_safe_square(square) && Metric::is_safe_square(query_square);
         let (squares, dot) = match metric {
             Metric::Cosine => (2.0, dot / (square.sqrt() * query_square.sqrt())),

@@ -145,6 +145,12 @@ impl InputPostings<'_> {
     fn is_current_entry(&self, entry: u32, texts: &Texts) -> Result<bool> {
         let overlay = self.input.overlay;
         let (row, json) = overlay.history_entry(entry);
+        if !self.has_words(entry)?
+            || !texts.are_alike(json, overlay.metadata(row).unwrap_or(json))?
+        {
+            return Ok(false);
+        }
+        // The row may have had other texts since, and then these again.
         let mut newer = overlay.latest_entry(row);
         while let Some(at) = newer.filter(|&at| at > entry) {
             if self.has_words(at)? {
@@ -152,8 +158,7 @@ impl InputPostings<'_> {
             }
             newer = overlay.previous_entry(at);
         }
-        Ok(self.has_words(entry)?
-            && texts.are_alike(json, overlay.metadata(row).unwrap_or(json))?)
+        Ok(true)
     }
 
     fn has_words(&self, entry: u32) -> Result<bool> {

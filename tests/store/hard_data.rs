@@ -5,7 +5,7 @@ use drumlin::{Metric, Store};
 use fastrand::Rng;
 
 use crate::support::{
-    METRICS, at_every_stage, ids, normal, options, recall, recall_of, records, vectors,
+    METRICS, at_every_stage, create, ids, normal, options, recall, recall_of, records, vectors,
 };
 
 const ROWS: usize = 8000;
@@ -233,4 +233,19 @@ fn near_copies_of_many_rows_do_not_flatter_it_either() {
             assert!(found >= f64::from(asked) - 0.01, "{stage}: {found} for {asked}");
         }
     });
+}
+
+#[test]
+fn a_high_recall_is_kept_where_even_wide_walks_miss_many_neighbours() {
+    let mut rng = Rng::with_seed(1);
+    let mut noise = |count| {
+        Vec::from_iter((0..count).map(|_| Vec::from_iter((0..300).map(|_| rng.f32() - 0.5))))
+    };
+    let (base, queries) = (noise(12_000), noise(30));
+    let (_dir, store) = create(&options(300, Metric::L2));
+    store.upsert(records(0, &base)).unwrap();
+    store.flush().unwrap();
+    let search = || store.search_batch(&queries).k(100);
+    let found = search().recall(0.98).run().unwrap();
+    assert!(recall_of(&found, &search().exact().run().unwrap()) >= 0.97);
 }

@@ -58,6 +58,16 @@ fn after_64_flushes_each_folded_in() {
 }
 
 #[test]
+fn after_merging_eight_parts_that_were_dealt_at_random() {
+    let (rows, (_dir, store)) = (vectors(2 * ROWS, DIM, 1), create(&steady()));
+    for part in records(0, &rows).chunks(rows.len() / 8) {
+        store.upsert(part.to_vec()).unwrap();
+        store.flush().unwrap();
+    }
+    assert_as_good_as_whole(&store, &steady(), &rows);
+}
+
+#[test]
 fn after_deleting_half_or_nearly_all_under_every_edge_rule() {
     let cases = [
         (EdgeRule::Hnsw, 2),
