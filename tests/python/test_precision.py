@@ -54,7 +54,7 @@ def test_an_export_comes_back_unchanged(cli, embeddings, precision, file):
     with drumlin.open("first", 384, precision=precision) as store:
         store.upsert(range(300), embeddings[:300] / 3)
     cli("export", "first", file)
-    ids = ["--metadata", "out.jsonl"] if file == "out.npy" else []
+    ids = ["--metadata", "out.metadata.jsonl"] if file == "out.npy" else []
     cli("import", "second", file, "--precision", precision, *ids)
     assert cli.contents("second") == cli.contents("first")
 
