@@ -13,8 +13,8 @@ thread_local!(static SHOULD_STOP: Cell<Option<ShouldStop>> = const { Cell::new(N
 ///
 /// Once it says yes they end with [`Error::Interrupted`], and nothing is lost or left half done:
 ///
-/// - A write that has reached the log succeeds. Its rows are scanned until a later write or flush
-///   has linked them.
+/// - A write that has reached the log succeeds. Its rows are scanned until they have been
+///   linked.
 /// - A store that is being closed does close, and its next opening recovers the log.
 ///
 /// `should_stop` may run while a store's locks are held, so it must not use one.

@@ -9,7 +9,7 @@ use std::cell::Cell;
 
 use super::kernels::{Formula, Kernel, Scoring, kernel};
 use super::stored::STORED_ERROR;
-use super::{Metric, Scale, Screen, Space, StoredVectors, Table};
+use super::{Encoder, Metric, Scale, Screen, Space, StoredVectors, Table};
 
 /// Rounding scatters a squared distance d by 2·step·√(d/12). That is under 3% of d while d is this
 /// many squared steps.
@@ -22,6 +22,12 @@ const MOST_FAILURES: i32 = 16;
 const WORST_ERROR: f32 = 0.2;
 /// Rows are best asked for this many places ahead of their scoring.
 pub const LEAD: usize = 8;
+
+/// The squared steps above which an SQ8 code is trusted.
+pub(super) fn code_trust(encoder: &Encoder) -> f32 {
+    // Its rounding also adds dim·step²/12, which this keeps under 4% of a squared distance.
+    TRUSTED_STEPS + 2.0 * encoder.code_dim() as f32
+}
 
 #[derive(Clone, Copy)]
 pub(super) enum Origin<'a> {
@@ -57,9 +63,6 @@ impl<'a> Probe<'a> {
         origin: Origin<'a>,
     ) -> Self {
         let sq4 = space.sq4.as_ref().filter(|_| !matches!(origin, Origin::Dot(_)));
-        // A code's rounding also adds dim·step²/12, which this keeps under 4% of a squared
-        // distance.
-        let code_trust = TRUSTED_STEPS + 2.0 * space.encoder.code_dim() as f32;
         let query_square = match origin {
             Origin::Point(query) if space.stored.is_some() => kernel().dot(query, query),
             _ => 0.0,
@@ -72,7 +75,7 @@ impl<'a> Probe<'a> {
             origin,
             sq4,
             failures: Cell::new(0),
-            code_trust,
+            code_trust: code_trust(space.encoder),
             kernel: kernel(),
         }
     }

@@ -7,6 +7,7 @@ use std::time::Instant;
 use super::config::{Config, Durability};
 use super::peers::Peers;
 use super::resolve::Resolved;
+use super::scheduler::Scheduler;
 use super::version_set::{Head, VersionSet};
 use crate::error::{Error, Result};
 use crate::memtable::{Backing, LogId, Memtable, reserve_index_file};
@@ -24,6 +25,7 @@ const MOST_PREPARED: usize = 4096;
 pub struct Appender {
     pub config: Config,
     pub versions: Arc<VersionSet>,
+    pub scheduler: Arc<Scheduler>,
 }
 
 impl Appender {
@@ -40,22 +42,24 @@ impl Appender {
     fn append_alone(&self, head: &mut Head, log: &LogWriter, resolved: &Resolved) -> Result<()> {
         let (config, health) = (&self.config, &self.versions.health);
         let (ops, rows) = (&resolved.ops, new_rows(&resolved.ops));
-        let mut view = View::clone(&head.view);
+        let (mut view, is_large) = (View::clone(&head.view), rows.len() >= LARGE_BATCH_ROWS);
         view.reserve(log.number, &rows, || {
             let memtable =
                 Memtable::new(&config.schema, config.memtable_rows, &rows, Backing::default())?;
             Ok(Part::of_memtable(log.number, Arc::new(memtable)))
         })?;
         let memtable = view.memtable_of(log.number).map(|(_, memtable)| memtable.clone());
+        let to_link =
+            memtable.as_ref().filter(|it| !self.scheduler.linker.defers(head, it, is_large));
 
         let workers = Workers::new(config.threads);
         let mut add_to_memory = || {
             view.apply(ops, &resolved.before, &workers)?;
-            memtable.as_ref().map_or(Ok(()), |memtable| link(memtable, &workers))
+            to_link.map_or(Ok(()), |memtable| link(memtable, &workers))
         };
         health.or_halt(|| {
             match &memtable {
-                Some(memtable) if rows.len() >= LARGE_BATCH_ROWS => {
+                Some(memtable) if is_large => {
                     let add_to_log = || self.log_large_batch(log, ops, memtable, rows.len());
                     workers.join_io(add_to_log, add_to_memory)?;
                 }

@@ -12,6 +12,7 @@ mod resolve;
 
 mod file_set;
 mod journal;
+mod linker;
 mod replica;
 
 mod peers;

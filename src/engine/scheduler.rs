@@ -14,6 +14,7 @@ use super::checkpointer::{Checkpointer, write_checkpoint};
 use super::compactor::{Compactor, next_compaction};
 use super::config::Config;
 use super::flusher::Flusher;
+use super::linker::Linker;
 use super::repairer::{next_repair, repair};
 use super::version_set::{Head, VersionSet};
 use crate::compaction::{self, Mode};
@@ -33,6 +34,7 @@ enum Job {
     Flush,
     Merge,
     Repair,
+    Link,
     /// Only looks for work, when the store has become idle.
     IdleTimer,
     /// The same, when searches have reported their cost.
@@ -48,6 +50,7 @@ pub struct Scheduler {
     flusher: Mutex<Flusher>,
     compactor: Mutex<Compactor>,
     checkpointer: Mutex<Checkpointer>,
+    pub linker: Linker,
     /// For each kind of job, whether one is queued or running.
     submitted: [AtomicBool; Job::Checkpoint as usize + 1],
     /// When searches last reported their cost.
@@ -67,6 +70,7 @@ impl Scheduler {
             flusher: Mutex::new(flusher),
             compactor: Mutex::new(compactor),
             checkpointer: Mutex::new(Checkpointer::new()),
+            linker: Linker::new(config),
             submitted: Default::default(),
             last_searched: Mutex::default(),
             this: this.clone(),
@@ -129,6 +133,9 @@ impl Scheduler {
         }
         if next_repair(head).is_some() {
             self.submit_or_watch(Job::Repair, Duty::Repair, Queue::Links);
+        }
+        if let Some(deadline) = self.linker.deadline(head) {
+            self.submit(Job::Link, |job| jobs::submit_at(deadline, Queue::Links, job));
         }
         if let Some(deadline) = self.checkpointer.lock().deadline(head)
             && !self.config.is_shared
@@ -236,6 +243,7 @@ impl Scheduler {
             Job::Flush => versions.with_lease_if_free(Duty::Flush, || self.flush_in_background()),
             Job::Merge => versions.with_lease_if_free(Duty::Merge, || self.merge_in_background()),
             Job::Repair => versions.with_lease_if_free(Duty::Repair, || repair(versions)),
+            Job::Link => self.link_if_due(),
             Job::IdleTimer | Job::Watch => versions.catch_up(|_| {}),
             Job::Review => {
                 *self.last_searched.lock() = Some(Instant::now());
@@ -246,6 +254,14 @@ impl Scheduler {
                 Ok(())
             }
         }
+    }
+
+    fn link_if_due(&self) -> Result<()> {
+        let head = self.versions.lock_head();
+        let is_due = self.linker.deadline(&head).is_some_and(|due| due <= Instant::now());
+        let memtable = head.open_memtable().filter(|_| is_due).map(|(_, it)| it.clone());
+        drop(head);
+        memtable.map_or(Ok(()), |memtable| memtable.link(&self.background_workers()))
     }
 
     /// It holds the flusher, so that the log cannot go before its checkpoint is there to go with

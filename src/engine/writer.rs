@@ -57,7 +57,7 @@ impl Writer {
                 versions: versions.clone(),
                 scheduler: scheduler.clone(),
             },
-            appender: Appender { config, versions: versions.clone() },
+            appender: Appender { config, versions: versions.clone(), scheduler: scheduler.clone() },
             queue: Mutex::default(),
         }
     }

@@ -152,6 +152,23 @@ impl GraphBuilder {
         }
     }
 
+    /// Replaces a list by `chosen`, to which its protected edges are first added. `old` is scratch.
+    pub(super) fn replace_neighbours(
+        &self,
+        level: usize,
+        row: u32,
+        chosen: &mut Vec<u32>,
+        old: &mut Vec<u32>,
+    ) {
+        let _list = self.lock_list(row);
+        if level == 0 {
+            old.clear();
+            old.extend(self.level(0).neighbours(row));
+            self.restore_protected(row, old, chosen);
+        }
+        self.set_neighbours(level, row, chosen);
+    }
+
     /// Adds edges from `row` to each of `others`. If they overflow its list, it is pruned.
     pub fn add_edges(
         &self,

@@ -78,7 +78,13 @@ impl GraphBuilder {
             }
         }
         self.insert_in_order_of_place(space, &distinct, beam, workers)?;
-        for (previous, row) in repeated {
+        self.link_copies(space, &repeated);
+        Ok(())
+    }
+
+    /// Chains each row to the copy before it, and gives it that copy's other edges.
+    pub(super) fn link_copies(&self, space: &Space, repeated: &[(u32, u32)]) {
+        for &(previous, row) in repeated {
             let level = self.level(0);
             let shared =
                 level.neighbours(previous).filter(|&n| space.probe(row).score_one(n) > 0.0);
@@ -86,11 +92,10 @@ impl GraphBuilder {
             self.set_neighbours(0, row, &neighbours);
             self.try_add_protected_edge(previous, row, DEGREE);
         }
-        Ok(())
     }
 
     /// Near rows go in one after another, so each slides from the last, through a warm cache.
-    fn insert_in_order_of_place(
+    pub(super) fn insert_in_order_of_place(
         &self,
         space: &Space,
         rows: &[u32],
@@ -191,9 +196,9 @@ impl GraphBuilder {
         pruner.offer_found(walker.results());
         let mut neighbours = [0; DEGREE];
         let chosen = pruner.choose(space, self.options.rule, degree);
+        self.replace_neighbours(level, row, chosen, rows);
         let neighbours = &mut neighbours[..chosen.len()];
         neighbours.copy_from_slice(chosen);
-        self.set_neighbours(level, row, neighbours);
         for &neighbour in &*neighbours {
             self.add_edges(space, level, neighbour, &[row], (pruner, rows));
         }

@@ -4,6 +4,7 @@
 mod beam;
 mod block_search;
 mod builder;
+mod bulk;
 mod copies;
 mod descent;
 mod image;
@@ -26,6 +27,7 @@ mod walker;
 
 pub use beam::Scored;
 pub use builder::{GraphBuilder, GraphOptions, Scratch};
+pub use bulk::LEAST_IN_BULK;
 pub use copies::Copies;
 pub use image::GraphImage;
 pub use inverted::Inverted;

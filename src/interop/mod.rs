@@ -112,7 +112,10 @@ impl ForeignIndex {
         let codes =
             CodeTable::encode(schema.metric, schema.dim, self, self.contents.rows, workers)?;
         let graph = GraphBuilder::new(self.rows(), schema.graph_options())?;
-        graph.link(&codes.space(self), graph.options.beam, &mut Copies::default(), workers)?;
+        let space = &codes.space(self);
+        if !graph.link_in_bulk(space, workers)? {
+            graph.link(space, graph.options.beam, &mut Copies::default(), workers)?;
+        }
         self.contents.lists = Lists::Built(graph.into());
         Ok(())
     }

@@ -28,7 +28,11 @@ impl Memtable {
 
     /// Replaces the checkpoint. Writes may go on meanwhile, and a failure is not tried again soon.
     pub fn write_checkpoint(&self, dir: &LockedDirectory, log: LogId) -> Result<()> {
-        let GraphImage { rows, words } = self.index.graph.image(u32::MAX);
+        // While rows are linked in bulk, the first of them are no graph by themselves.
+        let linking = self.index.linking.lock();
+        let linked = self.graph().rows;
+        drop(linking);
+        let GraphImage { rows, words } = self.index.graph.image(linked);
         self.index.set(Count::Checkpointed, rows);
         let mut head = [&rows.to_le_bytes()[..], &log.to_bytes()].concat();
         head.extend(Count::OF_GRAPH.iter().flat_map(|&count| self.index.get(count).to_le_bytes()));

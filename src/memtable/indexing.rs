@@ -22,8 +22,20 @@ const LEAST_DRIFTED: u32 = 16;
 impl Memtable {
     /// Links into the graph every row that is not in it yet.
     pub fn link(&self, workers: &Workers) -> Result<()> {
+        while self.link_in_bulk(workers)? {}
         while !self.link_some(workers)? {}
         Ok(())
+    }
+
+    fn link_in_bulk(&self, workers: &Workers) -> Result<bool> {
+        // A shared graph is linked in a turn, which a process may lose half way through.
+        if self.index.is_shared() {
+            return Ok(false);
+        }
+        let _linking = self.index.linking.lock_interruptibly()?;
+        // The rows are counted first, so that the space has them all.
+        let rows = self.rows();
+        self.index.graph.link_in_bulk(&self.space().slice(0..rows), workers)
     }
 
     /// Links rows for a fraction of a second, and returns whether all are linked.

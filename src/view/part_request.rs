@@ -86,6 +86,7 @@ impl<'a> PartRequest<'a> {
 
     /// Records what a compaction might have saved, from which the store decides when to run one.
     pub fn report_cost(&self, scored: usize, dead_share: f32) {
+        self.part.cost.note_search();
         if self.share < 1.0 || dead_share > 0.0 {
             let (all, dead) = (scored + ENTRY_COST, scored as f32 * dead_share);
             if self.part.cost.add(all as u64, dead as u64) {

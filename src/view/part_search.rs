@@ -43,7 +43,8 @@ impl PartRequest<'_> {
         let probe = if may_miss { probe } else { probe.without_sq4() };
         match walked {
             Some(linked) => {
-                self.report_cost(walker.scored(), part.dead_share());
+                let unlinked = (part.rows - linked) as usize;
+                self.report_cost(walker.scored() + unlinked / WALK_PENALTY, part.dead_share());
                 if !removed.is_clear() {
                     let rows = removed.ones().map(|row| row as u32);
                     self.scan(collector, &probe, rows.take_while(|&row| row < linked));

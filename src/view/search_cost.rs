@@ -2,7 +2,7 @@
 
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 /// The listener hears each time that this many more rows have been scored in a part.
 const REPORT_EVERY: u64 = 1 << 16;
@@ -31,6 +31,7 @@ impl CostListener {
 pub struct SearchCost {
     all: AtomicU64,
     dead: AtomicU64,
+    is_searched: AtomicBool,
 }
 
 impl SearchCost {
@@ -40,6 +41,18 @@ impl SearchCost {
             self.dead.fetch_add(dead, Ordering::Relaxed);
         }
         self.all.fetch_add(all, Ordering::Relaxed) % REPORT_EVERY + all >= REPORT_EVERY
+    }
+
+    pub(super) fn note_search(&self) {
+        // Searches on other cores keep the line in their caches as long as none writes to it.
+        if !self.is_searched() {
+            self.is_searched.store(true, Ordering::Relaxed);
+        }
+    }
+
+    /// Whether the part has been searched at all, even at no cost worth counting.
+    pub fn is_searched(&self) -> bool {
+        self.is_searched.load(Ordering::Relaxed)
     }
 
     pub fn all(&self) -> u64 {

@@ -1,6 +1,7 @@
 //! Crashes, failing disks, damaged files and other processes, a file for each scenario.
 
 mod child;
+mod deferred_linking;
 mod disk;
 mod simulated;
 mod stepped;

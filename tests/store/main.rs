@@ -3,6 +3,7 @@
 mod support;
 
 mod bad_input;
+mod bulk_linking;
 mod compactor;
 mod concurrent_readers;
 mod cross_edges;

@@ -3,6 +3,7 @@
 use std::arch::x86_64::*;
 
 use super::packed::{Half, packed_loops};
+use super::tile::{Minima, TILE_ROWS, Tile};
 use super::{BLOCK, Kernel, SQ4_ZERO, Scoring, Screening, portable};
 
 static KERNEL: Kernel = Kernel {
@@ -20,6 +21,8 @@ static KERNEL: Kernel = Kernel {
     unpack,
     products,
     packed_dot,
+    multiply,
+    least_minima,
 };
 
 pub fn detect() -> Option<&'static Kernel> {
@@ -117,6 +120,26 @@ fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
         }
         sum_each(sums)
     })
+}
+
+#[target_feature(enable = "avx2")]
+fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
+    // There are registers for 16 columns at a time.
+    let mut dots = [[[_mm256_setzero_si256(); 2]; 4]; TILE_ROWS];
+    for quarter in 0..4 {
+        let mut sums = [[_mm256_setzero_si256(); 2]; TILE_ROWS];
+        for (rows, columns) in tile.terms() {
+            let columns = bytemuck::cast_ref::<_, [[__m256i; 2]; 4]>(columns)[quarter];
+            for (sums, row) in sums.iter_mut().zip(rows) {
+                let row = _mm256_set1_epi32(bytemuck::cast(row));
+                for (sum, eight) in sums.iter_mut().zip(columns) {
+                    *sum = add_wide(*sum, _mm256_maddubs_epi16(eight, row));
+                }
+            }
+        }
+        dots.iter_mut().zip(sums).for_each(|(dots, sums)| dots[quarter] = sums);
+    }
+    tile.keep_minima(&bytemuck::cast(dots), minima);
 }
 
 #[target_feature(enable = "avx2")]

@@ -4,6 +4,7 @@ use std::arch::x86_64::*;
 
 use super::avx2::screen;
 use super::packed::{Half, packed_loops};
+use super::tile::{Minima, TILE_ROWS, Tile};
 use super::{BLOCK, KEYS_IN_BLOCK, Kernel, SQ4_ZERO, Scoring, portable};
 
 static KERNEL: Kernel = Kernel {
@@ -21,6 +22,8 @@ static KERNEL: Kernel = Kernel {
     unpack,
     products,
     packed_dot,
+    multiply,
+    least_minima,
 };
 
 pub fn detect() -> Option<&'static Kernel> {
@@ -110,6 +113,21 @@ fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
         }
         sum_each(sums)
     })
+}
+
+#[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
+fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
+    let mut sums = [[_mm512_setzero_si512(); 4]; TILE_ROWS];
+    for (rows, &columns) in tile.terms() {
+        let columns: [__m512i; 4] = bytemuck::cast(columns);
+        for (sums, row) in sums.iter_mut().zip(rows) {
+            let row = _mm512_set1_epi32(bytemuck::cast(row));
+            for (sum, sixteen) in sums.iter_mut().zip(columns) {
+                *sum = _mm512_dpbusd_epi32(*sum, sixteen, row);
+            }
+        }
+    }
+    tile.keep_minima(&bytemuck::cast(sums), minima);
 }
 
 /// Rewrites every key, which for a few is quicker than the mispredicted branches of a search.

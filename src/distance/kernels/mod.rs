@@ -17,6 +17,7 @@ mod rotation;
 mod scoring;
 #[cfg(test)]
 mod tests;
+mod tile;
 
 use std::sync::LazyLock;
 
@@ -24,6 +25,9 @@ pub use self::edge_codes::{EDGES, Edges, LONGEST_CODE, Strip, strips};
 pub use self::lookup_table::{LookupTable, Screening};
 pub use self::packed::Packed;
 pub use self::scoring::{Formula, Scale, Scoring, prefetch_row};
+pub use self::tile::{
+    COLUMN_ZERO, MOST_COLUMNS, Minima, Quads, TILE_COLUMNS, TILE_ROWS, Tile, TileRow,
+};
 
 /// Codes are whole blocks of this many bytes: a cache line.
 pub const BLOCK: usize = 64;
@@ -61,6 +65,8 @@ pub struct Kernel {
     unpack: unsafe fn(Packed, &mut [f32]),
     products: unsafe fn(&[f32], Packed) -> [f32; 2],
     packed_dot: unsafe fn(&[f32], Packed) -> f32,
+    multiply: unsafe fn(&Tile, &mut [Minima; TILE_ROWS]),
+    least_minima: unsafe fn(&Minima, &mut [u32]),
 }
 
 /// The kernels that this processor can run, fastest first.
@@ -132,6 +138,20 @@ impl Kernel {
     pub fn score_sq4(&self, scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
         // SAFETY: the processor has this kernel's instructions; see the type.
         unsafe { (self.score_sq4)(scoring, rows, scores) }
+    }
+
+    /// Lowers the minima of the tile's rows by their distances to its columns.
+    #[inline]
+    pub fn multiply(&self, tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
+        // SAFETY: the processor has this kernel's instructions; see the type.
+        unsafe { (self.multiply)(tile, minima) }
+    }
+
+    /// Fills `least` with the least of the minima, in order.
+    #[inline]
+    pub fn least_minima(&self, minima: &Minima, least: &mut [u32]) {
+        // SAFETY: the processor has this kernel's instructions; see the type.
+        unsafe { (self.least_minima)(minima, least) }
     }
 
     /// Puts `key` before the first that is not smaller, and returns where. The `keys` are sorted,

@@ -4,6 +4,7 @@ use std::arch::aarch64::*;
 
 use super::packed::{Half, packed_loops};
 use super::portable::insert;
+use super::tile::{Minima, TILE_ROWS, Tile};
 use super::{BLOCK, Kernel, SQ4_ZERO, Scoring, Screening, portable};
 
 static KERNEL: Kernel = Kernel {
@@ -21,6 +22,8 @@ static KERNEL: Kernel = Kernel {
     unpack,
     products,
     packed_dot,
+    multiply,
+    least_minima,
 };
 
 pub fn detect() -> Option<&'static Kernel> {
@@ -107,6 +110,29 @@ fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
         }
         sum_each(sums)
     })
+}
+
+#[target_feature(enable = "neon")]
+fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
+    // There are registers for 8 columns at a time, each of which takes two lanes.
+    let mut dots = [[[vdupq_n_s32(0); 2]; 8]; TILE_ROWS];
+    for eighth in 0..8 {
+        let mut sums = [[[vdupq_n_s32(0); 2]; 2]; TILE_ROWS];
+        for (rows, columns) in tile.terms() {
+            let columns = bytemuck::cast_ref::<_, [[int8x16_t; 2]; 8]>(columns)[eighth];
+            for (sums, row) in sums.iter_mut().zip(rows) {
+                let row: int8x16_t = bytemuck::cast([row; 4]);
+                for ([low, high], four) in sums.iter_mut().zip(columns) {
+                    *low = vpadalq_s16(*low, vmull_s8(vget_low_s8(four), vget_low_s8(row)));
+                    *high = vpadalq_s16(*high, vmull_high_s8(four, row));
+                }
+            }
+        }
+        for (dots, sums) in dots.iter_mut().zip(sums) {
+            dots[eighth] = sums.map(|[low, high]| vpaddq_s32(low, high));
+        }
+    }
+    tile.keep_minima(&bytemuck::cast(dots), minima);
 }
 
 #[target_feature(enable = "neon")]

@@ -4,6 +4,7 @@
 use super::edge_codes::encode_edges;
 use super::packed::{Half, packed_loops};
 use super::rotation::rotate;
+use super::tile::{Minima, TILE_COLUMNS, TILE_ROWS, Tile, least_minima};
 use super::{BLOCK, COARSENING, EDGES, Kernel, SQ4_ZERO, Scoring, Screening};
 
 pub static KERNEL: Kernel = Kernel {
@@ -21,6 +22,8 @@ pub static KERNEL: Kernel = Kernel {
     unpack,
     products,
     packed_dot,
+    multiply,
+    least_minima,
 };
 
 pub const LANES: usize = 16;
@@ -95,6 +98,18 @@ pub fn coarsen(code: &[i8], sq4: &mut [u8]) -> (i64, usize) {
         zeros += usize::from(block_zeros);
     }
     (square, zeros)
+}
+
+fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
+    let mut dots = [[0; TILE_COLUMNS]; TILE_ROWS];
+    for (rows, columns) in tile.terms() {
+        for (dots, row) in dots.iter_mut().zip(rows) {
+            for (dot, column) in dots.iter_mut().zip(columns.0) {
+                *dot += (0..4).map(|at| i32::from(row[at]) * i32::from(column[at])).sum::<i32>();
+            }
+        }
+    }
+    tile.keep_minima(&dots, minima);
 }
 
 fn block_dot(own: &[i8; BLOCK], other: &[i8; BLOCK]) -> i32 {
@@ -181,6 +196,11 @@ macro_rules! plain_loops {
         #[target_feature(enable = $features)]
         fn encode_edges(edges: &super::Edges, out: &mut [super::Strip]) {
             super::edge_codes::encode_edges(edges, out);
+        }
+
+        #[target_feature(enable = $features)]
+        fn least_minima(minima: &super::Minima, least: &mut [u32]) {
+            super::tile::least_minima(minima, least);
         }
     };
 }

@@ -170,3 +170,41 @@ fn every_kernel_keeps_keys_in_order() {
         }
     }
 }
+
+#[test]
+fn every_kernel_finds_the_nearest_columns_of_a_tile() {
+    let mut rng = fastrand::Rng::with_seed(7);
+    for (kernel, dim) in supported().into_iter().flat_map(|kernel| DIMS.map(|dim| (kernel, dim))) {
+        let len = sq8_len(dim) / 4;
+        // The first row and the first column have the largest products that there can be.
+        let mut codes = [0; TILE_ROWS]
+            .map(|_| Vec::from_iter((0..len).map(|_| [0; 4].map(|_| rng.i8(-127..=127)))));
+        codes[0].fill([-127; 4]);
+        let mut quads = Vec::from_iter(
+            (0..len).map(|_| Quads([0; TILE_COLUMNS].map(|_| [0; 4].map(|_| rng.u8(1..=127))))),
+        );
+        quads.iter_mut().for_each(|quads| quads.0[0] = [127; 4]);
+        let (scale, offset) = (Scale { step: 0.5, square: 4e9 }, 1000);
+        let rows = codes.each_ref().map(|code| TileRow { code, scale, offset });
+        let (steps, squares) = (&[2.0; TILE_COLUMNS], &[0.0; TILE_COLUMNS]);
+        let tile = Tile { rows: &rows, quads: &quads, steps, squares, first_column: 128 };
+        let mut minima = [[u32::MAX; TILE_COLUMNS]; TILE_ROWS];
+        minima[1][5] = 7;
+        kernel.multiply(&tile, &mut minima);
+
+        for (at, (code, minima)) in codes.iter().zip(&minima).enumerate() {
+            let mut expected: Minima = std::array::from_fn(|lane| {
+                let column = quads.iter().flat_map(|quads| quads.0[lane]);
+                let terms = code.iter().flatten().zip(column);
+                let dot: i32 = terms.map(|(&a, b)| i32::from(a) * i32::from(b)).sum();
+                (4e9 - 2.0 * (dot - offset) as f32).to_bits() >> 10 << 10 | (128 + lane as u32)
+            });
+            expected[5] = if at == 1 { 7 } else { expected[5] };
+            assert_eq!(*minima, expected, "{} at {dim}", kernel.name);
+            let mut least = [0; 9];
+            kernel.least_minima(minima, &mut least);
+            expected.sort_unstable();
+            assert_eq!(least, expected[..9], "{} at {dim}", kernel.name);
+        }
+    }
+}
