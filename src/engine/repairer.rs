@@ -13,7 +13,7 @@ const SHARED_STEP: u32 = 1024;
 
 /// The open memtable, if its graph is due for repair.
 pub fn next_repair(head: &Head) -> Option<&Part> {
-    let (part, memtable) = head.open_memtable()?;
+    let (part, memtable) = head.open_memtable().filter(|(_, memtable)| memtable.is_linked())?;
     let dead = part.overlay.dead_count().saturating_sub(memtable.repaired_rows());
     let rows = part.rows.saturating_sub(memtable.removed_rows());
     compaction::is_repair_due(rows as usize, dead as usize, part.cost.dead()).then_some(part)

@@ -71,6 +71,8 @@ pub struct GraphBuilder {
     locks: Box<[Mutex<()>]>,
     removed: Atomics,
     counts: Atomics,
+    /// The most rows that searches may rely on the graph for.
+    most_published: AtomicU32,
 }
 
 impl GraphBuilder {
@@ -91,6 +93,7 @@ impl GraphBuilder {
             locks: (0..LOCKS).map(|_| Mutex::new(())).collect(),
             removed: removed?,
             counts: counts?,
+            most_published: AtomicU32::new(u32::MAX),
         })
     }
 
@@ -117,6 +120,22 @@ impl GraphBuilder {
             rows: load_acquire(&self.counts[LINKED]).min(self.protected_from.len() as u32),
             removed: if self.removed_count() > 0 { &self.removed } else { &[] },
         }
+    }
+
+    /// The graph that searches get, which lacks any rows whose linking is only half done.
+    pub fn published(&self) -> Graph<'_, AtomicU32> {
+        // In this order, since the limit is set before the rows are counted.
+        let graph = self.graph();
+        Graph { rows: graph.rows.min(self.most_published.load(Ordering::Acquire)), ..graph }
+    }
+
+    pub(super) fn while_publishing_only(
+        &self,
+        rows: u32,
+        link: impl FnOnce() -> Result<()>,
+    ) -> Result<()> {
+        self.most_published.store(rows, Ordering::Release);
+        link().inspect(|()| self.most_published.store(u32::MAX, Ordering::Release))
     }
 
     /// The number of rows that have been taken out of the graph.

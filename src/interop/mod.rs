@@ -113,7 +113,7 @@ impl ForeignIndex {
             CodeTable::encode(schema.metric, schema.dim, self, self.contents.rows, workers)?;
         let graph = GraphBuilder::new(self.rows(), schema.graph_options())?;
         let space = &codes.space(self);
-        if !graph.link_in_bulk(space, workers)? {
+        if !graph.link_in_bulk(space, workers, workers)? {
             graph.link(space, graph.options.beam, &mut Copies::default(), workers)?;
         }
         self.contents.lists = Lists::Built(graph.into());

@@ -28,7 +28,7 @@ impl Memtable {
 
     /// Replaces the checkpoint. Writes may go on meanwhile, and a failure is not tried again soon.
     pub fn write_checkpoint(&self, dir: &LockedDirectory, log: LogId) -> Result<()> {
-        // While rows are linked in bulk, the first of them are no graph by themselves.
+        // While rows are linked in bulk, the earlier ones lose many of their edges to those.
         let linking = self.index.linking.lock();
         let linked = self.graph().rows;
         drop(linking);

@@ -108,6 +108,15 @@ impl Index {
 
     /// Makes this empty index a copy of the first `rows` rows of `other`.
     pub(super) fn copy_from(&self, other: &Self, rows: u32) {
+        self.copy_codes_from(other, rows);
+        let _linking = other.linking.lock();
+        self.graph.restore(&other.graph.image(rows));
+        Count::OF_GRAPH.into_iter().for_each(|count| self.set(count, other.get(count)));
+        self.set_curve(other.curve());
+    }
+
+    /// The same without the graph.
+    pub(super) fn copy_codes_from(&self, other: &Self, rows: u32) {
         let (dim, len) = (self.encoder.centre.len(), rows as usize);
         self.sq4.extend(&other.sq4[..len * sq4_len(dim)]);
         self.sq4_scales.extend(&other.sq4_scales[..other.sq4_scales.len().min(len)]);
@@ -115,11 +124,6 @@ impl Index {
         self.scales.extend(&other.scales[..len]);
         self.set(Count::Encoded, rows);
         self.set(Count::Published, rows);
-
-        let _linking = other.linking.lock();
-        self.graph.restore(&other.graph.image(rows));
-        Count::OF_GRAPH.into_iter().for_each(|count| self.set(count, other.get(count)));
-        self.set_curve(other.curve());
     }
 
     pub fn is_shared(&self) -> bool {

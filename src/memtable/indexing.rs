@@ -22,25 +22,32 @@ const LEAST_DRIFTED: u32 = 16;
 impl Memtable {
     /// Links into the graph every row that is not in it yet.
     pub fn link(&self, workers: &Workers) -> Result<()> {
-        while self.link_in_bulk(workers)? {}
-        while !self.link_some(workers)? {}
-        Ok(())
+        // A shared graph is linked in a turn, which a process may lose half way through.
+        let mut tries_bulk = !self.index.is_shared();
+        loop {
+            // A writer may be adding rows faster than they can be inserted.
+            if tries_bulk && self.index.graph.suits_bulk(&self.space()) {
+                tries_bulk = self.link_in_bulk(workers)?;
+            } else if self.link_some(workers)? {
+                return Ok(());
+            }
+        }
     }
 
     fn link_in_bulk(&self, workers: &Workers) -> Result<bool> {
-        // A shared graph is linked in a turn, which a process may lose half way through.
-        if self.index.is_shared() {
-            return Ok(false);
-        }
         let _linking = self.index.linking.lock_interruptibly()?;
         // The rows are counted first, so that the space has them all.
-        let rows = self.rows();
-        self.index.graph.link_in_bulk(&self.space().slice(0..rows), workers)
+        let (rows, finishers) = (self.rows(), &workers.uninterruptible());
+        let space = &self.space().slice(0..rows);
+        let is_linked = self.index.graph.link_in_bulk(space, workers, finishers)?;
+        // Before a checkpoint can save the graph without its curve.
+        self.calibrate_if_due(finishers)?;
+        Ok(is_linked)
     }
 
     /// Links rows for a fraction of a second, and returns whether all are linked.
     pub fn link_some(&self, workers: &Workers) -> Result<bool> {
-        let copies = &mut *self.index.linking.lock();
+        let copies = &mut *self.index.linking.lock_interruptibly()?;
         if !self.is_linked() {
             let rows = self.rows();
             self.index.graph.link_some(

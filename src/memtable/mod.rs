@@ -68,6 +68,7 @@ pub struct Memtable {
     value_index: Arc<GrowingIndex>,
     postings: Arc<PostingsInMemory>,
     has_sparse: AtomicBool,
+    process: u32,
 }
 
 impl Memtable {
@@ -101,6 +102,7 @@ impl Memtable {
             value_index,
             postings,
             has_sparse,
+            process: std::process::id(),
         })
     }
 
@@ -130,17 +132,34 @@ impl Memtable {
         self.copy(rows, room, self.private_index(rows, room)?)
     }
 
+    /// A copy of its first rows, with no graph. It takes no lock.
+    pub fn unlinked_copy(&self, rows: u32) -> Result<Self> {
+        let index = self.empty_index(self.records.room)?;
+        index.copy_codes_from(&self.index, rows);
+        self.copy(rows, self.records.room, Arc::new(index))
+    }
+
+    /// Whether it came through `fork`, and so may have a lock that no thread will release.
+    pub fn is_inherited(&self) -> bool {
+        self.process != std::process::id()
+    }
+
     fn copy(&self, rows: u32, room: Footprint, index: Arc<Index>) -> Result<Self> {
         let (records, value_index) = (self.records.copy(rows, room)?, self.value_index.clone());
         let (postings, has_sparse) = (self.postings.clone(), self.has_sparse().into());
         let Self { limit, precision, .. } = *self;
-        Ok(Self { limit, precision, records, index, value_index, postings, has_sparse })
+        let process = std::process::id();
+        Ok(Self { limit, precision, records, index, value_index, postings, has_sparse, process })
     }
 
     fn private_index(&self, rows: u32, room: Footprint) -> Result<Arc<Index>> {
-        let index = Index::new(self.index.encoder.clone(), room.rows, self.index.graph.options)?;
+        let index = self.empty_index(room)?;
         index.copy_from(&self.index, rows);
         Ok(Arc::new(index))
+    }
+
+    fn empty_index(&self, room: Footprint) -> Result<Index> {
+        Index::new(self.index.encoder.clone(), room.rows, self.index.graph.options)
     }
 
     pub fn index(&self) -> &Index {
@@ -213,7 +232,7 @@ impl Memtable {
     }
 
     pub fn graph(&self) -> Graph<'_, AtomicU32> {
-        self.index.graph.graph()
+        self.index.graph.published()
     }
 }
 

@@ -94,20 +94,23 @@ impl Part {
         }
     }
 
-    /// The part with all its rows in a graph. A shared graph that lacks some is copied first, since
-    /// it can be changed only in turn.
+    /// The part with all its rows in a graph. A memtable is copied for this if its own graph cannot
+    /// be changed, or has many edges to rows that came after this view.
     pub fn linked(&self, workers: &Workers) -> Result<Self> {
-        let mut linked = self.clone();
-        match self.memtable() {
-            Some(memtable) if !memtable.index().is_shared() => memtable.link(workers)?,
-            Some(memtable) if memtable.graph().rows < self.rows => {
-                let memtable = memtable.detached()?;
-                memtable.link(workers)?;
-                linked.source = Source::Memtable(Arc::new(memtable));
-            }
-            _ => {}
+        let Some(memtable) = self.memtable() else { return Ok(self.clone()) };
+        let is_linked = || memtable.graph().rows >= self.rows;
+        let is_outgrown = || memtable.rows().max(memtable.graph().rows) > self.rows + self.rows / 4;
+        let is_shared = memtable.index().is_shared();
+        if !is_linked() && !is_outgrown() && !is_shared && !memtable.is_inherited() {
+            memtable.link(workers)?;
         }
-        Ok(linked)
+        let copy = match (is_outgrown(), is_linked()) {
+            (false, true) => return Ok(self.clone()),
+            (false, false) if !memtable.is_inherited() => memtable.detached()?,
+            _ => memtable.unlinked_copy(self.rows)?,
+        };
+        copy.link(workers)?;
+        Ok(Self { source: Source::Memtable(Arc::new(copy)), ..self.clone() })
     }
 
     pub fn input(&self) -> Input<'_> {

@@ -1,7 +1,7 @@
 //! Batches that are large enough to be linked in bulk, beside the same rows inserted bit by bit.
 
 use drumlin::unstable::{LEAST_IN_BULK, distances_on_this_thread};
-use drumlin::{Metric, Store};
+use drumlin::{Merge, Metric, Record, Store};
 use fastrand::Rng;
 
 use crate::support::{
@@ -104,19 +104,55 @@ fn rows_that_the_codes_cannot_tell_apart_are_inserted() {
     }
 }
 
+/// Interrupts the write at its first distances, by which time it is in the log.
+fn leave_unlinked(store: &Store, rows: Vec<Record>) {
+    let before = distances_on_this_thread();
+    let is_linking = move || distances_on_this_thread() > before;
+    drumlin::interruptible(is_linking, || store.upsert(rows)).unwrap();
+    assert!(distances_on_this_thread() - before < 10 * ROWS as u64);
+}
+
 #[test]
 fn a_batch_whose_linking_was_interrupted_stands_and_is_linked_in_the_background() {
     let (rows, queries) = (vectors(ROWS, DIM, 1), vectors(QUERIES, DIM, 2));
     let (_dir, store) = create(&options(DIM, Metric::L2).threads(1));
-    // The first distances are computed once the batch is in the log.
-    let before = distances_on_this_thread();
-    let is_linking = move || distances_on_this_thread() > before;
-    drumlin::interruptible(is_linking, || store.upsert(records(0, &rows))).unwrap();
-    assert!(distances_on_this_thread() - before < 10 * ROWS as u64);
+    leave_unlinked(&store, records(0, &rows));
     assert_eq!(store.len().unwrap(), ROWS);
 
     let search = || store.search_batch(&queries).threads(1);
     let is_walked = || distances_of(|| search().run().unwrap()).1 < QUERIES * ROWS / 20;
     assert!((0..20_000).any(|_| is_walked()));
     assert!(recall_of(&search().run().unwrap(), &search().exact().run().unwrap()) >= 0.94);
+}
+
+#[test]
+fn a_snapshot_keeps_a_good_graph_when_many_rows_are_linked_after_it() {
+    let (rows, queries) = (records(0, &vectors(ROWS + 4000, DIM, 1)), vectors(QUERIES, DIM, 2));
+    let (dir, store) = create(&options(DIM, Metric::L2));
+    store.upsert(rows[..4000].to_vec()).unwrap();
+    let snapshot = store.snapshot().unwrap();
+    let exported = |name: &str| {
+        let (file, path) = (dir.path().join(format!("{name}.bin")), dir.path().join(name));
+        snapshot.export_hnswlib(&file).unwrap();
+        Merge::new(options(DIM, Metric::L2)).run(&path, [file]).unwrap();
+        Store::open(path).unwrap()
+    };
+    let before = exported("before");
+    store.upsert(rows[4000..].to_vec()).unwrap();
+    assert_as_good(&exported("after"), &before, &queries);
+}
+
+#[test]
+fn a_row_without_a_code_is_found_at_every_moment_of_its_linking() {
+    let mut rows = vectors(ROWS + 900, DIM, 1);
+    rows[5000].fill(1e30);
+    let (_dir, store) = create(&options(DIM, Metric::L2).threads(1));
+    store.upsert(records(0, &rows[..900])).unwrap();
+    leave_unlinked(&store, records(900, &rows[900..]));
+    let is_walked = || {
+        let (hits, distances) = distances_of(|| store.search(&rows[5000]).k(1).run().unwrap());
+        assert_eq!(ids(&hits), [5000]);
+        distances_of(|| store.search(&rows[0]).run().unwrap()).1.min(distances) < ROWS / 20
+    };
+    assert!((0..1_000_000).any(|_| is_walked()));
 }

@@ -26,17 +26,30 @@ const CONSIDERED: usize = 48;
 const RUN: u32 = 512;
 
 impl GraphBuilder {
-    /// Links every row of `space` that is not linked yet, if that is quicker than inserting them.
-    /// Otherwise it changes nothing and returns false. One call runs at a time.
-    pub fn link_in_bulk(&self, space: &Space, workers: &Workers) -> Result<bool> {
-        let new = self.graph().rows..space.rows();
+    /// Whether the rows of `space` that are not linked yet are quicker to link in bulk.
+    pub fn suits_bulk(&self, space: &Space) -> bool {
+        let linked = self.graph().rows;
         // The linked rows go through the products too, so they must be the smaller share.
-        if (new.len() as u32) < LEAST_IN_BULK.max(new.start)
-            || space.encoder.centre.len() <= FEW_DIMENSIONS
-            || self.removed_count() > 0
-        {
+        space.rows().saturating_sub(linked) >= LEAST_IN_BULK.max(linked)
+            && space.encoder.centre.len() > FEW_DIMENSIONS
+            && self.removed_count() == 0
+    }
+
+    /// Links those rows, or returns false with the graph unchanged if that does not suit them. One
+    /// call runs at a time.
+    ///
+    /// `workers` can be called off without harm. The last steps use `finishers`, after whose failure
+    /// the graph is of no use.
+    pub fn link_in_bulk(
+        &self,
+        space: &Space,
+        workers: &Workers,
+        finishers: &Workers,
+    ) -> Result<bool> {
+        if !self.suits_bulk(space) {
             return Ok(false);
         }
+        let new = self.graph().rows..space.rows();
         let (mut copies, mut distinct, mut repeated) = (Copies::default(), Vec::new(), Vec::new());
         for row in 0..new.end {
             if row % RUN == 0 {
@@ -58,14 +71,15 @@ impl GraphBuilder {
         });
         drop(candidates);
 
-        // No edge has led to a new row so far. From here on searches can meet them.
-        let workers = &workers.uninterruptible();
-        self.link_back_from(space, new, workers)?;
-        self.link_copies(space, &repeated);
-        self.extend_upper_layers(space, workers)?;
-        self.insert_in_order_of_place(space, &unresolved, self.options.beam, workers)?;
-        self.protect_hard_to_find_rows(space, workers)?;
-        self.connect_unreached(space, false, workers)?;
+        // No edge has led to a new row so far. From here on searches can pass through them.
+        self.while_publishing_only(new.start, || {
+            self.link_back_from(space, new, finishers)?;
+            self.link_copies(space, &repeated);
+            self.extend_upper_layers(space, finishers)?;
+            self.insert_in_order_of_place(space, &unresolved, self.options.beam, finishers)?;
+            self.protect_hard_to_find_rows(space, finishers)?;
+            self.connect_unreached(space, false, finishers)
+        })?;
         Ok(true)
     }
 
