@@ -3,7 +3,7 @@
 
 use std::fs;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use drumlin::{Durability, Error, Merge, Record, Store};
 
@@ -41,13 +41,19 @@ fn sweep(
         let (fs, count) = (Simulated::new(Disk::default()), AtomicUsize::new(0));
         prepare(&fs);
         let newcomer = Arc::new(OnceLock::new());
-        let made = newcomer.clone();
+        // The event may come on a background thread, which holds this until the new store is made.
+        let may_happen = Arc::new(Mutex::new(true));
+        let (made, gate) = (newcomer.clone(), may_happen.clone());
         fs.observe(move |fs, action, _| {
             let has_started = count.load(Ordering::Relaxed) > 0 || starts(action);
             // No system call can check the lock file and change a name in one step.
             let is_just_checked = event == Event::Emptied
                 && matches!(action, Action::Create | Action::Rename | Action::Remove);
-            if has_started && !is_just_checked && count.fetch_add(1, Ordering::Relaxed) == first + 1
+            if has_started
+                && !is_just_checked
+                && count.fetch_add(1, Ordering::Relaxed) == first + 1
+                && let is_open = gate.lock().unwrap()
+                && *is_open
             {
                 fs.stop_observing();
                 match event {
@@ -61,6 +67,7 @@ fn sweep(
             Verdict::Proceed
         });
         work(&fs, &|| {
+            *may_happen.lock().unwrap() = false;
             fs.stop_observing();
             newcomer.get().is_some()
         });
