@@ -53,26 +53,23 @@ fn widen_rest<T: Copy + Default>(rest: &[T], widen: impl Fn(&[T; LANES]) -> Bloc
 }
 
 #[inline(always)]
-fn unpack_with<T: Copy + Default>(
-    values: &[T],
-    out: &mut [f32],
-    widen: impl Fn(&[T; LANES]) -> Block,
-) {
-    let ((blocks, rest), (out, out_rest)) = (values.as_chunks(), out.as_chunks_mut());
-    for (block, out) in blocks.iter().zip(out) {
-        *out = widen(block);
-    }
-    if !rest.is_empty() {
-        out_rest.iter_mut().zip(widen_rest(rest, widen)).for_each(|(out, value)| *out = value);
-    }
-}
-
-#[inline(always)]
 pub fn unpack(packed: Packed, out: &mut [f32], widen_halves: impl Fn(&[Half; LANES]) -> Block) {
     match packed {
-        Packed::Halves(halves) => unpack_with(halves, out, widen_halves),
+        Packed::Halves(halves) => {
+            let ((blocks, rest), (out, out_rest)) = (halves.as_chunks(), out.as_chunks_mut());
+            for (block, out) in blocks.iter().zip(out) {
+                *out = widen_halves(block);
+            }
+            if !rest.is_empty() {
+                let values = widen_rest(rest, widen_halves);
+                out_rest.iter_mut().zip(values).for_each(|(out, value)| *out = value);
+            }
+        }
+        // Not in blocks, or the compiler takes one byte from each of several at a time.
         Packed::Units { units, lowest, step } => {
-            unpack_with(units, out, |units| widen_units(units, lowest, step));
+            for (value, &unit) in out.iter_mut().zip(units) {
+                *value = (lowest + f32::from(unit)) * step;
+            }
         }
     }
 }
