@@ -37,9 +37,9 @@ pub struct Writer {
     queue: Mutex<Duration>,
 }
 
-/// A batch that is in the head, but perhaps not durable.
+/// A batch that is in the head or was refused by it. That head is perhaps not durable.
 struct Written {
-    deleted: usize,
+    deleted: Result<usize>,
     view: Arc<View>,
     /// The open log, and how much of it the batch rests on.
     log: Option<(Arc<LogWriter>, u64)>,
@@ -86,12 +86,12 @@ impl Writer {
         *queue = written.took;
         drop(queue);
         // No lock is held, so that concurrent writers can share a sync. Even a batch that changes
-        // nothing waits, because its answer rests on those before it.
+        // nothing or is refused waits, because its answer rests on those before it.
         if let (Some((log, len)), Durability::Sync) = (&written.log, self.config.durability) {
             self.versions.health.or_halt(|| log.sync_to(*len))?;
         }
         self.versions.publish(&written.view);
-        Ok(written.deleted)
+        written.deleted
     }
 
     fn wait_in_queue(&self, since: Instant) -> Result<MutexGuard<'_, Duration>> {
@@ -114,9 +114,19 @@ impl Writer {
                 return Ok(None);
             }
             let (view, start) = (head.view.clone(), Instant::now());
+            let written = |head: &Head, deleted| Written {
+                deleted,
+                view: head.view.clone(),
+                log: head.journal.open.as_ref().map(|log| (log.clone(), log.len())),
+                took: start.elapsed(),
+            };
             let resolved = match request {
-                Write::Batch(checked) => checked.resolve(&view)?,
-                Write::DeleteWhere(filter) => Resolved::deleting(&view, filter)?,
+                Write::Batch(checked) => checked.resolve(&view),
+                Write::DeleteWhere(filter) => Resolved::deleting(&view, filter),
+            };
+            let resolved = match resolved {
+                Ok(resolved) => resolved,
+                Err(refusal) => return Ok(Some(written(&head, Err(refusal)))),
             };
             if matches!(request, Write::Batch(it) if it.has_sparse) && !view.features.has_sparse() {
                 // Whoever has read the manifest without the feature goes on reading its open log.
@@ -138,12 +148,7 @@ impl Writer {
                 self.appender.append(&mut head, &log, &resolved)?;
                 self.scheduler.schedule(&head);
             }
-            return Ok(Some(Written {
-                deleted: resolved.deleted,
-                view: head.view.clone(),
-                log: head.journal.open.as_ref().map(|log| (log.clone(), log.len())),
-                took: start.elapsed(),
-            }));
+            return Ok(Some(written(&head, Ok(resolved.deleted))));
         }
     }
 

@@ -51,6 +51,32 @@ fn concurrent_writers_share_a_sync_and_readers_wait_for_none() {
 }
 
 #[test]
+fn an_insert_that_is_refused_can_read_the_record_that_was_in_its_way() {
+    let fs = Simulated::new(Disk::default());
+    let store = on(&fs).open(PATH).unwrap();
+    store.upsert([Record::new(100, [0.0; 4])]).unwrap();
+    let ((held, is_held), (answered, has_answer)) = (mpsc::channel(), mpsc::channel::<()>());
+    let has_answer = Mutex::new(has_answer);
+    fs.observe(move |_, action, _| {
+        if action == Action::Sync {
+            let _ = held.send(());
+            // A refusal that waits, as it should, comes only after this.
+            let _ = has_answer.lock().unwrap().recv_timeout(Duration::from_millis(200));
+        }
+        Verdict::Proceed
+    });
+    let insert = || store.insert([Record::new(1, [0.0; 4])]);
+    thread::scope(|scope| {
+        scope.spawn(|| insert().unwrap());
+        is_held.recv().unwrap();
+        assert!(matches!(insert(), Err(Error::InvalidInput { .. })));
+        assert!(store.contains(1).unwrap());
+        drop(answered);
+    });
+    fs.stop_observing();
+}
+
+#[test]
 fn interrupted_calls_lose_nothing_and_leave_the_store_usable() {
     let (fs, mut history) = (Simulated::new(Disk::default()), History::new(24));
     let store = on(&fs).open(PATH).unwrap();
