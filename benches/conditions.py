@@ -1,5 +1,6 @@
 """drumlin against itself: more threads, and more rows."""
 
+import shutil
 import tempfile
 import time
 from collections.abc import Iterator
@@ -10,6 +11,8 @@ from measuring import GOALS, DataSet, curves, fill, rate_at, search_in
 
 import drumlin
 
+ENOUGH_SECONDS = 40
+
 
 def conditions(data: DataSet) -> Iterator[str]:
     """The lines of a table."""
@@ -18,14 +21,10 @@ def conditions(data: DataSet) -> Iterator[str]:
     base, query = data.load("base"), data.load("query")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        alone, seconds = (
-            fill(folder / "alone", base, threads=1),
-            fill(folder / "all", base, threads=2),
-        )
-        yield f"| ingest, 2 threads against 1 | {alone / seconds:.2f}× |"
-        tenth = base[::10]
-        small_seconds = fill(folder / "tenth", tenth, threads=2)
-        yield f"| ten times the rows: ingest time | {seconds / small_seconds:.1f}× |"
+        fills = {"alone": (base, 1), "all": (base, 2), "tenth": (base[::10], 2)}
+        seconds = median_fill_times(folder, fills)
+        yield f"| ingest, 2 threads against 1 | {seconds['alone'] / seconds['all']:.2f}× |"
+        yield f"| ten times the rows: ingest time | {seconds['all'] / seconds['tenth']:.1f}× |"
         yield f"| opening, then one search | {opening_time(folder / 'all', query) * 1000:.1f} ms |"
 
         store, small = drumlin.open(folder / "all"), drumlin.open(folder / "tenth")
@@ -47,6 +46,17 @@ def conditions(data: DataSet) -> Iterator[str]:
         yield f"| recall by default | {passes['one'](0)[0]:.3f} |"
         for opened in (store, small):
             opened.close()
+
+
+def median_fill_times(folder: Path, fills: dict[str, tuple[np.ndarray, int]]) -> dict[str, float]:
+    """Makes a store of each set of rows with its threads, in turn, up to five times."""
+    times: dict[str, list[float]] = {name: [] for name in fills}
+    for _ in range(5):
+        for name, (rows, threads) in fills.items():
+            if sum(times[name]) < ENOUGH_SECONDS:
+                shutil.rmtree(folder / name, ignore_errors=True)
+                times[name].append(fill(folder / name, rows, threads=threads))
+    return {name: float(np.median(each)) for name, each in times.items()}
 
 
 def opening_time(folder: Path, query: np.ndarray) -> float:

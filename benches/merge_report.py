@@ -124,6 +124,19 @@ def quality() -> Iterator[str]:
         yield row(f"a store, after {history}", "decay", cell)
 
 
+def bulk() -> Iterator[str]:
+    inserted, built = ("whole", "rebuild"), ("whole", "rebuild in bulk")
+
+    def against(other: tuple[str, str]) -> Callable[[Runs], str]:
+        return lambda runs: f"{runs[other].seconds / runs[built].seconds:.1f}×"
+
+    yield from heading("a rebuild in bulk")
+    yield row("speed against insertion", "targets", against(inserted))
+    yield row("cost over insertion's", "targets", excess(built, inserted))
+    for parts in HALVES, "8 in order":
+        yield row(f"speed against RNSM of {parts}", "targets", against((parts, "RNSM")))
+
+
 def pipelines() -> Iterator[str]:
     yield from heading("two random halves", "the paper")
     for graph, paper in ("NSG", "1.3× to 2.5×"), ("SSG", "1.2× to 1.3×"), ("τ-MNG", "1.2× to 2.0×"):
@@ -172,7 +185,7 @@ def plot(file: str, draw: Callable[[Axes, str], None]) -> None:
 
 
 if __name__ == "__main__":
-    for table in claims, quality, pipelines, overlap:
+    for table in claims, quality, bulk, pipelines, overlap:
         publish(PAGE, table.__name__, table())
     plot("merge", draw_halves)
     plot("merge-orders", draw_orders)

@@ -12,6 +12,8 @@ use crate::{fgim, overlap, pipelines};
 
 pub enum Method {
     Rebuild,
+    /// Rebuilds as the store links a large batch.
+    Bulk,
     /// Keeps the first graph and inserts the rows of the others.
     Insert,
     /// Folds with no sliding, at this beam or at RNSM's pivot beam.
@@ -68,6 +70,12 @@ impl Method {
             merged
         };
         match self {
+            Self::Bulk => {
+                let built = loaded(0);
+                assert!(built.link_in_bulk(space, workers, workers).unwrap());
+                built.ensure_reachable(space, workers).unwrap();
+                (built, 0.0)
+            }
             Self::Fgim => (fgim::merge(space, graphs, options, workers), 0.0),
             Self::Overlap(shards) => {
                 (overlap::build((space, vectors), *shards, options, workers), 0.0)

@@ -23,6 +23,7 @@ pub fn run(set: &DataSet, report: &mut Report) {
     let mut jobs = vec![
         ("whole", "rebuild with beam 200".to_owned(), &wide, Method::Rebuild),
         ("whole", "rebuild".into(), &whole, Method::Rebuild),
+        ("whole", "rebuild in bulk".into(), &whole, Method::Bulk),
         ("8 in order", "RNSM".into(), &eighths, Method::Rnsm { has_offers: true }),
         ("2 in order", "RNSM".into(), &halves, Method::Rnsm { has_offers: true }),
         ("2 in order", "RNSM without offers".into(), &halves, Method::Rnsm { has_offers: false }),

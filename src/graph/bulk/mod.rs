@@ -17,7 +17,7 @@ use crate::distance::Space;
 use crate::error::Result;
 use crate::threads::{Workers, runs};
 
-/// Fewer rows than this are inserted as quickly, since their graph stays in the cache.
+/// Fewer rows than this are inserted, which is quick while their graph stays in the cache.
 pub const LEAST_IN_BULK: u32 = 1 << 15;
 /// So are rows of this many dimensions, whose walks are short.
 const FEW_DIMENSIONS: usize = 16;
