@@ -41,9 +41,9 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
-    # LangChain is optional and slow to import, so `drumlin.langchain` loads on first use.
-    if name == "langchain":
+    # The frameworks are optional and slow to import, so their modules load on first use.
+    if name in ("haystack", "langchain", "llama_index"):
         import importlib
 
-        return importlib.import_module("drumlin.langchain")
+        return importlib.import_module(f"drumlin.{name}")
     raise AttributeError(f"module 'drumlin' has no attribute {name!r}")

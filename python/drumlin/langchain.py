@@ -1,7 +1,6 @@
 """A LangChain vector store. It needs the extra `drumlin[langchain]`."""
 
 import os
-import threading
 import uuid
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, ClassVar
@@ -15,27 +14,12 @@ from langchain_core.vectorstores.utils import maximal_marginal_relevance
 
 import drumlin
 from drumlin import _other_stores
+from drumlin._lazy_store import TEXT, LazyStore, all_of, similarity
 from drumlin._native import check_metadata
 from drumlin._paths import expand_home
 from drumlin._values import as_id
 
 __all__ = ["DrumlinVectorStore"]
-
-# The field of a record's metadata that holds the document's text.
-_TEXT = "_text"
-
-# One lock for all, so that a vector store can be pickled, and a forked child can replace it.
-_opening = threading.Lock()
-
-
-def _replace_lock() -> None:
-    global _opening
-    _opening = threading.Lock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_replace_lock)
-
 
 # What a search takes. Retrievers pass on the options of their other kinds of search too.
 _EFFORT = ("recall", "ef", "exact", "radius", "group_by", "per_group")
@@ -48,14 +32,13 @@ def _filter(options: dict[str, Any], others: Sequence[str] = ()) -> dict[str, An
     for name, value in options.items():
         if name not in ("filter", "where", *others) and value is not None:
             raise TypeError(f"unknown keyword {name!r}; a filter is given as filter=")
-    filters = [options[name] for name in ("filter", "where") if options.get(name) is not None]
-    return {"$and": filters} if len(filters) > 1 else next(iter(filters), None)
+    return all_of(options.get("filter"), options.get("where"))
 
 
 def _with_texts(texts: Sequence[Any], metadatas: Sequence[Any]) -> list[dict[str, Any]]:
-    if any(_TEXT in (metadata or {}) for metadata in metadatas):
-        raise ValueError(f"the metadata field {_TEXT!r} is reserved for the text")
-    return [{**(metadata or {}), _TEXT: text} for text, metadata in zip(texts, metadatas)]
+    if any(TEXT in (metadata or {}) for metadata in metadatas):
+        raise ValueError(f"the metadata field {TEXT!r} is reserved for the text")
+    return [{**(metadata or {}), TEXT: text} for text, metadata in zip(texts, metadatas)]
 
 
 def _stored_ids(ids: Iterable[Any], store: drumlin.Store) -> Iterable[Any]:
@@ -67,7 +50,7 @@ def _stored_ids(ids: Iterable[Any], store: drumlin.Store) -> Iterable[Any]:
 
 def _document(found: drumlin.Hit | drumlin.Match | drumlin.Record) -> Document:
     metadata = found.metadata or {}
-    return Document(id=str(found.id), page_content=metadata.pop(_TEXT, ""), metadata=metadata)
+    return Document(id=str(found.id), page_content=metadata.pop(TEXT, ""), metadata=metadata)
 
 
 class _HybridRetriever(VectorStoreRetriever):
@@ -95,27 +78,13 @@ class DrumlinVectorStore(VectorStore):
     """
 
     def __init__(self, path: str | os.PathLike[str], embedding: Embeddings, **options: Any) -> None:
-        self._path = os.path.abspath(expand_home(path))
-        self._embedding, self._options = embedding, options
-        self._store: drumlin.Store | None = None
-        self._has_text_index = False
-        self._open()
-
-    def _open(self, dim: int | None = None) -> drumlin.Store | None:
-        if self._store is not None:
-            return self._store
-        with _opening:
-            if self._store is None:
-                try:
-                    self._store = drumlin.open(self._path, **{"dim": dim, **self._options})
-                except drumlin.NotFoundError:
-                    pass
-            return self._store
+        self._lazy, self._embedding = LazyStore(path, options), embedding
+        self._lazy.open()
 
     @property
     def store(self) -> drumlin.Store | None:
         """The store itself; None until the first write."""
-        return self._open()
+        return self._lazy.open()
 
     @property
     def embeddings(self) -> Embeddings:
@@ -123,8 +92,7 @@ class DrumlinVectorStore(VectorStore):
 
     def close(self) -> None:
         """Closes the store, which lets another writer open it."""
-        if self._store is not None:
-            self._store.close()
+        self._lazy.close()
 
     @classmethod
     def from_texts(
@@ -230,9 +198,7 @@ class DrumlinVectorStore(VectorStore):
         return ids
 
     def _write(self, ids: Sequence[Any], vectors: Any, metadatas: list[dict[str, Any]]) -> None:
-        store = self._open(np.size(vectors[0]))
-        if store is None:
-            raise drumlin.Error("the store is open read-only")
+        store = self._lazy.open_to_write(np.size(vectors[0]))
         store.upsert(_stored_ids(ids, store), vectors, metadatas)
 
     def delete(self, ids: list[str] | None = None, **kwargs: Any) -> bool:
@@ -278,12 +244,8 @@ class DrumlinVectorStore(VectorStore):
         store has no text index, the first call makes one of the texts, as English.
         """
         where = _filter(kwargs, _HYBRID)
-        if (store := self.store) is None:
+        if (store := self._lazy.open_with_text_index()) is None:
             return []
-        if not self._has_text_index:
-            if store.stats()["text_index"] is None and not self._options.get("read_only"):
-                store.index_text([_TEXT])
-            self._has_text_index = True
         options = {name: kwargs[name] for name in _HYBRID if name in kwargs}
         vector = self._embedding.embed_query(query)
         return [
@@ -298,9 +260,8 @@ class DrumlinVectorStore(VectorStore):
         return _HybridRetriever(vectorstore=self, tags=tags, **kwargs)
 
     def _select_relevance_score_fn(self) -> Callable[[float], float]:
-        if self._store is not None and self._store.metric == "l2":
-            return lambda distance: 1 / (1 + distance)
-        return lambda distance: min(1.0, max(0.0, 1 - distance))
+        metric = "cosine" if (store := self.store) is None else store.metric
+        return lambda distance: min(1.0, max(0.0, similarity(metric, distance)))
 
     def max_marginal_relevance_search(
         self, query: str, k: int = 4, fetch_k: int = 20, lambda_mult: float = 0.5, **kwargs: Any

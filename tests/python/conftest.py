@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import tempfile
 from pathlib import Path
@@ -9,6 +10,8 @@ import pytest
 import drumlin
 
 REPOSITORY = Path(__file__).resolve().parents[2]
+# Read when Haystack is imported, here or in a child.
+os.environ["HAYSTACK_TELEMETRY_ENABLED"] = "False"
 
 
 class CommandLine:
