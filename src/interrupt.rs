@@ -33,8 +33,12 @@ pub fn interruptible<T>(
     call()
 }
 
-/// Fails if this thread's call is to stop. The readers of files use this too, but it is no part of
-/// the interface.
+/// Asks whether this thread's call is to stop. The readers of files use this too, but it is no part
+/// of the interface.
+///
+/// # Errors
+///
+/// [`Error::Interrupted`] if it is.
 pub fn check() -> Result<()> {
     let Ok(Some(mut should_stop)) = SHOULD_STOP.try_with(Cell::take) else { return Ok(()) };
     let stops = should_stop();

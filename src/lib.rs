@@ -18,6 +18,7 @@
 //!
 //! Start at [`Options`] and [`Store`]. A write is a batch that happens whole or not at all, and is
 //! searchable and on disk when the call returns. Compaction runs in the background.
+#![cfg_attr(not(feature = "unstable"), warn(clippy::missing_errors_doc))]
 
 #[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
 compile_error!("drumlin maps its files directly, which needs a 64-bit little-endian target");
@@ -96,6 +97,12 @@ pub use text::TextIndex;
 #[doc(hidden)]
 pub use threads::Progress;
 pub use view::{Fusion, Matching};
+
+// The Rust code in the manual runs as doctests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/rust.md")]
+struct Manual;
 
 /// Internals for this repository's tests and benchmarks. They are no part of the interface, and
 /// may change in any release.

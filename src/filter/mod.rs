@@ -68,6 +68,11 @@ impl Filter {
     }
 
     /// Reads MongoDB's notation, such as `{"year": {"$gte": 2020}}`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`] for an unknown operator, an operand that does not suit its operator,
+    /// or nesting over 64 deep.
     pub fn from_json(json: &Value) -> Result<Self> {
         if is_deeper(json, MAX_DEPTH) {
             return Err(too_deep());

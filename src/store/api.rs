@@ -25,6 +25,14 @@ use crate::threads::Workers;
 /// An open store. Clones share it, and any number of threads may use it at once.
 ///
 /// Dropping the last clone closes the store; [`close`](Self::close) also reports a failure.
+///
+/// # Errors of any call
+///
+/// Every call fails with [`Error::Closed`] once the store is closed, and with [`Error::Forked`] if
+/// an unshared handle came through `fork`. One that reads records fails with [`Error::Damaged`] if
+/// they are not as they were written. A shared handle first catches up with the other processes,
+/// which can fail with [`Error::Io`] or [`Error::Removed`]. A long call can be
+/// [interrupted](crate::interruptible).
 #[derive(Clone)]
 pub struct Store {
     pub(super) handle: Arc<Handle>,
@@ -55,6 +63,19 @@ impl Store {
     }
 
     /// Writes records, replacing any with the same ids. The last of a repeated id wins.
+    ///
+    /// ```
+    /// # use drumlin::{Options, Record, json};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(2).open(dir.path())?;
+    /// store.upsert([Record::new(7, [0.6, 0.8]).metadata(json!({"year": 2024}))])?;
+    /// assert_eq!(store.get(7)?.unwrap().vector, [0.6, 0.8]);
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`write`](Self::write).
     pub fn upsert(&self, records: impl IntoIterator<Item = Record>) -> Result<()> {
         let mut batch = Batch::new();
         for record in records {
@@ -64,6 +85,10 @@ impl Store {
     }
 
     /// Writes new records. If an id exists or repeats, none is written.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`] for such an id, and those of [`write`](Self::write).
     pub fn insert(&self, records: impl IntoIterator<Item = Record>) -> Result<()> {
         let mut batch = Batch::new();
         for record in records {
@@ -73,6 +98,10 @@ impl Store {
     }
 
     /// Deletes records, and returns how many there were. An absent id is no error.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`write`](Self::write).
     pub fn delete(&self, ids: impl IntoIterator<Item = impl Into<Id>>) -> Result<usize> {
         let mut batch = Batch::new();
         for id in ids {
@@ -82,12 +111,41 @@ impl Store {
     }
 
     /// Deletes the records that match, in one batch, and returns how many there were.
+    ///
+    /// ```
+    /// # use drumlin::{Filter, Options, Record, json};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(2).open(dir.path())?;
+    /// store.upsert([Record::new(7, [0.6, 0.8]).metadata(json!({"year": 1999}))])?;
+    /// assert_eq!(store.delete_where(Filter::field("year").lt(2000))?, 1);
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`] for a filter that makes no sense, and those of
+    /// [`write`](Self::write).
     pub fn delete_where(&self, filter: Filter) -> Result<usize> {
         self.handle.role()?.primary()?.writer.delete_where(&filter)
     }
 
     /// Applies a JSON merge patch (RFC 7396) to each record's metadata: null removes a field, and
     /// objects merge. The vectors stay as they are. If an id is absent, nothing changes.
+    ///
+    /// ```
+    /// # use drumlin::{Options, Record, json};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(2).open(dir.path())?;
+    /// store.upsert([Record::new(7, [0.6, 0.8]).metadata(json!({"draft": true}))])?;
+    /// store.update_metadata([(7, json!({"draft": null, "year": 2024}))])?;
+    /// assert_eq!(store.get(7)?.unwrap().metadata, Some(json!({"year": 2024})));
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`] for an absent id or a patch that is no object, and those of
+    /// [`write`](Self::write).
     pub fn update_metadata(
         &self,
         patches: impl IntoIterator<Item = (impl Into<Id>, serde_json::Value)>,
@@ -101,49 +159,103 @@ impl Store {
 
     /// Applies a batch, whole or not at all, and returns how many records it deleted.
     ///
-    /// After [`Error::InvalidInput`] nothing has changed. After an I/O
-    /// error the batch is not visible, but may be there, whole, once the store is resumed or
-    /// reopened.
+    /// # Errors
+    ///
+    /// - [`Error::InvalidInput`] names a row whose id, vector or metadata is refused. Nothing has
+    ///   changed, as after [`Error::ReadOnly`] and [`Error::Busy`].
+    /// - [`Error::Io`] and [`Error::Removed`] halt the store. The batch is not visible, but may be
+    ///   there, whole, once the store is [resumed](Self::resume) or reopened.
+    /// - [`Error::Halted`] says that an earlier failure has done so.
     pub fn write(&self, batch: &Batch) -> Result<usize> {
         self.handle.role()?.primary()?.writer.write_batch(batch)
     }
 
     /// A view of the store as it is now, which later writes do not change.
+    ///
+    /// ```
+    /// # use drumlin::{Options, Record};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(2).open(dir.path())?;
+    /// let before = store.snapshot()?;
+    /// store.upsert([Record::new(7, [0.6, 0.8])])?;
+    /// assert_eq!((before.len(), store.len()?), (0, 1));
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Only [those of any call](Self#errors-of-any-call).
     pub fn snapshot(&self) -> Result<Snapshot> {
         self.context().map(Snapshot)
     }
 
     /// The record with this id.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`] for an id of the kind that the store does not hold.
     pub fn get(&self, id: impl Into<Id>) -> Result<Option<Record>> {
         self.snapshot()?.get(id)
     }
 
     /// Whether there is a record with this id.
+    ///
+    /// # Errors
+    ///
+    /// Only [those of any call](Self#errors-of-any-call).
     pub fn contains(&self, id: impl Into<Id>) -> Result<bool> {
         self.snapshot()?.contains(id)
     }
 
     /// The number of records.
+    ///
+    /// # Errors
+    ///
+    /// Only [those of any call](Self#errors-of-any-call).
     pub fn len(&self) -> Result<usize> {
         Ok(self.snapshot()?.len())
     }
 
     /// Whether there are no records.
+    ///
+    /// # Errors
+    ///
+    /// Only [those of any call](Self#errors-of-any-call).
     pub fn is_empty(&self) -> Result<bool> {
         Ok(self.snapshot()?.is_empty())
     }
 
     /// The number of records that match, or of all with `None`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`] for a filter that makes no sense.
     pub fn count(&self, filter: impl Into<Option<Filter>>) -> Result<usize> {
         self.snapshot()?.count(filter)
     }
 
     /// Streams the records that match, or all with `None`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`] for a filter that makes no sense. A damaged record is an error of
+    /// its own, after which the scan goes on.
     pub fn scan(&self, filter: impl Into<Option<Filter>>) -> Result<Scan> {
         self.snapshot()?.scan(filter)
     }
 
     /// Starts a search for the records nearest to `query`.
+    ///
+    /// ```
+    /// # use drumlin::{Filter, Options, Record, json};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(2).open(dir.path())?;
+    /// store.upsert([Record::new(7, [0.6, 0.8]).metadata(json!({"year": 2024}))])?;
+    /// let recent = Filter::field("year").gte(2020);
+    /// let hits = store.search(&[1.0, 1.0]).k(5).filter(recent).recall(0.99).run()?;
+    /// assert_eq!(hits[0].id, 7.into());
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
     pub fn search<'a>(&self, query: &'a [f32]) -> Search<&'a [f32]> {
         Search::new(self.context(), query)
     }
@@ -157,11 +269,21 @@ impl Store {
     }
 
     /// Writes the memtable out as a segment. Durability does not need this.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::ReadOnly`], [`Error::Halted`], or the failure that halts the store now, such as
+    /// [`Error::Io`] on a full disk.
     pub fn flush(&self) -> Result<()> {
         self.handle.role()?.primary()?.flush()
     }
 
     /// Returns once the compactor has nothing left to do.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`flush`](Self::flush), which include [`Error::Damaged`] for a segment that was to
+    /// be merged.
     pub fn wait_for_compaction(&self) -> Result<()> {
         self.handle.role()?.primary()?.settle()
     }
@@ -169,6 +291,11 @@ impl Store {
     /// Flushes, then merges everything into one segment without dead rows, or into as few as
     /// [`max_segment_rows`](crate::Options::max_segment_rows) allows. The compactor makes this
     /// optional.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`flush`](Self::flush), which include [`Error::Damaged`] for a segment that was to
+    /// be merged.
     pub fn compact(&self) -> Result<()> {
         self.handle.role()?.primary()?.compact()
     }
@@ -211,6 +338,11 @@ impl Store {
 
     /// Makes a read-only store see what the writer has written since it was opened or last
     /// refreshed. A store that is open for writing, or shared, is always up to date.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Removed`] if the store is gone, and otherwise those of
+    /// [opening](crate::Options::open) it.
     pub fn refresh(&self) -> Result<()> {
         match &**self.handle.role()? {
             Role::Primary(primary) => primary.view().map(drop),
@@ -222,6 +354,11 @@ impl Store {
     ///
     /// Writes and merges go on meanwhile. Segments are hard-linked where the file system allows,
     /// so only a backup on another disk guards against the failure of this one.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotEmpty`] if `path` holds a store or other files, and [`Error::Io`] if it cannot
+    /// be written. No store is left there.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         let (role, workers) = (self.handle.role()?, self.workers());
         backup(role.dir(), &*role.view()?, path.as_ref(), &workers)
@@ -229,8 +366,9 @@ impl Store {
 
     /// Reads every file afresh, and checks every checksum, graph invariant, id and count.
     ///
-    /// Fails with [`Error::Damaged`] for one damaged file, and with
-    /// [`Error::SeveralDamaged`] for more.
+    /// # Errors
+    ///
+    /// [`Error::Damaged`] for one damaged file, and [`Error::SeveralDamaged`] for more.
     pub fn verify(&self) -> Result<()> {
         let role = self.handle.role()?;
         if let Role::Primary(primary) = &**role {
@@ -240,6 +378,10 @@ impl Store {
     }
 
     /// Counts and sizes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] if the directory cannot be listed.
     pub fn stats(&self) -> Result<Stats> {
         Stats::of(&**self.handle.role()?, &self.handle.config)
     }
@@ -247,6 +389,11 @@ impl Store {
     /// Flushes and closes the store, for every clone, and reports any failure in the background. A
     /// long merge is abandoned. Snapshots stay readable. Of a shared store's writers only the last
     /// flushes, and the others sync the log.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`flush`](Self::flush), except that a read-only store has none. The store is closed
+    /// all the same, and its next opening recovers the log.
     pub fn close(self) -> Result<()> {
         self.handle.close()
     }

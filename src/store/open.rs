@@ -15,6 +15,10 @@ use crate::sharing::Member;
 
 impl Store {
     /// Opens an existing store for writing. [`Options`] creates one, or opens it in other ways.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Options::open`].
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Options::new().open(path)
     }
@@ -25,6 +29,15 @@ impl Options {
     ///
     /// The handle keeps to that directory from then on, even if it is moved or another takes its
     /// path.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::NotFound`] if there is no store and no [`dim`](Self::dim) to create one with, and
+    ///   [`Error::NotEmpty`] if other files are in the way.
+    /// - [`Error::InvalidInput`] for an option that is out of range, or that differs from what the
+    ///   store was created with.
+    /// - [`Error::Locked`] if it has another writer, unless both are [shared](Self::shared).
+    /// - [`Error::Damaged`], [`Error::NewerFormat`] or [`Error::Io`] if its files cannot be read.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Store> {
         self.check()?;
         let path = path.as_ref();

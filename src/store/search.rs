@@ -183,6 +183,12 @@ impl<Q> Search<Q> {
 
 impl Search<&[f32]> {
     /// Runs the search, on this thread.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`] if the query would be refused as a record's vector, or if the filter
+    /// or a setting makes no sense. Any of [a store's errors](crate::Store#errors-of-any-call) is
+    /// reported here too.
     pub fn run(self) -> Result<Vec<Hit>> {
         let (ReadContext { view, .. }, request) = self.prepare()?;
         view.schema.check_vector(self.queries)?;
@@ -200,6 +206,10 @@ impl BatchSearch<'_> {
     }
 
     /// Runs the search, and returns the hits of each query.
+    ///
+    /// # Errors
+    ///
+    /// Those of a single search, naming the query that is at fault.
     pub fn run(self) -> Result<Vec<Vec<Hit>>> {
         let (ReadContext { view, threads, .. }, request) = self.prepare()?;
         if self.threads == Some(0) {

@@ -22,12 +22,21 @@ use crate::view::Part;
 pub struct Snapshot(pub(super) ReadContext);
 
 impl Snapshot {
-    /// The record with this id. An id of the kind that the store does not hold is an error.
+    /// The record with this id.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`] for an id of the kind that the store does not hold, and
+    /// [`Error::Damaged`] if the record is not as it was written.
     pub fn get(&self, id: impl Into<Id>) -> Result<Option<Record>> {
         self.0.view.get(id.into().key())
     }
 
     /// Whether there is a record with this id.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Damaged`] if the ids are not as they were written.
     pub fn contains(&self, id: impl Into<Id>) -> Result<bool> {
         Ok(self.0.view.locate(id.into().key())?.is_some())
     }
@@ -48,6 +57,10 @@ impl Snapshot {
     }
 
     /// The highest integer id, for numbering new records after it. This reads every id.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Damaged`] if the ids are not as they were written.
     pub fn highest_id(&self) -> Result<Option<u64>> {
         self.0
             .view
@@ -60,6 +73,11 @@ impl Snapshot {
     ///
     /// The ids must be integers. Load it in the space `l2`, `ip` or `cosine`, as the metric is;
     /// under `cosine` the vectors are written at unit length. The file is replaced in one step.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`] if the ids are text or there are over 2³⁰ records, and [`Error::Io`]
+    /// if the file cannot be written.
     pub fn export_hnswlib(&self, path: impl AsRef<Path>) -> Result<()> {
         let (path, workers) = (path.as_ref(), Workers::new(self.0.threads));
         if self.id_kind() == Some(IdKind::Text) {
@@ -76,12 +94,20 @@ impl Snapshot {
     }
 
     /// The number of records that match, or of all with `None`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`] for a filter that makes no sense.
     pub fn count(&self, filter: impl Into<Option<Filter>>) -> Result<usize> {
         let selections = self.0.view.select_if(filter.into().as_ref())?;
         Ok(selections.map_or(self.len(), |all| all.iter().map(|selection| selection.count).sum()))
     }
 
     /// Streams the records that match, or all with `None`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`] for a filter that makes no sense.
     pub fn scan(&self, filter: impl Into<Option<Filter>>) -> Result<Scan> {
         Scan::new(self.0.view.clone(), filter.into())
     }

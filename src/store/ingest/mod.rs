@@ -19,6 +19,10 @@ use crate::view::Part;
 
 /// Merges stores, and the index files of hnswlib and FAISS, into the store `dest`, reusing their
 /// graphs. [`Merge`] takes options.
+///
+/// # Errors
+///
+/// Those of [`Merge::run`].
 pub fn merge(
     dest: impl AsRef<Path>,
     sources: impl IntoIterator<Item = impl AsRef<Path>>,
@@ -65,6 +69,12 @@ impl Merge {
     }
 
     /// Runs the merge.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`](crate::Error::InvalidInput) if the sources do not agree with each
+    /// other or with the destination, and those of [`Options::open`] for any of the paths. The
+    /// destination is then as it was.
     pub fn run(
         &self,
         dest: impl AsRef<Path>,
