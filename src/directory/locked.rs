@@ -64,9 +64,10 @@ impl LockedDirectory {
         }
     }
 
-    /// Lets another writer in. Every later change fails with [`Error::Closed`].
-    pub fn unlock(&self) {
-        *self.lock.lock() = None;
+    /// Gives the lock to the result. Every later change through this handle fails with
+    /// [`Error::Closed`].
+    pub fn hand_over(&self) -> Self {
+        Self { dir: self.dir.clone(), lock: Mutex::new(self.lock.lock().take()) }
     }
 
     /// Fails unless the directory is still this handle's to change.
@@ -151,9 +152,14 @@ impl LockedDirectory {
     }
 
     /// What cannot be removed now, such as a mapped file on Windows, is left for a later commit.
-    pub fn remove_or_leave(&self, name: FileName) {
-        if let Err(error) = self.remove(name) {
-            tracing::debug!(%error, "an obsolete file stays for now");
+    /// Returns whether the file is gone.
+    pub fn remove_or_leave(&self, name: FileName) -> bool {
+        match self.remove(name) {
+            Err(error) if !error.is_missing_file() => {
+                tracing::debug!(%error, "an obsolete file stays for now");
+                false
+            }
+            _ => true,
         }
     }
 
@@ -175,7 +181,7 @@ impl LockedDirectory {
         if cfg!(windows) {
             // There a file that is held open cannot be removed, by this handle or by any other.
             self.check_lock()?;
-            self.unlock();
+            drop(self.hand_over());
             let name = FileName::Lock;
             return self.handle.remove(&name.to_string()).context("remove", &self.path(name));
         }

@@ -17,6 +17,7 @@ mod replica;
 
 mod peers;
 
+mod leftovers;
 mod throttle;
 mod version_set;
 
@@ -47,6 +48,7 @@ pub use activity::{Activity, Compaction};
 pub use compactor::next_compaction;
 pub use config::{Config, Durability};
 pub use follower::Follower;
+pub use leftovers::Leftovers;
 pub use primary::Primary;
 pub use replica::with_current_manifest;
 pub use rewrite::{NewSegment, write_segment};

@@ -7,6 +7,7 @@ use super::activity::Activity;
 use super::compactor::Compactor;
 use super::config::Config;
 use super::flusher::Flusher;
+use super::leftovers::Leftovers;
 use super::peers::Peers;
 use super::scheduler::Scheduler;
 use super::version_set::VersionSet;
@@ -161,24 +162,20 @@ impl Primary {
         })
     }
 
-    pub fn close(&self) -> Result<()> {
+    pub fn close(&self) -> (Result<()>, Option<Leftovers>) {
         self.versions.health.begin_closing();
         let outcome = match &self.versions.peers {
             Some(peers) => self.leave(peers),
             None => self.flush_and_merge_small_segments(),
         };
-        self.scheduler.while_stopped(|| self.versions.close());
-        outcome
+        (outcome, self.scheduler.while_stopped(|| self.versions.close()))
     }
 
     /// Only the last writer of a shared store flushes it. The others sync what they have written.
     fn leave(&self, peers: &Peers) -> Result<()> {
         let versions = &self.versions;
-        let mut has_left = Ok(true);
-        self.scheduler.while_stopped(|| {
-            has_left = peers.member.leave_unless_last(&versions.dir, versions.timeout);
-        });
-        if !has_left? {
+        let leave = || peers.member.leave_unless_last(&versions.dir, versions.timeout);
+        if !self.scheduler.while_stopped(leave)? {
             return self.flush_and_merge_small_segments();
         }
         let open = versions.lock_healthy_head()?.journal.open.clone();

@@ -76,7 +76,8 @@ pub fn with_current_manifest<T>(
     let mut manifest = current_manifest(dir)?;
     loop {
         match read(manifest.clone()) {
-            Err(error) if error.is_missing_file() => {
+            // Windows denies access to a file that is being removed, instead of calling it missing.
+            Err(error @ Error::Io { .. }) => {
                 let tried = std::mem::replace(&mut manifest, current_manifest(dir)?);
                 if tried == manifest {
                     return Err(error.missing_as_damage());

@@ -113,9 +113,9 @@ impl Scheduler {
     }
 
     /// Runs `task` while no flush or merge is under way.
-    pub fn while_stopped(&self, task: impl FnOnce()) {
+    pub fn while_stopped<T>(&self, task: impl FnOnce() -> T) -> T {
         let _stopped = (self.compactor.lock(), self.flusher.lock());
-        task();
+        task()
     }
 
     /// Submits a job for whatever is due. The caller holds the write lock.

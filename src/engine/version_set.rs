@@ -13,6 +13,7 @@ use arc_swap::ArcSwap;
 use super::file_set::{FileSet, ReservedNumber};
 use super::health::Health;
 use super::journal::Journal;
+use super::leftovers::Leftovers;
 use super::peers::Peers;
 use super::replica::Replica;
 use crate::directory::{FileName, LockedDirectory};
@@ -67,6 +68,8 @@ pub struct VersionSet {
     published: ArcSwap<View>,
     write_lock: Mutex<Head>,
     commit_lock: Mutex<FileSet>,
+    /// The obsolete files that the last commit could not remove.
+    unremoved: Mutex<Vec<FileName>>,
 }
 
 impl VersionSet {
@@ -89,6 +92,7 @@ impl VersionSet {
             published: ArcSwap::new(view.clone()),
             write_lock: Mutex::new(Head { view, journal, last_write: Instant::now() }),
             commit_lock: Mutex::new(files),
+            unremoved: Mutex::default(),
         })
     }
 
@@ -196,10 +200,11 @@ impl VersionSet {
             self.publish(&view);
             self.follow_own_commit()
         })?;
-        let obsolete = files.obsolete(&self.dir);
+        let mut obsolete = files.obsolete(&self.dir);
         // Numbers are never used twice, so the next commit need not wait for the removal.
         drop(files);
-        self.remove(obsolete);
+        obsolete.retain(|&file| !self.dir.remove_or_leave(file));
+        *self.unremoved.lock() = obsolete;
         Ok(())
     }
 
@@ -210,19 +215,19 @@ impl VersionSet {
         if !obsolete.is_empty() {
             // A killed writer may have renamed the manifest without syncing the directory.
             self.dir.sync()?;
-            self.remove(obsolete);
+            for file in obsolete {
+                self.dir.remove_or_leave(file);
+            }
         }
         Ok(())
     }
 
-    fn remove(&self, obsolete: Vec<FileName>) {
-        obsolete.into_iter().for_each(|file| self.dir.remove_or_leave(file));
-    }
-
-    /// Waits for any commit or write that is under way, and lets another writer in.
-    pub fn close(&self) {
+    /// Waits for any commit or write that is under way, and lets another writer in: at once, or when
+    /// the leftovers have been removed.
+    pub fn close(&self) -> Option<Leftovers> {
         let _no_change = (self.commit_lock.lock(), self.write_lock.lock());
         self.peers.iter().for_each(|peers| peers.member.leave());
-        self.dir.unlock();
+        let (dir, files) = (self.dir.hand_over(), self.unremoved.lock().clone());
+        (!files.is_empty()).then_some(Leftovers { dir, files })
     }
 }

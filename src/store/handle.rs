@@ -8,7 +8,7 @@ use std::sync::Arc;
 use arc_swap::ArcSwapOption;
 
 use crate::directory::{Directory, LockedDirectory};
-use crate::engine::{Config, Follower, Primary};
+use crate::engine::{Config, Follower, Leftovers, Primary};
 use crate::error::{Error, Result};
 use crate::fs::LockMode;
 use crate::sharing::Member;
@@ -67,12 +67,12 @@ impl Role {
         }
     }
 
-    fn close(&self) -> Result<()> {
+    fn close(&self) -> (Result<()>, Option<Leftovers>) {
         match self {
             Self::Primary(primary) => primary.close(),
             Self::Follower(follower) => {
                 follower.close();
-                Ok(())
+                (Ok(()), None)
             }
         }
     }
@@ -130,7 +130,7 @@ impl Handle {
             let previous = self.opened.compare_and_swap(&opened, Some(own.clone()));
             if !previous.as_ref().is_some_and(|previous| Arc::ptr_eq(previous, &opened)) {
                 // Another thread has opened it meanwhile, or closed it.
-                own.close()?;
+                own.close().0?;
             }
         }
     }
@@ -153,9 +153,16 @@ impl Handle {
             let is_unused = previous.as_ref().is_none_or(|previous| previous.is_inherited());
             return if is_unused { Ok(()) } else { self.close() };
         }
-        let _closing = opened.closing.lock();
-        let outcome = if self.opened.load().is_some() { opened.close() } else { Ok(()) };
+        let closing = opened.closing.lock();
+        let (outcome, leftovers) =
+            if self.opened.load().is_some() { opened.close() } else { (Ok(()), None) };
         self.opened.store(None);
+        drop(closing);
+        // This unmaps the store's files, unless a snapshot or a call still uses them.
+        drop(opened);
+        if let Some(leftovers) = leftovers {
+            leftovers.remove();
+        }
         outcome
     }
 }

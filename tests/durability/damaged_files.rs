@@ -97,6 +97,7 @@ fn a_merge_refuses_to_copy_damage() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "Windows lets nobody replace a mapped file")]
 fn verify_reports_each_damaged_file_even_after_it_was_read() {
     let dir = copy_of_fixture(KIND);
     let store = read_only(dir.path()).unwrap();

@@ -49,7 +49,7 @@ fn kill_writers(rounds: usize, seed: u64) {
 
     for round in 0..rounds {
         let argument = format!("{} {}", ["sync", "buffered"][round % 2], dir.path().display());
-        let mut writer = child::command("true", &argument).stdout(Stdio::piped()).spawn().unwrap();
+        let mut writer = child::command(&argument).stdout(Stdio::piped()).spawn().unwrap();
         // Most rounds wait for writing to start. The others kill it while it opens or recovers.
         let (mut seen, wanted) = (held, held + rng.u64(0..4) * rng.u64(0..30));
         let mut until = Instant::now() + Duration::from_millis(rng.u64(0..30));

@@ -16,6 +16,7 @@ mod little_memory;
 mod oversized_input;
 mod power_loss;
 mod read_only;
+mod real_directory;
 mod refusals;
 mod replaced_directory;
 mod resuming;

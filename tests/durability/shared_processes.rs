@@ -41,7 +41,11 @@ impl Writer {
         })
     }
 
+    /// Windows has no signals. There a writer that has paused keeps its other threads running.
     fn signal(&self, name: &str) {
+        if cfg!(windows) {
+            return;
+        }
         let kill = format!("kill -{name} {}", self.process.id());
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
     }
@@ -96,8 +100,7 @@ fn at_every_step(check: impl Fn(&Path, Option<Store>, Writer) + Sync) -> u64 {
             }
             None => (None, step),
         };
-        let mut writer =
-            Writer::start(child::command("true", &format!("{steps} {}", path.display())), 0);
+        let mut writer = Writer::start(child::command(&format!("{steps} {}", path.display())), 0);
         if writer.wait_for("paused") {
             check(&path, own, writer);
         } else {
@@ -229,10 +232,7 @@ fn every_acknowledged_batch_survives_random_kills_of_three_writers() {
 fn kill_writers(rounds: usize, seed: u64) {
     let (dir, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(seed));
     let start = |number, acknowledged| {
-        Writer::start(
-            child::command("true", &format!("{number} {}", dir.path().display())),
-            acknowledged,
-        )
+        Writer::start(child::command(&format!("{number} {}", dir.path().display())), acknowledged)
     };
     let mut writers = [0, 1, 2].map(|number| start(number, 0));
     let mut histories = [0, 1, 2].map(|number| History::of_writer(number, IDS));

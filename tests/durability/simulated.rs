@@ -4,7 +4,7 @@ use std::any::Any;
 use std::collections::HashMap;
 use std::fmt;
 use std::io::{self, ErrorKind};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
 use drumlin::unstable::{
@@ -172,8 +172,14 @@ impl fmt::Debug for Simulated {
     }
 }
 
+/// The store makes its paths absolute, which on Windows gives them a drive. This disk has none.
+fn without_drive(path: &Path) -> PathBuf {
+    path.components().filter(|part| !matches!(part, Component::Prefix(_))).collect()
+}
+
 impl Fs for Simulated {
     fn open_dir(&self, path: &Path) -> io::Result<Arc<dyn Dir>> {
+        let path = &*without_drive(path);
         self.ask(Action::Read, path)?;
         if !self.disk().is_directory(path) {
             return Err(ErrorKind::NotFound.into());
@@ -188,11 +194,13 @@ impl Fs for Simulated {
     }
 
     fn create_dir(&self, path: &Path) -> io::Result<()> {
+        let path = &*without_drive(path);
         self.ask(Action::Create, path)?;
         self.add(path, Node::Directory)
     }
 
     fn remove_dir(&self, path: &Path) -> io::Result<()> {
+        let path = &*without_drive(path);
         self.ask(Action::Remove, path)?;
         if self.disk().names.keys().any(|inside| inside.parent() == Some(path)) {
             return Err(ErrorKind::DirectoryNotEmpty.into());

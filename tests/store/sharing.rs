@@ -223,6 +223,7 @@ fn a_merge_joins_a_store_that_is_being_written() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "Windows lets nobody empty an open store's directory")]
 fn shared_writers_leave_alone_a_store_that_takes_their_place() {
     let (dir, old) = create(&shared());
     old.upsert(records(0, &vectors(10, DIM, 1))).unwrap();
