@@ -17,4 +17,4 @@ pub mod input;
 
 pub mod import;
 
-pub use observer::{Notes, Observer};
+pub use observer::{Notes, Observer, Warnings};

@@ -26,6 +26,27 @@ pub trait Observer: Send + Sync {
     fn merging(&self) {}
 }
 
+/// Keeps what an import says, for a function to warn of when it returns.
+#[derive(Default)]
+pub struct Warnings(Mutex<Vec<String>>);
+
+impl Warnings {
+    /// What has been said so far.
+    pub fn take(&self) -> Vec<String> {
+        std::mem::take(&mut self.0.lock())
+    }
+}
+
+impl Observer for Warnings {
+    fn note(&self, text: &str) {
+        self.0.lock().push(text.to_owned());
+    }
+
+    fn skipped(&self, text: &str) {
+        self.note(&format!("skipped {text}"));
+    }
+}
+
 /// Passes each note to an [`Observer`] once, however often a file is read. The default drops them.
 #[derive(Clone, Default)]
 pub struct Notes {

@@ -1,15 +1,15 @@
 //! Ids, vectors, filters, paths and counts, from the forms that Python programs have them in.
 
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use drumlin::{EdgeRule, Filter, Id};
+use drumlin_binding::{Spelling, options};
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyList, PyString};
 
-use crate::errors::{prefixed, to_python_error, wrong_type};
+use crate::errors::{prefixed, refusal, to_python_error, wrong_type};
 use crate::values;
 
 /// A number that cannot be negative.
@@ -32,7 +32,7 @@ impl<'py> FromPyObject<'_, 'py> for Count {
 }
 
 /// A path in which a leading `~` has been expanded.
-pub struct UserPath(PathBuf);
+pub struct UserPath(pub PathBuf);
 
 impl AsRef<Path> for UserPath {
     fn as_ref(&self) -> &Path {
@@ -133,16 +133,5 @@ pub fn filter(filter: Option<&Bound<PyAny>>) -> PyResult<Option<Filter>> {
 }
 
 pub fn edge_rule(rule: &Bound<PyAny>) -> PyResult<EdgeRule> {
-    let unknown = |_| {
-        PyValueError::new_err(r#"edge_rule must be "hnsw", {"ssg": degrees} or {"tau_mng": tau}"#)
-    };
-    serde_json::from_value(values::value(rule)?).map_err(unknown)
-}
-
-/// A number of seconds, which may be infinite.
-pub fn timeout(seconds: f64) -> PyResult<Duration> {
-    if seconds.is_nan() || seconds < 0.0 {
-        return Err(PyValueError::new_err(format!("timeout must be 0 or more, not {seconds}")));
-    }
-    Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+    options::edge_rule(values::value(rule)?, Spelling::Snake).map_err(refusal)
 }

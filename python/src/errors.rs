@@ -1,5 +1,6 @@
 //! Python's exceptions, and the store's errors as those.
 
+use drumlin_binding::Status;
 use pyo3::create_exception;
 use pyo3::exceptions::{PyException, PyTypeError, PyValueError};
 use pyo3::prelude::*;
@@ -15,18 +16,22 @@ create_exception!(
 create_exception!(drumlin, NotFoundError, Error, "There is no store, and no `dim` to create one.");
 
 pub fn to_python_error(error: drumlin::Error) -> PyErr {
-    exception_for(&error)(error.to_string())
+    exception_for(Status::of_store(&error))(error.to_string())
 }
 
-pub fn exception_for(error: &drumlin::Error) -> fn(String) -> PyErr {
-    use drumlin::Error::{Busy, Damaged, InvalidInput, Locked, NotFound, SeveralDamaged};
-    match error {
-        InvalidInput { .. } => PyValueError::new_err,
-        Damaged { .. } | SeveralDamaged { .. } => DamagedError::new_err,
-        Locked { .. } | Busy { .. } => LockedError::new_err,
-        NotFound { .. } => NotFoundError::new_err,
+pub fn exception_for(status: Status) -> fn(String) -> PyErr {
+    match status {
+        Status::InvalidInput => PyValueError::new_err,
+        Status::Damaged => DamagedError::new_err,
+        Status::Locked | Status::Busy => LockedError::new_err,
+        Status::NotFound => NotFoundError::new_err,
         _ => Error::new_err,
     }
+}
+
+/// The error for an argument that has the right type, but no acceptable value.
+pub fn refusal(error: anyhow::Error) -> PyErr {
+    PyValueError::new_err(error.to_string())
 }
 
 pub fn wrong_type(expected: &str, found: &Bound<PyAny>) -> PyErr {

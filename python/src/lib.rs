@@ -19,7 +19,7 @@ use pyo3::prelude::*;
 
 use crate::arguments::{Count, UserPath, items};
 use crate::calls::blocking;
-use crate::errors::to_python_error;
+use crate::errors::{refusal, to_python_error};
 
 /// Opens the store in the directory `path`, or creates it if `dim` is given.
 ///
@@ -78,7 +78,7 @@ fn open<'py>(
 }
 
 fn with_sharing(options: Options, shared: bool, timeout: Option<f64>) -> PyResult<Options> {
-    let timeout = timeout.map(arguments::timeout).transpose()?;
+    let timeout = timeout.map(drumlin_binding::options::timeout).transpose().map_err(refusal)?;
     Ok(timeout.into_iter().fold(options.shared(shared), Options::timeout))
 }
 

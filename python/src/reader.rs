@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use drumlin::{HybridSearch, IdKind, Metric, Order, Search};
+use drumlin::{HybridSearch, IdKind, Metric, Search};
+use drumlin_binding::reads::Page;
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
@@ -251,24 +252,14 @@ impl Reader {
         &self,
         py: Python<'_>,
         r#where: Option<&Bound<PyAny>>,
-        order_by: Option<&str>,
+        order_by: Option<String>,
         descending: bool,
         limit: Option<Count>,
         offset: Count,
     ) -> PyResult<Scan> {
         let (snapshot, filter) = (self.snapshot(py)?, arguments::filter(r#where)?);
-        let is_ordered = order_by.is_some() || descending || limit.is_some() || offset.0 > 0;
-        let order =
-            order_by.map(Order::by).unwrap_or_default().descending(descending).offset(offset.0);
-        brief(py, || {
-            let scan = snapshot.scan(filter)?;
-            if is_ordered {
-                scan.ordered(Count::apply(limit, order, Order::limit))
-            } else {
-                Ok(scan)
-            }
-        })
-        .map(Scan)
+        let page = Page { order_by, descending, limit: limit.map(|it| it.0), offset: offset.0 };
+        brief(py, || page.scan(&snapshot, filter)).map(Scan)
     }
 
     /// The records that match `where`, or all, from one snapshot, as a stream that `pyarrow.table`,

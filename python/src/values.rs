@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyInt, PyList, PyString, PyTuple};
 use serde_json::{Map, Value};
 
-use crate::errors::{prefixed, wrong_type};
+use crate::errors::{prefixed, refusal, wrong_type};
 
 pub fn value(value: &Bound<PyAny>) -> PyResult<Value> {
     Converter::default().run(value)
@@ -34,10 +34,6 @@ pub fn metadata(item: &Bound<PyAny>) -> PyResult<Option<Value>> {
 /// A cell of a table's column, in which a field that holds NaN is absent.
 pub fn cell(cell: &Bound<PyAny>, column: &str) -> PyResult<Value> {
     Converter { is_in_table: true, column: Some(column), ..Converter::default() }.run(cell)
-}
-
-fn refusal(error: anyhow::Error) -> PyErr {
-    PyValueError::new_err(error.to_string())
 }
 
 #[derive(Default)]

@@ -5,15 +5,17 @@
 
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use arrow_array::builder::{
     Float32Builder, ListBuilder, StringBuilder, UInt32Builder, UInt64Builder,
 };
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader, StructArray};
+use arrow_ipc::writer::StreamWriter;
 use arrow_schema::{ArrowError, DataType, Field, Fields, Schema, SchemaRef};
 use drumlin::{Id, IdKind, Record, Snapshot, SparseVector};
 
 const BATCH_BYTES: usize = 4 << 20;
+const MAX_STREAM_BYTES: usize = 2 << 30;
 
 /// Reads records only as its batches are asked for.
 pub struct RecordBatches<I> {
@@ -57,6 +59,19 @@ impl<I: Iterator<Item = Result<Record>>> RecordBatches<I> {
             columns.push(Field::new_struct("sparse", sparse_fields(), true));
         }
         Self { records, schema: Schema::new(columns).into() }
+    }
+
+    /// All the batches, as the bytes of an Arrow stream.
+    pub fn into_bytes(mut self) -> Result<Vec<u8>> {
+        let mut stream = StreamWriter::try_new(Vec::new(), &self.schema)?;
+        while let Some(batch) = self.next_batch()? {
+            stream.write(&batch)?;
+            ensure!(
+                stream.get_ref().len() <= MAX_STREAM_BYTES,
+                "the table is over the limit of 2 GiB; filter the records, or scan them"
+            );
+        }
+        Ok(stream.into_inner()?)
     }
 
     pub(super) fn next_batch(&mut self) -> Result<Option<RecordBatch>> {

@@ -21,6 +21,7 @@ mod words;
 
 use anyhow::{Context, Result, bail, ensure};
 
+pub use self::arrow::arrow_table;
 pub(crate) use self::arrow::{ArrowRows, Unlisted};
 use self::binary::Element;
 pub(crate) use self::directory::sources_at;

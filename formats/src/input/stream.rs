@@ -1,6 +1,6 @@
 //! Readers of bytes that the formats build on.
 
-use std::fs::File;
+use std::cell::RefCell;
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
 use std::rc::Rc;
 
@@ -53,17 +53,21 @@ impl Read for Stream {
     }
 }
 
-/// A range of a file, with a position of its own.
+trait Seekable: Read + Seek {}
+
+impl<T: Read + Seek> Seekable for T {}
+
+/// A range of a file, or of bytes in memory, with a position of its own.
 #[derive(Clone)]
 pub struct Window {
-    file: Rc<File>,
+    file: Rc<RefCell<dyn Seekable>>,
     start: u64,
     pub len: u64,
 }
 
 impl Window {
-    pub fn whole(file: File) -> io::Result<Self> {
-        Ok(Self { len: file.metadata()?.len(), file: file.into(), start: 0 })
+    pub fn whole(mut file: impl Read + Seek + 'static) -> io::Result<Self> {
+        Ok(Self { len: file.seek(SeekFrom::End(0))?, file: Rc::new(RefCell::new(file)), start: 0 })
     }
 
     /// The `len` bytes from `offset` on, or as many of them as there are.
@@ -80,7 +84,7 @@ impl Window {
 /// Reading moves the start of the window.
 impl Read for Window {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut file = &*self.file;
+        let file = &mut *self.file.borrow_mut();
         file.seek(SeekFrom::Start(self.start))?;
         let len = file.take(self.len).read(buffer)?;
         (self.start, self.len) = (self.start + len as u64, self.len - len as u64);

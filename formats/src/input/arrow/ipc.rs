@@ -3,14 +3,15 @@
 //! The library decodes each message, but would allocate whatever one claims. So the messages are
 //! found here, and their claims are checked first.
 
-use std::io::Read;
+use std::io::{Cursor, Read};
 
 use anyhow::{Context, Result, anyhow, ensure};
+use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_buffer::Buffer;
 use arrow_ipc::convert::try_fb_to_schema;
 use arrow_ipc::reader::{FileDecoder, read_footer_length};
 use arrow_ipc::{Block, Message, MessageHeader, MetadataVersion, root_as_footer, root_as_message};
-use arrow_schema::Schema;
+use arrow_schema::{ArrowError, Schema, SchemaRef};
 
 use super::cell::Unlisted;
 use super::rows::{ArrowRows, DAMAGED};
@@ -34,33 +35,60 @@ struct Located {
     unpacked: u64,
 }
 
-pub fn ipc(mut bytes: Bytes, reading: &Reading) -> Result<Entries> {
-    let (is_file, progress) = (bytes.peek(6)?.starts_with(b"ARROW1"), bytes.progress.clone());
-    let file = Window::whole(bytes.into_file()?)?;
-    let (schema, messages) =
-        guarded(DAMAGED, || if is_file { in_file(&file) } else { in_stream(&file) })?;
-    let total = |of: fn(&Located) -> u64| messages.iter().map(of).fold(0, u64::saturating_add);
-    // Rows of nulls take no bytes at all.
-    check_unpacked(total(|it| it.unpacked).max(total(|it| it.rows)), file.len)?;
-    let rows = ArrowRows::new(&schema, total(|it| it.rows), Unlisted::Refused, reading)?;
+pub fn ipc(bytes: Bytes, reading: &Reading) -> Result<Entries> {
+    let progress = bytes.progress.clone();
+    let mut batches = Batches::new(Window::whole(bytes.into_file()?)?)?;
+    let rows = ArrowRows::new(&batches.schema, batches.rows, Unlisted::Refused, reading)?;
+    Ok(rows.entries(progress, move || batches.next_batch()))
+}
 
-    // Version 1 stands for any.
-    let mut decoder = FileDecoder::new(schema.into(), MetadataVersion::V1);
-    let mut messages = messages.into_iter();
-    Ok(rows.entries(progress, move || {
-        for Located { block, is_dictionary, unpacked, .. } in messages.by_ref() {
+/// The table that an Arrow file or stream in memory holds.
+pub fn arrow_table(bytes: Vec<u8>) -> Result<impl RecordBatchReader> {
+    let batches = Batches::new(Window::whole(Cursor::new(bytes))?);
+    let mut batches = batches.context("cannot read the table")?;
+    let schema = batches.schema.clone();
+    let next = move || {
+        batches.next_batch().map_err(|error| ArrowError::ExternalError(error.into())).transpose()
+    };
+    Ok(RecordBatchIterator::new(std::iter::from_fn(next), schema))
+}
+
+struct Batches {
+    file: Window,
+    schema: SchemaRef,
+    rows: u64,
+    decoder: FileDecoder,
+    messages: std::vec::IntoIter<Located>,
+}
+
+impl Batches {
+    fn new(file: Window) -> Result<Self> {
+        let is_file = read_array(&file, 0).is_ok_and(|magic| &magic == b"ARROW1");
+        let (schema, messages) =
+            guarded(DAMAGED, || if is_file { in_file(&file) } else { in_stream(&file) })?;
+        let total = |of: fn(&Located) -> u64| messages.iter().map(of).fold(0, u64::saturating_add);
+        let (schema, rows) = (SchemaRef::new(schema), total(|it| it.rows));
+        // Rows of nulls take no bytes at all.
+        check_unpacked(total(|it| it.unpacked).max(rows), file.len)?;
+        // Version 1 stands for any.
+        let decoder = FileDecoder::new(schema.clone(), MetadataVersion::V1);
+        Ok(Self { file, schema, rows, decoder, messages: messages.into_iter() })
+    }
+
+    fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        for Located { block, is_dictionary, unpacked, .. } in self.messages.by_ref() {
             let len = block.metaDataLength() as u64 + block.bodyLength() as u64;
             // The library ends the process if it finds too little memory.
             drop(reserved(len + unpacked)?);
-            let message = Buffer::from_vec(read(&file, block.offset() as u64, len)?);
+            let message = Buffer::from_vec(read(&self.file, block.offset() as u64, len)?);
             if is_dictionary {
-                decoder.read_dictionary(&block, &message)?;
-            } else if let Some(batch) = decoder.read_record_batch(&block, &message)? {
+                self.decoder.read_dictionary(&block, &message)?;
+            } else if let Some(batch) = self.decoder.read_record_batch(&block, &message)? {
                 return Ok(Some(batch));
             }
         }
         Ok(None)
-    }))
+    }
 }
 
 fn reserved(len: u64) -> Result<Vec<u8>> {

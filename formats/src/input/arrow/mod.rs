@@ -9,6 +9,6 @@ mod rows;
 mod vector;
 
 pub use self::cell::Unlisted;
-pub use self::ipc::ipc;
+pub use self::ipc::{arrow_table, ipc};
 pub use self::parquet::parquet;
 pub use self::rows::ArrowRows;

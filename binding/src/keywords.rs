@@ -1,0 +1,103 @@
+//! Options that are given by name, as the fields of a JSON object.
+
+use std::borrow::Cow;
+use std::str::FromStr;
+
+use anyhow::{Context, Result, bail};
+use drumlin::Filter;
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value};
+
+/// How a language writes a name of several words.
+#[derive(Clone, Copy)]
+pub enum Spelling {
+    /// `read_only`
+    Snake,
+    /// `readOnly`
+    Camel,
+}
+
+impl Spelling {
+    /// Respells a name that is given in snake case.
+    pub fn spell(self, name: &str) -> Cow<'_, str> {
+        match (self, name.split_once('_')) {
+            (Self::Snake, _) | (_, None) => name.into(),
+            (Self::Camel, Some((first, others))) => {
+                let mut spelt = first.to_owned();
+                for word in others.split('_') {
+                    let mut letters = word.chars();
+                    spelt.extend(letters.next().map(|initial| initial.to_ascii_uppercase()));
+                    spelt.extend(letters);
+                }
+                spelt.into()
+            }
+        }
+    }
+}
+
+/// The options of one call. The call takes those that it knows, by their names in snake case, and
+/// then [refuses any that are left](Self::finish). An option that is null counts as absent.
+pub struct Keywords<'a> {
+    given: Map<String, Value>,
+    known: Vec<&'a str>,
+    pub(crate) spelling: Spelling,
+}
+
+impl<'a> Keywords<'a> {
+    /// From an object, or from null for none.
+    pub fn new(options: Value, spelling: Spelling) -> Result<Self> {
+        let given = match options {
+            Value::Null => Map::new(),
+            Value::Object(given) => given,
+            _ => bail!("the options must be an object"),
+        };
+        Ok(Self { given, known: Vec::new(), spelling })
+    }
+
+    /// Takes an option of the type `T`.
+    pub fn take<T: DeserializeOwned>(&mut self, name: &'a str) -> Result<Option<T>> {
+        Ok(self.take_nullable(name)?.flatten())
+    }
+
+    /// The same for an option whose null has a meaning of its own.
+    pub fn take_nullable<T: DeserializeOwned>(
+        &mut self,
+        name: &'a str,
+    ) -> Result<Option<Option<T>>> {
+        self.known.push(name);
+        let spelt = self.spelling.spell(name);
+        let converted = self.given.remove(&*spelt).map(serde_json::from_value).transpose();
+        converted.with_context(|| format!("the option {spelt}"))
+    }
+
+    /// Takes an option that is one of a few words, such as a metric.
+    pub(crate) fn word<T: FromStr<Err = drumlin::Error>>(
+        &mut self,
+        name: &'a str,
+    ) -> Result<Option<T>> {
+        Ok(self.take::<String>(name)?.map(|word| word.parse()).transpose()?)
+    }
+
+    /// Takes the option `where`.
+    pub(crate) fn filter(&mut self) -> Result<Option<Filter>> {
+        Ok(self.take("where")?.as_ref().map(Filter::from_json).transpose()?)
+    }
+
+    /// The same for a call that has no other option.
+    pub fn only_filter(mut self) -> Result<Option<Filter>> {
+        let filter = self.filter()?;
+        self.finish().map(|()| filter)
+    }
+
+    /// Fails if an option has not been taken.
+    pub fn finish(self) -> Result<()> {
+        let Some(unknown) = self.given.keys().next() else { return Ok(()) };
+        let known: Vec<_> = self.known.iter().map(|name| self.spelling.spell(name)).collect();
+        bail!("unknown option {unknown:?}; this call takes {}", known.join(", "))
+    }
+}
+
+/// Passes `value` to a builder's `setter`, if there is one.
+pub(crate) fn set<B, T>(builder: B, setter: fn(B, T) -> B, value: Option<T>) -> B {
+    value.into_iter().fold(builder, setter)
+}

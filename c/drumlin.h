@@ -1,0 +1,264 @@
+// drumlin, an embedded vector store. docs/c.md is the guide to this interface.
+//
+// - A call that can fail returns a status, and drumlin_last_error then says why.
+// - A null pointer is an error, unless it is described as optional or points to no items.
+// - Strings are UTF-8, and end with a NUL. Options, filters and metadata are JSON objects.
+//   Options are always optional.
+// - Nothing that you pass in is used once the call has returned. What a call gives out through its
+//   last argument is yours to free, with the function that it names. If the call fails, it gives out
+//   a null pointer or zero.
+// - Any number of threads may use a store at once. A set of rows is for one thread at a time.
+
+#ifndef DRUMLIN_H
+#define DRUMLIN_H
+
+// Written by cbindgen, from c/src. `UPDATE_HEADER=1 cargo test --package drumlin-c` writes it again.
+
+#include <stddef.h>
+#include <stdint.h>
+
+// How a call ended. A later release may add values, but never changes one.
+typedef enum DrumlinStatus {
+  // The call succeeded.
+  DRUMLIN_STATUS_OK = 0,
+  // An argument was refused, and nothing changed.
+  DRUMLIN_STATUS_INVALID_INPUT = 1,
+  // There is no store at the path, and no dimension was given to create one with.
+  DRUMLIN_STATUS_NOT_FOUND = 2,
+  // A store was to be created in a directory that holds other files.
+  DRUMLIN_STATUS_NOT_EMPTY = 3,
+  // The store has another writer, and the two did not both ask to share it.
+  DRUMLIN_STATUS_LOCKED = 4,
+  // Another writer kept its turn for longer than the timeout. The call can be repeated.
+  DRUMLIN_STATUS_BUSY = 5,
+  // The store was opened read-only.
+  DRUMLIN_STATUS_READ_ONLY = 6,
+  // The store has been closed.
+  DRUMLIN_STATUS_CLOSED = 7,
+  // The handle was inherited through `fork`, and is not shared.
+  DRUMLIN_STATUS_FORKED = 8,
+  // The store's directory was removed or replaced while it was open.
+  DRUMLIN_STATUS_REMOVED = 9,
+  // A file does not hold what was written to it.
+  DRUMLIN_STATUS_DAMAGED = 10,
+  // A later release wrote the store, with features that this one lacks.
+  DRUMLIN_STATUS_NEWER_FORMAT = 11,
+  // The operating system refused an operation, as it does when the disk is full.
+  DRUMLIN_STATUS_IO = 12,
+  // The system would not provide memory.
+  DRUMLIN_STATUS_EXHAUSTED = 13,
+  // An earlier failure has stopped all writing, until the store is resumed.
+  DRUMLIN_STATUS_HALTED = 14,
+  // A bug in drumlin. The files on disk are unharmed.
+  DRUMLIN_STATUS_INTERNAL = 15,
+} DrumlinStatus;
+
+// The results of a read. They stay valid after their store is closed.
+typedef struct DrumlinRows DrumlinRows;
+
+// An open store.
+typedef struct DrumlinStore DrumlinStore;
+
+// An id, such as `{.number = 7}` or `{.text = "a"}`. A store holds one kind, which its first write
+// fixes.
+typedef struct DrumlinId {
+  // The id, if there is no text. Otherwise it must be 0.
+  uint64_t number;
+  // Optional.
+  const char *text;
+  // The bytes in the text. In an id that you pass in, 0 means that it ends at its first NUL.
+  size_t text_len;
+} DrumlinId;
+
+// A sparse vector, which has a weight for each of a few indices.
+typedef struct DrumlinSparse {
+  // They may come in any order.
+  const uint32_t *indices;
+  // One for each index.
+  const float *weights;
+  // The number of indices.
+  size_t len;
+} DrumlinSparse;
+
+// One result. A later release may add fields at its end.
+typedef struct DrumlinRow {
+  // The record's id. A text is followed by a NUL.
+  struct DrumlinId id;
+  // From a search by vector, how far it is from the query. Otherwise NaN.
+  float distance;
+  // From any other search, how well it matches. Otherwise NaN.
+  float score;
+  // Its metadata, or null if it has none.
+  const char *metadata;
+  // From a get or a scan, its vector. Otherwise null.
+  const float *vector;
+  // The number of values in that.
+  size_t dim;
+  // From a get or a scan, its sparse vector if it has one. Otherwise null.
+  const struct DrumlinSparse *sparse;
+} DrumlinRow;
+
+// A record to write.
+typedef struct DrumlinRecord {
+  // What names it.
+  struct DrumlinId id;
+  // The values of its vector.
+  const float *vector;
+  // The number of those values.
+  size_t dim;
+  // Optional.
+  const char *metadata;
+  // Optional.
+  const struct DrumlinSparse *sparse;
+} DrumlinRecord;
+
+#ifdef __cplusplus
+extern "C" {
+#endif // __cplusplus
+
+// The message of the last call that failed on this thread, or "" if none has. It is valid until
+// another fails on this thread, or the thread ends. Do not free it.
+const char *drumlin_last_error(void);
+
+// Gives the next row, or null after the last. The row and all that it points to belong to `rows`,
+// and are valid until the next call with those. Only the rows of a scan can fail to be read.
+enum DrumlinStatus drumlin_rows_next(struct DrumlinRows *rows, const struct DrumlinRow **row);
+
+// Frees rows. As with `free`, a null pointer is left alone.
+void drumlin_rows_free(struct DrumlinRows *rows);
+
+// The library's version, such as "0.1.0". Do not free it.
+const char *drumlin_version(void);
+
+// Opens the store in the directory `path`, or creates it if the option `dim` is given. Free it
+// with drumlin_close.
+//
+// Options: dim, metric, precision, shared, timeout, read_only, durability, threads, memtable_rows,
+// max_segment_rows, edge_rule.
+enum DrumlinStatus drumlin_open(const char *path, const char *options, struct DrumlinStore **store);
+
+// Flushes and closes a store, and reports any failure in the background. The handle is freed
+// whatever the status, so no other thread may still be using it.
+enum DrumlinStatus drumlin_close(struct DrumlinStore *store);
+
+// Makes a read-only store catch up with its writer.
+enum DrumlinStatus drumlin_refresh(const struct DrumlinStore *store);
+
+// Lets a store that a failure has halted take writes again, once the cause is mended.
+enum DrumlinStatus drumlin_resume(const struct DrumlinStore *store);
+
+// Merges everything into one segment. The background compactor makes this optional.
+enum DrumlinStatus drumlin_compact(const struct DrumlinStore *store);
+
+// Checks every file of the store.
+enum DrumlinStatus drumlin_verify(const struct DrumlinStore *store);
+
+// Makes `path`, a new or empty directory, a store that holds what this one holds now.
+enum DrumlinStatus drumlin_backup(const struct DrumlinStore *store, const char *path);
+
+// Gives the store's dimension, metric, counts and sizes as a JSON object. Free it with
+// drumlin_string_free.
+enum DrumlinStatus drumlin_stats(const struct DrumlinStore *store, char **json);
+
+// Frees a string from drumlin_stats. As with `free`, a null pointer is left alone.
+void drumlin_string_free(char *string);
+
+// Finds the records nearest to a vector, closest first. Free the rows of this call, and of those
+// that follow, with drumlin_rows_free.
+//
+// Options: k, where, recall, ef, exact, radius, group_by, per_group.
+enum DrumlinStatus drumlin_search(const struct DrumlinStore *store,
+                                  const float *vector,
+                                  size_t dim,
+                                  const char *options,
+                                  struct DrumlinRows **rows);
+
+// Finds the records whose indexed text best matches some words by BM25, best first.
+//
+// Options: k, where, match.
+enum DrumlinStatus drumlin_search_text(const struct DrumlinStore *store,
+                                       const char *text,
+                                       const char *options,
+                                       struct DrumlinRows **rows);
+
+// Finds the records whose sparse vectors have the highest dot product with this one.
+//
+// Options: k, where.
+enum DrumlinStatus drumlin_search_sparse(const struct DrumlinStore *store,
+                                         const struct DrumlinSparse *sparse,
+                                         const char *options,
+                                         struct DrumlinRows **rows);
+
+// Finds the best records by a vector, some words and a sparse vector together. Each of the three
+// is optional. Without a vector, `dim` is 0.
+//
+// Options: k, where, recall, fusion, weights.
+enum DrumlinStatus drumlin_search_hybrid(const struct DrumlinStore *store,
+                                         const float *vector,
+                                         size_t dim,
+                                         const char *text,
+                                         const struct DrumlinSparse *sparse,
+                                         const char *options,
+                                         struct DrumlinRows **rows);
+
+// Reads the records with these ids, in the same order. An id that is absent gives no row.
+enum DrumlinStatus drumlin_get(const struct DrumlinStore *store,
+                               const struct DrumlinId *ids,
+                               size_t count,
+                               struct DrumlinRows **rows);
+
+// Streams the records that match the option `where`, or all of them. The rows keep the store's
+// present files in use until they are freed.
+//
+// Options: where, order_by, descending, limit, offset.
+enum DrumlinStatus drumlin_scan(const struct DrumlinStore *store,
+                                const char *options,
+                                struct DrumlinRows **rows);
+
+// Counts the records that match an optional filter.
+enum DrumlinStatus drumlin_count(const struct DrumlinStore *store,
+                                 const char *filter,
+                                 size_t *count);
+
+// Writes records as one batch, replacing any with the same ids.
+enum DrumlinStatus drumlin_upsert(const struct DrumlinStore *store,
+                                  const struct DrumlinRecord *records,
+                                  size_t count);
+
+// The same, but if an id exists or repeats, nothing is written.
+enum DrumlinStatus drumlin_insert(const struct DrumlinStore *store,
+                                  const struct DrumlinRecord *records,
+                                  size_t count);
+
+// Applies a JSON merge patch (RFC 7396) to the metadata of each id. If an id is absent, nothing
+// changes.
+enum DrumlinStatus drumlin_update_metadata(const struct DrumlinStore *store,
+                                           const struct DrumlinId *ids,
+                                           const char *const *patches,
+                                           size_t count);
+
+// Deletes the records with these ids. `deleted` is optional, and gets how many there were.
+enum DrumlinStatus drumlin_delete(const struct DrumlinStore *store,
+                                  const struct DrumlinId *ids,
+                                  size_t count,
+                                  size_t *deleted);
+
+// The same for the records that match a filter.
+enum DrumlinStatus drumlin_delete_where(const struct DrumlinStore *store,
+                                        const char *filter,
+                                        size_t *deleted);
+
+// Makes the text in these fields of the metadata searchable, in the records that are stored and in
+// all later ones. No fields remove the index.
+//
+// Options: language.
+enum DrumlinStatus drumlin_index_text(const struct DrumlinStore *store,
+                                      const char *const *fields,
+                                      size_t count,
+                                      const char *options);
+
+#ifdef __cplusplus
+}  // extern "C"
+#endif  // __cplusplus
+
+#endif  /* DRUMLIN_H */

@@ -1,0 +1,159 @@
+//! The calls that read. Each sees one snapshot of the store.
+
+use std::ffi::c_char;
+use std::mem::MaybeUninit;
+use std::ptr;
+
+use anyhow::Result;
+use drumlin::{Filter, Snapshot};
+use drumlin_binding::{Status, reads};
+
+use crate::errors::status_of;
+use crate::pointers::{self, cleared, items, keywords, optional_text, required};
+use crate::records::{Id, Sparse, read_ids};
+use crate::rows::Rows;
+use crate::store::{Store, opened};
+
+fn giving_rows(
+    store: Option<&Store>,
+    rows: Option<&mut MaybeUninit<*mut Rows>>,
+    read: impl FnOnce(&Snapshot) -> Result<Rows>,
+) -> Status {
+    status_of(|| {
+        let rows = cleared(rows, ptr::null_mut(), "rows")?;
+        *rows = Box::into_raw(Box::new(read(&opened(store)?.snapshot()?)?));
+        Ok(())
+    })
+}
+
+/// Finds the records nearest to a vector, closest first. Free the rows of this call, and of those
+/// that follow, with drumlin_rows_free.
+///
+/// Options: k, where, recall, ef, exact, radius, group_by, per_group.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_search(
+    store: Option<&Store>,
+    vector: *const f32,
+    dim: usize,
+    options: *const c_char,
+    rows: Option<&mut MaybeUninit<*mut Rows>>,
+) -> Status {
+    giving_rows(store, rows, |snapshot| {
+        // SAFETY: the contract.
+        let (vector, options) = unsafe { (items(vector, dim, "vector")?, keywords(options)?) };
+        reads::search(snapshot, vector, options).map(Rows::of)
+    })
+}
+
+/// Finds the records whose indexed text best matches some words by BM25, best first.
+///
+/// Options: k, where, match.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_search_text(
+    store: Option<&Store>,
+    text: *const c_char,
+    options: *const c_char,
+    rows: Option<&mut MaybeUninit<*mut Rows>>,
+) -> Status {
+    giving_rows(store, rows, |snapshot| {
+        // SAFETY: the contract.
+        let (text, options) = unsafe { (pointers::text(text, "text")?, keywords(options)?) };
+        reads::search_text(snapshot, text, options).map(Rows::of)
+    })
+}
+
+/// Finds the records whose sparse vectors have the highest dot product with this one.
+///
+/// Options: k, where.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_search_sparse(
+    store: Option<&Store>,
+    sparse: Option<&Sparse>,
+    options: *const c_char,
+    rows: Option<&mut MaybeUninit<*mut Rows>>,
+) -> Status {
+    giving_rows(store, rows, |snapshot| {
+        let sparse = required(sparse, "sparse")?;
+        // SAFETY: the contract.
+        let (sparse, options) = unsafe { (sparse.read()?, keywords(options)?) };
+        reads::search_sparse(snapshot, &sparse, options).map(Rows::of)
+    })
+}
+
+/// Finds the best records by a vector, some words and a sparse vector together. Each of the three
+/// is optional. Without a vector, `dim` is 0.
+///
+/// Options: k, where, recall, fusion, weights.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_search_hybrid(
+    store: Option<&Store>,
+    vector: *const f32,
+    dim: usize,
+    text: *const c_char,
+    sparse: Option<&Sparse>,
+    options: *const c_char,
+    rows: Option<&mut MaybeUninit<*mut Rows>>,
+) -> Status {
+    giving_rows(store, rows, |snapshot| {
+        // SAFETY: the contract.
+        let (values, text, sparse, options) = unsafe {
+            let sparse = sparse.map(|sparse| sparse.read()).transpose()?;
+            (
+                items(vector, dim, "vector")?,
+                optional_text(text, "text")?,
+                sparse,
+                keywords(options)?,
+            )
+        };
+        let vector = (!vector.is_null()).then_some(values);
+        reads::search_hybrid(snapshot, vector, text, sparse.as_ref(), options).map(Rows::of)
+    })
+}
+
+/// Reads the records with these ids, in the same order. An id that is absent gives no row.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_get(
+    store: Option<&Store>,
+    ids: *const Id,
+    count: usize,
+    rows: Option<&mut MaybeUninit<*mut Rows>>,
+) -> Status {
+    giving_rows(store, rows, |snapshot| {
+        // SAFETY: the contract.
+        let ids = unsafe { read_ids(ids, count) }?;
+        let records = ids.into_iter().filter_map(|id| snapshot.get(id).transpose());
+        Ok(Rows::of(records.collect::<Result<Vec<_>, _>>()?))
+    })
+}
+
+/// Streams the records that match the option `where`, or all of them. The rows keep the store's
+/// present files in use until they are freed.
+///
+/// Options: where, order_by, descending, limit, offset.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_scan(
+    store: Option<&Store>,
+    options: *const c_char,
+    rows: Option<&mut MaybeUninit<*mut Rows>>,
+) -> Status {
+    giving_rows(store, rows, |snapshot| {
+        // SAFETY: the contract.
+        reads::scan(snapshot, unsafe { keywords(options) }?).map(Rows::streamed)
+    })
+}
+
+/// Counts the records that match an optional filter.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_count(
+    store: Option<&Store>,
+    filter: *const c_char,
+    count: Option<&mut MaybeUninit<usize>>,
+) -> Status {
+    status_of(|| {
+        let count = cleared(count, 0, "count")?;
+        // SAFETY: the contract.
+        let filter = unsafe { optional_text(filter, "filter") }?;
+        *count = opened(store)?.count(filter.map(str::parse::<Filter>).transpose()?)?;
+        Ok(())
+    })
+}

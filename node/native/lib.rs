@@ -1,0 +1,23 @@
+//! The addon that the classes in `../src` call. `../src/native.ts` declares what it exports.
+//!
+//! A call reads its arguments on JavaScript's thread, and does its work on another.
+#![cfg_attr(test, expect(dead_code, reason = "napi registers nothing in a test build"))]
+
+// From the bottom up: each module uses only those before it.
+mod errors;
+mod pool;
+
+mod values;
+
+mod arguments;
+mod json;
+
+mod calls;
+mod spinning;
+
+mod batch;
+mod cursor;
+mod imports;
+
+mod reader;
+mod store;

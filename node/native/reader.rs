@@ -1,0 +1,209 @@
+//! The reading calls, which stores and snapshots share. Each gives its result, or a promise of it.
+
+use anyhow::{Context, Result};
+use drumlin::Snapshot;
+use drumlin_binding::reads;
+use drumlin_formats::export::RecordBatches;
+use drumlin_formats::input::sparse_vector;
+use napi::Env;
+use napi::bindgen_prelude::{Buffer, Float32ArraySlice, Unknown};
+use napi_derive::napi;
+
+use crate::arguments::{self, keywords};
+use crate::calls::{now, spawn};
+use crate::pool::DroppedInPool;
+use crate::{cursor, json, spinning};
+
+#[derive(Clone)]
+pub enum Source {
+    Store(drumlin::Store),
+    Snapshot(Snapshot),
+}
+
+#[napi]
+pub struct Reader {
+    source: DroppedInPool<Source>,
+}
+
+impl Reader {
+    pub fn new(source: Source) -> Self {
+        Self { source: DroppedInPool(Some(source)) }
+    }
+
+    /// Runs `prepare` now, and gives the work that it returns a snapshot. That is taken with the work,
+    /// since a shared store may first have to catch up.
+    fn prepared<T, Work>(
+        &self,
+        env: &Env,
+        prepare: impl FnOnce() -> Result<Work>,
+    ) -> napi::Result<Box<dyn FnOnce() -> Result<T> + Send>>
+    where
+        Work: FnOnce(Snapshot) -> Result<T> + Send + 'static,
+    {
+        let source = now(env, || Ok(self.source.0.clone().ok_or(drumlin::Error::Closed)?))?;
+        let work = now(env, prepare)?;
+        Ok(Box::new(move || match source {
+            Source::Store(store) => work(store.snapshot()?),
+            Source::Snapshot(snapshot) => work(snapshot),
+        }))
+    }
+}
+
+#[napi]
+impl Reader {
+    #[napi]
+    pub fn search<'env>(
+        &self,
+        env: &'env Env,
+        vector: &[f32],
+        options: Unknown,
+    ) -> napi::Result<Unknown<'env>> {
+        let work = self.prepared(env, || {
+            let (vector, given) = (vector.to_vec(), keywords(env, options)?);
+            Ok(move |snapshot| json::hits(&reads::search(&snapshot, &vector, given)?))
+        })?;
+        spinning::read(env, work)
+    }
+
+    #[napi]
+    pub fn search_batch<'env>(
+        &self,
+        env: &'env Env,
+        vectors: Vec<Float32ArraySlice>,
+        options: Unknown,
+    ) -> napi::Result<Unknown<'env>> {
+        let work = self.prepared(env, || {
+            let vectors: Vec<_> = vectors.iter().map(|vector| vector.to_vec()).collect();
+            let given = keywords(env, options)?;
+            Ok(move |snapshot| json::batch_hits(&reads::search_batch(&snapshot, &vectors, given)?))
+        })?;
+        spawn(env, work)
+    }
+
+    #[napi]
+    pub fn search_text<'env>(
+        &self,
+        env: &'env Env,
+        text: Unknown,
+        options: Unknown,
+    ) -> napi::Result<Unknown<'env>> {
+        let work = self.prepared(env, || {
+            let (text, given) = (arguments::text(text, "the text")?, keywords(env, options)?);
+            Ok(move |snapshot| json::matches(&reads::search_text(&snapshot, &text, given)?))
+        })?;
+        spinning::read(env, work)
+    }
+
+    #[napi]
+    pub fn search_sparse<'env>(
+        &self,
+        env: &'env Env,
+        weights: Unknown,
+        options: Unknown,
+    ) -> napi::Result<Unknown<'env>> {
+        let work = self.prepared(env, || {
+            let (weights, given) = (arguments::sparse(env, weights)?, keywords(env, options)?);
+            Ok(move |snapshot| json::matches(&reads::search_sparse(&snapshot, &weights, given)?))
+        })?;
+        spinning::read(env, work)
+    }
+
+    #[napi]
+    pub fn search_hybrid<'env>(
+        &self,
+        env: &'env Env,
+        vector: Option<&[f32]>,
+        text: Option<Unknown>,
+        options: Unknown,
+    ) -> napi::Result<Unknown<'env>> {
+        let work = self.prepared(env, || {
+            let vector = vector.map(<[f32]>::to_vec);
+            let text = text.map(|text| arguments::text(text, "the text")).transpose()?;
+            let mut given = keywords(env, options)?;
+            let sparse = given.take("sparse")?.as_ref().map(sparse_vector).transpose()?;
+            Ok(move |snapshot| {
+                let (vector, text, sparse) = (vector.as_deref(), text.as_deref(), sparse.as_ref());
+                json::matches(&reads::search_hybrid(&snapshot, vector, text, sparse, given)?)
+            })
+        })?;
+        spinning::read(env, work)
+    }
+
+    #[napi]
+    pub fn get<'env>(&self, env: &'env Env, ids: Vec<Unknown>) -> napi::Result<Unknown<'env>> {
+        let work = self.prepared(env, || {
+            let id = |(row, id)| arguments::id(id).with_context(|| format!("row {row}"));
+            let ids = ids.into_iter().enumerate().map(id).collect::<Result<Vec<_>>>()?;
+            Ok(move |snapshot: Snapshot| {
+                cursor::page(Box::new(ids.into_iter().map(move |id| snapshot.get(id))))
+            })
+        })?;
+        spinning::read(env, work)
+    }
+
+    #[napi]
+    pub fn has<'env>(&self, env: &'env Env, id: Unknown) -> napi::Result<Unknown<'env>> {
+        let work = self.prepared(env, || {
+            let id = arguments::id(id)?;
+            Ok(move |snapshot: Snapshot| Ok(snapshot.contains(id)?))
+        })?;
+        spinning::read(env, work)
+    }
+
+    #[napi]
+    pub fn scan<'env>(&self, env: &'env Env, options: Unknown) -> napi::Result<Unknown<'env>> {
+        let work = self.prepared(env, || {
+            let given = keywords(env, options)?;
+            Ok(move |snapshot| {
+                let scan = reads::scan(&snapshot, given)?;
+                cursor::page(Box::new(scan.map(|record| record.map(Some))))
+            })
+        })?;
+        spinning::read(env, work)
+    }
+
+    #[napi]
+    pub fn count<'env>(&self, env: &'env Env, options: Unknown) -> napi::Result<Unknown<'env>> {
+        let work = self.prepared(env, || {
+            let given = keywords(env, options)?;
+            Ok(move |snapshot: Snapshot| Ok(snapshot.count(given.only_filter()?)? as f64))
+        })?;
+        spinning::read(env, work)
+    }
+
+    #[napi]
+    pub fn to_arrow<'env>(&self, env: &'env Env, options: Unknown) -> napi::Result<Unknown<'env>> {
+        let work = self.prepared(env, || {
+            let given = keywords(env, options)?;
+            Ok(move |snapshot: Snapshot| {
+                let records = snapshot.scan(given.only_filter()?)?.map(|record| Ok(record?));
+                RecordBatches::new(&snapshot, records).into_bytes().map(Buffer::from)
+            })
+        })?;
+        spawn(env, work)
+    }
+
+    #[napi]
+    pub fn export_hnswlib<'env>(
+        &self,
+        env: &'env Env,
+        path: String,
+    ) -> napi::Result<Unknown<'env>> {
+        let work = self
+            .prepared(env, || Ok(move |snapshot: Snapshot| Ok(snapshot.export_hnswlib(path)?)))?;
+        spawn(env, work)
+    }
+
+    #[napi]
+    pub fn snapshot<'env>(&self, env: &'env Env) -> napi::Result<Unknown<'env>> {
+        let work =
+            self.prepared(env, || Ok(|snapshot| Ok(Self::new(Source::Snapshot(snapshot)))))?;
+        spinning::read(env, work)
+    }
+
+    /// Lets go of the snapshot, without waiting for the garbage collector.
+    #[napi]
+    pub fn release(&mut self) {
+        self.source = DroppedInPool(None);
+    }
+}

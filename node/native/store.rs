@@ -1,0 +1,157 @@
+//! Opening and merging stores, and the calls that a snapshot lacks. Each of those gives a job.
+
+use anyhow::{Context, Result};
+use drumlin_binding::options;
+use drumlin_formats::Notes;
+use drumlin_formats::import::upsert_table;
+use drumlin_formats::input::arrow_table;
+use napi::Env;
+use napi::bindgen_prelude::Unknown;
+use napi_derive::napi;
+use serde::Serialize;
+
+use crate::arguments::{self, keywords};
+use crate::batch::Batch;
+use crate::calls::{Job, now, spawn};
+use crate::imports::with_notes;
+use crate::pool::DroppedInPool;
+use crate::reader::{Reader, Source};
+
+#[napi]
+pub fn open<'env>(env: &'env Env, path: String, options: Unknown) -> napi::Result<Unknown<'env>> {
+    let options = now(env, || options::open(keywords(env, options)?))?;
+    spawn(env, move || Ok(Store { store: DroppedInPool(Some(options.open(path)?)) }))
+}
+
+#[napi]
+pub fn merge(env: &Env, dest: String, sources: Vec<String>, options: Unknown) -> napi::Result<Job> {
+    Job::new(env, || {
+        let merge = options::merge(keywords(env, options)?)?;
+        Ok(move || Ok(merge.run(dest, sources)?))
+    })
+}
+
+#[napi]
+pub struct Store {
+    store: DroppedInPool<drumlin::Store>,
+}
+
+impl Store {
+    fn opened(&self) -> Result<drumlin::Store> {
+        Ok(self.store.0.clone().ok_or(drumlin::Error::Closed)?)
+    }
+
+    /// The job of a call whose arguments cannot be refused.
+    fn job<T: Serialize>(
+        &self,
+        env: &Env,
+        work: impl FnOnce(&drumlin::Store) -> drumlin::Result<T> + Send + 'static,
+    ) -> napi::Result<Job> {
+        Job::new(env, || self.opened().map(|store| move || Ok(work(&store)?)))
+    }
+}
+
+#[napi]
+impl Store {
+    #[napi]
+    pub fn dim(&self, env: &Env) -> napi::Result<u32> {
+        now(env, || Ok(self.opened()?.dim() as u32))
+    }
+
+    #[napi]
+    pub fn metric(&self, env: &Env) -> napi::Result<String> {
+        now(env, || Ok(self.opened()?.metric().to_string()))
+    }
+
+    #[napi]
+    pub fn reader(&self, env: &Env) -> napi::Result<Reader> {
+        now(env, || Ok(Reader::new(Source::Store(self.opened()?))))
+    }
+
+    #[napi]
+    pub fn write(&self, env: &Env, batch: &mut Batch) -> napi::Result<Job> {
+        let changes = batch.take();
+        self.job(env, move |store| store.write(&changes))
+    }
+
+    #[napi]
+    pub fn delete_where(&self, env: &Env, options: Unknown) -> napi::Result<Job> {
+        let filter = now(env, || {
+            keywords(env, options)?.only_filter()?.context("delete needs either ids or where")
+        })?;
+        self.job(env, |store| store.delete_where(filter))
+    }
+
+    #[napi]
+    pub fn upsert_table(&self, env: &Env, table: &[u8], options: Unknown) -> napi::Result<Job> {
+        Job::new(env, || {
+            let (store, bytes) = (self.opened()?, table.to_vec());
+            let mut given = keywords(env, options)?;
+            let fields = (given.take("id_field")?, given.take("vector_field")?);
+            given.finish()?;
+            Ok(move || {
+                let table = arrow_table(bytes)?;
+                with_notes(|observer| upsert_table(&store, table, fields, Notes::new(observer)))
+            })
+        })
+    }
+
+    #[napi]
+    pub fn index_text(
+        &self,
+        env: &Env,
+        fields: Vec<Unknown>,
+        options: Unknown,
+    ) -> napi::Result<Job> {
+        let index = now(env, || {
+            let fields = fields.into_iter().map(|field| arguments::text(field, "a field"));
+            options::text_index(fields.collect::<Result<_>>()?, keywords(env, options)?)
+        })?;
+        self.job(env, |store| store.index_text(index))
+    }
+
+    #[napi]
+    pub fn backup(&self, env: &Env, path: String) -> napi::Result<Job> {
+        self.job(env, |store| store.backup(path))
+    }
+
+    #[napi]
+    pub fn refresh(&self, env: &Env) -> napi::Result<Job> {
+        self.job(env, drumlin::Store::refresh)
+    }
+
+    #[napi]
+    pub fn resume(&self, env: &Env) -> napi::Result<Job> {
+        self.job(env, drumlin::Store::resume)
+    }
+
+    #[napi]
+    pub fn flush(&self, env: &Env) -> napi::Result<Job> {
+        self.job(env, drumlin::Store::flush)
+    }
+
+    #[napi]
+    pub fn wait_for_compaction(&self, env: &Env) -> napi::Result<Job> {
+        self.job(env, drumlin::Store::wait_for_compaction)
+    }
+
+    #[napi]
+    pub fn compact(&self, env: &Env) -> napi::Result<Job> {
+        self.job(env, drumlin::Store::compact)
+    }
+
+    #[napi]
+    pub fn verify(&self, env: &Env) -> napi::Result<Job> {
+        self.job(env, drumlin::Store::verify)
+    }
+
+    #[napi]
+    pub fn stats(&self, env: &Env) -> napi::Result<Job> {
+        self.job(env, drumlin::Store::stats)
+    }
+
+    #[napi]
+    pub fn close(&self, env: &Env) -> napi::Result<Job> {
+        self.job(env, |store| store.clone().close())
+    }
+}

@@ -1,0 +1,85 @@
+/** Puts arguments into the few forms that the addon takes. The store checks what they hold. */
+import { homedir } from "node:os";
+import { join, resolve } from "node:path";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
+import { types } from "node:util";
+
+import { invalid } from "./errors";
+
+/** A batch of this many rows has been copied when its call returns, so its arrays can be reused. */
+const ROWS_READ_AT_ONCE = 1000;
+/** How long a larger one is read for before the event loop gets a turn. */
+const SLICE_MILLISECONDS = 4;
+
+export function toPath(path: unknown): string {
+  const text = path instanceof URL && path.protocol === "file:" ? fileURLToPath(path) : path;
+  if (typeof text !== "string" || text === "") {
+    throw invalid("a path must be a string that is not empty, or a file URL");
+  }
+  // The working directory may change before another thread uses it.
+  return /^~($|[/\\])/.test(text) ? join(homedir(), text.slice(1)) : resolve(text);
+}
+
+/** Any iterable but a string, which never means a list. */
+export function toList(items: unknown, name: string, length?: number): readonly unknown[] {
+  if (typeof items !== "object" || items === null || !(Symbol.iterator in items)) {
+    throw invalid(`${name} must be an array`);
+  }
+  const list = Array.isArray(items) ? items : Array.from(items as Iterable<unknown>);
+  if (length !== undefined && list.length !== length) {
+    throw invalid(`there are ${length} ids but ${list.length} items in ${name}`);
+  }
+  return list;
+}
+
+export function toVector(vector: unknown, row?: number): Float32Array {
+  if (types.isFloat32Array(vector)) {
+    return vector;
+  }
+  if (!Array.isArray(vector) && !types.isTypedArray(vector)) {
+    throw invalid(`${inRow(row)}a vector must be an array of numbers, or a typed array`);
+  }
+  const values = new Float32Array(vector.length);
+  for (let at = 0; at < values.length; at++) {
+    // Storing null or "1" would quietly make a number of it.
+    const value: unknown = vector[at];
+    if (typeof value !== "number") {
+      const kind = value === null ? "null" : typeof value;
+      throw invalid(`${inRow(row)}the vector must hold numbers, but has ${kind} at position ${at}`);
+    }
+    values[at] = value;
+  }
+  return values;
+}
+
+function inRow(row?: number): string {
+  return row === undefined ? "" : `row ${row}: `;
+}
+
+/** The number of vectors in an array of them or in one typed array, and a way to get each. */
+export function toRows(vectors: unknown, dim: number): [number, (row: number) => Float32Array] {
+  if (!types.isTypedArray(vectors)) {
+    const rows = toList(vectors, "vectors");
+    return [rows.length, (row) => toVector(rows[row], row)];
+  }
+  if (vectors.length % dim !== 0) {
+    throw invalid(`${vectors.length} values are no whole number of vectors of dimension ${dim}`);
+  }
+  return [
+    vectors.length / dim,
+    (row) => toVector(vectors.subarray(row * dim, (row + 1) * dim), row),
+  ];
+}
+
+/** Calls `visit` for each row. Unless there are few, it lets the event loop turn now and then. */
+export async function eachRow(count: number, visit: (row: number) => void): Promise<void> {
+  let sliceEnd = performance.now() + SLICE_MILLISECONDS;
+  for (let row = 0; row < count; row++) {
+    if (row >= ROWS_READ_AT_ONCE && performance.now() >= sliceEnd) {
+      await nextTurn();
+      sliceEnd = performance.now() + SLICE_MILLISECONDS;
+    }
+    visit(row);
+  }
+}

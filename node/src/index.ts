@@ -1,0 +1,62 @@
+/** An embedded, crash-safe vector store. Start at `open`. */
+import { toList, toPath } from "./arguments";
+import { attempt } from "./calls";
+import { addon } from "./native";
+import { parse, withWarnings } from "./results";
+import { Store } from "./store";
+import type {
+  ImportOptions,
+  Imported,
+  MergeOptions,
+  Merged,
+  Metadata,
+  OpenOptions,
+  Path,
+} from "./types";
+
+export { DamagedError, DrumlinError, LockedError, NotFoundError } from "./errors";
+export type { ErrorCode } from "./errors";
+export type { Reader, Snapshot } from "./reader";
+export type * from "./types";
+export type { Store };
+
+/**
+ * Opens the store in the directory `path`, or creates it if `options.dim` is given. `M` is the type
+ * of its metadata, which is not checked at run time.
+ */
+export function open<M extends object = Metadata>(
+  path: Path,
+  options?: OpenOptions,
+): Promise<Store<M>> {
+  return attempt(async () => {
+    const directory = toPath(path);
+    return new Store<M>(await addon.open(directory, options), directory);
+  });
+}
+
+/**
+ * Merges stores, and the index files of hnswlib and FAISS, into the store `dest`, reusing their
+ * graphs. `dest` gains every source or none, and the later source wins a repeated id.
+ */
+export function merge(
+  dest: Path,
+  sources: readonly Path[],
+  options?: MergeOptions,
+): Promise<Merged> {
+  return attempt(async () => {
+    const paths = toList(sources, "sources").map(toPath);
+    return parse(await addon.merge(toPath(dest), paths, options).start());
+  });
+}
+
+/** Adds the rows of files to the store `dest`, creating it if need be, as `drumlin import` does. */
+export function importFiles(
+  dest: Path,
+  paths: Path | readonly Path[],
+  options?: ImportOptions,
+): Promise<Imported> {
+  return attempt(async () => {
+    const files = (Array.isArray(paths) ? paths : [paths]).map(toPath);
+    return withWarnings(await addon.importFiles(toPath(dest), files, options).start());
+  });
+}

@@ -1,0 +1,80 @@
+/** The addon, which is built from `../native`. A string that it promises is JSON. */
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+
+import type { Metric } from "./types";
+
+export interface Job {
+  start(): Promise<string>;
+}
+
+/** A brief read may be answered at once. */
+export type Answer<T> = T | Promise<T>;
+
+export interface Page {
+  json: string;
+  vectors: Float32Array;
+  rest?: { nextPage(): Answer<Page>; release(): void };
+}
+
+export interface Batch {
+  put(
+    id: unknown,
+    vector: Float32Array,
+    metadata: unknown,
+    sparse: unknown,
+    replaces: boolean,
+  ): void;
+  patch(id: unknown, patch: unknown): void;
+  delete(id: unknown): void;
+}
+
+export interface Reader {
+  search(vector: Float32Array, options: unknown): Answer<string>;
+  searchBatch(vectors: Float32Array[], options: unknown): Promise<string>;
+  searchText(text: unknown, options: unknown): Answer<string>;
+  searchSparse(weights: unknown, options: unknown): Answer<string>;
+  searchHybrid(vector: Float32Array | null, text: unknown, options: unknown): Answer<string>;
+  get(ids: readonly unknown[]): Answer<Page>;
+  has(id: unknown): Answer<boolean>;
+  scan(options: unknown): Answer<Page>;
+  count(options: unknown): Answer<number>;
+  toArrow(options: unknown): Promise<Uint8Array>;
+  exportHnswlib(path: string): Promise<void>;
+  snapshot(): Answer<Reader>;
+  release(): void;
+}
+
+export interface Store {
+  dim(): number;
+  metric(): Metric;
+  reader(): Reader;
+  write(batch: Batch): Job;
+  deleteWhere(options: unknown): Job;
+  upsertTable(table: Uint8Array, options: unknown): Job;
+  indexText(fields: readonly unknown[], options: unknown): Job;
+  backup(path: string): Job;
+  refresh(): Job;
+  resume(): Job;
+  flush(): Job;
+  waitForCompaction(): Job;
+  compact(): Job;
+  verify(): Job;
+  stats(): Job;
+  close(): Job;
+}
+
+interface Addon {
+  Batch: new () => Batch;
+  open(path: string, options: unknown): Promise<Store>;
+  merge(dest: string, sources: string[], options: unknown): Job;
+  importFiles(dest: string, paths: string[], options: unknown): Job;
+}
+
+const platform = `${process.platform}-${process.arch}`;
+const file = join(__dirname, `drumlin.${platform}.node`);
+if (!existsSync(file)) {
+  throw new Error(`this package of drumlin was not built for ${platform}: it lacks ${file}`);
+}
+// eslint-disable-next-line @typescript-eslint/no-require-imports -- the only way to load an addon
+export const addon = require(file) as Addon;

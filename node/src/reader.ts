@@ -1,0 +1,163 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+import { eachRow, toList, toPath, toRows, toVector } from "./arguments";
+import { Calls, attempt } from "./calls";
+import type * as native from "./native";
+import { batchHitsOf, hitsOf, matchesOf, recordsOf } from "./results";
+import type {
+  BatchHits,
+  BatchSearchOptions,
+  FilterOptions,
+  Hit,
+  HybridSearchOptions,
+  Id,
+  Ids,
+  Match,
+  Metadata,
+  Metric,
+  Path,
+  RankingOptions,
+  ScanOptions,
+  SearchOptions,
+  Sparse,
+  StoredRecord,
+  TextSearchOptions,
+  Vector,
+  Vectors,
+} from "./types";
+
+/** The reading calls, which stores and snapshots share. `M` is the type of the metadata. */
+export abstract class Reader<M extends object = Metadata> {
+  /** The number of values in each vector. */
+  readonly dim: number;
+  /** How distances are measured. */
+  readonly metric: Metric;
+  readonly #reader: native.Reader;
+  readonly #calls: Calls;
+
+  /** @internal */
+  constructor(reader: native.Reader, calls: Calls, dim: number, metric: Metric) {
+    this.#reader = reader;
+    this.#calls = calls;
+    this.dim = dim;
+    this.metric = metric;
+  }
+
+  /** The `k` records nearest to `vector`, closest first. */
+  async search(vector: Vector, options?: SearchOptions): Promise<Hit<M>[]> {
+    return hitsOf(await this.#calls.run(() => this.#reader.search(toVector(vector), options)));
+  }
+
+  /** Searches for many vectors in one snapshot, on every core. */
+  async searchBatch(vectors: Vectors, options?: BatchSearchOptions): Promise<BatchHits> {
+    const search = async (): Promise<string> => {
+      const [count, vectorAt] = toRows(vectors, this.dim);
+      const queries: Float32Array[] = [];
+      await eachRow(count, (row) => queries.push(vectorAt(row).slice()));
+      return this.#reader.searchBatch(queries, options);
+    };
+    return batchHitsOf(await this.#calls.run(search));
+  }
+
+  /** The `k` records whose indexed text best matches some words by BM25, best first. */
+  async searchText(text: string, options?: TextSearchOptions): Promise<Match<M>[]> {
+    return matchesOf(await this.#calls.run(() => this.#reader.searchText(text, options)));
+  }
+
+  /** The `k` records whose sparse vectors have the highest dot product with `weights`. */
+  async searchSparse(weights: Sparse, options?: RankingOptions): Promise<Match<M>[]> {
+    return matchesOf(await this.#calls.run(() => this.#reader.searchSparse(weights, options)));
+  }
+
+  /** The `k` best records by a vector, some words and `options.sparse`. Any may be left out. */
+  async searchHybrid(
+    vector: Vector | null,
+    text?: string | null,
+    options?: HybridSearchOptions,
+  ): Promise<Match<M>[]> {
+    const search = (): native.Answer<string> =>
+      this.#reader.searchHybrid(vector == null ? null : toVector(vector), text, options);
+    return matchesOf(await this.#calls.run(search));
+  }
+
+  /** A record, or null, for each id. */
+  async get(ids: Ids): Promise<(StoredRecord<M> | null)[]> {
+    const records = [];
+    for await (const page of this.#pages(() => this.#reader.get(toList(ids, "ids")))) {
+      records.push(...page);
+    }
+    return records;
+  }
+
+  /** Whether there is a record with this id. */
+  has(id: Id): Promise<boolean> {
+    return this.#calls.run(() => this.#reader.has(id));
+  }
+
+  /** The number of records that match `options.where`, or of all. */
+  count(options?: FilterOptions): Promise<number> {
+    return this.#calls.run(() => this.#reader.count(options));
+  }
+
+  /**
+   * Streams the records that match `options.where`, or all, from the snapshot that is taken when
+   * the loop starts. Unless an option asks for an order or a page, the order is not defined.
+   */
+  async *scan(options?: ScanOptions): AsyncIterableIterator<StoredRecord<M>> {
+    for await (const page of this.#pages(() => this.#reader.scan(options))) {
+      yield* page as StoredRecord<M>[];
+    }
+  }
+
+  /**
+   * The records that match, as the bytes of an Arrow stream of at most 2 GiB, which `tableFromIPC`
+   * of apache-arrow reads. Its columns are `id`, `vector`, and `metadata` as JSON text.
+   */
+  toArrow(options?: FilterOptions): Promise<Uint8Array> {
+    return this.#calls.run(() => this.#reader.toArrow(options));
+  }
+
+  /** Writes the ids, which must be integers, and the vectors as an hnswlib index with M = 16. */
+  exportHnswlib(path: Path): Promise<void> {
+    return this.#calls.run(() => this.#reader.exportHnswlib(toPath(path)));
+  }
+
+  /** Refuses any more calls, waits for those under way, and lets go of the files. */
+  abstract close(): Promise<void>;
+
+  /** Closes it at the end of an `await using` block. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** Later pages come from the snapshot of the first, even if the store has been closed since. */
+  async *#pages(
+    first: () => native.Answer<native.Page>,
+  ): AsyncGenerator<(StoredRecord<M> | null)[]> {
+    let page = await this.#calls.run(first);
+    try {
+      yield recordsOf<M>(page, this.dim);
+      for (let rest = page.rest; rest; rest = page.rest) {
+        page = await attempt(() => rest.nextPage());
+        yield recordsOf<M>(page, this.dim);
+      }
+    } finally {
+      page.rest?.release();
+    }
+  }
+}
+
+/** A store as it was at one moment. It keeps that moment's files in use until it is closed. */
+export class Snapshot<M extends object = Metadata> extends Reader<M> {
+  readonly #close: () => Promise<void>;
+
+  /** @internal */
+  constructor(reader: native.Reader, dim: number, metric: Metric) {
+    const calls = new Calls("snapshot");
+    super(reader, calls, dim, metric);
+    this.#close = () => calls.close(() => reader.release());
+  }
+
+  close(): Promise<void> {
+    return this.#close();
+  }
+}

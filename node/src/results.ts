@@ -1,0 +1,60 @@
+/** Results, from the JSON that the addon writes. */
+import type { Page } from "./native";
+import type { BatchHits, Hit, Id, Match, StoredRecord } from "./types";
+
+/** What the addon puts before the digits of an integer that a number would round. */
+const BIGINT = "\udc00";
+const BIGINT_IN_JSON = JSON.stringify(BIGINT).slice(0, -1);
+
+function revive(_name: string, value: unknown): unknown {
+  return typeof value === "string" && value.startsWith(BIGINT) ? BigInt(value.slice(1)) : value;
+}
+
+export function parse<T>(json: string): T {
+  // A reviver makes parsing several times slower.
+  return JSON.parse(json, json.includes(BIGINT_IN_JSON) ? revive : undefined) as T;
+}
+
+const BITS = new Uint32Array(1);
+const FLOAT = new Float32Array(BITS.buffer);
+
+function fromBits(bits: number): number {
+  BITS[0] = bits;
+  return FLOAT[0];
+}
+
+export function hitsOf<M>(json: string): Hit<M>[] {
+  const hits = parse<[Id, number, M | null][]>(json);
+  return hits.map(([id, bits, metadata]) => ({ id, distance: fromBits(bits), metadata }));
+}
+
+export function matchesOf<M>(json: string): Match<M>[] {
+  const matches = parse<[Id, number, M | null][]>(json);
+  return matches.map(([id, bits, metadata]) => ({ id, score: fromBits(bits), metadata }));
+}
+
+export function batchHitsOf(json: string): BatchHits {
+  const [ids, bits] = parse<[Id[][], number[][]]>(json);
+  return { ids, distances: bits.map((row) => row.map(fromBits)) };
+}
+
+export function recordsOf<M>(page: Page, dim: number): (StoredRecord<M> | null)[] {
+  let end = 0;
+  return parse<([Id, M | null, StoredRecord["sparse"]] | null)[]>(page.json).map((found) => {
+    if (found === null) {
+      return null;
+    }
+    const [id, metadata, sparse] = found;
+    end += dim;
+    return { id, vector: page.vectors.slice(end - dim, end), metadata, sparse };
+  });
+}
+
+/** The result of an import, whose notes become warnings. */
+export function withWarnings<T>(json: string): T {
+  const [result, notes] = parse<[T, string[]]>(json);
+  for (const note of notes) {
+    process.emitWarning(note, "DrumlinWarning");
+  }
+  return result;
+}

@@ -1,0 +1,186 @@
+import { types } from "node:util";
+
+import { eachRow, toList, toPath, toRows } from "./arguments";
+import { Calls } from "./calls";
+import { invalid } from "./errors";
+import type * as native from "./native";
+import { addon } from "./native";
+import { Reader, Snapshot } from "./reader";
+import { parse, withWarnings } from "./results";
+import type { Filter, Ids, Metadata, Path, Stats, Vectors, WriteOptions } from "./types";
+
+/**
+ * An open store, from `open`. Its writes take effect in the order in which they are called, and a
+ * read sees every write whose promise had resolved when the read was called.
+ */
+export class Store<M extends object = Metadata> extends Reader<M> {
+  /** The store's directory. */
+  readonly path: string;
+  readonly #store: native.Store;
+  readonly #reader: native.Reader;
+  readonly #calls: Calls;
+
+  /** @internal */
+  constructor(store: native.Store, path: string) {
+    const [reader, calls] = [store.reader(), new Calls("store")];
+    super(reader, calls, store.dim(), store.metric());
+    this.#store = store;
+    this.#reader = reader;
+    this.#calls = calls;
+    this.path = path;
+  }
+
+  /** Writes records as one batch, replacing any with the same ids. */
+  async upsert(
+    ids: Ids,
+    vectors: Vectors,
+    metadata?: readonly (M | null | undefined)[] | null,
+    options?: WriteOptions,
+  ): Promise<void> {
+    await this.#calls.write(() => this.#put(ids, vectors, metadata, options, true));
+  }
+
+  /** Like `upsert`, but if an id exists or repeats, nothing is written. */
+  async insert(
+    ids: Ids,
+    vectors: Vectors,
+    metadata?: readonly (M | null | undefined)[] | null,
+    options?: WriteOptions,
+  ): Promise<void> {
+    await this.#calls.write(() => this.#put(ids, vectors, metadata, options, false));
+  }
+
+  /**
+   * Writes the rows of an Arrow table as one batch, by the rules of the `import` command. It takes
+   * the bytes that `tableToIPC` of apache-arrow gives.
+   */
+  async upsertTable(
+    table: Uint8Array,
+    options?: { idField?: string; vectorField?: string },
+  ): Promise<void> {
+    if (!types.isUint8Array(table)) {
+      throw invalid("the table must be the bytes of an Arrow stream or file, as from tableToIPC");
+    }
+    withWarnings(await this.#calls.write(() => this.#store.upsertTable(table, options)));
+  }
+
+  /**
+   * Applies a JSON merge patch (RFC 7396) to each record's metadata: null removes a field, and
+   * objects merge. If an id is absent, nothing changes.
+   */
+  async updateMetadata(ids: Ids, patches: readonly object[]): Promise<void> {
+    await this.#calls.write(() => {
+      const list = toList(ids, "ids");
+      const changes = toList(patches, "patches", list.length);
+      return this.#batch(list.length, (batch, row) => batch.patch(list[row], changes[row]));
+    });
+  }
+
+  /** Deletes the records with these ids, or those that match `where`, and says how many. */
+  async delete(which: Ids | { where: Filter }): Promise<number> {
+    const prepare = (): native.Job | Promise<native.Job> => {
+      if (typeof which === "object" && which !== null && !(Symbol.iterator in which)) {
+        return this.#store.deleteWhere(which);
+      }
+      const list = toList(which, "ids");
+      return this.#batch(list.length, (batch, row) => batch.delete(list[row]));
+    };
+    return parse(await this.#calls.write(prepare));
+  }
+
+  /**
+   * Makes the text in these fields of the metadata searchable, in the records that are stored and
+   * in all later ones. The language is "english" by default, and null does not stem. No fields
+   * remove the index.
+   */
+  async indexText(
+    fields: string | readonly string[],
+    options?: { language?: string | null },
+  ): Promise<void> {
+    const names = typeof fields === "string" ? [fields] : fields;
+    await this.#calls.write(() => this.#store.indexText(toList(names, "fields"), options));
+  }
+
+  /** A frozen view with the reading calls. */
+  async snapshot(): Promise<Snapshot<M>> {
+    const reader = await this.#calls.run(() => this.#reader.snapshot());
+    return new Snapshot(reader, this.dim, this.metric);
+  }
+
+  /** Makes a read-only store catch up with the writer. */
+  async refresh(): Promise<void> {
+    await this.#calls.afterWrites(() => this.#store.refresh());
+  }
+
+  /** Lets a store that a failure has halted take writes again, once the cause is mended. */
+  async resume(): Promise<void> {
+    await this.#calls.write(() => this.#store.resume());
+  }
+
+  /** Writes the memtable out as a segment. Durability does not need this. */
+  async flush(): Promise<void> {
+    await this.#calls.afterWrites(() => this.#store.flush());
+  }
+
+  /** Resolves once the compactor has nothing left to do. */
+  async waitForCompaction(): Promise<void> {
+    await this.#calls.afterWrites(() => this.#store.waitForCompaction());
+  }
+
+  /** Merges everything into one segment. The background compactor makes this optional. */
+  async compact(): Promise<void> {
+    await this.#calls.afterWrites(() => this.#store.compact());
+  }
+
+  /** Makes `path`, a new or empty directory, a store that holds what this one holds now. */
+  async backup(path: Path): Promise<void> {
+    await this.#calls.afterWrites(() => this.#store.backup(toPath(path)));
+  }
+
+  /** Checks every file, and rejects with a `DamagedError` that names each damaged one. */
+  async verify(): Promise<void> {
+    await this.#calls.afterWrites(() => this.#store.verify());
+  }
+
+  /** Counts and sizes. */
+  async stats(): Promise<Stats> {
+    return parse(await this.#calls.run(() => this.#store.stats().start()));
+  }
+
+  /** Waits for the calls under way, flushes, and reports any failure in the background. */
+  close(): Promise<void> {
+    return this.#calls.close(() => this.#store.close().start());
+  }
+
+  #put(
+    ids: unknown,
+    vectors: unknown,
+    metadata: unknown,
+    options: WriteOptions | undefined,
+    replaces: boolean,
+  ): Promise<native.Job> {
+    const { sparse, ...others } = options ?? {};
+    if (Object.keys(others).length > 0) {
+      throw invalid(`unknown option "${Object.keys(others)[0]}"; this call takes sparse`);
+    }
+    const list = toList(ids, "ids");
+    const [count, vectorAt] = toRows(vectors, this.dim);
+    if (count !== list.length) {
+      throw invalid(`there are ${list.length} ids but ${count} vectors`);
+    }
+    const objects = metadata == null ? [] : toList(metadata, "metadata", count);
+    const weights = sparse == null ? [] : toList(sparse, "sparse", count);
+    return this.#batch(count, (batch, row) =>
+      batch.put(list[row], vectorAt(row), objects[row], weights[row], replaces),
+    );
+  }
+
+  async #batch(
+    count: number,
+    add: (batch: native.Batch, row: number) => void,
+  ): Promise<native.Job> {
+    const batch = new addon.Batch();
+    await eachRow(count, (row) => add(batch, row));
+    return this.#store.write(batch);
+  }
+}

@@ -1,0 +1,198 @@
+/**
+ * An unsigned 64-bit integer, or text. A store holds one kind, which its first write fixes.
+ * An integer comes back as a number up to 2**53 - 1, and as a bigint above that.
+ */
+export type Id = number | bigint | string;
+
+/** An array of ids, or a typed array, or anything else that yields them. */
+export type Ids = Iterable<Id> & object;
+
+/** An array of numbers, or a typed array. */
+export type Vector = ArrayLike<number>;
+
+/** An array of vectors, or one typed array that has them one after another. */
+export type Vectors = readonly Vector[] | (ArrayBufferView & ArrayLike<number>);
+
+/** A weight for each of a few indices, as in `{ 17: 0.5 }`. */
+export type Sparse =
+  | Readonly<Record<number, number>>
+  | ReadonlyMap<number, number>
+  | { readonly indices: ArrayLike<number>; readonly values: ArrayLike<number> };
+
+/** A path, in which a leading `~` is the home directory, or a `file:` URL. */
+export type Path = string | URL;
+
+/** The type of metadata, unless `open` is given another. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- as JSON.parse gives it
+export type Metadata = Record<string, any>;
+
+/** A filter in MongoDB's notation, such as `{ year: { $gte: 2020 } }`. */
+export type Filter = Readonly<Record<string, unknown>>;
+
+export type Metric = "cosine" | "l2" | "dot";
+export type Precision = "f32" | "f16" | "i8";
+export type EdgeRule = "hnsw" | { ssg: number } | { tauMng: number };
+
+/** The options of every call that may create a store. */
+export interface StoreOptions {
+  /** "cosine" by default. It is fixed when the store is created. */
+  metric?: Metric;
+  /** How exactly vectors are kept: "f32" by default. It is fixed when the store is created. */
+  precision?: Precision;
+  /** Lets any number of handles and processes write in turn, if they all ask for it. */
+  shared?: boolean;
+  /** The seconds that a shared writer waits for its turn: 60 by default. */
+  timeout?: number;
+}
+
+export interface OpenOptions extends StoreOptions {
+  /** The number of values in a vector. With this, an absent store is created. */
+  dim?: number;
+  /** With "sync", the default, a write survives power loss. With "buffered" it survives a kill. */
+  durability?: "sync" | "buffered";
+  /** Opens the store without changing or locking anything, beside any writer. */
+  readOnly?: boolean;
+  /** The threads that one write, merge or batch search may use: every core by default. */
+  threads?: number;
+  /** The rows that are held in memory before they are flushed to a segment. */
+  memtableRows?: number;
+  /** The most rows that a merge puts in one segment, which bounds its memory. */
+  maxSegmentRows?: number;
+  /** Which edges the graphs keep. It is fixed when the store is created. */
+  edgeRule?: EdgeRule;
+}
+
+export interface MergeOptions extends StoreOptions {
+  /** Numbers the rows of FAISS files that have no ids one after another. */
+  renumber?: boolean;
+}
+
+/** The flags of the `import` command, in camel case. */
+export interface ImportOptions extends StoreOptions {
+  idField?: string;
+  vectorField?: string | readonly string[];
+  skipBadRows?: boolean;
+  [flag: string]: string | number | boolean | readonly string[] | undefined;
+}
+
+export interface FilterOptions {
+  /** Only the records that match this count. */
+  where?: Filter;
+}
+
+export interface RankingOptions extends FilterOptions {
+  /** The most results: 10 by default. */
+  k?: number;
+}
+
+export interface VectorOptions extends RankingOptions {
+  /** The share of the true nearest to find, on average: 0.95 by default. */
+  recall?: number;
+  /** The beam width, in place of a recall. */
+  ef?: number;
+  /** Compares the query with every row. */
+  exact?: boolean;
+}
+
+export interface SearchOptions extends VectorOptions {
+  /** The greatest distance. With this and no `k`, every record within it is found. */
+  radius?: number;
+  /** Finds the `k` best groups of records that share a value of this field. */
+  groupBy?: string;
+  /** The hits of each group: 1 by default. */
+  perGroup?: number;
+}
+
+export interface BatchSearchOptions extends VectorOptions {
+  /** Every core by default. */
+  threads?: number;
+}
+
+export interface TextSearchOptions extends RankingOptions {
+  /** Whether a record needs any of the words, as by default, all of them, or the phrase. */
+  match?: "any" | "all" | "phrase";
+}
+
+export interface HybridSearchOptions extends RankingOptions {
+  /** A third query, beside the vector and the text. */
+  sparse?: Sparse;
+  /** How much each ranking counts: 1 by default. */
+  weights?: { vector?: number; text?: number; sparse?: number };
+  /** Whether scores are combined, as by default, or ranks. */
+  fusion?: "score" | "rrf";
+  /** The recall of the ranking by vector. */
+  recall?: number;
+}
+
+export interface ScanOptions extends FilterOptions {
+  /** A field, or "$id". Ties go by id. */
+  orderBy?: string;
+  descending?: boolean;
+  limit?: number;
+  offset?: number;
+}
+
+export interface WriteOptions {
+  /** A sparse vector, or null, for each record. */
+  sparse?: readonly (Sparse | null | undefined)[];
+}
+
+export interface Hit<M = Metadata> {
+  id: Id;
+  distance: number;
+  metadata: M | null;
+}
+
+export interface Match<M = Metadata> {
+  id: Id;
+  /** Higher is better. */
+  score: number;
+  metadata: M | null;
+}
+
+export interface StoredRecord<M = Metadata> {
+  id: Id;
+  vector: Float32Array;
+  metadata: M | null;
+  sparse: Record<number, number> | null;
+}
+
+/** Each has a row for each query, closest first. */
+export interface BatchHits {
+  ids: Id[][];
+  distances: number[][];
+}
+
+export interface Merged {
+  /** The records in the destination. */
+  rows: number;
+  /** Those that a later source replaced. */
+  replaced: number;
+  /** For each source whose rows had to be numbered, the first number. */
+  firstIds: (number | bigint | null)[];
+}
+
+export interface Imported {
+  imported: number;
+  replaced: number;
+  skipped: number;
+}
+
+/** The main counts and sizes. The other fields describe the segments and the compactor. */
+export interface Stats {
+  rows: number;
+  /** Deleted and replaced rows whose space has not come back yet. */
+  deadRows: number;
+  /** The records that are in the log, and in no segment yet. */
+  unflushedRows: number;
+  segments: number;
+  diskBytes: number;
+  dim: number;
+  metric: Metric;
+  precision: Precision;
+  idKind: "integer" | "text" | null;
+  textIndex: { fields: string[]; language: string | null } | null;
+  /** The failure that has stopped all writing, if there was one. */
+  failure: string | null;
+  [other: string]: unknown;
+}

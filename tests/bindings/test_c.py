@@ -1,0 +1,136 @@
+"""What only C has: a compiler, and pointers."""
+
+import json
+import re
+import subprocess
+import threading
+
+import pytest
+from c_client import HEADER, LIBRARY, REPOSITORY, Client, Memory, check, ffi, library
+from python_client import Failure
+
+import drumlin
+
+WARNINGS = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Werror"]
+NULL = ffi.NULL
+
+
+@pytest.fixture
+def store(tmp_path):
+    store = Client().open(tmp_path / "store", dim=1)
+    store.upsert([1], [[1]], [{"text": "a"}])
+    store.index_text(["text"])
+    yield store
+    store.close()
+
+
+@pytest.mark.parametrize(
+    "linking",
+    [[LIBRARY, f"-Wl,-rpath,{LIBRARY.parent}"], [LIBRARY.with_suffix(".a"), "-lm"]],
+    ids=["shared", "static"],
+)
+def test_the_example_runs_under_the_sanitisers(linking, tmp_path):
+    sanitisers = ["-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+    source, program = REPOSITORY / "c/example.c", tmp_path / "example"
+    subprocess.run(
+        ["cc", "-std=c99", *WARNINGS, *sanitisers, source, *linking, "-o", program], check=True
+    )
+    lines = subprocess.check_output([program, tmp_path / "notes"], text=True).splitlines()
+    found = [line.split()[0] for line in lines if line.startswith(" ")]
+    assert found == ["tea", "coffee", "coffee", "bicycle", "coffee", "bicycle", "coffee"]
+    assert "refused: the vector has 2 values, but the store's dimension is 3" in lines
+    assert json.loads(lines[-1])["rows"] == 2
+
+
+def test_the_header_compiles_as_cpp():
+    command = ["c++", *WARNINGS, "-fsyntax-only", "-x", "c++", REPOSITORY / "c/drumlin.h"]
+    subprocess.run(command, check=True)
+
+
+def test_every_pointer_that_is_not_optional_is_checked_for_null(store, tmp_path):
+    memory, handle = Memory(), store.handle
+    rows, ids = ffi.new("DrumlinRows **"), [{"number": 1}]
+    check(library.drumlin_scan(handle, NULL, rows))
+    scan, records = rows[0], [{"vector": memory.new("float[]", [1]), "dim": 1}]
+    # Arguments that would succeed, with NULL for each that is optional.
+    calls = {
+        "open": [bytes(tmp_path / "store"), NULL, ffi.new("DrumlinStore **")],
+        "backup": [handle, bytes(tmp_path / "copy")],
+        "stats": [handle, ffi.new("char **")],
+        "upsert": [handle, records, 1],
+        "insert": [handle, records, 1],
+        "update_metadata": [handle, ids, [memory.text(b"{}")], 1],
+        "delete": [handle, ids, 1, NULL],
+        "delete_where": [handle, b"{}", NULL],
+        "index_text": [handle, [memory.text(b"text")], 1, NULL],
+        "search": [handle, [1], 1, NULL, rows],
+        "search_text": [handle, b"a", NULL, rows],
+        "search_sparse": [handle, memory.sparse({1: 1}), NULL, rows],
+        "search_hybrid": [handle, [1], 1, NULL, NULL, NULL, rows],
+        "get": [handle, ids, 1, rows],
+        "scan": [handle, NULL, rows],
+        "count": [handle, NULL, ffi.new("size_t *")],
+        "rows_next": [scan, ffi.new("const DrumlinRow **")],
+        **dict.fromkeys(["close", "refresh", "resume", "compact", "verify"], [handle]),
+    }
+    assert set(calls) == set(re.findall(r"DrumlinStatus drumlin_(\w+)\(", HEADER))
+    for name, arguments in calls.items():
+        for at, argument in enumerate(arguments):
+            if not isinstance(argument, int) and argument is not NULL:
+                with pytest.raises(Failure, match="is a null pointer") as raised:
+                    function = getattr(library, f"drumlin_{name}")
+                    check(function(*arguments[:at], NULL, *arguments[at + 1 :]))
+                assert raised.value.code == "INVALID_INPUT"
+    library.drumlin_rows_free(scan)
+    library.drumlin_rows_free(NULL)
+    library.drumlin_string_free(NULL)
+    assert store.count() == 1
+
+
+def test_bad_arguments_within_arrays_name_their_row(store):
+    memory = Memory()
+    vector = memory.new("float[]", [1, 1])
+    for message, fields in [
+        ("the vector is a null pointer", {"vector": NULL}),
+        ("not aligned", {"vector": ffi.cast("float *", ffi.cast("char *", vector) + 1)}),
+        ("cannot have", {"dim": 2**63}),
+        ("the metadata is not JSON", {"metadata": memory.text(b"{a: 1}")}),
+        ("the metadata is not UTF-8", {"metadata": memory.text(b"\xff")}),
+        ("the id is not UTF-8", {"id": {"text": memory.text(b"\xff")}}),
+        ("both a number and a text", {"id": {"number": 1, "text": memory.text(b"a")}}),
+        ("text is a null pointer", {"id": {"text_len": 1}}),
+        ("indices is a null pointer", {"sparse": memory.new("DrumlinSparse *", {"len": 1})}),
+    ]:
+        good = {"vector": vector, "dim": 1}
+        with pytest.raises(Failure, match=f"row 1: .*{message}"):
+            check(library.drumlin_upsert(store.handle, [good, good | fields], 2))
+    with pytest.raises(Failure, match="row 0: the patch is a null pointer"):
+        check(library.drumlin_update_metadata(store.handle, [{"number": 1}], [NULL], 1))
+    check(library.drumlin_upsert(store.handle, NULL, 0))
+    assert store.count() == 1
+
+
+def test_a_failed_call_clears_its_result_and_keeps_its_message_to_its_thread(store):
+    rows = ffi.new("DrumlinRows **", ffi.cast("DrumlinRows *", 1))
+    assert library.drumlin_scan(store.handle, b"[]", rows) == library.DRUMLIN_STATUS_INVALID_INPUT
+    assert rows[0] == NULL
+    other = threading.Thread(target=library.drumlin_close, args=[NULL])
+    other.start()
+    other.join()
+    assert ffi.string(library.drumlin_last_error()) == b"the options must be an object"
+
+
+def test_rows_outlive_their_store(tmp_path):
+    store, rows = Client().open(tmp_path, dim=1), ffi.new("DrumlinRows **")
+    store.upsert(["a"], [[2]])
+    check(library.drumlin_scan(store.handle, NULL, rows))
+    store.close()
+    row = ffi.new("const DrumlinRow **")
+    check(library.drumlin_rows_next(rows[0], row))
+    assert (ffi.string(row[0].id.text), row[0].vector[0]) == (b"a", 2)
+    library.drumlin_rows_free(rows[0])
+
+
+def test_every_package_has_the_same_version():
+    of_node = json.loads((REPOSITORY / "node/package.json").read_text())["version"]
+    assert ffi.string(library.drumlin_version()).decode() == drumlin.__version__ == of_node
