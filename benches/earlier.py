@@ -1,4 +1,8 @@
-"""Compare this build with an earlier one, on a store of vectors alone."""
+#!/usr/bin/env python3
+"""Compare this build with an earlier one, on a store of vectors alone: ./earlier.py SITE
+
+SITE is where `pip install --target` has put the earlier build.
+"""
 
 import json
 import os
@@ -26,15 +30,19 @@ def measure(name: str) -> list[float]:
             return [written, max(one_pass(0)[1] for _ in range(20)), store.stats()["disk_bytes"]]
 
 
-def compare(name: str, site: Path) -> np.ndarray:
-    """The medians of `measure` for this build, and for the one installed in `site`."""
-
+def compare(site: Path) -> None:
     def run(environment: dict[str, str]) -> list[float]:
-        command = [sys.executable, __file__, name]
+        command = [sys.executable, __file__, "--measure"]
         return list(json.loads(subprocess.check_output(command, env=os.environ | environment)))
 
-    return np.median([[run({}), run({"PYTHONPATH": str(site)})] for _ in range(PAIRS)], 0)
+    medians = np.median([[run({}), run({"PYTHONPATH": str(site)})] for _ in range(PAIRS)], 0)
+    measures = "rows written a second", "queries a second", "bytes on disk"
+    for what, ours, theirs in zip(measures, *medians):
+        print(f"{what}: {ours:,.0f} against {theirs:,.0f}, {ours / theirs:.2f}×")
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(sys.argv[1])))
+    if sys.argv[1] == "--measure":
+        print(json.dumps(measure("glosses")))
+    else:
+        compare(Path(sys.argv[1]))

@@ -20,7 +20,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import earlier
 import keyword_engines as engines
 import numpy as np
 from keyword_engines import Weights, fill
@@ -184,25 +183,15 @@ def ingest(folder: Path) -> Iterator[str]:
     yield row(what, f"{ours:,.0f}", f"without one {without:,.0f}", f"{ours / without:.2f}×")
 
 
-def unused(site: Path) -> Iterator[str]:
-    measures = "rows written a second", "queries a second", "bytes on disk"
-    for what, ours, theirs in zip(measures, *earlier.compare("glosses", site)):
-        figures = f"{ours:,.0f}", f"before keyword search {theirs:,.0f}", f"{ours / theirs:.2f}×"
-        yield row(f"a store of vectors alone, {what}", *figures)
-
-
-def table(collection: Path, site: Path) -> Iterator[str]:
+def table(collection: Path) -> Iterator[str]:
     yield "| what | drumlin | beside | ratio |"
     yield "|---|--:|---|--:|"
     for job in lambda folder: quality(folder, collection), keywords, hybrid, sparse, ingest:
         with tempfile.TemporaryDirectory() as folder:
             yield from job(Path(folder))
-    yield from unused(site)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("collection", type=Path)
-    parser.add_argument("site", type=Path, help="where a build without keyword search is installed")
-    arguments = parser.parse_args()
-    publish("keywords", "table", table(arguments.collection, arguments.site))
+    publish("keywords", "table", table(parser.parse_args().collection))
