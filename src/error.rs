@@ -250,6 +250,12 @@ impl Error {
     pub(crate) fn is_missing_file(&self) -> bool {
         matches!(self, Self::Io { cause, .. } if cause.kind() == io::ErrorKind::NotFound)
     }
+
+    /// Windows denies access to a file that is being removed, instead of calling it missing.
+    pub(crate) fn may_be_removed_file(&self) -> bool {
+        use io::ErrorKind::{NotFound, PermissionDenied};
+        matches!(self, Self::Io { cause, .. } if matches!(cause.kind(), NotFound | PermissionDenied))
+    }
 }
 
 /// Adds the action and the path to an I/O error.

@@ -10,6 +10,8 @@
 
 // From the bottom up: each module uses only those before it.
 mod errors;
+mod json;
+
 mod pointers;
 
 mod records;

@@ -6,8 +6,10 @@ use std::mem::MaybeUninit;
 use std::slice;
 
 use anyhow::{Context, Result, ensure};
-use drumlin::Value;
+use drumlin::{Filter, Value};
 use drumlin_binding::{Keywords, Spelling};
+
+use crate::json;
 
 /// `len` items. If there are none, the pointer may be null.
 pub unsafe fn items<'a, T>(pointer: *const T, len: usize, name: &str) -> Result<&'a [T]> {
@@ -38,7 +40,13 @@ pub unsafe fn text<'a>(pointer: *const c_char, name: &str) -> Result<&'a str> {
 pub unsafe fn optional_json(pointer: *const c_char, name: &str) -> Result<Option<Value>> {
     // SAFETY: the contract.
     let text = unsafe { optional_text(pointer, name) }?;
-    text.map(serde_json::from_str).transpose().with_context(|| format!("{name} is not JSON"))
+    text.map(|text| json::parse(text, name)).transpose()
+}
+
+pub unsafe fn optional_filter(filter: *const c_char) -> Result<Option<Filter>> {
+    // SAFETY: the contract.
+    let filter = unsafe { optional_json(filter, "filter") }?;
+    Ok(filter.as_ref().map(Filter::from_json).transpose()?)
 }
 
 pub unsafe fn keywords(options: *const c_char) -> Result<Keywords<'static>> {

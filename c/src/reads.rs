@@ -5,11 +5,11 @@ use std::mem::MaybeUninit;
 use std::ptr;
 
 use anyhow::Result;
-use drumlin::{Filter, Snapshot};
+use drumlin::Snapshot;
 use drumlin_binding::{Status, reads};
 
 use crate::errors::status_of;
-use crate::pointers::{self, cleared, items, keywords, optional_text, required};
+use crate::pointers::{self, cleared, items, keywords, optional_filter, optional_text, required};
 use crate::records::{Id, Sparse, read_ids};
 use crate::rows::Rows;
 use crate::store::{Store, opened};
@@ -152,8 +152,7 @@ pub unsafe extern "C" fn drumlin_count(
     status_of(|| {
         let count = cleared(count, 0, "count")?;
         // SAFETY: the contract.
-        let filter = unsafe { optional_text(filter, "filter") }?;
-        *count = opened(store)?.count(filter.map(str::parse::<Filter>).transpose()?)?;
+        *count = opened(store)?.count(unsafe { optional_filter(filter) }?)?;
         Ok(())
     })
 }

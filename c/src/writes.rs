@@ -8,7 +8,7 @@ use drumlin::Batch;
 use drumlin_binding::{Status, options};
 
 use crate::errors::status_of;
-use crate::pointers::{items, keywords, optional_json, required, text};
+use crate::pointers::{items, keywords, optional_filter, optional_json, required, text};
 use crate::records::{Id, Record, each_row, read_ids};
 use crate::store::{Store, opened};
 
@@ -89,7 +89,7 @@ pub unsafe extern "C" fn drumlin_delete_where(
 ) -> Status {
     counting(deleted, || {
         // SAFETY: the contract.
-        let filter = unsafe { text(filter, "filter") }?.parse()?;
+        let filter = required(unsafe { optional_filter(filter) }?, "filter")?;
         Ok(opened(store)?.delete_where(filter)?)
     })
 }

@@ -52,9 +52,9 @@ pub fn keywords<'a>(env: &Env, options: Unknown) -> Result<Keywords<'a>> {
     let mut given = Map::new();
     if !is_absent(options)? {
         let is_object = options.get_type()? == ValueType::Object
-            && values::class_of(env, Object::from_unknown(options)?)? == "Object";
-        ensure!(is_object, "the options must be an object");
-        for (name, value) in values::properties(&Object::from_unknown(options)?)? {
+            && values::is_plain(env, Object::from_unknown(options)?)?;
+        ensure!(is_object, "the options must be a plain object");
+        for (name, value) in values::properties(&Object::from_unknown(options)?, true)? {
             let value = option(env, value).with_context(|| format!("the option {name}"))?;
             given.extend(value.map(|value| (name, value)));
         }

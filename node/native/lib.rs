@@ -1,7 +1,7 @@
 //! The addon that the classes in `../src` call. `../src/native.ts` declares what it exports.
 //!
 //! A call reads its arguments on JavaScript's thread, and does its work on another.
-#![cfg_attr(test, expect(dead_code, reason = "napi registers nothing in a test build"))]
+#![cfg_attr(test, allow(dead_code, reason = "napi registers nothing in a test build"))]
 
 // From the bottom up: each module uses only those before it.
 mod errors;
@@ -18,6 +18,7 @@ mod spinning;
 mod batch;
 mod cursor;
 mod imports;
+mod lists;
 
 mod reader;
 mod store;

@@ -1,16 +1,19 @@
 //! The reading calls, which stores and snapshots share. Each gives its result, or a promise of it.
 
-use anyhow::{Context, Result};
+use std::mem;
+
+use anyhow::Result;
 use drumlin::Snapshot;
 use drumlin_binding::reads;
 use drumlin_formats::export::RecordBatches;
 use drumlin_formats::input::sparse_vector;
 use napi::Env;
-use napi::bindgen_prelude::{Buffer, Float32ArraySlice, Unknown};
+use napi::bindgen_prelude::{Buffer, Unknown};
 use napi_derive::napi;
 
 use crate::arguments::{self, keywords};
 use crate::calls::{now, spawn};
+use crate::lists::{Ids, Queries};
 use crate::pool::DroppedInPool;
 use crate::{cursor, json, spinning};
 
@@ -69,11 +72,11 @@ impl Reader {
     pub fn search_batch<'env>(
         &self,
         env: &'env Env,
-        vectors: Vec<Float32ArraySlice>,
+        queries: &mut Queries,
         options: Unknown,
     ) -> napi::Result<Unknown<'env>> {
         let work = self.prepared(env, || {
-            let vectors: Vec<_> = vectors.iter().map(|vector| vector.to_vec()).collect();
+            let vectors = mem::take(&mut queries.vectors);
             let given = keywords(env, options)?;
             Ok(move |snapshot| json::batch_hits(&reads::search_batch(&snapshot, &vectors, given)?))
         })?;
@@ -130,10 +133,9 @@ impl Reader {
     }
 
     #[napi]
-    pub fn get<'env>(&self, env: &'env Env, ids: Vec<Unknown>) -> napi::Result<Unknown<'env>> {
+    pub fn get<'env>(&self, env: &'env Env, list: &mut Ids) -> napi::Result<Unknown<'env>> {
         let work = self.prepared(env, || {
-            let id = |(row, id)| arguments::id(id).with_context(|| format!("row {row}"));
-            let ids = ids.into_iter().enumerate().map(id).collect::<Result<Vec<_>>>()?;
+            let ids = mem::take(&mut list.ids);
             Ok(move |snapshot: Snapshot| {
                 cursor::page(Box::new(ids.into_iter().map(move |id| snapshot.get(id))))
             })

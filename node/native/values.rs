@@ -14,19 +14,24 @@ use serde_json::{Map, Value};
 /// The greatest integer that no other is rounded to as a `number`.
 pub const MAX_SAFE_INTEGER: u64 = (1 << 53) - 1;
 
-/// Metadata or a patch. As in `JSON.stringify`, a field that is undefined is left out.
+/// Metadata or a patch. As in `JSON.stringify`, a field that is undefined is left out, and an
+/// instance of a class gives its own fields.
 pub fn stored(env: &Env, value: Unknown) -> Result<Value> {
-    Converter::new(env, true).run(value)
-}
-
-/// A filter or another argument. Leaving out a field that is undefined would widen a filter, and
-/// perhaps delete more than was meant, so that is an error.
-pub fn strict(env: &Env, value: Unknown) -> Result<Value> {
     Converter::new(env, false).run(value)
 }
 
-/// The names and values of an object's own enumerable properties.
-pub fn properties<'env>(object: &Object<'env>) -> Result<Vec<(String, Unknown<'env>)>> {
+/// A filter or another argument, in which both of those are errors. Leaving out a field or a getter
+/// would widen a filter, and perhaps delete more than was meant.
+pub fn strict(env: &Env, value: Unknown) -> Result<Value> {
+    Converter::new(env, true).run(value)
+}
+
+/// The names and values of an object's own enumerable properties. One whose key is a symbol is an
+/// error if `is_strict`, and is otherwise left out.
+pub fn properties<'env>(
+    object: &Object<'env>,
+    is_strict: bool,
+) -> Result<Vec<(String, Unknown<'env>)>> {
     let names = object.get_all_property_names(
         KeyCollectionMode::OwnOnly,
         KeyFilter::Enumerable,
@@ -37,26 +42,33 @@ pub fn properties<'env>(object: &Object<'env>) -> Result<Vec<(String, Unknown<'e
         let name: Unknown = names.get_element(position)?;
         if name.get_type()? == ValueType::String {
             properties.push((String::from_unknown(name)?, object.get_property_unchecked(name)?));
+        } else {
+            ensure!(!is_strict, "a key must be a string, not a symbol");
         }
     }
     Ok(properties)
 }
 
-/// Whether it was written as a literal. Comparing prototypes would fail for one from another
-/// context, such as a test runner's.
-fn is_plain(object: &Object) -> Result<bool> {
-    let prototype = object.get_prototype()?;
-    Ok(prototype.get_type()? == ValueType::Null
-        || Object::from_unknown(prototype)?.get_prototype()?.get_type()? == ValueType::Null)
+/// Calls a function such as `Array.from`.
+fn call_static<'env>(
+    env: &'env Env,
+    [class, name]: [&str; 2],
+    on: Object,
+) -> Result<Unknown<'env>> {
+    let class: Object = env.get_global()?.get_named_property_unchecked(class)?;
+    Ok(class.get_named_property::<Function<Object, Unknown>>(name)?.call(on)?)
 }
 
-/// The name of its built-in class, which is "Object" for a class of the program's own.
-pub fn class_of(env: &Env, object: Object) -> Result<String> {
-    if is_plain(&object)? {
-        return Ok("Object".into());
+/// Whether it was written as a literal. Comparing prototypes would fail for one from another
+/// context, such as a test runner's.
+pub fn is_plain(env: &Env, object: Object) -> Result<bool> {
+    let mut prototype = object.get_prototype()?;
+    if prototype.get_type()? == ValueType::Null {
+        // An addon is told that of every proxy, whatever it stands for.
+        prototype = call_static(env, ["Object", "getPrototypeOf"], object)?;
     }
-    let describe: Function<(), String> = Object::new(env)?.get_named_property("toString")?;
-    Ok(describe.apply(object, ())?.trim_start_matches("[object ").trim_end_matches(']').into())
+    Ok(prototype.get_type()? == ValueType::Null
+        || Object::from_unknown(prototype)?.get_prototype()?.get_type()? == ValueType::Null)
 }
 
 pub fn bigint(value: Unknown) -> Result<Value> {
@@ -79,15 +91,15 @@ pub fn number(number: f64) -> Result<Value> {
 
 struct Converter<'a> {
     env: &'a Env,
-    allows_undefined: bool,
+    is_strict: bool,
     room: Room,
     /// The fields that an error has come out of, the innermost first.
     path: Vec<String>,
 }
 
 impl<'a> Converter<'a> {
-    fn new(env: &'a Env, allows_undefined: bool) -> Self {
-        Self { env, allows_undefined, room: Room::default(), path: Vec::new() }
+    fn new(env: &'a Env, is_strict: bool) -> Self {
+        Self { env, is_strict, room: Room::default(), path: Vec::new() }
     }
 
     fn run(mut self, value: Unknown) -> Result<Value> {
@@ -102,7 +114,7 @@ impl<'a> Converter<'a> {
         // The store checks the exact limit. This stops at once on a value that contains itself.
         ensure!(depth <= 2 * MAX_DEPTH, "the value is nested more than {MAX_DEPTH} deep");
         match value.get_type()? {
-            ValueType::Undefined if !self.allows_undefined => bail!("the value is undefined"),
+            ValueType::Undefined if self.is_strict => bail!("the value is undefined"),
             ValueType::Undefined | ValueType::Null => Ok(Value::Null),
             ValueType::Boolean => Ok(bool::from_unknown(value)?.into()),
             ValueType::Number => number(f64::from_unknown(value)?),
@@ -114,7 +126,7 @@ impl<'a> Converter<'a> {
             }
             ValueType::Object if value.is_array()? => self.list(value, depth),
             ValueType::Object => match Object::from_unknown(value)? {
-                object if is_plain(&object)? => self.fields(properties(&object)?, depth),
+                object if is_plain(self.env, object)? => self.plain(object, depth),
                 object => self.instance(object, depth),
             },
             other => bail!("a value of type {other} has no form in JSON"),
@@ -129,7 +141,7 @@ impl<'a> Converter<'a> {
     fn fields(&mut self, properties: Vec<(String, Unknown)>, depth: usize) -> Result<Value> {
         let mut fields = Map::new();
         for (name, item) in properties {
-            if self.allows_undefined && item.get_type()? == ValueType::Undefined {
+            if !self.is_strict && item.get_type()? == ValueType::Undefined {
                 continue;
             }
             self.room.take(name.len())?;
@@ -144,33 +156,42 @@ impl<'a> Converter<'a> {
         Ok(fields.into())
     }
 
-    /// An instance of a class, whether built in or the program's own.
+    fn plain(&mut self, object: Object, depth: usize) -> Result<Value> {
+        let properties = properties(&object, self.is_strict)?;
+        if properties.iter().any(|(name, _)| name == "toJSON")
+            && let Some(simpler) = to_json(object)?
+        {
+            return self.convert(simpler, depth + 1);
+        }
+        self.fields(properties, depth)
+    }
+
+    /// An instance of a class, whether built in or the program's own, or a proxy of one.
     fn instance(&mut self, object: Object, depth: usize) -> Result<Value> {
-        let to_json: Unknown = object.get_named_property_unchecked("toJSON")?;
-        match &*class_of(self.env, object)? {
+        match &*self.class_of(object)? {
             "Date" => {
                 let millis = JsDate::from_unknown(object.to_unknown())?.value_of()?;
                 ensure!(!millis.is_nan(), "the date is invalid");
                 value::time(millis as i128 * 1_000_000)
             }
             "Map" => self.fields(self.entries(object)?, depth),
-            class if class == "Set" || object.is_typedarray()? => {
-                self.list(self.spread(object)?, depth)
+            class if class == "Array" || class == "Set" || object.is_typedarray()? => {
+                self.list(call_static(self.env, ["Array", "from"], object)?, depth)
             }
-            _ if to_json.get_type()? == ValueType::Function => {
-                let simpler = Function::<(), Unknown>::from_unknown(to_json)?.apply(object, ())?;
-                self.convert(simpler, depth + 1)
-            }
-            "Object" => self.fields(properties(&object)?, depth),
-            class => bail!("a value of type {class} has no form in JSON"),
+            class => match to_json(object)? {
+                Some(simpler) => self.convert(simpler, depth + 1),
+                None if class != "Object" => bail!("a value of type {class} has no form in JSON"),
+                None if self.is_strict => bail!("the value must be a plain object"),
+                None => self.plain(object, depth),
+            },
         }
     }
 
-    /// `Array.from(iterable)`
-    fn spread(&self, iterable: Object) -> Result<Unknown<'a>> {
-        let array: Object = self.env.get_global()?.get_named_property_unchecked("Array")?;
-        let from: Function<Object, Unknown> = array.get_named_property("from")?;
-        Ok(from.call(iterable)?)
+    /// The name of its built-in class, which is "Object" for a class of the program's own.
+    fn class_of(&self, object: Object) -> Result<String> {
+        let describe: Function<(), String> =
+            Object::new(self.env)?.get_named_property("toString")?;
+        Ok(describe.apply(object, ())?.trim_start_matches("[object ").trim_end_matches(']').into())
     }
 
     fn entries(&self, map: Object) -> Result<Vec<(String, Unknown<'a>)>> {
@@ -179,6 +200,16 @@ impl<'a> Converter<'a> {
             ensure!(is_name, "a key must be a string or a number");
             Ok((key.coerce_to_string()?.into_utf8()?.into_owned()?, item))
         };
-        Vec::from_unknown(self.spread(map)?)?.into_iter().map(entry).collect()
+        let pairs = call_static(self.env, ["Array", "from"], map)?;
+        Vec::from_unknown(pairs)?.into_iter().map(entry).collect()
     }
+}
+
+/// What its `toJSON` returns, if it has such a method.
+fn to_json(object: Object<'_>) -> Result<Option<Unknown<'_>>> {
+    let method: Unknown = object.get_named_property_unchecked("toJSON")?;
+    if method.get_type()? != ValueType::Function {
+        return Ok(None);
+    }
+    Ok(Some(Function::<(), Unknown>::from_unknown(method)?.apply(object, ())?))
 }

@@ -26,11 +26,24 @@ export function toList(items: unknown, name: string, length?: number): readonly 
   if (typeof items !== "object" || items === null || !(Symbol.iterator in items)) {
     throw invalid(`${name} must be an array`);
   }
-  const list = Array.isArray(items) ? items : Array.from(items as Iterable<unknown>);
+  const list =
+    Array.isArray(items) && !types.isProxy(items) ? items : Array.from(items as Iterable<unknown>);
   if (length !== undefined && list.length !== length) {
     throw invalid(`there are ${length} ids but ${list.length} items in ${name}`);
   }
   return list;
+}
+
+/** The one option of a write. It has a row for each record, so it is read along with those. */
+export function sparseOption(options: unknown): unknown {
+  if (Object.prototype.toString.call(options ?? {}) !== "[object Object]") {
+    throw invalid("the options must be a plain object");
+  }
+  const { sparse, ...others } = (options ?? {}) as { sparse?: unknown };
+  if (Object.keys(others).length > 0) {
+    throw invalid(`unknown option "${Object.keys(others)[0]}"; this call takes sparse`);
+  }
+  return sparse;
 }
 
 export function toVector(vector: unknown, row?: number): Float32Array {
@@ -72,8 +85,15 @@ export function toRows(vectors: unknown, dim: number): [number, (row: number) =>
   ];
 }
 
-/** Calls `visit` for each row. Unless there are few, it lets the event loop turn now and then. */
-export async function eachRow(count: number, visit: (row: number) => void): Promise<void> {
+/**
+ * Calls `visit` for each row, and then `finish`. If there are few rows, that is all done before this
+ * returns. Otherwise it lets the event loop turn now and then.
+ */
+export async function eachRow<T>(
+  count: number,
+  visit: (row: number) => void,
+  finish: () => T | Promise<T>,
+): Promise<T> {
   let sliceEnd = performance.now() + SLICE_MILLISECONDS;
   for (let row = 0; row < count; row++) {
     if (row >= ROWS_READ_AT_ONCE && performance.now() >= sliceEnd) {
@@ -82,4 +102,5 @@ export async function eachRow(count: number, visit: (row: number) => void): Prom
     }
     visit(row);
   }
+  return finish();
 }

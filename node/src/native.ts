@@ -29,13 +29,17 @@ export interface Batch {
   delete(id: unknown): void;
 }
 
+export interface List<T> {
+  push(item: T): void;
+}
+
 export interface Reader {
   search(vector: Float32Array, options: unknown): Answer<string>;
-  searchBatch(vectors: Float32Array[], options: unknown): Promise<string>;
+  searchBatch(queries: List<Float32Array>, options: unknown): Promise<string>;
   searchText(text: unknown, options: unknown): Answer<string>;
   searchSparse(weights: unknown, options: unknown): Answer<string>;
   searchHybrid(vector: Float32Array | null, text: unknown, options: unknown): Answer<string>;
-  get(ids: readonly unknown[]): Answer<Page>;
+  get(ids: List<unknown>): Answer<Page>;
   has(id: unknown): Answer<boolean>;
   scan(options: unknown): Answer<Page>;
   count(options: unknown): Answer<number>;
@@ -66,6 +70,8 @@ export interface Store {
 
 interface Addon {
   Batch: new () => Batch;
+  Ids: new () => List<unknown>;
+  Queries: new () => List<Float32Array>;
   open(path: string, options: unknown): Promise<Store>;
   merge(dest: string, sources: string[], options: unknown): Job;
   importFiles(dest: string, paths: string[], options: unknown): Job;

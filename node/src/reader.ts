@@ -2,6 +2,7 @@
 import { eachRow, toList, toPath, toRows, toVector } from "./arguments";
 import { Calls, attempt } from "./calls";
 import type * as native from "./native";
+import { addon } from "./native";
 import { batchHitsOf, hitsOf, matchesOf, recordsOf } from "./results";
 import type {
   BatchHits,
@@ -49,11 +50,11 @@ export abstract class Reader<M extends object = Metadata> {
 
   /** Searches for many vectors in one snapshot, on every core. */
   async searchBatch(vectors: Vectors, options?: BatchSearchOptions): Promise<BatchHits> {
-    const search = async (): Promise<string> => {
+    const search = (): Promise<string> => {
       const [count, vectorAt] = toRows(vectors, this.dim);
-      const queries: Float32Array[] = [];
-      await eachRow(count, (row) => queries.push(vectorAt(row).slice()));
-      return this.#reader.searchBatch(queries, options);
+      const queries = new addon.Queries();
+      const finish = (): Promise<string> => this.#reader.searchBatch(queries, options);
+      return eachRow(count, (row) => queries.push(vectorAt(row)), finish);
     };
     return batchHitsOf(await this.#calls.run(search));
   }
@@ -80,12 +81,20 @@ export abstract class Reader<M extends object = Metadata> {
   }
 
   /** A record, or null, for each id. */
-  async get(ids: Ids): Promise<(StoredRecord<M> | null)[]> {
-    const records = [];
-    for await (const page of this.#pages(() => this.#reader.get(toList(ids, "ids")))) {
-      records.push(...page);
-    }
-    return records;
+  get(ids: Ids): Promise<(StoredRecord<M> | null)[]> {
+    return this.#calls.run(async () => {
+      const [given, list] = [toList(ids, "ids"), new addon.Ids()];
+      const first = eachRow(
+        given.length,
+        (row) => list.push(given[row]),
+        () => this.#reader.get(list),
+      );
+      const records = [];
+      for await (const record of this.#records(first)) {
+        records.push(record);
+      }
+      return records;
+    });
   }
 
   /** Whether there is a record with this id. */
@@ -99,13 +108,14 @@ export abstract class Reader<M extends object = Metadata> {
   }
 
   /**
-   * Streams the records that match `options.where`, or all, from the snapshot that is taken when
-   * the loop starts. Unless an option asks for an order or a page, the order is not defined.
+   * Streams the records that match `options.where`, or all, from one snapshot. Unless an option asks
+   * for an order or a page, the order is not defined.
    */
-  async *scan(options?: ScanOptions): AsyncIterableIterator<StoredRecord<M>> {
-    for await (const page of this.#pages(() => this.#reader.scan(options))) {
-      yield* page as StoredRecord<M>[];
-    }
+  scan(options?: ScanOptions): AsyncIterableIterator<StoredRecord<M>> {
+    const first = this.#calls.run(() => this.#reader.scan(options));
+    // The loop reports a failure, and may start later or never.
+    first.catch(() => undefined);
+    return this.#records(first) as AsyncIterableIterator<StoredRecord<M>>;
   }
 
   /**
@@ -130,15 +140,13 @@ export abstract class Reader<M extends object = Metadata> {
   }
 
   /** Later pages come from the snapshot of the first, even if the store has been closed since. */
-  async *#pages(
-    first: () => native.Answer<native.Page>,
-  ): AsyncGenerator<(StoredRecord<M> | null)[]> {
-    let page = await this.#calls.run(first);
+  async *#records(first: Promise<native.Page>): AsyncGenerator<StoredRecord<M> | null> {
+    let page = await first;
     try {
-      yield recordsOf<M>(page, this.dim);
+      yield* recordsOf<M>(page, this.dim);
       for (let rest = page.rest; rest; rest = page.rest) {
         page = await attempt(() => rest.nextPage());
-        yield recordsOf<M>(page, this.dim);
+        yield* recordsOf<M>(page, this.dim);
       }
     } finally {
       page.rest?.release();

@@ -1,6 +1,6 @@
 import { types } from "node:util";
 
-import { eachRow, toList, toPath, toRows } from "./arguments";
+import { eachRow, sparseOption, toList, toPath, toRows } from "./arguments";
 import { Calls } from "./calls";
 import { invalid } from "./errors";
 import type * as native from "./native";
@@ -156,13 +156,10 @@ export class Store<M extends object = Metadata> extends Reader<M> {
     ids: unknown,
     vectors: unknown,
     metadata: unknown,
-    options: WriteOptions | undefined,
+    options: unknown,
     replaces: boolean,
   ): Promise<native.Job> {
-    const { sparse, ...others } = options ?? {};
-    if (Object.keys(others).length > 0) {
-      throw invalid(`unknown option "${Object.keys(others)[0]}"; this call takes sparse`);
-    }
+    const sparse = sparseOption(options);
     const list = toList(ids, "ids");
     const [count, vectorAt] = toRows(vectors, this.dim);
     if (count !== list.length) {
@@ -175,12 +172,12 @@ export class Store<M extends object = Metadata> extends Reader<M> {
     );
   }
 
-  async #batch(
-    count: number,
-    add: (batch: native.Batch, row: number) => void,
-  ): Promise<native.Job> {
+  #batch(count: number, add: (batch: native.Batch, row: number) => void): Promise<native.Job> {
     const batch = new addon.Batch();
-    await eachRow(count, (row) => add(batch, row));
-    return this.#store.write(batch);
+    return eachRow(
+      count,
+      (row) => add(batch, row),
+      () => this.#store.write(batch),
+    );
   }
 }

@@ -56,6 +56,23 @@ test("writes take effect in the order of their calls, and close waits for them",
   await reopened.close();
 });
 
+test("a read has taken its options when it returns, and close waits for all of it", async (t) => {
+  const store = await create(t, { dim: 1 });
+  await store.upsert(
+    range(2500),
+    new Float32Array(2500),
+    range(2500).map((row) => ({ row })),
+  );
+  const where = { row: 7 };
+  const [batch, scan] = [store.searchBatch([[0]], { where }), store.scan({ where })];
+  where.row = 8;
+  let records;
+  store.get(range(2500)).then((found) => (records = found));
+  await store.close();
+  assert.equal(records.length, 2500);
+  assert.deepEqual([(await batch).ids, idsOf(await all(scan))], [[[7]], [7]]);
+});
+
 test("a closed store refuses calls, and its snapshots and scans go on", async (t) => {
   const store = await create(t);
   await store.upsert(range(2500), new Float32Array(range(5000)));

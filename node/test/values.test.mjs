@@ -81,6 +81,9 @@ test("metadata becomes JSON by the same table as in Python", async (t) => {
     [new Set(["b", "a"]), ["b", "a"]],
     [new Map([[1, new Note()]]), { 1: { title: "a" } }],
     [Buffer.of(1, 2), [1, 2]],
+    [new Proxy({ tags: new Proxy(["a"], {}) }, {}), { tags: ["a"] }],
+    [Object.assign(Object.create(null), { toJSON: "text" }), { toJSON: "text" }],
+    [{ toJSON: () => 7 }, 7],
     [new URL("file:///a"), "file:///a"],
     ["\udc001", "\ufffd1"],
     ['"\\udc001', '"\\udc001'],
@@ -129,6 +132,16 @@ test("a filter is never widened by what it lacks", async (t) => {
   await refuses(store.delete({ where: undefined }), /needs either ids or where/);
   await refuses(store.delete({ owner: "b" }), /unknown option "owner"; this call takes where/);
   await refuses(store.delete(), /ids must be an array/);
+  class Owned {
+    get owner() {
+      return "b";
+    }
+  }
+  for (const where of [new Owned(), new Proxy(new Owned(), {}), Object.create({ owner: "b" })]) {
+    await refuses(store.delete({ where }), /must be a plain object/);
+  }
+  await refuses(store.delete({ where: { [Symbol("or")]: [] } }), /not a symbol/);
+  await refuses(store.count(Object.create({ where: { owner: "b" } })), /must be a plain object/);
   assert.equal(await store.count({ where: undefined }), 1);
 });
 
@@ -137,13 +150,16 @@ test("options are in camel case, in messages too, and none is ignored", async (t
   assert.deepEqual((await store.stats()).edgeRule, { tauMng: 0.5 });
   await refuses(store.search([0, 0], { group_by: "a" }), /unknown option "group_by".* groupBy/);
   await refuses(store.search([0, 0], { perGroup: 2 }), /^perGroup needs groupBy$/);
-  await refuses(store.search([0, 0], 5), /the options must be an object/);
+  await refuses(store.search([0, 0], 5), /the options must be a plain object/);
   await refuses(store.search([0, 0], { k: "5" }), /the option k: invalid type/);
   await refuses(store.search([0, 0], { recall: NaN }), /the option recall: the value is NaN/);
-  await refuses(store.search([0, 0], new Map([["k", 1]])), /the options must be an object/);
+  await refuses(store.search([0, 0], new Map([["k", 1]])), /the options must be a plain object/);
   await refuses(store.searchText("a"), /make one with indexText/);
   await refuses(store.upsert([0], [[0, 0]], null, { spares: [] }), /unknown option "spares"/);
-  await refuses(store.upsert([0], [[0, 0]], null, [{ 1: 1 }]), /unknown option "0"/);
+  await refuses(
+    store.upsert([0], [[0, 0]], null, [{ 1: 1 }]),
+    /the options must be a plain object/,
+  );
   await refuses(all(store.scan({ order: "a" })), /unknown option "order"/);
 });
 

@@ -36,7 +36,7 @@ impl Replica {
         let advance = |manifest| self.loaded.advance(dir, manifest, config.loading(access), known);
         if self.has_current_manifest(dir) {
             match advance(self.loaded.manifest.clone()) {
-                Err(error) if error.is_missing_file() => {}
+                Err(error) if error.may_be_removed_file() => {}
                 loaded => {
                     return Ok(Self { loaded: loaded?, manifest_file: self.manifest_file.clone() });
                 }
@@ -76,8 +76,7 @@ pub fn with_current_manifest<T>(
     let mut manifest = current_manifest(dir)?;
     loop {
         match read(manifest.clone()) {
-            // Windows denies access to a file that is being removed, instead of calling it missing.
-            Err(error @ Error::Io { .. }) => {
+            Err(error) if error.may_be_removed_file() => {
                 let tried = std::mem::replace(&mut manifest, current_manifest(dir)?);
                 if tried == manifest {
                     return Err(error.missing_as_damage());

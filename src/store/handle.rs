@@ -12,7 +12,7 @@ use crate::engine::{Config, Follower, Leftovers, Primary};
 use crate::error::{Error, Result};
 use crate::fs::LockMode;
 use crate::sharing::Member;
-use crate::threads::Mutex;
+use crate::threads::ProcessLock;
 use crate::view::View;
 
 /// An open store, for writing or for reading only.
@@ -83,13 +83,11 @@ impl Role {
 pub struct Opened {
     role: Role,
     process: u32,
-    /// Held while closing, so that a second caller returns only once the store is closed.
-    closing: Mutex<()>,
 }
 
 impl Opened {
     fn new(role: Role) -> Arc<Self> {
-        Arc::new(Self { role, process: std::process::id(), closing: Mutex::default() })
+        Arc::new(Self { role, process: std::process::id() })
     }
 
     fn is_inherited(&self) -> bool {
@@ -110,11 +108,19 @@ pub struct Handle {
     pub config: Config,
     /// None once the store is closed, so that clones which live on keep no file open or mapped.
     opened: ArcSwapOption<Opened>,
+    /// Held while closing, so that a second caller returns only once the store is closed.
+    closing: ProcessLock,
 }
 
 impl Handle {
     pub fn new(config: Config, role: Role) -> Self {
-        Self { path: role.dir().root.clone(), config, opened: Some(Opened::new(role)).into() }
+        let path = role.dir().root.clone();
+        Self {
+            path,
+            config,
+            opened: Some(Opened::new(role)).into(),
+            closing: ProcessLock::default(),
+        }
     }
 
     pub fn role(&self) -> Result<Arc<Opened>> {
@@ -144,6 +150,10 @@ impl Handle {
     }
 
     pub fn close(&self) -> Result<()> {
+        self.closing.run(|| self.close_alone())
+    }
+
+    fn close_alone(&self) -> Result<()> {
         let Some(opened) = self.opened.load_full() else { return Ok(()) };
         if opened.is_inherited() {
             if !self.config.is_shared {
@@ -151,13 +161,10 @@ impl Handle {
             }
             let previous = self.opened.compare_and_swap(&opened, None);
             let is_unused = previous.as_ref().is_none_or(|previous| previous.is_inherited());
-            return if is_unused { Ok(()) } else { self.close() };
+            return if is_unused { Ok(()) } else { self.close_alone() };
         }
-        let closing = opened.closing.lock();
-        let (outcome, leftovers) =
-            if self.opened.load().is_some() { opened.close() } else { (Ok(()), None) };
+        let (outcome, leftovers) = opened.close();
         self.opened.store(None);
-        drop(closing);
         // This unmaps the store's files, unless a snapshot or a call still uses them.
         drop(opened);
         if let Some(leftovers) = leftovers {

@@ -110,6 +110,13 @@ def test_bad_arguments_within_arrays_name_their_row(store):
     assert store.count() == 1
 
 
+def test_a_key_that_comes_twice_is_refused(store):
+    twice = b'{"$or": [{"text": "b", "a": [null, true, -1, 1, 0.5], "text": "a"}]}'
+    with pytest.raises(Failure, match='the key "text" comes twice'):
+        check(library.drumlin_delete_where(store.handle, twice, NULL))
+    assert store.count() == 1
+
+
 def test_a_failed_call_clears_its_result_and_keeps_its_message_to_its_thread(store):
     rows = ffi.new("DrumlinRows **", ffi.cast("DrumlinRows *", 1))
     assert library.drumlin_scan(store.handle, b"[]", rows) == library.DRUMLIN_STATUS_INVALID_INPUT

@@ -1,0 +1,50 @@
+//! The ids of a get and the vectors of a batch search. Like a batch, they are taken a row at a time.
+
+use anyhow::Context;
+use drumlin::Id;
+use napi::Env;
+use napi::bindgen_prelude::Unknown;
+use napi_derive::napi;
+
+use crate::arguments;
+use crate::calls::now;
+
+#[napi]
+#[derive(Default)]
+pub struct Ids {
+    pub(crate) ids: Vec<Id>,
+}
+
+#[napi]
+impl Ids {
+    #[napi(constructor)]
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    #[napi]
+    pub fn push(&mut self, env: &Env, id: Unknown) -> napi::Result<()> {
+        let row = self.ids.len();
+        self.ids.push(now(env, || arguments::id(id).with_context(|| format!("row {row}")))?);
+        Ok(())
+    }
+}
+
+#[napi]
+#[derive(Default)]
+pub struct Queries {
+    pub(crate) vectors: Vec<Vec<f32>>,
+}
+
+#[napi]
+impl Queries {
+    #[napi(constructor)]
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    #[napi]
+    pub fn push(&mut self, vector: &[f32]) {
+        self.vectors.push(vector.to_vec());
+    }
+}
