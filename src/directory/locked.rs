@@ -84,6 +84,9 @@ impl LockedDirectory {
     /// The same for any file that is held open.
     pub fn check_same_file(&self, name: FileName, file: &dyn OpenFile) -> Result<()> {
         use ErrorKind::{NotFound, StaleNetworkFileHandle};
+        if file.keeps_its_name() {
+            return Ok(());
+        }
         match self.handle.stat(&name.to_string()).and_then(|info| Ok(info.id == file.id()?)) {
             Ok(true) => Ok(()),
             Err(error) if !matches!(error.kind(), NotFound | StaleNetworkFileHandle) => {

@@ -12,7 +12,7 @@ use crate::directory::Directory;
 use crate::error::Result;
 use crate::memtable::{LogId, Memtable};
 use crate::threads::jobs::{self, Queue};
-use crate::threads::{Mutex, Workers};
+use crate::threads::{DropSignal, Mutex, Workers};
 use crate::view::{Access, View};
 
 /// What has been read so far.
@@ -44,8 +44,7 @@ pub struct Follower {
     refreshing: Mutex<()>,
     /// Whether a job that links the log's rows is queued or running.
     is_linking: AtomicBool,
-    /// Held by that job for as long as it has hold of the store.
-    link_job: Arc<Mutex<()>>,
+    pub dropped: DropSignal,
 }
 
 impl Follower {
@@ -58,7 +57,7 @@ impl Follower {
             state: ArcSwap::from_pointee(state),
             refreshing: Mutex::default(),
             is_linking: AtomicBool::new(false),
-            link_job: Arc::default(),
+            dropped: DropSignal::default(),
         });
         follower.read_checkpoints();
         follower.link_in_background();
@@ -83,10 +82,9 @@ impl Follower {
         Ok(())
     }
 
-    /// Stops any linking, and waits until that has let go of the store's files.
+    /// Stops any linking.
     pub fn close(&self) {
         self.health.begin_closing();
-        drop(self.link_job.lock());
     }
 
     fn read_checkpoints(&self) {
@@ -104,9 +102,8 @@ impl Follower {
         {
             return;
         }
-        let (follower, link_job) = (Arc::downgrade(self), self.link_job.clone());
+        let follower = Arc::downgrade(self);
         let link = move || {
-            let _running = link_job.lock();
             let Some(follower) = follower.upgrade() else { return };
             let _ = follower.health.or_halt(|| follower.link_some());
             follower.is_linking.store(false, Ordering::SeqCst);

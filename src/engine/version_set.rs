@@ -19,7 +19,7 @@ use super::replica::Replica;
 use crate::directory::{FileName, LockedDirectory};
 use crate::error::{Error, Result};
 use crate::memtable::Memtable;
-use crate::threads::{Mutex, MutexGuard};
+use crate::threads::{DropSignal, Mutex, MutexGuard};
 use crate::view::{Access, Loaded, Part, View};
 use crate::wal::LogWriter;
 
@@ -70,6 +70,7 @@ pub struct VersionSet {
     commit_lock: Mutex<FileSet>,
     /// The obsolete files that the last commit could not remove.
     unremoved: Mutex<Vec<FileName>>,
+    pub dropped: DropSignal,
 }
 
 impl VersionSet {
@@ -93,6 +94,7 @@ impl VersionSet {
             write_lock: Mutex::new(Head { view, journal, last_write: Instant::now() }),
             commit_lock: Mutex::new(files),
             unremoved: Mutex::default(),
+            dropped: DropSignal::default(),
         })
     }
 

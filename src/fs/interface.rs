@@ -101,6 +101,10 @@ pub struct FileInfo {
 pub trait OpenFile: Send + Sync {
     /// Which file it is. Ask each time: on FAT, the answer changes once the file has contents.
     fn id(&self) -> io::Result<FileId>;
+    /// Whether holding it open stops anyone from renaming or removing it.
+    fn keeps_its_name(&self) -> bool {
+        false
+    }
 }
 
 /// A file being written.

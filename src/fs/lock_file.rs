@@ -36,6 +36,10 @@ impl OpenFile for LockFile {
     fn id(&self) -> io::Result<FileId> {
         platform::file_id(self.file()?)
     }
+
+    fn keeps_its_name(&self) -> bool {
+        platform::OPEN_FILES_KEEP_THEIR_NAMES
+    }
 }
 
 impl Drop for LockFile {

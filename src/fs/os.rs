@@ -142,6 +142,10 @@ impl OpenFile for OsFile {
     fn id(&self) -> io::Result<FileId> {
         platform::file_id(&self.0)
     }
+
+    fn keeps_its_name(&self) -> bool {
+        platform::OPEN_FILES_KEEP_THEIR_NAMES
+    }
 }
 
 impl WritableFile for OsFile {

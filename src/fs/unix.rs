@@ -12,6 +12,7 @@ use super::interface::{FileId, FileInfo};
 use super::mapping::GrowingMapping;
 
 pub const HAS_FILE_IDS: bool = true;
+pub const OPEN_FILES_KEEP_THEIR_NAMES: bool = false;
 
 #[derive(Debug)]
 pub struct DirHandle(File);

@@ -10,6 +10,7 @@ use super::interface::{FileId, FileInfo};
 use super::mapping::GrowingMapping;
 
 pub const HAS_FILE_IDS: bool = false;
+pub const OPEN_FILES_KEEP_THEIR_NAMES: bool = true;
 
 /// `FILE_SHARE_READ` and `FILE_SHARE_WRITE`, but not `FILE_SHARE_DELETE`.
 const SHARE_WITHOUT_DELETE: u32 = 0x1 | 0x2;

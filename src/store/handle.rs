@@ -4,6 +4,7 @@
 use std::ops::Deref;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use arc_swap::ArcSwapOption;
 
@@ -14,6 +15,9 @@ use crate::fs::LockMode;
 use crate::sharing::Member;
 use crate::threads::ProcessLock;
 use crate::view::View;
+
+/// How long closing waits for a background job to notice, and let go of the store's files.
+const JOBS_END_WITHIN: Duration = Duration::from_secs(2);
 
 /// An open store, for writing or for reading only.
 pub enum Role {
@@ -75,6 +79,17 @@ impl Role {
                 (Ok(()), None)
             }
         }
+    }
+
+    /// Closes and unmaps the files that no snapshot uses. Until then, Windows lets nobody replace
+    /// them or remove their directory.
+    fn release(self) {
+        let wait = match &self {
+            Self::Primary(primary) => primary.versions.dropped.waiter(JOBS_END_WITHIN),
+            Self::Follower(follower) => follower.dropped.waiter(JOBS_END_WITHIN),
+        };
+        drop(self);
+        wait();
     }
 }
 
@@ -165,8 +180,10 @@ impl Handle {
         }
         let (outcome, leftovers) = opened.close();
         self.opened.store(None);
-        // This unmaps the store's files, unless a snapshot or a call still uses them.
-        drop(opened);
+        // If another thread is still in a call, the files are released as that ends.
+        if let Some(opened) = Arc::into_inner(opened) {
+            opened.role.release();
+        }
         if let Some(leftovers) = leftovers {
             leftovers.remove();
         }

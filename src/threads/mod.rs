@@ -1,5 +1,6 @@
 //! Locks, and the threads that all the stores of a process share.
 
+mod drop_signal;
 pub mod jobs;
 mod mutex;
 mod per_process;
@@ -8,6 +9,7 @@ mod process_lock;
 mod progress;
 mod workers;
 
+pub use drop_signal::DropSignal;
 pub use mutex::{Mutex, MutexGuard};
 pub use per_process::PerProcess;
 pub use pool::cores;

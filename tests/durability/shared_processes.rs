@@ -41,11 +41,7 @@ impl Writer {
         })
     }
 
-    /// Windows has no signals. There a writer that has paused keeps its other threads running.
     fn signal(&self, name: &str) {
-        if cfg!(windows) {
-            return;
-        }
         let kill = format!("kill -{name} {}", self.process.id());
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
     }
@@ -162,6 +158,7 @@ fn the_others_go_on_when_a_writer_is_killed_at_any_step() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "Windows has no signal that stops a process")]
 fn a_stopped_writer_delays_only_writes_and_only_in_its_turn() {
     if let Some(argument) = child::argument() {
         return write_and_pause(&argument);
