@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 from measuring import ROOT
+from pages import publish
 
 SHARES = [0.0001, 0.001, 0.01, 0.1, 0.5, 0.99]
 BEAMS = [24, 64, 200]
@@ -153,8 +154,13 @@ def main() -> None:
                 line.append(measure(search, queries, field, below, truth))
             del search
     header = ["filter, share matching", *(sys.argv[1:] or peers)]
-    for line in header, ["---"] + ["--:"] * (len(header) - 1), *table:
-        print(f"| {' | '.join(line)} |")
+    lines = [
+        f"| {' | '.join(it)} |" for it in (header, ["---"] + ["--:"] * len(header[1:]), *table)
+    ]
+    if sys.argv[1:]:
+        print("\n".join(lines))
+    else:
+        publish("benchmarks", "filters", lines)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 // - A call that can fail returns a status, and drumlin_last_error then says why.
 // - A null pointer is an error, unless it is described as optional or points to no items.
 // - Strings are UTF-8, and end with a NUL. Options, filters and metadata are JSON objects.
-//   Options are always optional.
+//   Null stands for no options. A filter is always given as the option `where`.
 // - Nothing that you pass in is used once the call has returned. What a call gives out through its
 //   last argument is yours to free, with the function that it names. If the call fails, it gives out
 //   a null pointer or zero.
@@ -62,7 +62,8 @@ typedef struct DrumlinStore DrumlinStore;
 // An id, such as `{.number = 7}` or `{.text = "a"}`. A store holds one kind, which its first write
 // fixes.
 typedef struct DrumlinId {
-  // The id, if there is no text. Otherwise it must be 0.
+  // The id, if there is no text, so an id that is left zeroed is the number 0. Beside a text it
+  // must be 0.
   uint64_t number;
   // Optional.
   const char *text;
@@ -82,7 +83,7 @@ typedef struct DrumlinSparse {
 
 // One result. A later release may add fields at its end.
 typedef struct DrumlinRow {
-  // The record's id. A text is followed by a NUL.
+  // The record's id. Its text is followed by a NUL, or is null if the id is a number.
   struct DrumlinId id;
   // From a search by vector, how far it is from the query. Otherwise NaN.
   float distance;
@@ -215,12 +216,15 @@ enum DrumlinStatus drumlin_scan(const struct DrumlinStore *store,
                                 const char *options,
                                 struct DrumlinRows **rows);
 
-// Counts the records that match an optional filter.
+// Counts the records that match the option `where`, or all of them.
+//
+// Options: where.
 enum DrumlinStatus drumlin_count(const struct DrumlinStore *store,
-                                 const char *filter,
+                                 const char *options,
                                  size_t *count);
 
-// Writes records as one batch, replacing any with the same ids.
+// Writes records as one batch, replacing the whole of any with the same ids. The last of a
+// repeated id wins.
 enum DrumlinStatus drumlin_upsert(const struct DrumlinStore *store,
                                   const struct DrumlinRecord *records,
                                   size_t count);
@@ -243,13 +247,15 @@ enum DrumlinStatus drumlin_delete(const struct DrumlinStore *store,
                                   size_t count,
                                   size_t *deleted);
 
-// The same for the records that match a filter.
+// The same for the records that match the option `where`, which must be given.
+//
+// Options: where.
 enum DrumlinStatus drumlin_delete_where(const struct DrumlinStore *store,
-                                        const char *filter,
+                                        const char *options,
                                         size_t *deleted);
 
 // Makes the text in these fields of the metadata searchable, in the records that are stored and in
-// all later ones. No fields remove the index.
+// all later ones. This replaces any earlier index, and no fields remove it.
 //
 // Options: language.
 enum DrumlinStatus drumlin_index_text(const struct DrumlinStore *store,

@@ -69,7 +69,7 @@ static void tidy_notes(const DrumlinStore *store) {
     check(drumlin_update_metadata(store, &id, &patch, 1));
 
     size_t deleted;
-    check(drumlin_delete_where(store, "{\"year\": {\"$lt\": 2020}}", &deleted));
+    check(drumlin_delete_where(store, "{\"where\": {\"year\": {\"$lt\": 2020}}}", &deleted));
     printf("deleted: %zu\n", deleted);
 
     DrumlinRows *rows;

@@ -96,7 +96,7 @@ impl<'a> Key<'a> {
         }
         match kind {
             Some(kind) if kind != self.kind() => Err(Error::invalid(format!(
-                "{self} is no {kind} id, and a store holds only the kind it was first given"
+                "this store has {kind} ids, and {self} is no {kind} id"
             ))),
             _ => Ok(()),
         }

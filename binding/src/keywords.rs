@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::str::FromStr;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, anyhow, bail};
 use drumlin::Filter;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
@@ -67,7 +67,16 @@ impl<'a> Keywords<'a> {
         self.known.push(name);
         let spelt = self.spelling.spell(name);
         let converted = self.given.remove(&*spelt).map(serde_json::from_value).transpose();
-        converted.with_context(|| format!("the option {spelt}"))
+        converted.map_err(|error| {
+            // serde names Rust's types.
+            let cause = error.to_string();
+            let cause = match cause.rsplit_once(' ') {
+                Some((start, "usize")) => format!("{start} a whole number, 0 or more"),
+                Some((start, "f32" | "f64")) => format!("{start} a number"),
+                _ => cause,
+            };
+            anyhow!("the option {spelt}: {cause}")
+        })
     }
 
     /// Takes an option that is one of a few words, such as a metric.

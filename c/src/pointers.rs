@@ -6,7 +6,7 @@ use std::mem::MaybeUninit;
 use std::slice;
 
 use anyhow::{Context, Result, ensure};
-use drumlin::{Filter, Value};
+use drumlin::Value;
 use drumlin_binding::{Keywords, Spelling};
 
 use crate::json;
@@ -41,12 +41,6 @@ pub unsafe fn optional_json(pointer: *const c_char, name: &str) -> Result<Option
     // SAFETY: the contract.
     let text = unsafe { optional_text(pointer, name) }?;
     text.map(|text| json::parse(text, name)).transpose()
-}
-
-pub unsafe fn optional_filter(filter: *const c_char) -> Result<Option<Filter>> {
-    // SAFETY: the contract.
-    let filter = unsafe { optional_json(filter, "filter") }?;
-    Ok(filter.as_ref().map(Filter::from_json).transpose()?)
 }
 
 pub unsafe fn keywords(options: *const c_char) -> Result<Keywords<'static>> {

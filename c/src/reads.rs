@@ -9,7 +9,7 @@ use drumlin::Snapshot;
 use drumlin_binding::{Status, reads};
 
 use crate::errors::status_of;
-use crate::pointers::{self, cleared, items, keywords, optional_filter, optional_text, required};
+use crate::pointers::{self, cleared, items, keywords, optional_text, required};
 use crate::records::{Id, Sparse, read_ids};
 use crate::rows::Rows;
 use crate::store::{Store, opened};
@@ -142,17 +142,19 @@ pub unsafe extern "C" fn drumlin_scan(
     })
 }
 
-/// Counts the records that match an optional filter.
+/// Counts the records that match the option `where`, or all of them.
+///
+/// Options: where.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn drumlin_count(
     store: Option<&Store>,
-    filter: *const c_char,
+    options: *const c_char,
     count: Option<&mut MaybeUninit<usize>>,
 ) -> Status {
     status_of(|| {
         let count = cleared(count, 0, "count")?;
         // SAFETY: the contract.
-        *count = opened(store)?.count(unsafe { optional_filter(filter) }?)?;
+        *count = opened(store)?.count(unsafe { keywords(options) }?.only_filter()?)?;
         Ok(())
     })
 }

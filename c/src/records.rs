@@ -11,7 +11,8 @@ use crate::pointers::{items, optional_json, optional_text};
 /// fixes.
 #[repr(C)]
 pub struct Id {
-    /// The id, if there is no text. Otherwise it must be 0.
+    /// The id, if there is no text, so an id that is left zeroed is the number 0. Beside a text it
+    /// must be 0.
     pub number: u64,
     /// Optional.
     pub text: *const c_char,

@@ -15,7 +15,7 @@ use crate::records::{Id, Sparse};
 /// One result. A later release may add fields at its end.
 #[repr(C)]
 pub struct Row {
-    /// The record's id. A text is followed by a NUL.
+    /// The record's id. Its text is followed by a NUL, or is null if the id is a number.
     pub id: Id,
     /// From a search by vector, how far it is from the query. Otherwise NaN.
     pub distance: f32,

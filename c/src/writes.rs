@@ -3,12 +3,12 @@
 use std::ffi::c_char;
 use std::mem::MaybeUninit;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use drumlin::Batch;
 use drumlin_binding::{Status, options};
 
 use crate::errors::status_of;
-use crate::pointers::{items, keywords, optional_filter, optional_json, required, text};
+use crate::pointers::{items, keywords, optional_json, required, text};
 use crate::records::{Id, Record, each_row, read_ids};
 use crate::store::{Store, opened};
 
@@ -27,7 +27,8 @@ unsafe fn put(
     Ok(())
 }
 
-/// Writes records as one batch, replacing any with the same ids.
+/// Writes records as one batch, replacing the whole of any with the same ids. The last of a
+/// repeated id wins.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn drumlin_upsert(
     store: Option<&Store>,
@@ -80,17 +81,21 @@ pub unsafe extern "C" fn drumlin_delete(
     counting(deleted, || Ok(opened(store)?.delete(unsafe { read_ids(ids, count) }?)?))
 }
 
-/// The same for the records that match a filter.
+/// The same for the records that match the option `where`, which must be given.
+///
+/// Options: where.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn drumlin_delete_where(
     store: Option<&Store>,
-    filter: *const c_char,
+    options: *const c_char,
     deleted: Option<&mut MaybeUninit<usize>>,
 ) -> Status {
     counting(deleted, || {
+        let store = opened(store)?;
         // SAFETY: the contract.
-        let filter = required(unsafe { optional_filter(filter) }?, "filter")?;
-        Ok(opened(store)?.delete_where(filter)?)
+        let filter = unsafe { keywords(options) }?.only_filter()?;
+        let filter = filter.context("the option where is missing")?;
+        Ok(store.delete_where(filter)?)
     })
 }
 
@@ -104,7 +109,7 @@ fn counting(
 }
 
 /// Makes the text in these fields of the metadata searchable, in the records that are stored and in
-/// all later ones. No fields remove the index.
+/// all later ones. This replaces any earlier index, and no fields remove it.
 ///
 /// Options: language.
 #[unsafe(no_mangle)]

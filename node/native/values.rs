@@ -174,6 +174,9 @@ impl<'a> Converter<'a> {
                 ensure!(!millis.is_nan(), "the date is invalid");
                 value::time(millis as i128 * 1_000_000)
             }
+            "RegExp" => {
+                bail!(r#"a RegExp has no form in JSON; in a filter, use {{ $regex: "…" }}"#)
+            }
             "Map" => self.fields(self.entries(object)?, depth),
             class if class == "Array" || class == "Set" || object.is_typedarray()? => {
                 self.list(call_static(self.env, ["Array", "from"], object)?, depth)

@@ -41,8 +41,7 @@ export class Calls {
   }
 
   /** Prepares a job at once, and starts it when the earlier writes are settled. */
-  afterWrites(prepare: () => Job | Promise<Job>): Promise<string> {
-    const earlier = this.#writes;
+  afterWrites(prepare: () => Job | Promise<Job>, earlier = this.#writes): Promise<string> {
     return this.run(async () => {
       const job = await prepare();
       await earlier;
@@ -51,10 +50,16 @@ export class Calls {
   }
 
   /** The same for a job that later writes must wait for in turn. */
-  write(prepare: () => Job | Promise<Job>): Promise<string> {
-    const [earlier, result] = [this.#writes, this.afterWrites(prepare)];
-    this.#writes = Promise.allSettled([earlier, result]).then(() => undefined);
-    return result;
+  async write(prepare: () => Job | Promise<Job>): Promise<string> {
+    const earlier = this.#writes;
+    let finish!: (when: Promise<void>) => void;
+    this.#writes = new Promise((resolve) => (finish = resolve));
+    try {
+      // With a second listener on this promise, an error's stack would lack its caller.
+      return await this.afterWrites(prepare, earlier);
+    } finally {
+      finish(earlier);
+    }
   }
 
   /** Refuses any more calls, and runs `finish` once those under way have ended. */

@@ -5,6 +5,7 @@ import { addon } from "./native";
 import { parse, withWarnings } from "./results";
 import { Store } from "./store";
 import type {
+  Id,
   ImportOptions,
   Imported,
   MergeOptions,
@@ -21,16 +22,16 @@ export type * from "./types";
 export type { Store };
 
 /**
- * Opens the store in the directory `path`, or creates it if `options.dim` is given. `M` is the type
- * of its metadata, which is not checked at run time.
+ * Opens the store in the directory `path`, or creates it if `options.dim` is given. `M` and `I` are
+ * the types of its metadata and its ids, which are not checked at run time.
  */
-export function open<M extends object = Metadata>(
+export function open<M extends object = Metadata, I extends Id = Id>(
   path: Path,
   options?: OpenOptions,
-): Promise<Store<M>> {
+): Promise<Store<M, I>> {
   return attempt(async () => {
     const directory = toPath(path);
-    return new Store<M>(await addon.open(directory, options), directory);
+    return new Store<M, I>(await addon.open(directory, options), directory);
   });
 }
 

@@ -26,8 +26,8 @@ import type {
   Vectors,
 } from "./types";
 
-/** The reading calls, which stores and snapshots share. `M` is the type of the metadata. */
-export abstract class Reader<M extends object = Metadata> {
+/** The reading calls, which stores and snapshots share. `M` types the metadata, and `I` the ids. */
+export abstract class Reader<M extends object = Metadata, I extends Id = Id> {
   /** The number of values in each vector. */
   readonly dim: number;
   /** How distances are measured. */
@@ -44,12 +44,12 @@ export abstract class Reader<M extends object = Metadata> {
   }
 
   /** The `k` records nearest to `vector`, closest first. */
-  async search(vector: Vector, options?: SearchOptions): Promise<Hit<M>[]> {
+  async search(vector: Vector, options?: SearchOptions): Promise<Hit<M, I>[]> {
     return hitsOf(await this.#calls.run(() => this.#reader.search(toVector(vector), options)));
   }
 
   /** Searches for many vectors in one snapshot, on every core. */
-  async searchBatch(vectors: Vectors, options?: BatchSearchOptions): Promise<BatchHits> {
+  async searchBatch(vectors: Vectors, options?: BatchSearchOptions): Promise<BatchHits<I>> {
     const search = (): Promise<string> => {
       const [count, vectorAt] = toRows(vectors, this.dim);
       const queries = new addon.Queries();
@@ -60,12 +60,12 @@ export abstract class Reader<M extends object = Metadata> {
   }
 
   /** The `k` records whose indexed text best matches some words by BM25, best first. */
-  async searchText(text: string, options?: TextSearchOptions): Promise<Match<M>[]> {
+  async searchText(text: string, options?: TextSearchOptions): Promise<Match<M, I>[]> {
     return matchesOf(await this.#calls.run(() => this.#reader.searchText(text, options)));
   }
 
   /** The `k` records whose sparse vectors have the highest dot product with `weights`. */
-  async searchSparse(weights: Sparse, options?: RankingOptions): Promise<Match<M>[]> {
+  async searchSparse(weights: Sparse, options?: RankingOptions): Promise<Match<M, I>[]> {
     return matchesOf(await this.#calls.run(() => this.#reader.searchSparse(weights, options)));
   }
 
@@ -74,14 +74,14 @@ export abstract class Reader<M extends object = Metadata> {
     vector: Vector | null,
     text?: string | null,
     options?: HybridSearchOptions,
-  ): Promise<Match<M>[]> {
+  ): Promise<Match<M, I>[]> {
     const search = (): native.Answer<string> =>
       this.#reader.searchHybrid(vector == null ? null : toVector(vector), text, options);
     return matchesOf(await this.#calls.run(search));
   }
 
   /** A record, or null, for each id. */
-  get(ids: Ids): Promise<(StoredRecord<M> | null)[]> {
+  get(ids: Ids): Promise<(StoredRecord<M, I> | null)[]> {
     return this.#calls.run(async () => {
       const [given, list] = [toList(ids, "ids"), new addon.Ids()];
       const first = eachRow(
@@ -111,11 +111,11 @@ export abstract class Reader<M extends object = Metadata> {
    * Streams the records that match `options.where`, or all, from one snapshot. Unless an option asks
    * for an order or a page, the order is not defined.
    */
-  scan(options?: ScanOptions): AsyncIterableIterator<StoredRecord<M>> {
+  scan(options?: ScanOptions): AsyncIterableIterator<StoredRecord<M, I>> {
     const first = this.#calls.run(() => this.#reader.scan(options));
     // The loop reports a failure, and may start later or never.
     first.catch(() => undefined);
-    return this.#records(first) as AsyncIterableIterator<StoredRecord<M>>;
+    return this.#records(first) as AsyncIterableIterator<StoredRecord<M, I>>;
   }
 
   /**
@@ -140,13 +140,13 @@ export abstract class Reader<M extends object = Metadata> {
   }
 
   /** Later pages come from the snapshot of the first, even if the store has been closed since. */
-  async *#records(first: Promise<native.Page>): AsyncGenerator<StoredRecord<M> | null> {
+  async *#records(first: Promise<native.Page>): AsyncGenerator<StoredRecord<M, I> | null> {
     let page = await first;
     try {
-      yield* recordsOf<M>(page, this.dim);
+      yield* recordsOf<M, I>(page, this.dim);
       for (let rest = page.rest; rest; rest = page.rest) {
         page = await attempt(() => rest.nextPage());
-        yield* recordsOf<M>(page, this.dim);
+        yield* recordsOf<M, I>(page, this.dim);
       }
     } finally {
       page.rest?.release();
@@ -155,7 +155,7 @@ export abstract class Reader<M extends object = Metadata> {
 }
 
 /** A store as it was at one moment. It keeps that moment's files in use until it is closed. */
-export class Snapshot<M extends object = Metadata> extends Reader<M> {
+export class Snapshot<M extends object = Metadata, I extends Id = Id> extends Reader<M, I> {
   readonly #close: () => Promise<void>;
 
   /** @internal */

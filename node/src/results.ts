@@ -1,6 +1,6 @@
 /** Results, from the JSON that the addon writes. */
 import type { Page } from "./native";
-import type { BatchHits, Hit, Id, Match, StoredRecord } from "./types";
+import type { BatchHits, Hit, Match, StoredRecord } from "./types";
 
 /** What the addon puts before the digits of an integer that a number would round. */
 const BIGINT = "\udc00";
@@ -23,24 +23,24 @@ function fromBits(bits: number): number {
   return FLOAT[0];
 }
 
-export function hitsOf<M>(json: string): Hit<M>[] {
-  const hits = parse<[Id, number, M | null][]>(json);
+export function hitsOf<M, I>(json: string): Hit<M, I>[] {
+  const hits = parse<[I, number, M | null][]>(json);
   return hits.map(([id, bits, metadata]) => ({ id, distance: fromBits(bits), metadata }));
 }
 
-export function matchesOf<M>(json: string): Match<M>[] {
-  const matches = parse<[Id, number, M | null][]>(json);
+export function matchesOf<M, I>(json: string): Match<M, I>[] {
+  const matches = parse<[I, number, M | null][]>(json);
   return matches.map(([id, bits, metadata]) => ({ id, score: fromBits(bits), metadata }));
 }
 
-export function batchHitsOf(json: string): BatchHits {
-  const [ids, bits] = parse<[Id[][], number[][]]>(json);
+export function batchHitsOf<I>(json: string): BatchHits<I> {
+  const [ids, bits] = parse<[I[][], number[][]]>(json);
   return { ids, distances: bits.map((row) => row.map(fromBits)) };
 }
 
-export function recordsOf<M>(page: Page, dim: number): (StoredRecord<M> | null)[] {
+export function recordsOf<M, I>(page: Page, dim: number): (StoredRecord<M, I> | null)[] {
   let end = 0;
-  return parse<([Id, M | null, StoredRecord["sparse"]] | null)[]>(page.json).map((found) => {
+  return parse<([I, M | null, StoredRecord["sparse"]] | null)[]>(page.json).map((found) => {
     if (found === null) {
       return null;
     }

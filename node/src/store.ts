@@ -7,13 +7,13 @@ import type * as native from "./native";
 import { addon } from "./native";
 import { Reader, Snapshot } from "./reader";
 import { parse, withWarnings } from "./results";
-import type { Filter, Ids, Metadata, Path, Stats, Vectors, WriteOptions } from "./types";
+import type { Filter, Id, Ids, Metadata, Path, Stats, Vectors, WriteOptions } from "./types";
 
 /**
  * An open store, from `open`. Its writes take effect in the order in which they are called, and a
  * read sees every write whose promise had resolved when the read was called.
  */
-export class Store<M extends object = Metadata> extends Reader<M> {
+export class Store<M extends object = Metadata, I extends Id = Id> extends Reader<M, I> {
   /** The store's directory. */
   readonly path: string;
   readonly #store: native.Store;
@@ -30,7 +30,7 @@ export class Store<M extends object = Metadata> extends Reader<M> {
     this.path = path;
   }
 
-  /** Writes records as one batch, replacing any with the same ids. */
+  /** Writes records as one batch, replacing the whole of any with the same ids. */
   async upsert(
     ids: Ids,
     vectors: Vectors,
@@ -90,8 +90,8 @@ export class Store<M extends object = Metadata> extends Reader<M> {
 
   /**
    * Makes the text in these fields of the metadata searchable, in the records that are stored and
-   * in all later ones. The language is "english" by default, and null does not stem. No fields
-   * remove the index.
+   * in all later ones. The language is "english" by default, and null does not stem. This
+   * replaces any earlier index, and no fields remove it.
    */
   async indexText(
     fields: string | readonly string[],
@@ -102,7 +102,7 @@ export class Store<M extends object = Metadata> extends Reader<M> {
   }
 
   /** A frozen view with the reading calls. */
-  async snapshot(): Promise<Snapshot<M>> {
+  async snapshot(): Promise<Snapshot<M, I>> {
     const reader = await this.#calls.run(() => this.#reader.snapshot());
     return new Snapshot(reader, this.dim, this.metric);
   }
@@ -159,11 +159,15 @@ export class Store<M extends object = Metadata> extends Reader<M> {
     options: unknown,
     replaces: boolean,
   ): Promise<native.Job> {
+    if (vectors === undefined) {
+      throw invalid("a write takes separate arrays, as in upsert(ids, vectors, metadata)");
+    }
     const sparse = sparseOption(options);
     const list = toList(ids, "ids");
     const [count, vectorAt] = toRows(vectors, this.dim);
     if (count !== list.length) {
-      throw invalid(`there are ${list.length} ids but ${count} vectors`);
+      const advice = Buffer.isBuffer(vectors) ? "; each byte of a Buffer is read as one value" : "";
+      throw invalid(`there are ${list.length} ids but ${count} vectors${advice}`);
     }
     const objects = metadata == null ? [] : toList(metadata, "metadata", count);
     const weights = sparse == null ? [] : toList(sparse, "sparse", count);

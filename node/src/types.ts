@@ -137,29 +137,29 @@ export interface WriteOptions {
   sparse?: readonly (Sparse | null | undefined)[];
 }
 
-export interface Hit<M = Metadata> {
-  id: Id;
+export interface Hit<M = Metadata, I = Id> {
+  id: I;
   distance: number;
   metadata: M | null;
 }
 
-export interface Match<M = Metadata> {
-  id: Id;
+export interface Match<M = Metadata, I = Id> {
+  id: I;
   /** Higher is better. */
   score: number;
   metadata: M | null;
 }
 
-export interface StoredRecord<M = Metadata> {
-  id: Id;
+export interface StoredRecord<M = Metadata, I = Id> {
+  id: I;
   vector: Float32Array;
   metadata: M | null;
   sparse: Record<number, number> | null;
 }
 
 /** Each has a row for each query, closest first. */
-export interface BatchHits {
-  ids: Id[][];
+export interface BatchHits<I = Id> {
+  ids: I[][];
   distances: number[][];
 }
 

@@ -172,6 +172,12 @@ test("errors have classes as well as codes", async (t) => {
   const store = await create(t);
   await assert.rejects(open(store.path), LockedError);
   await assert.rejects(open(store.path), { name: "LockedError", message: /with shared: true$/ });
+  await assert.rejects(
+    async function caller() {
+      await store.upsert([0], [[0]]);
+    },
+    { stack: /at async caller/ },
+  );
   const empty = folder();
   await assert.rejects(open(empty), NotFoundError);
   assert.deepEqual(readdirSync(empty), []);

@@ -151,7 +151,7 @@ test("options are in camel case, in messages too, and none is ignored", async (t
   await refuses(store.search([0, 0], { group_by: "a" }), /unknown option "group_by".* groupBy/);
   await refuses(store.search([0, 0], { perGroup: 2 }), /^perGroup needs groupBy$/);
   await refuses(store.search([0, 0], 5), /the options must be a plain object/);
-  await refuses(store.search([0, 0], { k: "5" }), /the option k: invalid type/);
+  await refuses(store.search([0, 0], { k: "5" }), /the option k: .* expected a whole number/);
   await refuses(store.search([0, 0], { recall: NaN }), /the option recall: the value is NaN/);
   await refuses(store.search([0, 0], new Map([["k", 1]])), /the options must be a plain object/);
   await refuses(store.searchText("a"), /make one with indexText/);

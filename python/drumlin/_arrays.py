@@ -10,6 +10,8 @@ def _as_floats(values: Any) -> NDArray[np.float32]:
     array = np.asarray(values)
     if array.dtype == object and array.ndim > 0:  # such as a pandas column of arrays
         array = np.array(array.tolist())
+    if array.dtype.kind == "U" and array.ndim == 0:
+        raise TypeError("a vector must hold real numbers: embed the text, or use search_text")
     if array.dtype.kind not in "biuf" and array.dtype.name != "bfloat16":
         raise TypeError(f"vectors must hold real numbers, not {array.dtype.name}")
     with np.errstate(over="ignore"):  # the store refuses the infinity, and names its row

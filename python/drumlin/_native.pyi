@@ -124,7 +124,7 @@ class Reader:
     ) -> list[Match]: ...
     def search_hybrid(
         self,
-        vector: ArrayLike | None,
+        vector: ArrayLike | None = None,
         text: str | None = None,
         k: int = 10,
         *,

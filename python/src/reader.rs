@@ -206,8 +206,8 @@ impl Reader {
     ///
     /// `fusion` is "score", the default, or "rrf". `weights` is like {"vector": 1, "text": 2}.
     #[pyo3(
-        signature = (vector, text=None, k=Count(10), *, sparse=None, r#where=None, weights=None, fusion=None, recall=None),
-        text_signature = "($self, vector, text=None, k=10, *, sparse=None, where=None, weights=None, fusion=None, recall=None)"
+        signature = (vector=None, text=None, k=Count(10), *, sparse=None, r#where=None, weights=None, fusion=None, recall=None),
+        text_signature = "($self, vector=None, text=None, k=10, *, sparse=None, where=None, weights=None, fusion=None, recall=None)"
     )]
     fn search_hybrid(
         &self,

@@ -198,7 +198,8 @@ impl Store {
     }
 
     /// Makes the text in these fields of the metadata searchable, in the records that are stored and
-    /// in all later ones. `language=None` does not stem, and no fields remove the index.
+    /// in all later ones. `language=None` does not stem, and no fields remove the index. A call
+    /// replaces any earlier index, so name all the fields in one.
     #[pyo3(signature = (fields, language=Some("english")), text_signature = "($self, fields, language='english')")]
     fn index_text(&self, fields: &Bound<PyAny>, language: Option<&str>) -> PyResult<()> {
         let names: Vec<String> = match fields.extract() {

@@ -154,7 +154,9 @@ impl FromStr for Filter {
     type Err = Error;
 
     fn from_str(json: &str) -> Result<Self> {
-        let not_json = |error| Error::invalid(format!("the filter is not JSON: {error}"));
+        let not_json = |error| {
+            Error::invalid(format!(r#"the filter is not JSON, as {{"year": 2024}} is: {error}"#))
+        };
         Self::from_json(&serde_json::from_str(json).map_err(not_json)?)
     }
 }

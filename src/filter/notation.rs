@@ -22,6 +22,9 @@ pub fn parse(filter: &Value) -> Result<Condition> {
         "$or" => filters(key, operand).map(Condition::Any),
         "$nor" => filters(key, operand).map(|filters| Condition::Any(filters).negated()),
         "$not" => parse(operand).map(Condition::negated),
+        "$id" => Err(Error::invalid(
+            "a filter cannot test \"$id\": get or delete by ids, or copy the id into the metadata",
+        )),
         _ if key.starts_with('$') => Err(Error::invalid(format!(
             "unknown operator {key:?} in the filter: use a field's name here, or $and, $or, $nor or $not"
         ))),

@@ -233,7 +233,9 @@ impl HybridQuery<'_> {
             return Err(Error::invalid("a recall needs a vector"));
         }
         if weights == [0.0; 3] {
-            return Err(Error::invalid("a hybrid search needs a query whose weight is above 0"));
+            return Err(Error::invalid(
+                "a hybrid search needs a vector, a text or a sparse vector whose weight is above 0",
+            ));
         }
         Ok(weights)
     }

@@ -113,9 +113,9 @@ class Store:
         ids, patches = list(map(memory.id, ids)), [memory.text(as_json(it)) for it in patches]
         check(library.drumlin_update_metadata(self.handle, ids, patches, len(ids)))
 
-    def delete(self, ids=None, where=None):
+    def delete(self, ids=None, **options):
         if ids is None:
-            return result_of(library.drumlin_delete_where, "size_t", self.handle, as_json(where))
+            return result_of(library.drumlin_delete_where, "size_t", self.handle, as_json(options))
         memory = Memory()
         ids = list(map(memory.id, ids))
         return result_of(library.drumlin_delete, "size_t", self.handle, ids, len(ids))
@@ -149,8 +149,8 @@ class Store:
     def scan(self, **options):
         return self._rows(library.drumlin_scan, as_json(options))
 
-    def count(self, where=None):
-        return result_of(library.drumlin_count, "size_t", self.handle, as_json(where))
+    def count(self, **options):
+        return result_of(library.drumlin_count, "size_t", self.handle, as_json(options))
 
     def backup(self, path):
         check(library.drumlin_backup(self.handle, bytes(path)))

@@ -52,7 +52,7 @@ def test_every_pointer_that_is_not_optional_is_checked_for_null(store, tmp_path)
     rows, ids = ffi.new("DrumlinRows **"), [{"number": 1}]
     check(library.drumlin_scan(handle, NULL, rows))
     scan, records = rows[0], [{"vector": memory.new("float[]", [1]), "dim": 1}]
-    # Arguments that would succeed, with NULL for each that is optional.
+    # Valid pointers, with NULL for each that is optional.
     calls = {
         "open": [bytes(tmp_path / "store"), NULL, ffi.new("DrumlinStore **")],
         "backup": [handle, bytes(tmp_path / "copy")],
@@ -61,7 +61,7 @@ def test_every_pointer_that_is_not_optional_is_checked_for_null(store, tmp_path)
         "insert": [handle, records, 1],
         "update_metadata": [handle, ids, [memory.text(b"{}")], 1],
         "delete": [handle, ids, 1, NULL],
-        "delete_where": [handle, b"{}", NULL],
+        "delete_where": [handle, NULL, NULL],
         "index_text": [handle, [memory.text(b"text")], 1, NULL],
         "search": [handle, [1], 1, NULL, rows],
         "search_text": [handle, b"a", NULL, rows],
@@ -110,8 +110,18 @@ def test_bad_arguments_within_arrays_name_their_row(store):
     assert store.count() == 1
 
 
+def test_a_delete_needs_the_option_where(store):
+    for options, message in [
+        (NULL, "where is missing"),
+        (b'{"text": "a"}', "this call takes where"),
+    ]:
+        with pytest.raises(Failure, match=message):
+            check(library.drumlin_delete_where(store.handle, options, NULL))
+    assert store.count() == 1
+
+
 def test_a_key_that_comes_twice_is_refused(store):
-    twice = b'{"$or": [{"text": "b", "a": [null, true, -1, 1, 0.5], "text": "a"}]}'
+    twice = b'{"where": {"$or": [{"text": "b", "a": [null, true, -1, 1, 0.5], "text": "a"}]}}'
     with pytest.raises(Failure, match='the key "text" comes twice'):
         check(library.drumlin_delete_where(store.handle, twice, NULL))
     assert store.count() == 1

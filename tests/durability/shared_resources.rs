@@ -2,6 +2,7 @@
 #![cfg(target_os = "linux")]
 
 use std::fs;
+use std::path::Path;
 use std::time::Duration;
 
 use drumlin::{Options, Record, Store, json};
@@ -78,5 +79,34 @@ fn an_idle_store_wakes_no_thread() {
             before > 0 && wake_ups() == before
         };
         assert!((0..4).any(is_quiet_for_a_while));
+    });
+}
+
+#[test]
+fn no_file_is_open_or_mapped_once_a_store_is_closed() {
+    alone("true", || {
+        let (writer, dir) = store_of(300, Options::new());
+        let is_in_use = |path: &Path| {
+            let open = fs::read_dir("/proc/self/fd").unwrap().flatten();
+            let mut open = open.filter_map(|descriptor| fs::read_link(descriptor.path()).ok());
+            open.any(|file| file.starts_with(path))
+                || fs::read_to_string("/proc/self/maps").unwrap().contains(path.to_str().unwrap())
+        };
+        writer.compact().unwrap();
+        writer.upsert([Record::new("unflushed", [1.0; 384])]).unwrap();
+        // The copy has a log, so each reader of it starts a job to link the log's rows.
+        let copy = tempfile::tempdir().unwrap();
+        for file in fs::read_dir(dir.path()).unwrap().flatten() {
+            if file.path().extension().is_none_or(|kind| kind != "graph") {
+                fs::copy(file.path(), copy.path().join(file.file_name())).unwrap();
+            }
+        }
+        assert!(is_in_use(dir.path()));
+        writer.close().unwrap();
+        assert!(!is_in_use(dir.path()));
+        for _ in 0..500 {
+            Options::new().read_only(true).open(copy.path()).unwrap().close().unwrap();
+            assert!(!is_in_use(copy.path()));
+        }
     });
 }

@@ -95,7 +95,7 @@ def test_a_failed_first_import_leaves_no_store_of_a_wrong_shape(cli):
     Path("made").mkdir()
     for text in b"[1]\nnonsense\n[1, 2]\n[3, 4]\n", b"[1]\n[1, 2]\n[3, 4]\n", b"[0, 0, 0]\n":
         for store in "s", "made":
-            assert "0 rows are already in" in cli.refusal("import", store, "-", input=text)
+            assert "nothing was imported" in cli.refusal("import", store, "-", input=text)
         assert not Path("s").exists() and list(Path("made").iterdir()) == []
 
 

@@ -164,6 +164,7 @@ def test_the_commands(cli):
         store.upsert(range(3), [[0], [1], [2]], texts, sparse=[None, None, {1: 1}])
     search = lambda *words: [it["id"] for it in cli("search", "s", *words)[0]]  # noqa: E731
     assert "index_text" in cli.refusal("search", "s", "--text", "hill")
+    assert b'no row has "txet"' in cli.run("index-text", "s", "text", "txet").stdout
     assert cli("index-text", "s", "text") == [{"indexed": 3}]
     assert search("--text", "red hill") == [0, 1]
     assert search("--text", "red hill", "--match", "phrase") == [0]

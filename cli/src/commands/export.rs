@@ -97,7 +97,7 @@ impl Export {
             (_, Some("hnsw" | "hnswlib" | "bin")) => Format::Hnswlib,
             _ if self.is_piped() => Format::Jsonl,
             _ => bail!(
-                "end {} with .jsonl, .parquet, .npy or .hnsw, or name the format with --format",
+                "cannot export in that format: end {} with .jsonl, .parquet, .npy or .hnsw, or name the format with --format",
                 self.file.display()
             ),
         })

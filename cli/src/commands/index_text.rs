@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use drumlin::{Options, TextIndex, json};
+use drumlin::{Filter, Options, TextIndex, json};
 use drumlin_formats::import::Sharing;
-use drumlin_formats::message::counted;
+use drumlin_formats::message::{counted, listed};
 
 use crate::output::Output;
 use crate::progress::showing_steps;
@@ -36,13 +36,20 @@ impl IndexText {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let (store, _) = self.sharing.open(Options::new(), |options| options.open(&self.store))?;
         let language = Some(&*self.language).filter(|name| !name.eq_ignore_ascii_case("none"));
-        let index = TextIndex::new(self.fields).language(language);
+        let index = TextIndex::new(&self.fields).language(language);
         showing_steps("indexing", || store.index_text(index))?;
         let rows = if self.remove { 0 } else { store.len()? };
+        let mut absent = Vec::new();
+        for field in &self.fields {
+            if rows > 0 && store.count(Filter::field(field).exists(true))? == 0 {
+                absent.push(&**field);
+            }
+        }
         store.close()?;
         let sentence = match self.remove {
             true => "removed the text index".into(),
-            false => format!("indexed the text of {}", counted(rows, "row")),
+            false if absent.is_empty() => format!("indexed the text of {}", counted(rows, "row")),
+            false => format!("made the text index, but no row has {} yet", listed(absent)),
         };
         output.report(&json!({"indexed": rows}), &sentence)
     }

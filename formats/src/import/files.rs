@@ -110,10 +110,14 @@ struct Stopped {
 impl fmt::Display for Stopped {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { cause, imported } = self;
-        let verb = if *imported == 1 { "is" } else { "are" };
+        let kept = match imported {
+            0 => "nothing was imported".into(),
+            1 => "1 row is already in".into(),
+            _ => format!("{} are already in", counted(*imported, "row")),
+        };
         let advice =
             if Loader::is_bad_row(cause) { "; --skip-bad-rows goes on past such rows" } else { "" };
-        write!(f, "{cause:#} ({} {verb} already in{advice})", counted(*imported, "row"))
+        write!(f, "{cause:#} ({kept}{advice})")
     }
 }
 
