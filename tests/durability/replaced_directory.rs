@@ -83,9 +83,13 @@ fn a_writer_leaves_the_new_store_alone_and_says_if_its_own_is_gone() {
     for event in [Event::Removed, Event::Emptied, Event::Moved] {
         let work = |fs: &Simulated, has_happened: &dyn Fn() -> bool| {
             let script = Script::new(Durability::Sync);
-            let Ok(store) = on(fs).open(PATH) else { return assert_ne!(event, Event::Moved) };
-            // A write in the middle of a flush would fall between a check and its change too.
-            let steps = if event == Event::Emptied { "wwfwwfwfwc" } else { "wwfwwFwfwC" };
+            // A write in the middle of a flush would fall between a check and its change too. So
+            // would any step beside the background flush of a full memtable.
+            let (steps, options) = match event {
+                Event::Emptied => ("wwfwwfwfwc", on(fs).memtable_rows(1000)),
+                _ => ("wwfwwFwfwC", on(fs)),
+            };
+            let Ok(store) = options.open(PATH) else { return assert_ne!(event, Event::Moved) };
             let outcome = script.run_steps(fs, &store, steps);
             if !has_happened() {
                 return outcome.unwrap();
