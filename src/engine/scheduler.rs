@@ -231,7 +231,7 @@ impl Scheduler {
     fn run(&self, job: Job) {
         let health = &self.versions.health;
         // A failure halts the store, which is how the application hears of it.
-        let _ = health.check_writable().and_then(|()| health.or_halt(|| self.work(job)));
+        health.run_job(|| health.check_writable().and_then(|()| self.work(job)));
         let head = self.versions.lock_head();
         self.submitted[job as usize].store(false, Ordering::Relaxed);
         self.schedule(&head);
