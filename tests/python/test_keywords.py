@@ -129,7 +129,7 @@ def test_the_two_fusions_and_their_weights(store):
         (lambda s: s.search_hybrid([1], "a", weights={"text": -1}), ValueError, "0 or more"),
         (lambda s: s.search_hybrid([1], "a", fusion="max"), ValueError, "rrf or score"),
         (lambda s: s.search_hybrid(None, "a", recall=0.9), ValueError, "needs a vector"),
-        (lambda s: s.search_hybrid(None), ValueError, "needs a query"),
+        (lambda s: s.search_hybrid(None), ValueError, "a vector, a text or a sparse"),
         (lambda s: s.index_text([]) or s.search_text("a"), ValueError, "index_text"),
     ],
 )
