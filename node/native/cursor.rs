@@ -1,27 +1,24 @@
-//! The records of a get or a scan, passed to JavaScript a page at a time.
+//! Records and results, passed to JavaScript a page at a time.
 
 use anyhow::Result;
-use drumlin::Record;
 use napi::Env;
-use napi::bindgen_prelude::{Float32Array, Unknown};
+use napi::bindgen_prelude::{Either, Float32Array, Unknown};
 use napi_derive::napi;
 
 use crate::calls::now;
+use crate::json::Item;
 use crate::pool::DroppedInPool;
-use crate::{json, spinning};
+use crate::spinning;
 
 /// A page ends at whichever comes first, so that taking it in holds the event loop only briefly.
-const PAGE_RECORDS: usize = 1000;
+const PAGE_ITEMS: usize = 1000;
 const PAGE_BYTES: usize = 1 << 20;
-
-/// None stands for an id that has no record.
-type Records = Box<dyn Iterator<Item = drumlin::Result<Option<Record>>> + Send>;
 
 #[napi(object, object_from_js = false)]
 pub struct Page {
-    /// An array of records and nulls.
+    /// An array of items.
     pub json: String,
-    /// The records' vectors, one after another.
+    /// The vectors of those that are records, one after another.
     pub vectors: Float32Array,
     /// What gives the next page, unless this is the last.
     pub rest: Option<Cursor>,
@@ -29,28 +26,35 @@ pub struct Page {
 
 #[napi]
 pub struct Cursor {
-    records: DroppedInPool<Records>,
+    read_page: DroppedInPool<Box<dyn FnOnce() -> Result<Page> + Send>>,
 }
 
-/// Reads the first page of some records.
-pub fn page(mut records: Records) -> Result<Page> {
-    let (mut texts, mut vectors, mut bytes) = (Vec::new(), Vec::new(), 0);
+/// Reads the first page of some items.
+pub fn page<T: Item>(
+    mut items: impl Iterator<Item = drumlin::Result<T>> + Send + 'static,
+) -> Result<Page> {
+    let (mut json, mut vectors, mut count) = (Vec::with_capacity(256), Vec::new(), 0);
+    json.push(b'[');
     let rest = loop {
-        if texts.len() == PAGE_RECORDS || bytes >= PAGE_BYTES {
-            break Some(Cursor { records: DroppedInPool(Some(records)) });
+        if count == PAGE_ITEMS || json.len() + size_of_val(&*vectors) >= PAGE_BYTES {
+            break Some(Cursor { read_page: DroppedInPool(Some(Box::new(|| page(items)))) });
         }
-        match records.next().transpose()? {
-            None => break None,
-            Some(None) => texts.push("null".into()),
-            Some(Some(record)) => {
-                let text = json::record(&record)?;
-                bytes += text.len() + size_of_val(&*record.vector);
-                texts.push(text);
-                vectors.extend(record.vector);
-            }
+        let Some(item) = items.next().transpose()? else { break None };
+        if count > 0 {
+            json.push(b',');
         }
+        item.write(&mut json)?;
+        vectors.extend_from_slice(item.vector());
+        count += 1;
     };
-    Ok(Page { json: format!("[{}]", texts.join(",")), vectors: vectors.into(), rest })
+    json.push(b']');
+    Ok(Page { json: String::from_utf8(json)?, vectors: vectors.into(), rest })
+}
+
+/// The same for the results of a search. Most fit one page, whose JSON alone is quicker to pass.
+pub fn results(results: Vec<impl Item + Send + 'static>) -> Result<Either<String, Page>> {
+    let first = page(results.into_iter().map(Ok))?;
+    Ok(if first.rest.is_none() { Either::A(first.json) } else { Either::B(first) })
 }
 
 #[napi]
@@ -58,13 +62,13 @@ impl Cursor {
     /// Promises the next page. The cursor is then spent.
     #[napi]
     pub fn next_page<'env>(&mut self, env: &'env Env) -> napi::Result<Unknown<'env>> {
-        let records = now(env, || Ok(self.records.0.take().ok_or(drumlin::Error::Closed)?))?;
-        spinning::read(env, || page(records))
+        let read_page = now(env, || Ok(self.read_page.0.take().ok_or(drumlin::Error::Closed)?))?;
+        spinning::read(env, read_page)
     }
 
     /// Lets go of the snapshot, without waiting for the garbage collector.
     #[napi]
     pub fn release(&mut self) {
-        self.records = DroppedInPool(None);
+        self.read_page = DroppedInPool(None);
     }
 }

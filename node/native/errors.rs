@@ -1,5 +1,7 @@
 //! Failures as JavaScript's errors, with a code, and with names spelt as the package spells them.
 
+use std::sync::LazyLock;
+
 use drumlin_binding::{Spelling, Status};
 use drumlin_formats::import::{Import, cause_of, with_keywords};
 use napi::{Env, JsError};
@@ -31,10 +33,10 @@ pub fn to_js_error(env: Env, error: &anyhow::Error) -> napi::Error {
 
 /// Only whole words change, so a path or a quoted text stays as it is.
 pub fn respelt(message: &str) -> String {
-    let flags = Import::keywords();
+    static FLAGS: LazyLock<Vec<String>> = LazyLock::new(Import::keywords);
     let respell = |word: &str| {
         let name = word.trim_end_matches([',', ';', ':', ')']);
-        if NAMES.contains(&name) || flags.iter().any(|flag| flag == name) {
+        if NAMES.contains(&name) || FLAGS.iter().any(|flag| flag == name) {
             Spelling::Camel.spell(word).into_owned()
         } else {
             word.replace("shared=True", "shared: true")

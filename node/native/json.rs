@@ -36,36 +36,57 @@ impl Formatter for ExactIntegers {
     }
 }
 
-/// The JSON of any value.
-pub fn text(value: &impl Serialize) -> Result<String> {
-    let mut bytes = Vec::with_capacity(256);
-    value.serialize(&mut serde_json::Serializer::with_formatter(&mut bytes, ExactIntegers))?;
-    Ok(String::from_utf8(bytes)?)
+fn append(out: &mut Vec<u8>, value: &impl Serialize) -> Result<()> {
+    Ok(value.serialize(&mut serde_json::Serializer::with_formatter(out, ExactIntegers))?)
 }
 
-/// Each result is an array, and its distance or score is given by its bits. That keeps infinity,
+/// One of the things that a read gives.
+///
+/// Each is written as an array, and a distance or score is given by its bits. That keeps infinity,
 /// and parses in a third of the time that objects with decimals take.
-pub fn hits(hits: &[Hit]) -> Result<String> {
-    text(&Vec::from_iter(hits.iter().map(|it| (&it.id, it.distance.to_bits(), &it.metadata))))
+pub trait Item {
+    fn write(&self, out: &mut Vec<u8>) -> Result<()>;
+
+    /// A record's vector, which is passed in binary.
+    fn vector(&self) -> &[f32] {
+        &[]
+    }
 }
 
-pub fn matches(matches: &[Match]) -> Result<String> {
-    text(&Vec::from_iter(matches.iter().map(|it| (&it.id, it.score.to_bits(), &it.metadata))))
+impl Item for Hit {
+    fn write(&self, out: &mut Vec<u8>) -> Result<()> {
+        append(out, &(&self.id, self.distance.to_bits(), &self.metadata))
+    }
 }
 
-/// The ids of each query's hits, and then their distances.
-pub fn batch_hits(batch: &[Vec<Hit>]) -> Result<String> {
-    let ids = batch.iter().map(|hits| Vec::from_iter(hits.iter().map(|it| &it.id)));
-    let bits = batch.iter().map(|hits| Vec::from_iter(hits.iter().map(|it| it.distance.to_bits())));
-    text(&(Vec::from_iter(ids), Vec::from_iter(bits)))
+impl Item for Match {
+    fn write(&self, out: &mut Vec<u8>) -> Result<()> {
+        append(out, &(&self.id, self.score.to_bits(), &self.metadata))
+    }
 }
 
-/// A record without its vector, which is passed in binary.
-pub fn record(record: &Record) -> Result<String> {
-    let weights = record.sparse.as_ref().map(|sparse| {
-        BTreeMap::from_iter(sparse.iter().map(|(index, weight)| (index, f64::from(weight))))
-    });
-    text(&(&record.id, &record.metadata, weights))
+/// The hits of one query in a batch: their ids, and then their distances.
+impl Item for Vec<Hit> {
+    fn write(&self, out: &mut Vec<u8>) -> Result<()> {
+        let ids = Vec::from_iter(self.iter().map(|hit| &hit.id));
+        let bits = Vec::from_iter(self.iter().map(|hit| hit.distance.to_bits()));
+        append(out, &(ids, bits))
+    }
+}
+
+/// None stands for an id that has no record.
+impl Item for Option<Record> {
+    fn write(&self, out: &mut Vec<u8>) -> Result<()> {
+        let Some(record) = self else { return append(out, &Value::Null) };
+        let weights = record.sparse.as_ref().map(|sparse| {
+            BTreeMap::from_iter(sparse.iter().map(|(index, weight)| (index, f64::from(weight))))
+        });
+        append(out, &(&record.id, &record.metadata, weights))
+    }
+
+    fn vector(&self) -> &[f32] {
+        self.as_ref().map_or(&[], |record| &record.vector)
+    }
 }
 
 /// A count, or a struct of the store's own, with its names in camel case.
@@ -80,5 +101,7 @@ pub fn report(report: &impl Serialize) -> Result<String> {
             other => other,
         }
     }
-    text(&in_camel_case(serde_json::to_value(report)?))
+    let mut json = Vec::new();
+    append(&mut json, &in_camel_case(serde_json::to_value(report)?))?;
+    Ok(String::from_utf8(json)?)
 }

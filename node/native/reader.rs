@@ -15,7 +15,7 @@ use crate::arguments::{self, keywords};
 use crate::calls::{now, spawn};
 use crate::lists::{Ids, Queries};
 use crate::pool::DroppedInPool;
-use crate::{cursor, json, spinning};
+use crate::{cursor, spinning};
 
 #[derive(Clone)]
 pub enum Source {
@@ -63,7 +63,7 @@ impl Reader {
     ) -> napi::Result<Unknown<'env>> {
         let work = self.prepared(env, || {
             let (vector, given) = (vector.to_vec(), keywords(env, options)?);
-            Ok(move |snapshot| json::hits(&reads::search(&snapshot, &vector, given)?))
+            Ok(move |snapshot| cursor::results(reads::search(&snapshot, &vector, given)?))
         })?;
         spinning::read(env, work)
     }
@@ -78,7 +78,7 @@ impl Reader {
         let work = self.prepared(env, || {
             let vectors = mem::take(&mut queries.vectors);
             let given = keywords(env, options)?;
-            Ok(move |snapshot| json::batch_hits(&reads::search_batch(&snapshot, &vectors, given)?))
+            Ok(move |snapshot| cursor::results(reads::search_batch(&snapshot, &vectors, given)?))
         })?;
         spawn(env, work)
     }
@@ -92,7 +92,7 @@ impl Reader {
     ) -> napi::Result<Unknown<'env>> {
         let work = self.prepared(env, || {
             let (text, given) = (arguments::text(text, "the text")?, keywords(env, options)?);
-            Ok(move |snapshot| json::matches(&reads::search_text(&snapshot, &text, given)?))
+            Ok(move |snapshot| cursor::results(reads::search_text(&snapshot, &text, given)?))
         })?;
         spinning::read(env, work)
     }
@@ -106,7 +106,7 @@ impl Reader {
     ) -> napi::Result<Unknown<'env>> {
         let work = self.prepared(env, || {
             let (weights, given) = (arguments::sparse(env, weights)?, keywords(env, options)?);
-            Ok(move |snapshot| json::matches(&reads::search_sparse(&snapshot, &weights, given)?))
+            Ok(move |snapshot| cursor::results(reads::search_sparse(&snapshot, &weights, given)?))
         })?;
         spinning::read(env, work)
     }
@@ -126,7 +126,7 @@ impl Reader {
             let sparse = given.take("sparse")?.as_ref().map(sparse_vector).transpose()?;
             Ok(move |snapshot| {
                 let (vector, text, sparse) = (vector.as_deref(), text.as_deref(), sparse.as_ref());
-                json::matches(&reads::search_hybrid(&snapshot, vector, text, sparse, given)?)
+                cursor::results(reads::search_hybrid(&snapshot, vector, text, sparse, given)?)
             })
         })?;
         spinning::read(env, work)
@@ -137,7 +137,7 @@ impl Reader {
         let work = self.prepared(env, || {
             let ids = mem::take(&mut list.ids);
             Ok(move |snapshot: Snapshot| {
-                cursor::page(Box::new(ids.into_iter().map(move |id| snapshot.get(id))))
+                cursor::page(ids.into_iter().map(move |id| snapshot.get(id)))
             })
         })?;
         spinning::read(env, work)
@@ -158,7 +158,7 @@ impl Reader {
             let given = keywords(env, options)?;
             Ok(move |snapshot| {
                 let scan = reads::scan(&snapshot, given)?;
-                cursor::page(Box::new(scan.map(|record| record.map(Some))))
+                cursor::page(scan.map(|record| record.map(Some)))
             })
         })?;
         spinning::read(env, work)

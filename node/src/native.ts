@@ -17,6 +17,9 @@ export interface Page {
   rest?: { nextPage(): Answer<Page>; release(): void };
 }
 
+/** The results of a search are JSON alone if they fit one page. */
+export type Results = string | Page;
+
 export interface Batch {
   put(
     id: unknown,
@@ -34,11 +37,11 @@ export interface List<T> {
 }
 
 export interface Reader {
-  search(vector: Float32Array, options: unknown): Answer<string>;
-  searchBatch(queries: List<Float32Array>, options: unknown): Promise<string>;
-  searchText(text: unknown, options: unknown): Answer<string>;
-  searchSparse(weights: unknown, options: unknown): Answer<string>;
-  searchHybrid(vector: Float32Array | null, text: unknown, options: unknown): Answer<string>;
+  search(vector: Float32Array, options: unknown): Answer<Results>;
+  searchBatch(queries: List<Float32Array>, options: unknown): Promise<Results>;
+  searchText(text: unknown, options: unknown): Answer<Results>;
+  searchSparse(weights: unknown, options: unknown): Answer<Results>;
+  searchHybrid(vector: Float32Array | null, text: unknown, options: unknown): Answer<Results>;
   get(ids: List<unknown>): Answer<Page>;
   has(id: unknown): Answer<boolean>;
   scan(options: unknown): Answer<Page>;

@@ -1,9 +1,9 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { eachRow, toList, toPath, toRows, toVector } from "./arguments";
-import { Calls, attempt } from "./calls";
+import { Calls } from "./calls";
 import type * as native from "./native";
 import { addon } from "./native";
-import { batchHitsOf, hitsOf, matchesOf, recordsOf } from "./results";
+import { batchHitsOf, gather, hitsOf, listOf, matchesOf, pagesFrom, recordsOf } from "./results";
 import type {
   BatchHits,
   BatchSearchOptions,
@@ -44,56 +44,53 @@ export abstract class Reader<M extends object = Metadata, I extends Id = Id> {
   }
 
   /** The `k` records nearest to `vector`, closest first. */
-  async search(vector: Vector, options?: SearchOptions): Promise<Hit<M, I>[]> {
-    return hitsOf(await this.#calls.run(() => this.#reader.search(toVector(vector), options)));
+  search(vector: Vector, options?: SearchOptions): Promise<Hit<M, I>[]> {
+    return this.#search(() => this.#reader.search(toVector(vector), options), hitsOf<M, I>);
   }
 
   /** Searches for many vectors in one snapshot, on every core. */
   async searchBatch(vectors: Vectors, options?: BatchSearchOptions): Promise<BatchHits<I>> {
-    const search = (): Promise<string> => {
+    const search = (): Promise<native.Results> => {
       const [count, vectorAt] = toRows(vectors, this.dim);
       const queries = new addon.Queries();
-      const finish = (): Promise<string> => this.#reader.searchBatch(queries, options);
+      const finish = (): Promise<native.Results> => this.#reader.searchBatch(queries, options);
       return eachRow(count, (row) => queries.push(vectorAt(row)), finish);
     };
-    return batchHitsOf(await this.#calls.run(search));
+    const hits = await this.#search(search, batchHitsOf<I>);
+    return { ids: hits.map(([ids]) => ids), distances: hits.map(([, distances]) => distances) };
   }
 
   /** The `k` records whose indexed text best matches some words by BM25, best first. */
-  async searchText(text: string, options?: TextSearchOptions): Promise<Match<M, I>[]> {
-    return matchesOf(await this.#calls.run(() => this.#reader.searchText(text, options)));
+  searchText(text: string, options?: TextSearchOptions): Promise<Match<M, I>[]> {
+    return this.#search(() => this.#reader.searchText(text, options), matchesOf<M, I>);
   }
 
   /** The `k` records whose sparse vectors have the highest dot product with `weights`. */
-  async searchSparse(weights: Sparse, options?: RankingOptions): Promise<Match<M, I>[]> {
-    return matchesOf(await this.#calls.run(() => this.#reader.searchSparse(weights, options)));
+  searchSparse(weights: Sparse, options?: RankingOptions): Promise<Match<M, I>[]> {
+    return this.#search(() => this.#reader.searchSparse(weights, options), matchesOf<M, I>);
   }
 
   /** The `k` best records by a vector, some words and `options.sparse`. Any may be left out. */
-  async searchHybrid(
+  searchHybrid(
     vector: Vector | null,
     text?: string | null,
     options?: HybridSearchOptions,
   ): Promise<Match<M, I>[]> {
-    const search = (): native.Answer<string> =>
+    const search = (): native.Answer<native.Results> =>
       this.#reader.searchHybrid(vector == null ? null : toVector(vector), text, options);
-    return matchesOf(await this.#calls.run(search));
+    return this.#search(search, matchesOf<M, I>);
   }
 
   /** A record, or null, for each id. */
   get(ids: Ids): Promise<(StoredRecord<M, I> | null)[]> {
     return this.#calls.run(async () => {
       const [given, list] = [toList(ids, "ids"), new addon.Ids()];
-      const first = eachRow(
+      const first = await eachRow(
         given.length,
         (row) => list.push(given[row]),
         () => this.#reader.get(list),
       );
-      const records = [];
-      for await (const record of this.#records(first)) {
-        records.push(record);
-      }
-      return records;
+      return gather(first, (page) => recordsOf<M, I>(page, this.dim));
     });
   }
 
@@ -139,17 +136,16 @@ export abstract class Reader<M extends object = Metadata, I extends Id = Id> {
     return this.close();
   }
 
-  /** Later pages come from the snapshot of the first, even if the store has been closed since. */
+  #search<T>(
+    search: () => native.Answer<native.Results>,
+    itemsOf: (json: string) => T[],
+  ): Promise<T[]> {
+    return this.#calls.run(async () => listOf(await search(), itemsOf));
+  }
+
   async *#records(first: Promise<native.Page>): AsyncGenerator<StoredRecord<M, I> | null> {
-    let page = await first;
-    try {
+    for await (const page of pagesFrom(await first)) {
       yield* recordsOf<M, I>(page, this.dim);
-      for (let rest = page.rest; rest; rest = page.rest) {
-        page = await attempt(() => rest.nextPage());
-        yield* recordsOf<M, I>(page, this.dim);
-      }
-    } finally {
-      page.rest?.release();
     }
   }
 }

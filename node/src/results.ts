@@ -1,6 +1,7 @@
 /** Results, from the JSON that the addon writes. */
-import type { Page } from "./native";
-import type { BatchHits, Hit, Match, StoredRecord } from "./types";
+import { attempt } from "./calls";
+import type { Page, Results } from "./native";
+import type { Hit, Match, StoredRecord } from "./types";
 
 /** What the addon puts before the digits of an integer that a number would round. */
 const BIGINT = "\udc00";
@@ -33,9 +34,9 @@ export function matchesOf<M, I>(json: string): Match<M, I>[] {
   return matches.map(([id, bits, metadata]) => ({ id, score: fromBits(bits), metadata }));
 }
 
-export function batchHitsOf<I>(json: string): BatchHits<I> {
-  const [ids, bits] = parse<[I[][], number[][]]>(json);
-  return { ids, distances: bits.map((row) => row.map(fromBits)) };
+/** The ids and the distances of each query's hits. */
+export function batchHitsOf<I>(json: string): [I[], number[]][] {
+  return parse<[I[], number[]][]>(json).map(([ids, bits]) => [ids, bits.map(fromBits)]);
 }
 
 export function recordsOf<M, I>(page: Page, dim: number): (StoredRecord<M, I> | null)[] {
@@ -48,6 +49,36 @@ export function recordsOf<M, I>(page: Page, dim: number): (StoredRecord<M, I> | 
     end += dim;
     return { id, vector: page.vectors.slice(end - dim, end), metadata, sparse };
   });
+}
+
+/** Later pages come from the snapshot of the first, even if the store has been closed since. */
+export async function* pagesFrom(first: Page): AsyncGenerator<Page> {
+  let page = first;
+  try {
+    yield page;
+    for (let rest = page.rest; rest; rest = page.rest) {
+      page = await attempt(() => rest.nextPage());
+      yield page;
+    }
+  } finally {
+    page.rest?.release();
+  }
+}
+
+/** The items of all the pages. The event loop turns between them. */
+export async function gather<T>(first: Page, itemsOf: (page: Page) => T[]): Promise<T[]> {
+  const items: T[] = [];
+  for await (const page of pagesFrom(first)) {
+    items.push(...itemsOf(page));
+  }
+  return items;
+}
+
+export function listOf<T>(results: Results, itemsOf: (json: string) => T[]): T[] | Promise<T[]> {
+  if (typeof results === "string") {
+    return itemsOf(results);
+  }
+  return gather(results, (page) => itemsOf(page.json));
 }
 
 /** The result of an import, whose notes become warnings. */

@@ -114,6 +114,27 @@ test("the event loop turns while a large batch is read, and during every slow ca
   }
 });
 
+test("large results arrive whole, and a page at a time", async (t) => {
+  const store = await create(t, { dim: 1 });
+  const [ids, padding] = [range(3000), "x".repeat(2000)];
+  const metadata = ids.map(() => ({ text: "hill", padding }));
+  await store.indexText("text");
+  await store.upsert(ids, new Float32Array(ids), metadata);
+
+  const { mock } = t.mock.method(JSON, "parse");
+  const [hits, matches, batch] = await Promise.all([
+    store.search([0], { k: 3000, exact: true }),
+    store.searchText("hill", { k: 3000 }),
+    store.searchBatch(new Float32Array(ids), { k: 1, exact: true }),
+    store.close(),
+  ]);
+  assert.deepEqual([idsOf(hits), idsOf(matches), batch.ids.flat()], [ids, ids, ids]);
+  assert.deepEqual(hits[2999], { id: 2999, distance: 2999 ** 2, metadata: metadata[0] });
+  assert.deepEqual(batch.distances.flat(), Array(3000).fill(0));
+  const longest = Math.max(...mock.calls.map((call) => call.arguments[0].length));
+  assert.ok(longest > 1e6 && longest < 1.1e6, `${longest}`);
+});
+
 test("a loop of awaited searches lets timers run", async (t) => {
   const store = await create(t);
   let hasFired = false;
