@@ -127,6 +127,8 @@ async def test_each_mode(store):
     assert (await search("text_search")).ids == (await search("sparse")).ids == ["c"]
     assert (await search("hybrid", alpha=1.0)).ids == ["a", "b"]
     assert (await search("hybrid", alpha=0.2, hybrid_top_k=1, sparse_top_k=3)).ids == ["c"]
+    with pytest.raises(ValueError, match="alpha or weights"):
+        await search("hybrid", {"weights": {"text": 2}}, alpha=0.5)
 
 
 async def test_deletes(store):
@@ -138,6 +140,9 @@ async def test_deletes(store):
     for arguments in {}, {"filters": where()}, {"node_ids": ["a"], "where": {}}:
         with pytest.raises((ValueError, TypeError)):
             store.delete_nodes(**arguments)
+    for source in None, {"$ne": ""}:
+        with pytest.raises(TypeError, match="ref_doc_id"):
+            store.delete(source)
     assert left(store) == ["a", "c", "d"]
     await store.aclear()
     assert await store.aget_nodes() == []

@@ -89,6 +89,9 @@ class DrumlinVectorStore(BasePydanticVectorStore):
     def delete(self, ref_doc_id: str, **delete_kwargs: Any) -> None:
         """Deletes the nodes of a source document."""
         _refuse(delete_kwargs)
+        # As a filter, None would match every node that has no source.
+        if not isinstance(ref_doc_id, str):
+            raise TypeError(f"ref_doc_id must be a str, not {ref_doc_id!r}")
         self._delete({SOURCE: ref_doc_id})
 
     def delete_nodes(
@@ -223,6 +226,8 @@ def _by_vector_and_words(
     store: drumlin.Store, query: VectorStoreQuery, where: _Where, options: dict[str, Any]
 ) -> _Ranking:
     if query.alpha is not None:
+        if options.get("weights") is not None:
+            raise ValueError("give alpha or weights, not both")
         options["weights"] = {"vector": query.alpha, "text": 1 - query.alpha}
     # Each ranking is then at least as long as was asked for.
     k = query.hybrid_top_k or query.similarity_top_k
