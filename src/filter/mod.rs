@@ -69,6 +69,16 @@ impl Filter {
 
     /// Reads MongoDB's notation, such as `{"year": {"$gte": 2020}}`.
     ///
+    /// ```
+    /// # use drumlin::{Filter, Options, json};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(2).open(dir.path())?;
+    /// let recent = Filter::from_json(&json!({"year": {"$gte": 2020}}))?;
+    /// assert_eq!(store.count(recent)?, 0);
+    /// assert!(Filter::from_json(&json!({"year": {"$after": 2020}})).is_err());
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// [`Error::InvalidInput`] for an unknown operator, an operand that does not suit its operator,

@@ -236,6 +236,17 @@ impl Store {
 
     /// Streams the records that match, or all with `None`.
     ///
+    /// ```
+    /// # use drumlin::{Filter, Options, Record, json};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(2).open(dir.path())?;
+    /// store.upsert([Record::new(7, [0.6, 0.8]).metadata(json!({"year": 2024}))])?;
+    /// for record in store.scan(Filter::field("year").gte(2020))? {
+    ///     assert_eq!(record?.id, 7.into());
+    /// }
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// [`Error::InvalidInput`] for a filter that makes no sense. A damaged record is an error of
@@ -261,6 +272,17 @@ impl Store {
     }
 
     /// Starts a search for many queries at once, in one snapshot and on every core.
+    ///
+    /// ```
+    /// # use drumlin::{Options, Record};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(2).open(dir.path())?;
+    /// store.upsert([Record::new("east", [1.0, 0.0]), Record::new("north", [0.0, 1.0])])?;
+    /// let matrix = [0.9, 0.1, 0.2, 0.8];
+    /// let hits = store.search_batch(matrix.chunks(store.dim())).k(1).run()?;
+    /// assert_eq!(hits[1][0].id, "north".into());
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
     pub fn search_batch<'a, Q: AsRef<[f32]> + ?Sized + 'a>(
         &self,
         queries: impl IntoIterator<Item = &'a Q>,
@@ -339,6 +361,18 @@ impl Store {
     /// Makes a read-only store see what the writer has written since it was opened or last
     /// refreshed. A store that is open for writing, or shared, is always up to date.
     ///
+    /// ```
+    /// # use drumlin::{Options, Record};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(2).open(dir.path())?;
+    /// let reader = Options::new().read_only(true).open(store.path())?;
+    /// store.upsert([Record::new(7, [0.6, 0.8])])?;
+    /// assert!(!reader.contains(7)?);
+    /// reader.refresh()?;
+    /// assert!(reader.contains(7)?);
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// [`Error::Removed`] if the store is gone, and otherwise those of
@@ -354,6 +388,17 @@ impl Store {
     ///
     /// Writes and merges go on meanwhile. Segments are hard-linked where the file system allows,
     /// so only a backup on another disk guards against the failure of this one.
+    ///
+    /// ```
+    /// # use drumlin::{Options, Record, Store};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(2).open(dir.path().join("notes"))?;
+    /// # let copy = dir.path().join("copy");
+    /// store.upsert([Record::new(7, [0.6, 0.8])])?;
+    /// store.backup(&copy)?;
+    /// assert!(Store::open(&copy)?.contains(7)?);
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
     ///
     /// # Errors
     ///

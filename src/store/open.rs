@@ -30,6 +30,16 @@ impl Options {
     /// The handle keeps to that directory from then on, even if it is moved or another takes its
     /// path.
     ///
+    /// ```
+    /// # use drumlin::{Error, Metric, Options};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let path = dir.path().join("notes");
+    /// assert!(matches!(Options::new().open(&path), Err(Error::NotFound { .. })));
+    /// Options::new().dim(384).metric(Metric::Dot).open(&path)?.close()?;
+    /// assert_eq!(Options::new().open(&path)?.dim(), 384);
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// - [`Error::NotFound`] if there is no store and no [`dim`](Self::dim) to create one with, and

@@ -134,6 +134,17 @@ impl<Q> Search<Q> {
     /// field.
     ///
     /// A record that lacks the field is left out. One with a list is in the group of each member.
+    ///
+    /// ```
+    /// # use drumlin::{Options, Record, json};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(2).open(dir.path())?;
+    /// let chunk = |id, y, book| Record::new(id, [1.0, y]).metadata(json!({"book": book}));
+    /// store.upsert([chunk(1, 0.1, "ice"), chunk(2, 0.2, "ice"), chunk(3, 0.9, "sand")])?;
+    /// let hits = store.search(&[1.0, 0.0]).k(2).group_by("book").run()?;
+    /// assert_eq!([&hits[0].id, &hits[1].id], [&1.into(), &3.into()]);
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
     pub fn group_by(self, field: impl Into<String>) -> Self {
         Self { group_by: Some(field.into()), ..self }
     }

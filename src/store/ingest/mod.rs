@@ -20,6 +20,17 @@ use crate::view::Part;
 /// Merges stores, and the index files of hnswlib and FAISS, into the store `dest`, reusing their
 /// graphs. [`Merge`] takes options.
 ///
+/// ```
+/// # use drumlin::{Options, Record, Store};
+/// # let dir = tempfile::tempdir().unwrap();
+/// # let [all, monday, tuesday] = ["all", "monday", "tuesday"].map(|name| dir.path().join(name));
+/// Options::new().dim(2).open(&monday)?.upsert([Record::new(1, [1.0, 0.0])])?;
+/// Options::new().dim(2).open(&tuesday)?.upsert([Record::new(2, [0.0, 1.0])])?;
+/// drumlin::merge(&all, [&monday, &tuesday])?;
+/// assert_eq!(Store::open(&all)?.len()?, 2);
+/// # Ok::<(), drumlin::Error>(())
+/// ```
+///
 /// # Errors
 ///
 /// Those of [`Merge::run`].
