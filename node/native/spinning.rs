@@ -18,10 +18,10 @@ use parking_lot::Mutex;
 use crate::calls::{Settle, now, promise};
 use crate::pool::{READS, cores, spin};
 
-/// The longest wait for one answer.
-const PATIENCE: Duration = Duration::from_micros(100);
-/// How long the thread that answered waits for the next read.
-const GAP: Duration = Duration::from_micros(25);
+/// The longest wait for one answer. It must cover waking a thread as well as a search.
+const PATIENCE: Duration = Duration::from_micros(250);
+/// How long the thread that answered waits for the next read, while JavaScript parses the answer.
+const GAP: Duration = Duration::from_micros(75);
 /// Answers are taken directly for at most this long after one came through the event loop.
 const STRETCH: Duration = Duration::from_millis(2);
 /// After a wait in vain, as when the other cores are busy, this many reads do without.
