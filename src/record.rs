@@ -48,16 +48,17 @@ impl Record {
     }
 }
 
-/// One result of a search.
+/// One result of a search. Its metadata is a [`Value`], or JSON text if the search was
+/// [run unparsed](crate::Search::run_unparsed).
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
-pub struct Hit {
+pub struct Hit<M = Value> {
     /// The record's id.
     pub id: Id,
     /// Its distance from the query, computed from the stored `f32` vector.
     pub distance: f32,
     /// Its metadata.
-    pub metadata: Option<Value>,
+    pub metadata: Option<M>,
 }
 
 /// One result of a search by words, by sparse vector, or by several rankings.
@@ -119,6 +120,12 @@ impl std::io::Write for Capped {
 pub fn decode_metadata(json: &[u8]) -> Result<Option<Value>> {
     let parsed = (!json.is_empty()).then(|| serde_json::from_slice(json)).transpose();
     parsed.map_err(|error| Error::internal(format!("stored metadata is not JSON: {error}")))
+}
+
+/// The same as JSON text.
+pub fn metadata_text(json: &[u8]) -> Result<Option<String>> {
+    let text = (!json.is_empty()).then(|| String::from_utf8(json.to_vec())).transpose();
+    text.map_err(|error| Error::internal(format!("stored metadata is not text: {error}")))
 }
 
 /// Applies a JSON merge patch (RFC 7396).

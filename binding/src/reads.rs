@@ -9,14 +9,18 @@ use drumlin::{
 
 use crate::keywords::{Keywords, set};
 
-/// The records nearest to `vector`.
-pub fn search(snapshot: &Snapshot, vector: &[f32], mut given: Keywords) -> Result<Vec<Hit>> {
+/// The records nearest to `vector`, with their metadata as JSON text.
+pub fn search(
+    snapshot: &Snapshot,
+    vector: &[f32],
+    mut given: Keywords,
+) -> Result<Vec<Hit<String>>> {
     let mut search = with_vector_options(snapshot.search(vector), &mut given)?;
     search = set(search, Search::radius, given.take("radius")?);
     search = set(search, Search::group_by, given.take::<String>("group_by")?);
     search = set(search, Search::per_group, given.take("per_group")?);
     given.finish()?;
-    Ok(search.run()?)
+    Ok(search.run_unparsed()?)
 }
 
 /// The records nearest to each vector, without their metadata.

@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 use std::ptr;
 
 use anyhow::Result;
-use drumlin::{Hit, Match, SparseVector, Value};
+use drumlin::{Hit, Match, SparseVector};
 use drumlin_binding::Status;
 
 use crate::errors::status_of;
@@ -42,32 +42,32 @@ pub struct Found {
     id: drumlin::Id,
     distance: f32,
     score: f32,
-    metadata: Option<Value>,
+    metadata: Option<String>,
     vector: Option<Vec<f32>>,
     sparse: Option<SparseVector>,
 }
 
 impl Found {
-    fn new(id: drumlin::Id, metadata: Option<Value>) -> Self {
+    fn new(id: drumlin::Id, metadata: Option<String>) -> Self {
         Self { id, distance: f32::NAN, score: f32::NAN, metadata, vector: None, sparse: None }
     }
 }
 
-impl From<Hit> for Found {
-    fn from(hit: Hit) -> Self {
+impl From<Hit<String>> for Found {
+    fn from(hit: Hit<String>) -> Self {
         Self { distance: hit.distance, ..Self::new(hit.id, hit.metadata) }
     }
 }
 
 impl From<Match> for Found {
     fn from(found: Match) -> Self {
-        Self { score: found.score, ..Self::new(found.id, found.metadata) }
+        Self { score: found.score, ..Self::new(found.id, found.metadata.map(|it| it.to_string())) }
     }
 }
 
 impl From<drumlin::Record> for Found {
     fn from(drumlin::Record { id, vector, metadata, sparse, .. }: drumlin::Record) -> Self {
-        Self { vector: Some(vector), sparse, ..Self::new(id, metadata) }
+        Self { vector: Some(vector), sparse, ..Self::new(id, metadata.map(|it| it.to_string())) }
     }
 }
 
@@ -82,9 +82,9 @@ struct Lent {
 }
 
 impl Lent {
-    fn new(found: Found) -> Result<Self> {
+    fn new(mut found: Found) -> Result<Self> {
         let text = found.id.as_text().map(|text| format!("{text}\0"));
-        let metadata = found.metadata.as_ref().map(|json| CString::new(json.to_string()));
+        let metadata = found.metadata.take().map(CString::new);
         Ok(Self { found, text, metadata: metadata.transpose()?, sparse: None, row: None })
     }
 

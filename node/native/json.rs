@@ -40,6 +40,17 @@ fn append(out: &mut Vec<u8>, value: &impl Serialize) -> Result<()> {
     Ok(value.serialize(&mut serde_json::Serializer::with_formatter(out, ExactIntegers))?)
 }
 
+/// Copies JSON as it is, unless it may hold an integer that a `number` would round.
+fn append_json(out: &mut Vec<u8>, json: &str) -> Result<()> {
+    const SAFE_DIGITS: usize = MAX_SAFE_INTEGER.ilog10() as usize;
+    let mut numerals = json.as_bytes().split(|byte| !matches!(byte, b'0'..=b'9' | b'.'));
+    if numerals.any(|numeral| numeral.len() > SAFE_DIGITS && !numeral.contains(&b'.')) {
+        return append(out, &serde_json::from_str::<Value>(json)?);
+    }
+    out.extend_from_slice(json.as_bytes());
+    Ok(())
+}
+
 /// One of the things that a read gives.
 ///
 /// Each is written as an array, and a distance or score is given by its bits. That keeps infinity,
@@ -53,9 +64,17 @@ pub trait Item {
     }
 }
 
-impl Item for Hit {
+/// Parsing the metadata only to write it again can take as long as the search.
+impl Item for Hit<String> {
     fn write(&self, out: &mut Vec<u8>) -> Result<()> {
-        append(out, &(&self.id, self.distance.to_bits(), &self.metadata))
+        out.push(b'[');
+        append(out, &self.id)?;
+        out.push(b',');
+        append(out, &self.distance.to_bits())?;
+        out.push(b',');
+        append_json(out, self.metadata.as_deref().unwrap_or("null"))?;
+        out.push(b']');
+        Ok(())
     }
 }
 

@@ -64,6 +64,25 @@ test("integer ids are exact, and are numbers wherever a number can hold them", a
   await refuses(store.get(["a\ud800"]), /half a surrogate pair/);
 });
 
+test("a search gives the metadata that a get does, with its integers exact", async (t) => {
+  const store = await create(t);
+  const integers = [Number.MAX_SAFE_INTEGER, 2n ** 53n + 1n, -(2n ** 53n), 2n ** 64n - 1n];
+  const others = [0.1 + 0.2, 1e20, 5e-324, "12345678901234567890", '"\\udc001"', "é\0😀"];
+  const metadata = [null, {}, ...[...integers, ...others].map((value) => ({ a: [0.5, value] }))];
+  const ids = range(metadata.length);
+  await store.upsert(
+    ids,
+    ids.map((id) => [id, 0]),
+    metadata,
+  );
+  for (const found of [await store.search([0, 0], { k: ids.length }), await store.get(ids)]) {
+    assert.deepEqual(
+      found.map((it) => it.metadata),
+      metadata,
+    );
+  }
+});
+
 test("metadata becomes JSON by the same table as in Python", async (t) => {
   const store = await create(t);
   class Note {

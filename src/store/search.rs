@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::engine::Config;
 use crate::error::{Error, Result};
 use crate::filter::{Filter, KeyField};
-use crate::record::Hit;
+use crate::record::{Hit, decode_metadata, metadata_text};
 use crate::threads::Workers;
 use crate::view::{Effort, Grouping, Request, View};
 
@@ -201,12 +201,27 @@ impl Search<&[f32]> {
     /// or a setting makes no sense. Any of [a store's errors](crate::Store#errors-of-any-call) is
     /// reported here too.
     pub fn run(self) -> Result<Vec<Hit>> {
+        self.run_with(decode_metadata)
+    }
+
+    /// Runs the search, and gives each hit's metadata as JSON text. That is quicker for a caller
+    /// who passes the JSON on, or parses it into a type of their own.
+    ///
+    /// # Errors
+    ///
+    /// Those of `run`.
+    pub fn run_unparsed(self) -> Result<Vec<Hit<String>>> {
+        self.run_with(metadata_text)
+    }
+
+    fn run_with<M>(self, decode: impl Fn(&[u8]) -> Result<Option<M>>) -> Result<Vec<Hit<M>>> {
         let (ReadContext { view, .. }, request) = self.prepare()?;
         view.schema.check_vector(self.queries)?;
-        match self.grouping()? {
-            Some(grouping) => view.search_groups(self.queries, &request, &grouping),
-            None => view.search(self.queries, &request),
-        }
+        let rows = match self.grouping()? {
+            Some(grouping) => view.nearest_groups(self.queries, &request, &grouping)?,
+            None => view.nearest(self.queries, &request)?,
+        };
+        view.hits_with(decode, &rows, &request)
     }
 }
 
@@ -231,8 +246,9 @@ impl BatchSearch<'_> {
         }
         let workers = Workers::new(self.threads.unwrap_or(*threads));
         match self.grouping()? {
-            Some(grouping) => workers
-                .map(self.queries.iter(), |query| view.search_groups(query, &request, &grouping)),
+            Some(grouping) => workers.map(self.queries.iter(), |query| {
+                view.hits(&view.nearest_groups(query, &request, &grouping)?, &request)
+            }),
             None => view.search_batch(&self.queries, &request, &workers),
         }
     }

@@ -10,7 +10,6 @@ use super::nearest::Neighbour;
 use super::{Effort, Request, Selection, View};
 use crate::error::Result;
 use crate::filter::{Condition, KeyField, Term};
-use crate::record::Hit;
 
 /// The first search asks for this many hits for each group.
 const FIRST_HITS: usize = 4;
@@ -39,20 +38,20 @@ impl Group {
 }
 
 impl View {
-    /// The hits for a query that has been checked, group by group. The request's k counts groups.
-    pub fn search_groups(
+    /// The rows for a query that has been checked, group by group. The request's k counts groups.
+    pub fn nearest_groups(
         &self,
         query: &[f32],
         request: &Request,
         grouping: &Grouping,
-    ) -> Result<Vec<Hit>> {
+    ) -> Result<Vec<Neighbour>> {
         let mut groups = self.best_groups(query, request, grouping)?;
         let is_short =
             |group: &&mut Group| group.hits.len() < grouping.per_group && !group.is_whole;
         self.fill(groups.iter_mut().filter(is_short).collect(), query, request, grouping)?;
         let best = |group: &Group| group.hits.first().map_or(f32::INFINITY, |hit| hit.distance);
         groups.sort_by(|a, b| best(a).total_cmp(&best(b)));
-        self.hits(&Vec::from_iter(groups.into_iter().flat_map(|group| group.hits)), request)
+        Ok(groups.into_iter().flat_map(|group| group.hits).collect())
     }
 
     fn best_groups(
@@ -156,9 +155,5 @@ impl View {
             Ok(Arc::new(Selection { count: rows.count_ones(..), rows }))
         };
         (0..self.parts.len()).map(in_part).collect()
-    }
-
-    fn metadata_of(&self, Neighbour { at, .. }: Neighbour) -> Result<&[u8]> {
-        self.parts[at.part].input().metadata(at.row)
     }
 }

@@ -7,7 +7,7 @@ use super::part_request::PartRequest;
 use super::{Effort, Request, View};
 use crate::error::Result;
 use crate::graph::{MOST_JOINED, Scratch};
-use crate::record::Hit;
+use crate::record::{Hit, decode_metadata};
 use crate::threads::Workers;
 
 /// The most queries that go through the parts together, and hold their candidates at once.
@@ -16,24 +16,34 @@ const MOST_TOGETHER: usize = 2048;
 const LEAST_TOGETHER: usize = 128;
 
 impl View {
-    /// The hits for a query that has been checked.
-    pub fn search(&self, query: &[f32], request: &Request) -> Result<Vec<Hit>> {
-        self.hits(&self.nearest(query, request)?, request)
-    }
-
-    /// The same as rows, closest first. Ties go by id.
+    /// The rows for a query that has been checked, closest first. Ties go by id.
     pub fn nearest(&self, query: &[f32], request: &Request) -> Result<Vec<Neighbour>> {
         let mut parts = PartRequest::for_each_part(self, request);
         self.finish(Collector::new(query, self, request), in_groups(&mut parts))
     }
 
-    pub(super) fn hits(&self, rows: &[Neighbour], request: &Request) -> Result<Vec<Hit>> {
+    pub fn hits(&self, rows: &[Neighbour], request: &Request) -> Result<Vec<Hit>> {
+        self.hits_with(decode_metadata, rows, request)
+    }
+
+    /// Makes hits of rows. `decode` is given the stored metadata of each.
+    pub fn hits_with<M>(
+        &self,
+        decode: impl Fn(&[u8]) -> Result<Option<M>>,
+        rows: &[Neighbour],
+        request: &Request,
+    ) -> Result<Vec<Hit<M>>> {
         let mut hits = Vec::with_capacity(rows.len());
-        for &Neighbour { at, distance } in rows {
-            let metadata = self.metadata_if(request.with_metadata, at)?;
-            hits.push(Hit { id: self.key_at(at)?.to_id(), distance, metadata });
+        for &row in rows {
+            let metadata =
+                if request.with_metadata { decode(self.metadata_of(row)?)? } else { None };
+            hits.push(Hit { id: self.key_at(row.at)?.to_id(), distance: row.distance, metadata });
         }
         Ok(hits)
+    }
+
+    pub(super) fn metadata_of(&self, Neighbour { at, .. }: Neighbour) -> Result<&[u8]> {
+        self.parts[at.part].input().metadata(at.row)
     }
 
     /// The hits for each of some queries that have been checked.

@@ -1,6 +1,6 @@
 //! What a search returns.
 
-use drumlin::Metric;
+use drumlin::{Metric, Record, json};
 
 use crate::support::{METRICS, at_every_stage, create, ids, options, recall, records, vectors};
 
@@ -30,6 +30,27 @@ fn deleting_the_hits_over_and_over_always_leaves_full_results() {
         }
         assert!(store.search(query).run().unwrap().is_empty());
     }
+}
+
+#[test]
+fn an_unparsed_search_gives_the_current_metadata_as_text() {
+    let rows = [
+        Record::new(0, [0.0]),
+        Record::new(1, [1.0]).metadata(json!({"book": "é"})),
+        Record::new(2, [2.0]).metadata(json!({"book": "é", "page": 2})),
+    ];
+    let (_dir, store) = create(&options(1, Metric::L2));
+    store.upsert(rows).unwrap();
+    store.flush().unwrap();
+    store.update_metadata([(2, json!({"page": 3}))]).unwrap();
+
+    let search = || store.search(&[0.0]);
+    let hits = search().run_unparsed().unwrap();
+    let texts = Vec::from_iter(hits.iter().map(|hit| hit.metadata.as_deref()));
+    assert_eq!(texts, [None, Some(r#"{"book":"é"}"#), Some(r#"{"book":"é","page":3}"#)]);
+    assert_eq!((&hits[2].id, hits[2].distance), (&2.into(), 4.0));
+    assert_eq!(search().group_by("book").run_unparsed().unwrap(), hits[1..2]);
+    assert_eq!(search().without_metadata().run_unparsed().unwrap()[1].metadata, None);
 }
 
 #[test]
