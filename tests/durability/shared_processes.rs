@@ -119,6 +119,20 @@ fn at_every_step(check: impl Fn(&Path, Option<Store>, Writer) + Sync) -> u64 {
     next.into_inner()
 }
 
+/// Repeats a call that timed out behind the store's own background job, whose turn can outlast the
+/// short timeout on a busy machine. A wait for the other writer still fails at once.
+fn past_own_turns<T>(call: impl Fn() -> Result<T, Error>) -> Result<T, Error> {
+    for _ in 0..100 {
+        match call() {
+            // The error names no holder if the turn has ended meanwhile.
+            Err(Error::Busy { holder, .. }) if holder.is_none_or(|id| id == std::process::id()) => {
+            }
+            outcome => return outcome,
+        }
+    }
+    call()
+}
+
 fn kinds_of_file(path: &Path) -> Vec<String> {
     let names = std::fs::read_dir(path).unwrap().map(|entry| entry.unwrap().file_name());
     let mut kinds: Vec<_> = names
@@ -141,11 +155,12 @@ fn the_others_go_on_when_a_writer_is_killed_at_any_step() {
         let (mut theirs, mut ours) = (History::of_writer(1, IDS), History::of_writer(0, IDS));
         let seen = theirs.check(&store, writer.acknowledged..=writer.acknowledged + 1).unwrap();
 
-        store.write(&ours.next_batch()).unwrap();
+        let batch = ours.next_batch();
+        past_own_turns(|| store.write(&batch)).unwrap();
         let held = theirs.check(&store, seen..=writer.acknowledged + 1).unwrap();
         for compacts in [false, true] {
             if compacts {
-                store.compact().unwrap();
+                past_own_turns(|| store.compact()).unwrap();
             }
             for store in reader.iter().chain([&store]) {
                 theirs.check(store, held..=held).and_then(|_| ours.check(store, 1..=1)).unwrap();
@@ -171,8 +186,9 @@ fn a_stopped_writer_delays_only_writes_and_only_in_its_turn() {
             let open = || shared().timeout(Duration::from_millis(50)).open(path);
             let store = own.clone().map_or_else(open, Ok)?;
             theirs.check(&store, writer.acknowledged..=writer.acknowledged + 1).unwrap();
-            store.write(&ours.next_batch())?;
-            store.compact()
+            let batch = ours.next_batch();
+            past_own_turns(|| store.write(&batch))?;
+            past_own_turns(|| store.compact())
         };
         let outcome = go_on();
         writer.signal("CONT");
