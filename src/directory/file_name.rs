@@ -23,6 +23,8 @@ pub enum FileName {
     WriteLock,
     /// Locked by the one that is writing the segment with this number.
     SegmentLock(u64),
+    /// Locked by the one that is moving the mark in this log's header.
+    MarkLock(u64),
     /// The codes and graph of a log's memtable, with room for some number of rows.
     Index {
         log: u64,
@@ -39,7 +41,7 @@ impl FileName {
         let numbered =
             [Self::Log, Self::Segment, Self::Overlay, Self::Checkpoint, Self::SegmentLock];
         let mut all = (numbered.into_iter().map(|kind| kind(number)))
-            .chain([Self::Index { log: number, rows }])
+            .chain([Self::MarkLock(number), Self::Index { log: number, rows }])
             .chain(fixed)
             .chain(shared);
         all.find(|file| file.to_string() == name)
@@ -49,7 +51,7 @@ impl FileName {
         match self {
             Self::Log(number) | Self::Segment(number) | Self::Overlay(number) => Some(number),
             Self::Checkpoint(log) | Self::Index { log, .. } => Some(log),
-            Self::SegmentLock(number) => Some(number),
+            Self::SegmentLock(number) | Self::MarkLock(number) => Some(number),
             _ => None,
         }
     }
@@ -57,7 +59,7 @@ impl FileName {
     /// The file that this one serves, and goes with. Most stand for themselves.
     pub fn owner(self) -> Self {
         match self {
-            Self::Checkpoint(log) | Self::Index { log, .. } => Self::Log(log),
+            Self::Checkpoint(log) | Self::MarkLock(log) | Self::Index { log, .. } => Self::Log(log),
             other => other,
         }
     }
@@ -78,6 +80,7 @@ impl fmt::Display for FileName {
             Self::OpenLock => write!(f, "SHARED.open"),
             Self::WriteLock => write!(f, "SHARED.write"),
             Self::SegmentLock(number) => write!(f, "{number:08}.lock"),
+            Self::MarkLock(log) => write!(f, "{log:08}.mark"),
             Self::Index { log, rows } => write!(f, "{log:08}-{rows}.index"),
         }
     }

@@ -104,7 +104,7 @@ impl Peers {
     /// The logs as the last turn left them. The open one is reused if the `earlier` journal has it.
     pub fn journal(
         &self,
-        dir: &LockedDirectory,
+        dir: &Arc<LockedDirectory>,
         loaded: &Loaded,
         earlier: &Journal,
     ) -> Result<Journal> {

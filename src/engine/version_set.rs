@@ -58,7 +58,7 @@ impl Head {
 }
 
 pub struct VersionSet {
-    pub dir: LockedDirectory,
+    pub dir: Arc<LockedDirectory>,
     pub health: Health,
     /// The other writers, if the store is shared.
     pub peers: Option<Peers>,
@@ -85,7 +85,7 @@ impl VersionSet {
         let view = Arc::new(loaded.view.clone());
         let journal = Journal { sealed: loaded.manifest.logs.clone(), open: None };
         Ok(Self {
-            dir,
+            dir: Arc::new(dir),
             health: Health::default(),
             peers,
             timeout,

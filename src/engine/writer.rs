@@ -11,7 +11,7 @@ use super::scheduler::Scheduler;
 use super::version_set::{Head, VersionSet};
 use crate::batch::Batch;
 use crate::directory::FileName;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::memtable::Footprint;
 use crate::sharing::Patience;
@@ -89,6 +89,14 @@ impl Writer {
         // nothing or is refused waits, because its answer rests on those before it.
         if let (Some((log, len)), Durability::Sync) = (&written.log, self.config.durability) {
             self.versions.health.or_halt(|| log.sync_to(*len))?;
+            if !log.is_marked_to(*len) {
+                // The manifest says what the mark cannot, and later batches get a new log.
+                let seal = || self.versions.commit(|head| head.journal.seal());
+                match self.versions.in_turn(Instant::now(), seal) {
+                    Err(Error::Busy { .. } | Error::Interrupted) => {}
+                    sealed => sealed?,
+                }
+            }
         }
         self.versions.publish(&written.view);
         written.deleted

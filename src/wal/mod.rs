@@ -4,6 +4,7 @@
 //! that length is damage; one after it is the torn end of a write that was never acknowledged.
 
 mod mapped;
+mod mark;
 mod op;
 mod reader;
 mod writer;
@@ -22,16 +23,6 @@ const MARK_OFFSET: usize = ENVELOPE + 8;
 pub const HEADER_LEN: u64 = MARK_OFFSET as u64 + 12;
 /// The bytes of a frame besides its payload: the length before and the checksum after.
 const FRAMING: usize = 12;
-
-fn encode_mark(synced: u64) -> Vec<u8> {
-    let synced = synced.to_le_bytes();
-    [&synced[..], &crc32fast::hash(&synced).to_le_bytes()].concat()
-}
-
-/// The mark is rewritten in place, so a torn one is no error: it just tells nothing.
-fn decode_mark(mark: &[u8]) -> Option<u64> {
-    Cursor(mark).u64().filter(|&synced| encode_mark(synced) == mark)
-}
 
 /// A frame's checksum also covers where it belongs, so stale bytes cannot pass for it.
 fn frame_hasher(log: u64, offset: u64) -> crc32fast::Hasher {

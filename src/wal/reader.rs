@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use super::{FRAMING, HEADER_LEN, MAGIC, MARK_OFFSET, MappedLog, Op, checked_frame, decode_mark};
+use super::{FRAMING, HEADER_LEN, MAGIC, MARK_OFFSET, MappedLog, Op, checked_frame, mark};
 use crate::directory::{Directory, FileName};
 use crate::error::{Error, Result};
 use crate::format::Cursor;
@@ -37,14 +37,14 @@ impl<'a> LogReader<'a> {
         let path = dir.path(name);
         // The mark is read before the frames, so it cannot speak of bytes that came too late.
         let header = dir.read(name, 0, HEADER_LEN)?;
-        let (envelope, mark) = header.split_at(MARK_OFFSET.min(header.len()));
+        let (envelope, marked) = header.split_at(MARK_OFFSET.min(header.len()));
         if MAGIC.unseal(&path, envelope)? != log.number.to_le_bytes() {
             return Err(Error::damaged(&path, "it is another log under this name"));
         }
         if header.len() as u64 != HEADER_LEN {
             return Err(Error::damaged(&path, "it is cut short"));
         }
-        let durable = log.synced.max(decode_mark(mark).unwrap_or(0));
+        let durable = log.synced.max(mark::decode(marked).unwrap_or(0));
         let source = match mapped {
             Some(mapped) => mapped.extend().map(|()| Source::Mapped(mapped))?,
             None => Source::Read(dir.read(name, start, u64::MAX)?),
@@ -111,8 +111,7 @@ pub fn verify(dir: &Directory, log: LogEntry, vector_bytes: usize) -> Result<()>
     let name = FileName::Log(log.number);
     // A read can catch the writer halfway through the mark, but not time after time.
     for _ in 0..10 {
-        let mark = dir.read(name, MARK_OFFSET as u64, HEADER_LEN - MARK_OFFSET as u64)?;
-        if decode_mark(&mark).is_some() {
+        if mark::read(dir, log.number)?.is_some() {
             return Ok(());
         }
         std::thread::sleep(std::time::Duration::from_millis(1));

@@ -2,9 +2,10 @@
 
 use std::io;
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::{HEADER_LEN, MAGIC, MARK_OFFSET, Op, encode_mark, frame_hasher};
+use super::{HEADER_LEN, MAGIC, Op, frame_hasher, mark};
 use crate::directory::{FileName, LockedDirectory, OutputFile};
 use crate::error::{IoContext, Result};
 use crate::manifest::LogEntry;
@@ -16,6 +17,7 @@ const PIECE: usize = 1 << 20;
 
 pub struct LogWriter {
     pub number: u64,
+    dir: Arc<LockedDirectory>,
     file: OutputFile,
     len: AtomicU64,
     /// How much is durable, or why a sync failed. A failed sync is never tried again: the system
@@ -34,22 +36,38 @@ struct Progress {
 
 impl LogWriter {
     /// An empty log whose header is synced.
-    pub fn create(dir: &LockedDirectory, number: u64, control: Option<&Control>) -> Result<Self> {
+    pub fn create(
+        dir: &Arc<LockedDirectory>,
+        number: u64,
+        control: Option<&Control>,
+    ) -> Result<Self> {
         let file = dir.create(FileName::Log(number))?;
-        file.write_at(0, &[MAGIC.seal(&number.to_le_bytes()), encode_mark(HEADER_LEN)].concat())?;
+        file.write_at(0, &[MAGIC.seal(&number.to_le_bytes()), mark::encode(HEADER_LEN)].concat())?;
         file.sync()?;
-        Ok(Self::of_file(number, file, control))
+        Ok(Self::of_file(dir, number, file, control))
     }
 
     /// A log that another writer of a shared store created. It must be told the
     /// [length](Self::skip_to).
-    pub fn open(dir: &LockedDirectory, number: u64, control: &Control) -> Result<Self> {
-        Ok(Self::of_file(number, dir.open_to_write(FileName::Log(number))?, Some(control)))
+    pub fn open(dir: &Arc<LockedDirectory>, number: u64, control: &Control) -> Result<Self> {
+        Ok(Self::of_file(dir, number, dir.open_to_write(FileName::Log(number))?, Some(control)))
     }
 
-    fn of_file(number: u64, file: OutputFile, control: Option<&Control>) -> Self {
+    fn of_file(
+        dir: &Arc<LockedDirectory>,
+        number: u64,
+        file: OutputFile,
+        control: Option<&Control>,
+    ) -> Self {
         let progress = Mutex::new(Ok(Progress { synced: HEADER_LEN, marked: HEADER_LEN }));
-        Self { number, file, len: HEADER_LEN.into(), progress, control: control.cloned() }
+        Self {
+            number,
+            dir: dir.clone(),
+            file,
+            len: HEADER_LEN.into(),
+            progress,
+            control: control.cloned(),
+        }
     }
 
     /// Takes note that other writers have appended whole frames up to `len`.
@@ -101,6 +119,12 @@ impl LogWriter {
         let _ = self.advance_to(self.len(), false);
     }
 
+    /// Whether the mark covers the first `len` bytes. After a sync it does, unless a stopped
+    /// process has it locked.
+    pub fn is_marked_to(&self, len: u64) -> bool {
+        self.progress.lock().as_ref().is_ok_and(|progress| progress.marked >= len)
+    }
+
     fn advance_to(&self, len: u64, marks: bool) -> Result<()> {
         let mut progress = self.progress.lock();
         *progress = progress.clone().and_then(|from| self.advanced(from, len, marks));
@@ -114,9 +138,13 @@ impl LogWriter {
             self.sync_file()?;
         }
         if marks && marked < len {
-            // In a shared store the frames after `len` may be those of a turn that has not ended.
-            marked = if self.control.is_some() { len } else { synced };
-            self.file.write_at(MARK_OFFSET as u64, &encode_mark(marked))?;
+            if self.control.is_none() {
+                mark::write(&self.file, synced)?;
+                marked = synced;
+            // The frames after `len` may be those of a turn that has not ended.
+            } else if mark::raise(&self.dir, self.number, &self.file, len)? {
+                marked = len;
+            }
         }
         Ok(Progress { synced, marked })
     }

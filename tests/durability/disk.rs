@@ -86,6 +86,15 @@ impl Disk {
         self.unsynced.push(change);
     }
 
+    /// Damages one byte of a file.
+    pub fn flip(&mut self, path: &Path, offset: usize) {
+        let Node::File(file) = self.names[path] else { panic!("{path:?} is a directory") };
+        let Contents { seen, durable, .. } = Arc::make_mut(&mut self.files[file]);
+        for bytes in [seen, durable] {
+            bytes.get_mut(offset).into_iter().for_each(|byte| *byte ^= 0x40);
+        }
+    }
+
     pub fn sync_directory(&mut self, dir: &Path) {
         for change in self.unsynced.extract_if(.., |change| change[0].0.parent() == Some(dir)) {
             apply(&mut self.durable_names, &change);

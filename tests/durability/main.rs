@@ -21,6 +21,7 @@ mod refusals;
 mod replaced_directory;
 mod resuming;
 mod shared_faults;
+mod shared_marks;
 mod shared_processes;
 mod shared_resources;
 mod stored_formats;

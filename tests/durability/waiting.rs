@@ -128,7 +128,7 @@ fn closing_abandons_a_merge() {
 }
 
 /// Holds back the first operation that `is_held` accepts, while `meanwhile` runs on this thread.
-fn while_held(
+pub fn while_held(
     fs: &Simulated,
     is_held: fn(Action, &Path) -> bool,
     start: impl FnOnce() + Send,
