@@ -36,6 +36,10 @@ pub struct Manifest {
     pub segments: Vec<SegmentEntry>,
     /// The logs to replay over the segments, oldest first.
     pub logs: Vec<LogEntry>,
+    /// The segments and overlays already show every batch before this offset in the newest log.
+    /// Earlier releases leave it out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub applied: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -73,6 +77,7 @@ impl Manifest {
             next_number: 1,
             segments: Vec::new(),
             logs: Vec::new(),
+            applied: None,
         }
     }
 

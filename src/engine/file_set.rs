@@ -80,6 +80,7 @@ impl FileSet {
         dir: &LockedDirectory,
         view: &View,
         logs: Vec<LogEntry>,
+        applied: Option<u64>,
     ) -> Result<()> {
         let segments = self.save_overlays(dir, view)?;
         let manifest = Manifest {
@@ -91,6 +92,7 @@ impl FileSet {
             next_number: self.next_number,
             segments,
             logs,
+            applied,
         };
         manifest.write(dir)?;
         self.committed = manifest.files().collect();

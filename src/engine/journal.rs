@@ -22,6 +22,11 @@ impl Journal {
         Ok(())
     }
 
+    /// Where the newest log ends.
+    pub fn end(&self) -> Option<u64> {
+        self.open.as_ref().map(|log| log.len()).or(self.sealed.last().map(|log| log.synced))
+    }
+
     /// Syncs the open log, and lists every log for the manifest.
     pub fn sync(&self) -> Result<Vec<LogEntry>> {
         let open = self.open.as_ref().map(|log| log.sync()).transpose()?;

@@ -153,7 +153,7 @@ impl VersionSet {
             let control = self.peers.as_ref().map(Peers::control);
             let log = LogWriter::create(&self.dir, files.take_number(), control);
             journal.open = Some(Arc::new(log.map_err(Error::advising_read_only)?));
-            files.write_manifest(&self.dir, &view, journal.sync()?)?;
+            files.write_manifest(&self.dir, &view, journal.sync()?, journal.end())?;
             self.follow_own_commit()
         })?;
         self.write_lock.lock().journal = journal;
@@ -194,11 +194,12 @@ impl VersionSet {
             let mut head = self.write_lock.lock();
             change(&mut head)?;
             let (view, journal) = (head.view.clone(), head.journal.clone());
+            let applied = journal.end();
             drop(head);
             // The overlays may hold deletes from the open log. It is synced first, so that they
             // cannot outlive the rest of their batches.
             let logs = journal.sync()?;
-            files.write_manifest(&self.dir, &view, logs)?;
+            files.write_manifest(&self.dir, &view, logs, applied)?;
             self.publish(&view);
             self.follow_own_commit()
         })?;

@@ -125,6 +125,10 @@ impl Loaded {
             log: self.log_id(log.number),
             mapped: self.mapped_logs.get(&log.number),
             is_newest: self.manifest.logs.last() == Some(&log),
+            applied: match self.manifest.applied {
+                Some(_) if self.manifest.logs.last() != Some(&log) => u64::MAX,
+                applied => applied.unwrap_or(0),
+            },
             known: known.iter().find(|part| part.number == log.number),
         };
         self.tail = replay.run(&mut self.view, log, start)?;

@@ -52,6 +52,8 @@ pub struct Replay<'a> {
     pub log: LogId,
     pub mapped: Option<&'a Arc<MappedLog>>,
     pub is_newest: bool,
+    /// The segments already show the batches before this offset.
+    pub applied: u64,
     /// The log's memtable from an earlier replay, which has its rows already.
     pub known: Option<&'a Part>,
 }
@@ -61,11 +63,14 @@ impl Replay<'_> {
     pub fn run(&self, view: &mut View, entry: LogEntry, start: u64) -> Result<Tail> {
         let reader = LogReader::open(self.dir, entry, start, self.mapped.map(Arc::as_ref))?;
         let (schema, mut awaited_rows) = (view.schema, None);
-        let end = reader.replay(schema.vector_bytes(), |ops, is_durable| {
+        let end = reader.replay(schema.vector_bytes(), |ops, offset, is_durable| {
             let id_kind = view.id_kind.unwrap_or(ops[0].key().kind());
             let locate =
                 |op: &Op| op.key().check(Some(id_kind)).and_then(|()| view.locate(op.key()));
-            let before = ops.iter().map(locate).collect::<Result<Vec<_>>>()?;
+            let mut before = ops.iter().map(locate).collect::<Result<Vec<_>>>()?;
+            for at in before.iter_mut().filter(|_| offset < self.applied) {
+                at.take_if(|at| view.parts[at.part].segment().is_some());
+            }
             let rows = new_rows(ops);
             view.reserve(self.log.number, &rows, || self.first_part(&schema, &rows))?;
             if let Some(part) = view.parts.last_mut().filter(|_| !rows.is_empty())

@@ -69,12 +69,12 @@ impl<'a> LogReader<'a> {
         }
     }
 
-    /// Gives `apply` each whole batch and whether it is durable, until it refuses one that is not.
+    /// Gives `apply` each whole batch, its offset and whether it is durable, until it refuses one that is not.
     /// Returns where those that it took end.
     pub fn replay(
         &self,
         vector_bytes: usize,
-        mut apply: impl FnMut(&[Op], bool) -> Result<ControlFlow<()>>,
+        mut apply: impl FnMut(&[Op], u64, bool) -> Result<ControlFlow<()>>,
     ) -> Result<u64> {
         let (path, durable, mut offset) = (&self.path, self.durable, self.start);
         while let Some(payload) = self.frame_at(offset) {
@@ -87,7 +87,7 @@ impl<'a> LogReader<'a> {
                         .ok_or_else(|| nonsense("cannot be read"))?,
                 );
             }
-            let flow = apply(&ops, offset < durable).map_err(|error| match error {
+            let flow = apply(&ops, offset, offset < durable).map_err(|error| match error {
                 Error::InvalidInput { reason, .. } => nonsense(&format!("is invalid: {reason}")),
                 other => other,
             })?;
@@ -107,7 +107,7 @@ impl<'a> LogReader<'a> {
 /// Checks every frame, and the mark too.
 pub fn verify(dir: &Directory, log: LogEntry, vector_bytes: usize) -> Result<()> {
     LogReader::open(dir, log, HEADER_LEN, None)?
-        .replay(vector_bytes, |_, _| Ok(ControlFlow::Continue(())))?;
+        .replay(vector_bytes, |_, _, _| Ok(ControlFlow::Continue(())))?;
     let name = FileName::Log(log.number);
     // A read can catch the writer halfway through the mark, but not time after time.
     for _ in 0..10 {

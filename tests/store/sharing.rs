@@ -4,7 +4,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use drumlin::{Error, Merge, Metric, Options, Record, Store, json};
+use drumlin::unstable::{Mode, Summary, decide};
+use drumlin::{Error, Filter, Merge, Metric, Options, Record, Store, json};
 
 use crate::support::{
     copy_of, create, distances_of, file_names, ids, options, recall, records, vectors,
@@ -235,4 +236,20 @@ fn shared_writers_leave_alone_a_store_that_takes_their_place() {
     let before = file_names(dir.path());
     drop(old);
     assert_eq!((new.len().unwrap(), file_names(dir.path())), (3, before));
+}
+
+#[test]
+fn patches_that_a_merge_has_taken_in_are_not_applied_again() {
+    let (dir, writer) = create(&shared().auto_compact(false));
+    let reader = shared().read_only(true).open(dir.path()).unwrap();
+    writer.upsert(records(0, &vectors(2000, DIM, 1))).and_then(|()| writer.flush()).unwrap();
+    for price in [1, 2] {
+        writer.update_metadata((0..2000u64).map(|id| (id, json!({"price": price})))).unwrap();
+    }
+    let merge = |segments: &[Summary]| decide(segments, Mode::Idle, usize::MAX);
+    assert!(writer.compact_by(merge).unwrap());
+    for store in [&writer, &reader, &shared().open(dir.path()).unwrap()] {
+        assert!(store.stats().unwrap().next_compaction.is_none());
+        assert_eq!(store.count(Filter::field("price").eq(2)).unwrap(), 2000);
+    }
 }
