@@ -110,7 +110,7 @@ pub fn prune_into_graph(
     });
     let edges_of = |row| graph.level(0).neighbours(row).map(move |to| (row, to));
     let reverse = Inverted::new(0..space.rows(), || (0..space.rows()).flat_map(edges_of));
-    reverse.link_back(&graph, space, workers).unwrap();
+    graph.link_back(space, &reverse, workers).unwrap();
     graph.extend_upper_layers(space, workers).unwrap();
     graph.ensure_reachable(space, workers).unwrap();
     graph

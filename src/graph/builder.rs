@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use super::inverted::Inverted;
 use super::joint_walk::{JointWalker, MOST_JOINED};
 use super::layout::{DEGREE, Graph, Level, NO_ROW, Slot, upper_layer_slots};
 use super::prune::Pruner;
@@ -11,7 +12,7 @@ use super::walker::Walker;
 use crate::distance::{Query, Space};
 use crate::error::Result;
 use crate::fs::{Allocator, Atomics, load_acquire};
-use crate::threads::{Mutex, MutexGuard};
+use crate::threads::{Mutex, MutexGuard, Workers, runs};
 
 const LOCKS: usize = 1024;
 /// The positions of the counts.
@@ -219,6 +220,17 @@ impl GraphBuilder {
             self.restore_protected(row, all, kept);
         }
         self.set_neighbours(level, row, kept);
+    }
+
+    /// Gives each target of some edges an edge back to its sources, pruning its list at most once.
+    pub fn link_back(&self, space: &Space, edges: &Inverted, workers: &Workers) -> Result<()> {
+        workers.each(runs(edges.targets.clone(), 512), |run| {
+            Scratch::with(|Scratch { pruner, rows, .. }| {
+                for target in run.filter(|&target| !edges.sources(target).is_empty()) {
+                    self.add_edges(space, 0, target, edges.sources(target), (pruner, rows));
+                }
+            });
+        })
     }
 
     /// Puts back into `kept` the protected edges of `row`, among `candidates`, that were pruned.

@@ -2,14 +2,9 @@
 
 use std::ops::Range;
 
-use super::builder::{GraphBuilder, Scratch};
-use crate::distance::Space;
-use crate::error::Result;
-use crate::threads::{Workers, runs};
-
 /// For each row of a range, the rows that have an edge to it.
 pub struct Inverted {
-    targets: Range<u32>,
+    pub(super) targets: Range<u32>,
     starts: Vec<usize>,
     sources: Vec<u32>,
 }
@@ -37,16 +32,5 @@ impl Inverted {
     pub fn sources(&self, target: u32) -> &[u32] {
         let at = (target - self.targets.start) as usize;
         &self.sources[self.starts[at]..self.starts[at + 1]]
-    }
-
-    /// Gives each target an edge back to its sources, pruning its list at most once.
-    pub fn link_back(&self, graph: &GraphBuilder, space: &Space, workers: &Workers) -> Result<()> {
-        workers.each(runs(self.targets.clone(), 512), |run| {
-            Scratch::with(|Scratch { pruner, rows, .. }| {
-                for target in run.filter(|&target| !self.sources(target).is_empty()) {
-                    graph.add_edges(space, 0, target, self.sources(target), (pruner, rows));
-                }
-            });
-        })
     }
 }

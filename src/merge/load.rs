@@ -85,5 +85,5 @@ pub fn load(
         return Ok(());
     }
     let rows = first_row..first_row + live.len() as u32;
-    Inverted::new(rows, || added.iter().flatten().copied()).link_back(merged, space, workers)
+    merged.link_back(space, &Inverted::new(rows, || added.iter().flatten().copied()), workers)
 }

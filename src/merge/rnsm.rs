@@ -135,9 +135,9 @@ impl Rnsm {
             let edges = |row| merged.level(0).neighbours(row).map(move |to| (row, to));
             source.clone().flat_map(edges).filter(|(_, to)| target.rows().contains(to))
         };
-        Inverted::new(target.rows(), crossing).link_back(merged, space, workers)?;
-        Inverted::new(source.clone(), || gained.iter().flatten().copied())
-            .link_back(merged, space, workers)?;
+        merged.link_back(space, &Inverted::new(target.rows(), crossing), workers)?;
+        let gained = Inverted::new(source.clone(), || gained.iter().flatten().copied());
+        merged.link_back(space, &gained, workers)?;
         Ok(source.len() - groups.count() as usize)
     }
 

@@ -29,6 +29,8 @@ pub use self::tile::{
     COLUMN_ZERO, MOST_COLUMNS, Minima, Quads, TILE_COLUMNS, TILE_ROWS, Tile, TileRow,
 };
 
+/// The running sums that a loop over floats keeps.
+const LANES: usize = 16;
 /// Codes are whole blocks of this many bytes: a cache line.
 pub const BLOCK: usize = 64;
 

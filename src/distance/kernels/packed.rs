@@ -2,7 +2,7 @@
 //!
 //! Each kernel gives these loops its own way to widen a block of half-precision values.
 
-use super::portable::LANES;
+use super::LANES;
 
 /// The bytes of a half-precision value, which need not be aligned.
 pub type Half = [u8; 2];

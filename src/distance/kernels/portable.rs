@@ -5,7 +5,7 @@ use super::edge_codes::encode_edges;
 use super::packed::{Half, packed_loops};
 use super::rotation::rotate;
 use super::tile::{Minima, TILE_COLUMNS, TILE_ROWS, Tile, least_minima};
-use super::{BLOCK, COARSENING, EDGES, Kernel, SQ4_ZERO, Scoring, Screening};
+use super::{BLOCK, COARSENING, EDGES, Kernel, LANES, SQ4_ZERO, Scoring, Screening};
 
 pub static KERNEL: Kernel = Kernel {
     name: "portable",
@@ -25,8 +25,6 @@ pub static KERNEL: Kernel = Kernel {
     multiply,
     least_minima,
 };
-
-pub const LANES: usize = 16;
 
 packed_loops!();
 

@@ -116,7 +116,7 @@ impl GraphBuilder {
     fn link_back_from(&self, space: &Space, new: Range<u32>, workers: &Workers) -> Result<()> {
         let neighbours = |row| self.level(0).neighbours(row);
         let edges = || new.clone().flat_map(|row| neighbours(row).map(move |to| (row, to)));
-        Inverted::new(0..new.end, edges).link_back(self, space, workers)?;
+        self.link_back(space, &Inverted::new(0..new.end, edges), workers)?;
         workers.each(runs(new, RUN), |run| {
             for row in run {
                 self.protect_from_nearest(row, neighbours(row));
