@@ -14,6 +14,29 @@ use super::mapping::GrowingMapping;
 pub const HAS_FILE_IDS: bool = true;
 pub const OPEN_FILES_KEEP_THEIR_NAMES: bool = false;
 
+/// The network and cluster file systems, by the type that statfs(2) gives them.
+#[cfg(target_os = "linux")]
+const REMOTE: &[u32] = &[
+    0x0000_6969, // NFS
+    0x0000_517b, // SMB, in three drivers
+    0xff53_4d42,
+    0xfe53_4d42,
+    0x5346_414f, // AFS, in two
+    0x6b41_4653,
+    0x7375_7245, // Coda
+    0x00c3_6400, // Ceph
+    0x0102_1997, // 9P
+    0x7461_636f, // OCFS2
+    0x0bd0_0bd0, // Lustre
+    0x4750_4653, // GPFS
+    0x1983_0326, // BeeGFS
+    0x0116_1970, // GFS2
+    0xaad7_aaea, // PanFS
+    0xbeef_dead, // StorNext
+    0x6163_6673, // ACFS
+    0x0131_11a8, // IBRIX
+];
+
 #[derive(Debug)]
 pub struct DirHandle(File);
 
@@ -59,19 +82,6 @@ impl DirHandle {
 
     #[cfg(target_os = "linux")]
     pub fn is_remote(&self) -> bool {
-        /// NFS, SMB in three drivers, AFS in two, Coda, Ceph, 9P and OCFS2, as statfs(2) has them.
-        const REMOTE: [u32; 10] = [
-            0x6969,
-            0x517b,
-            0xff53_4d42,
-            0xfe53_4d42,
-            0x5346_414f,
-            0x6b41_4653,
-            0x7375_7245,
-            0x00c3_6400,
-            0x0102_1997,
-            0x7461_636f,
-        ];
         fs::fstatfs(&self.0).is_ok_and(|about| REMOTE.contains(&(about.f_type as u32)))
     }
 
@@ -158,6 +168,15 @@ mod tests {
         }
         let failed = or_plain_fsync(Err(Errno::IO.into()), &file).unwrap_err();
         assert_eq!(Errno::from_io_error(&failed), Some(Errno::IO));
+    }
+
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn cluster_file_systems_are_remote_and_local_ones_are_not() {
+        let (lustre, gpfs, beegfs, gfs2) =
+            (0x0BD00BD0, u32::from_be_bytes(*b"GPFS"), 0x19830326, 0x01161970);
+        assert!([lustre, gpfs, beegfs, gfs2].iter().all(|kind| REMOTE.contains(kind)));
+        assert!(!DirHandle::open(Path::new("/proc")).unwrap().is_remote());
     }
 
     #[test]
