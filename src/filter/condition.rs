@@ -1,11 +1,16 @@
 //! A filter reduced to ranges of the index, and to tests of the rows that those leave open.
 
+use std::collections::BTreeMap;
+use std::ops::Bound::Included;
+
 use fixedbitset::FixedBitSet;
 use serde_json::Value;
 
 use super::document::{Leaf, OneRow, leaves};
 use super::index::{Index, TermRange};
+use super::term::Term;
 use super::text_test::TextTest;
+use super::values::for_each_value_of;
 use crate::error::Result;
 use crate::record::decode_metadata;
 
@@ -16,6 +21,8 @@ pub enum Condition {
     Not(Box<Condition>),
     /// Some value lies in the range.
     Within(TermRange),
+    /// Some value of the field with this key is among these, which are sorted.
+    OneOf(u64, Vec<Term<'static>>),
     /// Some text in the range passes the test.
     Text(TermRange, TextTest),
     /// Some place where the path ends passes the test. This reads each row that is still in
@@ -40,6 +47,34 @@ impl Condition {
         Self::Not(Box::new(self))
     }
 
+    /// The same condition, with the values that each field may equal in one sorted list. A row that
+    /// is tested by itself then costs a search of that list, and not a pass over it.
+    pub fn for_one_row(self) -> Self {
+        let mut pending = match self {
+            Self::Any(inner) => inner,
+            Self::All(inner) => {
+                return Self::All(inner.into_iter().map(Self::for_one_row).collect());
+            }
+            Self::Not(inner) => return inner.for_one_row().negated(),
+            other => return other,
+        };
+        let (mut values, mut others) = (BTreeMap::<_, Vec<_>>::new(), Vec::new());
+        while let Some(condition) = pending.pop() {
+            match condition {
+                Self::Any(inner) => pending.extend(inner),
+                Self::Within(TermRange { field, from: Included(from), to: Included(to) })
+                    if from == to =>
+                {
+                    values.entry(field).or_default().push(to)
+                }
+                other => others.push(other.for_one_row()),
+            }
+        }
+        values.values_mut().for_each(|terms| terms.sort_unstable());
+        others.extend(values.into_iter().map(|(field, terms)| Self::OneOf(field, terms)));
+        Self::Any(others)
+    }
+
     /// The keys of the fields that it looks up in the index, sorted.
     pub fn fields(&self) -> Vec<u64> {
         let (mut fields, mut pending) = (Vec::new(), vec![self]);
@@ -48,7 +83,7 @@ impl Condition {
                 Self::All(inner) | Self::Any(inner) => pending.extend(inner),
                 Self::Not(inner) => pending.push(inner),
                 Self::Within(range) | Self::Text(range, _) => fields.push(range.field),
-                Self::Reaches(..) => {}
+                Self::OneOf(..) | Self::Reaches(..) => {}
             }
         }
         fields.sort_unstable();
@@ -100,6 +135,9 @@ impl Condition {
                     for condition in
                         conditions.iter().filter(|each| each.reads_rows() == reads_rows)
                     {
+                        if common.is_clear() {
+                            return Ok(());
+                        }
                         common.intersect_with(&condition.select_among(
                             Some(&common),
                             index,
@@ -113,6 +151,15 @@ impl Condition {
                 let mut others = condition.select_among(in_question, index, rows)?;
                 others.toggle_range(..);
                 matching.union_with(&others);
+            }
+            Self::OneOf(field, terms) => {
+                for row in all_in_question().ones() {
+                    for_each_value_of(index.document(row as u32)?, &[*field], |_, term| {
+                        if terms.binary_search(&term.into_owned()).is_ok() {
+                            matching.insert(row);
+                        }
+                    });
+                }
             }
             Self::Reaches(path, test) => {
                 for row in all_in_question().ones() {
@@ -132,7 +179,7 @@ impl Condition {
             Self::All(inner) | Self::Any(inner) => inner.iter().any(Self::reads_rows),
             Self::Not(inner) => inner.reads_rows(),
             Self::Within(_) | Self::Text(..) => false,
-            Self::Reaches(..) => true,
+            Self::OneOf(..) | Self::Reaches(..) => true,
         }
     }
 
@@ -163,4 +210,38 @@ impl LeafTest {
 
 fn any<T>(items: impl IntoIterator<Item = T>, test: impl FnMut(T) -> Result<bool>) -> Result<bool> {
     items.into_iter().map(test).find(|outcome| !matches!(outcome, Ok(false))).unwrap_or(Ok(false))
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::filter::notation::parse;
+
+    /// The tests that it takes to decide one row, at most.
+    fn steps(condition: &Condition) -> usize {
+        match condition {
+            Condition::All(inner) | Condition::Any(inner) => inner.iter().map(steps).sum(),
+            Condition::Not(inner) => steps(inner),
+            Condition::Reaches(_, test) => match &**test {
+                LeafTest::Value { of_field, of_member } => steps(of_field) + steps(of_member),
+                LeafTest::SomeValue(inner) | LeafTest::SomeObject(inner) => steps(inner),
+                LeafTest::Size(_) => 1,
+            },
+            _ => 1,
+        }
+    }
+
+    #[test]
+    fn a_row_takes_no_more_tests_for_more_values() {
+        let steps_for = |count| {
+            let values = Vec::from_iter(0..count);
+            let each = Vec::from_iter(values.iter().map(|value| json!({"b": value})));
+            let inside =
+                [json!({"$in": values}), json!({"b": {"$nin": values}}), json!({"$or": each})];
+            inside.map(|inside| steps(&parse(&json!({"a": {"$elemMatch": inside}})).unwrap()))
+        };
+        assert_eq!(steps_for(2000), steps_for(2));
+    }
 }

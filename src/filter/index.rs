@@ -27,7 +27,8 @@ impl TermRange {
 
 pub trait Index {
     /// Adds to `matching` the rows with a value in `range`. With a `test`, only texts that pass it
-    /// count. One for a substring comes with the range of all the field's texts.
+    /// count. One for a substring comes with the range of all the field's texts, and one for a
+    /// side with that of all which start with a digit.
     fn add_matches(
         &self,
         range: &TermRange,
@@ -77,7 +78,7 @@ pub trait SortedRun {
     }
 }
 
-fn partition_point(len: usize, is_before: impl Fn(usize) -> Result<bool>) -> Result<usize> {
+pub fn partition_point(len: usize, is_before: impl Fn(usize) -> Result<bool>) -> Result<usize> {
     let (mut low, mut high) = (0, len);
     while low < high {
         let middle = low.midpoint(high);

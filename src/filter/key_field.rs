@@ -8,42 +8,25 @@ use serde_json::Value;
 use super::condition::Condition;
 use super::document::{Leaf, leaves};
 use super::path::{Path, Test};
-use super::term::Term;
+use super::term::{Term, Text};
 use super::time;
 use super::values::{for_each_value_of, term_of};
 use crate::error::{Error, Result};
 use crate::record::decode_metadata;
 
 /// A value that is neither a list nor an object. Null comes first, then booleans, numbers and text.
-#[derive(Clone, Debug)]
+/// A text is kept as its [sort key](time::sort_key).
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Scalar(Term<'static>);
 
 impl Scalar {
     pub const NULL: Self = Self(Term::Null);
 }
 
-impl Ord for Scalar {
-    fn cmp(&self, other: &Self) -> Ordering {
-        match (&self.0, &other.0) {
-            (Term::Text(a), Term::Text(b)) => time::compare(&a.unescaped(), &b.unescaped()),
-            (a, b) => a.cmp(b),
-        }
-    }
+fn sort_key(term: Term) -> Term<'static> {
+    let Term::Text(Text(text)) = term else { return term.into_owned() };
+    Term::Text(Text(time::sort_key(&text).into_owned().into()))
 }
-
-impl PartialOrd for Scalar {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Scalar {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Scalar {}
 
 pub struct KeyField<'a> {
     name: &'a str,
@@ -94,7 +77,7 @@ impl<'a> KeyField<'a> {
     pub fn sort_key(&self, json: &[u8], first: Ordering) -> Result<Scalar> {
         let mut key = None;
         self.for_each_scalar(json, |term| {
-            let scalar = Scalar(term.into_owned());
+            let scalar = Scalar(sort_key(term));
             if key.as_ref().is_none_or(|key| scalar.cmp(key) == first) {
                 key = Some(scalar);
             }
@@ -138,7 +121,7 @@ impl<'a> KeyField<'a> {
 
     /// The rows that have this scalar, which is not null.
     pub fn having(&self, term: &Term<'static>) -> Result<Condition> {
-        self.path.passing(&Test::Equal(term.clone()))
+        self.path.passing(&Test::OneOf(vec![term.clone()]))
     }
 
     /// The rows that may have a scalar besides null and these.

@@ -98,12 +98,10 @@ impl<'a> Subject<'a> {
         let (path, needs) = (self.path, |what| self.needs(name, what));
         let list = || operand.as_array().ok_or_else(|| needs("a list"));
         let negation_of = |name| self.operator(name, operand).map(Condition::negated);
-        let one_of = || {
-            let equal = list()?.iter().map(|value| path.passing(&Test::Equal(term_of(value)?)));
-            equal.collect::<Result<_>>().map(Condition::Any)
-        };
+        let one_of =
+            || path.passing(&Test::OneOf(list()?.iter().map(term_of).collect::<Result<_>>()?));
         match name {
-            "$eq" => path.passing(&Test::Equal(term_of(operand)?)),
+            "$eq" => path.passing(&Test::OneOf(vec![term_of(operand)?])),
             "$ne" => negation_of("$eq"),
             "$in" => one_of(),
             "$nin" => one_of().map(Condition::negated),
@@ -131,7 +129,7 @@ impl<'a> Subject<'a> {
             "$elemMatch" => match operand.as_object() {
                 Some(operators) if tests_value(operand) => {
                     let member = Self { path: Path::MEMBER, ..self };
-                    path.list_passing(LeafTest::SomeValue(member.all_of(operators)?))
+                    path.list_passing(LeafTest::SomeValue(member.all_of(operators)?.for_one_row()))
                 }
                 Some(_) => self.some_object(parse(operand)?),
                 None => Err(needs("a filter, or an object of operators")),
@@ -153,7 +151,7 @@ impl<'a> Subject<'a> {
 
     /// The list has an object that meets the condition.
     pub fn some_object(self, condition: Condition) -> Result<Condition> {
-        self.path.list_passing(LeafTest::SomeObject(condition))
+        self.path.list_passing(LeafTest::SomeObject(condition.for_one_row()))
     }
 
     fn every_one_of(self, values: &[Value]) -> Result<Condition> {

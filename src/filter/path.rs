@@ -8,16 +8,17 @@ use serde_json::{Value, json};
 use super::condition::{Condition, LeafTest};
 use super::document::{LONE_FIELD, position};
 use super::index::TermRange;
-use super::term::{Term, Text};
+use super::term::Term;
 use super::text_test::{Pattern, TextTest};
-use super::time::texts_of_same_second;
+use super::time;
 use super::values::{field_key, term_of};
 use crate::error::{Error, Result};
 use crate::record::MAX_DEPTH;
 
 /// A test that some value at a path must pass.
 pub enum Test<'a> {
-    Equal(Term<'static>),
+    /// It is equal to one of these.
+    OneOf(Vec<Term<'static>>),
     /// It is of the operand's type, and lies on one side of it.
     Beyond {
         operand: Term<'static>,
@@ -47,13 +48,14 @@ impl<'a> Path<'a> {
     /// The index answers, except for the rows in which a list on the way may change the answer.
     pub fn passing(self, test: &Test) -> Result<Condition> {
         let indexed = self.indexed(test)?;
-        let looks_for_gaps = matches!(test, Test::Equal(Term::Null)) && self.text.contains('.');
+        let looks_for_gaps = matches!(test, Test::OneOf(terms) if terms.contains(&Term::Null))
+            && self.text.contains('.');
         if !self.has_position() && !looks_for_gaps {
             return Ok(indexed);
         }
         let test = LeafTest::Value {
-            of_field: Path::new(LONE_FIELD).indexed(test)?,
-            of_member: Self::MEMBER.indexed(test)?,
+            of_field: Path::new(LONE_FIELD).indexed(test)?.for_one_row(),
+            of_member: Self::MEMBER.indexed(test)?.for_one_row(),
         };
         let has_list = self.has_list_on_the_way()?;
         Ok(Condition::Any(vec![
@@ -104,13 +106,12 @@ impl<'a> Path<'a> {
         let [first_text, after_texts] = Term::TEXT_BOUNDS;
         Ok(match test {
             Test::Present => present(),
-            Test::Equal(term) => {
-                let equal = self.within(Included(term.clone()), Included(term.clone()), None);
-                if *term == Term::Null {
-                    Condition::Any(vec![equal, present().negated()])
-                } else {
-                    equal
-                }
+            Test::OneOf(terms) => {
+                let equal = |term: &Term<'static>| {
+                    self.within(Included(term.clone()), Included(term.clone()), None)
+                };
+                let absent = terms.contains(&Term::Null).then(|| present().negated());
+                Condition::Any(terms.iter().map(equal).chain(absent).collect())
             }
             Test::Beyond { operand, side, is_inclusive } => {
                 self.beyond(operand, *side, *is_inclusive)?
@@ -136,19 +137,22 @@ impl<'a> Path<'a> {
     fn beyond(self, term: &Term<'static>, side: Ordering, is_inclusive: bool) -> Result<Condition> {
         let [first, next] =
             term.type_bounds().ok_or_else(|| Error::internal("a range of a type with no order"))?;
-        let from_edge = |edge| match side {
-            Ordering::Greater => self.within(edge, Excluded(next), None),
-            _ => self.within(Included(first), edge, None),
+        let between = |from, to| self.within(from, to, None);
+        let edge = if is_inclusive { Included } else { Excluded }(term.clone());
+        let text = match term {
+            Term::Text(text) if text.0.first().is_some_and(u8::is_ascii_digit) => text.unescaped(),
+            _ if side.is_gt() => return Ok(between(edge, Excluded(next))),
+            _ => return Ok(between(Included(first), edge)),
         };
-        let text = if let Term::Text(Text(text)) = term { &text[..] } else { &[] };
-        let Some(second) = texts_of_same_second(text) else {
-            return Ok(from_edge(if is_inclusive { Included } else { Excluded }(term.clone())));
+        // The index is in order of text, and among these texts there may be times.
+        let [start, end] = time::DIGIT_BOUNDS;
+        let test = TextTest::Beyond { key: time::sort_key(&text).into(), side, is_inclusive };
+        let with_digits = self.within(Included(start.clone()), Excluded(end.clone()), Some(test));
+        let others = match side {
+            Ordering::Greater => between(Included(end), Excluded(next)),
+            _ => between(Included(first), Excluded(start)),
         };
-        let [start, end] = second.map(|text| Term::Text(Text(text.into())));
-        let test = TextTest::Beyond { time: text.to_vec(), side, is_inclusive };
-        let same_second = self.within(Included(start.clone()), Excluded(end.clone()), Some(test));
-        let other_seconds = from_edge(if side.is_gt() { Included(end) } else { Excluded(start) });
-        Ok(Condition::Any(vec![same_second, other_seconds]))
+        Ok(Condition::Any(vec![with_digits, others]))
     }
 
     pub fn within(

@@ -8,11 +8,12 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 use memchr::memmem::Finder;
 
-use super::index::{SortedRun, TermRange, add_postings};
+use super::index::{SortedRun, TermRange, add_postings, partition_point};
 use super::range_bitmaps::RangeBitmaps;
-use super::term::Term;
+use super::term::{Term, Text};
 use super::text_column::TextColumn;
 use super::text_test::TextTest;
+use super::time;
 use crate::error::Result;
 use crate::threads::Mutex;
 
@@ -30,6 +31,8 @@ pub struct RunCache(Mutex<Built>);
 struct Built {
     bitmaps: HashMap<Key, Option<Arc<RangeBitmaps>>>,
     texts: HashMap<Key, Option<Arc<TextColumn>>>,
+    /// The entries whose texts start with a digit, in order of sort key. None if they lie so.
+    orders: HashMap<Key, Option<Arc<[u32]>>>,
     bytes: usize,
 }
 
@@ -95,16 +98,54 @@ impl RunCache {
             }
             return Ok(());
         }
-        for entry in entries {
-            if matches!(run.term(entry)?, Term::Text(text) if test.passes(&text.unescaped())) {
-                add_postings(run.postings(run.postings_of(entry..entry + 1)?)?, matching);
-            }
+        let passes = |entry| {
+            Ok(matches!(run.term(entry)?, Term::Text(text) if test.passes(&text.unescaped())))
+        };
+        let add = |entry, matching: &mut _| {
+            run.postings(run.postings_of(entry..entry + 1)?)
+                .map(|rows| add_postings(rows, matching))
+        };
+        let TextTest::Beyond { side, .. } = test else {
+            return entries
+                .into_iter()
+                .try_for_each(|entry| if passes(entry)? { add(entry, matching) } else { Ok(()) });
+        };
+        let order = self.order(key, run, entries.clone())?;
+        let entry_at =
+            |rank: usize| entries.start + order.as_ref().map_or(rank, |order| order[rank] as usize);
+        let edge =
+            partition_point(entries.len(), |rank| Ok(passes(entry_at(rank))? == side.is_lt()))?;
+        let mut ranks = if side.is_lt() { 0..edge } else { edge..entries.len() };
+        if order.is_some() || ranks.is_empty() {
+            return ranks.try_for_each(|rank| add(entry_at(rank), matching));
         }
-        Ok(())
+        self.add_all(key, run, entry_at(ranks.start)..entry_at(ranks.end), matching)
     }
 
-    // Both are built outside the lock, so that other filters, and a forked child, never wait for
+    // These are built outside the lock, so that other filters, and a forked child, never wait for
     // it.
+    fn order(
+        &self,
+        key: Key,
+        run: &impl SortedRun,
+        entries: Range<usize>,
+    ) -> Result<Option<Arc<[u32]>>> {
+        if let Some(known) = self.0.lock().orders.get(&key) {
+            return Ok(known.clone());
+        }
+        let mut keyed = Vec::with_capacity(entries.len());
+        for (at, entry) in (0u32..).zip(entries) {
+            let text = if let Term::Text(text) = run.term(entry)? { text } else { Text::default() };
+            keyed.push((time::sort_key(&text.unescaped()).into_owned(), at));
+        }
+        let order = (!keyed.is_sorted()).then(|| {
+            keyed.sort();
+            keyed.into_iter().map(|(_, at)| at).collect()
+        });
+        self.0.lock().orders.insert(key, order.clone());
+        Ok(order)
+    }
+
     fn bitmaps(&self, key: Key, postings: &[u32], row_limit: u32) -> Option<Arc<RangeBitmaps>> {
         if let Some(known) = self.0.lock().bitmaps.get(&key) {
             return known.clone();

@@ -61,7 +61,7 @@ impl Term<'_> {
 
 /// Text as it stands between the quotes of stored JSON, so that an index can point at it there
 /// instead of keeping a copy. It sorts by code point.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Text<'a>(pub Cow<'a, [u8]>);
 
 impl Text<'_> {

@@ -15,9 +15,10 @@ const MOST_COMPILED_BYTES: usize = 16 << 20;
 pub enum TextTest {
     Contains(String),
     Matches(Pattern),
-    /// It lies on this side of a time, or is that time if the test `is_inclusive`.
+    /// Its [sort key](time::sort_key) lies on this side of `key`, or is that if the test
+    /// `is_inclusive`.
     Beyond {
-        time: Vec<u8>,
+        key: Vec<u8>,
         side: Ordering,
         is_inclusive: bool,
     },
@@ -28,8 +29,8 @@ impl TextTest {
         match self {
             Self::Contains(needle) => memmem::find(text, needle.as_bytes()).is_some(),
             Self::Matches(pattern) => pattern.regex.is_match(text),
-            Self::Beyond { time, side, is_inclusive } => {
-                let order = time::compare(text, time);
+            Self::Beyond { key, side, is_inclusive } => {
+                let order = time::sort_key(text)[..].cmp(key);
                 order == *side || (order.is_eq() && *is_inclusive)
             }
         }

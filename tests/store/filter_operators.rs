@@ -1,6 +1,6 @@
 //! Operators on lists, patterns and times, with the answers that each should give.
 
-use drumlin::{Filter, Metric, Record, Value, json};
+use drumlin::{Filter, Metric, Order, Record, Value, json};
 
 use crate::support::{at_every_stage, create, options};
 
@@ -87,6 +87,76 @@ fn ranges_of_times_go_by_time() {
             (at("$lt", "05.25Z"), &[0, 1, 2, 3]),
             (at("$lte", "05.250000Z"), &[0, 1, 2, 3, 4]),
             (Filter::field("at").gte("2024-03-07"), &[0, 1, 2, 3, 4, 5, 6]),
+        ],
+    );
+}
+
+#[test]
+fn times_in_any_zone_and_spelling_go_by_time() {
+    let times = [
+        "2024-03-07T13:00:00+05:00",
+        "2024-03-08t01:59:59.9999999999+14:00",
+        "2024-03-07T12:00:00+00:00",
+        "2024-03-07 12:00:00",
+        "2024-03-07T12:00z",
+        "2024-03-06T23:30:00.5-1230",
+        "2024-03-07 23:59:60+00",
+        "2024-03-07T19:00:00-05:00",
+        "2024-13-07T00:00:00+05:00",
+        "noon",
+    ];
+    let documents = Value::from_iter(times.map(|time| json!({"at": time})));
+    let at = || Filter::field("at");
+    check(
+        documents,
+        &[
+            (at().gte("2024-03-07T12:00:00Z"), &[2, 3, 4, 5, 6, 7, 8, 9]),
+            (at().gt("2024-03-07 17:00:00+05:00"), &[5, 6, 7, 8, 9]),
+            (at().lt("2024-03-07T12:00:00"), &[0, 1]),
+            (at().lt("2024-03-08"), &[0, 1, 2, 3, 4, 5, 6]),
+            (at().lte("a"), &[0, 1, 2, 3, 4, 5, 6, 7, 8]),
+            (at().eq("2024-03-07 12:00:00"), &[3]),
+        ],
+    );
+}
+
+#[test]
+fn pages_of_many_times_in_mixed_zones_are_in_order_of_time() {
+    let record = |minute: u64| {
+        let (zone, local) = (minute * 7 % 11, minute + 60 * (minute * 7 % 11));
+        let (day, hour) = (1 + local / 1440, local / 60 % 24);
+        let time = format!("2024-03-{day:02}T{hour:02}:{:02}:00+{zone:02}:00", local % 60);
+        Record::new(minute, [1.0]).metadata(json!({"at": time}))
+    };
+    let records = Vec::from_iter((0..9000).map(record));
+    at_every_stage(&options(1, Metric::L2), &records, |store, stage| {
+        let page = |order: Order| {
+            let page = store.scan(None).unwrap().ordered(order.offset(2).limit(3)).unwrap();
+            Vec::from_iter(page.map(|record| record.unwrap().id.as_int().unwrap()))
+        };
+        assert_eq!(page(Order::by("at")), [2, 3, 4], "{stage}");
+        assert_eq!(page(Order::by("at").descending(true)), [8997, 8996, 8995], "{stage}");
+        assert_eq!(store.count(Filter::field("at").lt("2024-03-03 00:00")).unwrap(), 2880);
+    });
+}
+
+#[test]
+fn long_lists_of_values_match_members_and_positions() {
+    let documents = json!([
+        {"a": [{"b": 1}, {"b": 4000}]}, {"a": [{"b": [7, "x"]}]}, {"a": [3, 2]}, {"a": [{"c": 2}]}
+    ]);
+    let even = Vec::from_iter((0..3000).rev().map(|half| json!(2 * half)));
+    let and = |more: Value| [&even[..], &[more]].concat();
+    let each = Vec::from_iter(even.iter().map(|value| json!({"b": value})));
+    check(
+        documents,
+        &[
+            (parsed(json!({"a": {"$elemMatch": {"b": {"$in": and(json!("x"))}}}})), &[0, 1]),
+            (parsed(json!({"a": {"$elemMatch": {"b": {"$in": and(json!(null))}}}})), &[0, 3]),
+            (parsed(json!({"a": {"$elemMatch": {"b": {"$nin": even}}}})), &[0, 1, 3]),
+            (parsed(json!({"a": {"$elemMatch": {"$or": each}}})), &[0]),
+            (parsed(json!({"a": {"$elemMatch": {"$in": even}}})), &[2]),
+            (parsed(json!({"a.1": {"$in": even}})), &[2]),
         ],
     );
 }
