@@ -97,7 +97,9 @@ pub enum Error {
         "{} is already open for writing{}{}",
         path.display(),
         if *is_this_process { " in this process" } else { "" },
-        if *is_shared {
+        if *is_other_release {
+            ", shared by another release of drumlin; close it in those processes, or open it read-only"
+        } else if *is_shared {
             ", as a shared store; open it with shared=True too, or read-only"
         } else {
             "; close that writer, open the store read-only, or open both with shared=True"
@@ -111,6 +113,8 @@ pub enum Error {
         is_shared: bool,
         /// Whether this process has it open for writing.
         is_this_process: bool,
+        /// Whether its shared writers are of a release that this one cannot share it with.
+        is_other_release: bool,
     },
 
     /// The store was opened read-only.

@@ -35,6 +35,7 @@ mod threads;
 
 mod fs;
 
+mod cost;
 mod distance;
 
 mod graph;
@@ -49,7 +50,6 @@ mod id;
 mod schema;
 mod sparse;
 
-mod payload;
 mod postings;
 mod record;
 
@@ -61,7 +61,7 @@ mod filter;
 mod text;
 
 mod manifest;
-mod rows;
+mod part;
 mod wal;
 
 mod memtable;
@@ -71,6 +71,9 @@ mod compaction;
 mod interop;
 
 mod view;
+
+mod query;
+mod recovery;
 
 mod engine;
 
@@ -86,6 +89,7 @@ pub use id::{Id, IdKind};
 #[doc(hidden)]
 pub use interrupt::check as check_interrupted;
 pub use interrupt::interruptible;
+pub use query::{Fusion, Matching};
 pub use record::{Hit, Match, Record};
 pub use serde_json::{Value, json};
 pub use sparse::SparseVector;
@@ -96,7 +100,6 @@ pub use store::{
 pub use text::TextIndex;
 #[doc(hidden)]
 pub use threads::Progress;
-pub use view::{Fusion, Matching};
 
 // The Rust code in the manual runs as doctests.
 #[cfg(doctest)]

@@ -18,7 +18,7 @@ pub const MAX_DEPTH: usize = 64;
 pub struct Record {
     /// What names it.
     pub id: Id,
-    /// The vector, bit for bit as written.
+    /// The vector, as the store's [precision](crate::Precision) keeps it.
     pub vector: Vec<f32>,
     /// A JSON object.
     pub metadata: Option<Value>,
@@ -55,7 +55,7 @@ impl Record {
 pub struct Hit<M = Value> {
     /// The record's id.
     pub id: Id,
-    /// Its distance from the query, computed from the stored `f32` vector.
+    /// Its distance from the query, computed from the stored vector.
     pub distance: f32,
     /// Its metadata.
     pub metadata: Option<M>,

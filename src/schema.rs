@@ -66,6 +66,11 @@ impl Schema {
         }))
     }
 
+    /// The distance by which a stored vector is ranked for a query.
+    pub fn distance(&self, query: &[f32], stored: &[u8]) -> f64 {
+        self.precision.with_values(stored, |vector| self.metric.distance(query, vector))
+    }
+
     pub fn graph_options(&self) -> GraphOptions {
         GraphOptions { rule: self.edge_rule, ..GraphOptions::default() }
     }

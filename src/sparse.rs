@@ -59,11 +59,13 @@ impl SparseVector {
         }
     }
 
-    /// Appends the stored form: the number of entries, their indices, then their weights.
-    pub(crate) fn encode(&self, out: &mut Vec<u8>) {
-        out.extend((self.indices.len() as u32).to_le_bytes());
-        out.extend_from_slice(bytemuck::cast_slice(&self.indices));
-        out.extend_from_slice(bytemuck::cast_slice(&self.values));
+    /// The stored form, unless it is refused: the number of entries, their indices, their weights.
+    pub(crate) fn encode(&self) -> Result<Vec<u8>> {
+        let count = (self.indices.len() as u32).to_le_bytes();
+        self.check().map(|()| {
+            [&count, bytemuck::cast_slice(&self.indices), bytemuck::cast_slice(&self.values)]
+                .concat()
+        })
     }
 
     /// From the stored form, which is no bytes for none.

@@ -10,7 +10,7 @@ mod tests;
 use self::grouping::{closest, is_balanced, within_cap};
 pub use self::partners::should_join;
 pub use self::reason::Reason;
-pub use self::search_cost::{is_repair_due, paid_by_searches};
+pub use self::search_cost::{is_repair_due, paid_by_searches, work_of};
 
 /// While writes arrive, segments wait until this many can be merged at once, so that each row is
 /// merged few times.
@@ -33,6 +33,8 @@ pub struct Summary<'a> {
     pub scored: u64,
     /// Those of them that were dead.
     pub scored_dead: u64,
+    /// What rewriting a row of it costs, in rows scored.
+    pub rewritten_row: f32,
     /// Whether its postings are not those of the store's text index.
     pub is_outdated: bool,
 }
@@ -71,12 +73,18 @@ pub fn reindex(segments: &[Summary]) -> Option<Decision> {
     Some(Decision { segments: vec![at], reason: Reason::TextIndex })
 }
 
+/// Whether a segment is merged only on request, or if searches pay for it. Any two of the others fit
+/// under the cap together.
+pub fn is_finished(live: usize, max_rows: usize) -> bool {
+    live > max_rows / 2
+}
+
 /// Merges as many of the smallest segments as the mode calls for.
 fn merge_by_size(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<Decision> {
-    // Any two segments up to half the cap fit together. Larger ones count as finished.
-    let most_rows = if mode == Mode::Full { max_rows - 1 } else { max_rows / 2 };
+    let may_merge =
+        |live| if mode == Mode::Full { live < max_rows } else { !is_finished(live, max_rows) };
     let mut unfinished: Vec<usize> =
-        (0..segments.len()).filter(|&at| segments[at].live <= most_rows).collect();
+        (0..segments.len()).filter(|&at| may_merge(segments[at].live)).collect();
     unfinished.sort_by_key(|&at| segments[at].live);
 
     for count in (2..=unfinished.len()).rev() {

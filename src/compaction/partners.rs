@@ -9,15 +9,16 @@ const LEAST_ROWS: usize = 1024;
 
 /// Whether a segment of `rows` rows should join a group whose `members` have these live rows.
 ///
-/// Cross edges pay only if the segments will stay apart, as those above `finished_above` rows do.
+/// Cross edges pay only if the segments will stay apart, which `stays_apart` says of each size.
 pub fn should_join(
     rows: usize,
     members: impl ExactSizeIterator<Item = usize>,
-    finished_above: usize,
+    stays_apart: impl Fn(usize) -> bool,
 ) -> bool {
     let suits = |other: usize| {
         let (smaller, larger) = (rows.min(other), rows.max(other));
-        smaller > finished_above.max(LEAST_ROWS)
+        smaller > LEAST_ROWS
+            && stays_apart(smaller)
             && larger <= MOST_JOINED_ROWS.min(smaller * MOST_RATIO)
     };
     members.len() < MOST_JOINED && members.into_iter().all(suits)

@@ -2,7 +2,7 @@
 //!
 //! Searches waste time on dead rows, and on each part beyond the first. Some parts are rewritten as
 //! one once that waste has come to a set share of what rewriting them would cost, so a store that
-//! nobody searches does none of this work. All costs are in rows scored, of about 40 ns each.
+//! nobody searches does none of this work. All costs are in rows scored.
 
 use super::{Decision, Reason, Summary};
 
@@ -10,11 +10,11 @@ use super::{Decision, Reason, Summary};
 const DISCOUNT: u64 = 4;
 /// ...and this many if it goes on a repair, which writes nothing and helps from its first step.
 const REPAIR_DISCOUNT: u64 = 16;
-/// The cost of writing any segment, of each row in it, and of each row that is folded into another
-/// graph or whose edges are repaired.
-const SEGMENT_COST: u64 = 2_000_000;
-const REWRITE_COST: u64 = 200;
-const LINK_COST: u64 = 400;
+/// Folding a row into another graph, or repairing its edges, is this many times the work of
+/// rewriting it.
+const LINK_WORK: usize = 2;
+/// Any merge is charged for this many more rows, so that tiny ones do not follow each other.
+const LEAST_WORK: usize = 10_000;
 /// About this many rows have an edge to any one row.
 const IN_DEGREE: usize = 10;
 /// No rows are rewritten for fewer than one change in this many, which bounds the bytes written.
@@ -38,21 +38,33 @@ pub fn paid_by_searches(parts: &[Summary], max_rows: usize) -> Option<Decision> 
     })
 }
 
+/// The live rows of a group, and how many rows are folded in or dropped when it becomes one segment.
+fn rows_of<'a>(group: impl Iterator<Item = &'a Summary<'a>> + Clone) -> [usize; 3] {
+    let (live, stale) = (group.clone().map(|part| part.live), group.map(|part| part.stale));
+    let all = live.clone().sum();
+    [all, all - live.max().unwrap_or(0), stale.sum()]
+}
+
+/// The work of that, in rows rewritten.
+pub fn work_of<'a>(group: impl Iterator<Item = &'a Summary<'a>> + Clone) -> usize {
+    let [live, folded, stale] = rows_of(group);
+    live + LINK_WORK * (folded + live.min(stale * IN_DEGREE))
+}
+
 /// What searches would have saved if a group had been one segment, if that pays for making it one.
 fn waste_if_paid<'a>(group: impl Iterator<Item = &'a Summary<'a>> + Clone) -> Option<u64> {
-    let live: usize = group.clone().map(|part| part.live).sum();
-    let folded = live - group.clone().map(|part| part.live).max()?;
-    let stale: usize = group.clone().map(|part| part.stale).sum();
-    let linked = folded + live.min(stale * IN_DEGREE);
+    let [live, folded, stale] = rows_of(group.clone());
     let needed = group.clone().map(|part| part.scored.saturating_sub(part.scored_dead)).max()?;
-    let wasted = group.map(|part| part.scored).sum::<u64>() - needed;
-    let cost = SEGMENT_COST + REWRITE_COST * live as u64 + LINK_COST * linked as u64;
-    let is_paid = wasted.saturating_mul(DISCOUNT) >= cost;
+    let wasted = group.clone().map(|part| part.scored).sum::<u64>() - needed;
+    let cost = group.clone().next()?.rewritten_row * (LEAST_WORK + work_of(group)) as f32;
+    let is_paid = wasted.saturating_mul(DISCOUNT) >= cost as u64;
     (is_paid && (folded + stale) * MOST_REWRITTEN >= live.max(1)).then_some(wasted)
 }
 
-/// Whether searches have paid for taking `dead` rows out of a graph of `rows` rows, in place.
-pub fn is_repair_due(rows: usize, dead: usize, scored_dead: u64) -> bool {
-    let cost = rows as u64 + LINK_COST * rows.min(dead * IN_DEGREE) as u64;
-    dead * MOST_REPAIRED >= rows.max(1) && scored_dead.saturating_mul(REPAIR_DISCOUNT) >= cost
+/// Whether searches have paid for taking the stale rows out of a graph, in place.
+pub fn is_repair_due(&Summary { live, stale, scored_dead, rewritten_row, .. }: &Summary) -> bool {
+    let rows = live + stale;
+    let cost = rows as f32 + rewritten_row * (LINK_WORK * rows.min(stale * IN_DEGREE)) as f32;
+    stale * MOST_REPAIRED >= rows.max(1)
+        && scored_dead.saturating_mul(REPAIR_DISCOUNT) >= cost as u64
 }

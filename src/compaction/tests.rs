@@ -101,7 +101,7 @@ fn paid(parts: &[(usize, usize, u64)], max_rows: usize) -> Option<Vec<usize>> {
     let summary = |&(live, stale, millions): &(usize, usize, u64)| {
         let scored = millions * 1_000_000;
         let scored_dead = scored * stale as u64 / (live + stale) as u64;
-        Summary { live, stale, scored, scored_dead, ..Summary::default() }
+        Summary { live, stale, scored, scored_dead, rewritten_row: 200.0, ..Summary::default() }
     };
     Some(paid_by_searches(&Vec::from_iter(parts.iter().map(summary)), max_rows)?.segments)
 }
@@ -120,13 +120,24 @@ fn no_searches_pay_for_rewriting_many_rows_to_fold_in_a_few() {
     let parts = [(1_000_000, 1000, 1 << 20), (1000, 0, 1 << 20), (900, 0, 1 << 20)];
     assert_eq!(paid(&parts, NO_CAP), Some(vec![2, 1]));
     assert_eq!(paid(&parts[..2], NO_CAP), None);
-    assert!(is_repair_due(100_000, 4000, u64::MAX) && !is_repair_due(100_000, 3000, u64::MAX));
-    assert!(!is_repair_due(100_000, 50_000, 0) && !is_repair_due(0, 0, u64::MAX));
+    let is_due = |rows: usize, stale, scored_dead| {
+        let live = rows - stale;
+        is_repair_due(&Summary {
+            live,
+            stale,
+            scored_dead,
+            rewritten_row: 200.0,
+            ..Summary::default()
+        })
+    };
+    assert!(is_due(100_000, 4000, u64::MAX) && !is_due(100_000, 3000, u64::MAX));
+    assert!(!is_due(100_000, 50_000, 0) && !is_due(0, 0, u64::MAX));
 }
 
 #[test]
 fn only_finished_segments_of_like_size_are_joined_by_cross_edges() {
-    let joins = |rows, members: &[usize]| should_join(rows, members.iter().copied(), 5000);
+    let joins =
+        |rows, members: &[usize]| should_join(rows, members.iter().copied(), |rows| rows > 5000);
     assert!(joins(6000, &[6000; 7]) && !joins(6000, &[6000; 8]));
     assert!(!joins(5000, &[6000]) && !joins(6000, &[6000, 5000]) && !joins(6000, &[30_000]));
 }

@@ -25,6 +25,8 @@ pub enum FileName {
     SegmentLock(u64),
     /// Locked by the one that is moving the mark in this log's header.
     MarkLock(u64),
+    /// Says that a sync of this log failed, so that what can be read of it may not be on the disk.
+    FailedSync(u64),
     /// The codes and graph of a log's memtable, with room for some number of rows.
     Index {
         log: u64,
@@ -41,17 +43,20 @@ impl FileName {
         let numbered =
             [Self::Log, Self::Segment, Self::Overlay, Self::Checkpoint, Self::SegmentLock];
         let mut all = (numbered.into_iter().map(|kind| kind(number)))
-            .chain([Self::MarkLock(number), Self::Index { log: number, rows }])
+            .chain([
+                Self::MarkLock(number),
+                Self::FailedSync(number),
+                Self::Index { log: number, rows },
+            ])
             .chain(fixed)
             .chain(shared);
         all.find(|file| file.to_string() == name)
     }
 
     pub fn number(self) -> Option<u64> {
-        match self {
+        match self.owner() {
             Self::Log(number) | Self::Segment(number) | Self::Overlay(number) => Some(number),
-            Self::Checkpoint(log) | Self::Index { log, .. } => Some(log),
-            Self::SegmentLock(number) | Self::MarkLock(number) => Some(number),
+            Self::SegmentLock(number) => Some(number),
             _ => None,
         }
     }
@@ -59,7 +64,8 @@ impl FileName {
     /// The file that this one serves, and goes with. Most stand for themselves.
     pub fn owner(self) -> Self {
         match self {
-            Self::Checkpoint(log) | Self::MarkLock(log) | Self::Index { log, .. } => Self::Log(log),
+            Self::Checkpoint(log) | Self::Index { log, .. } => Self::Log(log),
+            Self::MarkLock(log) | Self::FailedSync(log) => Self::Log(log),
             other => other,
         }
     }
@@ -81,6 +87,7 @@ impl fmt::Display for FileName {
             Self::WriteLock => write!(f, "SHARED.write"),
             Self::SegmentLock(number) => write!(f, "{number:08}.lock"),
             Self::MarkLock(log) => write!(f, "{log:08}.mark"),
+            Self::FailedSync(log) => write!(f, "{log:08}.failed"),
             Self::Index { log, rows } => write!(f, "{log:08}-{rows}.index"),
         }
     }

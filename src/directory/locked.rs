@@ -2,7 +2,7 @@
 
 use std::io::ErrorKind;
 use std::ops::{Deref, Range};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -46,6 +46,7 @@ impl LockedDirectory {
                     is_shared: mode == LockMode::Exclusive
                         && dir.handle.lock(&name, LockMode::Shared).is_ok(),
                     is_this_process: Holder::is_this_process(&dir),
+                    is_other_release: false,
                     path: dir.root,
                 });
             }
@@ -204,10 +205,6 @@ pub struct OutputFile {
 }
 
 impl OutputFile {
-    pub fn path(&self) -> &Path {
-        &self.path
-    }
-
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.file.write_at(offset, bytes).context("write", &self.path)
     }

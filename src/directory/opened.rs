@@ -36,7 +36,7 @@ impl Directory {
     }
 
     /// Opens the directory, first creating it and any missing parents. Its own name is durable only
-    /// after [`sync_parent`](Self::sync_parent).
+    /// after [`sync_parents`](Self::sync_parents).
     pub fn open_or_create(fs: &Arc<dyn Fs>, path: &Path) -> Result<Self> {
         if let Some(dir) = Self::open_if_present(fs, path)? {
             return Ok(dir);
@@ -46,7 +46,7 @@ impl Directory {
         if let (Err(error), Some(parent)) = (&created, root.parent())
             && error.kind() == ErrorKind::NotFound
         {
-            Self::open_or_create(fs, parent)?.sync_parent()?;
+            Self::open_or_create(fs, parent)?;
             created = fs.create_dir(&root);
         }
         if !created.as_ref().is_err_and(|error| error.kind() == ErrorKind::AlreadyExists) {
@@ -55,13 +55,15 @@ impl Directory {
         Self::open(fs, &root)
     }
 
-    pub fn sync_parent(&self) -> Result<()> {
-        let Some(parent) = self.root.parent() else { return Ok(()) };
-        match self.fs.open_dir(parent).and_then(|parent| parent.sync()) {
-            // A directory can be ours to use inside one that is not ours to read.
-            Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(()),
-            synced => synced.context("sync", parent),
-        }
+    /// Makes its name durable, and those of its parents, which an earlier attempt may have created.
+    pub fn sync_parents(&self) -> Result<()> {
+        self.root.ancestors().skip(1).try_for_each(|parent| {
+            match self.fs.open_dir(parent).and_then(|parent| parent.sync()) {
+                // A directory can be ours to use inside one that is not ours to read.
+                Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(()),
+                synced => synced.context("sync", parent),
+            }
+        })
     }
 
     /// Removes the directory if it is empty and still stands at its path.

@@ -35,17 +35,32 @@ impl Metric {
         SAFE_SQUARES.contains(&square)
     }
 
-    /// The distance that a search reports.
-    pub(crate) fn distance(self, a: &[f32], b: &[f32]) -> f32 {
+    /// The distance that rows are ranked by. Under `dot` it is −a·b, since adding 1 would round small
+    /// products to a tie. So would `f32` at the ends of its range.
+    pub(crate) fn distance(self, a: &[f32], b: &[f32]) -> f64 {
+        let is_safe = |value: f32| SAFE_SQUARES.contains(&value.abs());
         match self {
-            Self::L2 => self.graph_distance(a, b),
+            Self::L2 => match self.graph_distance(a, b) {
+                square if is_safe(square) => square.into(),
+                _ => wide_squared_distance(a, 1.0, b, 1.0),
+            },
             // Equal to 1 − cos, but keeps its digits when the vectors are nearly parallel.
-            Self::Cosine => (self.graph_distance(a, b) / 2.0).min(2.0),
+            Self::Cosine => (self.graph_distance(a, b) / 2.0).min(2.0).into(),
             Self::Dot => match kernel().dot(a, b) {
-                dot if dot.is_finite() => 1.0 - dot,
-                _ => (1.0 - wide_dot(a, b)) as f32,
+                dot if is_safe(dot) => (-dot).into(),
+                _ => 0.0 - wide_dot(a, b),
             },
         }
+    }
+
+    /// What a search reports for such a distance.
+    pub(crate) fn reported(self, distance: f64) -> f32 {
+        (if self == Self::Dot { 1.0 + distance } else { distance }) as f32
+    }
+
+    /// No [`distance`](Self::distance) beyond this is reported as `radius` or less.
+    pub(crate) fn bound_for(self, radius: f32) -> f32 {
+        if self == Self::Dot { (radius.next_up() - 1.0).next_up() } else { radius }
     }
 
     /// What a vector is multiplied by to give its *point*. Graphs join points that are close in
@@ -73,8 +88,7 @@ impl Metric {
         if fa.is_infinite() || fb.is_infinite() {
             return if fa == fb { 0.0 } else { FAR * FAR };
         }
-        let gaps = a.iter().zip(b).map(|(&a, &b)| f64::from(a) * fa - f64::from(b) * fb);
-        (gaps.map(|gap| gap * gap).sum::<f64>() as f32).min(f32::INFINITY)
+        (wide_squared_distance(a, fa, b, fb) as f32).min(f32::INFINITY)
     }
 
     /// Refuses a vector that a store of this metric and dimension cannot hold or be asked for.
@@ -103,6 +117,11 @@ impl Metric {
 
 fn wide_dot(a: &[f32], b: &[f32]) -> f64 {
     a.iter().zip(b).map(|(&a, &b)| f64::from(a) * f64::from(b)).sum()
+}
+
+fn wide_squared_distance(a: &[f32], a_factor: f64, b: &[f32], b_factor: f64) -> f64 {
+    let gaps = a.iter().zip(b).map(|(&a, &b)| f64::from(a) * a_factor - f64::from(b) * b_factor);
+    gaps.map(|gap| gap * gap).sum()
 }
 
 impl fmt::Display for Metric {
@@ -136,7 +155,7 @@ mod tests {
     fn distances_follow_their_definitions() {
         let (a, b) = ([3.0, 4.0], [4.0, 3.0]);
         assert_eq!(Metric::L2.distance(&a, &b), 2.0);
-        assert_eq!(Metric::Dot.distance(&a, &b), -23.0);
+        assert_eq!(Metric::Dot.reported(Metric::Dot.distance(&a, &b)), -23.0);
         assert!((Metric::Cosine.distance(&a, &b) - 0.04).abs() < 1e-7);
         assert_eq!(Metric::Cosine.distance(&a, &a), 0.0);
     }
@@ -146,7 +165,7 @@ mod tests {
         for size in [1e-44, 1e-25, 1e25, f32::MAX] {
             let (a, b) = ([size, size], [size, -size]);
             assert!((Metric::Cosine.distance(&a, &b) - 1.0).abs() < 1e-6, "{size}");
-            assert_eq!(Metric::Dot.distance(&a, &b), 1.0, "{size}");
+            assert_eq!(Metric::Dot.reported(Metric::Dot.distance(&a, &b)), 1.0, "{size}");
             assert!(!Metric::L2.distance(&a, &b).is_nan());
             assert!(!Metric::Dot.graph_distance(&a, &[0.0, 0.0]).is_nan());
         }

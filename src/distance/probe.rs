@@ -214,7 +214,7 @@ impl<'a> Probe<'a> {
         match self.origin {
             Origin::Row(own) => metric.graph_distance(&self.space.vectors.vector(own), &vector),
             Origin::Point(query) => metric.graph_distance(query, &vector),
-            Origin::Dot(query) => (metric.distance(query, &vector) - 1.0).min(f32::INFINITY),
+            Origin::Dot(query) => (metric.distance(query, &vector) as f32).min(f32::INFINITY),
         }
     }
 
@@ -233,12 +233,11 @@ impl<'a> Probe<'a> {
         matches!(self.origin, Origin::Dot(_)) || score > self.space.between(a, b)
     }
 
-    /// The distance, in the metric's own terms, that a score stands for.
+    /// The distance, as rows are ranked by it, that a score stands for.
     pub fn distance_of(&self, score: f32) -> f32 {
         match self.space.encoder.metric {
             Metric::Cosine => score / 2.0,
-            Metric::L2 => score,
-            Metric::Dot => 1.0 + score,
+            Metric::L2 | Metric::Dot => score,
         }
     }
 

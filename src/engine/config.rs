@@ -3,9 +3,11 @@
 use std::str::FromStr;
 use std::time::Duration;
 
+use crate::directory::Directory;
 use crate::error::{Error, Result};
+use crate::memtable::Access;
+use crate::recovery::Loader;
 use crate::schema::Schema;
-use crate::view::{Access, Loading};
 
 /// What a write survives once its call has returned.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -41,13 +43,16 @@ pub struct Config {
     pub memtable_rows: usize,
     pub max_segment_rows: usize,
     pub auto_compact: bool,
+    pub access: Access,
+    /// Whether every read sees what other processes have written.
     pub is_shared: bool,
     /// How long a writer of a shared store waits for its turn.
     pub timeout: Duration,
 }
 
 impl Config {
-    pub fn loading(&self, access: Access) -> Loading {
-        Loading { access, memtable_rows: self.memtable_rows, threads: self.threads }
+    pub fn loader<'a>(&self, dir: &'a Directory) -> Loader<'a> {
+        let Self { access, memtable_rows, threads, .. } = *self;
+        Loader { dir, access, turn: None, memtable_rows, threads }
     }
 }

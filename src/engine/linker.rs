@@ -1,65 +1,91 @@
-//! Decides when new rows are linked: by the write that brings them, or later and in bulk.
+//! Links the rows of memtables. Until a row is linked, searches scan it.
 //!
-//! A writer that fills one memtable while the last is still being flushed is loading the store. If
-//! nobody searches it, its rows wait, and are linked together for a fraction of the work. Until then
-//! a search scans them.
+//! A write normally links its own rows. But a writer that fills one memtable while the last is still
+//! being flushed is loading the store. If nobody searches it, its rows wait, and are linked together
+//! for a fraction of the work. So do the rows that are read from a log.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use super::config::Config;
-use super::version_set::Head;
+use super::versions::Head;
+use crate::cost::Unit;
+use crate::directory::Directory;
+use crate::error::{Error, Result};
 use crate::graph::LEAST_IN_BULK;
-use crate::memtable::Memtable;
-use crate::threads::Mutex;
+use crate::part::DenseIndex;
+use crate::sharing::Turn;
+use crate::threads::Workers;
+use crate::view::{Part, View};
 
-/// Rows stop waiting when the writer pauses for this long...
-const LONGEST_PAUSE: Duration = Duration::from_millis(100);
-/// ...or takes longer than this for each, on average, in which time they could have been inserted.
-const TIME_FOR_ROW: Duration = Duration::from_micros(20);
+/// A batch of this many rows may be part of a load.
+pub const LARGE_BATCH_ROWS: usize = 128;
 
-pub struct Linker {
-    config: Config,
-    /// When the first of the rows that are waiting was written.
-    waiting_since: Mutex<Instant>,
+pub fn is_searched(view: &View) -> bool {
+    view.memtables().any(|part| part.cost.is_searched())
 }
 
-impl Linker {
-    pub fn new(config: Config) -> Self {
-        Self { config, waiting_since: Mutex::new(Instant::now()) }
-    }
+/// Whether a write of so many `rows` to the open log leaves them to wait.
+pub fn defers(head: &Head, rows: usize, memtable_rows: usize) -> bool {
+    // Otherwise the write would have to link the earlier rows too.
+    let has_waiting_rows = head.open_memtable().is_some_and(|(_, it)| !it.dense.is_linked());
+    let is_loading = rows >= LARGE_BATCH_ROWS
+        && memtable_rows >= LEAST_IN_BULK as usize
+        && !head.sealed_logs().is_empty();
+    (has_waiting_rows || is_loading) && !is_searched(head.view())
+}
 
-    /// Whether a write leaves its rows to wait. It has yet to add them to the open `memtable`.
-    pub fn defers(&self, head: &Head, memtable: &Memtable, is_large_batch: bool) -> bool {
-        if is_searched(head) {
-            return false;
-        }
-        // Otherwise the write would have to link the earlier rows too.
-        if !memtable.is_linked() {
-            return true;
-        }
-        *self.waiting_since.lock() = Instant::now();
-        is_large_batch
-            && self.config.memtable_rows >= LEAST_IN_BULK as usize
-            && !head.journal.sealed.is_empty()
+/// Takes over the graph that the memtable's writer last saved, if that spares any linking.
+pub fn read_checkpoint(dir: &Directory, view: &View, part: &Part) {
+    if let Some(writer) = part.memtable().and_then(|memtable| memtable.dense.writer(None)) {
+        writer.read_checkpoint(dir, view.log_id(part.number));
     }
+}
 
-    /// When the background should link the open memtable, if no more is written.
-    pub fn deadline(&self, head: &Head) -> Option<Instant> {
-        let (_, memtable) = head.open_memtable().filter(|_| !self.config.is_shared)?;
-        let waiting = memtable.rows().saturating_sub(memtable.graph().rows);
-        match waiting {
-            0 => None,
-            _ if is_searched(head) => Some(head.last_write),
-            // The flush has a use for every core, and its end calls this again.
-            _ if !head.journal.sealed.is_empty() => None,
-            _ => {
-                let by_rate = *self.waiting_since.lock() + TIME_FOR_ROW * waiting;
-                Some(by_rate.min(head.last_write + LONGEST_PAUSE))
+/// Who is linking.
+#[derive(Clone, Copy)]
+pub enum Caller<'a> {
+    /// A write, which may be left to the background if it `defers`.
+    Write { turn: &'a Turn<'a>, defers: bool },
+    /// A job of the store's writer.
+    Job,
+    /// A read-only store. It goes only a step at a time, since the writer may soon offer a checkpoint
+    /// that makes the rest needless.
+    Follower,
+}
+
+/// Makes sure that a memtable's rows are linked, as far as that is the caller's to do. A flush or a
+/// merge links whatever is left, in its own graph.
+pub fn link(
+    dir: &Directory,
+    view: &View,
+    part: &Part,
+    caller: Caller,
+    workers: &Workers,
+) -> Result<()> {
+    let Some(memtable) = part.memtable().filter(|memtable| !memtable.dense.is_linked()) else {
+        return Ok(());
+    };
+    let (dense, is_full) = (&memtable.dense, memtable.is_full());
+    let writer = match caller {
+        // No job can link a shared index.
+        Caller::Write { defers: true, .. } if !dense.is_shared() => None,
+        Caller::Write { turn, .. } => dense.writer(Some(turn)),
+        Caller::Job | Caller::Follower => {
+            dense.writer(None).inspect(|_| read_checkpoint(dir, view, part))
+        }
+    };
+    let (Some(writer), start, linked) = (writer, Instant::now(), dense.linked()) else {
+        return Ok(());
+    };
+    match caller {
+        Caller::Follower => writer.link_some(is_full, workers).map(drop),
+        Caller::Job => writer.link(is_full, workers),
+        Caller::Write { .. } => {
+            let outcome = writer.link(is_full, workers);
+            if let rows @ LARGE_BATCH_ROWS.. = dense.linked().saturating_sub(linked) as usize {
+                view.observer.meter.record(Unit::LinkedRow, rows, start.elapsed());
             }
+            // The batch stands even if its caller was interrupted.
+            if let Err(Error::Interrupted) = outcome { Ok(()) } else { outcome }
         }
     }
-}
-
-fn is_searched(head: &Head) -> bool {
-    head.view.memtables().any(|part| part.cost.is_searched())
 }

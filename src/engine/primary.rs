@@ -1,127 +1,120 @@
-//! A store that is open for writing: puts its parts together, and recovers, resumes and closes it.
+//! A store that is open for writing: recovers it, runs what its callers ask for, and closes it.
 
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::activity::Activity;
-use super::compactor::Compactor;
+use super::background::{Compactor, Scheduler};
 use super::config::Config;
-use super::flusher::Flusher;
-use super::leftovers::Leftovers;
-use super::peers::Peers;
-use super::scheduler::Scheduler;
-use super::version_set::VersionSet;
-use super::writer::Writer;
-use crate::compaction::Mode;
-use crate::directory::{FileName, LockedDirectory};
-use crate::error::{Error, Result};
-use crate::manifest::Manifest;
-use crate::sharing::{Duty, Member};
+use super::versions::{Leftovers, Logs, ReservedSegment, VersionSet};
+use super::write::Writer;
+use crate::compaction::{self, Mode, SMALL_ROWS};
+use crate::directory::FileName;
+use crate::error::Result;
+use crate::sharing::{Coordinator, Duty, Waiter};
 use crate::text::TextIndex;
-use crate::view::{Access, Loaded, View};
+use crate::threads::Workers;
+use crate::view::{Part, View};
 
 pub struct Primary {
     pub versions: Arc<VersionSet>,
     pub writer: Writer,
-    pub activity: Arc<Activity>,
-    scheduler: Arc<Scheduler>,
+    pub scheduler: Arc<Scheduler>,
+}
+
+fn caller() -> Waiter<'static> {
+    Waiter::Caller(Instant::now())
 }
 
 impl Primary {
-    /// Opens the files that `manifest` names, and recovers whatever a crash left.
-    pub fn open(dir: LockedDirectory, manifest: Manifest, config: Config) -> Result<Self> {
-        manifest.features.check_writable(&dir.path(FileName::Manifest))?;
-        let loaded = Loaded::read(&dir, manifest, config.loading(Access::Private))
-            .map_err(Error::missing_as_damage)?;
-        let versions = VersionSet::new(dir, &loaded, None, config.timeout)?;
-        drop(loaded);
-        Ok(Self::assemble(versions, config).recovered())
-    }
-
-    /// The same as one of several writers. Only the first of them has anything to recover.
-    pub fn join(dir: LockedDirectory, member: Member, config: Config) -> Result<Self> {
-        let (is_first, peers) = (member.is_first, Peers::new(&dir, member, config)?);
-        let replica = peers.replica();
-        replica.loaded.view.features.check_writable(&dir.path(FileName::Manifest))?;
-        let versions = VersionSet::new(dir, &replica.loaded, Some(peers), config.timeout)?;
-        drop(replica);
-        let primary = Self::assemble(versions, config);
-        if is_first {
-            return Ok(primary.recovered());
+    /// Only the first of a store's writers has anything to recover. If that fails, as on a full disk,
+    /// the store has halted but can still be read.
+    pub fn open(coordinator: Coordinator, config: Config) -> Result<Self> {
+        let scheduler = Scheduler::new(VersionSet::open(coordinator, config)?);
+        let primary = Self {
+            versions: scheduler.versions.clone(),
+            writer: Writer::new(&scheduler),
+            scheduler,
+        };
+        if primary.versions.coordinator.is_first() {
+            let _ = primary.recover();
+        } else {
+            primary.view()?;
         }
-        primary.view()?;
-        primary.scheduler.schedule(&primary.versions.lock_head());
+        primary.scheduler.schedule();
         Ok(primary)
     }
 
-    fn assemble(versions: VersionSet, config: Config) -> Self {
-        let (versions, activity) = (Arc::new(versions), Arc::default());
-        let scheduler = Scheduler::new(config, &versions, &activity);
-        scheduler.listen_to_searches();
-        let writer = Writer::new(config, &versions, &scheduler);
-        Self { versions, writer, activity, scheduler }
-    }
-
-    /// If recovery fails, as on a full disk, the store has halted but can still be read.
-    fn recovered(self) -> Self {
-        let versions = &self.versions;
-        let tidy = || versions.health.or_halt(|| versions.remove_leftovers());
-        if versions.in_turn(Instant::now(), tidy).is_ok()
-            && !versions.lock_head().journal.sealed.is_empty()
-        {
-            let _ = self.flush_and_merge_small_segments();
-        }
-        self.scheduler.schedule(&versions.lock_head());
-        self
+    /// The first turn tidies up and seals the logs. Many rows are then left to the background, unless
+    /// the disk may lack some. A few are flushed at once, or programs that never close the store
+    /// would pile up logs and segments.
+    fn recover(&self) -> Result<()> {
+        let head = self.versions.in_turn(caller(), |_| Ok(self.versions.lock_head().clone()))?;
+        let has_failed =
+            |log| self.versions.coordinator.dir.size(FileName::FailedSync(log)).is_ok();
+        let is_small = head.view().memtables().map(Part::live).sum::<usize>() < SMALL_ROWS;
+        let flushes = head.loaded.newest_log().is_some_and(|log| is_small || has_failed(log));
+        drop(head);
+        if flushes { self.flush_and_merge_small_segments() } else { Ok(()) }
     }
 
     /// The view that a read starting now sees.
     #[inline]
     pub fn view(&self) -> Result<Arc<View>> {
-        self.versions.catch_up(|head| self.scheduler.schedule(head))?;
+        self.versions.catch_up(|| self.scheduler.schedule())?;
         Ok(self.versions.published())
     }
 
-    /// Flushes, and commits what `change` makes of the view, with no write in between.
-    pub fn change_flushed(&self, change: impl FnOnce(&mut View) -> Result<()>) -> Result<()> {
-        let versions = &self.versions;
-        self.scheduler.with_flusher(|flusher, workers| {
-            versions.in_turn_of_job(workers, || {
-                flusher.flush_all(workers)?;
-                let mut view = View::clone(&versions.lock_healthy_head()?.view);
-                change(&mut view)?;
-                view.version += 1;
-                versions.commit(|head| {
-                    head.view = Arc::new(view);
-                    Ok(())
+    /// Commits what `change` makes of the view.
+    pub fn change(&self, mut change: impl FnMut(&mut View)) -> Result<()> {
+        self.versions.health.check_writable()?;
+        let change = |view: &mut View| {
+            change(view);
+            Ok(())
+        };
+        self.versions.in_turn(caller(), |turn| self.versions.commit(turn, Logs::Keep, change))
+    }
+
+    /// Flushes, and commits what `change` makes of the view, with no write in between. Only such a
+    /// change may touch the rows. It is made once.
+    pub fn change_flushed(&self, change: impl FnMut(&mut View) -> Result<()>) -> Result<()> {
+        self.writer.while_paused(|| {
+            self.scheduler.with_flusher(|flusher, workers| {
+                self.versions.in_turn(Waiter::Job(workers), |turn| {
+                    flusher.flush_in_turn(turn, workers)?;
+                    self.versions.commit(turn, Logs::Keep, change)
                 })
             })
         })
     }
 
+    pub fn reserve_segment(&self, workers: &Workers) -> Result<ReservedSegment> {
+        self.versions.in_turn(Waiter::Job(workers), |turn| self.versions.reserve_segment(turn))
+    }
+
     /// Commits a text index, or none, and then writes each segment again to suit it.
     pub fn index_text(&self, index: Option<TextIndex>) -> Result<()> {
-        let versions = &self.versions;
-        versions.health.check_writable()?;
-        // Even if the head has it already: that may be another thread's commit, not yet durable.
-        versions.in_turn(Instant::now(), || {
-            versions.commit_change(|view| view.set_text_index(index.map(Arc::new)))
-        })?;
+        let index = index.map(Arc::new);
+        self.change(|view| view.set_text_index(index.clone()))?;
         // A flush that is under way may not know of the index.
-        self.scheduler.with_flusher(Flusher::flush_sealed)?;
-        while self.scheduler.with_compactor(Compactor::reindex_once)? {}
-        Ok(())
+        self.scheduler.with_flusher(|flusher, workers| flusher.flush(false, workers))?;
+        self.merge_while(|compactor, workers| {
+            let was_outdated = compactor.merge_by(|_| true, compaction::reindex, workers)?;
+            // Writers slow down while any other merge waits.
+            if was_outdated && self.versions.config.auto_compact {
+                compactor.merge_once(Mode::Busy, workers)?;
+            }
+            Ok(was_outdated)
+        })
     }
 
     pub fn flush(&self) -> Result<()> {
-        self.scheduler.with_flusher(Flusher::flush_all)
+        self.scheduler.with_flusher(|flusher, workers| flusher.flush(true, workers))
     }
 
     /// Does on this thread all that the background would do once the store is idle.
     pub fn settle(&self) -> Result<()> {
-        self.scheduler.with_flusher(Flusher::flush_sealed)?;
-        while self.scheduler.with_compactor(|compactor| compactor.merge_once(Mode::Idle))? {}
-        Ok(())
+        self.scheduler.with_flusher(|flusher, workers| flusher.flush(false, workers))?;
+        self.merge_while(|compactor, workers| compactor.merge_once(Mode::Idle, workers))
     }
 
     pub fn compact(&self) -> Result<()> {
@@ -129,21 +122,19 @@ impl Primary {
         // This would never end beside a writer, so after its first merge it leaves out the newer
         // segments, its own among them.
         let mut newest = None;
-        let mut merge_next = |compactor: &mut Compactor| {
-            let present = self.versions.lock_head().view.segments().map(|part| part.number).max();
-            compactor.merge_once_up_to(*newest.get_or_insert(present.unwrap_or(0)), Mode::Full)
-        };
-        while self.scheduler.with_compactor(&mut merge_next)? {}
-        Ok(())
+        self.merge_while(|compactor, workers| {
+            let present = self.versions.lock_head().view().segments().map(|part| part.number).max();
+            let newest = *newest.get_or_insert(present.unwrap_or(0));
+            compactor.merge_among(|part| part.number <= newest, Mode::Full, workers)
+        })
     }
 
-    #[cfg(feature = "unstable")]
-    pub fn compact_by(
+    fn merge_while(
         &self,
-        policy: impl FnOnce(&[crate::compaction::Summary]) -> Option<crate::compaction::Decision>,
-        workers: &crate::threads::Workers,
-    ) -> Result<bool> {
-        self.scheduler.with_compactor(|compactor| compactor.merge_by(|_| true, policy, workers))
+        mut merge: impl FnMut(&Compactor, &Workers) -> Result<bool>,
+    ) -> Result<()> {
+        while self.scheduler.with_compactor(&mut merge)? {}
+        Ok(())
     }
 
     /// Lets a store that has halted take writes again. If this fails, it stays halted.
@@ -153,8 +144,8 @@ impl Primary {
             if health.failure().is_none() {
                 return Ok(());
             }
-            self.versions.in_turn_to_resume(|| {
-                health.or_halt(|| flusher.flush_to_resume(workers))?;
+            self.versions.in_turn_even_if_halted(caller(), |turn| {
+                health.or_halt(|| flusher.flush_to_resume(turn, workers))?;
                 health.clear_failure();
                 tracing::info!("the store has resumed");
                 Ok(())
@@ -162,32 +153,33 @@ impl Primary {
         })
     }
 
+    /// Only the last writer flushes the store. The others sync what they have written.
     pub fn close(&self) -> (Result<()>, Option<Leftovers>) {
-        self.versions.health.begin_closing();
-        let outcome = match &self.versions.peers {
-            Some(peers) => self.leave(peers),
-            None => self.flush_and_merge_small_segments(),
+        let Self { versions, scheduler, .. } = self;
+        versions.health.begin_closing();
+        let outcome = match scheduler.while_stopped(|| versions.coordinator.leave_unless_last()) {
+            Ok(true) => {
+                versions.lock_healthy_head().map(|head| head.clone()).and_then(|head| head.sync())
+            }
+            stayed => stayed.and_then(|_| self.flush_and_merge_small_segments()),
         };
-        (outcome, self.scheduler.while_stopped(|| self.versions.close()))
+        (outcome, scheduler.while_stopped(|| versions.close()))
     }
 
-    /// Only the last writer of a shared store flushes it. The others sync what they have written.
-    fn leave(&self, peers: &Peers) -> Result<()> {
-        let versions = &self.versions;
-        let leave = || peers.member.leave_unless_last(&versions.dir, versions.timeout);
-        if !self.scheduler.while_stopped(leave)? {
-            return self.flush_and_merge_small_segments();
-        }
-        let open = versions.lock_healthy_head()?.journal.open.clone();
-        open.map_or(Ok(()), |log| log.sync().map(drop))
-    }
-
+    /// Programs that exit too soon for the background to get going would otherwise pile them up.
     fn flush_and_merge_small_segments(&self) -> Result<()> {
         self.flush()?;
-        if self.versions.is_leased(Duty::Merge) {
-            // Its holder will see to them, and may be at a long merge.
+        let VersionSet { config, coordinator, .. } = &*self.versions;
+        // The holder of the lease will see to them, and may be at a long merge.
+        if !config.auto_compact || coordinator.is_leased(Duty::Merge) {
             return Ok(());
         }
-        self.scheduler.with_compactor(Compactor::merge_small_segments)
+        let (is_small, even_if_closing) = (
+            |part: &Part| (part.rows as usize) < SMALL_ROWS,
+            Workers::in_background(config.threads),
+        );
+        self.scheduler.with_compactor(|it, _| {
+            it.merge_among(is_small, Mode::Busy, &even_if_closing).map(drop)
+        })
     }
 }

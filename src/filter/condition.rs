@@ -10,7 +10,7 @@ use super::document::{Leaf, OneRow, leaves};
 use super::index::{Index, TermRange};
 use super::term::Term;
 use super::text_test::TextTest;
-use super::values::for_each_value_of;
+use super::values::{for_each_value_of, keys_on_the_way};
 use crate::error::Result;
 use crate::record::decode_metadata;
 
@@ -75,7 +75,7 @@ impl Condition {
         Self::Any(others)
     }
 
-    /// The keys of the fields that it looks up in the index, sorted.
+    /// The keys of the fields that its answer depends on, sorted.
     pub fn fields(&self) -> Vec<u64> {
         let (mut fields, mut pending) = (Vec::new(), vec![self]);
         while let Some(condition) = pending.pop() {
@@ -83,7 +83,8 @@ impl Condition {
                 Self::All(inner) | Self::Any(inner) => pending.extend(inner),
                 Self::Not(inner) => pending.push(inner),
                 Self::Within(range) | Self::Text(range, _) => fields.push(range.field),
-                Self::OneOf(..) | Self::Reaches(..) => {}
+                Self::OneOf(field, _) => fields.push(*field),
+                Self::Reaches(path, _) => fields.extend(keys_on_the_way(path)),
             }
         }
         fields.sort_unstable();

@@ -10,7 +10,7 @@ use super::document::{Leaf, leaves};
 use super::path::{Path, Test};
 use super::term::{Term, Text};
 use super::time;
-use super::values::{for_each_value_of, term_of};
+use super::values::{for_each_value_of, keys_on_the_way, term_of};
 use crate::error::{Error, Result};
 use crate::record::decode_metadata;
 
@@ -48,6 +48,11 @@ impl<'a> KeyField<'a> {
         let mut keys = [false, true].map(|members| path.range(members, Unbounded, Unbounded).field);
         keys.sort_unstable();
         Ok(Self { name, path, index_keys: (!path.has_position()).then_some(keys) })
+    }
+
+    /// The keys of the fields that its scalars depend on.
+    pub fn dependencies(&self) -> Vec<u64> {
+        self.index_keys.map_or_else(|| keys_on_the_way(self.name), Vec::from)
     }
 
     /// Visits the scalars that a row's metadata has at the field, or in a list there.

@@ -29,7 +29,7 @@ use self::notation::Subject;
 pub use self::run_cache::RunCache;
 pub use self::term::{Term, Text};
 pub use self::text_test::TextTest;
-pub use self::values::for_each_value;
+pub use self::values::{changed_fields, for_each_value};
 use crate::error::{Error, Result};
 use crate::record::{MAX_DEPTH, is_deeper};
 

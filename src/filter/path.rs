@@ -11,7 +11,7 @@ use super::index::TermRange;
 use super::term::Term;
 use super::text_test::{Pattern, TextTest};
 use super::time;
-use super::values::{field_key, term_of};
+use super::values::{key_of_path, term_of};
 use crate::error::{Error, Result};
 use crate::record::MAX_DEPTH;
 
@@ -182,11 +182,6 @@ impl<'a> Path<'a> {
         from: Bound<Term<'static>>,
         to: Bound<Term<'static>>,
     ) -> TermRange {
-        let quoted = Value::from(self.text).to_string();
-        TermRange {
-            field: field_key(&quoted.as_bytes()[1..quoted.len() - 1], of_members),
-            from,
-            to,
-        }
+        TermRange { field: key_of_path(self.text, of_members), from, to }
     }
 }

@@ -11,8 +11,39 @@ use crate::error::{Error, Result};
 use crate::record::MAX_DEPTH;
 
 /// The key of a field in the index. A list's members are kept apart from the field's own values.
-pub fn field_key(escaped_path: &[u8], members: bool) -> u64 {
+fn field_key(escaped_path: &[u8], members: bool) -> u64 {
     xxh3_64_with_seed(escaped_path, members.into())
+}
+
+/// The same for a dotted path as a caller gives it.
+pub fn key_of_path(path: &str, members: bool) -> u64 {
+    let quoted = Value::from(path).to_string();
+    field_key(&quoted.as_bytes()[1..quoted.len() - 1], members)
+}
+
+/// The keys of a path and of each start of it. Whatever it reaches lies within those fields.
+pub fn keys_on_the_way(path: &str) -> Vec<u64> {
+    let ends = path.match_indices('.').map(|(end, _)| end).take(MAX_DEPTH).chain([path.len()]);
+    ends.map(|end| key_of_path(&path[..end], false)).collect()
+}
+
+/// The sorted keys of the fields whose values differ between two stored objects.
+pub fn changed_fields(before: &[u8], after: &[u8]) -> Vec<u64> {
+    let values_of = |json| {
+        let mut values = Vec::with_capacity(16);
+        for_each_value(json, |field, term| values.push((field, term)));
+        values.sort_by_key(|&(field, _)| field);
+        values
+    };
+    let of_field = |values: &[(u64, Term)], key| {
+        values.partition_point(|it| it.0 < key)..values.partition_point(|it| it.0 <= key)
+    };
+    let (before, after) = (values_of(before), values_of(after));
+    let mut keys = Vec::from_iter(before.iter().chain(&after).map(|&(field, _)| field));
+    keys.sort_unstable();
+    keys.dedup();
+    keys.retain(|&key| before[of_field(&before, key)] != after[of_field(&after, key)]);
+    keys
 }
 
 /// Calls `visit` with the field key and the term of every value in a stored object.

@@ -40,5 +40,5 @@ pub use neighbour_blocks::{BlockWriter, NeighbourBlocks, neighbour_block_len};
 pub use rule::EdgeRule;
 pub use surroundings::{OFFERED, Surroundings};
 pub use validate::validate;
-pub use walk::{SharedBound, WALK_PENALTY, Walk, widest_worthwhile_beam};
+pub use walk::{SharedBound, Walk};
 pub use walker::Walker;

@@ -1,15 +1,4 @@
-//! How far one search goes, and what it costs.
-
-/// Scoring a row in a walk costs about this many times what it costs in a scan.
-pub const WALK_PENALTY: usize = 3;
-
-/// The widest beam for which a walk is cheaper than a scan of `rows` rows.
-pub fn widest_worthwhile_beam(rows: usize) -> usize {
-    /// A walk scores about this many rows for each place in its beam.
-    const SCORED_PER_WIDTH: usize = 12;
-    // Keeping a very wide beam in order costs more than scoring does.
-    (rows / (WALK_PENALTY * SCORED_PER_WIDTH)).min(8 * rows.isqrt())
-}
+//! How far one search goes.
 
 /// How far one search goes.
 #[derive(Clone, Copy, Debug)]

@@ -11,8 +11,9 @@ use crate::error::{Error, IoContext, Result};
 use crate::format::Cursor;
 use crate::graph::{DEGREE, Graph, Slot, UPPER_DEGREE};
 use crate::id::Key;
+use crate::part::Input;
 use crate::schema::Schema;
-use crate::segment::{Gathered, Input};
+use crate::segment::Gathered;
 use crate::threads::Workers;
 
 #[derive(Clone, Copy, Pod, Zeroable)]

@@ -9,17 +9,15 @@ use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 pub use self::hnswlib::export as export_hnswlib;
-use crate::distance::{CodeTable, Metric, Precision, Vectors};
+use crate::distance::{Metric, Precision, Vectors};
 use crate::error::{Error, Result};
 use crate::format::Cursor;
 use crate::fs::Mapping;
-use crate::graph::{Copies, GraphBuilder, MAX_ROWS};
+use crate::graph::MAX_ROWS;
 use crate::id::Key;
 use crate::merge::Adjacency;
-use crate::rows::Rows;
-use crate::schema::{MAX_DIM, Schema};
-use crate::segment::Overlay;
-use crate::threads::Workers;
+use crate::part::{DenseIndex, NodeMap, Overlay, Records, Source};
+use crate::schema::MAX_DIM;
 
 /// Why a file cannot be read.
 type Refusal = String;
@@ -49,8 +47,6 @@ enum Lists {
     Terminated(Vec<usize>),
     /// The file has no graph.
     Absent,
-    /// The graph that was built for such a file.
-    Built(Box<GraphBuilder>),
 }
 
 /// What a parser finds out about a file.
@@ -104,22 +100,6 @@ impl ForeignIndex {
         self.contents.ids.is_some()
     }
 
-    /// Builds a graph if the file has none. Its vectors must have been checked.
-    pub fn ensure_graph(&mut self, schema: &Schema, workers: &Workers) -> Result<()> {
-        if !matches!(self.contents.lists, Lists::Absent) || self.rows() == 0 {
-            return Ok(());
-        }
-        let codes =
-            CodeTable::encode(schema.metric, schema.dim, self, self.contents.rows, workers)?;
-        let graph = GraphBuilder::new(self.rows(), schema.graph_options())?;
-        let space = &codes.space(self);
-        if !graph.link_in_bulk(space, workers, workers)? {
-            graph.link(space, graph.options.beam, &mut Copies::default(), workers)?;
-        }
-        self.contents.lists = Lists::Built(graph.into());
-        Ok(())
-    }
-
     /// The rows that are marked as deleted.
     pub fn deletions(&self) -> Overlay {
         let mut overlay = Overlay::default();
@@ -157,14 +137,23 @@ impl Adjacency for ForeignIndex {
                 (from(slots.saturating_add(position.saturating_mul(4))), self.contents.degree)
             }
             Lists::Terminated(starts) => (from(starts[row as usize]), self.contents.degree),
-            Lists::Built(built) => return built.graph().neighbours(row, out),
             Lists::Absent => return,
         };
         out.extend((0..count).map_while(|_| list.u32().filter(|&next| next != u32::MAX)));
     }
 }
 
-impl Rows for ForeignIndex {
+impl Source for ForeignIndex {
+    fn records(&self) -> &dyn Records {
+        self
+    }
+
+    fn dense(&self) -> &dyn DenseIndex {
+        self
+    }
+}
+
+impl Records for ForeignIndex {
     fn key(&self, row: u32) -> Result<Key<'_>> {
         let id = match self.contents.ids {
             Some(ids) => ids.of(&self.map, row).u64(),
@@ -174,15 +163,25 @@ impl Rows for ForeignIndex {
             .ok_or_else(|| refusal(&self.path, "no ids are left to number its rows with"))
     }
 
+    fn metadata(&self, _row: u32) -> Result<&[u8]> {
+        Ok(&[])
+    }
+}
+
+impl DenseIndex for ForeignIndex {
+    fn nodes(&self) -> NodeMap<'_> {
+        NodeMap::Identity(self.rows())
+    }
+
+    fn linked(&self) -> u32 {
+        if let Lists::Absent = self.contents.lists { 0 } else { self.rows() }
+    }
+
     fn precision(&self) -> Precision {
         Precision::F32
     }
 
     fn stored_vector(&self, row: u32) -> &[u8] {
         &self.contents.vectors.of(&self.map, row).0[..4 * self.dim()]
-    }
-
-    fn metadata(&self, _row: u32) -> Result<&[u8]> {
-        Ok(&[])
     }
 }

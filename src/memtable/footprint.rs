@@ -1,9 +1,7 @@
 //! How much room rows take in a memtable, and how much it reserves for them.
 
-use std::borrow::Cow;
-
-use crate::distance::{Precision, Vectors};
-use crate::id::{IdKind, Key};
+use crate::id::IdKind;
+use crate::wal::NewRow;
 
 /// The room for text ids, and for payloads, unless the first batch needs more.
 const MOST_TEXT_BYTES: usize = 64 << 20;
@@ -13,31 +11,12 @@ const GROWTH: usize = 8;
 /// The text reserved for each row, so that it seldom runs out before the rows do.
 const TEXT_BYTES_FOR_ROW: usize = 256;
 
-/// A row to append.
-#[derive(Clone, Copy)]
-pub struct NewRow<'a> {
-    pub key: Key<'a>,
-    /// Its stored form, which need not be aligned.
-    pub vector: &'a [u8],
-    /// The [metadata and sparse vector](crate::payload).
-    pub payload: &'a [u8],
-}
-
-/// The vectors of rows to append, which are stored in this precision.
-#[derive(Clone, Copy)]
-pub struct NewVectors<'a>(pub &'a [NewRow<'a>], pub Precision);
-
-impl Vectors for NewVectors<'_> {
-    fn vector(&self, row: u32) -> Cow<'_, [f32]> {
-        self.1.decode(self.0[row as usize].vector)
-    }
-}
-
 /// How much some rows take.
 #[derive(Clone, Copy, Default)]
 pub struct Footprint {
     pub rows: usize,
     pub(super) id_text: usize,
+    /// Metadata and sparse vectors.
     pub(super) payload: usize,
 }
 
@@ -46,7 +25,7 @@ impl Footprint {
         Self {
             rows: rows.len(),
             id_text: rows.iter().map(|row| row.key.text().len()).sum(),
-            payload: rows.iter().map(|row| row.payload.len()).sum(),
+            payload: rows.iter().map(|row| row.metadata.bytes.len() + row.sparse.bytes.len()).sum(),
         }
     }
 

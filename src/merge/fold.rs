@@ -4,31 +4,8 @@ use super::load::{Part, load};
 use super::rnsm::{Rnsm, SEARCH, Target};
 use crate::distance::Space;
 use crate::error::Result;
-use crate::graph::{GraphBuilder, GraphOptions};
+use crate::graph::{Copies, GraphBuilder, GraphOptions};
 use crate::threads::Workers;
-
-/// Where each row of a merged graph comes from: the live rows of each part in turn.
-pub struct Layout(Vec<(u32, u32)>);
-
-impl Layout {
-    /// The layout of a merge of `parts`.
-    pub fn of(parts: &[Part]) -> Self {
-        let origins =
-            (0..).zip(parts).flat_map(|(at, part)| part.live_rows().map(move |row| (at, row)));
-        Self(origins.collect())
-    }
-
-    /// The number of merged rows.
-    pub fn rows(&self) -> usize {
-        self.0.len()
-    }
-
-    /// The part that a merged row comes from, and its number there.
-    pub fn origin(&self, row: u32) -> (usize, u32) {
-        let (part, row) = self.0[row as usize];
-        (part as usize, row)
-    }
-}
 
 impl Rnsm {
     /// The parameters that keep the result as good as a graph built whole with beam `build_beam`.
@@ -48,8 +25,9 @@ impl Rnsm {
     }
 }
 
-/// Merges `parts`, in the order given, into one graph over `space`, whose rows follow their
-/// [`Layout`]. Each part searches everything merged before it. Also returns how many rows slid.
+/// Merges `parts`, in the order given, into one graph over `space`, whose rows are the live
+/// rows of each part in turn, and then any that have yet to be linked. Each part searches everything
+/// merged before it. Also returns how many rows slid.
 pub fn merge(
     space: &Space,
     parts: &[Part],
@@ -74,6 +52,9 @@ pub fn merge(
             slid += rnsm.run(&merged, space, start..end, &target, workers)?;
         }
         merged.extend_upper_layers(&space.slice(0..end), workers)?;
+    }
+    if merged.graph().rows < space.rows() && !merged.link_in_bulk(space, workers, workers)? {
+        merged.link(space, options.beam, &mut Copies::default(), workers)?;
     }
     if space.rows() > 0 {
         merged.ensure_reachable(space, workers)?;

@@ -10,7 +10,7 @@ pub mod pivots;
 pub mod rnsm;
 mod target_edges;
 
-pub use fold::{Layout, merge};
+pub use fold::merge;
 #[cfg(feature = "unstable")]
 pub use load::load;
 pub use load::{Adjacency, Part};

@@ -15,7 +15,7 @@ impl Costs {
 
     /// A pair costs the distance between its centroids.
     pub fn between(centroids: &[&[f32]]) -> Self {
-        let from = |a| centroids.iter().map(|b| Metric::L2.distance(a, b).sqrt()).collect();
+        let from = |a| centroids.iter().map(|b| Metric::L2.graph_distance(a, b).sqrt()).collect();
         Self(centroids.iter().copied().map(from).collect())
     }
 

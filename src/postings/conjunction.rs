@@ -54,7 +54,7 @@ pub fn search_all(
         let lists = clauses.iter_mut().flat_map(|clause| clause.lists_at(row));
         let score = lists.map(|it| scorer.score(it.weight, row, it.list.value())).sum();
         if score >= collector.threshold()
-            && collector.admits(row)?
+            && collector.admits(row)
             && (!is_phrase || has_phrase(clauses, row, &mut buffers))
         {
             collector.offer(row, score)?;

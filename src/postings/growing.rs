@@ -47,13 +47,13 @@ impl MemoryRun {
         Run { kind: self.kind, layout: &self.layout, storage: self }
     }
 
-    fn rows(&self) -> Range<u32> {
+    pub fn rows(&self) -> Range<u32> {
         self.first_row..self.first_row + self.layout.rows
     }
 }
 
 impl Storage for MemoryRun {
-    fn read(&self, _kind: Kind, range: Range<usize>) -> Result<&[u8]> {
+    fn read(&self, range: Range<usize>) -> Result<&[u8]> {
         self.bytes.get(range).ok_or_else(|| self.malformed())
     }
 
@@ -62,7 +62,8 @@ impl Storage for MemoryRun {
     }
 }
 
-/// The runs of a list of rows that only grows. `D` says how they are made.
+/// The runs of a list of rows that only grows. `D` says how they are made, if there is a
+/// choice.
 pub struct GrowingPostings<D> {
     /// Those made in the latest way, then in the way before, which older snapshots may ask for.
     built: [ArcSwapOption<Built<D>>; 2],
@@ -70,7 +71,7 @@ pub struct GrowingPostings<D> {
 }
 
 struct Built<D> {
-    definition: D,
+    definition: Option<D>,
     runs: Vec<Arc<MemoryRun>>,
 }
 
@@ -87,7 +88,7 @@ impl<D: Clone + PartialEq> GrowingPostings<D> {
     /// runs, but if they are `for_search`, they are joined.
     pub fn runs(
         &self,
-        (kind, definition): (Kind, &D),
+        (kind, definition): (Kind, Option<&D>),
         rows: u32,
         fill: impl Fn(&mut Builder, Range<u32>) -> Result<()> + Sync,
         for_search: bool,
@@ -103,7 +104,7 @@ impl<D: Clone + PartialEq> GrowingPostings<D> {
                 if for_search {
                     join_newest(&mut all, kind, workers)?;
                 }
-                self.keep(Built { definition: definition.clone(), runs: all.clone() });
+                self.keep(Built { definition: definition.cloned(), runs: all.clone() });
                 Ok(all)
             })?;
         }
@@ -111,9 +112,12 @@ impl<D: Clone + PartialEq> GrowingPostings<D> {
         Ok(all)
     }
 
-    fn known(&self, definition: &D) -> Vec<Arc<MemoryRun>> {
+    fn known(&self, definition: Option<&D>) -> Vec<Arc<MemoryRun>> {
         let runs_in = |slot: &ArcSwapOption<Built<D>>| {
-            slot.load().as_ref().filter(|it| it.definition == *definition).map(|it| it.runs.clone())
+            slot.load()
+                .as_ref()
+                .filter(|it| it.definition.as_ref() == definition)
+                .map(|it| it.runs.clone())
         };
         self.built.iter().find_map(runs_in).unwrap_or_default()
     }

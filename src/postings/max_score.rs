@@ -47,7 +47,7 @@ pub fn search_any(
             window.add_to_candidates(&mut lists[share.list], scorer);
         }
         for (row, score) in window.candidates() {
-            if score >= collector.threshold() && collector.admits(row)? {
+            if score >= collector.threshold() && collector.admits(row) {
                 collector.offer(row, score)?;
             }
         }

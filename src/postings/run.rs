@@ -31,7 +31,7 @@ pub struct Layout {
 /// Where the bytes of runs are.
 pub trait Storage: Sync {
     /// Fails if they are not there, or not as they were written.
-    fn read(&self, kind: Kind, range: Range<usize>) -> Result<&[u8]>;
+    fn read(&self, range: Range<usize>) -> Result<&[u8]>;
 
     /// The error for bytes that make no sense.
     fn malformed(&self) -> Error;
@@ -46,7 +46,7 @@ pub struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub(super) fn read(&self, range: Range<usize>) -> Result<&'a [u8]> {
-        self.storage.read(self.kind, range)
+        self.storage.read(range)
     }
 
     pub(super) fn malformed(&self) -> Error {

@@ -111,7 +111,7 @@ pub trait Collector {
     fn threshold(&self) -> f64;
 
     /// Whether a row may be returned at all.
-    fn admits(&self, row: u32) -> Result<bool>;
+    fn admits(&self, row: u32) -> bool;
 
     fn offer(&mut self, row: u32, score: f64) -> Result<()>;
 }

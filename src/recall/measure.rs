@@ -5,11 +5,10 @@
 
 use super::Curve;
 use super::sample::{KS, Sample};
+use crate::cost::Costs;
 use crate::distance::{Metric, Query, Space};
 use crate::error::Result;
-use crate::graph::{
-    BlockWriter, Graph, Scratch, Slot, Walk, scatter_below, widest_worthwhile_beam,
-};
+use crate::graph::{BlockWriter, Graph, Scratch, Slot, Walk, scatter_below};
 use crate::threads::Workers;
 
 /// The sample of a large graph.
@@ -54,7 +53,8 @@ fn measure_on<S: Slot>(
     workers: &Workers,
 ) -> Result<Curve> {
     let present = graph.present();
-    let widest = widest_worthwhile_beam(present as usize).min(WIDEST);
+    // A curve is stored, and so must not depend on this machine.
+    let widest = Costs::GUESSED.widest_beam(present as usize).min(WIDEST);
     let widths: Vec<u32> = std::iter::successors(Some(10), |width| Some(width * 8 / 5))
         .take_while(|&width| width as usize <= widest)
         .collect();

@@ -2,10 +2,11 @@
 
 use std::slice::Chunks;
 
+use crate::cost::Costs;
 use crate::distance::kernels::prefetch_vector;
 use crate::distance::{Metric, Probe, Query, Space};
 use crate::error::Result;
-use crate::graph::{Graph, Scored, Scratch, Slot, Walk, widest_worthwhile_beam};
+use crate::graph::{Graph, Scored, Scratch, Slot, Walk};
 use crate::threads::Workers;
 
 /// The values of k that get a curve. Fewer neighbours than 10 give too noisy a measure.
@@ -45,7 +46,7 @@ impl Sample {
         };
         let (checked, rest) = rows.split_at(CHECKED.min(rows.len()));
         let mut all = Self::by_scan(checked.chunks(CHECKED / 2), candidates, space, workers)?;
-        let widest = widest_worthwhile_beam(candidates.len());
+        let widest = Costs::GUESSED.widest_beam(candidates.len());
         for beam in TRUTH_BEAMS.into_iter().filter(|&beam| beam <= widest) {
             let walked = by_walk(checked, beam)?;
             let found: f32 = walked.iter().zip(&all).map(|(it, truth)| it.share_of(truth)).sum();
@@ -111,7 +112,7 @@ impl Sample {
         let others = candidates.iter().filter(|found| found.row != row);
         others.clone().for_each(|found| prefetch_vector(&space.vector(found.row)));
         let known: Vec<_> = others
-            .map(|found| (found.score, metric.distance(&query, &space.vector(found.row))))
+            .map(|found| (found.score, metric.distance(&query, &space.vector(found.row)) as f32))
             .collect();
         let mut truth: Vec<f32> = known.iter().map(|&(_, distance)| distance).collect();
         truth.sort_unstable_by(f32::total_cmp);

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::marker::PhantomData;
 use std::ops::Range;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
 use bytemuck::Pod;
 use serde::de::DeserializeOwned;
@@ -18,6 +18,7 @@ use crate::directory::OutputFile;
 use crate::error::{Error, Result};
 use crate::format::{ENVELOPE, Magic, checksum_holds};
 use crate::fs::{Mapping, Reading};
+use crate::part::span_of;
 use crate::threads::Workers;
 
 pub const MAGIC: Magic = Magic { bytes: b"DRUMSEGM", version: 1 };
@@ -55,7 +56,7 @@ pub struct Container {
     blocks: usize,
     pub fingerprint: u32,
     /// The bytes at the start that walks read.
-    walked: usize,
+    walked: AtomicUsize,
     /// A bit for each block that has passed its check.
     passed: Box<[AtomicU64]>,
 }
@@ -74,7 +75,7 @@ impl Container {
             return Err(Error::damaged(&path, "its length is not what its table says"));
         }
         let passed = (0..blocks.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
-        Ok((Self { path, map, sections, blocks, fingerprint, walked: 0, passed }, header))
+        Ok((Self { path, map, sections, blocks, fingerprint, walked: 0.into(), passed }, header))
     }
 
     pub fn size(&self) -> u64 {
@@ -94,7 +95,8 @@ impl Container {
 
     /// The system reads ahead by itself only in the part that walks read.
     fn read_ahead(&self, start: usize) {
-        self.map.advise(start.max(self.walked)..start + PIECE, Reading::Soon);
+        self.map
+            .advise(start.max(self.walked.load(Ordering::Relaxed))..start + PIECE, Reading::Soon);
     }
 
     /// Starts reading part of a section from the disk.
@@ -123,14 +125,14 @@ impl Container {
         Ok(Section { offset, len: bytes / size_of::<T>(), element: PhantomData })
     }
 
-    /// Tells the system that walks read what comes before `section`, and only hits the rest.
-    pub fn expect_walks_before<T>(&mut self, section: Section<T>) {
+    /// Tells the system that walks read what comes before byte `at` of `section`, and only hits the rest.
+    pub fn expect_walks_up_to(&self, section: Section<u8>, at: usize) {
         /// Advice applies to whole pages, of this size at most.
         const PAGE: usize = 64 << 10;
-        let border = section.offset.next_multiple_of(PAGE);
+        let border = (section.offset + at).next_multiple_of(PAGE);
         self.map.advise(0..border, Reading::Everywhere);
         self.map.advise(border..self.map.len(), Reading::HereAndThere);
-        self.walked = border;
+        self.walked.store(border, Ordering::Relaxed);
     }
 
     /// A whole section, as it is.
@@ -160,6 +162,11 @@ impl Container {
 
     pub fn checked_whole<T: Pod>(&self, section: Section<T>) -> Result<&[T]> {
         self.checked(section, 0..section.len)
+    }
+
+    /// A row's bytes, in a column that records where each row's bytes end.
+    pub fn bytes_of(&self, row: u32, ends: Section<u64>, bytes: Section<u8>) -> Result<&[u8]> {
+        self.checked(bytes, span_of(row, |row| self.checked_one(ends, row))?)
     }
 
     fn checksums(&self) -> &[u32] {

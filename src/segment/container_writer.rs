@@ -50,10 +50,10 @@ impl<'a> ContainerWriter<'a> {
         self.section(name, |out| items.into_iter().try_for_each(|item| out.put(&[item])))
     }
 
-    /// Writes a section of byte strings, end to end, and returns where each ends.
+    /// Writes a section of byte strings, end to end, and one of where each ends. Returns those ends.
     pub fn byte_column<'b>(
         &mut self,
-        name: &str,
+        [name, name_of_ends]: [&str; 2],
         strings: impl ExactSizeIterator<Item = Result<&'b [u8]>>,
     ) -> Result<Vec<u64>> {
         let mut ends = Vec::with_capacity(strings.len());
@@ -63,8 +63,9 @@ impl<'a> ContainerWriter<'a> {
                 ends.push(ends.last().unwrap_or(&0) + bytes.len() as u64);
                 out.put(bytes)?;
             }
-            Ok(ends)
-        })
+            Ok(())
+        })?;
+        self.array(name_of_ends, ends.iter().copied()).map(|()| ends)
     }
 
     #[inline]

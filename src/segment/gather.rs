@@ -2,66 +2,52 @@
 
 use std::borrow::Cow;
 
-use super::Overlay;
+use fixedbitset::FixedBitSet;
+
 use crate::distance::{CodeTable, Encoder, Precision, Vectors};
 use crate::error::Result;
 use crate::graph::GraphBuilder;
 use crate::id::Key;
 use crate::merge::mos::{self, Costs};
 use crate::merge::rnsm::Rnsm;
-use crate::merge::{self, Layout, Part};
+use crate::merge::{self, Part};
+use crate::part::{DenseIndex, Input, NodeMap};
 use crate::postings::DROPPED;
-use crate::rows::Rows;
 use crate::schema::Schema;
 use crate::threads::Workers;
 
-/// Linked rows to take the live ones from. No id is live in two inputs.
-#[derive(Clone, Copy)]
-pub struct Input<'a> {
-    pub source: &'a dyn Rows,
-    pub rows: u32,
-    pub overlay: &'a Overlay,
-}
-
-impl<'a> Input<'a> {
-    pub fn live(&self) -> usize {
-        (self.rows - self.overlay.dead_count()) as usize
-    }
-
-    pub fn live_rows(&self) -> impl Iterator<Item = u32> + use<'a> {
-        self.part().live_rows()
-    }
-
-    /// The metadata that a row has now.
-    pub fn metadata(&self, row: u32) -> Result<&'a [u8]> {
-        self.overlay.metadata(row).map_or_else(|| self.source.metadata(row), Ok)
-    }
-
-    /// The highest live id, if the ids are integers.
-    pub fn highest_id(&self) -> Result<Option<u64>> {
-        let mut highest = None;
-        for row in self.live_rows() {
-            let Key::Int(id) = self.source.key(row)? else { break };
-            highest = highest.max(Some(id));
-        }
-        Ok(highest)
-    }
-
-    pub fn centroid(&self, schema: &Schema) -> Vec<f32> {
-        Encoder::centroid(schema.metric, schema.dim, self.source, self.rows as usize)
-    }
-
-    fn part(&self) -> Part<'a> {
-        Part { edges: self.source, rows: self.rows, dead: self.overlay.tombstones() }
-    }
-}
-
 /// Vectors, ids and metadata are read where they lie, never copied into memory.
 pub struct Gathered<'a> {
-    inputs: Vec<Input<'a>>,
-    layout: Layout,
+    origins: Vec<Origin<'a>>,
+    /// The input that each row comes from, and its node there. Those whose edges are kept come
+    /// first, input by input.
+    order: Vec<(u32, u32)>,
     /// That of the result. An input of another has its vectors rounded as they are read.
     precision: Precision,
+}
+
+struct Origin<'a> {
+    input: Input<'a>,
+    dense: &'a dyn DenseIndex,
+    nodes: NodeMap<'a>,
+    dead_nodes: Cow<'a, FixedBitSet>,
+    /// How many nodes, from the first, keep their edges.
+    linked: u32,
+}
+
+impl<'a> Origin<'a> {
+    fn of(input: Input<'a>) -> Self {
+        let (dense, nodes) = (input.source.dense(), input.nodes());
+        let (linked, all) =
+            (dense.linked().min(nodes.len()), dense.linked().max(dense.nodes().len()));
+        // Otherwise too many edges are missing, or lead to nodes that came after the input.
+        let linked = if all <= linked + linked / 4 { linked } else { 0 };
+        Self { input, dense, nodes, dead_nodes: nodes.nodes_of(input.overlay.tombstones()), linked }
+    }
+
+    fn graph(&self) -> Part<'_> {
+        Part { edges: self.dense, rows: self.linked, dead: &self.dead_nodes }
+    }
 }
 
 impl<'a> Gathered<'a> {
@@ -72,43 +58,68 @@ impl<'a> Gathered<'a> {
         let centroids: Vec<_> = inputs.iter().map(|input| input.centroid(schema)).collect();
         let costs = Costs::between(&centroids.iter().map(Vec::as_slice).collect::<Vec<_>>());
         let sizes: Vec<_> = inputs.iter().map(Input::live).collect();
-        let inputs: Vec<_> =
-            mos::fold_order(&costs, &sizes).into_iter().map(|at| inputs[at]).collect();
-        let layout = Layout::of(&inputs.iter().map(Input::part).collect::<Vec<_>>());
-        Ok(Self { inputs, layout, precision: schema.precision })
+        let origins = Vec::from_iter(
+            mos::fold_order(&costs, &sizes).into_iter().map(|at| Origin::of(inputs[at])),
+        );
+
+        let (mut order, mut unlinked) = (Vec::with_capacity(sizes.iter().sum()), Vec::new());
+        for (at, origin) in (0..).zip(&origins) {
+            for node in
+                (0..origin.nodes.len()).filter(|&node| !origin.dead_nodes.contains(node as usize))
+            {
+                if node < origin.linked { &mut order } else { &mut unlinked }.push((at, node));
+            }
+        }
+        order.append(&mut unlinked);
+        Ok(Self { origins, order, precision: schema.precision })
     }
 
-    /// Encodes the rows, and merges their graphs.
+    pub fn len(&self) -> u32 {
+        self.order.len() as u32
+    }
+
+    /// Encodes the rows, merges their graphs, and links those that were in none.
     pub fn merge_graphs(
         &self,
         schema: &Schema,
         workers: &Workers,
     ) -> Result<(CodeTable, GraphBuilder)> {
-        let codes =
-            CodeTable::encode(schema.metric, schema.dim, self, self.layout.rows(), workers)?;
-        let (parts, options): (Vec<_>, _) =
-            (self.inputs.iter().map(Input::part).collect(), schema.graph_options());
+        let codes = CodeTable::encode(schema.metric, schema.dim, self, self.order.len(), workers)?;
+        let (parts, options) =
+            (Vec::from_iter(self.origins.iter().map(Origin::graph)), schema.graph_options());
         let tuning = |source, target| Rnsm::for_fold(source, target, options.beam);
         let (merged, _) = merge::merge(&codes.space(self), &parts, options, tuning, workers)?;
         Ok((codes, merged))
     }
 
+    pub fn centroid(&self, schema: &Schema) -> Vec<f32> {
+        Encoder::centroid(schema.metric, schema.dim, self, self.order.len())
+    }
+
+    /// Numbers the rows anew, given the present number of each.
+    pub fn reorder(&mut self, old_rows: &[u32]) {
+        self.order = old_rows.iter().map(|&row| self.order[row as usize]).collect();
+    }
+
+    /// The input that a row comes from, and its row there.
     fn origin(&self, row: u32) -> (Input<'a>, u32) {
-        let (input, row) = self.layout.origin(row);
-        (self.inputs[input], row)
+        let (at, node) = self.order[row as usize];
+        let Origin { input, nodes, .. } = self.origins[at as usize];
+        (input, nodes.row(node))
     }
 
     pub fn key(&self, row: u32) -> Result<Key<'a>> {
         let (input, row) = self.origin(row);
-        input.source.key(row)
+        input.key(row)
     }
 
     pub fn stored_vector(&self, row: u32) -> Cow<'a, [u8]> {
-        let (Input { source, .. }, row) = self.origin(row);
-        if source.precision() == self.precision {
-            return source.stored_vector(row).into();
+        let (at, node) = self.order[row as usize];
+        let dense = self.origins[at as usize].dense;
+        if dense.precision() == self.precision {
+            return dense.stored_vector(node).into();
         }
-        self.precision.encode(&source.vector(row)).into_owned().into()
+        self.precision.encode(&dense.vector(node)).into_owned().into()
     }
 
     pub fn metadata(&self, row: u32) -> Result<&'a [u8]> {
@@ -117,21 +128,20 @@ impl<'a> Gathered<'a> {
     }
 
     pub fn has_sparse(&self) -> bool {
-        self.inputs.iter().any(|input| input.source.has_sparse())
+        self.origins.iter().any(|origin| origin.input.source.sparse().is_some())
     }
 
     pub fn sparse(&self, row: u32) -> Result<&'a [u8]> {
         let (input, row) = self.origin(row);
-        input.source.sparse(row)
+        input.sparse(row)
     }
 
-    /// Each input, with the position in `order` of each of its rows.
-    pub fn renumbered_inputs(&self, order: &[u32]) -> Vec<(Input<'a>, Vec<u32>)> {
-        let unplaced = |&input: &Input<'a>| (input, vec![DROPPED; input.rows as usize]);
-        let mut inputs: Vec<_> = self.inputs.iter().map(unplaced).collect();
-        for (position, &row) in (0..).zip(order) {
-            let (input, row) = self.layout.origin(row);
-            inputs[input].1[row as usize] = position;
+    /// Each input, with the number that each of its rows has here.
+    pub fn renumbered_inputs(&self) -> Vec<(Input<'a>, Vec<u32>)> {
+        let unplaced = |&Origin { input, .. }| (input, vec![DROPPED; input.rows as usize]);
+        let mut inputs: Vec<_> = self.origins.iter().map(unplaced).collect();
+        for (row, &(at, _)) in (0..).zip(&self.order) {
+            inputs[at as usize].1[self.origin(row).1 as usize] = row;
         }
         inputs
     }

@@ -1,204 +1,187 @@
-//! The postings of a memtable or a segment as its overlay leaves them, for a search or a merge.
-//!
-//! Postings follow from the rows. So a part that has none stored, or none for the store's present
-//! text index, gets them in memory on first use.
+//! A segment's index of text, and its sparse vectors with theirs. One that needs neither has neither.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Input;
-use crate::error::Result;
-use crate::postings::{Builder, DROPPED, Kind, MemoryRun, Run};
-use crate::rows::{Indexed, PostingsInMemory};
-use crate::sparse::SparseVector;
-use crate::text::{Indexer, TextIndex, Texts};
+use serde::{Deserialize, Serialize};
+
+use super::container::{Container, Section};
+use super::container_writer::ContainerWriter;
+use super::gather::Gathered;
+use crate::error::{Error, Result};
+use crate::part::{Indexed, Input, Postings, SparseIndex};
+use crate::postings::{self, GrowingPostings, Kind, Layout, Run, Storage};
+use crate::text::{self, TextIndex};
 use crate::threads::Workers;
 
-pub struct InputPostings<'a> {
-    input: Input<'a>,
-    /// What finds the texts, if the overlay may have changed some.
-    texts: Option<Texts<'a>>,
-    stored: Option<Run<'a>>,
-    built: Vec<Arc<MemoryRun>>,
-    /// These have a row for each entry of the overlay's history.
-    patched: Vec<Arc<MemoryRun>>,
+/// One run of postings, for all the rows.
+struct Stored {
+    file: Arc<Container>,
+    section: Section<u8>,
+    layout: Layout,
 }
 
-/// A run, and what its rows stand for.
-#[derive(Clone, Copy)]
-pub struct PlacedRun<'a> {
-    pub run: Run<'a>,
-    /// How many of its rows the input has. A memtable may have gained more since.
-    pub rows: u32,
-    first: u32,
-    is_patch: bool,
-    of: &'a InputPostings<'a>,
-}
-
-fn add_texts<'j>(
-    (builder, rows): (&mut Builder, Range<u32>),
-    index: &TextIndex,
-    metadata: impl Fn(u32) -> Result<&'j [u8]>,
-) -> Result<()> {
-    let (texts, mut indexer) = (Texts::new(index)?, Indexer::new(index, builder)?);
-    for row in rows {
-        if !indexer.add_row(&texts, metadata(row)?)? {
-            break;
-        }
-    }
-    Ok(())
-}
-
-impl<'a> Input<'a> {
-    pub fn postings(
-        self,
-        indexed: Indexed<'a>,
-        for_search: bool,
-        workers: &Workers,
-    ) -> Result<InputPostings<'a>> {
-        let stored = self.source.stored_postings(indexed);
-        let built = match self.source.postings_in_memory() {
-            Some(memory) if stored.is_none() => self.build(memory, indexed, for_search, workers)?,
-            _ => Vec::new(),
-        };
-        let mut postings =
-            InputPostings { input: self, texts: None, stored, built, patched: Vec::new() };
-        if let Indexed::Text(index) = indexed
-            && self.overlay.history_len() > 0
-        {
-            let texts = Texts::new(index)?;
-            // A patch of some other field leaves the row's postings as they are.
-            let changed = |entry| {
-                let (row, json) = self.overlay.history_entry(entry);
-                let previous = self.overlay.previous_entry(entry);
-                let previous = previous.map(|at| self.overlay.history_entry(at).1);
-                let is_known = texts.are_alike(json, self.source.metadata(row)?)?
-                    || previous.map_or(Ok(false), |previous| texts.are_alike(json, previous))?;
-                Ok(if is_known { &[][..] } else { json })
-            };
-            let fill =
-                |builder: &mut Builder, entries| add_texts((builder, entries), index, changed);
-            let (history, len) = (self.overlay.history_postings(), self.overlay.history_len());
-            postings.patched = history.runs((Kind::Text, index), len, fill, for_search, workers)?;
-            postings.texts = Some(texts);
-        }
-        Ok(postings)
-    }
-
-    /// The postings of the rows as they were written.
-    pub(super) fn build(
-        self,
-        memory: &PostingsInMemory,
+impl Stored {
+    /// Joins the runs of the inputs term by term, under the rows' new numbers.
+    fn write(
+        out: &mut ContainerWriter,
+        rows: &Gathered,
         indexed: Indexed,
-        for_search: bool,
         workers: &Workers,
-    ) -> Result<Vec<Arc<MemoryRun>>> {
-        match indexed {
-            Indexed::Text(index) => {
-                let metadata = |row| self.source.metadata(row);
-                let fill =
-                    |builder: &mut Builder, rows| add_texts((builder, rows), index, metadata);
-                memory.text.runs((Kind::Text, index), self.rows, fill, for_search, workers)
-            }
-            Indexed::Sparse if self.source.has_sparse() => {
-                let fill = |builder: &mut Builder, rows| self.add_sparse(builder, rows);
-                memory.sparse.runs((Kind::Sparse, &()), self.rows, fill, for_search, workers)
-            }
-            Indexed::Sparse => Ok(Vec::new()),
+    ) -> Result<Layout> {
+        let inputs = rows.renumbered_inputs();
+        let all = inputs.iter().map(|(input, _)| input.postings(indexed, false, workers));
+        let (all, mut runs) = (all.collect::<Result<Vec<_>>>()?, Vec::new());
+        for (postings, (_, new_rows)) in all.iter().zip(&inputs) {
+            runs.extend(postings.runs().map(|placed| (placed.run, placed.new_rows(new_rows))));
         }
+        postings::merge(indexed.kind(), &runs, rows.len(), &mut |bytes| out.put(bytes), workers)
     }
 
-    fn add_sparse(&self, builder: &mut Builder, rows: Range<u32>) -> Result<()> {
-        for row in rows {
-            let vector = SparseVector::decode(self.source.sparse(row)?)?.unwrap_or_default();
-            for (index, weight) in vector.iter() {
-                let number = builder.number_of(&sparse_term(index));
-                builder.add(number, weight.to_bits());
-            }
-            builder.end_row(0);
-            if builder.is_full() {
-                break;
-            }
+    fn open(file: &Arc<Container>, name: &str, layout: Layout, rows: u32) -> Result<Self> {
+        if layout.rows != rows {
+            return Err(file.damaged("its postings are for another number of rows"));
         }
-        Ok(())
+        Ok(Self { file: file.clone(), section: file.section(name, None)?, layout })
+    }
+
+    fn postings(&self, kind: Kind) -> Postings<'_> {
+        Postings::Stored(Run { kind, layout: &self.layout, storage: self })
+    }
+
+    /// Makes the postings again from the rows, and compares.
+    fn verify(&self, input: Input, indexed: Indexed, workers: &Workers) -> Result<()> {
+        let built = input.build(&GrowingPostings::default(), indexed, false, workers);
+        let built = built.map_err(|error| match error {
+            Error::InvalidInput { .. } | Error::Internal { .. } => self.malformed(),
+            other => other,
+        })?;
+        let runs = Vec::from_iter(built.iter().map(|it| (it.run(), it.rows().collect())));
+        let mut start = 0;
+        let mut compare = |bytes: &[u8]| {
+            start += bytes.len();
+            let is_same = self.read(start - bytes.len()..start)? == bytes;
+            is_same.then_some(()).ok_or_else(|| self.malformed())
+        };
+        let layout = postings::merge(indexed.kind(), &runs, input.rows, &mut compare, workers)?;
+        (layout == self.layout).then_some(()).ok_or_else(|| self.malformed())
     }
 }
 
-/// The term of a sparse vector's index. These sort as their numbers do.
-pub fn sparse_term(index: u32) -> [u8; 4] {
-    index.to_be_bytes()
+impl Storage for Stored {
+    #[inline]
+    fn read(&self, range: Range<usize>) -> Result<&[u8]> {
+        self.file.checked(self.section, range)
+    }
+
+    fn malformed(&self) -> Error {
+        self.file.damaged("its postings are not those of its rows")
+    }
 }
 
-impl InputPostings<'_> {
-    pub fn runs(&self) -> impl Iterator<Item = PlacedRun<'_>> {
-        let Input { rows, overlay, .. } = self.input;
-        let stored = self.stored.map(|run| (run, 0, false));
-        let built = self.built.iter().map(|it| (it.run(), it.first_row, false));
-        let patched = self.patched.iter().map(|it| (it.run(), it.first_row, true));
-        stored.into_iter().chain(built).chain(patched).map(move |(run, first, is_patch)| {
-            let end = if is_patch { overlay.history_len() } else { rows };
-            PlacedRun { run, rows: run.layout.rows.min(end - first), first, is_patch, of: self }
+#[derive(Serialize, Deserialize)]
+pub struct TextHeader {
+    index: TextIndex,
+    analyser: text::Version,
+    layout: Layout,
+}
+
+pub struct Text {
+    stored: Option<(TextHeader, Stored)>,
+    /// For a text index that the stored postings are not for.
+    in_memory: GrowingPostings<TextIndex>,
+}
+
+impl Text {
+    pub(super) fn write(
+        out: &mut ContainerWriter,
+        rows: &Gathered,
+        index: Option<&TextIndex>,
+        workers: &Workers,
+    ) -> Result<Option<TextHeader>> {
+        let Some(index) = index else { return Ok(None) };
+        let layout = out.section("text_postings", |out| {
+            Stored::write(out, rows, Indexed::Text(index), workers)
+        })?;
+        Ok(Some(TextHeader { index: index.clone(), analyser: text::version(), layout }))
+    }
+
+    pub(super) fn open(
+        file: &Arc<Container>,
+        header: Option<TextHeader>,
+        rows: u32,
+    ) -> Result<Self> {
+        let open = |header: TextHeader| {
+            Stored::open(file, "text_postings", header.layout.clone(), rows).map(|it| (header, it))
+        };
+        Ok(Self { stored: header.map(open).transpose()?, in_memory: GrowingPostings::default() })
+    }
+
+    pub(super) fn verify(&self, input: Input, workers: &Workers) -> Result<()> {
+        let stored = self.stored.as_ref().filter(|(header, _)| header.analyser == text::version());
+        stored
+            .map_or(Ok(()), |(header, it)| it.verify(input, Indexed::Text(&header.index), workers))
+    }
+
+    pub(super) fn postings_for(&self, index: &TextIndex) -> Postings<'_> {
+        match &self.stored {
+            Some((header, stored))
+                if header.index == *index && header.analyser == text::version() =>
+            {
+                stored.postings(Kind::Text)
+            }
+            _ => Postings::InMemory(&self.in_memory),
+        }
+    }
+
+    /// Whether it should be written again for the store to have this text index, or none.
+    pub fn is_outdated_for(&self, index: Option<&TextIndex>) -> bool {
+        let header = self.stored.as_ref().map(|(header, _)| header);
+        // The work of a newer analyser is left alone, or two releases could undo each other's.
+        header.map(|header| &header.index) != index
+            || header.is_some_and(|header| header.analyser < text::version())
+    }
+}
+
+pub struct Sparse {
+    vectors: Section<u8>,
+    ends: Section<u64>,
+    stored: Stored,
+}
+
+impl Sparse {
+    pub fn write(
+        out: &mut ContainerWriter,
+        rows: &Gathered,
+        workers: &Workers,
+    ) -> Result<Option<Layout>> {
+        if !rows.has_sparse() {
+            return Ok(None);
+        }
+        out.byte_column(["sparse", "sparse_ends"], (0..rows.len()).map(|row| rows.sparse(row)))?;
+        out.section("sparse_postings", |out| Stored::write(out, rows, Indexed::Sparse, workers))
+            .map(Some)
+    }
+
+    pub fn open(file: &Arc<Container>, layout: Layout, rows: u32) -> Result<Self> {
+        Ok(Self {
+            stored: Stored::open(file, "sparse_postings", layout, rows)?,
+            vectors: file.section("sparse", None)?,
+            ends: file.section("sparse_ends", Some(rows as usize))?,
         })
     }
 
-    /// Whether an entry of the history is the one that was indexed for its row's present texts.
-    fn is_current_entry(&self, entry: u32, texts: &Texts) -> Result<bool> {
-        let overlay = self.input.overlay;
-        let (row, json) = overlay.history_entry(entry);
-        if !self.has_words(entry)?
-            || !texts.are_alike(json, overlay.metadata(row).unwrap_or(json))?
-        {
-            return Ok(false);
-        }
-        // The row may have had other texts since, and then these again.
-        let mut newer = overlay.latest_entry(row);
-        while let Some(at) = newer.filter(|&at| at > entry) {
-            if self.has_words(at)? {
-                return Ok(false);
-            }
-            newer = overlay.previous_entry(at);
-        }
-        Ok(true)
+    pub fn verify(&self, input: Input, workers: &Workers) -> Result<()> {
+        self.stored.verify(input, Indexed::Sparse, workers)
     }
 
-    fn has_words(&self, entry: u32) -> Result<bool> {
-        let holder = self.patched.iter().rfind(|run| run.first_row <= entry);
-        holder.map_or(Ok(false), |it| Ok(it.run().lengths()?.of(entry - it.first_row) > 0))
+    pub fn postings(&self) -> Postings<'_> {
+        self.stored.postings(Kind::Sparse)
     }
 }
 
-impl PlacedRun<'_> {
-    /// The row of the input that one of the run's first [`rows`](Self::rows) rows is about.
-    #[inline]
-    pub fn input_row(&self, row: u32) -> u32 {
-        let overlay = self.of.input.overlay;
-        if self.is_patch { overlay.history_entry(self.first + row).0 } else { self.first + row }
-    }
-
-    /// Whether a row of the run holds what a live row of the input has now.
-    #[inline]
-    pub fn is_current(&self, row: u32) -> Result<bool> {
-        let Input { source, overlay, .. } = self.of.input;
-        if row >= self.rows || overlay.is_dead(self.input_row(row)) {
-            return Ok(false);
-        }
-        let Some(texts) = &self.of.texts else { return Ok(true) };
-        let input_row = self.input_row(row);
-        if self.is_patch {
-            return self.of.is_current_entry(self.first + row, texts);
-        }
-        match overlay.metadata(input_row) {
-            Some(json) => texts.are_alike(json, source.metadata(input_row)?),
-            None => Ok(true),
-        }
-    }
-
-    /// For a merge: what each row of the run becomes, given that for each row of the input.
-    pub fn new_rows(&self, of_input: &[u32]) -> Result<Vec<u32>> {
-        let new_row = |row| match self.is_current(row)? {
-            true => Ok(of_input[self.input_row(row) as usize]),
-            false => Ok(DROPPED),
-        };
-        (0..self.run.layout.rows).map(new_row).collect()
+impl SparseIndex for Sparse {
+    fn vector(&self, row: u32) -> Result<&[u8]> {
+        self.stored.file.bytes_of(row, self.ends, self.vectors)
     }
 }

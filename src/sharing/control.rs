@@ -10,8 +10,9 @@ use crate::directory::{FileName, LockedDirectory};
 use crate::error::{Error, Result};
 use crate::fs::SharedMemory;
 
-/// Writers can share a store only if they agree on this block and on the layout of an index file.
-const PROTOCOL: u64 = 1;
+/// Writers can share a store only if they agree on this block, on the layout of an index file, and
+/// on what each lock guards.
+const PROTOCOL: u64 = 2;
 const BYTES: usize = 4096;
 
 /// The positions of the words. The queues come first, where every protocol will keep them.
@@ -62,12 +63,17 @@ impl Control {
     }
 
     pub(super) fn check_protocol(&self, dir: &LockedDirectory) -> Result<()> {
-        if self.word(PROTOCOL_IN_USE).load(SeqCst) == PROTOCOL {
-            return Ok(());
+        let is_other_release = self.word(PROTOCOL_IN_USE).load(SeqCst) != PROTOCOL;
+        let path = dir.root.clone();
+        match is_other_release {
+            true => Err(Error::Locked {
+                path,
+                is_shared: false,
+                is_this_process: false,
+                is_other_release,
+            }),
+            false => Ok(()),
         }
-        let reason = "another release of drumlin is sharing the store, or the file was \
-                      overwritten; close the store in every process";
-        Err(Error::damaged(&dir.path(FileName::Control), reason))
     }
 
     pub(super) fn queue(&self, lock: FileName) -> QueueWords<'_> {
@@ -110,7 +116,8 @@ impl Control {
         self.word(FAILED_LOG).fetch_max(log, SeqCst);
     }
 
-    pub fn has_failed(&self, log: u64) -> bool {
-        self.word(FAILED_LOG).load(SeqCst) == log
+    /// The newest log that such a report was made for.
+    pub fn failed_log(&self) -> Option<u64> {
+        Some(self.word(FAILED_LOG).load(SeqCst)).filter(|&log| log != 0)
     }
 }

@@ -16,6 +16,7 @@ const RENEWED_EVERY: Duration = Duration::from_millis(250);
 const RUNS_OUT_AFTER: Duration = Duration::from_secs(2);
 
 /// Renewed by a thread of its own, until it is dropped.
+#[derive(Default)]
 pub struct Lease {
     renewer: Option<(Sender<()>, JoinHandle<()>)>,
 }

@@ -6,8 +6,7 @@ use std::sync::Arc;
 
 use super::backup::backup;
 use super::handle::{Handle, Role};
-use super::scan::Scan;
-use super::search::{BatchSearch, ReadContext, Search};
+use super::search::ReadContext;
 use super::snapshot::Snapshot;
 use super::stats::Stats;
 use super::verify::verify;
@@ -20,6 +19,7 @@ use crate::fs::LockMode;
 use crate::id::Id;
 use crate::manifest::Manifest;
 use crate::record::Record;
+use crate::text::TextIndex;
 use crate::threads::Workers;
 
 /// An open store. Clones share it, and any number of threads may use it at once.
@@ -189,24 +189,6 @@ impl Store {
         self.context().map(Snapshot)
     }
 
-    /// The record with this id.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::InvalidInput`] for an id of the kind that the store does not hold.
-    pub fn get(&self, id: impl Into<Id>) -> Result<Option<Record>> {
-        self.snapshot()?.get(id)
-    }
-
-    /// Whether there is a record with this id.
-    ///
-    /// # Errors
-    ///
-    /// Only [those of any call](Self#errors-of-any-call).
-    pub fn contains(&self, id: impl Into<Id>) -> Result<bool> {
-        self.snapshot()?.contains(id)
-    }
-
     /// The number of records.
     ///
     /// # Errors
@@ -225,69 +207,28 @@ impl Store {
         Ok(self.snapshot()?.is_empty())
     }
 
-    /// The number of records that match, or of all with `None`.
+    /// Makes the text in some fields of the metadata searchable, in the records that are stored
+    /// and in all later ones. It replaces any other text index, and one with no fields removes it.
     ///
-    /// # Errors
-    ///
-    /// [`Error::InvalidInput`] for a filter that makes no sense.
-    pub fn count(&self, filter: impl Into<Option<Filter>>) -> Result<usize> {
-        self.snapshot()?.count(filter)
-    }
-
-    /// Streams the records that match, or all with `None`.
+    /// The change is one commit. The call then writes each segment again with its postings, while
+    /// writes go on. If that is cut short, the index stands, and the compactor finishes the work.
     ///
     /// ```
-    /// # use drumlin::{Filter, Options, Record, json};
+    /// # use drumlin::{Options, Record, TextIndex, json};
     /// # let dir = tempfile::tempdir().unwrap();
     /// # let store = Options::new().dim(2).open(dir.path())?;
-    /// store.upsert([Record::new(7, [0.6, 0.8]).metadata(json!({"year": 2024}))])?;
-    /// for record in store.scan(Filter::field("year").gte(2020))? {
-    ///     assert_eq!(record?.id, 7.into());
-    /// }
+    /// store.index_text(TextIndex::new(["title"]))?;
+    /// store.upsert([Record::new("a", [1.0, 0.0]).metadata(json!({"title": "Glacial hills"}))])?;
+    /// assert_eq!(store.search_text("hill").run()?[0].id, "a".into());
     /// # Ok::<(), drumlin::Error>(())
     /// ```
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidInput`] for a filter that makes no sense. A damaged record is an error of
-    /// its own, after which the scan goes on.
-    pub fn scan(&self, filter: impl Into<Option<Filter>>) -> Result<Scan> {
-        self.snapshot()?.scan(filter)
-    }
-
-    /// Starts a search for the records nearest to `query`.
-    ///
-    /// ```
-    /// # use drumlin::{Filter, Options, Record, json};
-    /// # let dir = tempfile::tempdir().unwrap();
-    /// # let store = Options::new().dim(2).open(dir.path())?;
-    /// store.upsert([Record::new(7, [0.6, 0.8]).metadata(json!({"year": 2024}))])?;
-    /// let recent = Filter::field("year").gte(2020);
-    /// let hits = store.search(&[1.0, 1.0]).k(5).filter(recent).recall(0.99).run()?;
-    /// assert_eq!(hits[0].id, 7.into());
-    /// # Ok::<(), drumlin::Error>(())
-    /// ```
-    pub fn search<'a>(&self, query: &'a [f32]) -> Search<&'a [f32]> {
-        Search::new(self.context(), query)
-    }
-
-    /// Starts a search for many queries at once, in one snapshot and on every core.
-    ///
-    /// ```
-    /// # use drumlin::{Options, Record};
-    /// # let dir = tempfile::tempdir().unwrap();
-    /// # let store = Options::new().dim(2).open(dir.path())?;
-    /// store.upsert([Record::new("east", [1.0, 0.0]), Record::new("north", [0.0, 1.0])])?;
-    /// let matrix = [0.9, 0.1, 0.2, 0.8];
-    /// let hits = store.search_batch(matrix.chunks(store.dim())).k(1).run()?;
-    /// assert_eq!(hits[1][0].id, "north".into());
-    /// # Ok::<(), drumlin::Error>(())
-    /// ```
-    pub fn search_batch<'a, Q: AsRef<[f32]> + ?Sized + 'a>(
-        &self,
-        queries: impl IntoIterator<Item = &'a Q>,
-    ) -> BatchSearch<'a> {
-        Search::new(self.context(), queries.into_iter().map(AsRef::as_ref).collect())
+    /// [`Error::InvalidInput`] for an unknown language, a field whose
+    /// name is empty or starts with `$`, or over 64 fields. Otherwise it fails as a write does.
+    pub fn index_text(&self, index: TextIndex) -> Result<()> {
+        self.handle.role()?.primary()?.index_text(index.checked()?)
     }
 
     /// Writes the memtable out as a segment. Durability does not need this.
@@ -329,7 +270,10 @@ impl Store {
         &self,
         policy: impl FnOnce(&[crate::unstable::Summary]) -> Option<crate::unstable::Decision>,
     ) -> Result<bool> {
-        self.handle.role()?.primary()?.compact_by(policy, &self.workers())
+        let role = self.handle.role()?;
+        role.primary()?
+            .scheduler
+            .with_compactor(|it, workers| it.merge_by(|_| true, policy, workers))
     }
 
     /// Lets a store that a failure has halted take writes again, once the cause is mended. A store
@@ -417,7 +361,7 @@ impl Store {
     pub fn verify(&self) -> Result<()> {
         let role = self.handle.role()?;
         if let Role::Primary(primary) = &**role {
-            primary.versions.dir.check_lock()?;
+            primary.versions.coordinator.dir.check_lock()?;
         }
         verify(role.dir(), &self.workers())
     }
@@ -467,17 +411,9 @@ impl Store {
     /// Makes the store need a feature, to read it or only to write it. No part of the interface.
     #[cfg(feature = "unstable")]
     pub fn require_feature(&self, name: &str, to_read: bool) -> Result<()> {
-        let role = self.handle.role()?;
-        let versions = &role.primary()?.versions;
-        versions.in_turn(std::time::Instant::now(), || {
-            versions.commit(|head| {
-                let view = Arc::make_mut(&mut head.view);
-                let needed =
-                    if to_read { &mut view.features.read } else { &mut view.features.write };
-                needed.insert(name.to_owned());
-                view.version += 1;
-                Ok(())
-            })
+        self.handle.role()?.primary()?.change(|view| {
+            let needed = if to_read { &mut view.features.read } else { &mut view.features.write };
+            needed.insert(name.to_owned());
         })
     }
 

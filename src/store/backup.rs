@@ -6,7 +6,7 @@ use crate::directory::{Directory, FileName, LockedDirectory};
 use crate::error::{Error, Result};
 use crate::fs::LockMode;
 use crate::manifest::{Manifest, SegmentEntry};
-use crate::segment::{self, Outlook, Segment};
+use crate::segment::{Outlook, Segment};
 use crate::threads::Workers;
 use crate::view::{Part, View};
 
@@ -16,7 +16,7 @@ pub fn backup(source: &Directory, view: &View, path: &Path, workers: &Workers) -
     let dest = Directory::open_or_create(&source.fs, path)?;
     // Look before locking, which leaves a file behind, and again after.
     check_empty(&dest)?;
-    dest.sync_parent()?;
+    dest.sync_parents()?;
     let dest = LockedDirectory::lock(dest, LockMode::Exclusive)?;
     check_empty(&dest)?;
     copy(source, view, &dest, workers).inspect_err(|_| drop(dest.remove_store()))
@@ -34,9 +34,10 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
     let (features, text_index) = (view.features.clone(), view.text_index.as_deref().cloned());
     let mut manifest =
         Manifest { id_kind: view.id_kind, features, text_index, ..Manifest::empty(view.schema) };
-    let Some(id_kind) = view.id_kind else { return manifest.write(dest) };
-    let fingerprint_of =
-        |number| Segment::open(dest, number, &view.schema, id_kind).map(|copy| copy.fingerprint());
+    let Some(fields) = view.fields() else { return manifest.write(dest) };
+    let fingerprint_of = |number| {
+        Segment::open(dest, number, &view.schema, fields.id_kind).map(|copy| copy.fingerprint())
+    };
     let mut last_number = 0;
     let mut next_number = || {
         last_number += 1;
@@ -66,14 +67,12 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
         manifest.segments.push(SegmentEntry { number, fingerprint, overlay });
     }
 
-    let view = view.linked(workers)?;
     let unflushed: Vec<_> =
         view.memtables().map(Part::input).filter(|input| input.live() > 0).collect();
     if !unflushed.is_empty() {
         let number = next_number();
         let file = dest.create(FileName::Segment(number))?;
-        let outlook = Outlook::default().with_text_index(&view.text_index);
-        segment::build(file, &view.schema, id_kind, &unflushed, &outlook, workers)?;
+        Segment::write(file, &fields, &unflushed, &Outlook::default(), workers)?;
         let fingerprint = fingerprint_of(number)?;
         manifest.segments.push(SegmentEntry { number, fingerprint, overlay: None });
     }

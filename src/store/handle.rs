@@ -12,7 +12,7 @@ use crate::directory::{Directory, LockedDirectory};
 use crate::engine::{Config, Follower, Leftovers, Primary};
 use crate::error::{Error, Result};
 use crate::fs::LockMode;
-use crate::sharing::Member;
+use crate::sharing::Coordinator;
 use crate::threads::ProcessLock;
 use crate::view::View;
 
@@ -43,7 +43,7 @@ impl Role {
 
     pub fn dir(&self) -> &Directory {
         match self {
-            Self::Primary(primary) => &primary.versions.dir,
+            Self::Primary(primary) => &primary.versions.coordinator.dir,
             Self::Follower(follower) => &follower.dir,
         }
     }
@@ -64,8 +64,8 @@ impl Role {
         match self {
             Self::Primary(_) => {
                 let dir = LockedDirectory::lock(dir, LockMode::Shared)?;
-                let member = Member::join(&dir, config.timeout, || Ok(()))?;
-                Primary::join(dir, member, config).map(Box::new).map(Self::Primary)
+                let coordinator = Coordinator::shared(dir, config.timeout, |_| Ok(()))?;
+                Primary::open(coordinator, config).map(Box::new).map(Self::Primary)
             }
             Self::Follower(_) => Follower::open(dir, config).map(Self::Follower),
         }
@@ -75,7 +75,7 @@ impl Role {
         match self {
             Self::Primary(primary) => primary.close(),
             Self::Follower(follower) => {
-                follower.close();
+                follower.health.begin_closing();
                 (Ok(()), None)
             }
         }

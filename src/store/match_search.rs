@@ -3,10 +3,10 @@
 use super::search::{DEFAULT_K, ReadContext, effort_for};
 use crate::error::{Error, Result};
 use crate::filter::Filter;
+use crate::query::{Fusion, Matching, Ranking, Scored, TermRequest};
 use crate::record::Match;
 use crate::sparse::SparseVector;
 use crate::threads::Workers;
-use crate::view::{Fusion, Matching, Ranking, Request, Scored, TermRequest};
 
 const RANKINGS: [&str; 3] = ["vector", "text", "sparse"];
 
@@ -197,16 +197,9 @@ fn rank_by_vector(
     TermRequest { k, selections, .. }: TermRequest,
 ) -> Result<Vec<Scored>> {
     context.view.schema.check_vector(vector)?;
-    let request = Request {
-        k,
-        radius: None,
-        effort: effort_for(recall)?,
-        selections: selections.map(<[_]>::to_vec),
-        with_metadata: false,
-        fits_in_memory: context.fits_in_memory(),
-    };
+    let request = context.request(k, effort_for(recall)?, selections.map(<[_]>::to_vec));
     let nearest = context.view.nearest(vector, &request)?;
-    Ok(nearest.iter().map(|row| Scored { score: -row.distance, at: row.at }).collect())
+    Ok(nearest.iter().map(|row| Scored { score: -row.distance as f32, at: row.at }).collect())
 }
 
 impl HybridQuery<'_> {

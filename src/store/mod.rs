@@ -16,8 +16,8 @@ mod stats;
 
 mod api;
 
-mod keywords;
 mod open;
+mod reads;
 
 mod ingest;
 

@@ -11,7 +11,7 @@ use crate::error::{Error, IoContext, Result};
 use crate::fs::LockMode;
 use crate::manifest::Manifest;
 use crate::schema::Schema;
-use crate::sharing::Member;
+use crate::sharing::Coordinator;
 
 impl Store {
     /// Opens an existing store for writing. [`Options`] creates one, or opens it in other ways.
@@ -61,25 +61,30 @@ impl Options {
     }
 
     pub(super) fn open_in(&self, dir: Directory) -> Result<Store> {
-        let handle = if self.read_only {
+        if self.read_only {
             let config = self.config_of(&dir)?;
-            Handle::new(config, Role::Follower(Follower::open(dir, config)?))
-        } else if self.shared {
-            let schema = self.new_schema()?;
-            let dir = lock(dir, LockMode::Shared, schema)?;
-            let member =
-                Member::join(&dir, self.timeout_or_default(), || create_if_absent(&dir, schema))?;
-            let config = self.resolve(Manifest::read(&dir)?.schema)?;
-            Handle::new(config, Role::Primary(Box::new(Primary::join(dir, member, config)?)))
+            return Ok(Store::new(Handle::new(
+                config,
+                Role::Follower(Follower::open(dir, config)?),
+            )));
+        }
+        let schema = self.new_schema()?;
+        let create = |dir: &LockedDirectory| create_if_absent(dir, schema);
+        let coordinator = if self.shared {
+            Coordinator::shared(
+                lock(dir, LockMode::Shared, schema)?,
+                self.timeout_or_default(),
+                create,
+            )?
         } else {
-            let schema = self.new_schema()?;
             let dir = lock(dir, LockMode::Exclusive, schema)?;
-            create_if_absent(&dir, schema)?;
-            let manifest = Manifest::read(&dir)?;
-            let config = self.resolve(manifest.schema)?;
-            Handle::new(config, Role::Primary(Box::new(Primary::open(dir, manifest, config)?)))
+            create(&dir).map(|()| Coordinator::exclusive(dir))?
         };
-        Ok(Store::new(handle))
+        let config = self.resolve(Manifest::read(&coordinator.dir)?.schema)?;
+        Ok(Store::new(Handle::new(
+            config,
+            Role::Primary(Box::new(Primary::open(coordinator, config)?)),
+        )))
     }
 
     /// The settings for reading the store in `dir`.
@@ -108,7 +113,7 @@ fn lock(dir: Directory, mode: LockMode, schema: Option<Schema>) -> Result<Locked
         return Err(Error::NotFound { path: dir.root });
     }
     dir.check_unused()?;
-    dir.sync_parent()?;
+    dir.sync_parents()?;
     LockedDirectory::lock(dir, mode)
 }
 

@@ -8,6 +8,7 @@ use crate::engine::{Config, Durability};
 use crate::error::{Error, Result};
 use crate::fs::{Fs, OsFs};
 use crate::graph::{EdgeRule, MAX_ROWS};
+use crate::memtable::Access;
 use crate::schema::Schema;
 use crate::threads::cores;
 
@@ -197,9 +198,16 @@ impl Options {
             .edge_rule(schema.edge_rule)
     }
 
-    /// These options, for a store of any schema.
+    /// These options, for reading a store of any schema.
     pub(super) fn for_source(&self) -> Self {
-        Self { dim: None, metric: None, precision: None, edge_rule: None, ..self.clone() }
+        Self {
+            dim: None,
+            metric: None,
+            precision: None,
+            edge_rule: None,
+            read_only: true,
+            ..self.clone()
+        }
     }
 
     /// The schema to create a store with, if these options create one.
@@ -244,6 +252,11 @@ impl Options {
             memtable_rows: memtable_rows.min(max_segment_rows),
             max_segment_rows,
             auto_compact: self.auto_compact,
+            access: match (self.read_only, self.shared) {
+                (true, _) => Access::ReadOnly,
+                (false, true) => Access::Shared,
+                (false, false) => Access::Private,
+            },
             is_shared: self.shared,
             timeout: self.timeout_or_default(),
         })

@@ -3,12 +3,14 @@
 use std::fmt;
 use std::sync::Arc;
 
+use crate::cost::Costs;
 use crate::engine::Config;
 use crate::error::{Error, Result};
 use crate::filter::{Filter, KeyField};
+use crate::query::{Effort, Grouping, Request};
 use crate::record::{Hit, decode_metadata, metadata_text};
 use crate::threads::Workers;
-use crate::view::{Effort, Grouping, Request, View};
+use crate::view::{Selection, View};
 
 pub(super) const DEFAULT_K: usize = 10;
 const DEFAULT_RECALL: f32 = 0.95;
@@ -20,15 +22,33 @@ pub(super) struct ReadContext {
     pub threads: usize,
     /// The most bytes of files that can be in memory at once.
     cache_size: u64,
+    /// Fixed, so that a snapshot plans a search alike each time.
+    costs: Costs,
 }
 
 impl ReadContext {
     pub fn new(view: Arc<View>, config: &Config) -> Self {
-        Self { view, threads: config.threads, cache_size: config.cache_size }
+        let costs = view.observer.meter.costs();
+        Self { view, threads: config.threads, cache_size: config.cache_size, costs }
     }
 
-    pub fn fits_in_memory(&self) -> bool {
-        self.view.segment_bytes() <= self.cache_size
+    /// A request with no radius, for hits with no metadata.
+    pub fn request(
+        &self,
+        k: usize,
+        effort: Effort,
+        selections: Option<Vec<Arc<Selection>>>,
+    ) -> Request {
+        let fits_in_memory = self.view.segment_bytes() <= self.cache_size;
+        Request {
+            k,
+            radius: None,
+            effort,
+            selections,
+            with_metadata: false,
+            fits_in_memory,
+            costs: self.costs,
+        }
     }
 }
 
@@ -177,18 +197,8 @@ impl<Q> Search<Q> {
             return Err(Error::invalid("the radius must be a number, not NaN"));
         }
         let k = self.k.unwrap_or(if self.radius.is_some() { usize::MAX } else { DEFAULT_K });
-        let selections = context.view.select_if(self.filter.as_ref())?;
-        Ok((
-            context,
-            Request {
-                k,
-                radius: self.radius,
-                effort,
-                selections,
-                with_metadata: self.with_metadata,
-                fits_in_memory: context.fits_in_memory(),
-            },
-        ))
+        let request = context.request(k, effort, context.view.select_if(self.filter.as_ref())?);
+        Ok((context, Request { radius: self.radius, with_metadata: self.with_metadata, ..request }))
     }
 }
 

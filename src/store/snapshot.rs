@@ -3,15 +3,12 @@
 use std::fmt;
 use std::path::Path;
 
-use super::scan::Scan;
-use super::search::{BatchSearch, ReadContext, Search};
+use super::search::ReadContext;
 use crate::error::{Error, Result};
-use crate::filter::Filter;
 use crate::fs::replace_file;
 use crate::graph::MAX_ROWS;
-use crate::id::{Id, IdKind};
+use crate::id::IdKind;
 use crate::interop;
-use crate::record::Record;
 use crate::threads::Workers;
 use crate::view::Part;
 
@@ -22,23 +19,8 @@ use crate::view::Part;
 pub struct Snapshot(pub(super) ReadContext);
 
 impl Snapshot {
-    /// The record with this id.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::InvalidInput`] for an id of the kind that the store does not hold, and
-    /// [`Error::Damaged`] if the record is not as it was written.
-    pub fn get(&self, id: impl Into<Id>) -> Result<Option<Record>> {
-        self.0.view.get(id.into().key())
-    }
-
-    /// Whether there is a record with this id.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Damaged`] if the ids are not as they were written.
-    pub fn contains(&self, id: impl Into<Id>) -> Result<bool> {
-        Ok(self.0.view.locate(id.into().key())?.is_some())
+    pub(super) fn context(&self) -> Result<ReadContext> {
+        Ok(self.0.clone())
     }
 
     /// The number of records.
@@ -86,43 +68,15 @@ impl Snapshot {
         if self.len() > MAX_ROWS {
             return Err(Error::invalid(format!("one graph can hold at most {MAX_ROWS} rows")));
         }
-        let view = self.0.view.linked(&workers)?;
-        let inputs: Vec<_> = view.parts.iter().map(Part::input).collect();
+        let inputs: Vec<_> = self.0.view.parts.iter().map(Part::input).collect();
         replace_file(path, |out| {
             interop::export_hnswlib(out, path, &self.0.view.schema, &inputs, &workers)
         })
     }
 
-    /// The number of records that match, or of all with `None`.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::InvalidInput`] for a filter that makes no sense.
-    pub fn count(&self, filter: impl Into<Option<Filter>>) -> Result<usize> {
-        let selections = self.0.view.select_if(filter.into().as_ref())?;
-        Ok(selections.map_or(self.len(), |all| all.iter().map(|selection| selection.count).sum()))
-    }
-
-    /// Streams the records that match, or all with `None`.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::InvalidInput`] for a filter that makes no sense.
-    pub fn scan(&self, filter: impl Into<Option<Filter>>) -> Result<Scan> {
-        Scan::new(self.0.view.clone(), filter.into())
-    }
-
-    /// Starts a search for the records nearest to `query`.
-    pub fn search<'a>(&self, query: &'a [f32]) -> Search<&'a [f32]> {
-        Search::new(Ok(self.0.clone()), query)
-    }
-
-    /// Starts a search for many queries at once, on every core.
-    pub fn search_batch<'a, Q: AsRef<[f32]> + ?Sized + 'a>(
-        &self,
-        queries: impl IntoIterator<Item = &'a Q>,
-    ) -> BatchSearch<'a> {
-        Search::new(Ok(self.0.clone()), queries.into_iter().map(AsRef::as_ref).collect())
+    /// Whether any record has ever had a sparse vector.
+    pub fn has_sparse_vectors(&self) -> bool {
+        self.0.view.features.has_sparse()
     }
 }
 

@@ -76,7 +76,7 @@ pub struct SegmentStats {
 impl Stats {
     pub(super) fn of(role: &Role, config: &Config) -> Result<Self> {
         let (view, dir, no_activity) = (role.view()?, role.dir(), Activity::default());
-        let activity = role.primary().map_or(&no_activity, |primary| &primary.activity);
+        let activity = role.primary().map_or(&no_activity, |primary| &primary.scheduler.activity);
         let dead_rows = |part: &Part| part.overlay.dead_count() as usize;
         let describe = |part: &Part| {
             let disk_bytes = part.segment()?.size();

@@ -1,11 +1,12 @@
 //! Checks everything that a store's files say.
 
 use crate::directory::{Directory, FileName};
-use crate::engine::with_current_manifest;
 use crate::error::{Error, Result};
 use crate::manifest::Manifest;
+use crate::memtable::Access;
+use crate::recovery::{Loaded, Loader, open_segment, with_current_manifest};
 use crate::threads::Workers;
-use crate::view::{Access, Loaded, Loading, Part, open_segment};
+use crate::view::Part;
 use crate::wal;
 
 /// Reads the files afresh, so it finds damage that happened after they were opened.
@@ -30,13 +31,14 @@ fn findings(dir: &Directory, manifest: Manifest, workers: &Workers) -> Result<Ve
     // Everything is opened before the slow checks, since a writer may soon remove it.
     let mut parts = Vec::new();
     for entry in &manifest.segments {
-        note(open_segment(dir, &manifest, entry, &[]).map(|part| parts.push(part)))?;
+        note(open_segment(dir, &manifest, entry, None).map(|part| parts.push(part)))?;
     }
     for &log in &manifest.logs {
         note(wal::verify(dir, log, manifest.schema.vector_bytes()))?;
     }
-    let loading = Loading { access: Access::Private, memtable_rows: 1 << 16, threads: 1 };
-    let replayed = match Loaded::read(dir, manifest, loading) {
+    let loader =
+        Loader { dir, access: Access::Private, turn: None, memtable_rows: 1 << 16, threads: 1 };
+    let replayed = match Loaded::of_manifest(&loader, manifest) {
         Err(error) if error.is_missing_file() => return Err(error),
         replayed => replayed.map(drop),
     };
@@ -52,7 +54,7 @@ fn findings(dir: &Directory, manifest: Manifest, workers: &Workers) -> Result<Ve
 fn check_distinct_ids(dir: &Directory, parts: &[Part]) -> Result<()> {
     for (at, part) in parts.iter().enumerate().skip(1) {
         for row in part.input().live_rows() {
-            let key = part.source().key(row)?;
+            let key = part.input().key(row)?;
             for earlier in &parts[..at] {
                 if earlier.find(key)?.is_some() {
                     let other = FileName::Segment(earlier.number);

@@ -32,13 +32,9 @@ impl<'a> Texts<'a> {
         })
     }
 
-    /// Whether two versions of a row's metadata have the same texts.
-    pub fn are_alike(&self, a: &[u8], b: &[u8]) -> Result<bool> {
-        let texts = |json| {
-            let mut texts = Vec::new();
-            self.visit(json, |text| texts.push(text.to_vec())).map(|()| texts)
-        };
-        Ok(a == b || texts(a)? == texts(b)?)
+    /// The keys of the fields that the texts depend on.
+    pub fn dependencies(&self) -> Vec<u64> {
+        self.0.iter().flat_map(KeyField::dependencies).collect()
     }
 }
 

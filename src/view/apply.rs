@@ -1,100 +1,103 @@
 //! The two ways a view changes: a batch is applied, or parts are replaced by their merge.
+//!
+//! A batch takes the same steps whether it is being written or has been read from a log: room is
+//! reserved, the ops are applied, and the new rows are indexed.
 
 use std::sync::Arc;
 
-use super::{Location, Part, Source, View};
+use super::{Location, Part, Storage, View};
 use crate::error::{Error, Result};
-use crate::memtable::{Footprint, Memtable, NewRow};
+use crate::memtable::{Memtable, Placement};
+use crate::sharing::Turn;
 use crate::threads::Workers;
-use crate::wal::Op;
-
-/// The rows that a batch adds.
-pub fn new_rows<'a>(ops: &'a [Op]) -> Vec<NewRow<'a>> {
-    let row = |op: &'a Op| match op {
-        Op::Put { key, vector, payload } => Some(NewRow { key: *key, vector, payload }),
-        _ => None,
-    };
-    ops.iter().filter_map(row).collect()
-}
+use crate::wal::{NewRow, Op};
 
 impl View {
-    /// The memtable that takes the rows of `log`, if it has one.
-    pub fn memtable_of(&self, log: u64) -> Option<(&Part, &Arc<Memtable>)> {
-        let last = self.parts.last().filter(|part| part.number == log)?;
-        Some((last, last.memtable()?))
-    }
-
-    /// Makes sure that the last part is the memtable of `log`, with room for `rows`. If there is
-    /// none, `create` gives it.
-    pub fn reserve(
-        &mut self,
-        log: u64,
-        rows: &[NewRow],
-        create: impl FnOnce() -> Result<Part>,
-    ) -> Result<()> {
-        if !rows.is_empty() && self.memtable_of(log).is_none() {
-            self.parts.push(create()?);
+    /// Makes sure that the last part is the memtable of the placement's log, with room for `rows`.
+    pub fn reserve(&mut self, rows: &[NewRow], placement: &Placement) -> Result<()> {
+        if rows.is_empty() {
+            return Ok(());
         }
-        // Older views keep the smaller memtable, which has every row that they can see.
-        if let Some(part) = self.parts.last_mut().filter(|_| !rows.is_empty())
-            && let Some(memtable) = part.memtable()
-            && let Some(grown) = memtable.grown_for(part.rows, Footprint::of(rows))?
-        {
-            part.source = Source::Memtable(Arc::new(grown));
+        let log = placement.log.number;
+        match self.memtable_of(log) {
+            None => {
+                let memtable = Memtable::new(&self.schema, rows, placement)?;
+                self.parts.push(Part::new(log, Storage::Memtable(memtable.into())));
+            }
+            Some((part, memtable)) if part.rows == memtable.rows() => {
+                memtable.grown_for(rows, placement)?.map(|grown| self.replace_memtable(grown));
+            }
+            // An attempt that failed later has added these rows already.
+            Some(_) => {}
         }
         Ok(())
     }
 
-    /// Applies a batch that room was reserved for, given where each op's id lived before. The new
-    /// rows are not linked yet.
+    /// Gives the last part a copy of its memtable. Older views keep theirs, which has every row that
+    /// they can see.
+    pub fn replace_memtable(&mut self, copy: Memtable) {
+        if let Some(part) = self.parts.last_mut() {
+            part.storage = Storage::Memtable(Arc::new(copy));
+        }
+    }
+
+    /// Applies a batch whose `rows` have room, given where each op's id lived before.
     pub fn apply(
         &mut self,
         ops: &[Op],
         before: &[Option<Location>],
-        workers: &Workers,
+        rows: &[NewRow],
     ) -> Result<()> {
-        self.version += 1;
         for (op, at) in ops.iter().zip(before).filter_map(|(op, at)| Some((op, (*at)?))) {
-            let overlay = self.parts[at.part].overlay_mut();
             match op {
-                Op::SetMetadata { metadata, .. } => overlay.set_metadata(at.row, metadata),
-                Op::Put { .. } | Op::Delete { .. } => overlay.add_tombstone(at.row),
+                Op::SetMetadata { metadata, .. } => {
+                    self.parts[at.part].set_metadata(at.row, metadata)
+                }
+                Op::Put { .. } | Op::Delete { .. } => self.parts[at.part].add_tombstone(at.row),
             }
         }
-        let rows = new_rows(ops);
         if let (Some(first), Some(part)) = (rows.first(), self.parts.last_mut()) {
             self.id_kind = Some(first.key.kind());
-            // A reader that replays a log again finds its rows already there.
             if let Some(memtable) = part.memtable().filter(|memtable| memtable.rows() == part.rows)
             {
-                memtable.append(&rows, workers)?;
+                memtable.append(rows)?;
             }
-            part.grow(rows.len() as u32);
+            part.rows += rows.len() as u32;
         }
         Ok(())
+    }
+
+    /// Makes the rows that were added searchable. They are scanned until they are linked.
+    pub fn index_new_rows(&self, turn: Option<&Turn>, workers: &Workers) -> Result<()> {
+        let mut memtables = self.parts.iter().filter_map(|part| Some((part, part.memtable()?)));
+        memtables.try_for_each(|(part, it)| {
+            it.dense.add_nodes(part.rows, part.overlay.tombstones(), turn, workers)
+        })
+    }
+
+    /// Lets any other processes show the rows that have been indexed.
+    pub fn publish_rows(&self, turn: &Turn) {
+        let writers =
+            self.parts.iter().filter_map(|part| part.memtable()?.dense.writer(Some(turn)));
+        writers.for_each(|writer| writer.publish());
     }
 
     /// Puts `merged` in the place of `inputs`, and carries over what happened to their rows while
     /// they were being merged.
     pub fn replace(&mut self, inputs: &[Part], mut merged: Option<Part>) -> Result<()> {
-        self.version += 1;
         for then in inputs {
             let at = self.parts.iter().position(|part| part.number == then.number);
             let now =
                 self.parts.remove(at.ok_or_else(|| Error::internal("a part was merged twice"))?);
             let Some(merged) = &mut merged else { continue };
-            // A flush leaves searches with as many parts as before, so their costs still stand.
-            if now.memtable().is_some() {
-                merged.cost.add(now.cost.all().saturating_sub(now.cost.dead()), 0);
-            }
             for row in now.overlay.tombstones().difference(then.overlay.tombstones()) {
-                if let Some(row) = merged.find(now.source().key(row as u32)?)? {
-                    merged.overlay_mut().add_tombstone(row);
+                if let Some(row) = merged.find(now.input().key(row as u32)?)? {
+                    merged.add_tombstone(row);
                 }
             }
             for (row, json) in now.overlay.metadata_since(&then.overlay) {
-                if let Some(row) = merged.find(now.source().key(row)?)? {
-                    merged.overlay_mut().set_metadata(row, json);
+                if let Some(row) = merged.find(now.input().key(row)?)? {
+                    merged.set_metadata(row, json);
                 }
             }
         }

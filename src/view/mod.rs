@@ -1,54 +1,31 @@
 //! The store at one moment: an immutable list of memtables and segments, each with its overlay.
 
 mod apply;
-mod best_matches;
-mod collector;
-mod fusion;
-mod group_walk;
-mod grouping;
-mod load;
-mod nearest;
-mod ordering;
 mod part;
-mod part_request;
-mod part_search;
-mod part_walk;
-mod replay;
-mod request;
-mod rerank;
-mod search;
 mod search_cost;
 mod selection;
-mod term_search;
 
 use std::sync::Arc;
 
-use serde_json::Value;
-
-pub use apply::new_rows;
-pub use best_matches::Scored;
-pub use fusion::{Fusion, Ranking};
-pub use grouping::Grouping;
-pub use load::{Loaded, open_segment};
-pub use part::{Part, Source};
-pub use replay::{Access, Loading};
-pub use request::{Effort, Request};
-pub use search_cost::CostListener;
+pub use part::{Part, Storage};
+pub use search_cost::Observer;
 pub use selection::Selection;
-pub use term_search::{Matching, TermRequest};
 
 use crate::error::Result;
 use crate::features::Features;
 use crate::filter::Filter;
 use crate::id::{IdKind, Key};
+use crate::memtable::{LogId, Memtable};
 use crate::record::Record;
 use crate::schema::Schema;
+use crate::segment::Fields;
 use crate::text::TextIndex;
-use crate::threads::Workers;
 
 /// Cheap to clone: the parts are shared, and an overlay is copied only when it changes.
 #[derive(Clone)]
 pub struct View {
+    /// Drawn when the store was created.
+    pub identity: u64,
     pub schema: Schema,
     pub features: Features,
     pub text_index: Option<Arc<TextIndex>>,
@@ -57,7 +34,7 @@ pub struct View {
     pub parts: Vec<Part>,
     /// Grows with every change, so that an older view is never published over a newer.
     pub version: u64,
-    pub cost_listener: CostListener,
+    pub observer: Arc<Observer>,
 }
 
 /// A row of one of a view's parts.
@@ -84,16 +61,20 @@ impl View {
         self.parts.iter().filter(|part| part.memtable().is_some())
     }
 
-    /// The same view, with every row in a graph.
-    pub fn linked(&self, workers: &Workers) -> Result<Self> {
-        let parts = self.parts.iter().map(|part| part.linked(workers)).collect::<Result<_>>()?;
-        Ok(Self { parts, ..self.clone() })
+    /// The memtable that takes the rows of `log`, if it has one.
+    pub fn memtable_of(&self, log: u64) -> Option<(&Part, &Arc<Memtable>)> {
+        let last = self.parts.last().filter(|part| part.number == log)?;
+        Some((last, last.memtable()?))
     }
 
-    /// Lets the other processes show the rows that this one has given codes. It has its turn.
-    pub fn publish_shared_indexes(&self) {
-        let indexes = self.parts.iter().filter_map(Part::memtable).map(|memtable| memtable.index());
-        indexes.filter(|index| index.is_shared()).for_each(|index| index.publish());
+    pub fn log_id(&self, number: u64) -> LogId {
+        LogId { store: self.identity, number }
+    }
+
+    /// None before the first write.
+    pub fn fields(&self) -> Option<Fields> {
+        let text_index = self.text_index.clone();
+        Some(Fields { schema: self.schema, id_kind: self.id_kind?, text_index })
     }
 
     pub fn has_part(&self, number: u64) -> bool {
@@ -113,7 +94,16 @@ impl View {
 
     /// Where the live row with this id is.
     pub fn locate(&self, key: Key) -> Result<Option<Location>> {
-        for (at, part) in self.parts.iter().enumerate().rev() {
+        self.locate_among(key, |_| true)
+    }
+
+    pub fn locate_among(
+        &self,
+        key: Key,
+        is_searched: impl Fn(&Part) -> bool,
+    ) -> Result<Option<Location>> {
+        for (at, part) in self.parts.iter().enumerate().rev().filter(|(_, part)| is_searched(part))
+        {
             if let Some(row) = part.find(key)? {
                 return Ok(Some(Location { part: at, row }));
             }
@@ -121,22 +111,15 @@ impl View {
         Ok(None)
     }
 
-    /// The distance of a row from a query, by its unchecked vector.
-    fn distance_to(&self, at: Location, query: &[f32]) -> f32 {
-        let Schema { metric, precision, .. } = self.schema;
-        let stored = self.parts[at.part].source().stored_vector(at.row);
-        precision.with_values(stored, |vector| metric.distance(query, vector))
+    pub fn key_at(&self, at: Location) -> Result<Key<'_>> {
+        self.parts[at.part].input().key(at.row)
     }
 
-    fn key_at(&self, at: Location) -> Result<Key<'_>> {
-        self.parts[at.part].source().key(at.row)
+    pub fn metadata_at(&self, at: Location) -> Result<&[u8]> {
+        self.parts[at.part].input().metadata(at.row)
     }
 
-    fn metadata_if(&self, is_wanted: bool, at: Location) -> Result<Option<Value>> {
-        if is_wanted { self.parts[at.part].metadata(at.row) } else { Ok(None) }
-    }
-
-    fn sort_by_id<T: Copy>(&self, rows: &mut [T], at: impl Fn(&T) -> Location) -> Result<()> {
+    pub fn sort_by_id<T: Copy>(&self, rows: &mut [T], at: impl Fn(&T) -> Location) -> Result<()> {
         if rows.len() > 1 {
             let keyed = rows.iter().map(|row| Ok((self.key_at(at(row))?, *row)));
             let mut keyed = keyed.collect::<Result<Vec<_>>>()?;

@@ -1,28 +1,30 @@
 //! What searches have spent in a part, from which the store learns when reshaping it would pay.
 
 use std::panic::AssertUnwindSafe;
-use std::sync::Arc;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+use crate::cost::Meter;
 
 /// The listener hears each time that this many more rows have been scored in a part.
 const REPORT_EVERY: u64 = 1 << 16;
 
-/// Hears that searches have been spending time on dead rows or on several parts.
-#[derive(Clone, Default)]
-pub struct CostListener(Option<Arc<AssertUnwindSafe<Callback>>>);
+/// What all the views of an open store report their work to.
+#[derive(Default)]
+pub struct Observer {
+    pub meter: Meter,
+    listener: OnceLock<AssertUnwindSafe<Box<dyn Fn() + Send + Sync>>>,
+}
 
-type Callback = Box<dyn Fn() + Send + Sync>;
-
-impl CostListener {
-    /// Searches call `callback`, so it must not wait.
-    pub fn new(callback: impl Fn() + Send + Sync + 'static) -> Self {
-        Self(Some(Arc::new(AssertUnwindSafe(Box::new(callback)))))
+impl Observer {
+    /// `listener` hears that searches have been spending time on dead rows or on several parts. They
+    /// call it, so it must not wait.
+    pub fn listen(&self, listener: impl Fn() + Send + Sync + 'static) {
+        let _ = self.listener.set(AssertUnwindSafe(Box::new(listener)));
     }
 
-    pub(super) fn notify(&self) {
-        if let Some(callback) = &self.0 {
-            (callback.0)();
-        }
+    pub fn notify(&self) {
+        self.listener.get().inspect(|listener| (listener.0)());
     }
 }
 
@@ -36,14 +38,14 @@ pub struct SearchCost {
 
 impl SearchCost {
     /// Returns whether it is time to tell the listener.
-    pub(super) fn add(&self, all: u64, dead: u64) -> bool {
+    pub fn add(&self, all: u64, dead: u64) -> bool {
         if dead > 0 {
             self.dead.fetch_add(dead, Ordering::Relaxed);
         }
         self.all.fetch_add(all, Ordering::Relaxed) % REPORT_EVERY + all >= REPORT_EVERY
     }
 
-    pub(super) fn note_search(&self) {
+    pub fn note_search(&self) {
         // Searches on other cores keep the line in their caches as long as none writes to it.
         if !self.is_searched() {
             self.is_searched.store(true, Ordering::Relaxed);

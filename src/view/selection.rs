@@ -17,25 +17,38 @@ pub struct Selection {
     pub count: usize,
 }
 
-/// Recent answers, newest first. A part that changes starts with none.
+impl Selection {
+    pub fn of(rows: FixedBitSet) -> Self {
+        Self { count: rows.count_ones(..), rows }
+    }
+}
+
+/// Counts of a part's rows, of its dead ones, and of the patches that bear on a condition. Its answer
+/// stands while they do.
+pub type Stamp = (u32, u32, u64);
+
+/// Recent answers, newest first. All the views of a part share them.
 #[derive(Default)]
-pub struct Selections(Mutex<VecDeque<(Arc<Condition>, Arc<Selection>)>>);
+pub struct Selections(Mutex<VecDeque<(Stamp, Arc<Condition>, Arc<Selection>)>>);
 
 impl Selections {
     /// The remembered answer for `condition`, or else the rows that `select` gives.
     pub fn get_or_insert(
         &self,
+        stamp: Stamp,
         condition: &Arc<Condition>,
         select: impl FnOnce() -> Result<FixedBitSet>,
     ) -> Result<Arc<Selection>> {
-        if let Some((_, selection)) = self.0.lock().iter().find(|(known, _)| known == condition) {
+        if let Some((.., selection)) =
+            self.0.lock().iter().find(|it| it.0 == stamp && it.1 == *condition)
+        {
             return Ok(selection.clone());
         }
-        let rows = select()?;
-        let selection = Arc::new(Selection { count: rows.count_ones(..), rows });
+        let selection = Arc::new(Selection::of(select()?));
         let mut recent = self.0.lock();
+        recent.retain(|(_, known, _)| known != condition);
         recent.truncate(REMEMBERED - 1);
-        recent.push_front((condition.clone(), selection.clone()));
+        recent.push_front((stamp, condition.clone(), selection.clone()));
         Ok(selection)
     }
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::{FRAMING, HEADER_LEN, checked_frame, unchecked_frame};
+use super::{FRAMING, HEADER_LEN, checked_frame};
 use crate::directory::{Directory, FileName};
 use crate::error::{Error, IoContext, Result};
 use crate::fs::GrowingMapping;
@@ -12,7 +12,7 @@ pub struct MappedLog {
     pub number: u64,
     path: PathBuf,
     mapping: GrowingMapping,
-    /// The frames before this offset have been checked, which replaying them again need not repeat.
+    /// The frames before this offset were intact when they were taken in.
     checked: AtomicU64,
 }
 
@@ -24,15 +24,15 @@ impl MappedLog {
         Ok(dir.map_growing(name)?.map(with))
     }
 
-    /// What followed the header when the log was last replayed.
+    /// Some bytes of a frame that has been taken in.
     #[inline]
-    pub fn frames(&self) -> &[u8] {
-        self.mapping.bytes_from(HEADER_LEN as usize)
+    pub fn bytes_at(&self, offset: u64, len: usize) -> &[u8] {
+        &self.mapping.bytes_from(offset as usize)[..len]
     }
 
-    /// Where `part`, which the replay that is under way gave, lies among the frames.
-    pub fn position_of(&self, part: &[u8]) -> u64 {
-        (part.as_ptr().addr() - self.frames().as_ptr().addr()) as u64
+    /// The length that has been taken in.
+    pub(super) fn len(&self) -> u64 {
+        HEADER_LEN + self.mapping.bytes_from(HEADER_LEN as usize).len() as u64
     }
 
     /// The length of the file now.
@@ -45,18 +45,19 @@ impl MappedLog {
         self.mapping.extend().context("read", &self.path)
     }
 
+    /// The same when this process has appended a frame, which ends at `end`.
+    pub fn take_in_own_frame(&self, end: u64) -> Result<()> {
+        self.extend().inspect(|()| self.checked.store(end, Ordering::Relaxed))
+    }
+
     /// The payload of the frame at `offset`, if it is whole and intact.
     pub(super) fn frame_at(&self, offset: u64) -> Option<&[u8]> {
-        let bytes = self.mapping.bytes_from(offset as usize);
-        if offset < self.checked.load(Ordering::Relaxed) {
-            return unchecked_frame(bytes);
-        }
-        let payload = checked_frame(bytes, self.number, offset)?;
-        self.checked.store(offset + (payload.len() + FRAMING) as u64, Ordering::Relaxed);
+        let payload = checked_frame(self.mapping.bytes_from(offset as usize), self.number, offset)?;
+        self.checked.fetch_max(offset + (payload.len() + FRAMING) as u64, Ordering::Relaxed);
         Some(payload)
     }
 
-    /// Checks again every frame that has been replayed, since the system may have reread it from
+    /// Checks again every frame that has been taken in, since the system may have reread it from
     /// disk.
     pub fn check(&self) -> Result<()> {
         let mut offset = HEADER_LEN;

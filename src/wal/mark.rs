@@ -1,13 +1,15 @@
 //! The mark in a log's header, which says how much of the log is durable. It never moves back.
 
+use std::ops::RangeInclusive;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use super::{HEADER_LEN, MARK_OFFSET};
-use crate::directory::{Directory, FileName, LockedDirectory, OutputFile};
+use crate::directory::{Directory, FileName, OutputFile};
 use crate::error::Result;
 use crate::format::Cursor;
 use crate::fs::LockMode;
+use crate::sharing::Coordinator;
 
 /// Another writer that keeps the mark locked for this long is taken to have been stopped.
 const LONGEST_WAIT: Duration = Duration::from_millis(500);
@@ -28,27 +30,32 @@ pub fn read(dir: &Directory, log: u64) -> Result<Option<u64>> {
     Ok(decode(&bytes?))
 }
 
-/// For a log's only writer, which knows where the mark stands.
-pub fn write(file: &OutputFile, synced: u64) -> Result<()> {
-    file.write_at(MARK_OFFSET as u64, &encode(synced))
-}
-
-/// For one of several writers, whose syncs end in any order. Returns false if the mark stayed
-/// locked.
-pub fn raise(dir: &LockedDirectory, log: u64, file: &OutputFile, synced: u64) -> Result<bool> {
-    let start = Instant::now();
+/// Moves the mark into the range that is `synced`, unless it is further already. Returns how far it
+/// is known to be, or none if it stayed locked.
+pub fn raise(
+    coordinator: &Coordinator,
+    log: u64,
+    file: &OutputFile,
+    synced: RangeInclusive<u64>,
+) -> Result<Option<u64>> {
+    let write = |synced| file.write_at(MARK_OFFSET as u64, &encode(synced)).map(|()| Some(synced));
+    if coordinator.is_exclusive() {
+        return write(*synced.end());
+    }
+    // The syncs of several writers end in any order, and the later frames may be those of a turn
+    // that has not ended.
+    let (dir, synced, start) = (&coordinator.dir, *synced.start(), Instant::now());
     let _lock = loop {
         match dir.try_lock(FileName::MarkLock(log), LockMode::Exclusive)? {
             Some(lock) => break lock,
-            None if start.elapsed() > LONGEST_WAIT => return Ok(false),
+            None if start.elapsed() > LONGEST_WAIT => return Ok(None),
             None => thread::sleep(RETRY_INTERVAL),
         }
     };
     match read(dir, log) {
-        Ok(marked) if marked < Some(synced) => write(file, synced)?,
+        Ok(marked) if marked < Some(synced) => write(synced),
         // A log that has gone was flushed.
-        Err(error) if !error.may_be_removed_file() => return Err(error),
-        _ => {}
+        Err(error) if !error.may_be_removed_file() => Err(error),
+        _ => Ok(Some(synced)),
     }
-    Ok(true)
 }

@@ -10,9 +10,9 @@ mod reader;
 mod writer;
 
 pub use mapped::MappedLog;
-pub use op::Op;
+pub use op::{Logged, NewRow, Op, new_rows};
 pub use reader::{LogReader, verify};
-pub use writer::{LogWriter, check_no_failed_sync};
+pub use writer::LogWriter;
 
 use crate::format::{Cursor, ENVELOPE, Magic, checksum_holds};
 
@@ -32,18 +32,13 @@ fn frame_hasher(log: u64, offset: u64) -> crc32fast::Hasher {
     hasher
 }
 
-/// The payload of the frame that `bytes` start with, if it is whole. Its checksum is not looked at.
-fn unchecked_frame(bytes: &[u8]) -> Option<&[u8]> {
+/// The payload of the frame that `bytes` start with, if it is whole and its checksum is right for
+/// this `offset` of this `log`.
+fn checked_frame(bytes: &[u8], log: u64, offset: u64) -> Option<&[u8]> {
     let mut cursor = Cursor(bytes);
     let len = cursor.u64().filter(|&len| len > 0)?;
-    cursor.take(len as usize).filter(|_| cursor.u32().is_some())
-}
-
-/// The same, if its checksum is right for this `offset` of this `log`.
-fn checked_frame(bytes: &[u8], log: u64, offset: u64) -> Option<&[u8]> {
-    let payload = unchecked_frame(bytes)?;
-    let (covered, rest) = bytes.split_at(8 + payload.len());
+    let (payload, checksum) = (cursor.take(len as usize)?, cursor.u32()?);
     let mut hasher = frame_hasher(log, offset);
-    hasher.update(covered);
-    checksum_holds(hasher.finalize(), Cursor(rest).u32()?).then_some(payload)
+    hasher.update(&bytes[..8 + payload.len()]);
+    checksum_holds(hasher.finalize(), checksum).then_some(payload)
 }

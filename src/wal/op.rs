@@ -18,8 +18,10 @@ pub enum Op<'a> {
     Put {
         key: Key<'a>,
         vector: &'a [u8],
-        /// The [metadata and sparse vector](crate::payload).
-        payload: Cow<'a, [u8]>,
+        /// JSON, or no bytes for none.
+        metadata: Cow<'a, [u8]>,
+        /// The stored form of the sparse vector, or no bytes for none.
+        sparse: &'a [u8],
     },
     Delete {
         key: Key<'a>,
@@ -38,16 +40,19 @@ impl<'a> Op<'a> {
     }
 
     pub(super) fn encoded_len(&self) -> usize {
-        let key = match self.key() {
-            Key::Int(_) => 8,
-            Key::Text(text) => 4 + text.len(),
-        };
         let rest = match self {
-            Self::Put { vector, payload, .. } => vector.len() + 4 + payload.len(),
+            Self::Put { vector, metadata, sparse, .. } => {
+                vector.len() + 4 + payload_len(metadata, sparse)
+            }
             Self::Delete { .. } => 0,
             Self::SetMetadata { metadata, .. } => 4 + metadata.len(),
         };
-        1 + key + rest
+        self.head_len() + rest
+    }
+
+    /// The bytes of the tag and the id.
+    fn head_len(&self) -> usize {
+        if let Key::Text(text) = self.key() { 5 + text.len() } else { 9 }
     }
 
     pub(super) fn encode(&self, out: &mut Vec<u8>) {
@@ -66,11 +71,19 @@ impl<'a> Op<'a> {
                 put_sized(out, text.as_bytes());
             }
         }
-        if let Self::Put { vector, .. } = self {
-            out.extend_from_slice(vector);
-        }
-        if let Self::Put { payload: bytes, .. } | Self::SetMetadata { metadata: bytes, .. } = self {
-            put_sized(out, bytes);
+        match self {
+            Self::Put { vector, metadata, sparse, .. } => {
+                out.extend_from_slice(vector);
+                out.extend((payload_len(metadata, sparse) as u32).to_le_bytes());
+                out.extend_from_slice(metadata);
+                if !sparse.is_empty() {
+                    out.extend_from_slice(sparse);
+                    out.extend((sparse.len() as u32).to_le_bytes());
+                    out.push(0);
+                }
+            }
+            Self::SetMetadata { metadata, .. } => put_sized(out, metadata),
+            Self::Delete { .. } => {}
         }
     }
 
@@ -83,11 +96,59 @@ impl<'a> Op<'a> {
         match tag & !TEXT_ID {
             PUT => {
                 let vector = cursor.take(vector_bytes)?;
-                Some(Self::Put { key, vector, payload: cursor.sized()?.into() })
+                let (metadata, sparse) = split_payload(cursor.sized()?);
+                Some(Self::Put { key, vector, metadata: metadata.into(), sparse })
             }
             DELETE => Some(Self::Delete { key }),
             SET_METADATA => Some(Self::SetMetadata { key, metadata: cursor.sized()?.into() }),
             _ => None,
         }
     }
+}
+
+/// A put's payload is its metadata, then perhaps its sparse vector, the length of that, and a zero.
+fn payload_len(metadata: &[u8], sparse: &[u8]) -> usize {
+    metadata.len() + if sparse.is_empty() { 0 } else { sparse.len() + 5 }
+}
+
+/// JSON never ends in a zero, so the last byte tells whether there is a sparse vector.
+fn split_payload(payload: &[u8]) -> (&[u8], &[u8]) {
+    let with_sparse = || {
+        let (both, &len) = payload.strip_suffix(&[0])?.split_last_chunk()?;
+        let start = both.len().checked_sub(u32::from_le_bytes(len) as usize)?;
+        (len != [0; 4]).then(|| both.split_at(start))
+    };
+    with_sparse().unwrap_or((payload, &[]))
+}
+
+/// The row that a put adds.
+#[derive(Clone, Copy)]
+pub struct NewRow<'a> {
+    pub key: Key<'a>,
+    pub vector: Logged<'a>,
+    pub metadata: Logged<'a>,
+    pub sparse: Logged<'a>,
+}
+
+/// A value, and where it lies in the log.
+#[derive(Clone, Copy)]
+pub struct Logged<'a> {
+    pub bytes: &'a [u8],
+    pub offset: u64,
+}
+
+/// The rows that a batch adds, given the offset of its frame.
+pub fn new_rows<'a>(ops: &'a [Op], frame: u64) -> Vec<NewRow<'a>> {
+    let (mut rows, mut start) = (Vec::new(), frame + 8);
+    for op in ops {
+        if let Op::Put { key, vector, metadata, sparse } = op {
+            let after = |value: Logged| value.offset + value.bytes.len() as u64;
+            let vector = Logged { bytes: vector, offset: start + op.head_len() as u64 };
+            let metadata = Logged { bytes: metadata, offset: after(vector) + 4 };
+            let sparse = Logged { bytes: sparse, offset: after(metadata) };
+            rows.push(NewRow { key: *key, vector, metadata, sparse });
+        }
+        start += op.encoded_len() as u64;
+    }
+    rows
 }

@@ -55,7 +55,7 @@ impl<'a> LogReader<'a> {
     /// The length that the file had.
     pub fn file_len(&self) -> u64 {
         match &self.source {
-            Source::Mapped(mapped) => HEADER_LEN + mapped.frames().len() as u64,
+            Source::Mapped(mapped) => mapped.len(),
             Source::Read(bytes) => self.start + bytes.len() as u64,
         }
     }

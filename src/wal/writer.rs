@@ -1,15 +1,12 @@
 //! Appends batches to a log, and lets concurrent writers share a sync.
 
-use std::io;
-use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::{HEADER_LEN, MAGIC, Op, frame_hasher, mark};
-use crate::directory::{FileName, LockedDirectory, OutputFile};
-use crate::error::{IoContext, Result};
-use crate::manifest::LogEntry;
-use crate::sharing::Control;
+use crate::directory::{FileName, OutputFile};
+use crate::error::Result;
+use crate::sharing::{Coordinator, Turn};
 use crate::threads::Mutex;
 
 /// A large batch goes out in pieces of about this size, so it is never held twice.
@@ -17,14 +14,12 @@ const PIECE: usize = 1 << 20;
 
 pub struct LogWriter {
     pub number: u64,
-    dir: Arc<LockedDirectory>,
+    coordinator: Arc<Coordinator>,
     file: OutputFile,
     len: AtomicU64,
     /// How much is durable, or why a sync failed. A failed sync is never tried again: the system
     /// may have dropped the pages, and would then report success.
     progress: Mutex<Result<Progress>>,
-    /// Where the other writers of a shared store hear of such a failure.
-    control: Option<Control>,
 }
 
 #[derive(Clone, Copy)]
@@ -36,37 +31,26 @@ struct Progress {
 
 impl LogWriter {
     /// An empty log whose header is synced.
-    pub fn create(
-        dir: &Arc<LockedDirectory>,
-        number: u64,
-        control: Option<&Control>,
-    ) -> Result<Self> {
-        let file = dir.create(FileName::Log(number))?;
+    pub fn create(turn: &Turn, number: u64) -> Result<Self> {
+        let file = turn.dir().create(FileName::Log(number))?;
         file.write_at(0, &[MAGIC.seal(&number.to_le_bytes()), mark::encode(HEADER_LEN)].concat())?;
         file.sync()?;
-        Ok(Self::of_file(dir, number, file, control))
+        Ok(Self::of_file(turn, number, file))
     }
 
-    /// A log that another writer of a shared store created. It must be told the
-    /// [length](Self::skip_to).
-    pub fn open(dir: &Arc<LockedDirectory>, number: u64, control: &Control) -> Result<Self> {
-        Ok(Self::of_file(dir, number, dir.open_to_write(FileName::Log(number))?, Some(control)))
+    /// A log that another writer created. It must be told the [length](Self::skip_to).
+    pub fn open(turn: &Turn, number: u64) -> Result<Self> {
+        Ok(Self::of_file(turn, number, turn.dir().open_to_write(FileName::Log(number))?))
     }
 
-    fn of_file(
-        dir: &Arc<LockedDirectory>,
-        number: u64,
-        file: OutputFile,
-        control: Option<&Control>,
-    ) -> Self {
+    fn of_file(turn: &Turn, number: u64, file: OutputFile) -> Self {
         let progress = Mutex::new(Ok(Progress { synced: HEADER_LEN, marked: HEADER_LEN }));
         Self {
             number,
-            dir: dir.clone(),
+            coordinator: turn.coordinator.clone(),
             file,
             len: HEADER_LEN.into(),
             progress,
-            control: control.cloned(),
         }
     }
 
@@ -79,13 +63,8 @@ impl LogWriter {
         self.len.load(Ordering::Acquire)
     }
 
-    /// Fails if the log is no longer in the store's directory.
-    pub fn check_present(&self, dir: &LockedDirectory) -> Result<()> {
-        dir.check_present(&self.file)
-    }
-
     /// Appends one frame. One call runs at a time, and none after a failure.
-    pub fn append(&self, ops: &[Op]) -> Result<()> {
+    pub fn append(&self, turn: &Turn, ops: &[Op]) -> Result<()> {
         let mut offset = self.len();
         let mut hasher = frame_hasher(self.number, offset);
         let payload_len: usize = ops.iter().map(Op::encoded_len).sum();
@@ -104,7 +83,8 @@ impl LogWriter {
         piece.extend(hasher.finalize().to_le_bytes());
         self.file.write_at(offset, &piece)?;
         self.len.store(offset + piece.len() as u64, Ordering::Release);
-        Ok(())
+        // Appending to a file that has been removed succeeds, so this must be asked.
+        turn.dir().check_present(&self.file)
     }
 
     /// Returns once the first `len` bytes are durable. Writers queue here, and the one that gets
@@ -138,35 +118,14 @@ impl LogWriter {
             self.sync_file()?;
         }
         if marks && marked < len {
-            if self.control.is_none() {
-                mark::write(&self.file, synced)?;
-                marked = synced;
-            // The frames after `len` may be those of a turn that has not ended.
-            } else if mark::raise(&self.dir, self.number, &self.file, len)? {
-                marked = len;
-            }
+            marked = mark::raise(&self.coordinator, self.number, &self.file, len..=synced)?
+                .unwrap_or(marked);
         }
         Ok(Progress { synced, marked })
     }
 
     fn sync_file(&self) -> Result<()> {
-        let Some(control) = &self.control else { return self.file.sync() };
-        self.file.sync().inspect_err(|_| control.report_failed_sync(self.number))?;
-        check_no_failed_sync(control, self.number, self.file.path())
+        self.file.sync().inspect_err(|_| self.coordinator.report_failed_sync(self.number))?;
+        self.coordinator.check_no_failed_sync(self.number)
     }
-
-    /// Syncs all that was appended, and describes the log for the manifest.
-    pub fn sync(&self) -> Result<LogEntry> {
-        let synced = self.len();
-        self.sync_to(synced)?;
-        Ok(LogEntry { number: self.number, synced })
-    }
-}
-
-/// Fails if a writer of a shared store has reported that a sync of this log failed.
-pub fn check_no_failed_sync(control: &Control, log: u64, path: &Path) -> Result<()> {
-    if control.has_failed(log) {
-        return Err(io::Error::other("a sync by another writer failed")).context("sync", path);
-    }
-    Ok(())
 }

@@ -1,11 +1,13 @@
 //! The mark of how much of a log is durable, when several writers set it.
 
+use std::io::ErrorKind;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use drumlin::{Error, Record, Store};
 
 use crate::disk::{Crash, Disk};
-use crate::simulated::{Action, Simulated, has_extension};
+use crate::simulated::{Action, Simulated, Verdict, has_extension};
 use crate::waiting::while_held;
 use crate::workload::{PATH, on};
 
@@ -52,5 +54,30 @@ fn a_writer_whose_sync_is_overtaken_leaves_the_mark_alone() {
         write(&quick, 2);
     };
     while_held(&fs, is_sync, || write(&slow, 1), overtake);
+    assert_damage_is_reported(&fs, offset);
+}
+
+#[test]
+fn a_writer_that_is_stopped_at_the_mark_holds_nobody_up_and_moves_nothing_back() {
+    let fs = Simulated::new(Disk::default());
+    let (stopped, other, mut offset) = (open(&fs), open(&fs), 0);
+    write(&stopped, 0);
+    // After its sync, a writer reads the log only to see where the mark stands.
+    static HAS_SYNCED: AtomicBool = AtomicBool::new(false);
+    let is_at_mark = |action, path: &Path| {
+        HAS_SYNCED.fetch_or(action == Action::Sync, Ordering::SeqCst) && has_extension(path, "wal")
+    };
+    let overtake = || {
+        offset = log_len(&fs);
+        // The log is sealed, and must outlast its flush.
+        fs.observe(|_, action, path| {
+            match action == Action::Create && has_extension(path, "segment") {
+                true => Verdict::Fail(ErrorKind::StorageFull),
+                false => Verdict::Proceed,
+            }
+        });
+        write(&other, 2);
+    };
+    while_held(&fs, is_at_mark, || write(&stopped, 1), overtake);
     assert_damage_is_reported(&fs, offset);
 }

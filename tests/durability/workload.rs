@@ -188,7 +188,7 @@ impl Script {
         self.run_steps_in_turn(fs, std::slice::from_ref(store), steps)
     }
 
-    fn run_steps_in_turn(&self, fs: &Simulated, stores: &[Store], steps: &str) -> Result<()> {
+    pub fn run_steps_in_turn(&self, fs: &Simulated, stores: &[Store], steps: &str) -> Result<()> {
         let meanwhile = Arc::new(Mutex::new(None::<Store>));
         let (script, pending) = (self.clone(), meanwhile.clone());
         fs.observe(move |_, action, path| {
@@ -228,7 +228,7 @@ impl Script {
         Ok(())
     }
 
-    fn promise(&self, batches: u64) {
+    pub fn promise(&self, batches: u64) {
         let mut progress = self.progress.lock().unwrap();
         progress.durable = progress.durable.max(batches);
     }

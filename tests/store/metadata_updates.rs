@@ -1,9 +1,9 @@
 //! `update_metadata`.
 
 use drumlin::unstable::distances_on_this_thread;
-use drumlin::{Batch, Error, Filter, Metric, Record, Store, json};
+use drumlin::{Batch, Error, Filter, Metric, Record, Store, TextIndex, json};
 
-use crate::support::{at_every_stage, copy_of, create, options, records, vectors};
+use crate::support::{at_every_stage, copy_of, create, options, records, vectors, wait_until};
 
 #[test]
 fn a_patch_merges_as_rfc_7396_says_and_links_nothing() {
@@ -75,5 +75,67 @@ fn patches_that_arrive_during_a_merge_are_kept() {
             store.get(0).unwrap().unwrap().metadata,
             Some(json!({"seen": true, "last": patched - 1}))
         );
+    }
+}
+
+#[test]
+fn many_patches_of_one_id_in_a_batch_are_stored_once() {
+    // If each were stored in turn, these would come to 200 GB.
+    const PATCHES: usize = 200_000;
+    let ((_dir, store), mut batch) = (create(&options(1, Metric::L2)), Batch::new());
+    store.upsert([Record::new(1, [1.0]).metadata(json!({"0": "gone", "kept": 1}))]).unwrap();
+    for key in 1..=PATCHES {
+        batch.update_metadata(1, json!({key.to_string(): key, "0": null}));
+    }
+    store.write(&batch).unwrap();
+    let metadata = store.get(1).unwrap().unwrap().metadata.unwrap();
+    assert_eq!((metadata.as_object().unwrap().len(), &metadata["77"]), (PATCHES + 1, &json!(77)));
+}
+
+#[test]
+fn filters_and_words_follow_the_fields_that_each_patch_changed() {
+    let (_dir, store) = create(&options(1, Metric::L2).auto_compact(false));
+    store.index_text(TextIndex::new(["title", "tags.0"])).unwrap();
+    let first = json!({"title": "ice", "about": {"price": 1, "kind": "a"}, "tags": ["x", "y"]});
+    store.upsert((0..4).map(|id| Record::new(id, [1.0]).metadata(first.clone()))).unwrap();
+    let counts = || {
+        let filters =
+            [json!({"about.price": 1}), json!({"about.kind": "a"}), json!({"tags.1": "y"})];
+        let matches =
+            filters.map(|filter| store.count(Filter::from_json(&filter).unwrap()).unwrap());
+        (matches, ["ice", "sand", "x"].map(|word| store.search_text(word).run().unwrap().len()))
+    };
+    let patch = |id: u64, patch| store.update_metadata([(id, patch)]).unwrap();
+    store.flush().unwrap();
+    assert_eq!(counts(), ([4, 4, 4], [4, 0, 4]));
+    let before = store.snapshot().unwrap();
+    patch(0, json!({"about": {"price": 2}}));
+    patch(1, json!({"tags": ["y", "x"], "title": "sand"}));
+    patch(2, json!({"about": null, "title": "sand"}));
+    assert_eq!(counts(), ([2, 3, 3], [2, 2, 3]));
+    patch(2, json!({"title": "ice"}));
+    // Enough for the superseded patches to be dropped.
+    (0..12).for_each(|round| patch(1, json!({"notes": round.to_string().repeat(1 << 20)})));
+    assert_eq!(counts(), ([2, 3, 3], [3, 1, 3]));
+    assert_eq!(before.count(Filter::field("about.price").eq(1)).unwrap(), 4);
+    store.compact().and_then(|()| store.verify()).unwrap();
+    assert_eq!(counts(), ([2, 3, 3], [3, 1, 3]));
+}
+
+#[test]
+fn an_idle_store_that_was_patched_over_and_over_shrinks_to_about_its_data() {
+    let stores = [false, true].map(|is_flushed| {
+        let (dir, store) = create(&options(1, Metric::L2));
+        let text = json!({"text": "a".repeat(2000)});
+        store.upsert((0..100).map(|id| Record::new(id, [1.0]).metadata(text.clone()))).unwrap();
+        is_flushed.then(|| store.flush().unwrap());
+        for round in 0..50 {
+            store.update_metadata((0..100u64).map(|id| (id, json!({"round": round})))).unwrap();
+        }
+        (dir, store)
+    });
+    for (_, store) in &stores {
+        wait_until(|| store.stats().unwrap().disk_bytes < 600_000);
+        assert_eq!(store.count(Filter::field("round").eq(49)).unwrap(), 100);
     }
 }

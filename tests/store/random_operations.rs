@@ -1,11 +1,15 @@
-//! Random writes, deletes, flushes, merges and reopens, against a plain map and an exact search.
+//! Random writes, patches, deletes, flushes, merges and reopens, by one handle or by several that
+//! share the store, against a plain map and an exact search.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
-use drumlin::{Batch, Id, Metric, Record, Store, json};
+use drumlin::{Batch, Durability, Error, Filter, Id, Metric, Record, Store, json};
 use proptest::prelude::*;
 
-use crate::support::{METRICS, create, options, seeded, true_distance, vectors};
+use crate::support::{
+    METRICS, copy_of, create, file_names, options, seeded, true_distance, vectors,
+};
 
 const DIM: usize = 6;
 const IDS: u64 = 400;
@@ -15,6 +19,8 @@ enum Change {
     Upsert(u64, u64),
     Insert(u64, u64),
     Delete(u64),
+    /// Of the record at this position among those that there are, if any.
+    Patch(usize, u64),
 }
 
 #[derive(Clone, Debug)]
@@ -31,6 +37,7 @@ fn step() -> impl Strategy<Value = Step> {
         60 => (0..IDS, any::<u64>()).prop_map(|(id, seed)| Change::Upsert(id, seed)),
         1 => (0..IDS, any::<u64>()).prop_map(|(id, seed)| Change::Insert(id, seed)),
         30 => (0..IDS).prop_map(Change::Delete),
+        20 => (0..IDS as usize, 0..4u64).prop_map(|(at, price)| Change::Patch(at, price)),
     ];
     prop_oneof![
         8 => prop::collection::vec(change, 0..120).prop_map(Step::Write),
@@ -70,6 +77,13 @@ impl Model {
                     batch.insert(self.record(id, seed));
                     is_refused |= after.insert(self.id(id), self.record(id, seed)).is_some();
                 }
+                Change::Patch(at, price) => {
+                    let at = at % after.len().max(1);
+                    if let Some(record) = after.values_mut().nth(at) {
+                        batch.update_metadata(&record.id, json!({"price": price}));
+                        record.metadata.get_or_insert(json!({}))["price"] = price.into();
+                    }
+                }
                 Change::Delete(id) => {
                     batch.delete(self.id(id));
                     deleted += usize::from(after.remove(&self.id(id)).is_some());
@@ -87,6 +101,10 @@ impl Model {
         for id in (0..IDS).map(|number| self.id(number)) {
             assert_eq!(store.get(&id).unwrap().as_ref(), self.records.get(&id));
         }
+        let is_cheap =
+            |record: &&Record| record.metadata.as_ref().is_some_and(|it| it["price"] == 0);
+        let cheap = self.records.values().filter(is_cheap).count();
+        assert_eq!(store.count(Filter::field("price").eq(0)).unwrap(), cheap);
         let distance = |record: &Record| true_distance(self.metric, query, &record.vector);
         let mut nearest: Vec<f64> = self.records.values().map(distance).collect();
         nearest.sort_by(f64::total_cmp);
@@ -112,6 +130,34 @@ impl Model {
             }
         }
     }
+}
+
+/// Every handle finds nothing left to merge, after which being asked to settle changes no file.
+fn assert_settles(dir: &Path, stores: &[&Store]) {
+    let settle = || stores.iter().for_each(|store| store.wait_for_compaction().unwrap());
+    settle();
+    assert!(stores.iter().all(|store| store.stats().unwrap().next_compaction.is_none()));
+    // A log of dead rows is flushed once the store is idle, which it may be by now.
+    stores[0].flush().unwrap();
+    settle();
+    let before = file_names(dir);
+    settle();
+    assert_eq!(file_names(dir), before);
+}
+
+/// Writes a batch, and damages it in a copy of the store that a kill might have left.
+fn assert_damage_is_reported(dir: &Path, stores: Vec<Store>, record: Record) {
+    stores[0].upsert([record]).and_then(|()| stores[0].wait_for_compaction()).unwrap();
+    // The first stays, so that none is the last and flushes.
+    stores[1..].iter().for_each(|store| store.clone().close().unwrap());
+    let copy = copy_of(dir);
+    let Some(log) = file_names(copy.path()).into_iter().find(|name| name.ends_with(".wal")) else {
+        return assert_eq!(stores[0].stats().unwrap().unflushed_rows, 0);
+    };
+    let mut bytes = std::fs::read(copy.path().join(&log)).unwrap();
+    *bytes.last_mut().unwrap() ^= 1;
+    std::fs::write(copy.path().join(log), bytes).unwrap();
+    assert!(matches!(Store::open(copy.path()), Err(Error::Damaged { .. })));
 }
 
 proptest! {
@@ -145,5 +191,43 @@ proptest! {
             model.check(&store, &query);
         }
         store.verify().unwrap();
+        assert_settles(dir.path(), &[&store]);
+    }
+
+    #[test]
+    fn shared_handles_that_come_and_go_behave_as_one_map(
+        steps in prop::collection::vec((0..3usize, step(), any::<bool>()), 1..40),
+        durability in prop::sample::select(&[Durability::Sync, Durability::Buffered][..]),
+        text_ids: bool,
+        memtable_rows in prop::sample::select(&[1, 50, 1000][..]),
+    ) {
+        let options = options(DIM, Metric::L2).memtable_rows(memtable_rows).shared(true);
+        let options = options.durability(durability);
+        let (dir, first) = create(&options);
+        let open = || options.open(dir.path()).unwrap();
+        let reader = options.clone().read_only(true).open(dir.path()).unwrap();
+        let mut places = [Some(first), None, None];
+        let mut model = Model { records: BTreeMap::new(), metric: Metric::L2, text_ids };
+        for ((at, step, is_read), query) in steps.iter().zip(vectors(steps.len(), DIM, 7)) {
+            let store = places[*at].get_or_insert_with(open);
+            match step {
+                Step::Write(changes) => model.write(store, changes),
+                Step::Flush => store.flush().unwrap(),
+                Step::Settle => store.wait_for_compaction().unwrap(),
+                Step::Compact => store.compact().unwrap(),
+                Step::Reopen => places[*at].take().unwrap().close().unwrap(),
+            }
+            // Not after every step, so that handles also fall behind.
+            if *is_read {
+                places.iter().flatten().chain([&reader]).for_each(|it| model.check(it, &query));
+            }
+        }
+        let stores = places.map(|place| place.unwrap_or_else(open));
+        stores.iter().chain([&reader]).for_each(|store| model.check(store, &[1.0; DIM]));
+        reader.verify().unwrap();
+        assert_settles(dir.path(), &stores.each_ref());
+        if durability == Durability::Sync {
+            assert_damage_is_reported(dir.path(), stores.into(), model.record(0, 1));
+        }
     }
 }

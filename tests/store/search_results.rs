@@ -2,7 +2,9 @@
 
 use drumlin::{Metric, Record, json};
 
-use crate::support::{METRICS, at_every_stage, create, ids, options, recall, records, vectors};
+use crate::support::{
+    METRICS, at_every_stage, create, ids, options, recall, records, true_distance, vectors,
+};
 
 #[test]
 fn the_default_search_finds_the_nearest_rows() {
@@ -88,4 +90,30 @@ fn wide_beams_over_several_parts_lose_no_hit() {
     let queries = vectors(130, 8, 2);
     let search = || store.search_batch(&queries).k(20);
     assert!(search().ef(300).run().unwrap() == search().exact().run().unwrap());
+}
+
+#[test]
+fn tiny_vectors_are_ranked_as_they_would_be_at_any_other_scale() {
+    let (rows, query) = (vectors(1500, 24, 1), vectors(1, 24, 2).remove(0));
+    for (metric, scale) in [(Metric::Dot, 1e-5), (Metric::Dot, 1e-25), (Metric::L2, 1e-25)] {
+        let mut truth = Vec::from_iter(0..rows.len() as u64);
+        let distance = |id: &u64| true_distance(metric, &query, &rows[*id as usize]);
+        truth.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let scaled = |vector: &Vec<f32>| Vec::from_iter(vector.iter().map(|value| value * scale));
+        let (rows, query) = (Vec::from_iter(rows.iter().map(scaled)), scaled(&query));
+        at_every_stage(&options(24, metric), &records(0, &rows), |store, stage| {
+            let hits = store.search(&query).exact().run().unwrap();
+            assert_eq!(ids(&hits), truth[..10], "{metric} at {scale}, {stage}");
+            let reported = true_distance(metric, &query, &rows[truth[0] as usize]) as f32;
+            assert_eq!(hits[0].distance, reported);
+            assert!(
+                ids(&store.search(&query).radius(reported).exact().run().unwrap())
+                    .contains(&truth[0])
+            );
+            if scale > 1e-10 {
+                let found = ids(&store.search(&query).run().unwrap());
+                assert!(found.iter().filter(|id| truth[..10].contains(id)).count() >= 8, "{stage}");
+            }
+        });
+    }
 }

@@ -2,13 +2,13 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use drumlin::unstable::{Mode, Summary, decide};
 use drumlin::{Error, Filter, Merge, Metric, Options, Record, Store, json};
 
 use crate::support::{
-    copy_of, create, distances_of, file_names, ids, options, recall, records, vectors,
+    copy_of, create, distances_of, file_names, ids, options, recall, records, vectors, wait_until,
 };
 
 const DIM: usize = 24;
@@ -16,14 +16,6 @@ const ROWS: usize = 12_000;
 
 fn shared() -> Options {
     options(DIM, Metric::L2).shared(true)
-}
-
-fn wait_until(mut holds: impl FnMut() -> bool) {
-    let start = Instant::now();
-    while !holds() {
-        assert!(start.elapsed() < Duration::from_secs(120), "it never came about");
-        std::thread::sleep(Duration::from_millis(10));
-    }
 }
 
 fn file_ending_in(dir: &Path, ending: &str) -> Option<PathBuf> {

@@ -1,6 +1,7 @@
 //! Data, stores and measurements that the scenarios share.
 
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use drumlin::unstable::distances_on_this_thread;
 use drumlin::{Durability, Hit, Metric, Options, Record, Store};
@@ -128,4 +129,12 @@ pub fn seeded(cases: u32) -> proptest::test_runner::Config {
 pub fn distances_of<T>(task: impl FnOnce() -> T) -> (T, usize) {
     let before = distances_on_this_thread();
     (task(), (distances_on_this_thread() - before) as usize)
+}
+
+pub fn wait_until(mut holds: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !holds() {
+        assert!(start.elapsed() < Duration::from_secs(120), "it never came about");
+        std::thread::sleep(Duration::from_millis(10));
+    }
 }

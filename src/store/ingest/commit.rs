@@ -4,31 +4,34 @@ use std::collections::HashMap;
 
 use super::source::Source;
 use crate::compaction::{self, Summary};
-use crate::engine::{Config, NewSegment, Primary, outlook, write_segment};
+use crate::engine::{NewSegment, Primary, outlook};
 use crate::error::{Error, Result};
-use crate::id::IdKind;
-use crate::segment::{Input, Overlay};
+use crate::part::{Input, Overlay};
+use crate::segment::Fields;
 use crate::store::api::Store;
 use crate::threads::Workers;
 use crate::view::View;
 
 /// Adds the sources to a store that is not compacting, or is shared. Returns how many rows were
 /// replaced. The rows of a source that has no ids of its own must replace none.
-pub fn ingest(store: &Store, sources: &mut [Source]) -> Result<usize> {
+pub fn ingest(store: &Store, sources: &[Source]) -> Result<usize> {
     let role = store.handle.role()?;
     let primary = role.primary()?;
     primary.flush()?;
-    let mut view = View::clone(&*primary.view()?);
+    let view = primary.view()?;
     // A store with neither rows nor a text index takes the first that a source has.
     let is_blank = view.parts.is_empty() && view.text_index.is_none();
     let adopted = sources.iter().find_map(Source::text_index).filter(|_| is_blank);
-    view.text_index = adopted.clone().or(view.text_index);
     let (mut id_kind, workers) = (view.id_kind, store.workers());
-    for source in &*sources {
+    for source in sources {
         id_kind = source.check_rows(&view.schema, id_kind, &workers)?;
     }
     let Some(id_kind) = id_kind else { return Ok(0) };
-    sources.iter_mut().try_for_each(|source| source.ensure_graph(&view.schema, &workers))?;
+    let fields = Fields {
+        schema: view.schema,
+        id_kind,
+        text_index: adopted.clone().or(view.text_index.clone()),
+    };
 
     let (inputs, must_be_new): (Vec<_>, Vec<_>) = (sources.iter())
         .flat_map(|source| source.inputs().map(|input| (input, source.first_id().is_some())))
@@ -36,8 +39,7 @@ pub fn ingest(store: &Store, sources: &mut [Source]) -> Result<usize> {
     let (overlays, mut replaced) = keep_latest(&inputs)?;
     let inputs = inputs.iter().zip(&overlays).map(|(&input, overlay)| Input { overlay, ..input });
     let inputs: Vec<_> = inputs.collect();
-    let segments =
-        write_segments(primary, &store.handle.config, (&view, id_kind), &inputs, &workers)?;
+    let segments = write_segments(primary, &view, &fields, &inputs, &workers)?;
     drop(view);
 
     // The other writers of a shared store have gone on meanwhile.
@@ -47,23 +49,23 @@ pub fn ingest(store: &Store, sources: &mut [Source]) -> Result<usize> {
         }
         view.id_kind = Some(id_kind);
         if view.text_index.is_none() {
-            view.set_text_index(adopted);
+            view.set_text_index(adopted.clone());
         }
-        if inputs.iter().any(|input| input.source.has_sparse()) {
+        if inputs.iter().any(|input| input.source.sparse().is_some()) {
             view.features.add_sparse();
         }
         view.parts.extend(segments.iter().map(|segment| segment.part.clone()));
+        segments.iter().for_each(|segment| segment.reserved.keep());
         Ok(())
     })?;
-    segments.into_iter().for_each(|segment| segment.release(&primary.versions));
     Ok(replaced)
 }
 
 /// As few segments as the cap on rows allows.
 fn write_segments(
     primary: &Primary,
-    config: &Config,
-    (view, id_kind): (&View, IdKind),
+    view: &View,
+    fields: &Fields,
     inputs: &[Input],
     workers: &Workers,
 ) -> Result<Vec<NewSegment>> {
@@ -72,19 +74,13 @@ fn write_segments(
     let summaries: Vec<_> = std::iter::zip(&inputs, &centroids)
         .map(|(input, centroid)| Summary { live: input.live(), centroid, ..Summary::default() })
         .collect();
-    let mut segments: Vec<NewSegment> = Vec::new();
+    let (config, mut segments) = (&primary.versions.config, Vec::<NewSegment>::new());
     for group in compaction::partition(&summaries, config.max_segment_rows) {
         let group: Vec<_> = group.into_iter().map(|at| inputs[at]).collect();
         let others = view.segments().chain(segments.iter().map(|segment| &segment.part));
-        let outlook = outlook::beside(others, group.iter().map(Input::live).sum(), config)
-            .with_text_index(&view.text_index);
-        segments.push(write_segment(
-            &primary.versions,
-            (&view.schema, id_kind),
-            &group,
-            &outlook,
-            workers,
-        )?);
+        let outlook = outlook::beside(others, group.iter().map(Input::live).sum(), config);
+        let reserved = primary.reserve_segment(workers)?;
+        segments.push(NewSegment::write(reserved, fields, &group, &outlook, workers)?);
     }
     Ok(segments)
 }
@@ -100,7 +96,7 @@ fn keep_latest(inputs: &[Input]) -> Result<(Vec<Overlay>, usize)> {
             .try_reserve(input.live())
             .map_err(|error| Error::exhausted("memory for ids", error.into()))?;
         for row in input.live_rows() {
-            if let Some((earlier, row)) = latest.insert(input.source.key(row)?, (at, row)) {
+            if let Some((earlier, row)) = latest.insert(input.key(row)?, (at, row)) {
                 overlays[earlier as usize].add_tombstone(row);
                 replaced += 1;
             }
@@ -113,13 +109,13 @@ fn keep_latest(inputs: &[Input]) -> Result<(Vec<Overlay>, usize)> {
 fn replace_in(view: &mut View, input: &Input, must_be_new: bool) -> Result<usize> {
     let mut replaced = 0;
     for row in input.live_rows() {
-        let key = input.source.key(row)?;
+        let key = input.key(row)?;
         key.check(view.id_kind)?;
         let Some(old) = view.locate(key)? else { continue };
         if must_be_new {
             return Err(Error::invalid(format!("another writer has taken the id {key} meanwhile")));
         }
-        view.parts[old.part].overlay_mut().add_tombstone(old.row);
+        view.parts[old.part].add_tombstone(old.row);
         replaced += 1;
     }
     Ok(replaced)

@@ -115,7 +115,7 @@ impl Merge {
                 false => check_numbers(&sources, (dest, &present))?,
             }
             drop(view);
-            ingest(&store, &mut sources)
+            ingest(&store, &sources)
         };
         let replaced = match add_sources() {
             Ok(replaced) => replaced,

@@ -6,7 +6,7 @@ use super::source::Source;
 use crate::error::Result;
 use crate::id::Key;
 use crate::interop::refusal;
-use crate::segment::Input;
+use crate::part::Input;
 
 /// Numbers their rows after the highest id in the other sources and in the rows that are `present`.
 pub fn renumber(sources: &mut [Source], present: &[Input]) -> Result<()> {
@@ -30,7 +30,7 @@ pub fn check_numbers(sources: &[Source], (dest, present): (&Path, &[Input])) -> 
         let others = others.flat_map(|(_, it)| it.inputs().map(|input| (&*it.path, input)));
         for (path, input) in present.iter().map(|&input| (dest, input)).chain(others) {
             for row in input.live_rows() {
-                if matches!(input.source.key(row)?, Key::Int(id) if id < rows) {
+                if matches!(input.key(row)?, Key::Int(id) if id < rows) {
                     let path = path.display();
                     let why = format!(
                         "it has no ids, so its rows clash with those of {path}; ask to renumber them"

@@ -7,16 +7,16 @@ use std::sync::Arc;
 use crate::directory::{Directory, FileName};
 use crate::distance::kernels::kernel;
 use crate::distance::{Metric, Precision};
-use crate::engine::with_current_manifest;
 use crate::error::{Error, IoContext, Result};
 use crate::id::IdKind;
 use crate::interop::{ForeignIndex, refusal};
+use crate::part::{Input, Overlay};
+use crate::recovery::Loaded;
 use crate::schema::Schema;
-use crate::segment::{Input, Overlay};
 use crate::store::options::Options;
 use crate::text::TextIndex;
 use crate::threads::Workers;
-use crate::view::{Access, Loaded, Part, View};
+use crate::view::{Part, View};
 
 pub struct Source {
     pub path: PathBuf,
@@ -24,7 +24,7 @@ pub struct Source {
 }
 
 enum Contents {
-    Store(View),
+    Store(Arc<View>),
     Index(Box<ForeignIndex>, Overlay),
 }
 
@@ -97,14 +97,6 @@ impl Source {
         Ok(end.checked_sub(1))
     }
 
-    /// Builds a graph for an index that has none. Its rows must have been checked.
-    pub fn ensure_graph(&mut self, schema: &Schema, workers: &Workers) -> Result<()> {
-        match &mut self.contents {
-            Contents::Index(index, _) => index.ensure_graph(schema, workers),
-            Contents::Store(_) => Ok(()),
-        }
-    }
-
     /// Refuses rows that the destination cannot hold. Returns its kind of id with them in it.
     pub fn check_rows(
         &self,
@@ -118,7 +110,7 @@ impl Source {
         for input in self.inputs() {
             for row in input.live_rows() {
                 workers.progress.advance(1u32);
-                let (key, vector) = (input.source.key(row)?, input.source.checked_vector(row)?);
+                let (key, vector) = (input.key(row)?, input.vector(row)?);
                 key.check(id_kind).map_err(|error| refusal(&self.path, error))?;
                 id_kind = Some(key.kind());
                 schema
@@ -140,13 +132,10 @@ impl Source {
     }
 }
 
-/// Reads a store, which may have a writer, and links the rows in its logs.
-fn read_store(options: &Options, dir: &Directory) -> Result<View> {
-    let config = options.config_of(dir)?;
-    let read = |manifest| Loaded::read(dir, manifest, config.loading(Access::ReadOnly));
-    let view = with_current_manifest(dir, read)?.view;
-    view.features.check_writable(&dir.path(FileName::Manifest))?;
-    view.linked(&Workers::in_background(config.threads))
+/// Reads a store, which may have a writer.
+fn read_store(options: &Options, dir: &Directory) -> Result<Arc<View>> {
+    let view = Loaded::open(&options.config_of(dir)?.loader(dir))?.view;
+    view.features.check_writable(&dir.path(FileName::Manifest)).map(|()| view)
 }
 
 /// The destination's schema: the `existing` one, or what the options and the sources say.

@@ -1,0 +1,100 @@
+//! Turns memtables into segments, after which their logs can go.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use super::activity::Activity;
+use super::outlook;
+use super::rewrite::Rewrite;
+use crate::engine::linker::{self, Caller};
+use crate::engine::versions::{Logs, VersionSet};
+use crate::error::Result;
+use crate::segment::Outlook;
+use crate::sharing::{Turn, Waiter};
+use crate::threads::Workers;
+use crate::view::Part;
+
+pub struct Flusher {
+    pub(super) versions: Arc<VersionSet>,
+    pub(super) activity: Arc<Activity>,
+}
+
+/// The sealed logs, and the rewrite of their memtables.
+struct Flush<'a> {
+    logs: Vec<u64>,
+    rewrite: Rewrite<'a>,
+}
+
+impl Flusher {
+    /// Flushes the sealed logs as one segment. If it `seals` the open one, that is everything written
+    /// so far.
+    pub fn flush(&self, mut seals: bool, workers: &Workers) -> Result<()> {
+        let (versions, job) = (&self.versions, Waiter::Job(workers));
+        // Another process may commit some of the same logs first, and leave the rest.
+        while let Some(mut flush) = versions.in_turn(job, |turn| self.begin(turn, seals))? {
+            self.write(&mut flush, workers)?;
+            if versions.in_turn(job, |turn| self.commit(turn, &flush))? {
+                break;
+            }
+            seals = false;
+        }
+        Ok(())
+    }
+
+    /// Flushes everything within one turn, so that no other process can write meanwhile.
+    pub fn flush_in_turn(&self, turn: &Turn, workers: &Workers) -> Result<()> {
+        let Some(mut flush) = self.begin(turn, true)? else { return Ok(()) };
+        self.write(&mut flush, workers)?;
+        self.commit(turn, &flush).map(drop)
+    }
+
+    /// Flushes a store that has halted, whose head no write can change.
+    ///
+    /// Its logs cannot be trusted, since a failed sync may have dropped their pages. But every
+    /// batch that was acknowledged is in memory, so the commit saves that and names no log.
+    pub fn flush_to_resume(&self, turn: &Turn, workers: &Workers) -> Result<()> {
+        let inputs = self.versions.lock_head().view().memtables().cloned().collect();
+        let mut rewrite = Rewrite::begin(&self.versions, turn, inputs)?;
+        rewrite.write(&Outlook::default(), workers)?;
+        rewrite.commit(turn, Logs::Abandon).map(drop)
+    }
+
+    /// Only in a turn is it certain which logs the other writers have sealed.
+    fn begin(&self, turn: &Turn, seals: bool) -> Result<Option<Flush<'_>>> {
+        let mut head = self.versions.lock_healthy_head()?;
+        head.is_open &= !seals;
+        let logs = Vec::from_iter(head.sealed_logs().iter().map(|log| log.number));
+        let inputs =
+            head.view().memtables().filter(|part| logs.contains(&part.number)).cloned().collect();
+        drop(head);
+        let rewrite = Rewrite::begin(&self.versions, turn, inputs)?;
+        Ok((!logs.is_empty()).then_some(Flush { logs, rewrite }))
+    }
+
+    fn write(&self, Flush { rewrite, .. }: &mut Flush, workers: &Workers) -> Result<()> {
+        let (versions, view) = (&self.versions, self.versions.lock_head().view().clone());
+        // In place, so that searches need not scan them until the segment is written.
+        let link = |part: &Part| {
+            linker::link(&versions.coordinator.dir, &view, part, Caller::Job, workers)
+        };
+        versions.health.or_halt(|| {
+            rewrite.inputs.iter().filter(|it| it.dead_share() < 0.5).try_for_each(link)
+        })?;
+        let outlook = outlook::of_flush(
+            &rewrite.inputs,
+            &view,
+            &versions.config,
+            versions.health.is_closing(),
+        );
+        drop(view);
+        rewrite.write(&outlook, workers)
+    }
+
+    fn commit(&self, turn: &Turn, Flush { logs, rewrite }: &Flush) -> Result<bool> {
+        let manifest = self.versions.lock_head().loaded.manifest.clone();
+        let has_logs = manifest.logs.iter().map(|log| &log.number).take(logs.len()).eq(logs);
+        let is_committed = has_logs && rewrite.commit(turn, Logs::Drop(logs.len()))?;
+        self.activity.flushes.fetch_add(is_committed.into(), Ordering::Relaxed);
+        Ok(is_committed)
+    }
+}

@@ -1,0 +1,23 @@
+//! The work that no call asks for. A pure plan says which jobs are due, and the scheduler runs them.
+
+// From the bottom up: each module uses only those before it.
+mod activity;
+mod plan;
+#[cfg(test)]
+mod simulation;
+
+mod survey;
+
+pub mod outlook;
+mod rewrite;
+
+mod compactor;
+mod flusher;
+mod repairer;
+
+mod scheduler;
+
+pub use activity::{Activity, Compaction};
+pub use compactor::{Compactor, next_compaction};
+pub use rewrite::NewSegment;
+pub use scheduler::Scheduler;

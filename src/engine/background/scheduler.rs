@@ -1,0 +1,253 @@
+//! Runs the jobs of the plan, and lends the flusher and the compactor to one thread at a time.
+//!
+//! Nothing polls. Whatever can make work due calls [`Scheduler::schedule`]: a write, the end of a
+//! job, searches that report their cost, and a timer for the moment that the plan names.
+
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Weak};
+use std::time::Instant;
+
+use super::activity::Activity;
+use super::compactor::Compactor;
+use super::flusher::Flusher;
+use super::plan::{Due, IDLE_AFTER, Job, KINDS, Kind, Runner, State, plan};
+use super::{repairer, survey};
+use crate::engine::linker::{self, Caller};
+use crate::engine::versions::{Head, VersionSet};
+use crate::error::Result;
+use crate::sharing::Duty;
+use crate::threads::jobs::{self, Queue};
+use crate::threads::{Mutex, Workers};
+
+pub struct Scheduler {
+    pub versions: Arc<VersionSet>,
+    pub activity: Arc<Activity>,
+    flusher: Mutex<Flusher>,
+    compactor: Mutex<Compactor>,
+    /// For each kind of job, whether one is queued or running.
+    submitted: [AtomicBool; KINDS.len()],
+    times: Mutex<Times>,
+    /// What jobs hold, so that one in a queue does not keep a closed store's files open.
+    this: Weak<Self>,
+}
+
+struct Times {
+    /// The earliest that a timer is set for.
+    wake_at: Option<Instant>,
+    last_checkpoint: Instant,
+    /// When searches last reported their cost.
+    last_searched: Option<Instant>,
+}
+
+/// The lease that a job needs, if any, and where it waits for a thread.
+fn needs_of(kind: Kind) -> (Option<Duty>, Queue) {
+    match kind {
+        Kind::Flush => (Some(Duty::Flush), Queue::Flushes),
+        Kind::Merge => (Some(Duty::Merge), Queue::Merges),
+        Kind::Repair => (Some(Duty::Repair), Queue::Links),
+        Kind::Link => (None, Queue::Links),
+        Kind::Checkpoint => (None, Queue::Flushes),
+    }
+}
+
+impl Scheduler {
+    pub fn new(versions: VersionSet) -> Arc<Self> {
+        let (versions, activity) = (Arc::new(versions), Arc::<Activity>::default());
+        let times = Times { wake_at: None, last_checkpoint: Instant::now(), last_searched: None };
+        let scheduler = Arc::new_cyclic(|this| Self {
+            flusher: Mutex::new(Flusher { versions: versions.clone(), activity: activity.clone() }),
+            compactor: Mutex::new(Compactor {
+                versions: versions.clone(),
+                activity: activity.clone(),
+            }),
+            versions,
+            activity,
+            submitted: Default::default(),
+            times: Mutex::new(times),
+            this: this.clone(),
+        });
+        let (this, process) = (scheduler.this.clone(), std::process::id());
+        scheduler.versions.published().observer.listen(move || {
+            // A snapshot can be searched in a forked child, which must leave the store alone.
+            if process == std::process::id()
+                && let Some(this) = this.upgrade()
+            {
+                this.times.lock().last_searched = Some(Instant::now());
+                this.wake_at(Instant::now());
+            }
+        });
+        scheduler
+    }
+
+    /// Runs `task` on this thread, once any flush that is under way has ended.
+    pub fn with_flusher<T>(&self, task: impl FnOnce(&Flusher, &Workers) -> Result<T>) -> Result<T> {
+        let workers = Workers::in_background(self.versions.config.threads);
+        self.lend(&self.flusher, Duty::Flush, |flusher| task(flusher, &workers))
+    }
+
+    /// Runs `task` on this thread, once any merge that is under way has ended. Closing abandons it.
+    pub fn with_compactor<T>(
+        &self,
+        task: impl FnOnce(&Compactor, &Workers) -> Result<T>,
+    ) -> Result<T> {
+        let workers = Workers::in_background(self.versions.config.threads)
+            .until(&self.versions.health.closing);
+        self.lend(&self.compactor, Duty::Merge, |compactor| task(compactor, &workers))
+    }
+
+    fn lend<W, T>(
+        &self,
+        worker: &Mutex<W>,
+        duty: Duty,
+        task: impl FnOnce(&W) -> Result<T>,
+    ) -> Result<T> {
+        let worker = worker.lock_interruptibly()?;
+        let outcome = self.versions.wait_for_lease(duty).and_then(|_lease| task(&worker));
+        drop(worker);
+        self.schedule();
+        outcome
+    }
+
+    pub fn is_flushing(&self) -> bool {
+        self.flusher.is_locked() || self.versions.coordinator.is_leased(Duty::Flush)
+    }
+
+    pub fn is_merging(&self) -> bool {
+        self.compactor.is_locked() || self.versions.coordinator.is_leased(Duty::Merge)
+    }
+
+    /// Runs `task` while no flush or merge is under way.
+    pub fn while_stopped<T>(&self, task: impl FnOnce() -> T) -> T {
+        let _stopped = (self.compactor.lock(), self.flusher.lock());
+        task()
+    }
+
+    /// Submits a job for whatever is due.
+    pub fn schedule(&self) {
+        if self.versions.health.check_writable().is_ok() {
+            let head = self.versions.lock_head().clone();
+            let plan = plan(&self.state(&head), Instant::now());
+            plan.start.into_iter().for_each(|kind| self.submit(kind));
+            plan.wake_at.inspect(|&at| self.wake_at(at));
+        }
+    }
+
+    fn state<'a>(&self, head: &'a Head) -> State<'a> {
+        let (VersionSet { config, coordinator, .. }, view) = (&*self.versions, head.view());
+        let runner = |kind| match (kind, needs_of(kind).0) {
+            _ if self.submitted[kind as usize].load(SeqCst) => Runner::ThisHandle,
+            (Kind::Flush, _) if self.flusher.is_locked() => Runner::ThisHandle,
+            (Kind::Merge, _) if self.compactor.is_locked() => Runner::ThisHandle,
+            (_, Some(duty)) if coordinator.is_leased(duty) => Runner::AnotherProcess,
+            _ => Runner::Nobody,
+        };
+        State {
+            auto_compact: config.auto_compact,
+            max_segment_rows: config.max_segment_rows,
+            segments: view.segments().count(),
+            parts: view.parts.iter().map(|part| survey::summary(view, part)).collect(),
+            sealed_logs: head.sealed_logs().len(),
+            open_log: survey::open_log(head, coordinator.is_exclusive()),
+            runners: KINDS.map(runner),
+            last_write: head.last_write,
+            last_checkpoint: self.times.lock().last_checkpoint,
+        }
+    }
+
+    fn later(&self, task: impl FnOnce(&Self) + Send + 'static) -> impl FnOnce() + Send + 'static {
+        let this = self.this.clone();
+        move || _ = this.upgrade().map(|this| task(&this))
+    }
+
+    fn wake_at(&self, deadline: Instant) {
+        let mut times = self.times.lock();
+        if times.wake_at.is_some_and(|earlier| earlier <= deadline) {
+            return;
+        }
+        let wake = self.later(move |this| {
+            this.times.lock().wake_at.take_if(|at| *at == deadline);
+            this.run(|| this.versions.catch_up(|| {}));
+            this.schedule();
+        });
+        match jobs::submit_at(deadline, Queue::Links, wake) {
+            Ok(()) => times.wake_at = Some(deadline),
+            Err(error) => tracing::warn!(%error, "no thread could be started for a timer"),
+        }
+    }
+
+    fn submit(&self, kind: Kind) {
+        let job = self.later(move |this| {
+            this.run(|| this.work(kind));
+            this.submitted[kind as usize].store(false, SeqCst);
+            this.schedule();
+        });
+        if !self.submitted[kind as usize].swap(true, SeqCst)
+            && let Err(error) = jobs::submit(needs_of(kind).1, job)
+        {
+            // The next write tries again, and one that runs out of room does the work itself.
+            tracing::warn!(%error, "no thread could be started for background work");
+            self.submitted[kind as usize].store(false, SeqCst);
+        }
+    }
+
+    /// A failure halts the store, which is how the application hears of it.
+    fn run(&self, job: impl FnOnce() -> Result<()>) {
+        let health = &self.versions.health;
+        health.run_job(|| health.check_writable().and_then(|()| job()));
+    }
+
+    /// Does the job of this kind that is due by now, if there still is one and nobody else is at it.
+    fn work(&self, kind: Kind) -> Result<()> {
+        let versions = &*self.versions;
+        let lease = needs_of(kind).0.map(|duty| versions.coordinator.try_lease(duty));
+        if let Some(None) = lease {
+            return Ok(());
+        }
+        versions.catch_up(|| {})?;
+        let head = versions.lock_head().clone();
+        let Due::Now(job) = self.state(&head).due(kind, Instant::now()) else { return Ok(()) };
+        let (dir, workers) = (&versions.coordinator.dir, &self.workers());
+        match (job, head.open_memtable()) {
+            (Job::Flush { seals }, _) => {
+                // Holding the head would keep its memtables in memory.
+                drop(head);
+                self.flusher.try_lock().map_or(Ok(()), |flusher| flusher.flush(seals, workers))
+            }
+            (Job::Merge(mode), _) => {
+                drop(head);
+                self.compactor
+                    .try_lock()
+                    .map_or(Ok(()), |it| it.merge_once(mode, workers).map(drop))
+            }
+            (Job::Repair, Some((part, _))) => repairer::repair(versions, part),
+            (Job::Link, Some((part, _))) => {
+                linker::link(dir, head.view(), part, Caller::Job, workers)
+            }
+            (Job::Checkpoint, Some((part, memtable))) => {
+                // With the flusher held, the log cannot go before its checkpoint is there to go with it.
+                let flusher = self
+                    .flusher
+                    .try_lock()
+                    .filter(|_| versions.lock_head().view().has_part(part.number));
+                self.times.lock().last_checkpoint = Instant::now();
+                let written = flusher.map(|_flusher| {
+                    memtable.dense.write_checkpoint(dir, head.view().log_id(part.number))
+                });
+                if let Some(Err(error)) = written {
+                    tracing::debug!(%error, "a checkpoint could not be written, but nothing depends on it");
+                }
+                Ok(())
+            }
+            (Job::Repair | Job::Link | Job::Checkpoint, None) => Ok(()),
+        }
+    }
+
+    /// In a store that is being searched, they leave half of its threads to the searches. Closing
+    /// calls them off, and takes over a flush on a thread that its caller can interrupt.
+    fn workers(&self) -> Workers {
+        let is_searched =
+            self.times.lock().last_searched.is_some_and(|at| at.elapsed() < IDLE_AFTER);
+        let threads = self.versions.config.threads / if is_searched { 2 } else { 1 };
+        Workers::in_background(threads).until(&self.versions.health.closing)
+    }
+}

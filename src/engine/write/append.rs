@@ -1,0 +1,84 @@
+//! Adds a resolved batch to the open log and to the head.
+
+use std::time::Instant;
+
+use super::resolve::Resolved;
+use crate::engine::config::Durability;
+use crate::engine::linker::{self, Caller, LARGE_BATCH_ROWS};
+use crate::engine::versions::{Head, VersionSet};
+use crate::error::{Error, Result};
+use crate::memtable::{Access, Placement};
+use crate::sharing::Turn;
+use crate::threads::Workers;
+use crate::view::View;
+use crate::wal::{LogWriter, NewRow};
+
+/// A log of nothing but small changes is ended at this size, to keep recovery short.
+const MOST_LOG_BYTES_BESIDE_VECTORS: u64 = 128 << 20;
+/// The next batch is expected to be as large as the last, up to this many rows.
+const MOST_PREPARED: usize = 4096;
+
+/// Whether the open log can take these rows. It cannot if its memtable is at a limit, or has had to
+/// do without the index that the other writers use.
+pub fn has_room(head: &Head, rows: &[NewRow], access: Access) -> bool {
+    head.is_open
+        && head.open_memtable().is_none_or(|(_, it)| {
+            it.can_take(rows) && it.dense.is_shared() == (access == Access::Shared)
+        })
+}
+
+/// Makes the result the head, and seals the log if it is then full.
+pub fn append(
+    versions: &VersionSet,
+    turn: &Turn,
+    head: &mut Head,
+    log: &LogWriter,
+    resolved: &Resolved,
+    rows: &[NewRow],
+) -> Result<()> {
+    let (config, loader) = (&versions.config, versions.loader(Some(turn)));
+    let mut view = View::clone(head.view());
+    let placement = head.loaded.tail.placement(&loader, &view, log.number);
+    match view.reserve(rows, &Placement { writing: Some(turn), ..placement }) {
+        Err(error @ Error::Exhausted { .. }) => return Err(error),
+        reserved => versions.health.or_halt(|| reserved)?,
+    }
+    let memtable = view.memtable_of(log.number).map(|(_, memtable)| memtable.clone());
+    if memtable.as_ref().is_some_and(|memtable| memtable.dense.is_linked()) {
+        head.last_linked = Instant::now();
+    }
+
+    let caller =
+        Caller::Write { turn, defers: linker::defers(head, rows.len(), config.memtable_rows) };
+    let workers = Workers::new(config.threads);
+    let mut add_to_memory = || {
+        view.apply(&resolved.ops, &resolved.before, rows)?;
+        view.index_new_rows(Some(turn), &workers)?;
+        let open = view.memtable_of(log.number);
+        open.map_or(Ok(()), |(part, _)| linker::link(turn.dir(), &view, part, caller, &workers))
+    };
+    // No reader sees the batch before both are done.
+    let meanwhile = || {
+        if let Some(memtable) = memtable.as_ref().filter(|_| config.threads > 1) {
+            memtable.dense.prepare(2 * rows.len().min(MOST_PREPARED));
+        }
+        if config.durability == Durability::Sync {
+            log.sync_early();
+        }
+        Ok(())
+    };
+    head.loaded.tail = versions.health.or_halt(|| {
+        log.append(turn, &resolved.ops)?;
+        let tail = head.loaded.tail.after_own_frame(log.len())?;
+        let is_large = rows.len() >= LARGE_BATCH_ROWS;
+        if is_large { workers.join_io(meanwhile, add_to_memory) } else { add_to_memory() }
+            .map(|()| tail)
+    })?;
+    head.loaded.set_view(view);
+    head.last_write = Instant::now();
+
+    let most_bytes = (config.memtable_rows * config.schema.vector_bytes()) as u64
+        + MOST_LOG_BYTES_BESIDE_VECTORS;
+    head.is_open = log.len() <= most_bytes && memtable.is_none_or(|memtable| !memtable.is_full());
+    Ok(())
+}

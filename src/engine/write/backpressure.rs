@@ -1,0 +1,96 @@
+//! Holds writers back while the flusher or the compactor is behind: first by the throttle, and at
+//! the limits by making them wait.
+
+use std::thread;
+use std::time::Duration;
+
+use super::throttle::{Backlog, SLOW_ABOVE};
+use crate::compaction::{Mode, is_finished};
+use crate::engine::background::{Scheduler, next_compaction};
+use crate::engine::versions::Head;
+use crate::error::{Error, Result};
+use crate::sharing::Duty;
+
+/// Writes wait while this many memtables are waiting to be flushed.
+const MOST_SEALED: usize = 2;
+/// They also wait above this many segments that are still to be merged. The throttle keeps a store
+/// far below either limit, unless the background has all but stopped.
+const MOST_UNMERGED: usize = 256;
+
+pub struct Backpressure<'a>(pub &'a Scheduler);
+
+impl Backpressure<'_> {
+    /// Slows the writer down for a flush or merge that is behind, but not for one that has no
+    /// thread yet, since that would be waiting for other stores.
+    pub fn pause(&self, last_write: Duration) {
+        let (is_flushing, is_merging) = (self.0.is_flushing(), self.0.is_merging());
+        if is_flushing || is_merging {
+            let Backlog { segments, next_memtable } = self.backlog(&self.0.versions.lock_head());
+            let backlog = Backlog {
+                segments: if is_merging { segments } else { 0 },
+                next_memtable: if is_flushing { next_memtable } else { 0.0 },
+            };
+            thread::sleep(backlog.pause(last_write));
+        }
+    }
+
+    pub fn has_room(&self, head: &Head) -> bool {
+        !needs_flush(head) && !self.needs_merge(head)
+    }
+
+    /// Waits for the flush or merge that the background is behind with.
+    ///
+    /// A writer that must wait does the work itself if no other thread is at it, so it never waits
+    /// for the background threads to finish with other stores.
+    pub fn make_room(&self) -> Result<()> {
+        let must_flush = || needs_flush(&self.0.versions.lock_head());
+        let must_merge = || self.needs_merge(&self.0.versions.lock_head());
+        self.0.versions.wait_while_leased(Duty::Flush, must_flush)?;
+        self.0.versions.wait_while_leased(Duty::Merge, must_merge)?;
+        let waited =
+            if must_flush() {
+                self.0.with_flusher(|flusher, workers| {
+                    if must_flush() { flusher.flush(false, workers) } else { Ok(()) }
+                })
+            } else if must_merge() {
+                self.0.with_compactor(|compactor, workers| {
+                    if must_merge() {
+                        compactor.merge_once(Mode::Busy, workers).map(drop)
+                    } else {
+                        Ok(())
+                    }
+                })
+            } else {
+                Ok(())
+            };
+        match waited {
+            Err(error @ (Error::Interrupted | Error::Busy { .. })) => Err(error),
+            // Any other failure has halted the store, which the next attempt reports.
+            _ => Ok(()),
+        }
+    }
+
+    fn needs_merge(&self, head: &Head) -> bool {
+        self.backlog(head).segments > MOST_UNMERGED
+    }
+
+    fn backlog(&self, head: &Head) -> Backlog {
+        let (config, view) = (&self.0.versions.config, head.view());
+        let unmerged = view
+            .segments()
+            .filter(|part| !is_finished(part.live(), config.max_segment_rows))
+            .count();
+        let is_behind = unmerged > SLOW_ABOVE
+            && config.auto_compact
+            && next_compaction(view, Mode::Busy, config).is_some();
+        let memtable = head.open_memtable().filter(|_| !head.sealed_logs().is_empty());
+        Backlog {
+            segments: if is_behind { unmerged } else { 0 },
+            next_memtable: memtable.map_or(0.0, |(_, memtable)| memtable.fullness()),
+        }
+    }
+}
+
+fn needs_flush(head: &Head) -> bool {
+    head.sealed_logs().len() >= MOST_SEALED
+}

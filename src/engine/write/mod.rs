@@ -1,0 +1,158 @@
+//! The path of a write: check, resolve, log, link, sync, publish.
+
+mod append;
+mod backpressure;
+mod resolve;
+mod throttle;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use self::backpressure::Backpressure;
+use self::resolve::{Checked, Resolved};
+use super::background::Scheduler;
+use super::config::Durability;
+use super::versions::{Head, Logs, VersionSet};
+use crate::batch::Batch;
+use crate::error::{Error, Result};
+use crate::filter::Filter;
+use crate::sharing::{Turn, Waiter};
+use crate::threads::Mutex;
+use crate::view::View;
+use crate::wal::{LogWriter, new_rows};
+
+/// What a caller wants written.
+enum Write<'a> {
+    Batch(Checked<'a>),
+    DeleteWhere(&'a Filter),
+}
+
+pub struct Writer {
+    versions: Arc<VersionSet>,
+    scheduler: Arc<Scheduler>,
+    /// Held by the first of this handle's writers. Unlike the write lock, it is kept while that
+    /// writer waits for room or for a new log, so that no other can take those from it. It holds
+    /// the time that the last write took.
+    queue: Mutex<Duration>,
+}
+
+/// A batch that is in the head or was refused by it. That head is perhaps not durable.
+struct Written {
+    deleted: Result<usize>,
+    view: Arc<View>,
+    /// The newest log, and how much of it the batch rests on.
+    log: Option<(Arc<LogWriter>, u64)>,
+    took: Duration,
+}
+
+impl Writer {
+    pub fn new(scheduler: &Arc<Scheduler>) -> Self {
+        Self {
+            versions: scheduler.versions.clone(),
+            scheduler: scheduler.clone(),
+            queue: Mutex::default(),
+        }
+    }
+
+    /// Returns the number of records deleted.
+    pub fn write_batch(&self, batch: &Batch) -> Result<usize> {
+        self.versions.health.check_writable()?;
+        self.write(&Write::Batch(Checked::new(batch, &self.versions.config.schema)?))
+    }
+
+    pub fn delete_where(&self, filter: &Filter) -> Result<usize> {
+        self.write(&Write::DeleteWhere(filter))
+    }
+
+    /// Runs `task` while none of this handle's writes is under way.
+    pub fn while_paused<T>(&self, task: impl FnOnce() -> Result<T>) -> Result<T> {
+        let _queue = self.queue.lock_interruptibly()?;
+        task()
+    }
+
+    fn write(&self, request: &Write) -> Result<usize> {
+        let (versions, backpressure, mut since) =
+            (&self.versions, Backpressure(&self.scheduler), Instant::now());
+        let mut queue = versions.coordinator.queue_for(&self.queue, since)?;
+        backpressure.pause(*queue);
+        let written = loop {
+            let written = versions
+                .in_turn(Waiter::Caller(since), |turn| self.write_if_room(turn, request))?;
+            self.scheduler.schedule();
+            if let Some(written) = written {
+                break written;
+            }
+            backpressure.make_room()?;
+            since = Instant::now();
+        };
+        *queue = written.took;
+        drop(queue);
+        // No lock is held, so that concurrent writers can share a sync. Even a batch that changes
+        // nothing or is refused waits, because its answer rests on those before it.
+        if let (Some((log, len)), Durability::Sync) = (&written.log, versions.config.durability) {
+            versions.health.or_halt(|| log.sync_to(*len))?;
+            if !log.is_marked_to(*len) {
+                self.replace_unmarked_log()?;
+            }
+        }
+        versions.publish(&written.view);
+        written.deleted
+    }
+
+    /// Writes nothing if the background is at one of its limits.
+    fn write_if_room(&self, turn: &Turn, request: &Write) -> Result<Option<Written>> {
+        let versions = &self.versions;
+        loop {
+            let mut head = versions.lock_head();
+            versions.health.check_writable()?;
+            if !Backpressure(&self.scheduler).has_room(&head) {
+                return Ok(None);
+            }
+            let (view, start) = (head.view().clone(), Instant::now());
+            let written = |head: &Head, deleted| {
+                let log = head.log.clone().map(|log| (log, head.loaded.tail.end));
+                Ok(Some(Written { deleted, view: head.view().clone(), log, took: start.elapsed() }))
+            };
+            let resolved = match request {
+                Write::Batch(checked) => checked.resolve(&view),
+                Write::DeleteWhere(filter) => Resolved::deleting(&view, filter),
+            };
+            let resolved = match resolved {
+                Ok(resolved) if !resolved.ops.is_empty() => resolved,
+                nothing => return written(&head, nothing.map(|resolved| resolved.deleted)),
+            };
+            let rows = new_rows(&resolved.ops, head.loaded.tail.end);
+            // Whoever has read the manifest without this feature goes on reading its open log. So
+            // sparse vectors go to a new one, which only later manifests name.
+            let adds_sparse =
+                !view.features.has_sparse() && rows.iter().any(|row| !row.sparse.bytes.is_empty());
+            let has_room = !adds_sparse && append::has_room(&head, &rows, versions.config.access);
+            if let Some(log) = head.log.clone().filter(|_| has_room) {
+                append::append(versions, turn, &mut head, &log, &resolved, &rows)?;
+                return written(&head, Ok(resolved.deleted));
+            }
+            // A commit must not run under the write lock. A merge may move rows meanwhile, so the
+            // batch is then resolved again.
+            head.is_open = false;
+            drop(head);
+            versions.commit(turn, Logs::Start, |view| {
+                adds_sparse.then(|| view.features.add_sparse());
+                Ok(())
+            })?;
+        }
+    }
+
+    /// For when a stopped process has the log's mark locked. The manifest then says what is durable,
+    /// and later batches get a new log.
+    fn replace_unmarked_log(&self) -> Result<()> {
+        let seal = |turn: &Turn| {
+            self.versions.lock_head().is_open = false;
+            self.versions.commit(turn, Logs::Keep, |_| Ok(()))
+        };
+        match self.while_paused(|| self.versions.in_turn(Waiter::Caller(Instant::now()), seal)) {
+            // The batch is durable all the same.
+            Err(Error::Busy { .. } | Error::Interrupted) => Ok(()),
+            sealed => sealed.inspect(|()| self.scheduler.schedule()),
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The best nodes of a search so far, by their true distances.
+
+use std::collections::BinaryHeap;
+
+use crate::distance::Metric;
+use crate::view::Location;
+
+/// A node in the dense index of one of a view's parts.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Node {
+    pub node: u32,
+    pub part: usize,
+}
+
+/// A row, and the [distance](Metric::distance) from the query that it is ranked by.
+#[derive(Clone, Copy)]
+pub struct Neighbour {
+    pub at: Location,
+    pub distance: f64,
+}
+
+pub struct Nearest {
+    metric: Metric,
+    k: usize,
+    radius: f32,
+    /// Each with its distance, in [bits that sort as it does](flipped). The worst is on top.
+    heap: BinaryHeap<(i64, Node)>,
+    bound: f32,
+}
+
+/// Turns the bits of a float into an integer that sorts as it does, and back.
+fn flipped(bits: i64) -> i64 {
+    bits ^ (bits >> 63 & i64::MAX)
+}
+
+fn distance_of(key: i64) -> f64 {
+    f64::from_bits(flipped(key) as u64)
+}
+
+impl Nearest {
+    pub fn new(metric: Metric, k: usize, radius: f32) -> Self {
+        let heap = BinaryHeap::with_capacity(k.min(1024) + 1);
+        Self { metric, k, radius, heap, bound: metric.bound_for(radius) }
+    }
+
+    pub fn len(&self) -> usize {
+        self.heap.len()
+    }
+
+    /// The distance beyond which no node can enter.
+    #[inline]
+    pub fn bound(&self) -> f32 {
+        self.bound
+    }
+
+    pub fn offer(&mut self, at: Node, distance: f64) {
+        // Only a damaged vector gives NaN. It ranks last, and is reported if it is ever returned.
+        let distance = distance.min(f64::INFINITY);
+        if distance as f32 > self.bound || self.metric.reported(distance) > self.radius {
+            return;
+        }
+        self.heap.push((flipped(distance.to_bits() as i64), at));
+        if self.heap.len() > self.k {
+            self.heap.pop();
+        }
+        if let Some(&(worst, _)) = self.heap.peek().filter(|_| self.heap.len() == self.k) {
+            self.bound = distance_of(worst) as f32;
+        }
+    }
+
+    pub fn into_nodes(self) -> impl Iterator<Item = (Node, f64)> {
+        self.heap.into_iter().map(|(key, at)| (at, distance_of(key)))
+    }
+}

@@ -1,0 +1,234 @@
+//! Carries out the plans for one part, and times some of them for the cost model.
+
+use std::cell::Cell;
+use std::time::Instant;
+
+use fixedbitset::FixedBitSet;
+
+use super::collector::Collector;
+use super::nearest::Node;
+use super::part_request::PartRequest;
+use super::plan::{self, Goal, Plan, WalkPlan};
+use crate::cost::Unit;
+use crate::distance::Probe;
+use crate::error::Result;
+use crate::graph::{Graph, NeighbourBlocks, Scored, Scratch, Slot, Walker};
+use crate::recall::Curve;
+use crate::view::Storage;
+
+/// A smaller part stays in the cache, and is searched quickly by any plan. It is never timed.
+const LEAST_TIMED_NODES: u32 = 1 << 15;
+/// Nor is a shorter scan, whose time goes on re-ranking.
+const LEAST_TIMED_SCAN: usize = 2048;
+/// One in this many of a thread's other walks and scans is.
+const TIMED_ONE_IN: u8 = 7;
+
+struct PartSearch<'a, S> {
+    of: &'a PartRequest<'a>,
+    graph: Graph<'a, S>,
+    blocks: Option<NeighbourBlocks<'a>>,
+    curve: &'a Curve,
+    /// The nodes in the graph, dead or alive.
+    present: u32,
+    /// The eligible nodes that died after the view was taken, and have left the graph since.
+    removed: FixedBitSet,
+    probe: Probe<'a>,
+}
+
+impl PartRequest<'_> {
+    pub fn run(&self, collector: &mut Collector, scratch: &mut Scratch) -> Result<()> {
+        let (Scratch { walker, queries: [code, ..], .. }, of) = (scratch, self);
+        let mut removed = FixedBitSet::new();
+        match &self.part.storage {
+            Storage::Segment(segment) => {
+                let (dense, space) = (&segment.dense, segment.dense.space());
+                let (graph, curve, probe) =
+                    (dense.graph(), dense.curve(), space.query(collector.query, code));
+                let blocks = dense.neighbour_blocks().filter(|_| self.request.fits_in_memory);
+                PartSearch { of, present: graph.rows, graph, blocks, curve, removed, probe }
+                    .run(collector, walker)
+            }
+            Storage::Memtable(memtable) => {
+                // Taken only now: the edges lead through nodes that came after the view.
+                let (dense, space) = (&memtable.dense, memtable.dense.space());
+                let (graph, curve, probe) =
+                    (dense.graph(), &*dense.curve(), space.query(collector.query, code));
+                if dense.most_dead() > self.part.dead_nodes() {
+                    let nodes = graph.removed_rows().take_while(|&node| node < self.nodes.len());
+                    removed.grow(self.nodes.len() as usize);
+                    removed.extend(
+                        nodes.filter(|&node| self.is_eligible(node)).map(|node| node as usize),
+                    );
+                }
+                let present = graph.rows.saturating_sub(dense.removed());
+                PartSearch { of, present, graph, blocks: None, curve, removed, probe }
+                    .run(collector, walker)
+            }
+        }
+    }
+}
+
+impl<S: Slot> PartSearch<'_, S> {
+    fn run(&self, collector: &mut Collector, walker: &mut Walker) -> Result<()> {
+        let (request, mut goal) = (self.of.request, Goal::first(self.of.request));
+        loop {
+            let plan = match plan::for_part(self.of, self.curve, self.present, goal, collector) {
+                Plan::Exact => return self.compare_all(collector),
+                Plan::Walk(plan) if self.walk(plan, goal, walker) => plan,
+                Plan::Walk(_) | Plan::Scan => break,
+            };
+            let is_inside = |found: &Scored| {
+                self.probe.least_distance(found.row, found.score) <= collector.nearest.bound()
+            };
+            let closest = walker.results().next().map(|found| self.probe.distance_of(found.score));
+            let closest = closest.unwrap_or(f32::INFINITY).min(collector.closest());
+            match (goal
+                .if_filled(request, plan.width, || walker.results().filter(is_inside).count()))
+            .or_else(|| goal.if_far(request, self.curve, closest, walker.results().count()))
+            {
+                Some(next) => goal = next,
+                None => {
+                    self.finish_walk(plan, collector, walker);
+                    return Ok(());
+                }
+            }
+        }
+        self.scan_all(collector);
+        Ok(())
+    }
+
+    /// The nodes that are in the graph and that the view can see.
+    fn linked(&self) -> u32 {
+        self.graph.rows.min(self.of.nodes.len())
+    }
+
+    fn start_timer(&self) -> Option<Instant> {
+        thread_local!(static UNTIMED: Cell<u8> = const { Cell::new(0) });
+        let is_due = || UNTIMED.replace((UNTIMED.get() + 1) % TIMED_ONE_IN) == 0;
+        (self.of.nodes.len() >= LEAST_TIMED_NODES && is_due()).then(Instant::now)
+    }
+
+    /// Returns false if a scan turns out to be needed.
+    fn walk(&self, plan: WalkPlan, goal: Goal, walker: &mut Walker) -> bool {
+        let (Self { of, probe, .. }, walk, linked) = (self, plan.walk, self.linked());
+        let is_result = move |node| {
+            (node < linked) & of.is_eligible(node) & !self.removed.contains(node as usize)
+        };
+        walker.descend(&self.graph, probe, 0, walk.depth);
+        let level = self.graph.level(0);
+        let passing = of.selection.filter(|_| plan.may_hop).map(|it| of.nodes.nodes_of(&it.rows));
+        let passing = passing.filter(|nodes| walker.has_passing_rows_near_seeds(&level, nodes));
+        let is_finished = match (passing, plan.plain_beam) {
+            (Some(nodes), _) => walker.search_two_hops(&level, probe, walk, &nodes, is_result),
+            (None, Some(beam)) => {
+                let timer = self.start_timer();
+                let is_finished = match self.blocks {
+                    Some(mut blocks) => walker.search_blocks(&mut blocks, probe, walk, is_result),
+                    None => walker.search(&level, probe, walk, is_result),
+                };
+                if let Some(took) = timer.filter(|_| is_finished).map(|start| start.elapsed()) {
+                    of.view.observer.meter.record(Unit::WalkedRow, walker.scored(), took);
+                    of.view.observer.meter.record(Unit::BeamPlace, beam, took);
+                }
+                is_finished
+            }
+            (None, None) => {
+                walker.take_seeds();
+                false
+            }
+        };
+        is_finished && (walk.shared_bound.is_some() || walker.results().count() >= goal.wanted)
+    }
+
+    /// Gives the collector what the walk found, and scans the nodes that it could not find.
+    fn finish_walk(&self, plan: WalkPlan, collector: &mut Collector, walker: &Walker) {
+        let (Self { of, probe, .. }, linked) = (self, self.linked());
+        collector.add_walk(
+            of.view,
+            &plan.walk,
+            walker.results().map(|found| (of.at, probe, found)),
+        );
+        let unlinked = of.request.costs.scan_as_walked((of.nodes.len() - linked) as usize);
+        of.report_cost(walker.scored() + unlinked, of.part.dead_share());
+        if !self.removed.is_clear() {
+            let removed =
+                self.removed.ones().map(|node| node as u32).take_while(|&node| node < linked);
+            self.scan(collector, &probe.without_sq4(), removed);
+        }
+        if linked < of.nodes.len() {
+            self.scan_from(collector, &probe.without_sq4(), linked);
+        }
+    }
+
+    fn scan_all(&self, collector: &mut Collector) {
+        let Self { of, probe, .. } = self;
+        // The rows that pass a filter would cost as much to scan in any other part.
+        let avoidable = if of.selection.is_some() { 0 } else { of.eligible };
+        of.report_cost(of.request.costs.scan_as_walked(avoidable), 0.0);
+        let timer = if of.eligible >= LEAST_TIMED_SCAN { self.start_timer() } else { None };
+        self.scan_from(
+            collector,
+            &if plan::scans_coarsely(of) { probe.clone() } else { probe.without_sq4() },
+            0,
+        );
+        timer.inspect(|start| {
+            of.view.observer.meter.record(Unit::ScannedRow, of.eligible, start.elapsed())
+        });
+    }
+
+    fn compare_all(&self, collector: &mut Collector) -> Result<()> {
+        let (of, dense) = (self.of, self.of.part.source().dense());
+        let compare = |node| {
+            dense.check_vector(node)?;
+            let distance = of.view.schema.distance(collector.query, dense.stored_vector(node));
+            collector.nearest.offer(Node { part: of.at, node }, distance);
+            Ok(())
+        };
+        match of.selection {
+            Some(it) => {
+                of.nodes.nodes_of(&it.rows).ones().map(|node| node as u32).try_for_each(compare)
+            }
+            None => (0..of.nodes.len()).filter(|&node| of.is_eligible(node)).try_for_each(compare),
+        }
+    }
+
+    /// Scans the eligible nodes from `start` on.
+    fn scan_from(&self, collector: &mut Collector, probe: &Probe, start: u32) {
+        let of = self.of;
+        match of.selection.map(|selection| of.nodes.nodes_of(&selection.rows)) {
+            Some(nodes) => self.scan(
+                collector,
+                probe,
+                nodes.ones().map(|node| node as u32).skip_while(|&node| node < start),
+            ),
+            None => self.scan(
+                collector,
+                probe,
+                (start..of.nodes.len()).filter(|&node| of.is_eligible(node)),
+            ),
+        }
+    }
+
+    fn scan(&self, collector: &mut Collector, probe: &Probe, mut nodes: impl Iterator<Item = u32>) {
+        const RUN: usize = 32;
+        let mut fill = |run: &mut [u32; RUN]| {
+            run.iter_mut().zip(&mut nodes).map(|(place, node)| *place = node).count()
+        };
+        // One run loads while the one before it is scored.
+        let (mut loading, mut scores) = ([0; RUN], [0.0; RUN]);
+        let mut next_len = fill(&mut loading);
+        probe.prefetch(&loading[..next_len]);
+        while next_len > 0 {
+            let (run, len) = (loading, next_len);
+            next_len = fill(&mut loading);
+            probe.score_and_prefetch(&run[..len], &mut scores[..len], &loading[..next_len]);
+            for (&node, &score) in run[..len].iter().zip(&scores) {
+                // Its score may already rule it out.
+                if probe.may_be_within(score, collector.nearest.bound()) {
+                    let at = Node { part: self.of.at, node };
+                    collector.add_scanned(self.of.view, at, probe.least_distance(node, score));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! What a search asks for, besides its query.
+
+use std::sync::Arc;
+
+use crate::cost::Costs;
+use crate::view::Selection;
+
+/// How hard a search tries.
+#[derive(Clone, Copy, Debug)]
+pub enum Effort {
+    Recall(f32),
+    Beam(usize),
+    Exact,
+}
+
+pub struct Request {
+    pub k: usize,
+    /// The greatest distance of a hit.
+    pub radius: Option<f32>,
+    pub effort: Effort,
+    /// With a filter, the rows that match in each part.
+    pub selections: Option<Vec<Arc<Selection>>>,
+    pub with_metadata: bool,
+    /// If not, neighbour blocks are left on disk, so that the far smaller edges and codes may still
+    /// fit.
+    pub fits_in_memory: bool,
+    pub costs: Costs,
+}
+
+impl Request {
+    /// Whether it asks only for the nearest k of all rows, and not exactly.
+    pub fn is_plain(&self) -> bool {
+        self.radius.is_none() && self.selections.is_none() && !matches!(self.effort, Effort::Exact)
+    }
+}

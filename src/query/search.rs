@@ -1,0 +1,123 @@
+//! Answers queries from every part of a view.
+
+use super::collector::Collector;
+use super::group_walk::GroupWalk;
+use super::nearest::Neighbour;
+use super::part_request::PartRequest;
+use super::request::{Effort, Request};
+use crate::error::Result;
+use crate::graph::{MOST_JOINED, Scratch};
+use crate::record::{Hit, decode_metadata};
+use crate::threads::Workers;
+use crate::view::View;
+
+/// The most queries that go through the parts together, and hold their candidates at once.
+const MOST_TOGETHER: usize = 2048;
+/// Fewer than this would leave too little of a part in the cache for one another.
+const LEAST_TOGETHER: usize = 128;
+
+impl View {
+    /// The rows for a query that has been checked, closest first. Ties go by id.
+    pub fn nearest(&self, query: &[f32], request: &Request) -> Result<Vec<Neighbour>> {
+        let mut parts = PartRequest::for_each_part(self, request);
+        self.finish(Collector::new(query, self, request), in_groups(&mut parts))
+    }
+
+    pub fn hits(&self, rows: &[Neighbour], request: &Request) -> Result<Vec<Hit>> {
+        self.hits_with(decode_metadata, rows, request)
+    }
+
+    /// Makes hits of rows. `decode` is given the stored metadata of each.
+    pub fn hits_with<M>(
+        &self,
+        decode: impl Fn(&[u8]) -> Result<Option<M>>,
+        rows: &[Neighbour],
+        request: &Request,
+    ) -> Result<Vec<Hit<M>>> {
+        let mut hits = Vec::with_capacity(rows.len());
+        for &row in rows {
+            let metadata =
+                if request.with_metadata { decode(self.metadata_at(row.at)?)? } else { None };
+            let distance = self.schema.metric.reported(row.distance);
+            hits.push(Hit { id: self.key_at(row.at)?.to_id(), distance, metadata });
+        }
+        Ok(hits)
+    }
+
+    /// The hits for each of some queries that have been checked.
+    pub fn search_batch(
+        &self,
+        queries: &[&[f32]],
+        request: &Request,
+        workers: &Workers,
+    ) -> Result<Vec<Vec<Hit>>> {
+        let mut parts = PartRequest::for_each_part(self, request);
+        let groups: Vec<_> = in_groups(&mut parts).collect();
+        let new_collector = |query| Collector::new(query, self, request);
+        let is_worthwhile =
+            queries.len() >= LEAST_TOGETHER && !matches!(request.effort, Effort::Exact);
+        let (last, earlier) = match groups.split_last() {
+            Some((last, earlier)) if is_worthwhile && !earlier.is_empty() => (*last, earlier),
+            _ => {
+                return workers.map(queries.iter().copied(), |query| {
+                    self.hits(&self.finish(new_collector(query), groups.iter().copied())?, request)
+                });
+            }
+        };
+        let mut hits = Vec::with_capacity(queries.len());
+        for queries in queries.chunks(MOST_TOGETHER) {
+            let mut collectors: Vec<_> = queries.iter().copied().map(new_collector).collect();
+            // All go through one group before the next, and so find much of it in the cache.
+            for group in earlier {
+                workers.map(collectors.iter_mut(), |collector| {
+                    Scratch::with(|scratch| search_group(group, collector, scratch))
+                })?;
+            }
+            hits.extend(workers.map(collectors.into_iter(), |collector| {
+                self.hits(&self.finish(collector, [last])?, request)
+            })?);
+        }
+        Ok(hits)
+    }
+
+    /// Searches the remaining groups for one query.
+    fn finish<'a>(
+        &self,
+        mut collector: Collector,
+        groups: impl IntoIterator<Item = &'a [PartRequest<'a>]>,
+    ) -> Result<Vec<Neighbour>> {
+        Scratch::with(|scratch| {
+            groups.into_iter().try_for_each(|group| search_group(group, &mut collector, scratch))
+        })?;
+        collector.into_nearest(self)
+    }
+}
+
+/// Moves the segments of each group up behind its first, and divides the parts into those that one
+/// walk can search together.
+fn in_groups<'a, 'v>(
+    parts: &'a mut [PartRequest<'v>],
+) -> impl Iterator<Item = &'a [PartRequest<'v>]> {
+    let group = |each: &PartRequest| {
+        each.part.segment().filter(|_| each.request.is_plain()).map(|segment| segment.dense.group())
+    };
+    let are_joined =
+        move |a: &PartRequest, b: &PartRequest| group(a).is_some() && group(a) == group(b);
+    for at in 1..parts.len() {
+        if let Some(mate) = parts[..at].iter().rposition(|other| are_joined(other, &parts[at])) {
+            parts[mate + 1..=at].rotate_right(1);
+        }
+    }
+    parts.chunk_by(are_joined).flat_map(|group| group.chunks(MOST_JOINED))
+}
+
+fn search_group(
+    group: &[PartRequest],
+    collector: &mut Collector,
+    scratch: &mut Scratch,
+) -> Result<()> {
+    if GroupWalk::new(group).and_then(|walk| walk.run(collector, scratch)).is_some() {
+        return Ok(());
+    }
+    group.iter().try_for_each(|part| part.run(collector, scratch))
+}

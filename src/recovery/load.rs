@@ -1,0 +1,177 @@
+//! Follows a manifest to its segments, keeping what is known of them from an earlier one.
+
+use std::sync::Arc;
+
+use super::loaded::{Loaded, Loader, SavedOverlays, Tail};
+use super::replay::Replay;
+use crate::directory::{Directory, FileName};
+use crate::error::{Error, Result};
+use crate::manifest::{Manifest, SegmentEntry};
+use crate::part::Overlay;
+use crate::segment::Segment;
+use crate::view::{Observer, Part, View};
+
+impl Loaded {
+    /// Opens the segments and replays the logs. No row of theirs is linked, except in a shared index.
+    pub fn open(loader: &Loader) -> Result<Self> {
+        let manifest_file = loader.dir.pin(FileName::Manifest).map(Arc::new);
+        let loaded =
+            with_current_manifest(loader.dir, |manifest| Self::of_manifest(loader, manifest))?;
+        Ok(Self { manifest_file, ..loaded })
+    }
+
+    pub fn of_manifest(loader: &Loader, manifest: Manifest) -> Result<Self> {
+        Self::nothing_of(&manifest, 0, Arc::default()).follow(loader, manifest.into())
+    }
+
+    /// Reads what is new in the files, at a cost that follows what changed. None if nothing is.
+    pub fn advance(&self, loader: &Loader) -> Result<Option<Self>> {
+        if self.has_current_manifest(loader.dir) {
+            let may_stop_awaiting = loader.turn.is_some() && self.tail.awaited_rows.is_some();
+            if !may_stop_awaiting && !self.is_log_ahead(loader.dir) {
+                return Ok(None);
+            }
+            match self.follow(loader, self.manifest.clone()) {
+                Err(error) if error.may_be_removed_file() => {}
+                loaded => return loaded.map(Some),
+            }
+        }
+        let manifest_file = loader.dir.pin(FileName::Manifest).map(Arc::new);
+        let loaded = with_current_manifest(loader.dir, |manifest| {
+            if manifest.schema != self.view.schema {
+                return Err(Error::invalid(
+                    "another kind of store has taken this one's place; open it again",
+                ));
+            }
+            if manifest.identity == self.manifest.identity
+                && manifest.next_number >= self.manifest.next_number
+            {
+                return self.follow(loader, manifest.into());
+            }
+            let View { version, observer, .. } = &*self.view;
+            Self::nothing_of(&manifest, *version, observer.clone()).follow(loader, manifest.into())
+        })?;
+        Ok(Some(Self { manifest_file, ..loaded }))
+    }
+
+    /// Knows none of the files of a manifest's store.
+    fn nothing_of(manifest: &Manifest, version: u64, observer: Arc<Observer>) -> Self {
+        let manifest =
+            Arc::new(Manifest { segments: Vec::new(), logs: Vec::new(), ..manifest.clone() });
+        let view = Arc::new(empty_view(&manifest, version, observer));
+        Self {
+            manifest,
+            view,
+            tail: Tail::default(),
+            saved_overlays: Arc::default(),
+            manifest_file: None,
+        }
+    }
+
+    /// An overlay changes only by a batch, or in a commit that drops every log. So while the log that
+    /// this has been reading is still named, its parts stand, and need only the batches that follow.
+    fn follow(&self, loader: &Loader, manifest: Arc<Manifest>) -> Result<Self> {
+        let is_named = |log: &u64| manifest.logs.iter().any(|entry| entry.number == *log);
+        let reading = self.newest_log().filter(is_named);
+        let mut view = empty_view(&manifest, self.view.version + 1, self.view.observer.clone());
+        let (mut saved, mut as_committed) = (SavedOverlays::new(), Vec::new());
+        for entry in &manifest.segments {
+            // The number of a segment that was never committed can be used again.
+            let is_it = |part: &&Part| {
+                part.number == entry.number
+                    && part.segment().is_some_and(|it| it.fingerprint() == entry.fingerprint)
+            };
+            let known = self.view.parts.iter().find(is_it);
+            let is_saved = known.is_some_and(|part| self.saved_entry(part) == Some(entry));
+            let goes_on = known.is_some() && reading.is_some();
+            let part = match known {
+                Some(part) if goes_on || is_saved => part.clone(),
+                _ => open_segment(loader.dir, &manifest, entry, known)?,
+            };
+            saved.extend(
+                (is_saved || !goes_on).then(|| (part.number, Arc::downgrade(&part.overlay))),
+            );
+            as_committed.extend((!goes_on).then_some(part.number));
+            view.parts.push(part);
+        }
+        if reading.is_some() {
+            view.parts.extend(self.view.memtables().filter(|part| is_named(&part.number)).cloned());
+            view.id_kind = view.id_kind.or(self.view.id_kind);
+        }
+        let replay = Replay {
+            loader,
+            manifest: &manifest,
+            read: reading.map(|log| (log, &self.tail)),
+            as_committed,
+        };
+        let tail = replay.run(&mut view)?;
+        let manifest_file = self.manifest_file.clone();
+        Ok(Self { manifest, view: view.into(), tail, saved_overlays: saved.into(), manifest_file })
+    }
+}
+
+fn empty_view(manifest: &Manifest, version: u64, observer: Arc<Observer>) -> View {
+    View {
+        identity: manifest.identity,
+        schema: manifest.schema,
+        features: manifest.features.clone(),
+        text_index: manifest.text_index.clone().map(Arc::new),
+        id_kind: manifest.id_kind,
+        parts: Vec::new(),
+        version,
+        observer,
+    }
+}
+
+/// Opens a segment, unless it is that of a `known` part, and reads its overlay.
+pub fn open_segment(
+    dir: &Directory,
+    manifest: &Manifest,
+    entry: &SegmentEntry,
+    known: Option<&Part>,
+) -> Result<Part> {
+    let id_kind =
+        manifest.id_kind.ok_or_else(|| Error::internal("a segment without an id kind"))?;
+    let segment = match known.and_then(Part::segment) {
+        Some(segment) => segment.clone(),
+        None => Arc::new(Segment::open(dir, entry.number, &manifest.schema, id_kind)?),
+    };
+    if segment.fingerprint() != entry.fingerprint {
+        let path = dir.path(FileName::Segment(entry.number));
+        return Err(Error::damaged(&path, "it is not the segment that the manifest names"));
+    }
+    let read = |number| Overlay::read(dir, number, entry.number, segment.rows(), &segment.records);
+    let overlay = entry.overlay.map(read).transpose()?.unwrap_or_default();
+    let mut part = Part::of_segment(entry.number, segment, overlay);
+    known.inspect(|known| part.cost = known.cost.clone());
+    Ok(part)
+}
+
+/// Runs `read` on the manifest of a store that a writer may be changing, and again on a newer one
+/// if the writer removes its files meanwhile.
+pub fn with_current_manifest<T>(
+    dir: &Directory,
+    read: impl Fn(Manifest) -> Result<T>,
+) -> Result<T> {
+    let mut manifest = current_manifest(dir)?;
+    loop {
+        match read(manifest.clone()) {
+            Err(error) if error.may_be_removed_file() => {
+                let tried = std::mem::replace(&mut manifest, current_manifest(dir)?);
+                if tried == manifest {
+                    return Err(error.missing_as_damage());
+                }
+            }
+            outcome => return outcome,
+        }
+    }
+}
+
+fn current_manifest(dir: &Directory) -> Result<Manifest> {
+    match Manifest::read(dir) {
+        Err(error) if error.is_missing_file() && !dir.holds_store()? => {
+            Err(Error::Removed { path: dir.root.clone() })
+        }
+        read => read.map_err(Error::missing_as_damage),
+    }
+}

@@ -1,0 +1,191 @@
+//! The dense index in a segment: vectors, their codes, and their graph. Every row has one node, of
+//! the same number.
+
+mod cross_edges;
+mod verify;
+mod write;
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+pub use self::write::{Lifetime, Outlook};
+use super::container::{Container, Section};
+use crate::distance::kernels::LONGEST_CODE;
+use crate::distance::{
+    Columns, Encoder, Metric, Precision, Scale, Space, StoredVectors, Vectors, sq4_len, sq8_len,
+};
+use crate::error::Result;
+use crate::graph::{DEGREE, Graph, NeighbourBlocks, neighbour_block_len, upper_layer_slots};
+use crate::merge::Adjacency;
+use crate::part::{DenseIndex, NodeMap};
+use crate::recall::Curve;
+use crate::schema::Schema;
+
+#[derive(Serialize, Deserialize)]
+pub struct Header {
+    dim: usize,
+    metric: Metric,
+    #[serde(default, skip_serializing_if = "Precision::is_full")]
+    precision: Precision,
+    #[serde(default)]
+    rotated: bool,
+    curve: Curve,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    group: Option<cross_edges::Group>,
+}
+
+impl Header {
+    pub fn is_of(&self, schema: &Schema) -> bool {
+        (self.dim, self.metric, self.precision) == (schema.dim, schema.metric, schema.precision)
+    }
+}
+
+/// The bytes in the SQ8 and SQ4 codes that are stored for a node. An index of lower precision has
+/// only what its walks cannot do without: no SQ8 codes, and no SQ4 codes under `dot`.
+fn code_lens(schema: &Schema) -> [usize; 2] {
+    match (schema.precision, schema.metric) {
+        (Precision::F32, _) => [sq8_len(schema.dim), sq4_len(schema.dim)],
+        (_, Metric::Dot) => [0, 0],
+        _ => [0, sq4_len(schema.dim)],
+    }
+}
+
+pub struct Dense {
+    file: Arc<Container>,
+    header: Header,
+    len: u32,
+    encoder: Encoder,
+    /// The middle of its points.
+    pub centroid: Vec<f32>,
+    edges: Section<u32>,
+    upper_layers: Section<u32>,
+    neighbour_blocks: Option<Section<u32>>,
+    cross_edges: Option<Section<u32>>,
+    sq8: Section<i8>,
+    scales: Section<Scale>,
+    sq4: Section<u8>,
+    sq4_scales: Section<Scale>,
+    vectors: Section<u8>,
+    vector_bytes: usize,
+}
+
+impl Dense {
+    pub(super) fn open(
+        file: &Arc<Container>,
+        schema: &Schema,
+        header: Header,
+        len: u32,
+    ) -> Result<Self> {
+        let (nodes, dim) = (len as usize, schema.dim);
+        if header.rotated && dim > LONGEST_CODE {
+            return Err(file.damaged("its codes are too long to have been rotated"));
+        }
+        let ([sq8_len, sq4_len], vector_bytes) = (code_lens(schema), schema.vector_bytes());
+        let vectors = file.section("vectors", Some(nodes * vector_bytes))?;
+        // The vectors come last, and walks read them only if there are no codes.
+        file.expect_walks_up_to(vectors, if sq8_len + sq4_len == 0 { vectors.len } else { 0 });
+        let scales = |len: usize| Some(if len > 0 { nodes } else { 0 });
+        let point = |name| Ok(file.checked_whole(file.section::<f32>(name, Some(dim))?)?.to_vec());
+        let encoder =
+            Encoder { metric: schema.metric, centre: point("centre")?, is_rotated: header.rotated };
+        let block_len =
+            neighbour_block_len(&encoder).filter(|_| sq8_len > 0 && file.has_section("signposts"));
+        Ok(Self {
+            file: file.clone(),
+            len,
+            encoder,
+            neighbour_blocks: block_len
+                .map(|len| file.section("signposts", Some(nodes * len)))
+                .transpose()?,
+            cross_edges: (header.group.as_ref())
+                .map(|group| file.section("cross_edges", Some(group.edges(nodes))))
+                .transpose()?,
+            centroid: point("centroid")?,
+            edges: file.section("edges", Some(nodes * DEGREE))?,
+            upper_layers: file.section("routes", Some(upper_layer_slots(len)))?,
+            sq8: file.section("codes", Some(nodes * sq8_len))?,
+            scales: file.section("scales", scales(sq8_len))?,
+            sq4: file.section("sketches", Some(nodes * sq4_len))?,
+            sq4_scales: file.section("sketch_scales", scales(sq4_len))?,
+            vectors,
+            vector_bytes,
+            header,
+        })
+    }
+
+    pub fn space(&self) -> Space<'_> {
+        let columns = Columns {
+            sq8: self.file.unchecked(self.sq8),
+            scales: self.file.unchecked(self.scales),
+            sq4: self.file.unchecked(self.sq4),
+            sq4_scales: self.file.unchecked(self.sq4_scales),
+        };
+        if self.header.precision.is_full() {
+            return Space::new(&self.encoder, columns, self);
+        }
+        Space::of_stored(&self.encoder, self.vectors(), (columns.sq4, columns.sq4_scales), self)
+    }
+
+    fn vectors(&self) -> StoredVectors<'_> {
+        let (precision, bytes) = (self.header.precision, self.file.unchecked(self.vectors));
+        StoredVectors { precision, bytes, len: self.vector_bytes }
+    }
+
+    pub fn graph(&self) -> Graph<'_, u32> {
+        let (edges, upper_layers) =
+            (self.file.unchecked(self.edges), self.file.unchecked(self.upper_layers));
+        Graph { edges, upper_layers, rows: self.len, removed: &[] }
+    }
+
+    pub fn neighbour_blocks(&self) -> Option<NeighbourBlocks<'_>> {
+        Some(NeighbourBlocks {
+            words: self.file.unchecked(self.neighbour_blocks?),
+            len: neighbour_block_len(&self.encoder)?,
+        })
+    }
+
+    /// The recall of the graph.
+    pub fn curve(&self) -> &Curve {
+        &self.header.curve
+    }
+}
+
+impl Vectors for Dense {
+    fn vector(&self, node: u32) -> Cow<'_, [f32]> {
+        self.header.precision.decode(self.stored_vector(node))
+    }
+}
+
+impl Adjacency for Dense {
+    fn neighbours(&self, node: u32, out: &mut Vec<u32>) {
+        self.graph().neighbours(node, out);
+    }
+}
+
+impl DenseIndex for Dense {
+    fn nodes(&self) -> NodeMap<'_> {
+        NodeMap::Identity(self.len)
+    }
+
+    fn linked(&self) -> u32 {
+        self.len
+    }
+
+    fn precision(&self) -> Precision {
+        self.header.precision
+    }
+
+    fn stored_vector(&self, node: u32) -> &[u8] {
+        self.vectors().row(node)
+    }
+
+    fn check_vector(&self, node: u32) -> Result<()> {
+        self.file.checked(self.vectors, self.vectors().span(node)).map(drop)
+    }
+
+    fn read_vector_soon(&self, node: u32) {
+        self.file.read_soon(self.vectors, self.vectors().span(node));
+    }
+}
