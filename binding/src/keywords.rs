@@ -1,6 +1,7 @@
-//! Options that are given by name, as the fields of a JSON object.
+//! Options that are given by name.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::str::FromStr;
 
 use anyhow::{Result, anyhow, bail};
@@ -35,8 +36,38 @@ impl Spelling {
     }
 }
 
-/// The options of one call. The call takes those that it knows, by their names in snake case, and
-/// then [refuses any that are left](Self::finish). An option that is null counts as absent.
+/// The options of one call, in a language's own values. The call takes those that it knows, by their
+/// names in snake case, and then [refuses any that are left](Self::finish). An option that is null
+/// counts as absent.
+pub trait Given: Sized {
+    /// Takes a whole number, 0 or more.
+    fn count(&mut self, name: &'static str) -> Result<Option<usize>>;
+
+    /// Takes any number.
+    fn number(&mut self, name: &'static str) -> Result<Option<f32>>;
+
+    /// Takes a number for each of some names.
+    fn numbers(&mut self, name: &'static str) -> Result<Option<BTreeMap<String, f32>>>;
+
+    /// Takes a boolean, which is false if absent.
+    fn flag(&mut self, name: &'static str) -> Result<bool>;
+
+    /// Takes a text.
+    fn text(&mut self, name: &'static str) -> Result<Option<String>>;
+
+    /// Takes an option that is one of a few words, such as a metric.
+    fn word<T: FromStr<Err = drumlin::Error>>(&mut self, name: &'static str) -> Result<Option<T>> {
+        Ok(self.text(name)?.map(|word| word.parse()).transpose()?)
+    }
+
+    /// Takes the option `where`.
+    fn filter(&mut self) -> Result<Option<Filter>>;
+
+    /// Fails if an option has not been taken.
+    fn finish(self) -> Result<()>;
+}
+
+/// Options that are the fields of a JSON object.
 pub struct Keywords<'a> {
     given: Map<String, Value>,
     known: Vec<&'a str>,
@@ -79,27 +110,39 @@ impl<'a> Keywords<'a> {
         })
     }
 
-    /// Takes an option that is one of a few words, such as a metric.
-    pub(crate) fn word<T: FromStr<Err = drumlin::Error>>(
-        &mut self,
-        name: &'a str,
-    ) -> Result<Option<T>> {
-        Ok(self.take::<String>(name)?.map(|word| word.parse()).transpose()?)
-    }
-
-    /// Takes the option `where`.
-    pub(crate) fn filter(&mut self) -> Result<Option<Filter>> {
-        Ok(self.take("where")?.as_ref().map(Filter::from_json).transpose()?)
-    }
-
-    /// The same for a call that has no other option.
+    /// Takes the option `where`, for a call that has no other.
     pub fn only_filter(mut self) -> Result<Option<Filter>> {
         let filter = self.filter()?;
         self.finish().map(|()| filter)
     }
+}
 
-    /// Fails if an option has not been taken.
-    pub fn finish(self) -> Result<()> {
+impl Given for Keywords<'_> {
+    fn count(&mut self, name: &'static str) -> Result<Option<usize>> {
+        self.take(name)
+    }
+
+    fn number(&mut self, name: &'static str) -> Result<Option<f32>> {
+        self.take(name)
+    }
+
+    fn numbers(&mut self, name: &'static str) -> Result<Option<BTreeMap<String, f32>>> {
+        self.take(name)
+    }
+
+    fn flag(&mut self, name: &'static str) -> Result<bool> {
+        Ok(self.take(name)?.unwrap_or(false))
+    }
+
+    fn text(&mut self, name: &'static str) -> Result<Option<String>> {
+        self.take(name)
+    }
+
+    fn filter(&mut self) -> Result<Option<Filter>> {
+        Ok(self.take("where")?.as_ref().map(Filter::from_json).transpose()?)
+    }
+
+    fn finish(self) -> Result<()> {
         let Some(unknown) = self.given.keys().next() else { return Ok(()) };
         let known: Vec<_> = self.known.iter().map(|name| self.spelling.spell(name)).collect();
         bail!("unknown option {unknown:?}; this call takes {}", known.join(", "))

@@ -10,5 +10,5 @@ mod status;
 pub mod options;
 pub mod reads;
 
-pub use keywords::{Keywords, Spelling};
+pub use keywords::{Given, Keywords, Spelling};
 pub use status::{Status, catch_panic};

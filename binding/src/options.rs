@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use drumlin::{EdgeRule, Merge, Options, TextIndex, Value};
 
-use crate::keywords::{Keywords, Spelling, set};
+use crate::keywords::{Given, Keywords, Spelling, set};
 
 /// How a store is to be opened.
 pub fn open(mut given: Keywords) -> Result<Options> {

@@ -1,125 +1,210 @@
-//! The reading calls, with their options given by name.
+//! The options of the reading calls. Each is read by name and applied here, for every language.
+//!
+//! Reading them is a step of its own, since a language may let go of its values for the search.
 
 use std::collections::BTreeMap;
 
 use anyhow::Result;
 use drumlin::{
-    Filter, Hit, HybridSearch, Match, MatchSearch, Order, Scan, Search, Snapshot, SparseVector,
+    Filter, Fusion, Hit, HybridSearch, Match, MatchSearch, Matching, Order, Scan, Search, Snapshot,
+    SparseVector,
 };
 
-use crate::keywords::{Keywords, set};
+use crate::keywords::{Given, set};
 
-/// The records nearest to `vector`, with their metadata as JSON text.
-pub fn search(
-    snapshot: &Snapshot,
-    vector: &[f32],
-    mut given: Keywords,
-) -> Result<Vec<Hit<String>>> {
-    let mut search = with_vector_options(snapshot.search(vector), &mut given)?;
-    search = set(search, Search::radius, given.take("radius")?);
-    search = set(search, Search::group_by, given.take::<String>("group_by")?);
-    search = set(search, Search::per_group, given.take("per_group")?);
-    given.finish()?;
-    Ok(search.run_unparsed()?)
+/// The options of every kind of search.
+pub struct Common {
+    k: Option<usize>,
+    /// The option `where`.
+    pub filter: Option<Filter>,
 }
 
-/// The records nearest to each vector, without their metadata.
-pub fn search_batch(
-    snapshot: &Snapshot,
-    vectors: &[Vec<f32>],
-    mut given: Keywords,
-) -> Result<Vec<Vec<Hit>>> {
-    let mut search = with_vector_options(snapshot.search_batch(vectors), &mut given)?;
-    search = set(search, Search::threads, given.take("threads")?);
-    given.finish()?;
-    Ok(search.without_metadata().run()?)
-}
-
-fn with_vector_options<Q>(mut search: Search<Q>, given: &mut Keywords) -> Result<Search<Q>> {
-    search = set(search, Search::k, given.take("k")?).filter(given.filter()?);
-    search = set(search, Search::recall, given.take("recall")?);
-    search = set(search, Search::ef, given.take("ef")?);
-    Ok(if given.take("exact")? == Some(true) { search.exact() } else { search })
-}
-
-/// The records whose indexed text best matches some words.
-pub fn search_text(snapshot: &Snapshot, text: &str, mut given: Keywords) -> Result<Vec<Match>> {
-    let mut search = with_match_options(snapshot.search_text(text), &mut given)?;
-    search = set(search, MatchSearch::matching, given.word("match")?);
-    given.finish()?;
-    Ok(search.run()?)
-}
-
-/// The records whose sparse vectors have the highest dot product with `weights`.
-pub fn search_sparse(
-    snapshot: &Snapshot,
-    weights: &SparseVector,
-    mut given: Keywords,
-) -> Result<Vec<Match>> {
-    let search = with_match_options(snapshot.search_sparse(weights), &mut given)?;
-    given.finish()?;
-    Ok(search.run()?)
-}
-
-/// The best records by all the queries that are given.
-pub fn search_hybrid(
-    snapshot: &Snapshot,
-    vector: Option<&[f32]>,
-    text: Option<&str>,
-    sparse: Option<&SparseVector>,
-    mut given: Keywords,
-) -> Result<Vec<Match>> {
-    let mut search = with_match_options(snapshot.search_hybrid(), &mut given)?;
-    search = set(search, HybridSearch::vector, vector);
-    search = set(search, HybridSearch::text, text);
-    search = set(search, HybridSearch::sparse, sparse);
-    search = set(search, HybridSearch::recall, given.take("recall")?);
-    search = set(search, HybridSearch::fusion, given.word("fusion")?);
-    for (ranking, weight) in given.take::<BTreeMap<String, f32>>("weights")?.unwrap_or_default() {
-        search = search.weight(&ranking, weight);
+impl Common {
+    fn take(given: &mut impl Given) -> Result<Self> {
+        Ok(Self { k: given.count("k")?, filter: given.filter()? })
     }
-    given.finish()?;
-    Ok(search.run()?)
+
+    fn apply<Q>(self, search: MatchSearch<Q>) -> MatchSearch<Q> {
+        set(search, MatchSearch::k, self.k).filter(self.filter)
+    }
 }
 
-fn with_match_options<Q>(search: MatchSearch<Q>, given: &mut Keywords) -> Result<MatchSearch<Q>> {
-    Ok(set(search, MatchSearch::k, given.take("k")?).filter(given.filter()?))
+/// The options of a search by one vector or by many.
+struct Effort {
+    recall: Option<f32>,
+    ef: Option<usize>,
+    exact: bool,
 }
 
-/// The records that match the option `where`, in the order that the options of a [`Page`] ask for.
-pub fn scan(snapshot: &Snapshot, mut given: Keywords) -> Result<Scan> {
-    let filter = given.filter()?;
-    let page = Page {
-        order_by: given.take("order_by")?,
-        descending: given.take("descending")?.unwrap_or(false),
-        limit: given.take("limit")?,
-        offset: given.take("offset")?.unwrap_or(0),
-    };
-    given.finish()?;
-    Ok(page.scan(snapshot, filter)?)
+impl Effort {
+    fn take(given: &mut impl Given) -> Result<Self> {
+        Ok(Self {
+            recall: given.number("recall")?,
+            ef: given.count("ef")?,
+            exact: given.flag("exact")?,
+        })
+    }
+
+    fn apply<Q>(self, common: Common, mut search: Search<Q>) -> Search<Q> {
+        search = set(search, Search::k, common.k).filter(common.filter);
+        search = set(set(search, Search::recall, self.recall), Search::ef, self.ef);
+        if self.exact { search.exact() } else { search }
+    }
 }
 
-/// The part of a scan that is wanted, as an [`Order`] describes it.
-pub struct Page {
-    /// A field, or `"$id"`.
-    pub order_by: Option<String>,
-    /// Whether the greatest comes first.
-    pub descending: bool,
-    /// The most records to give.
-    pub limit: Option<usize>,
-    /// The records to leave out at the start.
-    pub offset: usize,
+/// A search for the records nearest to a vector.
+pub struct Nearest {
+    common: Common,
+    effort: Effort,
+    /// The greatest distance of a hit.
+    pub radius: Option<f32>,
+    group_by: Option<String>,
+    per_group: Option<usize>,
 }
+
+impl Nearest {
+    /// Takes its options, and refuses any others.
+    pub fn read(mut given: impl Given) -> Result<Self> {
+        let options = Self {
+            common: Common::take(&mut given)?,
+            effort: Effort::take(&mut given)?,
+            radius: given.number("radius")?,
+            group_by: given.text("group_by")?,
+            per_group: given.count("per_group")?,
+        };
+        given.finish().map(|()| options)
+    }
+
+    /// The search, which the caller runs with its metadata parsed or not.
+    pub fn start<'q>(self, snapshot: &Snapshot, vector: &'q [f32]) -> Search<&'q [f32]> {
+        let search = set(
+            self.effort.apply(self.common, snapshot.search(vector)),
+            Search::radius,
+            self.radius,
+        );
+        set(set(search, Search::group_by, self.group_by), Search::per_group, self.per_group)
+    }
+}
+
+/// A search for the records nearest to each of many vectors.
+pub struct Batch {
+    /// What every search has.
+    pub common: Common,
+    effort: Effort,
+    threads: Option<usize>,
+}
+
+impl Batch {
+    /// Takes its options, and refuses any others.
+    pub fn read(mut given: impl Given) -> Result<Self> {
+        let (common, effort) = (Common::take(&mut given)?, Effort::take(&mut given)?);
+        let threads = given.count("threads")?;
+        given.finish().map(|()| Self { common, effort, threads })
+    }
+
+    /// The hits of each vector, without their metadata.
+    pub fn run<'q>(
+        self,
+        snapshot: &Snapshot,
+        vectors: impl Iterator<Item = &'q [f32]>,
+    ) -> drumlin::Result<Vec<Vec<Hit>>> {
+        let search = self.effort.apply(self.common, snapshot.search_batch(vectors));
+        set(search, Search::threads, self.threads).without_metadata().run()
+    }
+}
+
+/// A search for the records whose indexed text best matches some words.
+pub struct Text(Common, Option<Matching>);
+
+impl Text {
+    /// Takes its options, and refuses any others.
+    pub fn read(mut given: impl Given) -> Result<Self> {
+        let options = Self(Common::take(&mut given)?, given.word("match")?);
+        given.finish().map(|()| options)
+    }
+
+    /// Runs it.
+    pub fn run(self, snapshot: &Snapshot, text: &str) -> drumlin::Result<Vec<Match>> {
+        set(self.0.apply(snapshot.search_text(text)), MatchSearch::matching, self.1).run()
+    }
+}
+
+/// A search for the records whose sparse vectors have the highest dot product with one.
+pub struct Sparse(Common);
+
+impl Sparse {
+    /// Takes its options, and refuses any others.
+    pub fn read(mut given: impl Given) -> Result<Self> {
+        let common = Common::take(&mut given)?;
+        given.finish().map(|()| Self(common))
+    }
+
+    /// Runs it.
+    pub fn run(self, snapshot: &Snapshot, weights: &SparseVector) -> drumlin::Result<Vec<Match>> {
+        self.0.apply(snapshot.search_sparse(weights)).run()
+    }
+}
+
+/// A search for the best records by several queries.
+pub struct Hybrid {
+    common: Common,
+    recall: Option<f32>,
+    fusion: Option<Fusion>,
+    weights: BTreeMap<String, f32>,
+}
+
+impl Hybrid {
+    /// Takes its options, and refuses any others.
+    pub fn read(mut given: impl Given) -> Result<Self> {
+        let options = Self {
+            common: Common::take(&mut given)?,
+            recall: given.number("recall")?,
+            fusion: given.word("fusion")?,
+            weights: given.numbers("weights")?.unwrap_or_default(),
+        };
+        given.finish().map(|()| options)
+    }
+
+    /// Runs it for all the queries that are given.
+    pub fn run(
+        self,
+        snapshot: &Snapshot,
+        vector: Option<&[f32]>,
+        text: Option<&str>,
+        sparse: Option<&SparseVector>,
+    ) -> drumlin::Result<Vec<Match>> {
+        let mut search = self.common.apply(snapshot.search_hybrid());
+        search = set(search, HybridSearch::vector, vector);
+        search = set(search, HybridSearch::text, text);
+        search = set(search, HybridSearch::sparse, sparse);
+        search = set(search, HybridSearch::recall, self.recall);
+        search = set(search, HybridSearch::fusion, self.fusion);
+        self.weights
+            .iter()
+            .fold(search, |search, (name, &weight)| search.weight(name, weight))
+            .run()
+    }
+}
+
+/// A scan of the records that match the option `where`, or of one page of them.
+pub struct Page(Option<Filter>, Option<Order>);
 
 impl Page {
-    /// Starts the scan. Sorting takes time, so it is left out if nothing depends on the order.
-    pub fn scan(self, snapshot: &Snapshot, filter: Option<Filter>) -> drumlin::Result<Scan> {
-        let Self { order_by, descending, limit, offset } = self;
-        let scan = snapshot.scan(filter)?;
-        if order_by.is_none() && !descending && limit.is_none() && offset == 0 {
-            return Ok(scan);
-        }
-        let order = order_by.map(Order::by).unwrap_or_default();
-        scan.ordered(set(order.descending(descending).offset(offset), Order::limit, limit))
+    /// Takes its options, and refuses any others.
+    pub fn read(mut given: impl Given) -> Result<Self> {
+        let (filter, order_by, descending) =
+            (given.filter()?, given.text("order_by")?, given.flag("descending")?);
+        let (limit, offset) = (given.count("limit")?, given.count("offset")?.unwrap_or(0));
+        given.finish()?;
+        // Sorting takes time, so it is left out if nothing depends on the order.
+        let is_ordered = order_by.is_some() || descending || limit.is_some() || offset > 0;
+        let order =
+            order_by.map(Order::by).unwrap_or_default().descending(descending).offset(offset);
+        Ok(Self(filter, is_ordered.then(|| set(order, Order::limit, limit))))
+    }
+
+    /// Starts it.
+    pub fn scan(self, snapshot: &Snapshot) -> drumlin::Result<Scan> {
+        self.1.into_iter().try_fold(snapshot.scan(self.0)?, Scan::ordered)
     }
 }

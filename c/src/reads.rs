@@ -41,7 +41,7 @@ pub unsafe extern "C" fn drumlin_search(
     giving_rows(store, rows, |snapshot| {
         // SAFETY: the contract.
         let (vector, options) = unsafe { (items(vector, dim, "vector")?, keywords(options)?) };
-        reads::search(snapshot, vector, options).map(Rows::of)
+        Ok(Rows::of(reads::Nearest::read(options)?.start(snapshot, vector).run_unparsed()?))
     })
 }
 
@@ -58,7 +58,7 @@ pub unsafe extern "C" fn drumlin_search_text(
     giving_rows(store, rows, |snapshot| {
         // SAFETY: the contract.
         let (text, options) = unsafe { (pointers::text(text, "text")?, keywords(options)?) };
-        reads::search_text(snapshot, text, options).map(Rows::of)
+        Ok(Rows::of(reads::Text::read(options)?.run(snapshot, text)?))
     })
 }
 
@@ -76,7 +76,7 @@ pub unsafe extern "C" fn drumlin_search_sparse(
         let sparse = required(sparse, "sparse")?;
         // SAFETY: the contract.
         let (sparse, options) = unsafe { (sparse.read()?, keywords(options)?) };
-        reads::search_sparse(snapshot, &sparse, options).map(Rows::of)
+        Ok(Rows::of(reads::Sparse::read(options)?.run(snapshot, &sparse)?))
     })
 }
 
@@ -106,7 +106,7 @@ pub unsafe extern "C" fn drumlin_search_hybrid(
             )
         };
         let vector = (!vector.is_null()).then_some(values);
-        reads::search_hybrid(snapshot, vector, text, sparse.as_ref(), options).map(Rows::of)
+        Ok(Rows::of(reads::Hybrid::read(options)?.run(snapshot, vector, text, sparse.as_ref())?))
     })
 }
 
@@ -138,7 +138,8 @@ pub unsafe extern "C" fn drumlin_scan(
 ) -> Status {
     giving_rows(store, rows, |snapshot| {
         // SAFETY: the contract.
-        reads::scan(snapshot, unsafe { keywords(options) }?).map(Rows::streamed)
+        let options = unsafe { keywords(options) }?;
+        Ok(Rows::streamed(reads::Page::read(options)?.scan(snapshot)?))
     })
 }
 

@@ -1,4 +1,4 @@
-// Times searches that are awaited one by one, for benches/node.py. It prints a line of JSON for
+// Times searches that are awaited one by one, for python -m benches node. It prints a line of JSON for
 // each line that it reads.
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";

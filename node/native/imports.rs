@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use drumlin::Value;
+use drumlin_binding::Given;
 use drumlin_formats::import::{Import, Setting};
 use drumlin_formats::{Observer, Warnings};
 use napi::Env;

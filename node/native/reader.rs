@@ -63,7 +63,11 @@ impl Reader {
     ) -> napi::Result<Unknown<'env>> {
         let work = self.prepared(env, || {
             let (vector, given) = (vector.to_vec(), keywords(env, options)?);
-            Ok(move |snapshot| cursor::results(reads::search(&snapshot, &vector, given)?))
+            Ok(move |snapshot| {
+                cursor::results(
+                    reads::Nearest::read(given)?.start(&snapshot, &vector).run_unparsed()?,
+                )
+            })
         })?;
         spinning::read(env, work)
     }
@@ -78,7 +82,11 @@ impl Reader {
         let work = self.prepared(env, || {
             let vectors = mem::take(&mut queries.vectors);
             let given = keywords(env, options)?;
-            Ok(move |snapshot| cursor::results(reads::search_batch(&snapshot, &vectors, given)?))
+            Ok(move |snapshot| {
+                cursor::results(
+                    reads::Batch::read(given)?.run(&snapshot, vectors.iter().map(Vec::as_slice))?,
+                )
+            })
         })?;
         spawn(env, work)
     }
@@ -92,7 +100,7 @@ impl Reader {
     ) -> napi::Result<Unknown<'env>> {
         let work = self.prepared(env, || {
             let (text, given) = (arguments::text(text, "the text")?, keywords(env, options)?);
-            Ok(move |snapshot| cursor::results(reads::search_text(&snapshot, &text, given)?))
+            Ok(move |snapshot| cursor::results(reads::Text::read(given)?.run(&snapshot, &text)?))
         })?;
         spinning::read(env, work)
     }
@@ -106,7 +114,9 @@ impl Reader {
     ) -> napi::Result<Unknown<'env>> {
         let work = self.prepared(env, || {
             let (weights, given) = (arguments::sparse(env, weights)?, keywords(env, options)?);
-            Ok(move |snapshot| cursor::results(reads::search_sparse(&snapshot, &weights, given)?))
+            Ok(move |snapshot| {
+                cursor::results(reads::Sparse::read(given)?.run(&snapshot, &weights)?)
+            })
         })?;
         spinning::read(env, work)
     }
@@ -126,7 +136,7 @@ impl Reader {
             let sparse = given.take("sparse")?.as_ref().map(sparse_vector).transpose()?;
             Ok(move |snapshot| {
                 let (vector, text, sparse) = (vector.as_deref(), text.as_deref(), sparse.as_ref());
-                cursor::results(reads::search_hybrid(&snapshot, vector, text, sparse, given)?)
+                cursor::results(reads::Hybrid::read(given)?.run(&snapshot, vector, text, sparse)?)
             })
         })?;
         spinning::read(env, work)
@@ -157,7 +167,7 @@ impl Reader {
         let work = self.prepared(env, || {
             let given = keywords(env, options)?;
             Ok(move |snapshot| {
-                let scan = reads::scan(&snapshot, given)?;
+                let scan = reads::Page::read(given)?.scan(&snapshot)?;
                 cursor::page(scan.map(|record| record.map(Some)))
             })
         })?;

@@ -1,7 +1,7 @@
 //! Opening and merging stores, and the calls that a snapshot lacks. Each of those gives a job.
 
 use anyhow::{Context, Result};
-use drumlin_binding::options;
+use drumlin_binding::{Given, options};
 use drumlin_formats::Notes;
 use drumlin_formats::import::upsert_table;
 use drumlin_formats::input::arrow_table;

@@ -6,6 +6,7 @@ mod calls;
 mod errors;
 mod imports;
 mod json;
+mod options;
 mod reader;
 mod results;
 mod sparse;

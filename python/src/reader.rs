@@ -1,19 +1,18 @@
-//! The reading calls, which stores and snapshots share.
+//! The reading calls, which stores and snapshots share. `drumlin_binding::reads` takes their options.
 
-use std::collections::BTreeMap;
-
-use drumlin::{HybridSearch, IdKind, Metric, Search};
-use drumlin_binding::reads::Page;
+use drumlin::{IdKind, Metric};
+use drumlin_binding::reads;
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::PyString;
+use pyo3::types::{PyDict, PyString};
 
 use crate::arguments::{self, Count, UserPath, items};
 use crate::arrow::ArrowStream;
 use crate::calls::{blocking, brief};
 use crate::errors::to_python_error;
+use crate::options::Options;
 use crate::results::{Hit, Match, Record, Scan, id_to_python};
 use crate::sparse;
 
@@ -52,16 +51,6 @@ impl Reader {
     }
 }
 
-fn with_effort<Q>(
-    search: Search<Q>,
-    recall: Option<f32>,
-    ef: Option<Count>,
-    exact: bool,
-) -> Search<Q> {
-    let search = Count::apply(ef, recall.into_iter().fold(search, Search::recall), Search::ef);
-    if exact { search.exact() } else { search }
-}
-
 fn matches(
     py: Python<'_>,
     search: impl FnOnce() -> drumlin::Result<Vec<drumlin::Match>> + Send,
@@ -70,7 +59,6 @@ fn matches(
 }
 
 #[pymethods]
-#[expect(clippy::too_many_arguments, reason = "Python's keyword arguments")]
 impl Reader {
     /// "cosine", "l2" or "dot".
     #[getter]
@@ -94,32 +82,21 @@ impl Reader {
     /// With `group_by`, the list has the best `per_group` hits of each of the k best groups of
     /// records that share that field, group by group.
     #[pyo3(
-        signature = (vector, k=Some(Count(10)), *, r#where=None, recall=None, ef=None, radius=None, exact=false, group_by=None, per_group=Count(1)),
+        signature = (vector, k=Some(Count(10)), **options),
         text_signature = "($self, vector, k=10, *, where=None, recall=None, ef=None, radius=None, exact=False, group_by=None, per_group=1)"
     )]
     fn search(
         &self,
         vector: &Bound<PyAny>,
         k: Option<Count>,
-        r#where: Option<&Bound<PyAny>>,
-        recall: Option<f32>,
-        ef: Option<Count>,
-        radius: Option<f32>,
-        exact: bool,
-        group_by: Option<&str>,
-        per_group: Count,
+        options: Option<&Bound<PyDict>>,
     ) -> PyResult<Vec<Hit>> {
-        if k.is_none() && radius.is_none() {
+        let search = Options::of("search", k, options)?.read(reads::Nearest::read)?;
+        if k.is_none() && search.radius.is_none() {
             return Err(PyValueError::new_err("k=None needs a radius"));
         }
         let query = arguments::vector(vector, self.dim)?;
-        let (values, filter): (&[f32], _) = (&query, arguments::filter(r#where)?);
-        let hits = brief(vector.py(), || {
-            let search = self.source.snapshot()?.search(values).filter(filter);
-            let search = radius.into_iter().fold(search, Search::radius);
-            let search = group_by.into_iter().fold(search, Search::group_by).per_group(per_group.0);
-            with_effort(Count::apply(k, search, Search::k), recall, ef, exact).run()
-        })?;
+        let hits = brief(vector.py(), || search.start(&self.source.snapshot()?, &query).run())?;
         Ok(hits.into_iter().map(Hit::from).collect())
     }
 
@@ -128,28 +105,21 @@ impl Reader {
     /// Returns `(ids, distances)`, arrays of shape (queries, min(k, matching rows)). The ids are
     /// uint64, or str objects.
     #[pyo3(
-        signature = (vectors, k=Count(10), *, r#where=None, recall=None, ef=None, exact=false, threads=None),
+        signature = (vectors, k=Count(10), **options),
         text_signature = "($self, vectors, k=10, *, where=None, recall=None, ef=None, exact=False, threads=None)"
     )]
     fn search_batch<'py>(
         &self,
         vectors: &Bound<'py, PyAny>,
         k: Count,
-        r#where: Option<&Bound<PyAny>>,
-        recall: Option<f32>,
-        ef: Option<Count>,
-        exact: bool,
-        threads: Option<Count>,
+        options: Option<&Bound<PyDict>>,
     ) -> PyResult<Bound<'py, PyAny>> {
+        let search = Options::of("search_batch", Some(k), options)?.read(reads::Batch::read)?;
         let (py, matrix) = (vectors.py(), arguments::matrix(vectors, self.dim)?);
-        let (snapshot, filter) = (self.snapshot(py)?, arguments::filter(r#where)?);
-        let search = snapshot
-            .search_batch(matrix.as_slice()?.chunks(self.dim))
-            .k(k.0)
-            .filter(filter.clone());
-        let search = Count::apply(threads, with_effort(search, recall, ef, exact), Search::threads);
+        let (snapshot, filter) = (self.snapshot(py)?, search.common.filter.clone());
+        let queries = matrix.as_slice()?.chunks(self.dim);
         let (hits, matching) =
-            blocking(py, || Ok((search.without_metadata().run()?, snapshot.count(filter)?)))?;
+            blocking(py, || Ok((search.run(&snapshot, queries)?, snapshot.count(filter)?)))?;
 
         let (shape, all) = ([hits.len(), matching.min(k.0)], || hits.iter().flatten());
         let distances = PyArray1::from_iter(py, all().map(|hit| hit.distance)).reshape(shape)?;
@@ -168,45 +138,41 @@ impl Reader {
     ///
     /// `match` is "any", "all" or "phrase". No character of the text is syntax.
     #[pyo3(
-        signature = (text, k=Count(10), *, r#where=None, r#match="any"),
+        signature = (text, k=Count(10), **options),
         text_signature = "($self, text, k=10, *, where=None, match='any')"
     )]
     fn search_text(
         &self,
         text: &Bound<PyString>,
         k: Count,
-        r#where: Option<&Bound<PyAny>>,
-        r#match: &str,
+        options: Option<&Bound<PyDict>>,
     ) -> PyResult<Vec<Match>> {
-        let (words, filter) = (text.to_string_lossy(), arguments::filter(r#where)?);
-        matches(text.py(), || {
-            let search = self.source.snapshot()?.search_text(&words);
-            search.k(k.0).filter(filter).matching(r#match.parse()?).run()
-        })
+        let search = Options::of("search_text", Some(k), options)?.read(reads::Text::read)?;
+        let words = text.to_string_lossy();
+        matches(text.py(), || search.run(&self.source.snapshot()?, &words))
     }
 
     /// The k records whose sparse vectors have the highest dot product with a dict of `weights`.
     #[pyo3(
-        signature = (weights, k=Count(10), *, r#where=None),
+        signature = (weights, k=Count(10), **options),
         text_signature = "($self, weights, k=10, *, where=None)"
     )]
     fn search_sparse(
         &self,
         weights: &Bound<PyAny>,
         k: Count,
-        r#where: Option<&Bound<PyAny>>,
+        options: Option<&Bound<PyDict>>,
     ) -> PyResult<Vec<Match>> {
-        let (query, filter) = (sparse::vector(weights)?, arguments::filter(r#where)?);
-        matches(weights.py(), || {
-            self.source.snapshot()?.search_sparse(&query).k(k.0).filter(filter).run()
-        })
+        let search = Options::of("search_sparse", Some(k), options)?.read(reads::Sparse::read)?;
+        let query = sparse::vector(weights)?;
+        matches(weights.py(), || search.run(&self.source.snapshot()?, &query))
     }
 
     /// The k best records by `vector`, `text` and `sparse` together, as Matches. Any may be None.
     ///
     /// `fusion` is "score", the default, or "rrf". `weights` is like {"vector": 1, "text": 2}.
     #[pyo3(
-        signature = (vector=None, text=None, k=Count(10), *, sparse=None, r#where=None, weights=None, fusion=None, recall=None),
+        signature = (vector=None, text=None, k=Count(10), *, sparse=None, **options),
         text_signature = "($self, vector=None, text=None, k=10, *, sparse=None, where=None, weights=None, fusion=None, recall=None)"
     )]
     fn search_hybrid(
@@ -216,27 +182,19 @@ impl Reader {
         text: Option<&Bound<PyString>>,
         k: Count,
         sparse: Option<&Bound<PyAny>>,
-        r#where: Option<&Bound<PyAny>>,
-        weights: Option<BTreeMap<String, f32>>,
-        fusion: Option<&str>,
-        recall: Option<f32>,
+        options: Option<&Bound<PyDict>>,
     ) -> PyResult<Vec<Match>> {
+        let search = Options::of("search_hybrid", Some(k), options)?.read(reads::Hybrid::read)?;
         let vector = vector.map(|vector| arguments::vector(vector, self.dim)).transpose()?;
-        let (text, filter) = (text.map(|text| text.to_string_lossy()), arguments::filter(r#where)?);
-        let sparse = sparse.map(sparse::vector).transpose()?;
+        let (text, sparse) =
+            (text.map(|text| text.to_string_lossy()), sparse.map(sparse::vector).transpose()?);
         matches(py, || {
-            let mut search = self.source.snapshot()?.search_hybrid().k(k.0).filter(filter);
-            search = vector.as_deref().into_iter().fold(search, HybridSearch::vector);
-            search = text.as_deref().into_iter().fold(search, HybridSearch::text);
-            search = sparse.iter().fold(search, HybridSearch::sparse);
-            search = recall.into_iter().fold(search, HybridSearch::recall);
-            search =
-                fusion.map(str::parse).transpose()?.into_iter().fold(search, HybridSearch::fusion);
-            weights
-                .iter()
-                .flatten()
-                .fold(search, |search, (name, &it)| search.weight(name, it))
-                .run()
+            search.run(
+                &self.source.snapshot()?,
+                vector.as_deref(),
+                text.as_deref(),
+                sparse.as_ref(),
+            )
         })
     }
 
@@ -245,21 +203,19 @@ impl Reader {
     /// `order_by` is a field or "$id", and ties go by id. Without it, `descending`, `limit` and
     /// `offset` go by id, and with none of those the order is not defined.
     #[pyo3(
-        signature = (r#where=None, *, order_by=None, descending=false, limit=None, offset=Count(0)),
+        signature = (r#where=None, **options),
         text_signature = "($self, where=None, *, order_by=None, descending=False, limit=None, offset=0)"
     )]
-    fn scan(
+    fn scan<'py>(
         &self,
-        py: Python<'_>,
-        r#where: Option<&Bound<PyAny>>,
-        order_by: Option<String>,
-        descending: bool,
-        limit: Option<Count>,
-        offset: Count,
+        py: Python<'py>,
+        r#where: Option<Bound<'py, PyAny>>,
+        options: Option<&Bound<'py, PyDict>>,
     ) -> PyResult<Scan> {
-        let (snapshot, filter) = (self.snapshot(py)?, arguments::filter(r#where)?);
-        let page = Page { order_by, descending, limit: limit.map(|it| it.0), offset: offset.0 };
-        brief(py, || page.scan(&snapshot, filter)).map(Scan)
+        let mut options = Options::of("scan", None, options)?;
+        options.filter = r#where;
+        let (snapshot, page) = (self.snapshot(py)?, options.read(reads::Page::read)?);
+        brief(py, || page.scan(&snapshot)).map(Scan)
     }
 
     /// The records that match `where`, or all, from one snapshot, as a stream that `pyarrow.table`,
