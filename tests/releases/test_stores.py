@@ -50,6 +50,7 @@ def test_a_release_refuses_a_store_with_a_feature_that_it_lacks(release, tmp_pat
     assert contents(tmp_path) == before
 
 
+@pytest.mark.skipif("config.release.format > 1", reason="it has the lower precisions")
 @pytest.mark.parametrize("precision", ["f16", "i8"])
 def test_a_release_refuses_a_store_of_lower_precision(release, tmp_path, precision):
     drumlin.open(tmp_path, 2, precision=precision).close()

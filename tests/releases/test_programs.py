@@ -1,0 +1,60 @@
+"""A release's own programs, unchanged, run against this checkout's libraries."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+REPOSITORY = Path(__file__).resolve().parents[2]
+
+needs_bindings = pytest.mark.skipif("config.release.format < 2", reason="it had no Node or C")
+
+
+def run(*command, cwd):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-5000:] + done.stderr[-5000:]
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def source(release):
+    """The release's files, with this checkout's builds where its own would be."""
+    for built in "target/debug", "node/dist", "node/node_modules":
+        link = release.source / built
+        link.parent.mkdir(exist_ok=True)
+        link.unlink(missing_ok=True)
+        link.symlink_to(REPOSITORY / built)
+    return release.source
+
+
+def test_its_python_programs_and_commands_still_run(source):
+    tests = [source / f"tests/python/test_{name}.py" for name in ("store", "commands", "keywords")]
+    tests = [test for test in tests if test.exists()]
+    assert tests
+    run(sys.executable, "-m", "pytest", "-q", *tests, cwd=source)
+
+
+@needs_bindings
+def test_its_c_programs_with_its_header_and_its_node_programs_still_run(source):
+    run(sys.executable, "-m", "pytest", "-q", "tests/bindings", cwd=source)
+    run("npm", "test", cwd=source / "node")
+
+
+def test_the_rust_in_its_manual_still_compiles_and_runs(source):
+    # As scripts/test builds them, so that nothing is built again.
+    crates = "--workspace --exclude drumlin-python --lib --bins --tests".split()
+    built = run("cargo", "build", "--locked", "--message-format=json", *crates, cwd=REPOSITORY)
+    artifacts = [json.loads(line) for line in built.splitlines()]
+    libraries = {
+        artifact["target"]["name"]: file
+        for artifact in artifacts
+        for file in artifact.get("filenames", [])
+        if file.endswith(".rlib") and artifact["profile"]["opt_level"] != "0"
+    }
+    flags = ["--edition=2024", f"-Ldependency={REPOSITORY / 'target/debug/deps'}"]
+    flags += [f"--extern={name}={libraries[name]}" for name in ("drumlin", "tempfile")]
+    pages = [page for page in (source / "README.md", source / "docs/rust.md") if page.exists()]
+    outputs = [run("rustdoc", "--test", page, *flags, cwd=source) for page in pages]
+    assert any("... ok" in output for output in outputs)
