@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Make the demo's sample from the `glosses` set, which benches/make_datasets.py builds.
+"""Make the demo's sample from the `glosses` set, which python -m benches datasets builds.
 
 It takes the words that WordNet's sense-tagged corpus saw most often, each in its commonest sense.
 """
