@@ -36,9 +36,9 @@ impl Spelling {
     }
 }
 
-/// The options of one call, in a language's own values. The call takes those that it knows, by their
-/// names in snake case, and then [refuses any that are left](Self::finish). An option that is null
-/// counts as absent.
+/// The options of one call, in a language's own values. The call takes those that it knows, by
+/// their names in snake case, and then [refuses any that are left](Self::finish). An option that is
+/// null counts as absent.
 pub trait Given: Sized {
     /// Takes a whole number, 0 or more.
     fn count(&mut self, name: &'static str) -> Result<Option<usize>>;

@@ -33,8 +33,8 @@ impl Reader {
         Self { source: DroppedInPool(Some(source)) }
     }
 
-    /// Runs `prepare` now, and gives the work that it returns a snapshot. That is taken with the work,
-    /// since a shared store may first have to catch up.
+    /// Runs `prepare` now, and gives the work that it returns a snapshot. That is taken with the
+    /// work, since a shared store may first have to catch up.
     fn prepared<T, Work>(
         &self,
         env: &Env,

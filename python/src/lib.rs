@@ -93,9 +93,9 @@ fn with_schema(metric: Option<&str>, precision: Option<&str>) -> PyResult<Option
 /// Merges stores, and the index files of hnswlib and FAISS, into the store `dest`, reusing their
 /// graphs. `dest` gains every source or none, and the later source wins a repeated id.
 ///
-/// A new `dest` needs `metric` if a source is an hnswlib file. Its `precision` is by default that of
-/// the sources, or "f32" if they differ. `renumber` numbers the rows of FAISS files without ids one
-/// after another. `shared` and `timeout` say how `dest` is opened. Returns a dict: `rows`,
+/// A new `dest` needs `metric` if a source is an hnswlib file. Its `precision` is by default that
+/// of the sources, or "f32" if they differ. `renumber` numbers the rows of FAISS files without ids
+/// one after another. `shared` and `timeout` say how `dest` is opened. Returns a dict: `rows`,
 /// `replaced` and `first_ids`.
 #[pyfunction]
 #[pyo3(signature = (

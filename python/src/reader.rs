@@ -1,4 +1,5 @@
-//! The reading calls, which stores and snapshots share. `drumlin_binding::reads` takes their options.
+//! The reading calls, which stores and snapshots share. `drumlin_binding::reads` takes their
+//! options.
 
 use drumlin::{IdKind, Metric};
 use drumlin_binding::reads;

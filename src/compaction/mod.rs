@@ -73,8 +73,8 @@ pub fn reindex(segments: &[Summary]) -> Option<Decision> {
     Some(Decision { segments: vec![at], reason: Reason::TextIndex })
 }
 
-/// Whether a segment is merged only on request, or if searches pay for it. Any two of the others fit
-/// under the cap together.
+/// Whether a segment is merged only on request, or if searches pay for it. Any two of the others
+/// fit under the cap together.
 pub fn is_finished(live: usize, max_rows: usize) -> bool {
     live > max_rows / 2
 }

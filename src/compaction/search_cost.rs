@@ -38,7 +38,8 @@ pub fn paid_by_searches(parts: &[Summary], max_rows: usize) -> Option<Decision> 
     })
 }
 
-/// The live rows of a group, and how many rows are folded in or dropped when it becomes one segment.
+/// The live rows of a group, and how many rows are folded in or dropped when it becomes one
+/// segment.
 fn rows_of<'a>(group: impl Iterator<Item = &'a Summary<'a>> + Clone) -> [usize; 3] {
     let (live, stale) = (group.clone().map(|part| part.live), group.map(|part| part.stale));
     let all = live.clone().sum();

@@ -40,16 +40,11 @@ impl FileName {
         let (number, rows) = (numbers.next()?, numbers.next().unwrap_or(0) as u32);
         let fixed = [Self::Lock, Self::Manifest, Self::NextManifest];
         let shared = [Self::Control, Self::Members, Self::OpenLock, Self::WriteLock];
-        let numbered =
-            [Self::Log, Self::Segment, Self::Overlay, Self::Checkpoint, Self::SegmentLock];
-        let mut all = (numbered.into_iter().map(|kind| kind(number)))
-            .chain([
-                Self::MarkLock(number),
-                Self::FailedSync(number),
-                Self::Index { log: number, rows },
-            ])
-            .chain(fixed)
-            .chain(shared);
+        let data = [Self::Log, Self::Segment, Self::Overlay];
+        let aids = [Self::Checkpoint, Self::SegmentLock, Self::MarkLock, Self::FailedSync];
+        let numbered = data.into_iter().chain(aids).map(|kind| kind(number));
+        let mut all =
+            numbered.chain([Self::Index { log: number, rows }]).chain(fixed).chain(shared);
         all.find(|file| file.to_string() == name)
     }
 

@@ -35,8 +35,8 @@ impl Metric {
         SAFE_SQUARES.contains(&square)
     }
 
-    /// The distance that rows are ranked by. Under `dot` it is −a·b, since adding 1 would round small
-    /// products to a tie. So would `f32` at the ends of its range.
+    /// The distance that rows are ranked by. Under `dot` it is −a·b, since adding 1 would round
+    /// small products to a tie. So would `f32` at the ends of its range.
     pub(crate) fn distance(self, a: &[f32], b: &[f32]) -> f64 {
         let is_safe = |value: f32| SAFE_SQUARES.contains(&value.abs());
         match self {

@@ -1,8 +1,8 @@
 //! Links the rows of memtables. Until a row is linked, searches scan it.
 //!
-//! A write normally links its own rows. But a writer that fills one memtable while the last is still
-//! being flushed is loading the store. If nobody searches it, its rows wait, and are linked together
-//! for a fraction of the work. So do the rows that are read from a log.
+//! A write normally links its own rows. But a writer that fills one memtable while the last is
+//! still being flushed is loading the store. If nobody searches it, its rows wait, and are linked
+//! together for a fraction of the work. So do the rows that are read from a log.
 
 use std::time::Instant;
 
@@ -47,8 +47,8 @@ pub enum Caller<'a> {
     Write { turn: &'a Turn<'a>, defers: bool },
     /// A job of the store's writer.
     Job,
-    /// A read-only store. It goes only a step at a time, since the writer may soon offer a checkpoint
-    /// that makes the rest needless.
+    /// A read-only store. It goes only a step at a time, since the writer may soon offer a
+    /// checkpoint that makes the rest needless.
     Follower,
 }
 

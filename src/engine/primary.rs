@@ -26,8 +26,8 @@ fn caller() -> Waiter<'static> {
 }
 
 impl Primary {
-    /// Only the first of a store's writers has anything to recover. If that fails, as on a full disk,
-    /// the store has halted but can still be read.
+    /// Only the first of a store's writers has anything to recover. If that fails, as on a full
+    /// disk, the store has halted but can still be read.
     pub fn open(coordinator: Coordinator, config: Config) -> Result<Self> {
         let scheduler = Scheduler::new(VersionSet::open(coordinator, config)?);
         let primary = Self {
@@ -44,9 +44,9 @@ impl Primary {
         Ok(primary)
     }
 
-    /// The first turn tidies up and seals the logs. Many rows are then left to the background, unless
-    /// the disk may lack some. A few are flushed at once, or programs that never close the store
-    /// would pile up logs and segments.
+    /// The first turn tidies up and seals the logs. Many rows are then left to the background,
+    /// unless the disk may lack some. A few are flushed at once, or programs that never close the
+    /// store would pile up logs and segments.
     fn recover(&self) -> Result<()> {
         let head = self.versions.in_turn(caller(), |_| Ok(self.versions.lock_head().clone()))?;
         let has_failed =

@@ -19,7 +19,8 @@ pub fn sort_key(text: &[u8]) -> Cow<'_, [u8]> {
     spelling_in_utc(text).map_or(text.into(), Cow::Owned)
 }
 
-/// The date and time, a dot, and the fraction without trailing zeros. A time with no zone is in UTC.
+/// The date and time, a dot, and the fraction without trailing zeros. A time with no zone is in
+/// UTC.
 fn spelling_in_utc(text: &[u8]) -> Option<Vec<u8>> {
     let rest = &mut &text[..];
     let year = number(rest, b"", 4)?;

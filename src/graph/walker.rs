@@ -1,4 +1,4 @@
-//! The one beam search, which serves queries, inserts and merges.
+//! The plain beam search, which serves queries, inserts and merges.
 
 use std::ops::Range;
 

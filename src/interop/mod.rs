@@ -1,6 +1,7 @@
 //! The index files of hnswlib and FAISS, read in place.
 //!
-//! Every size in a header is checked against the file before it is used, and none is taken on trust.
+//! Every size in a header is checked against the file before it is used, and none is taken on
+//! trust.
 
 mod faiss;
 mod hnswlib;

@@ -125,8 +125,8 @@ impl Memtable {
         self.footprint().plus(Footprint::of(more)).fits_in(self.limit)
     }
 
-    /// Appends rows that there is room for, and that have yet to be [given nodes](Dense::add_nodes).
-    /// One call runs at a time.
+    /// Appends rows that there is room for, and that have yet to be
+    /// [given nodes](Dense::add_nodes). One call runs at a time.
     pub fn append(&self, rows: &[NewRow]) -> Result<()> {
         if self.sparse.get().is_none() && rows.iter().any(|row| !row.sparse.bytes.is_empty()) {
             let _ = self.sparse.set(Column::new(self.room, self.log.as_ref())?);

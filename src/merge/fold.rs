@@ -25,9 +25,9 @@ impl Rnsm {
     }
 }
 
-/// Merges `parts`, in the order given, into one graph over `space`, whose rows are the live
-/// rows of each part in turn, and then any that have yet to be linked. Each part searches everything
-/// merged before it. Also returns how many rows slid.
+/// Merges `parts`, in the order given, into one graph over `space`, whose rows are the live rows of
+/// each part in turn, and then any that have yet to be linked. Each part searches everything merged
+/// before it. Also returns how many rows slid.
 pub fn merge(
     space: &Space,
     parts: &[Part],

@@ -1,5 +1,5 @@
-//! What every part of a store is made of, in memory or in a file: numbered rows of *records*, and an
-//! index for each *field* of theirs. Rows never change, so an overlay says what became of them.
+//! What every part of a store is made of, in memory or in a file: numbered rows of *records*, and
+//! an index for each *field* of theirs. Rows never change, so an overlay says what became of them.
 
 mod dense;
 mod overlay;

@@ -1,6 +1,7 @@
 //! The planner: every choice of how a part, or a group of them, is searched for nearest vectors.
 //!
-//! It reads no row. A walk that comes to cost more than the scan it was chosen over gives way to it.
+//! It reads no row. A walk that comes to cost more than the scan it was chosen over gives way to
+//! it.
 
 use std::ops::Range;
 
@@ -156,8 +157,8 @@ pub fn for_group(
     })
 }
 
-/// Whether a scan of a whole part reads SQ4 codes. They halve the time of a long one, and lose about
-/// one hit in a thousand.
+/// Whether a scan of a whole part reads SQ4 codes. They halve the time of a long one, and lose
+/// about one hit in a thousand.
 pub fn scans_coarsely(of: &PartRequest) -> bool {
     let may_miss =
         of.request.radius.is_none() && matches!(of.request.effort, Effort::Recall(..=0.99));

@@ -12,7 +12,8 @@ use crate::segment::Segment;
 use crate::view::{Observer, Part, View};
 
 impl Loaded {
-    /// Opens the segments and replays the logs. No row of theirs is linked, except in a shared index.
+    /// Opens the segments and replays the logs. No row of theirs is linked, except in a shared
+    /// index.
     pub fn open(loader: &Loader) -> Result<Self> {
         let manifest_file = loader.dir.pin(FileName::Manifest).map(Arc::new);
         let loaded =
@@ -68,8 +69,9 @@ impl Loaded {
         }
     }
 
-    /// An overlay changes only by a batch, or in a commit that drops every log. So while the log that
-    /// this has been reading is still named, its parts stand, and need only the batches that follow.
+    /// An overlay changes only by a batch, or in a commit that drops every log. So while the log
+    /// that this has been reading is still named, its parts stand, and need only the batches that
+    /// follow.
     fn follow(&self, loader: &Loader, manifest: Arc<Manifest>) -> Result<Self> {
         let is_named = |log: &u64| manifest.logs.iter().any(|entry| entry.number == *log);
         let reading = self.newest_log().filter(is_named);

@@ -44,7 +44,8 @@ pub struct Tail {
     /// Where the batches that were applied end.
     pub end: u64,
     pub(super) file_len: u64,
-    /// The rows that the shared index must publish before the next batch, which is whole, is applied.
+    /// The rows that the shared index must publish before the next batch, which is whole, is
+    /// applied.
     pub(super) awaited_rows: Option<u32>,
     pub(super) mapped: Option<Arc<MappedLog>>,
 }
@@ -62,10 +63,10 @@ impl Tail {
         self.end != self.file_len
     }
 
-    /// The tail once this process has appended a frame, which ends at `end`.
-    pub fn after_own_frame(&self, end: u64) -> Result<Self> {
-        self.mapped.iter().try_for_each(|log| log.take_in_own_frame(end))?;
-        Ok(Self { end, file_len: end, ..self.clone() })
+    /// Takes note that this process has appended a frame, which ends at `end`.
+    pub fn add_own_frame(&mut self, end: u64) -> Result<()> {
+        (self.end, self.file_len) = (end, end);
+        self.mapped.iter().try_for_each(|log| log.take_in_own_frame(end))
     }
 
     /// Where the rows of the log go, when they are read from it.
@@ -87,7 +88,8 @@ impl Loaded {
         self.manifest.logs.last().map(|log| log.number)
     }
 
-    /// Whether the files may hold more. It costs two system calls, and needs no help from the writer.
+    /// Whether the files may hold more. It costs two system calls, and needs no help from the
+    /// writer.
     pub fn is_behind(&self, dir: &Directory) -> bool {
         !self.has_current_manifest(dir) || self.is_log_ahead(dir)
     }

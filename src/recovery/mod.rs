@@ -1,4 +1,5 @@
-//! Makes a view from a store's files, and brings it up to date with what other processes add to them.
+//! Makes a view from a store's files, and brings it up to date with what other processes add to
+//! them.
 
 mod load;
 mod loaded;

@@ -125,7 +125,8 @@ impl Container {
         Ok(Section { offset, len: bytes / size_of::<T>(), element: PhantomData })
     }
 
-    /// Tells the system that walks read what comes before byte `at` of `section`, and only hits the rest.
+    /// Tells the system that walks read what comes before byte `at` of `section`, and only hits the
+    /// rest.
     pub fn expect_walks_up_to(&self, section: Section<u8>, at: usize) {
         /// Advice applies to whole pages, of this size at most.
         const PAGE: usize = 64 << 10;

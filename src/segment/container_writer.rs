@@ -50,7 +50,8 @@ impl<'a> ContainerWriter<'a> {
         self.section(name, |out| items.into_iter().try_for_each(|item| out.put(&[item])))
     }
 
-    /// Writes a section of byte strings, end to end, and one of where each ends. Returns those ends.
+    /// Writes a section of byte strings, end to end, and one of where each ends. Returns those
+    /// ends.
     pub fn byte_column<'b>(
         &mut self,
         [name, name_of_ends]: [&str; 2],

@@ -64,8 +64,8 @@ pub struct Segment {
 }
 
 impl Segment {
-    /// Merges `inputs`, which have at least one live row, into `file`, and syncs it. Flushes, merges
-    /// and backups all come here.
+    /// Merges `inputs`, which have at least one live row, into `file`, and syncs it. Flushes,
+    /// merges and backups all come here.
     pub fn write(
         file: OutputFile,
         fields: &Fields,

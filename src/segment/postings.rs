@@ -1,4 +1,5 @@
-//! A segment's index of text, and its sparse vectors with theirs. One that needs neither has neither.
+//! A segment's index of text, and its sparse vectors with theirs. One that needs neither has
+//! neither.
 
 use std::ops::Range;
 use std::sync::Arc;

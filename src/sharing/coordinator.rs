@@ -154,7 +154,8 @@ impl Coordinator {
         queue.lock_within(wait.timeout)?.ok_or_else(busy)
     }
 
-    /// Whether some process has the lease for a duty. This handle's own counts only if it is shared.
+    /// Whether some process has the lease for a duty. This handle's own counts only if it is
+    /// shared.
     pub fn is_leased(&self, duty: Duty) -> bool {
         self.control().is_some_and(|control| control.is_leased(duty))
     }

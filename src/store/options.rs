@@ -16,8 +16,8 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Opens or creates a [`Store`](crate::Store).
 ///
-/// The dimension, metric, precision and edge rule are fixed at creation; giving another later is an error.
-/// The rest holds until the store is closed.
+/// The dimension, metric, precision and edge rule are fixed at creation; giving another later is an
+/// error. The rest holds until the store is closed.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Options {
@@ -133,8 +133,9 @@ impl Options {
         Self { threads: Some(threads), ..self }
     }
 
-    /// The rows that the memtable takes before it is flushed. The default is 256 MiB of `f32` vectors,
-    /// but at most 524,288 rows. Fewer save memory and recovery time, and cost more merging.
+    /// The rows that the memtable takes before it is flushed. The default is 256 MiB of `f32`
+    /// vectors, but at most 524,288 rows. Fewer save memory and recovery time, and cost more
+    /// merging.
     pub fn memtable_rows(self, rows: usize) -> Self {
         Self { memtable_rows: Some(rows), ..self }
     }

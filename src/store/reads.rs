@@ -25,7 +25,8 @@ for_store_and_snapshot! { impl Both {
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidInput`](crate::Error::InvalidInput) for an id of the kind that the store does not hold.
+    /// [`Error::InvalidInput`](crate::Error::InvalidInput) for an id of the kind that the store
+    /// does not hold.
     pub fn get(&self, id: impl Into<Id>) -> Result<Option<Record>> {
         self.context()?.view.get(id.into().key())
     }
@@ -65,8 +66,8 @@ for_store_and_snapshot! { impl Both {
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidInput`](crate::Error::InvalidInput) for a filter that makes no sense. A damaged record is an error of
-    /// its own, after which the scan goes on.
+    /// [`Error::InvalidInput`](crate::Error::InvalidInput) for a filter that makes no sense. A
+    /// damaged record is an error of its own, after which the scan goes on.
     pub fn scan(&self, filter: impl Into<Option<Filter>>) -> Result<Scan> {
         Scan::new(self.context()?.view, filter.into())
     }

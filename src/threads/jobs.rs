@@ -22,7 +22,7 @@ type Timed = (Instant, Queue, Job);
 pub enum Queue {
     Flushes,
     Merges,
-    /// Building the graphs of the rows that read-only stores take from logs.
+    /// Linking and repairing the graphs of memtables.
     Links,
 }
 

@@ -25,7 +25,9 @@ impl View {
                 self.parts.push(Part::new(log, Storage::Memtable(memtable.into())));
             }
             Some((part, memtable)) if part.rows == memtable.rows() => {
-                memtable.grown_for(rows, placement)?.map(|grown| self.replace_memtable(grown));
+                if let Some(grown) = memtable.grown_for(rows, placement)? {
+                    self.replace_memtable(grown);
+                }
             }
             // An attempt that failed later has added these rows already.
             Some(_) => {}
@@ -33,8 +35,8 @@ impl View {
         Ok(())
     }
 
-    /// Gives the last part a copy of its memtable. Older views keep theirs, which has every row that
-    /// they can see.
+    /// Gives the last part a copy of its memtable. Older views keep theirs, which has every row
+    /// that they can see.
     pub fn replace_memtable(&mut self, copy: Memtable) {
         if let Some(part) = self.parts.last_mut() {
             part.storage = Storage::Memtable(Arc::new(copy));

@@ -17,8 +17,8 @@ pub struct Observer {
 }
 
 impl Observer {
-    /// `listener` hears that searches have been spending time on dead rows or on several parts. They
-    /// call it, so it must not wait.
+    /// `listener` hears that searches have been spending time on dead rows or on several parts.
+    /// They call it, so it must not wait.
     pub fn listen(&self, listener: impl Fn() + Send + Sync + 'static) {
         let _ = self.listener.set(AssertUnwindSafe(Box::new(listener)));
     }

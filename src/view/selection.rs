@@ -23,8 +23,8 @@ impl Selection {
     }
 }
 
-/// Counts of a part's rows, of its dead ones, and of the patches that bear on a condition. Its answer
-/// stands while they do.
+/// Counts of a part's rows, of its dead ones, and of the patches that bear on a condition. Its
+/// answer stands while they do.
 pub type Stamp = (u32, u32, u64);
 
 /// Recent answers, newest first. All the views of a part share them.

@@ -69,8 +69,8 @@ impl<'a> LogReader<'a> {
         }
     }
 
-    /// Gives `apply` each whole batch, its offset and whether it is durable, until it refuses one that is not.
-    /// Returns where those that it took end.
+    /// Gives `apply` each whole batch, its offset and whether it is durable, until it refuses one
+    /// that is not. Returns where those that it took end.
     pub fn replay(
         &self,
         vector_bytes: usize,

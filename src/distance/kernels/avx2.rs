@@ -6,24 +6,7 @@ use super::packed::{Half, packed_loops};
 use super::tile::{Minima, TILE_ROWS, Tile};
 use super::{BLOCK, Kernel, SQ4_ZERO, Scoring, Screening, portable};
 
-static KERNEL: Kernel = Kernel {
-    name: "avx2",
-    dot,
-    squared_distance,
-    score_sq8,
-    score_sq4,
-    insert,
-    quantise,
-    coarsen,
-    rotate,
-    encode_edges,
-    screen,
-    unpack,
-    products,
-    packed_dot,
-    multiply,
-    least_minima,
-};
+static KERNEL: Kernel = super::kernel_of_this_file!("avx2");
 
 pub fn detect() -> Option<&'static Kernel> {
     (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("f16c")).then_some(&KERNEL)

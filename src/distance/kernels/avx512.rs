@@ -7,24 +7,7 @@ use super::packed::{Half, packed_loops};
 use super::tile::{Minima, TILE_ROWS, Tile};
 use super::{BLOCK, KEYS_IN_BLOCK, Kernel, SQ4_ZERO, Scoring, portable};
 
-static KERNEL: Kernel = Kernel {
-    name: "avx512",
-    dot,
-    squared_distance,
-    score_sq8,
-    score_sq4,
-    insert,
-    quantise,
-    coarsen,
-    rotate,
-    encode_edges,
-    screen,
-    unpack,
-    products,
-    packed_dot,
-    multiply,
-    least_minima,
-};
+static KERNEL: Kernel = super::kernel_of_this_file!("avx512");
 
 pub fn detect() -> Option<&'static Kernel> {
     let present = is_x86_feature_detected!("avx512f")

@@ -46,29 +46,69 @@ pub const COARSENING: i16 = 17;
 /// Names the kernel to use instead of the fastest, if the processor supports it.
 const OVERRIDE: &str = "DRUMLIN_KERNEL";
 
-type Score<T> = unsafe fn(&Scoring<T>, &[u32], &mut [f32]) -> bool;
-type Quantise = unsafe fn(&[f32], f32, &[f32], &mut [i8]) -> (f32, i32);
+/// Declares each loop once, for the table of an instruction set and for the method that calls it.
+macro_rules! loops {
+    ($($(#[$doc:meta])* fn $name:ident($($argument:ident: $type:ty),*) $(-> $output:ty)?;)*) => {
+        /// The loops of one instruction set. A value is only handed out where the processor has
+        /// that set, which is all that its functions need to be safe.
+        pub struct Kernel {
+            /// The instruction set.
+            pub name: &'static str,
+            $($name: unsafe fn($($type),*) $(-> $output)?,)*
+        }
 
-/// The loops of one instruction set. A value is only handed out where the processor has that
-/// set, which is all that its functions need to be safe.
-pub struct Kernel {
-    /// The instruction set.
-    pub name: &'static str,
-    dot: unsafe fn(&[f32], &[f32]) -> f32,
-    squared_distance: unsafe fn(&[f32], f32, &[f32], f32) -> f32,
-    score_sq8: Score<i8>,
-    score_sq4: Score<u8>,
-    insert: unsafe fn(&mut [u64], u64) -> usize,
-    quantise: Quantise,
-    coarsen: unsafe fn(&[i8], &mut [u8]) -> (i64, usize),
-    rotate: unsafe fn(&mut [f32]),
-    encode_edges: unsafe fn(&Edges, &mut [Strip]),
-    screen: unsafe fn(&Screening) -> u32,
-    unpack: unsafe fn(Packed, &mut [f32]),
-    products: unsafe fn(&[f32], Packed) -> [f32; 2],
-    packed_dot: unsafe fn(&[f32], Packed) -> f32,
-    multiply: unsafe fn(&Tile, &mut [Minima; TILE_ROWS]),
-    least_minima: unsafe fn(&Minima, &mut [u32]),
+        impl Kernel {$(
+            $(#[$doc])*
+            #[inline]
+            pub fn $name(&self, $($argument: $type),*) $(-> $output)? {
+                // SAFETY: the processor has this kernel's instructions; see the type.
+                unsafe { (self.$name)($($argument),*) }
+            }
+        )*}
+
+        /// The kernel whose loops are the functions of those names where this is called.
+        macro_rules! kernel_of_this_file {
+            ($set:literal) => { Kernel { name: $set, $($name,)* } };
+        }
+        use kernel_of_this_file;
+    };
+}
+
+loops! {
+    /// a·b.
+    fn dot(a: &[f32], b: &[f32]) -> f32;
+    /// |a·`a_factor` − b·`b_factor`|².
+    fn squared_distance(a: &[f32], a_factor: f32, b: &[f32], b_factor: f32) -> f32;
+    /// Widens a vector into `out`, which is as long.
+    fn unpack(packed: Packed, out: &mut [f32]);
+    /// A vector's dot product with `query`, and with itself.
+    fn products(query: &[f32], packed: Packed) -> [f32; 2];
+    /// The first of those alone.
+    fn packed_dot(query: &[f32], packed: Packed) -> f32;
+    /// Scores each of `rows`, and returns whether all are trusted. Panics if one does not exist.
+    fn score_sq8(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool;
+    /// The same for SQ4 codes, each block of which holds two blocks of an SQ8 code.
+    fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool;
+    /// Lowers the minima of the tile's rows by their distances to its columns.
+    fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]);
+    /// Fills `least` with the least of the minima, in order.
+    fn least_minima(minima: &Minima, least: &mut [u32]);
+    /// Puts `key` before the first that is not smaller, and returns where. The `keys` are sorted,
+    /// their number is a multiple of [`KEYS_IN_BLOCK`], and the last, a greater one, drops out.
+    fn insert(keys: &mut [u64], key: u64) -> usize;
+    /// Rounds `code` into `sq4`, two blocks into each, the first in the low halves of its bytes.
+    /// Returns the number of zeros after its squared length in the code's units. That is less the
+    /// squared length of the rounding, which leaves distances without bias.
+    fn coarsen(code: &[i8], sq4: &mut [u8]) -> (i64, usize);
+    /// Rounds `vector`·`factor` − `centre` into `code`, its largest value becoming ±127. Returns
+    /// the size of a unit, and the code's squared length in units.
+    fn quantise(vector: &[f32], factor: f32, centre: &[f32], code: &mut [i8]) -> (f32, i32);
+    /// Applies the fixed rotation to whole blocks of values, at most [`LONGEST_CODE`].
+    fn rotate(point: &mut [f32]);
+    /// Writes the edge codes of `edges`. Panics if a row does not exist.
+    fn encode_edges(edges: &Edges, out: &mut [Strip]);
+    /// A bit for each edge that seems to stay within the rise, or of which nothing is known.
+    fn screen(screening: &Screening) -> u32;
 }
 
 /// The kernels that this processor can run, fastest first.
@@ -90,119 +130,6 @@ pub fn kernel() -> &'static Kernel {
         kernels.iter().find(|kernel| kernel.name == wanted).unwrap_or(&kernels[0])
     });
     &CHOSEN
-}
-
-impl Kernel {
-    /// a·b.
-    #[inline]
-    pub fn dot(&self, a: &[f32], b: &[f32]) -> f32 {
-        // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.dot)(a, b) }
-    }
-
-    /// |a·`a_factor` − b·`b_factor`|².
-    #[inline]
-    pub fn squared_distance(&self, a: &[f32], a_factor: f32, b: &[f32], b_factor: f32) -> f32 {
-        // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.squared_distance)(a, a_factor, b, b_factor) }
-    }
-
-    /// Widens a vector into `out`, which is as long.
-    #[inline]
-    pub fn unpack(&self, packed: Packed, out: &mut [f32]) {
-        // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.unpack)(packed, out) }
-    }
-
-    /// A vector's dot product with `query`, and with itself.
-    #[inline]
-    pub fn products(&self, query: &[f32], packed: Packed) -> [f32; 2] {
-        // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.products)(query, packed) }
-    }
-
-    /// The first of those alone.
-    #[inline]
-    pub fn packed_dot(&self, query: &[f32], packed: Packed) -> f32 {
-        // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.packed_dot)(query, packed) }
-    }
-
-    /// Scores each of `rows`, and returns whether all are trusted. Panics if one does not exist.
-    #[inline]
-    pub fn score_sq8(&self, scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
-        // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.score_sq8)(scoring, rows, scores) }
-    }
-
-    /// The same for SQ4 codes, each block of which holds two blocks of an SQ8 code.
-    #[inline]
-    pub fn score_sq4(&self, scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
-        // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.score_sq4)(scoring, rows, scores) }
-    }
-
-    /// Lowers the minima of the tile's rows by their distances to its columns.
-    #[inline]
-    pub fn multiply(&self, tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
-        // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.multiply)(tile, minima) }
-    }
-
-    /// Fills `least` with the least of the minima, in order.
-    #[inline]
-    pub fn least_minima(&self, minima: &Minima, least: &mut [u32]) {
-        // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.least_minima)(minima, least) }
-    }
-
-    /// Puts `key` before the first that is not smaller, and returns where. The `keys` are sorted,
-    /// their number is a multiple of [`KEYS_IN_BLOCK`], and the last, a greater one, drops out.
-    #[inline]
-    pub fn insert(&self, keys: &mut [u64], key: u64) -> usize {
-        // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.insert)(keys, key) }
-    }
-
-    /// Rounds `code` into `sq4`, two blocks into each, the first in the low halves of its bytes.
-    /// Returns the number of zeros after its squared length in the code's units. That is less the
-    /// squared length of the rounding, which leaves distances without bias.
-    pub fn coarsen(&self, code: &[i8], sq4: &mut [u8]) -> (i64, usize) {
-        // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.coarsen)(code, sq4) }
-    }
-
-    /// Rounds `vector`·`factor` − `centre` into `code`, its largest value becoming ±127. Returns
-    /// the size of a unit, and the code's squared length in units.
-    pub fn quantise(
-        &self,
-        vector: &[f32],
-        factor: f32,
-        centre: &[f32],
-        code: &mut [i8],
-    ) -> (f32, i32) {
-        // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.quantise)(vector, factor, centre, code) }
-    }
-
-    /// Applies the fixed rotation to whole blocks of values, at most [`LONGEST_CODE`].
-    pub fn rotate(&self, point: &mut [f32]) {
-        // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.rotate)(point) }
-    }
-
-    /// Writes the edge codes of `edges`. Panics if a row does not exist.
-    pub fn encode_edges(&self, edges: &Edges, out: &mut [Strip]) {
-        // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.encode_edges)(edges, out) }
-    }
-
-    /// A bit for each edge that seems to stay within the rise, or of which nothing is known.
-    #[inline]
-    pub fn screen(&self, screening: &Screening) -> u32 {
-        // SAFETY: the processor has this kernel's instructions; see the type.
-        unsafe { (self.screen)(screening) }
-    }
 }
 
 /// Hints that `len` elements from `start` will soon be read. Any range is harmless.

@@ -7,24 +7,7 @@ use super::portable::insert;
 use super::tile::{Minima, TILE_ROWS, Tile};
 use super::{BLOCK, Kernel, SQ4_ZERO, Scoring, Screening, portable};
 
-static KERNEL: Kernel = Kernel {
-    name: "neon",
-    dot,
-    squared_distance,
-    score_sq8,
-    score_sq4,
-    insert,
-    quantise,
-    coarsen,
-    rotate,
-    encode_edges,
-    screen,
-    unpack,
-    products,
-    packed_dot,
-    multiply,
-    least_minima,
-};
+static KERNEL: Kernel = super::kernel_of_this_file!("neon");
 
 pub fn detect() -> Option<&'static Kernel> {
     std::arch::is_aarch64_feature_detected!("neon").then_some(&KERNEL)

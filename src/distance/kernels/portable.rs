@@ -7,24 +7,7 @@ use super::rotation::rotate;
 use super::tile::{Minima, TILE_COLUMNS, TILE_ROWS, Tile, least_minima};
 use super::{BLOCK, COARSENING, EDGES, Kernel, LANES, SQ4_ZERO, Scoring, Screening};
 
-pub static KERNEL: Kernel = Kernel {
-    name: "portable",
-    dot,
-    squared_distance,
-    score_sq8,
-    score_sq4,
-    insert,
-    quantise,
-    coarsen,
-    rotate,
-    encode_edges,
-    screen,
-    unpack,
-    products,
-    packed_dot,
-    multiply,
-    least_minima,
-};
+pub static KERNEL: Kernel = super::kernel_of_this_file!("portable");
 
 packed_loops!();
 

@@ -26,8 +26,8 @@ struct Flush<'a> {
 }
 
 impl Flusher {
-    /// Flushes the sealed logs as one segment. If it `seals` the open one, that is everything written
-    /// so far.
+    /// Flushes the sealed logs as one segment. If it `seals` the open one, that is everything
+    /// written so far.
     pub fn flush(&self, mut seals: bool, workers: &Workers) -> Result<()> {
         let (versions, job) = (&self.versions, Waiter::Job(workers));
         // Another process may commit some of the same logs first, and leave the rest.

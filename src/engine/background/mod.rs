@@ -1,10 +1,11 @@
-//! The work that no call asks for. A pure plan says which jobs are due, and the scheduler runs them.
+//! The work that no call asks for. A pure plan says which jobs are due, and the scheduler runs
+//! them.
 
 // From the bottom up: each module uses only those before it.
 mod activity;
 mod plan;
 #[cfg(test)]
-mod simulation;
+mod simulation_tests;
 
 mod survey;
 

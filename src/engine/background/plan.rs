@@ -87,8 +87,8 @@ pub struct OpenLog {
 #[derive(Clone, Copy)]
 pub struct Waiting {
     pub is_searched: bool,
-    /// When they would have been linked, had each write linked its own. A writer that is slower than
-    /// that gains nothing by their waiting.
+    /// When they would have been linked, had each write linked its own. A writer that is slower
+    /// than that gains nothing by their waiting.
     pub insertable_by: Instant,
 }
 

@@ -1,4 +1,5 @@
-//! Takes dead rows out of the open memtable's graph. It changes no file, and writes go on meanwhile.
+//! Takes dead rows out of the open memtable's graph. It changes no file, and writes go on
+//! meanwhile.
 
 use crate::engine::versions::VersionSet;
 use crate::error::Result;

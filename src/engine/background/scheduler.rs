@@ -196,7 +196,8 @@ impl Scheduler {
         health.run_job(|| health.check_writable().and_then(|()| job()));
     }
 
-    /// Does the job of this kind that is due by now, if there still is one and nobody else is at it.
+    /// Does the job of this kind that is due by now, if there still is one and nobody else is at
+    /// it.
     fn work(&self, kind: Kind) -> Result<()> {
         let versions = &*self.versions;
         let lease = needs_of(kind).0.map(|duty| versions.coordinator.try_lease(duty));
@@ -224,7 +225,8 @@ impl Scheduler {
                 linker::link(dir, head.view(), part, Caller::Job, workers)
             }
             (Job::Checkpoint, Some((part, memtable))) => {
-                // With the flusher held, the log cannot go before its checkpoint is there to go with it.
+                // With the flusher held, the log cannot go before its checkpoint is there to go
+                // with it.
                 let flusher = self
                     .flusher
                     .try_lock()

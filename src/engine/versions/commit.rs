@@ -27,8 +27,8 @@ impl VersionSet {
     /// Makes what `change` does to the view durable, and then shows it to readers. A failure halts
     /// the store, unless it is that of `change`.
     ///
-    /// Writes go on meanwhile. If there were any, `change` is made again to the view that they left,
-    /// so the head never names a file that the manifest does not.
+    /// Writes go on meanwhile. If there were any, `change` is made again to the view that they
+    /// left, so the head never names a file that the manifest does not.
     pub fn commit(
         &self,
         turn: &Turn,
@@ -111,8 +111,8 @@ impl VersionSet {
         Ok(())
     }
 
-    /// Waits for any commit or write that is under way, and lets another writer in: at once, or when
-    /// the leftovers have been removed.
+    /// Waits for any commit or write that is under way, and lets another writer in: at once, or
+    /// when the leftovers have been removed.
     pub fn close(&self) -> Option<Leftovers> {
         let (files, _no_write) = (self.commit_lock.lock(), self.write_lock.lock());
         let (dir, files) = (self.coordinator.leave(), files.unremoved.clone());
@@ -120,8 +120,8 @@ impl VersionSet {
     }
 }
 
-/// Obsolete files that a closing store has yet to remove. Windows refuses while they are mapped, and
-/// the commit that makes them obsolete still has them mapped.
+/// Obsolete files that a closing store has yet to remove. Windows refuses while they are mapped,
+/// and the commit that makes them obsolete still has them mapped.
 pub struct Leftovers {
     /// Still locked, so that no other store can have taken these names.
     dir: LockedDirectory,

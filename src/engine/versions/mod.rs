@@ -1,8 +1,8 @@
 //! The versions of a store: the newest, the one that readers see, and the one on disk.
 //!
 //! The *write lock* guards the newest version, and is held while a batch is applied. The *commit
-//! lock* guards the one on disk, and is held while the manifest is replaced. Whatever changes either
-//! takes a turn first, which begins by catching up with any other writers.
+//! lock* guards the one on disk, and is held while the manifest is replaced. Whatever changes
+//! either takes a turn first, which begins by catching up with any other writers.
 
 mod commit;
 mod duties;
@@ -79,7 +79,8 @@ impl VersionSet {
         Ok(head)
     }
 
-    /// Shows readers what any other writers have written, and calls `on_change` if there was anything.
+    /// Shows readers what any other writers have written, and calls `on_change` if there was
+    /// anything.
     #[inline]
     pub fn catch_up(&self, on_change: impl FnOnce()) -> Result<()> {
         self.coordinator.catch_up(|| {
@@ -88,7 +89,9 @@ impl VersionSet {
             self.follow(&mut head, None)?;
             let has_changed = before != (head.view().version, head.is_open);
             drop(head);
-            has_changed.then(on_change);
+            if has_changed {
+                on_change();
+            }
             Ok(())
         })
     }

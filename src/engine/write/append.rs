@@ -57,8 +57,12 @@ pub fn append(
         let open = view.memtable_of(log.number);
         open.map_or(Ok(()), |(part, _)| linker::link(turn.dir(), &view, part, caller, &workers))
     };
-    // No reader sees the batch before both are done.
-    let meanwhile = || {
+    let mut tail = head.loaded.tail.clone();
+    let mut add_to_log = || {
+        log.append(turn, &resolved.ops)?;
+        tail.add_own_frame(log.len())
+    };
+    let prepare_and_sync = || {
         if let Some(memtable) = memtable.as_ref().filter(|_| config.threads > 1) {
             memtable.dense.prepare(2 * rows.len().min(MOST_PREPARED));
         }
@@ -67,13 +71,18 @@ pub fn append(
         }
         Ok(())
     };
-    head.loaded.tail = versions.health.or_halt(|| {
-        log.append(turn, &resolved.ops)?;
-        let tail = head.loaded.tail.after_own_frame(log.len())?;
-        let is_large = rows.len() >= LARGE_BATCH_ROWS;
-        if is_large { workers.join_io(meanwhile, add_to_memory) } else { add_to_memory() }
-            .map(|()| tail)
+    // A second thread sees to the log of a large batch. No reader sees it before both are done.
+    versions.health.or_halt(|| {
+        if rows.len() < LARGE_BATCH_ROWS {
+            add_to_log().and_then(|()| add_to_memory())
+        } else if config.access == Access::Private {
+            workers.join_io(|| add_to_log().and_then(|()| prepare_and_sync()), add_to_memory)
+        } else {
+            // The memtable reads its rows from the log.
+            add_to_log().and_then(|()| workers.join_io(prepare_and_sync, add_to_memory))
+        }
     })?;
+    head.loaded.tail = tail;
     head.loaded.set_view(view);
     head.last_write = Instant::now();
 

@@ -136,14 +136,16 @@ impl Writer {
             head.is_open = false;
             drop(head);
             versions.commit(turn, Logs::Start, |view| {
-                adds_sparse.then(|| view.features.add_sparse());
+                if adds_sparse {
+                    view.features.add_sparse();
+                }
                 Ok(())
             })?;
         }
     }
 
-    /// For when a stopped process has the log's mark locked. The manifest then says what is durable,
-    /// and later batches get a new log.
+    /// For when a stopped process has the log's mark locked. The manifest then says what is
+    /// durable, and later batches get a new log.
     fn replace_unmarked_log(&self) -> Result<()> {
         let seal = |turn: &Turn| {
             self.versions.lock_head().is_open = false;

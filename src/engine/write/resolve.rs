@@ -115,8 +115,8 @@ struct Outcome<'a> {
     key: Key<'a>,
     before: Option<Location>,
     op: Option<Op<'a>>,
-    /// The op's metadata as patches have left it, and the row of the last. It is stored only once, so
-    /// that many patches of one id cost no more than those of many.
+    /// The op's metadata as patches have left it, and the row of the last. It is stored only once,
+    /// so that many patches of one id cost no more than those of many.
     patched: Option<(Value, usize)>,
 }
 

@@ -38,8 +38,8 @@ impl GraphBuilder {
     /// Links those rows, or returns false with the graph unchanged if that does not suit them. One
     /// call runs at a time.
     ///
-    /// `workers` can be called off without harm. The last steps use `finishers`, after whose failure
-    /// the graph is of no use.
+    /// `workers` can be called off without harm. The last steps use `finishers`, after whose
+    /// failure the graph is of no use.
     pub fn link_in_bulk(
         &self,
         space: &Space,

@@ -36,7 +36,8 @@ pub struct Outlook {
 }
 
 impl Dense {
-    /// Merges the graphs. Returns the header, and the gathered rows in the order of their new nodes.
+    /// Merges the graphs. Returns the header, and the gathered rows in the order of their new
+    /// nodes.
     pub(in crate::segment) fn write(
         out: &mut ContainerWriter,
         schema: &Schema,
