@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -19,44 +20,80 @@ import numpy as np
 import drumlin
 from benches.common.measuring import DataSet, search_in, write
 
+PASSES = 40
 
-def measure(name: str, shared: bool) -> dict[str, float]:
-    data, found = DataSet(name), {}
+
+def measure(name: str, shared: bool) -> None:
+    """Prints each figure, and lets the other build run before each pass of searches."""
+    data = DataSet(name)
     base = data.load("base")
 
-    def search(store: drumlin.Store, when: str) -> None:
-        passes = [data.pass_of(search_in(store))(0) for _ in range(20)]
-        found[f"queries a second, {when}"] = max(rate for _, rate in passes)
-        found[f"recall, {when}"] = passes[-1][0]
+    def report(what: str, figure: float) -> None:
+        print(json.dumps([what, figure]), flush=True)
 
+    def pause() -> None:
+        print(flush=True)
+        input()
+
+    def search(store: drumlin.Store, when: str) -> None:
+        for _ in range(PASSES):
+            pause()
+            recall, rate = data.pass_of(search_in(store))(0)
+            report(f"queries a second, {when}", rate)
+        report(f"recall, {when}", recall)
+        pause()
+
+    pause()
     with tempfile.TemporaryDirectory() as folder:
         with drumlin.open(folder, base.shape[1], "l2", shared=shared) as store:
             start = time.perf_counter()
             write(store, base)
             seconds = time.perf_counter() - start
-            found["rows acknowledged a second"] = len(base) / seconds
+            report("rows acknowledged a second", len(base) / seconds)
             if store.stats()["unflushed_rows"] == len(base):
                 search(store, "in the memtable")
             start = time.perf_counter()
             store.flush()
             store.wait_for_compaction()
-            found["rows compacted a second"] = len(base) / (seconds + time.perf_counter() - start)
+            report("rows compacted a second", len(base) / (seconds + time.perf_counter() - start))
             search(store, "compacted")
-            return found | {"bytes on disk": store.stats()["disk_bytes"]}
+            report("bytes on disk", store.stats()["disk_bytes"])
+
+
+def run_pair(sites: list[Path | None], name: str, shared: bool) -> list[dict[str, float]]:
+    """The machine's speed drifts within seconds, so the builds take turns as often as they can."""
+    call = f"from {__spec__.name} import measure; measure({name!r}, {shared})"
+    figures: list[dict[str, list[float]]] = [defaultdict(list) for _ in sites]
+    runs = [
+        subprocess.Popen(
+            [sys.executable, "-c", call],
+            env=os.environ | ({"PYTHONPATH": str(site)} if site else {}),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+        )
+        for site in sites
+    ]
+    for run in runs:
+        assert run.stdout and run.stdout.readline()
+    while any(run.poll() is None for run in runs):
+        for run, found in zip(runs, figures, strict=True):
+            assert run.stdin and run.stdout
+            run.stdin.write(b"\n")
+            while (line := run.stdout.readline()).strip():
+                what, figure = json.loads(line)
+                found[what].append(figure)
+            if not line and run.wait():
+                sys.exit("a run failed")
+    return [{what: float(np.median(all)) for what, all in found.items()} for found in figures]
 
 
 def compare(site: Path, name: str, pairs: int, shared: bool) -> None:
-    def run(is_earlier: bool) -> dict[str, float]:
-        call = f"from {__spec__.name} import *; print(json.dumps(measure({name!r}, {shared})))"
-        environment = os.environ | ({"PYTHONPATH": str(site)} if is_earlier else {})
-        return dict(
-            json.loads(subprocess.check_output([sys.executable, "-c", call], env=environment))
-        )
-
     # Each goes first in every other pair.
-    runs = [{it: run(it) for it in (pair % 2 == 0, pair % 2 == 1)} for pair in range(pairs)]
-    for what in runs[0][False]:
-        ours, theirs = (np.array([pair[it][what] for pair in runs]) for it in (False, True))
+    orders = [1 if pair % 2 == 0 else -1 for pair in range(pairs)]
+    runs = [run_pair([None, site][::order], name, shared)[::order] for order in orders]
+    for what in runs[0][0]:
+        ours, theirs = (np.array([pair[it][what] for pair in runs]) for it in (0, 1))
         low, middle, high = np.percentile(ours / theirs, [25, 50, 75])
         figures = f"{np.median(ours):,.6g} against {np.median(theirs):,.6g}"
         print(f"{name}, {what}: {figures}, {middle:.3f}× (quartiles {low:.3f} to {high:.3f})")

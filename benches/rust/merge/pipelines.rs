@@ -1,7 +1,7 @@
 //! NSG, SSG and τ-MNG, built as their authors build them.
 //!
-//! Each starts from a graph of the nearest neighbours, gathers candidates for every row, prunes them
-//! by its rule, adds the reverse edges, and joins up whatever cannot be reached.
+//! Each starts from a graph of the nearest neighbours, gathers candidates for every row, prunes
+//! them by its rule, adds the reverse edges, and joins up whatever cannot be reached.
 
 use drumlin::unstable::{
     DEGREE, Encoder, GraphBuilder, GraphOptions, Inverted, Scratch, Space, Vectors, Walk, Workers,

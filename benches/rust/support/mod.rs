@@ -57,8 +57,9 @@ impl DataSet {
         all.into_iter().filter(move |set| none_named || is_named(set)).map(Self::load)
     }
 
-    /// At most `rows` evenly spaced rows. `strangers` others, drawn at random, leave the set to join
-    /// its queries, since the few that are hard decide a cost at high recall. The truth has 10 rows.
+    /// At most `rows` evenly spaced rows. `strangers` others, drawn at random, leave the set to
+    /// join its queries, since the few that are hard decide a cost at high recall. The truth has 10
+    /// rows.
     pub fn sample(&self, rows: usize, strangers: usize) -> Self {
         let mut all = Vec::from_iter(0..self.rows());
         fastrand::Rng::with_seed(1).shuffle(&mut all);
