@@ -2,10 +2,9 @@
 
 mod affine;
 mod code_table;
-#[cfg(feature = "unstable")]
-mod flat;
 pub mod kernels;
 mod metric;
+mod origin;
 mod panels;
 mod precision;
 mod probe;
@@ -14,17 +13,20 @@ mod space;
 mod sq4;
 mod sq8;
 mod stored;
+mod vectors;
 
 pub use code_table::{CodeTable, ColumnsMut};
-#[cfg(feature = "unstable")]
-pub use flat::FlatVectors;
 pub use kernels::Scale;
 pub use metric::Metric;
+pub use origin::Query;
 pub use panels::Panels;
 pub use precision::Precision;
 pub use probe::{LEAD, Probe};
 pub use screen::Screen;
-pub use space::{Columns, Query, Space, Table, Vectors};
+pub use space::{Columns, Space, Table};
 pub use sq4::sq4_len;
 pub use sq8::{Encoded, Encoder, sq8_len};
 pub use stored::StoredVectors;
+#[cfg(feature = "unstable")]
+pub use vectors::FlatVectors;
+pub use vectors::Vectors;

@@ -4,20 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::kernels::prefetch_row;
-use super::probe::{Origin, Probe};
-use super::{Encoder, Metric, Scale, StoredVectors, sq4_len, sq8_len};
-
-/// The full vectors behind a set of codes.
-pub trait Vectors: Sync {
-    /// The vector of a row that exists.
-    fn vector(&self, row: u32) -> Cow<'_, [f32]>;
-
-    /// Whether a row that has a code also has its vector here. Codes that are shared with other
-    /// processes can run ahead of the rows that this one has read.
-    fn has_vector(&self, _row: u32) -> bool {
-        true
-    }
-}
+use super::{Encoder, Scale, StoredVectors, Vectors, sq4_len, sq8_len};
 
 /// SQ8 or SQ4 codes laid end to end, and the scale of each.
 #[derive(Clone, Copy)]
@@ -75,7 +62,7 @@ pub struct Space<'a> {
     rows: u32,
     pub(super) vectors: &'a dyn Vectors,
     /// The number that `vectors` knows row 0 by.
-    first_vector: u32,
+    pub(super) first_vector: u32,
 }
 
 impl<'a> Space<'a> {
@@ -138,57 +125,5 @@ impl<'a> Space<'a> {
 
     pub(super) fn has_vector(&self, row: u32) -> bool {
         self.vectors.has_vector(self.first_vector + row)
-    }
-
-    /// Measures from one of the rows.
-    pub fn probe(&self, row: u32) -> Probe<'_> {
-        self.probe_from(self, row)
-    }
-
-    /// Measures from a row of `other`, another slice of the same space.
-    pub fn probe_from(&self, other: &Space<'a>, row: u32) -> Probe<'_> {
-        let origin = Origin::Row(other.first_vector + row);
-        Probe::new(self, other.sq8.row(row), other.sq8.scale(row), origin)
-    }
-
-    /// The score of one row from another.
-    pub(super) fn between(&self, a: u32, b: u32) -> f32 {
-        match self.stored {
-            Some(_) => self.encoder.metric.graph_distance(&self.vector(a), &self.vector(b)),
-            None => self.probe(a).score_one(b),
-        }
-    }
-
-    /// Measures from a query, whose code is kept in `buffer`.
-    pub fn query<'q>(&'q self, vector: &'q [f32], buffer: &'q mut Query) -> Probe<'q> {
-        let code = &mut buffer.0;
-        code.clear();
-        code.resize(self.sq8.len, 0);
-        let (scale, origin) = match self.encoder.metric {
-            Metric::Dot => (self.encoder.encode_scaled(vector, 1.0, code), Origin::Dot(vector)),
-            _ => (self.encoder.encode(vector, code), Origin::Point(vector)),
-        };
-        Probe::new(self, code, scale, origin)
-    }
-}
-
-/// Room for the code of a query.
-#[derive(Default)]
-pub struct Query(Vec<i8>);
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::distance::FlatVectors;
-
-    #[test]
-    fn sq4_that_are_ahead_of_the_codes_are_left_out() {
-        let encoder = Encoder { metric: Metric::L2, centre: vec![0.0; 256], is_rotated: false };
-        let vectors = FlatVectors { values: &[1.0; 256], dim: 256 };
-        let scales = [Scale::default(); 2];
-        let columns =
-            Columns { sq8: &[0; 256], scales: &scales[..1], sq4: &[0; 128], sq4_scales: &scales };
-        let space = Space::new(&encoder, columns, &vectors);
-        assert_eq!(space.probe(0).score_one(0), 0.0);
     }
 }

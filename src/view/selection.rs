@@ -27,9 +27,11 @@ impl Selection {
 /// answer stands while they do.
 pub type Stamp = (u32, u32, u64);
 
+type Answer = (Stamp, Arc<Condition>, Arc<Selection>);
+
 /// Recent answers, newest first. All the views of a part share them.
 #[derive(Default)]
-pub struct Selections(Mutex<VecDeque<(Stamp, Arc<Condition>, Arc<Selection>)>>);
+pub struct Selections(Mutex<VecDeque<Answer>>);
 
 impl Selections {
     /// The remembered answer for `condition`, or else the rows that `select` gives.
