@@ -8,7 +8,6 @@ use super::config::Config;
 use super::versions::{Leftovers, Logs, ReservedSegment, VersionSet};
 use super::write::Writer;
 use crate::compaction::{self, Mode, SMALL_ROWS};
-use crate::directory::FileName;
 use crate::error::Result;
 use crate::sharing::{Coordinator, Duty, Waiter};
 use crate::text::TextIndex;
@@ -49,10 +48,8 @@ impl Primary {
     /// store would pile up logs and segments.
     fn recover(&self) -> Result<()> {
         let head = self.versions.in_turn(caller(), |_| Ok(self.versions.lock_head().clone()))?;
-        let has_failed =
-            |log| self.versions.coordinator.dir.size(FileName::FailedSync(log)).is_ok();
         let is_small = head.view().memtables().map(Part::live).sum::<usize>() < SMALL_ROWS;
-        let flushes = head.loaded.newest_log().is_some_and(|log| is_small || has_failed(log));
+        let flushes = head.log.as_ref().is_some_and(|log| is_small || log.has_failed);
         drop(head);
         if flushes { self.flush_and_merge_small_segments() } else { Ok(()) }
     }
@@ -158,12 +155,16 @@ impl Primary {
         let Self { versions, scheduler, .. } = self;
         versions.health.begin_closing();
         let outcome = match scheduler.while_stopped(|| versions.coordinator.leave_unless_last()) {
-            Ok(true) => {
-                versions.lock_healthy_head().map(|head| head.clone()).and_then(|head| head.sync())
-            }
+            Ok(true) => self.sync(),
             stayed => stayed.and_then(|_| self.flush_and_merge_small_segments()),
         };
         (outcome, scheduler.while_stopped(|| versions.close()))
+    }
+
+    fn sync(&self) -> Result<()> {
+        let head = self.versions.lock_healthy_head()?.clone();
+        // Another writer that flushed this one's log may have died before its commit was durable.
+        if head.log.is_some() { head.sync() } else { self.versions.coordinator.dir.sync() }
     }
 
     /// Programs that exit too soon for the background to get going would otherwise pile them up.

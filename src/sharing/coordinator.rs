@@ -222,9 +222,9 @@ impl Turn<'_> {
 
     /// If other writers will go on from here, `hand_on` shows them this turn's work, and says which
     /// log is open.
-    pub fn end(self, hand_on: impl FnOnce(&Self) -> Option<u64>) {
+    pub fn end(self, hand_on: impl FnOnce() -> Option<u64>) {
         if let Some(peers) = self.coordinator.peers() {
-            peers.seen.store(peers.member.control.end_turn(hand_on(&self)), SeqCst);
+            peers.seen.store(peers.member.control.end_turn(hand_on()), SeqCst);
         }
     }
 }

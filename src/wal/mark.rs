@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::{HEADER_LEN, MARK_OFFSET};
 use crate::directory::{Directory, FileName, OutputFile};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::Cursor;
 use crate::fs::LockMode;
 use crate::sharing::Coordinator;
@@ -46,10 +46,13 @@ pub fn raise(
     // that has not ended.
     let (dir, synced, start) = (&coordinator.dir, *synced.start(), Instant::now());
     let _lock = loop {
-        match dir.try_lock(FileName::MarkLock(log), LockMode::Exclusive)? {
-            Some(lock) => break lock,
-            None if start.elapsed() > LONGEST_WAIT => return Ok(None),
-            None => thread::sleep(RETRY_INTERVAL),
+        match dir.try_lock(FileName::MarkLock(log), LockMode::Exclusive) {
+            Ok(Some(lock)) => break lock,
+            Ok(None) if start.elapsed() > LONGEST_WAIT => return Ok(None),
+            Ok(None) => thread::sleep(RETRY_INTERVAL),
+            // Closing has flushed the log, or synced and marked it.
+            Err(Error::Closed) => return Ok(Some(synced)),
+            Err(error) => return Err(error),
         }
     };
     match read(dir, log) {

@@ -14,6 +14,8 @@ const PIECE: usize = 1 << 20;
 
 pub struct LogWriter {
     pub number: u64,
+    /// Whether an earlier writer's sync of it failed, so that no later batch may rest on it.
+    pub has_failed: bool,
     coordinator: Arc<Coordinator>,
     file: OutputFile,
     len: AtomicU64,
@@ -40,13 +42,16 @@ impl LogWriter {
 
     /// A log that another writer created. It must be told the [length](Self::skip_to).
     pub fn open(turn: &Turn, number: u64) -> Result<Self> {
-        Ok(Self::of_file(turn, number, turn.dir().open_to_write(FileName::Log(number))?))
+        let file = turn.dir().open_to_write(FileName::Log(number))?;
+        let has_failed = turn.dir().size(FileName::FailedSync(number)).is_ok();
+        Ok(Self { has_failed, ..Self::of_file(turn, number, file) })
     }
 
     fn of_file(turn: &Turn, number: u64, file: OutputFile) -> Self {
         let progress = Mutex::new(Ok(Progress { synced: HEADER_LEN, marked: HEADER_LEN }));
         Self {
             number,
+            has_failed: false,
             coordinator: turn.coordinator.clone(),
             file,
             len: HEADER_LEN.into(),
@@ -88,9 +93,10 @@ impl LogWriter {
     }
 
     /// Returns once the first `len` bytes are durable. Writers queue here, and the one that gets
-    /// through syncs for all of them.
-    pub fn sync_to(&self, len: u64) -> Result<()> {
-        self.advance_to(len, true)
+    /// through syncs for all of them. Says whether the mark covers them too, as it does unless a
+    /// stopped process has it locked.
+    pub fn sync_to(&self, len: u64) -> Result<bool> {
+        Ok(self.advance_to(len, true)?.marked >= len)
     }
 
     /// Syncs all that was appended, but leaves the mark, by which readers would take the last batch
@@ -99,16 +105,10 @@ impl LogWriter {
         let _ = self.advance_to(self.len(), false);
     }
 
-    /// Whether the mark covers the first `len` bytes. After a sync it does, unless a stopped
-    /// process has it locked.
-    pub fn is_marked_to(&self, len: u64) -> bool {
-        self.progress.lock().as_ref().is_ok_and(|progress| progress.marked >= len)
-    }
-
-    fn advance_to(&self, len: u64, marks: bool) -> Result<()> {
+    fn advance_to(&self, len: u64, marks: bool) -> Result<Progress> {
         let mut progress = self.progress.lock();
         *progress = progress.clone().and_then(|from| self.advanced(from, len, marks));
-        progress.clone().map(drop)
+        progress.clone()
     }
 
     fn advanced(&self, from: Progress, len: u64, marks: bool) -> Result<Progress> {

@@ -4,10 +4,11 @@ use std::io::ErrorKind;
 use std::path::Path;
 
 use drumlin::unstable::{Mode, Summary, decide, distances_on_this_thread};
-use drumlin::{Filter, Options, Record, Store, json};
+use drumlin::{Error, Filter, Options, Record, Store, json};
 
 use crate::disk::{Crash, Disk};
 use crate::simulated::{Action, Simulated, Verdict, has_extension};
+use crate::waiting::while_held;
 use crate::workload::{PATH, on};
 
 fn roomy(fs: &Simulated) -> Options {
@@ -107,7 +108,19 @@ fn a_large_log_whose_sync_failed_is_flushed_before_anything_rests_on_it() {
     store.upsert((1..20_000).map(|id| record(id, 0))).unwrap_err();
     drop(store);
     fs.stop_observing();
+    let shared = Simulated::new(fs.disk().after(Crash::Kill));
     assert_eq!(roomy(&fs).open(PATH).unwrap().stats().unwrap().unflushed_rows, 0);
+
+    // Nor does a writer go ahead that joins while the first is still at that flush.
+    let open = || roomy(&shared).shared(true).open(PATH).unwrap();
+    let is_segment =
+        |action, path: &Path| action == Action::Create && has_extension(path, "segment");
+    let write = || {
+        let joiner = open();
+        let outcome = drumlin::interruptible(|| true, || joiner.upsert([record(20_001, 0)]));
+        assert!(matches!(outcome, Err(Error::Interrupted)), "{outcome:?}");
+    };
+    while_held(&shared, is_segment, || drop(open()), write);
 }
 
 #[test]

@@ -218,3 +218,65 @@ fn the_manifest_records_the_whole_length_of_a_log_that_another_writer_sealed() {
     let (_, manifest) = files.iter().find(|(path, _)| path.ends_with("MANIFEST")).unwrap();
     assert!(String::from_utf8_lossy(manifest).contains(&format!(r#""synced":{}}}"#, log.len())));
 }
+
+#[test]
+fn others_see_a_batch_that_was_acknowledged_although_its_writer_halted_in_that_turn() {
+    let fs = Simulated::new(Disk::default());
+    let (writer, reader) = (open(&fs), on(&fs).shared(true).read_only(true).open(PATH).unwrap());
+    let write = |id: u64| writer.upsert([Record::new(id, [id as f32; 4])]).unwrap();
+    for id in 0..3 {
+        write(id);
+        if id < 2 {
+            writer.flush().unwrap();
+        }
+    }
+    assert_eq!(reader.len().unwrap(), 3);
+
+    // A merge fails while the batch is being appended.
+    let (steps, watched) = (Arc::new(Barrier::new(2)), writer.clone());
+    let (has_begun, is_first_write) = (steps.clone(), AtomicBool::new(true));
+    fs.observe(move |_, action, path| {
+        if action == Action::Create && has_extension(path, "segment") {
+            steps.wait();
+            steps.wait();
+            return Verdict::Fail(ErrorKind::StorageFull);
+        }
+        if action == Action::Write
+            && has_extension(path, "wal")
+            && is_first_write.swap(false, Ordering::SeqCst)
+        {
+            steps.wait();
+            while watched.stats().unwrap().failure.is_none() {
+                std::thread::yield_now();
+            }
+        }
+        Verdict::Proceed
+    });
+    std::thread::scope(|scope| {
+        scope.spawn(|| writer.wait_for_compaction().unwrap_err());
+        has_begun.wait();
+        write(3);
+    });
+    fs.stop_observing();
+    assert_eq!(reader.len().unwrap(), 4);
+}
+
+#[test]
+fn closing_makes_batches_durable_although_their_flush_failed_after_its_rename() {
+    let fs = Simulated::new(Disk::default());
+    let open = || on(&fs).shared(true).durability(Durability::Buffered).open(PATH).unwrap();
+    let (flusher, writer) = (open(), open());
+    writer.upsert([Record::new(1, [1.0; 4])]).unwrap();
+    let is_renamed = AtomicBool::new(false);
+    fs.observe(move |_, action, _| {
+        let was_renamed = is_renamed.fetch_or(action == Action::Rename, Ordering::SeqCst);
+        let fails = was_renamed && action == Action::SyncDirectory;
+        if fails { Verdict::Fail(ErrorKind::Other) } else { Verdict::Proceed }
+    });
+    flusher.flush().unwrap_err();
+    fs.stop_observing();
+    assert_eq!(writer.stats().unwrap().unflushed_rows, 0);
+    writer.close().unwrap();
+    let crashed = Simulated::new(fs.disk().after(Crash::DropAll));
+    assert_eq!(on(&crashed).open(PATH).unwrap().len().unwrap(), 1);
+}

@@ -49,7 +49,8 @@ impl Head {
 
     /// Makes every batch durable. The logs before the newest were synced before it was started.
     pub fn sync(&self) -> Result<()> {
-        self.log.as_ref().map_or(Ok(()), |log| log.sync_to(log.len().min(self.loaded.tail.end)))
+        let Some(log) = &self.log else { return Ok(()) };
+        log.sync_to(log.len().min(self.loaded.tail.end)).map(drop)
     }
 
     /// Takes in what other writers have done.

@@ -125,11 +125,10 @@ impl VersionSet {
             self.health.or_halt(|| self.coordinator.take_turn(waiter, |turn| self.begin(turn)))?;
         let outcome = step(&turn);
         if self.health.failure().is_none() {
-            turn.end(|turn| {
+            turn.end(|| {
                 // Other processes' readers will not wait for the sync, so neither do this one's.
                 let head = self.lock_head();
                 self.publish(head.view());
-                head.view().publish_rows(turn);
                 head.open_log()
             });
         }
@@ -145,7 +144,9 @@ impl VersionSet {
         if let (None, Some(newest)) = (&head.log, head.loaded.newest_log()) {
             head.log = Some(Arc::new(LogWriter::open(turn, newest)?));
         }
-        head.log.as_ref().inspect(|log| log.skip_to(head.loaded.tail.end));
+        if let Some(log) = &head.log {
+            log.skip_to(head.loaded.tail.end);
+        }
         // After a turn that was cut short, the log may end in a torn frame, its graph may be half
         // changed, and a commit may be half done.
         head.is_open &= !turn.follows_failure && !head.loaded.tail.is_torn();

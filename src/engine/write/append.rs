@@ -83,6 +83,8 @@ pub fn append(
         }
     })?;
     head.loaded.tail = tail;
+    // Now, since the turn may not end well, although the batch stands.
+    view.publish_rows(turn);
     head.loaded.set_view(view);
     head.last_write = Instant::now();
 

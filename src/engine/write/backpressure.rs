@@ -92,5 +92,6 @@ impl Backpressure<'_> {
 }
 
 fn needs_flush(head: &Head) -> bool {
-    head.sealed_logs().len() >= MOST_SEALED
+    let has_failed = head.log.as_ref().is_some_and(|log| log.has_failed);
+    head.sealed_logs().len() >= if has_failed { 1 } else { MOST_SEALED }
 }

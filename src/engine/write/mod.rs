@@ -90,8 +90,8 @@ impl Writer {
         // No lock is held, so that concurrent writers can share a sync. Even a batch that changes
         // nothing or is refused waits, because its answer rests on those before it.
         if let (Some((log, len)), Durability::Sync) = (&written.log, versions.config.durability) {
-            versions.health.or_halt(|| log.sync_to(*len))?;
-            if !log.is_marked_to(*len) {
+            let is_marked = versions.health.or_halt(|| log.sync_to(*len))?;
+            if !is_marked {
                 self.replace_unmarked_log()?;
             }
         }
@@ -153,7 +153,7 @@ impl Writer {
         };
         match self.while_paused(|| self.versions.in_turn(Waiter::Caller(Instant::now()), seal)) {
             // The batch is durable all the same.
-            Err(Error::Busy { .. } | Error::Interrupted) => Ok(()),
+            Err(Error::Busy { .. } | Error::Interrupted | Error::Closed) => Ok(()),
             sealed => sealed.inspect(|()| self.scheduler.schedule()),
         }
     }
