@@ -293,3 +293,26 @@ fn a_segment_that_a_halt_kept_from_its_commit_gives_its_space_back() {
     );
     assert!(!fs.files_in(PATH).iter().any(|(path, _)| has_extension(path, "segment")));
 }
+
+#[test]
+fn logs_that_waited_together_are_flushed_within_the_cap_on_rows() {
+    let fs = Simulated::new(Disk::default());
+    let options = |fs: &Simulated| on(fs).memtable_rows(4).max_segment_rows(4);
+    let store = options(&fs).open(PATH).unwrap();
+    let write = |ids: std::ops::Range<u64>| {
+        store.upsert(ids.map(|id| Record::new(id, [id as f32; 4]))).unwrap();
+    };
+    write(0..3);
+    let mut killed = None;
+    while_held(
+        &fs,
+        |action, path| action == Action::Create && has_extension(path, "segment"),
+        || store.flush().unwrap(),
+        || {
+            write(3..6);
+            killed = Some(Simulated::new(fs.disk().after(Crash::Kill)));
+        },
+    );
+    let stats = options(&killed.unwrap()).open(PATH).unwrap().stats().unwrap();
+    assert_eq!(Vec::from_iter(stats.segment_stats.iter().map(|it| it.rows)), [3, 3]);
+}

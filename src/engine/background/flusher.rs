@@ -19,33 +19,40 @@ pub struct Flusher {
     pub(super) activity: Arc<Activity>,
 }
 
-/// The sealed logs, and the rewrite of their memtables.
+/// The oldest sealed logs, and the rewrite of their memtables.
 struct Flush<'a> {
     logs: Vec<u64>,
+    newest_sealed: u64,
     rewrite: Rewrite<'a>,
 }
 
 impl Flusher {
-    /// Flushes the sealed logs as one segment. If it `seals` the open one, that is everything
-    /// written so far.
-    pub fn flush(&self, mut seals: bool, workers: &Workers) -> Result<()> {
-        let (versions, job) = (&self.versions, Waiter::Job(workers));
+    /// Flushes the sealed logs, as few segments as the cap on rows allows. If it `seals` the open
+    /// one, that is everything written so far.
+    pub fn flush(&self, seals: bool, workers: &Workers) -> Result<()> {
+        let (versions, job, mut until) = (&self.versions, Waiter::Job(workers), None);
         // Another process may commit some of the same logs first, and leave the rest.
-        while let Some(mut flush) = versions.in_turn(job, |turn| self.begin(turn, seals))? {
+        while let Some(mut flush) =
+            versions.in_turn(job, |turn| self.begin(turn, seals && until.is_none()))?
+        {
+            // Beside a quick writer there may always be another.
+            let until = *until.get_or_insert(flush.newest_sealed);
             self.write(&mut flush, workers)?;
-            if versions.in_turn(job, |turn| self.commit(turn, &flush))? {
+            let is_committed = versions.in_turn(job, |turn| self.commit(turn, &flush))?;
+            if is_committed && flush.logs.last() >= Some(&until) {
                 break;
             }
-            seals = false;
         }
         Ok(())
     }
 
     /// Flushes everything within one turn, so that no other process can write meanwhile.
     pub fn flush_in_turn(&self, turn: &Turn, workers: &Workers) -> Result<()> {
-        let Some(mut flush) = self.begin(turn, true)? else { return Ok(()) };
-        self.write(&mut flush, workers)?;
-        self.commit(turn, &flush).map(drop)
+        while let Some(mut flush) = self.begin(turn, true)? {
+            self.write(&mut flush, workers)?;
+            self.commit(turn, &flush)?;
+        }
+        Ok(())
     }
 
     /// Flushes a store that has halted, whose head no write can change.
@@ -63,12 +70,22 @@ impl Flusher {
     fn begin(&self, turn: &Turn, seals: bool) -> Result<Option<Flush<'_>>> {
         let mut head = self.versions.lock_healthy_head()?;
         head.is_open &= !seals;
-        let logs = Vec::from_iter(head.sealed_logs().iter().map(|log| log.number));
-        let inputs =
-            head.view().memtables().filter(|part| logs.contains(&part.number)).cloned().collect();
+        let Some(newest_sealed) = head.sealed_logs().last().map(|log| log.number) else {
+            return Ok(None);
+        };
+        let (mut logs, mut inputs, mut rows) = (Vec::new(), Vec::new(), 0);
+        for log in head.sealed_logs() {
+            let part = head.view().memtables().find(|part| part.number == log.number);
+            rows += part.map_or(0, Part::live);
+            if rows > self.versions.config.max_segment_rows && !logs.is_empty() {
+                break;
+            }
+            logs.push(log.number);
+            inputs.extend(part.cloned());
+        }
         drop(head);
         let rewrite = Rewrite::begin(&self.versions, turn, inputs)?;
-        Ok((!logs.is_empty()).then_some(Flush { logs, rewrite }))
+        Ok(Some(Flush { logs, newest_sealed, rewrite }))
     }
 
     fn write(&self, Flush { rewrite, .. }: &mut Flush, workers: &Workers) -> Result<()> {
@@ -90,7 +107,7 @@ impl Flusher {
         rewrite.write(&outlook, workers)
     }
 
-    fn commit(&self, turn: &Turn, Flush { logs, rewrite }: &Flush) -> Result<bool> {
+    fn commit(&self, turn: &Turn, Flush { logs, rewrite, .. }: &Flush) -> Result<bool> {
         let manifest = self.versions.lock_head().loaded.manifest.clone();
         let has_logs = manifest.logs.iter().map(|log| &log.number).take(logs.len()).eq(logs);
         let is_committed = has_logs && rewrite.commit(turn, Logs::Drop(logs.len()))?;
