@@ -1,6 +1,7 @@
 """A release's own programs, unchanged, run against this checkout's libraries."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -46,7 +47,7 @@ def test_its_c_programs_with_its_header_and_its_node_programs_still_run(source):
     run("npm", "test", cwd=source / "node")
 
 
-def test_the_rust_in_its_manual_still_compiles_and_runs(source):
+def test_the_rust_in_its_documentation_still_compiles_and_runs(release, source, tmp_path):
     # As scripts/test builds them, so that nothing is built again.
     crates = "--workspace --exclude drumlin-python --lib --bins --tests".split()
     built = run("cargo", "build", "--locked", "--message-format=json", *crates, cwd=REPOSITORY)
@@ -59,6 +60,10 @@ def test_the_rust_in_its_manual_still_compiles_and_runs(source):
     }
     flags = ["--edition=2024", f"-Ldependency={REPOSITORY / 'target/debug/deps'}"]
     flags += [f"--extern={name}={libraries[name]}" for name in ("drumlin", "tempfile")]
-    pages = [page for page in (source / "README.md", source / "docs/rust.md") if page.exists()]
-    outputs = [run("rustdoc", "--test", page, *flags, cwd=source) for page in pages]
-    assert any("... ok" in output for output in outputs)
+    code = "".join(file.read_text() for file in sorted(source.glob("src/**/*.rs")))
+    comments = tmp_path / "comments.md"
+    comments.write_text("\n".join(re.findall(r"^ *//[/!] ?(.*)", code, re.MULTILINE)))
+    # The first release's manual had only fragments.
+    manual = [source / "README.md", source / "docs/rust.md"] if release.format > 1 else []
+    for page in comments, *manual:
+        assert "... ok" in run("rustdoc", "--test", page, *flags, cwd=source)
