@@ -16,7 +16,7 @@ import safetensors.numpy
 from gensim.models import KeyedVectors
 
 CORPUS = Path(__file__).parent / "corpus"
-FIXTURES = Path(__file__).parents[1] / "tests/fixtures/v1"
+FIXTURES = Path(__file__).parents[1] / "tests/fixtures"
 # The second byte of an input that makes its file one of metadata.
 AS_METADATA = 240
 
@@ -54,11 +54,12 @@ def add_text(target: str, extension: int, text: str) -> None:
 
 def add_stores_and_indexes() -> None:
     files = {
-        "log": "text/*.wal",
-        "manifest": "text/MANIFEST",
-        "segment": "text/*.segment",
-        "overlay": "text/*.edits",
-        "neighbour_blocks": "signposted/*.segment",
+        "log": "v1/text/*.wal",
+        "manifest": "v1/text/MANIFEST",
+        "segment": "v1/text/*.segment",
+        "overlay": "v1/text/*.edits",
+        "neighbour_blocks": "v1/signposted/*.segment",
+        "merged_graph": "v2/merged/*.edges",
     }
     for target, pattern in files.items():
         for file in FIXTURES.glob(pattern):

@@ -38,7 +38,6 @@ pub enum Unit {
     WalkedRow,
     BeamPlace,
     RewrittenRow,
-    LinkedRow,
 }
 
 /// Times are kept as logarithms, with this many steps to a doubling.
@@ -51,7 +50,7 @@ const MOST_DOUBLINGS: f32 = 2.0;
 
 /// The time of each [`Unit`], as a running median, which a thread's being paused hardly moves.
 #[derive(Default)]
-pub struct Meter([Median; Unit::LinkedRow as usize + 1]);
+pub struct Meter([Median; Unit::RewrittenRow as usize + 1]);
 
 #[derive(Default)]
 struct Median {
@@ -73,13 +72,8 @@ impl Meter {
 
     fn doublings(&self, unit: Unit) -> Option<f32> {
         let Median { steps, samples } = &self.0[unit as usize];
-        let least =
-            if let Unit::RewrittenRow | Unit::LinkedRow = unit { 1 } else { LEAST_SEARCHES };
+        let least = if let Unit::RewrittenRow = unit { 1 } else { LEAST_SEARCHES };
         (samples.load(Relaxed) >= least).then(|| steps.load(Relaxed) as f32 / STEPS)
-    }
-
-    pub fn time_of(&self, unit: Unit) -> Option<Duration> {
-        self.doublings(unit).map(|doublings| Duration::from_nanos(doublings.exp2() as u64))
     }
 
     pub fn costs(&self) -> Costs {

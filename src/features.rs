@@ -15,6 +15,8 @@ use crate::error::{Error, Result};
 const SPARSE: &str = "sparse";
 /// The manifest names a text index. It is needed to write, since that must be kept.
 const TEXT_INDEX: &str = "text_index";
+/// The manifest names merged graphs. Some of their segments have no graph of their own.
+const MERGED_GRAPHS: &str = "merged_graphs";
 /// The vectors are stored in a lower precision. They are needed to read anything.
 const F16: &str = "f16";
 const I8: &str = "i8";
@@ -23,6 +25,7 @@ const I8: &str = "i8";
 const KNOWN: &[&str] = &[
     SPARSE,
     TEXT_INDEX,
+    MERGED_GRAPHS,
     F16,
     I8,
     #[cfg(feature = "unstable")]
@@ -64,6 +67,11 @@ impl Features {
     pub fn set_text_index(&mut self, has_one: bool) {
         self.write.retain(|name| name != TEXT_INDEX);
         self.write.extend(has_one.then(|| TEXT_INDEX.into()));
+    }
+
+    pub fn set_merged_graphs(&mut self, has_any: bool) {
+        self.read.retain(|name| name != MERGED_GRAPHS);
+        self.read.extend(has_any.then(|| MERGED_GRAPHS.into()));
     }
 
     pub fn check_readable(&self, manifest: &Path) -> Result<()> {

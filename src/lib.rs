@@ -60,6 +60,7 @@ mod filter;
 
 mod text;
 
+mod growing;
 mod manifest;
 mod part;
 mod wal;
@@ -69,9 +70,11 @@ mod segment;
 
 mod compaction;
 mod interop;
+mod merged;
 
 mod view;
 
+mod folding;
 mod query;
 mod recovery;
 

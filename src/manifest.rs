@@ -34,6 +34,8 @@ pub struct Manifest {
     /// Above the number of every file that a manifest has ever named.
     pub next_number: u64,
     pub segments: Vec<SegmentEntry>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub graphs: Vec<GraphEntry>,
     /// The logs to replay over the segments, oldest first.
     pub logs: Vec<LogEntry>,
     /// The segments and overlays already show every batch before this offset in the newest log.
@@ -50,6 +52,15 @@ pub struct SegmentEntry {
     /// The number of the file that holds its overlay, if it has one.
     #[serde(rename = "edits")]
     pub overlay: Option<u64>,
+}
+
+/// A merged graph. It may share its number with the segment that was written with it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct GraphEntry {
+    pub number: u64,
+    pub fingerprint: u32,
+    /// The numbers of the segments that it covers, in the order of their nodes.
+    pub segments: Vec<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -76,6 +87,7 @@ impl Manifest {
             id_kind: None,
             next_number: 1,
             segments: Vec::new(),
+            graphs: Vec::new(),
             logs: Vec::new(),
             applied: None,
         }
@@ -92,8 +104,14 @@ impl Manifest {
         let text_index = manifest.text_index.clone().map(TextIndex::checked).transpose();
         text_index.map_err(|error| Error::damaged(&path, error.to_string()))?;
         let mut numbers = HashSet::new();
-        let mut is_fresh = |number| number < manifest.next_number && numbers.insert(number);
-        let is_consistent = manifest.files().filter_map(FileName::number).all(&mut is_fresh)
+        let is_fresh = |file: FileName| {
+            let is_graph = matches!(file, FileName::MergedGraph(_));
+            file.number()
+                .is_some_and(|it| it < manifest.next_number && numbers.insert((it, is_graph)))
+        };
+        let mut uncovered = HashSet::<u64>::from_iter(manifest.segments.iter().map(|it| it.number));
+        let is_consistent = manifest.files().all(is_fresh)
+            && manifest.graphs.iter().flat_map(|it| &it.segments).all(|it| uncovered.remove(it))
             && manifest.next_number < u64::MAX / 2
             && (manifest.id_kind.is_some() || manifest.segments.is_empty());
         if !is_consistent {
@@ -116,6 +134,8 @@ impl Manifest {
     pub fn files(&self) -> impl Iterator<Item = FileName> {
         let segments = self.segments.iter().map(|entry| FileName::Segment(entry.number));
         let overlay = self.segments.iter().filter_map(|entry| entry.overlay.map(FileName::Overlay));
-        segments.chain(overlay).chain(self.logs.iter().map(|entry| FileName::Log(entry.number)))
+        let graphs = self.graphs.iter().map(|entry| FileName::MergedGraph(entry.number));
+        let logs = self.logs.iter().map(|entry| FileName::Log(entry.number));
+        segments.chain(overlay).chain(graphs).chain(logs)
     }
 }

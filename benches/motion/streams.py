@@ -66,12 +66,20 @@ STREAMS = {stream.__name__: stream for stream in (clustered, window, churn)}
 
 
 def truths(steps: list[Step], base: np.ndarray, query: np.ndarray) -> list[np.ndarray]:
+    """The ten nearest live rows of each query after each step."""
     far = (base * base).sum(1) - 2 * query @ base.T
+    ranked = [np.argsort(row).astype(np.int32) for row in far]
+
+    def ten_nearest(rows: np.ndarray, alive: np.ndarray) -> np.ndarray:
+        count = 64
+        while alive[rows[:count]].sum() < 10 and count < len(rows):
+            count *= 4
+        return rows[:count][alive[rows[:count]]][:10]
+
     alive, found = np.zeros(len(base), bool), []
     for gone, new in steps:
         alive[gone], alive[new] = False, True
-        rows = np.flatnonzero(alive)
-        found.append(rows[np.argpartition(far[:, rows], 10, axis=1)[:, :10]])
+        found.append(np.stack([ten_nearest(rows, alive) for rows in ranked]))
     return found
 
 

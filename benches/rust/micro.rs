@@ -17,11 +17,9 @@ fn kernels(criterion: &mut Criterion, set: &DataSet) {
     let vectors = FlatVectors { values: &set.base, dim: set.dim };
     let table = CodeTable::encode(set.metric(), set.dim, &vectors, 32, &Workers::new(1)).unwrap();
     let (space, rows) = (table.space(&vectors), Vec::from_iter(0..32));
-    let codes: Vec<i8> = rows.iter().flat_map(|&row| space.sq8.row(row)).copied().collect();
-    let scales: Vec<_> = rows.iter().map(|&row| space.sq8.scale(row)).collect();
-    let formula = Formula::Distance { own: scales[0], floor: 0.0, trust: 0.0 };
-    let scoring =
-        Scoring { code: space.sq8.row(0), units: &codes, scales: &scales, formula, upcoming: &[] };
+    let (code, own) = space.sq8.get(0);
+    let formula = Formula::Distance { own, floor: 0.0, trust: 0.0 };
+    let scoring = Scoring { code, table: &space.sq8, formula, upcoming: &[] };
     for kernel in kernels::supported() {
         let mut group = criterion.benchmark_group(format!("kernel/{}", kernel.name));
         let (a, b) = (set.row(0), set.row(1));

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 
 use drumlin::{Filter, Merge, Metric, Options, Store};
 
-const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures/v1");
+const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures");
 
 fn options() -> Options {
     Options::new().threads(1).memtable_rows(64).auto_compact(false)
@@ -27,6 +27,7 @@ pub fn use_store_with(fixture: &str, ending: &str, bytes: &[u8]) {
     }
     if let Ok(store) = options().open(dir.path()) {
         read(&store);
+        let _ = store.wait_for_compaction();
         let _ = store.compact();
         read(&store);
     }
@@ -48,7 +49,7 @@ fn read(store: &Store) {
 /// Counts the rows of a fixture that match a filter.
 pub fn use_filter(text: &str) {
     static STORE: LazyLock<Store> =
-        LazyLock::new(|| options().read_only(true).open(format!("{FIXTURES}/text")).unwrap());
+        LazyLock::new(|| options().read_only(true).open(format!("{FIXTURES}/v1/text")).unwrap());
     if let Ok(filter) = text.parse::<Filter>() {
         let _ = STORE.count(filter);
     }

@@ -1,7 +1,7 @@
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| drumlin_fuzz::use_store_with(
-    "signposted",
+    "v1/signposted",
     "segment",
     bytes
 ));

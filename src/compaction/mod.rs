@@ -1,5 +1,6 @@
 //! Which segments to merge next. A pure function of their sizes and places: it sees no disk.
 
+mod folding;
 mod grouping;
 mod partners;
 mod reason;
@@ -7,6 +8,9 @@ mod search_cost;
 #[cfg(test)]
 mod tests;
 
+pub use self::folding::{
+    MOST_UNCHANGED, OpenLimits, base_to_open, is_due_for_flush, is_nearly_all, keeps, to_open,
+};
 use self::grouping::{closest, is_balanced, within_cap};
 pub use self::partners::should_join;
 pub use self::reason::Reason;
@@ -17,18 +21,26 @@ pub use self::search_cost::{is_repair_due, paid_by_searches, work_of};
 const FAN_IN: usize = 8;
 /// At rest, a second segment may stay if the first is this many times its size...
 const SETTLED_RATIO: usize = 8;
+/// ...or this many if folding it in would write only a graph...
+const SETTLED_FOLD_RATIO: usize = 24;
 /// ...and has at least this many rows. Below that, merging costs next to nothing.
 pub const SMALL_ROWS: usize = 16_384;
 
-/// What the policy knows of a segment.
+/// What the policy knows of a segment, or of several that have one graph.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Summary<'a> {
     /// Its live rows.
     pub live: usize,
     /// The dead rows and outdated metadata that a rewrite would drop, in rows.
     pub stale: usize,
+    /// The dead rows that are still in its graph.
+    pub repairable: usize,
     /// The middle of its rows.
     pub centroid: &'a [f32],
+    /// What its codes are offsets from.
+    pub centre: &'a [f32],
+    /// The number of its segments.
+    pub files: usize,
     /// The rows that searches have scored in it while there were other parts or dead rows.
     pub scored: u64,
     /// Those of them that were dead.
@@ -37,6 +49,14 @@ pub struct Summary<'a> {
     pub rewritten_row: f32,
     /// Whether its postings are not those of the store's text index.
     pub is_outdated: bool,
+    /// Whether others can be folded into it while its vectors stay where they are.
+    pub is_foldable: bool,
+    /// Whether the open graph covers it, and so flushes see to its stale rows.
+    pub is_open: bool,
+    /// Whether it could have neighbour blocks, but was written without.
+    pub lacks_blocks: bool,
+    /// Whether its rows are spread over files, where a full compaction would leave one.
+    pub is_fragmented: bool,
 }
 
 /// What the store is doing.
@@ -65,6 +85,19 @@ pub fn decide(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<Decis
         .or_else(|| rewrite_stalest(segments, mode))
         .or_else(|| paid_by_searches(segments, max_rows))
         .or_else(|| reindex(segments))
+        .or_else(|| finish(segments, mode))
+}
+
+/// Writes a graph again in the form that is quickest to search, once writes have paused.
+fn finish(segments: &[Summary], mode: Mode) -> Option<Decision> {
+    let (at, reason) = match mode {
+        Mode::Busy => return None,
+        Mode::Idle => (segments.iter().position(|it| it.lacks_blocks), Reason::NeighbourBlocks),
+        Mode::Full => {
+            (segments.iter().position(|it| it.lacks_blocks || it.is_fragmented), Reason::Manual)
+        }
+    };
+    Some(Decision { segments: vec![at?], reason })
 }
 
 /// Rewrites a segment whose postings are outdated. Any merge would renew them too.
@@ -89,10 +122,10 @@ fn merge_by_size(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<De
 
     for count in (2..=unfinished.len()).rev() {
         let tier = &unfinished[..count];
-        let largest = segments[tier[count - 1]].live;
+        let Summary { live: largest, is_foldable, .. } = segments[tier[count - 1]];
+        let ratio = if is_foldable { SETTLED_FOLD_RATIO } else { SETTLED_RATIO };
         let others: usize = tier[..count - 1].iter().map(|&at| segments[at].live).sum();
-        let is_settled =
-            count == unfinished.len() && largest >= SMALL_ROWS.max(others * SETTLED_RATIO);
+        let is_settled = count == unfinished.len() && largest >= SMALL_ROWS.max(others * ratio);
         let reason = match mode {
             Mode::Busy if count >= FAN_IN && is_balanced(segments, tier.iter().copied()) => {
                 Reason::SizeTiered { count }
@@ -113,14 +146,18 @@ fn merge_by_size(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<De
 
 /// Rewrites the segment with the most stale rows, among those with enough to be worth it.
 fn rewrite_stalest(segments: &[Summary], mode: Mode) -> Option<Decision> {
-    let is_due = |segment: &Summary| match mode {
-        Mode::Busy => segment.stale >= segment.live,
-        Mode::Idle => is_wasteful(segment.live, segment.stale),
-        Mode::Full => segment.stale > 0,
-    };
+    let is_due = |it: &Summary| is_stale(it, mode) && !(it.is_open && mode == Mode::Busy);
     let due = segments.iter().enumerate().filter(|(_, segment)| is_due(segment));
     let (at, &Summary { live, stale, .. }) = due.max_by_key(|(_, segment)| segment.stale)?;
     Some(Decision { segments: vec![at], reason: Reason::StaleRows { live, stale } })
+}
+
+fn is_stale(segment: &Summary, mode: Mode) -> bool {
+    match mode {
+        Mode::Busy => segment.stale >= segment.live,
+        Mode::Idle => is_wasteful(segment.live, segment.stale),
+        Mode::Full => segment.stale > 0,
+    }
 }
 
 /// Divides all the segments into groups that each fit under the cap, or are one segment.

@@ -16,13 +16,15 @@ pub enum Reason {
     SearchCost { wasted: u64 },
     /// A segment's postings are not those of the store's text index.
     TextIndex,
+    /// The store is idle, and a graph was written without neighbour blocks while it was not.
+    NeighbourBlocks,
 }
 
 impl Reason {
     pub fn name(self) -> &'static str {
         match self {
             Self::SizeTiered { .. } => "size_tiered",
-            Self::Idle { .. } => "idle",
+            Self::Idle { .. } | Self::NeighbourBlocks => "idle",
             Self::Manual => "manual",
             Self::StaleRows { .. } => "stale_rows",
             Self::SearchCost { .. } => "search_cost",
@@ -42,6 +44,7 @@ impl fmt::Display for Reason {
                 write!(f, "dead rows and extra parts have cost searches {wasted} distances")
             }
             Self::TextIndex => write!(f, "the segment was written for another text index, or none"),
+            Self::NeighbourBlocks => write!(f, "writes have paused, so neighbour blocks will pay"),
             Self::Manual => write!(f, "a full compaction was asked for"),
             Self::StaleRows { live, stale } => {
                 write!(f, "the segment has {stale} dead or outdated rows beside {live} live ones")

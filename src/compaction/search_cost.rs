@@ -62,10 +62,11 @@ fn waste_if_paid<'a>(group: impl Iterator<Item = &'a Summary<'a>> + Clone) -> Op
     (is_paid && (folded + stale) * MOST_REWRITTEN >= live.max(1)).then_some(wasted)
 }
 
-/// Whether searches have paid for taking the stale rows out of a graph, in place.
-pub fn is_repair_due(&Summary { live, stale, scored_dead, rewritten_row, .. }: &Summary) -> bool {
-    let rows = live + stale;
-    let cost = rows as f32 + rewritten_row * (LINK_WORK * rows.min(stale * IN_DEGREE)) as f32;
-    stale * MOST_REPAIRED >= rows.max(1)
+/// Whether searches have paid for taking the dead rows out of a graph, in place.
+pub fn is_repair_due(graph: &Summary) -> bool {
+    let Summary { live, repairable, scored_dead, rewritten_row, .. } = *graph;
+    let rows = live + repairable;
+    let cost = rows as f32 + rewritten_row * (LINK_WORK * rows.min(repairable * IN_DEGREE)) as f32;
+    repairable * MOST_REPAIRED >= rows.max(1)
         && scored_dead.saturating_mul(REPAIR_DISCOUNT) >= cost as u64
 }

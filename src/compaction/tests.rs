@@ -124,7 +124,7 @@ fn no_searches_pay_for_rewriting_many_rows_to_fold_in_a_few() {
         let live = rows - stale;
         is_repair_due(&Summary {
             live,
-            stale,
+            repairable: stale,
             scored_dead,
             rewritten_row: 200.0,
             ..Summary::default()
@@ -140,4 +140,37 @@ fn only_finished_segments_of_like_size_are_joined_by_cross_edges() {
         |rows, members: &[usize]| should_join(rows, members.iter().copied(), |rows| rows > 5000);
     assert!(joins(6000, &[6000; 7]) && !joins(6000, &[6000; 8]));
     assert!(!joins(5000, &[6000]) && !joins(6000, &[6000, 5000]) && !joins(6000, &[30_000]));
+}
+
+fn foldable(live: usize) -> Summary<'static> {
+    Summary { live, is_foldable: true, files: 1, centroid: &[0.0], ..Summary::default() }
+}
+
+#[test]
+fn a_graph_opens_once_enough_rows_wait_outside_it_and_stays_within_its_limits() {
+    let limits = OpenLimits { memtable_rows: 1000, most_rows: 48_000 };
+    let opened = |sizes: &[usize], shards| {
+        to_open(&Vec::from_iter(sizes.iter().copied().map(foldable)), shards, limits)
+    };
+    assert_eq!(opened(&[24_000, 499], 1), None);
+    assert_eq!(opened(&[24_000, 500], 1), Some(vec![0, 1]));
+    assert_eq!(opened(&[24_000, 500], 2), None);
+    assert_eq!(opened(&[100, 24_000, 900, 5000, 1], 4), Some(vec![1, 2, 0, 4]));
+    assert_eq!(opened(&[50_000, 1000], 1), None);
+    assert_eq!(opened(&[47_500, 1000, 1000], 1), Some(vec![0, 1]));
+    let elsewhere = Summary { centre: &[1.0], ..foldable(1000) };
+    assert_eq!(to_open(&[foldable(24_000), elsewhere], 1, limits), None);
+}
+
+#[test]
+fn whatever_makes_a_shard_stale_has_one_of_its_segments_written_again() {
+    for mode in [Mode::Busy, Mode::Idle, Mode::Full] {
+        for stale in [0, 1, 33_333, 33_334, 99_999, 100_000] {
+            let shard = Summary { stale, ..foldable(100_000) };
+            let is_due = decide(&[shard], mode, NO_CAP).is_some();
+            assert_eq!(keeps(&shard, 100_000, Some(mode)), !is_due, "{mode:?}, {stale}");
+        }
+    }
+    let open = Summary { stale: 150_000, is_open: true, ..foldable(100_000) };
+    assert!(decide(&[open], Mode::Busy, NO_CAP).is_none() && keeps(&open, 100_000, None));
 }

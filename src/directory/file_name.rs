@@ -11,6 +11,8 @@ pub enum FileName {
     Log(u64),
     Segment(u64),
     Overlay(u64),
+    /// The graph of several segments.
+    MergedGraph(u64),
     /// A copy of the graph of a log's memtable, for readers.
     Checkpoint(u64),
     /// The control block of a shared store.
@@ -40,7 +42,7 @@ impl FileName {
         let (number, rows) = (numbers.next()?, numbers.next().unwrap_or(0) as u32);
         let fixed = [Self::Lock, Self::Manifest, Self::NextManifest];
         let shared = [Self::Control, Self::Members, Self::OpenLock, Self::WriteLock];
-        let data = [Self::Log, Self::Segment, Self::Overlay];
+        let data = [Self::Log, Self::Segment, Self::Overlay, Self::MergedGraph];
         let aids = [Self::Checkpoint, Self::SegmentLock, Self::MarkLock, Self::FailedSync];
         let numbered = data.into_iter().chain(aids).map(|kind| kind(number));
         let mut all =
@@ -51,7 +53,7 @@ impl FileName {
     pub fn number(self) -> Option<u64> {
         match self.owner() {
             Self::Log(number) | Self::Segment(number) | Self::Overlay(number) => Some(number),
-            Self::SegmentLock(number) => Some(number),
+            Self::MergedGraph(number) | Self::SegmentLock(number) => Some(number),
             _ => None,
         }
     }
@@ -75,6 +77,7 @@ impl fmt::Display for FileName {
             Self::Log(number) => write!(f, "{number:08}.wal"),
             Self::Segment(number) => write!(f, "{number:08}.segment"),
             Self::Overlay(number) => write!(f, "{number:08}.edits"),
+            Self::MergedGraph(number) => write!(f, "{number:08}.edges"),
             Self::Checkpoint(log) => write!(f, "{log:08}.graph"),
             Self::Control => write!(f, "SHARED"),
             Self::Members => write!(f, "SHARED.members"),

@@ -1,6 +1,6 @@
 //! The SQ8 and SQ4 codes of a fixed set of rows, in memory.
 
-use super::{Columns, Encoded, Encoder, Metric, Scale, Space, Vectors, sq4_len, sq8_len};
+use super::{Columns, Encoded, Encoder, Scale, Space, Vectors, sq4_len, sq8_len};
 use crate::error::Result;
 use crate::fs::Zeroed;
 use crate::threads::Workers;
@@ -19,15 +19,25 @@ pub struct CodeTable {
 
 impl CodeTable {
     /// Encodes the first `rows` of `vectors`.
+    #[cfg(feature = "unstable")]
     pub fn encode(
-        metric: Metric,
+        metric: super::Metric,
         dim: usize,
         vectors: &dyn Vectors,
         rows: usize,
         workers: &Workers,
     ) -> Result<Self> {
-        let (encoder, len, short) =
-            (Encoder::fit(metric, dim, vectors, rows), sq8_len(dim), sq4_len(dim));
+        Self::encode_by(Encoder::fit(metric, dim, vectors, rows), vectors, rows, workers)
+    }
+
+    /// The same with an encoder that is given.
+    pub fn encode_by(
+        encoder: Encoder,
+        vectors: &dyn Vectors,
+        rows: usize,
+        workers: &Workers,
+    ) -> Result<Self> {
+        let (len, short) = (sq8_len(encoder.centre.len()), sq4_len(encoder.centre.len()));
         let (mut sq8, mut scales) = (Zeroed::new(rows * len)?, Zeroed::new(rows)?);
         let (mut sq4, mut sq4_scales) = (Zeroed::new(rows * short)?, Zeroed::new(rows)?);
         let columns = ColumnsMut {

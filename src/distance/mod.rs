@@ -2,6 +2,7 @@
 
 mod affine;
 mod code_table;
+mod concatenation;
 pub mod kernels;
 mod metric;
 mod origin;
@@ -16,14 +17,15 @@ mod stored;
 mod vectors;
 
 pub use code_table::{CodeTable, ColumnsMut};
-pub use kernels::Scale;
+pub use concatenation::Concatenation;
+pub use kernels::{Boundaries, MOST_RANGES, Scale, Table};
 pub use metric::Metric;
 pub use origin::Query;
 pub use panels::Panels;
 pub use precision::Precision;
 pub use probe::{LEAD, Probe};
 pub use screen::Screen;
-pub use space::{Columns, Space, Table};
+pub use space::{Columns, Space};
 pub use sq4::sq4_len;
 pub use sq8::{Encoded, Encoder, sq8_len};
 pub use stored::StoredVectors;

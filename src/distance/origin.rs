@@ -12,7 +12,8 @@ impl<'a> Space<'a> {
     /// Measures from a row of `other`, another slice of the same space.
     pub fn probe_from(&self, other: &Space<'a>, row: u32) -> Probe<'_> {
         let origin = Origin::Row(other.first_vector + row);
-        Probe::new(self, other.sq8.row(row), other.sq8.scale(row), origin)
+        let (code, scale) = other.sq8.get(row);
+        Probe::new(self, code, scale, origin)
     }
 
     /// The score of one row from another.
@@ -27,7 +28,7 @@ impl<'a> Space<'a> {
     pub fn query<'q>(&'q self, vector: &'q [f32], buffer: &'q mut Query) -> Probe<'q> {
         let code = &mut buffer.0;
         code.clear();
-        code.resize(self.sq8.len, 0);
+        code.resize(self.sq8.row_len(), 0);
         let (scale, origin) = match self.encoder.metric {
             Metric::Dot => (self.encoder.encode_scaled(vector, 1.0, code), Origin::Dot(vector)),
             _ => (self.encoder.encode(vector, code), Origin::Point(vector)),

@@ -32,7 +32,7 @@ impl Panels {
 
     /// Takes the codes of up to [`MOST`](Self::MOST) rows, in place of those it had.
     pub fn fill(&mut self, space: &Space, columns: &[u32]) {
-        let (panels, len) = (columns.len().div_ceil(TILE_COLUMNS), space.sq8.len);
+        let (panels, len) = (columns.len().div_ceil(TILE_COLUMNS), space.sq8.row_len());
         self.quads.resize(panels * len / 4, Quads::zeroed());
         self.steps = vec![[0.0; TILE_COLUMNS]; panels];
         self.squares = vec![[f32::INFINITY; TILE_COLUMNS]; panels];

@@ -183,11 +183,11 @@ impl<'a> Probe<'a> {
     #[inline(always)]
     fn scoring<'s, T>(
         &'s self,
-        table: &Table<'s, T>,
+        table: &'s Table<'s, T>,
         formula: Formula,
         upcoming: &'s [u32],
     ) -> Scoring<'s, T> {
-        Scoring { code: self.code, units: table.units, scales: table.scales, formula, upcoming }
+        Scoring { code: self.code, table, formula, upcoming }
     }
 
     #[inline(always)]

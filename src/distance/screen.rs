@@ -3,15 +3,14 @@
 //! A plain walk scores several rows for each that it keeps, and waits for memory at each. A row's
 //! *edge codes*, a bit for each dimension of each edge, lie together and are read in one pass.
 
+use super::Space;
 use super::kernels::{Edges, Kernel, LookupTable, Screening, Strip, kernel};
-use super::{Space, Table};
 
 impl Space<'_> {
     /// Writes the RaBitQ codes of the edges `from` a row to `ends`, while the `upcoming` rows load.
     /// The codes must be rotated.
     pub fn encode_edges(&self, from: u32, ends: &[u32], upcoming: &[u32], out: &mut [Strip]) {
-        let Table { units, scales, len } = self.sq8;
-        kernel().encode_edges(&Edges { units, scales, len, from, ends, upcoming }, out);
+        kernel().encode_edges(&Edges { table: self.sq8, from, ends, upcoming }, out);
     }
 }
 

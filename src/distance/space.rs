@@ -3,41 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::kernels::prefetch_row;
-use super::{Encoder, Scale, StoredVectors, Vectors, sq4_len, sq8_len};
-
-/// SQ8 or SQ4 codes laid end to end, and the scale of each.
-#[derive(Clone, Copy)]
-pub struct Table<'a, T> {
-    pub(super) units: &'a [T],
-    pub(super) scales: &'a [Scale],
-    /// The units of one row.
-    pub(super) len: usize,
-}
-
-impl<'a, T> Table<'a, T> {
-    /// The units of a row.
-    pub fn row(&self, row: u32) -> &'a [T] {
-        &self.units[row as usize * self.len..][..self.len]
-    }
-
-    /// The scale of a row.
-    pub fn scale(&self, row: u32) -> Scale {
-        self.scales[row as usize]
-    }
-
-    fn slice(&self, rows: &Range<u32>) -> Self {
-        let (start, end) = (rows.start as usize, rows.end as usize);
-        let units = &self.units[start * self.len..end * self.len];
-        Self { units, scales: &self.scales[start..end], len: self.len }
-    }
-
-    /// Starts loading `rows`.
-    #[inline(always)]
-    pub fn prefetch(&self, rows: &[u32]) {
-        rows.iter().for_each(|&row| prefetch_row(self.units, self.scales, self.len, row));
-    }
-}
+use super::{Encoder, Scale, StoredVectors, Table, Vectors, sq4_len, sq8_len};
 
 /// What an [`Encoded`](super::Encoded) holds for one row, for many, end to end.
 #[allow(missing_docs)]
@@ -73,19 +39,24 @@ impl<'a> Space<'a> {
         vectors: &'a dyn Vectors,
     ) -> Self {
         let dim = encoder.centre.len();
-        let sq8 = Table { units: sq8, scales, len: sq8_len(dim) };
         // Those of a memtable may have grown since its rows were counted.
-        let sq4 = Table { units: sq4, scales: sq4_scales, len: sq4_len(dim) };
-        let sq4 = (sq4.len > 0).then(|| sq4.slice(&(0..scales.len() as u32)));
-        Self {
+        let sq4_table = |len| Table::new(sq4, &sq4_scales[..scales.len()], len);
+        let sq4 = Some(sq4_len(dim)).filter(|&len| len > 0).map(sq4_table);
+        Self::of_tables(
             encoder,
-            sq8,
-            sq4,
-            stored: None,
-            rows: scales.len() as u32,
+            (Table::new(sq8, scales, sq8_len(dim)), sq4),
+            scales.len() as u32,
             vectors,
-            first_vector: 0,
-        }
+        )
+    }
+
+    pub(super) fn of_tables(
+        encoder: &'a Encoder,
+        (sq8, sq4): (Table<'a, i8>, Option<Table<'a, u8>>),
+        rows: u32,
+        vectors: &'a dyn Vectors,
+    ) -> Self {
+        Self { encoder, sq8, sq4, stored: None, rows, vectors, first_vector: 0 }
     }
 
     /// The space of rows that have no SQ8 codes, and perhaps no SQ4 codes either. It measures only
@@ -97,8 +68,8 @@ impl<'a> Space<'a> {
         vectors: &'a dyn Vectors,
     ) -> Self {
         let (dim, rows) = (encoder.centre.len(), (stored.bytes.len() / stored.len) as u32);
-        let sq8 = Table { units: &[], scales: &[], len: sq8_len(dim) };
-        let sq4 = (!sq4.is_empty()).then_some(Table { units: sq4, scales, len: sq4_len(dim) });
+        let sq8 = Table::new(&[], &[], sq8_len(dim));
+        let sq4 = (!sq4.is_empty()).then(|| Table::new(sq4, scales, sq4_len(dim)));
         Self { encoder, sq8, sq4, stored: Some(stored), rows, vectors, first_vector: 0 }
     }
 
@@ -110,8 +81,8 @@ impl<'a> Space<'a> {
     /// Some of the rows, numbered from 0 again.
     pub fn slice(&self, rows: Range<u32>) -> Self {
         Self {
-            sq8: self.sq8.slice(&rows),
-            sq4: self.sq4.map(|sq4| sq4.slice(&rows)),
+            sq8: self.sq8.slice(rows.start, rows.end),
+            sq4: self.sq4.map(|sq4| sq4.slice(rows.start, rows.end)),
             rows: rows.len() as u32,
             first_vector: self.first_vector + rows.start,
             ..*self

@@ -4,6 +4,7 @@
 //! row has its own scale, so an outlier costs the other rows no precision, and the quantiser needs
 //! no training. Codes of middling length are rotated first, which edge codes need.
 
+use std::borrow::Cow;
 use std::ops::RangeInclusive;
 
 use super::kernels::{BLOCK, LONGEST_CODE, Scale, kernel};
@@ -16,7 +17,7 @@ pub fn sq8_len(dim: usize) -> usize {
 }
 
 /// Turns vectors into codes around one centre.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Encoder {
     /// The metric whose points are encoded.
     pub metric: Metric,
@@ -28,10 +29,22 @@ pub struct Encoder {
 
 /// How many rows the centre is taken from.
 const CENTRE_SAMPLE: usize = 256;
+/// A centre suits some rows while their squared distances from it are within this factor of those
+/// from their own. Rounding errors are then a fifth larger at most.
+const MOST_OFF_CENTRE: f32 = 1.5;
 
 /// The dimensions that are rotated, so that they can have edge codes. Below them a search is quick
 /// anyway, and above them edge codes would more than double a store's size for little gain.
 const ROTATED: RangeInclusive<usize> = 17..=LONGEST_CODE;
+
+fn rotates(metric: Metric, dim: usize) -> bool {
+    metric != Metric::Dot && ROTATED.contains(&dim)
+}
+
+fn sample(vectors: &dyn Vectors, rows: usize) -> impl Iterator<Item = Cow<'_, [f32]>> {
+    let taken = rows.min(CENTRE_SAMPLE);
+    (0..taken).map(move |at| vectors.vector((at * rows / taken) as u32))
+}
 
 impl Encoder {
     /// An encoder centred on the bulk of the first `rows` of `vectors`.
@@ -41,15 +54,34 @@ impl Encoder {
             Metric::Dot => vec![0.0; dim],
             _ => Self::centroid(metric, dim, vectors, rows),
         };
-        Self { metric, centre, is_rotated: metric != Metric::Dot && ROTATED.contains(&dim) }
+        Self { metric, centre, is_rotated: rotates(metric, dim) }
+    }
+
+    /// False for one of the first release, if its codes would be rotated today.
+    pub fn is_current(&self) -> bool {
+        self.is_rotated == rotates(self.metric, self.centre.len())
+    }
+
+    /// Whether its codes of the first `rows` of `vectors` are about as fine as those of an encoder
+    /// that was fitted to them.
+    pub fn suits(&self, vectors: &dyn Vectors, rows: usize) -> bool {
+        let fitted = Self::fit(self.metric, self.centre.len(), vectors, rows);
+        let usual_square = |encoder: &Self| {
+            let mut code = vec![0; sq8_len(self.centre.len())];
+            let square = |vector: Cow<[f32]>| encoder.encode(&vector, &mut code).square;
+            let mut squares = Vec::from_iter(sample(vectors, rows).map(square));
+            squares.sort_unstable_by(f32::total_cmp);
+            squares.get(squares.len() / 2).copied().unwrap_or(0.0)
+        };
+        fitted == *self
+            || (self.is_current() && usual_square(self) <= MOST_OFF_CENTRE * usual_square(&fitted))
     }
 
     /// The middle of a sample of points. The outer tenths of each dimension are left out, so that
     /// an outlier cannot drag it away.
     pub fn centroid(metric: Metric, dim: usize, vectors: &dyn Vectors, rows: usize) -> Vec<f32> {
-        let taken = rows.min(CENTRE_SAMPLE);
-        let sample: Vec<_> =
-            (0..taken).map(|i| vectors.vector((i * rows / taken) as u32)).collect();
+        let sample = Vec::from_iter(sample(vectors, rows));
+        let taken = sample.len();
         let factors: Vec<_> = sample.iter().map(|vector| metric.point_factor(vector)).collect();
         let mut column = Vec::with_capacity(taken);
         let middle_of = |axis: usize| {

@@ -3,8 +3,11 @@
 use std::str::FromStr;
 use std::time::Duration;
 
+use crate::compaction::{MOST_UNCHANGED, OpenLimits, SMALL_ROWS};
 use crate::directory::Directory;
+use crate::distance::{sq4_len, sq8_len};
 use crate::error::{Error, Result};
+use crate::graph::DEGREE;
 use crate::memtable::Access;
 use crate::recovery::Loader;
 use crate::schema::Schema;
@@ -51,6 +54,27 @@ pub struct Config {
 }
 
 impl Config {
+    /// A graph of fewer rows is cheap to write again with its vectors.
+    pub fn least_kept_rows(&self) -> usize {
+        (self.memtable_rows / 2).clamp(1, SMALL_ROWS)
+    }
+
+    /// Only an exclusive writer opens a graph, and only if its codes and edges fit in memory.
+    pub fn open_limits(&self) -> OpenLimits {
+        let Self { memtable_rows, schema: Schema { dim, .. }, .. } = *self;
+        let node_bytes = (sq8_len(dim) + sq4_len(dim) + 8 * DEGREE) as u64;
+        let most_rows = (memtable_rows.saturating_mul(MOST_UNCHANGED))
+            .min(self.max_segment_rows - memtable_rows)
+            .min((self.cache_size / 2 / node_bytes) as usize);
+        let opens = self.auto_compact && self.access == Access::Private;
+        OpenLimits { memtable_rows, most_rows: if opens { most_rows } else { 0 } }
+    }
+
+    /// The nodes that may join an open graph until it is saved: two sealed memtables and another.
+    pub fn open_room(&self) -> usize {
+        3 * self.memtable_rows
+    }
+
     pub fn loader<'a>(&self, dir: &'a Directory) -> Loader<'a> {
         let Self { access, memtable_rows, threads, .. } = *self;
         Loader { dir, access, turn: None, memtable_rows, threads }

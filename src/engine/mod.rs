@@ -20,8 +20,8 @@ mod write;
 mod follower;
 mod primary;
 
-pub use background::{Activity, Compaction, NewSegment, next_compaction, outlook};
+pub use background::{Activity, Compaction, next_compaction, outlook};
 pub use config::{Config, Durability};
 pub use follower::Follower;
 pub use primary::Primary;
-pub use versions::Leftovers;
+pub use versions::{Leftovers, ReservedSegment};

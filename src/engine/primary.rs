@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::sharing::{Coordinator, Duty, Waiter};
 use crate::text::TextIndex;
 use crate::threads::Workers;
-use crate::view::{Part, View};
+use crate::view::{Part, Shard, View};
 
 pub struct Primary {
     pub versions: Arc<VersionSet>,
@@ -95,7 +95,8 @@ impl Primary {
         // A flush that is under way may not know of the index.
         self.scheduler.with_flusher(|flusher, workers| flusher.flush(false, workers))?;
         self.merge_while(|compactor, workers| {
-            let was_outdated = compactor.merge_by(|_| true, compaction::reindex, workers)?;
+            let was_outdated =
+                compactor.merge_by(|_| true, (compaction::reindex, Mode::Busy), workers)?;
             // Writers slow down while any other merge waits.
             if was_outdated && self.versions.config.auto_compact {
                 compactor.merge_once(Mode::Busy, workers)?;
@@ -116,13 +117,15 @@ impl Primary {
 
     pub fn compact(&self) -> Result<()> {
         self.flush()?;
-        // This would never end beside a writer, so after its first merge it leaves out the newer
-        // segments, its own among them.
-        let mut newest = None;
-        self.merge_while(|compactor, workers| {
-            let present = self.versions.lock_head().view().segments().map(|part| part.number).max();
-            let newest = *newest.get_or_insert(present.unwrap_or(0));
-            compactor.merge_among(|part| part.number <= newest, Mode::Full, workers)
+        // It keeps the compactor throughout, so that no graph opens.
+        self.scheduler.with_compactor(|compactor, workers| {
+            compactor.close_open_graph(workers)?;
+            // This would never end beside a writer, so it leaves out the newer shards, its own among
+            // them.
+            let shards = self.versions.lock_head().view().segment_shards();
+            let newest = shards.into_iter().map(|shard| shard.number()).max().unwrap_or(0);
+            while compactor.merge_among(|shard| shard.number() <= newest, Mode::Full, workers)? {}
+            Ok(())
         })
     }
 
@@ -176,7 +179,9 @@ impl Primary {
             return Ok(());
         }
         let (is_small, even_if_closing) = (
-            |part: &Part| (part.rows as usize) < SMALL_ROWS,
+            |shard: &Shard| {
+                shard.parts.iter().map(|it| it.rows as usize).sum::<usize>() < SMALL_ROWS
+            },
             Workers::in_background(config.threads),
         );
         self.scheduler.with_compactor(|it, _| {

@@ -109,6 +109,11 @@ impl GraphBuilder {
         self.graph().entries().iter().for_each(|entry| entry.store(NO_ROW, Ordering::Relaxed));
     }
 
+    /// The rows that it has room for.
+    pub fn capacity(&self) -> u32 {
+        self.protected_from.len() as u32
+    }
+
     pub(super) fn set_linked(&self, rows: u32) {
         self.counts[LINKED].store(rows, Ordering::Release);
     }
@@ -118,7 +123,7 @@ impl GraphBuilder {
         Graph {
             edges: &self.edges,
             upper_layers: &self.upper_layers,
-            rows: load_acquire(&self.counts[LINKED]).min(self.protected_from.len() as u32),
+            rows: load_acquire(&self.counts[LINKED]).min(self.capacity()),
             removed: if self.removed_count() > 0 { &self.removed } else { &[] },
         }
     }
@@ -147,8 +152,13 @@ impl GraphBuilder {
     /// Marks linked rows as taken out. [`repair`](Self::repair) then replaces the edges to them.
     pub fn mark_removed(&self, rows: impl Iterator<Item = u32>) {
         let linked = self.graph().rows;
+        self.leave_out(rows.filter(|&row| row < linked));
+    }
+
+    /// The same for rows that need not be linked yet, and then never will be.
+    pub fn leave_out(&self, rows: impl Iterator<Item = u32>) {
         let mut newly = 0;
-        for row in rows.filter(|row| (1..linked).contains(row)) {
+        for row in rows.filter(|&row| row > 0) {
             let bit = 1 << (row % 32);
             let word = self.removed[row as usize / 32].fetch_or(bit, Ordering::Relaxed);
             newly += u32::from(word & bit == 0);
@@ -172,19 +182,27 @@ impl GraphBuilder {
         }
     }
 
-    /// Replaces a list by `chosen`, to which its protected edges are first added. `old` is scratch.
+    /// Replaces a list by `chosen`. Its protected edges are first added to that, and where there is
+    /// room, any others that `stays` says so of. None to a removed row is. `old` is scratch.
     pub(super) fn replace_neighbours(
         &self,
         level: usize,
         row: u32,
         chosen: &mut Vec<u32>,
         old: &mut Vec<u32>,
+        stays: impl Fn(&u32) -> bool,
     ) {
-        let _list = self.lock_list(row);
+        let (_list, lists) = (self.lock_list(row), self.level(level));
+        old.clear();
+        let graph = self.graph();
+        old.extend(lists.neighbours(row).filter(|&to| !graph.is_removed(to)));
         if level == 0 {
-            old.clear();
-            old.extend(self.level(0).neighbours(row));
             self.restore_protected(row, old, chosen);
+        }
+        for to in old.iter().filter(|to| stays(to)) {
+            if chosen.len() < lists.list(row).len() && !chosen.contains(to) {
+                chosen.push(*to);
+            }
         }
         self.set_neighbours(level, row, chosen);
     }
@@ -222,6 +240,14 @@ impl GraphBuilder {
         self.set_neighbours(level, row, kept);
     }
 
+    /// Adds an edge, unless it is there already or the list is full.
+    pub(super) fn add_edge_if_room(&self, level: usize, from: u32, to: u32) {
+        let _list = self.lock_list(from);
+        let list = self.level(level).list(from);
+        let slot = list.iter().find(|slot| slot.row() == to || slot.row() == NO_ROW);
+        slot.inspect(|slot| slot.store(to, Ordering::Relaxed));
+    }
+
     /// Gives each target of some edges an edge back to its sources, pruning its list at most once.
     pub fn link_back(&self, space: &Space, edges: &Inverted, workers: &Workers) -> Result<()> {
         workers.each(runs(edges.targets.clone(), 512), |run| {
@@ -234,7 +260,7 @@ impl GraphBuilder {
     }
 
     /// Puts back into `kept` the protected edges of `row`, among `candidates`, that were pruned.
-    pub(super) fn restore_protected(&self, row: u32, candidates: &[u32], kept: &mut Vec<u32>) {
+    fn restore_protected(&self, row: u32, candidates: &[u32], kept: &mut Vec<u32>) {
         for &protected in candidates.iter().filter(|&&other| self.is_protected(row, other)) {
             if kept.contains(&protected) {
                 continue;
@@ -256,9 +282,10 @@ impl GraphBuilder {
         self.protected_from[to as usize].row() == from + 1
     }
 
-    /// Protects the edge from `from` to `to`, in place of any other edge to `to`.
+    /// Protects the edge from `from` to `to`, in place of any other edge to `to`. From [`NO_ROW`], it
+    /// protects none.
     pub(super) fn protect_edge(&self, from: u32, to: u32) {
-        self.protected_from[to as usize].store(from + 1, Ordering::Relaxed);
+        self.protected_from[to as usize].store(from.wrapping_add(1), Ordering::Relaxed);
     }
 
     /// Adds a protected edge from `from` to `to`, unless `from` has `most` of them already.

@@ -18,6 +18,12 @@ pub struct Copies {
 }
 
 impl Copies {
+    /// For a graph whose first so many `rows` are too many to read. A copy of one of those is linked
+    /// like any other row, and its later copies are chained to it.
+    pub fn after(rows: u32) -> Self {
+        Self { noted: rows, ..Self::default() }
+    }
+
     /// Notes the rows before `end` that were linked elsewhere.
     pub(super) fn note_up_to(&mut self, space: &Space, end: u32) {
         for row in self.noted..end {

@@ -139,7 +139,8 @@ impl GraphBuilder {
                 workers.each(runs(positions.start.max(1)..positions.end, RUN), |run| {
                     Scratch::with(|scratch| {
                         let mut previous = None;
-                        for row in run.map(|position| member(level, position)) {
+                        let rows = run.map(|position| member(level, position));
+                        for row in rows.filter(|&row| !self.graph().is_removed(row)) {
                             scratch.walker.descend(
                                 &self.graph(),
                                 &space.probe(row),
@@ -158,20 +159,21 @@ impl GraphBuilder {
                     });
                 })?;
             }
-            if space.encoder.metric == Metric::Dot {
-                self.enter_at_longest(space, start..end);
-            }
+            self.enter_at_longest(space, start..end);
             self.set_linked(end);
         }
     }
 
     /// Under `dot` the longest vectors score highest, but their points crowd round the origin,
     /// where one edge covers them all. So every search starts from them.
-    fn enter_at_longest(&self, space: &Space, rows: Range<u32>) {
-        let entries = self.graph().entries();
+    pub(super) fn enter_at_longest(&self, space: &Space, rows: Range<u32>) {
+        if space.encoder.metric != Metric::Dot {
+            return;
+        }
+        let (graph, entries) = (self.graph(), self.graph().entries());
         let known = entries.iter().map(Slot::row).filter(|&row| row != NO_ROW);
         let mut longest: Vec<u32> =
-            known.filter(|&row| !self.graph().is_removed(row)).chain(rows).collect();
+            known.chain(rows).filter(|&row| !graph.is_removed(row)).collect();
         longest.sort_unstable_by_key(|&row| space.sq8.scale(row).square.to_bits());
         longest.resize(entries.len(), NO_ROW);
         entries.iter().zip(longest).for_each(|(entry, row)| entry.store(row, Ordering::Relaxed));
@@ -196,7 +198,7 @@ impl GraphBuilder {
         pruner.offer_found(walker.results());
         let mut neighbours = [0; DEGREE];
         let chosen = pruner.choose(space, self.options.rule, degree);
-        self.replace_neighbours(level, row, chosen, rows);
+        self.replace_neighbours(level, row, chosen, rows, |_| false);
         let neighbours = &mut neighbours[..chosen.len()];
         neighbours.copy_from_slice(chosen);
         for &neighbour in &*neighbours {

@@ -7,6 +7,8 @@
 
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use fixedbitset::FixedBitSet;
+
 use crate::distance::kernels::prefetch;
 
 /// The most neighbours a row has on level 0.
@@ -103,9 +105,18 @@ impl<'a, S: Slot> Graph<'a, S> {
         })
     }
 
+    /// Those of some `rows` that have been taken out.
+    pub fn removed_among(&self, rows: &FixedBitSet) -> FixedBitSet {
+        let word = |at: usize| self.removed.get(at).map_or(0, |word| word.row() as usize);
+        let removed = (0..).step_by(2).map(|at| word(at) | word(at + 1) << 32);
+        let both = rows.as_slice().iter().zip(removed).map(|(rows, removed)| rows & removed);
+        FixedBitSet::with_capacity_and_blocks(rows.len(), both)
+    }
+
     /// The number of rows that are in the graph.
     pub fn present(&self) -> u32 {
-        let removed: u32 = self.removed.iter().map(|word| word.row().count_ones()).sum();
+        let words = self.removed.iter().take(self.rows.div_ceil(32) as usize);
+        let removed: u32 = words.map(|word| word.row().count_ones()).sum();
         self.rows.saturating_sub(removed)
     }
 

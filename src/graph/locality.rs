@@ -27,6 +27,11 @@ impl Renumbering {
         Self { old_rows, new_rows }
     }
 
+    /// Leaves each of so many `rows` its number.
+    pub fn unchanged(rows: u32) -> Self {
+        Self { old_rows: (0..rows).collect(), new_rows: (0..rows).collect() }
+    }
+
     /// The lists of level 0, renumbered and in their new order.
     pub fn edges<S: Slot>(&self, graph: &Graph<S>) -> impl Iterator<Item = [u32; DEGREE]> {
         self.lists(graph, 0)

@@ -19,6 +19,7 @@ mod reach;
 mod repair;
 mod rule;
 mod surroundings;
+mod transfer;
 mod two_hop;
 mod validate;
 mod visited;
@@ -27,6 +28,7 @@ mod walker;
 
 pub use beam::Scored;
 pub use builder::{GraphBuilder, GraphOptions, Scratch};
+#[cfg(feature = "unstable")]
 pub use bulk::LEAST_IN_BULK;
 pub use copies::Copies;
 pub use image::GraphImage;

@@ -3,11 +3,13 @@
 //! Pruning drops long edges, and the only edges to an outlier are long. So each row can have
 //! one *protected edge*: an edge to it, from a near row, that is never pruned.
 
+use std::ops::Range;
+
 use fixedbitset::FixedBitSet;
 
 use super::builder::{GraphBuilder, Scratch};
 use super::copies::Copies;
-use super::layout::DEGREE;
+use super::layout::{DEGREE, NO_ROW};
 use super::walk::Walk;
 use super::walker::Walker;
 use crate::distance::Space;
@@ -33,6 +35,23 @@ impl GraphBuilder {
         mut near: impl Iterator<Item = u32>,
     ) -> bool {
         near.any(|from| from != row && self.try_add_protected_edge(from, row, PROTECTED_AT_ONE))
+    }
+
+    /// Protects an edge to each of `rows` that has few among them. A stored graph does not say which
+    /// of its edges were protected.
+    pub fn protect_rare_edges(&self, rows: Range<u32>) {
+        let (level, mut edges_to) = (self.level(0), vec![(0, NO_ROW); rows.len()]);
+        for row in rows.clone() {
+            for to in level.neighbours(row).filter(|to| rows.contains(to)) {
+                let (count, from) = &mut edges_to[(to - rows.start) as usize];
+                (*count, *from) = (*count + 1, row);
+            }
+        }
+        for (row, (count, from)) in rows.zip(edges_to) {
+            if (1..=2 * u32::from(FEW_EDGES)).contains(&count) {
+                self.protect_edge(from, row);
+            }
+        }
     }
 
     fn search_for(&self, space: &Space, row: u32, walker: &mut Walker) {
@@ -90,7 +109,7 @@ impl GraphBuilder {
     /// the last step of a merge.
     pub fn ensure_reachable(&self, space: &Space, workers: &Workers) -> Result<()> {
         self.protect_hard_to_find_rows(space, workers)?;
-        self.chain_copies(space, workers)?;
+        self.chain_copies(space, 0, workers)?;
         self.connect_unreached(space, true, workers)
     }
 
@@ -153,10 +172,16 @@ impl GraphBuilder {
         }
     }
 
-    fn chain_copies(&self, space: &Space, workers: &Workers) -> Result<()> {
+    /// Chains the copies of each vector that a row from `first_new` on has.
+    pub fn chain_copies(&self, space: &Space, first_new: u32, workers: &Workers) -> Result<()> {
         // Copies have the same scale, so few vectors need to be read.
         let key = |row: u32| (bytemuck::cast::<_, u64>(space.sq8.scale(row)), row);
-        let mut rows: Vec<_> = (0..space.rows()).map(key).collect();
+        let keys = |rows: Range<u32>| rows.filter(|&row| !self.graph().is_removed(row)).map(key);
+        let mut rows = Vec::from_iter(keys(first_new..space.rows()));
+        if first_new > 0 {
+            let new = foldhash::HashSet::from_iter(rows.iter().map(|&(scale, _)| scale));
+            rows.extend(keys(0..first_new).filter(|(scale, _)| new.contains(scale)));
+        }
         rows.sort_unstable();
         for alike in rows.chunk_by(|a, b| a.0 == b.0).filter(|alike| alike.len() > 1) {
             workers.check()?;

@@ -2,20 +2,30 @@
 //!
 //! A removed row keeps its own list, through which others find their new neighbours, but no list
 //! of a remaining row leads to it. Row 0 is never removed, since every search may start from it.
-//! None of this may run beside linking.
+//! Rows may be linked meanwhile, but not while others are being marked as removed.
 
 use std::ops::Range;
 
 use super::builder::{GraphBuilder, Scratch};
-use super::layout::{DEGREE, member, members};
+use super::layout::{member, members};
 use super::surroundings::{OFFERED, Surroundings};
 use crate::distance::Space;
+use crate::error::Result;
+use crate::threads::{Workers, runs};
+
+/// The rows that a thread takes at a time.
+const RUN: u32 = 1024;
 
 impl GraphBuilder {
-    /// Replaces the edges from `rows` to removed rows, on every level. `space` has the linked rows.
-    pub fn repair(&self, space: &Space, rows: Range<u32>) {
+    /// Replaces the edges from `rows` to removed rows, on every level. `space` has the rows that were
+    /// linked when this began.
+    pub fn repair(&self, space: &Space, rows: Range<u32>, workers: &Workers) -> Result<()> {
+        workers.each(runs(rows, RUN), |run| self.repair_run(space, run))
+    }
+
+    fn repair_run(&self, space: &Space, rows: Range<u32>) {
         let graph = self.graph();
-        let mut near = Surroundings::new(graph.rows);
+        let mut near = Surroundings::new(space.rows());
         Scratch::with(|scratch| {
             for level in 0..graph.levels() {
                 let positions = members(rows.start, level)..members(rows.end, level);
@@ -50,21 +60,13 @@ impl GraphBuilder {
         pruner.offer_existing(space, row, kept);
         pruner.offer(space, row, beyond, OFFERED);
         let chosen = pruner.choose(space, self.options.rule, lists.list(row).len());
-        if level == 0 {
-            self.restore_protected(row, kept, chosen);
-        }
-        self.set_neighbours(level, row, chosen);
-
-        let mut new_list = [0; DEGREE];
-        let new_list = &mut new_list[..chosen.len()];
-        new_list.copy_from_slice(chosen);
-        // A list that has yet to be repaired would lose its way to its candidates if it were
-        // pruned.
-        let takes_edge = |&&to: &&u32| {
-            !kept.contains(&to) && lists.neighbours(to).count() < lists.list(to).len()
-        };
-        for &to in new_list.iter().filter(takes_edge) {
-            self.add_edges(space, level, to, &[row], (pruner, rows));
+        // Edges that the row has gained since its list was read stay too.
+        let is_new = |to: &u32| !kept.contains(to);
+        self.replace_neighbours(level, row, chosen, rows, is_new);
+        for &to in chosen.iter().filter(|to| beyond.contains(to)) {
+            // A list that has yet to be repaired would lose its way to its candidates if it were
+            // pruned.
+            self.add_edge_if_room(level, to, row);
         }
     }
 }

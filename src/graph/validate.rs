@@ -5,7 +5,8 @@ use fixedbitset::FixedBitSet;
 use super::layout::{Graph, NO_ROW, Slot, member, members};
 
 /// Describes the first broken rule: lists hold distinct members of their level, none the row
-/// itself, with the unused slots last; and every row can be reached from row 0.
+/// itself or one that was removed, with the unused slots last; and every row that is in the graph
+/// can be reached from row 0.
 pub fn validate<S: Slot>(graph: &Graph<S>) -> Result<(), String> {
     for level in 0..graph.levels() {
         let (lists, count) = (graph.level(level), members(graph.rows, level));
@@ -14,7 +15,7 @@ pub fn validate<S: Slot>(graph: &Graph<S>) -> Result<(), String> {
             let broken = |rule: String| Err(format!("on level {level}, row {row} {rule}"));
             let mut len = 0;
             for neighbour in lists.neighbours(row) {
-                if !graph.is_member(level, neighbour) {
+                if !graph.is_member(level, neighbour) || graph.is_removed(neighbour) {
                     return broken(format!("has an edge to {neighbour}, which is not there"));
                 }
                 if neighbour == row || list[..len].iter().any(|slot| slot.row() == neighbour) {
@@ -33,7 +34,8 @@ pub fn validate<S: Slot>(graph: &Graph<S>) -> Result<(), String> {
         reached.insert(row as usize);
         pending.extend(graph.level(0).neighbours(row).filter(|&next| !reached.put(next as usize)));
     }
-    reached.zeroes().next().map_or(Ok(()), |row| Err(format!("row {row} cannot be reached")))
+    let mut unreached = reached.zeroes().filter(|&row| !graph.is_removed(row as u32));
+    unreached.next().map_or(Ok(()), |row| Err(format!("row {row} cannot be reached")))
 }
 
 #[cfg(test)]

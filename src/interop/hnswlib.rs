@@ -94,7 +94,7 @@ pub fn export(
     workers: &Workers,
 ) -> Result<()> {
     let gathered = Gathered::new(schema, inputs, workers)?;
-    let (_, merged) = gathered.merge_graphs(schema, workers)?;
+    let (_, merged) = gathered.merge_graphs(schema, None, workers)?;
     let graph = merged.graph();
     let mut put = |bytes: &[u8]| out.write_all(bytes).context("write", path);
     put(bytemuck::bytes_of(&header_for(&graph, schema)))?;

@@ -16,10 +16,11 @@ use std::sync::{Arc, OnceLock};
 use fixedbitset::FixedBitSet;
 
 use self::column::Column;
-pub use self::dense::{Dense, DenseWriter};
+pub use self::dense::Dense;
 use self::footprint::Footprint;
 pub use self::placement::{Access, LogId, Placement};
 use self::records::Records;
+use crate::distance::Encoder;
 use crate::error::Result;
 use crate::filter::{Condition, GrowingIndex};
 use crate::part::{self, DenseIndex, Indexed, Postings, Records as _, Source, SparseIndex};
@@ -51,8 +52,14 @@ struct Derived {
 }
 
 impl Memtable {
-    /// An empty memtable for a log whose `first` batch of rows is this.
-    pub fn new(schema: &Schema, first: &[NewRow], placement: &Placement) -> Result<Self> {
+    /// An empty memtable for a log whose `first` batch of rows is this. Unless it is given an
+    /// `encoder`, it fits one to those.
+    pub fn new(
+        schema: &Schema,
+        first: &[NewRow],
+        encoder: Option<Encoder>,
+        placement: &Placement,
+    ) -> Result<Self> {
         let (id_kind, needed) = (first[0].key.kind(), Footprint::of(first));
         let limit = Footprint::limit(placement.most_rows, id_kind, needed);
         let (room, log) = (needed.rounded_up(limit), placement.mapped.cloned());
@@ -60,7 +67,7 @@ impl Memtable {
             limit,
             room,
             records: Records::new(id_kind, room, log.as_ref())?,
-            dense: Dense::new(schema, first, room.rows, placement)?,
+            dense: Dense::new(schema, (first, encoder), room.rows, placement)?,
             sparse: OnceLock::new(),
             derived: Arc::default(),
             log,
@@ -109,6 +116,11 @@ impl Memtable {
     pub fn logged_bytes(&self) -> u64 {
         let Footprint { rows, id_text, payload } = self.footprint();
         (rows * (self.dense.vector_bytes() + 13) + id_text + payload) as u64
+    }
+
+    /// The most rows that this process's writer puts in it.
+    pub fn most_rows(&self) -> usize {
+        self.limit.rows
     }
 
     pub fn is_full(&self) -> bool {

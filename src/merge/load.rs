@@ -13,6 +13,11 @@ use crate::threads::{Workers, runs};
 pub trait Adjacency: Sync {
     /// Appends the neighbours of `row` to `out`.
     fn neighbours(&self, row: u32, out: &mut Vec<u32>);
+
+    /// Fails if they are in a file of their own, and that is damaged.
+    fn check(&self, _workers: &Workers) -> Result<()> {
+        Ok(())
+    }
 }
 
 impl<S: Slot> Adjacency for Graph<'_, S> {

@@ -122,7 +122,10 @@ impl Rnsm {
         let found = workers.map(runs(0..groups.count(), 64), |run| {
             let mut found = Vec::new();
             Scratch::with(|scratch| {
-                for (pivot, followers) in run.map(|group| groups.group(group)) {
+                // A row that was removed has no edges, and so is a group of its own.
+                let is_present = |pivot| !merged.graph().is_removed(source.start + pivot);
+                let groups = run.map(|group| groups.group(group));
+                for (pivot, followers) in groups.filter(|&(pivot, _)| is_present(pivot)) {
                     fold.join_group(pivot, followers, scratch, &mut found);
                     workers.progress.advance(SEARCH * (1 + followers.len() as u64));
                 }

@@ -12,4 +12,4 @@ pub use self::dense::{DenseIndex, NodeMap};
 pub use self::overlay::Overlay;
 pub use self::postings::{InputPostings, PlacedRun, sparse_term};
 pub use self::records::{IdColumn, Records, span_of};
-pub use self::source::{Indexed, Input, Postings, Source, SparseIndex};
+pub use self::source::{Indexed, Input, Membership, Postings, Source, SparseIndex};

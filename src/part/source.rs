@@ -8,6 +8,7 @@ use super::records::Records;
 use crate::distance::Encoder;
 use crate::error::{Error, Result};
 use crate::id::Key;
+use crate::merge::Adjacency;
 use crate::postings::{GrowingPostings, Kind, Run};
 use crate::schema::Schema;
 use crate::text::TextIndex;
@@ -69,9 +70,25 @@ pub struct Input<'a> {
     pub source: &'a dyn Source,
     pub rows: u32,
     pub overlay: &'a Overlay,
+    /// The graph that a merge takes its edges from, unless that is its own.
+    pub membership: Option<Membership<'a>>,
+}
+
+/// The place of a part in a graph that covers several.
+#[derive(Clone, Copy)]
+pub struct Membership<'a> {
+    pub edges: &'a dyn Adjacency,
+    /// How many of the graph's nodes, from the first, have their edges.
+    pub linked: u32,
+    pub first_node: u32,
 }
 
 impl<'a> Input<'a> {
+    #[inline]
+    pub fn new(source: &'a dyn Source, rows: u32, overlay: &'a Overlay) -> Self {
+        Self { source, rows, overlay, membership: None }
+    }
+
     pub fn live(&self) -> usize {
         (self.rows - self.overlay.dead_count()) as usize
     }

@@ -20,10 +20,10 @@ pub struct Collector<'a> {
 }
 
 impl<'a> Collector<'a> {
-    pub fn new(query: &'a [f32], view: &View, request: &Request) -> Self {
+    pub fn new(query: &'a [f32], view: &View, request: &Request, graphs: usize) -> Self {
         let nearest =
             Nearest::new(view.schema.metric, request.k, request.radius.unwrap_or(f32::INFINITY));
-        let scores = (view.parts.len() > 1 && request.is_plain()).then(Vec::new);
+        let scores = (graphs > 1 && request.is_plain()).then(Vec::new);
         Self { query, nearest, candidates: RerankCandidates::new(!request.fits_in_memory), scores }
     }
 
@@ -40,19 +40,18 @@ impl<'a> Collector<'a> {
         Some(SharedBound { score, least_depth: least_depth.max(LEAST_DEPTH) })
     }
 
-    /// Takes the results of a walk, closest first, each with its part and what scored it.
+    /// Takes the results of a walk, closest first, each with its place and what scored it.
     pub fn add_walk<'p>(
         &mut self,
         view: &View,
         walk: &Walk,
-        results: impl Iterator<Item = (usize, &'p Probe<'p>, Scored)>,
+        results: impl Iterator<Item = (Node, &'p Probe<'p>, Scored)>,
     ) {
         let bound = walk.shared_bound.map_or(f32::INFINITY, |bound| bound.score);
         self.candidates.reserve(results.size_hint().1.unwrap_or(0));
-        for (part, probe, Scored { row, score }) in
-            results.take_while(|found| found.2.score <= bound)
+        for (at, probe, Scored { row, score }) in results.take_while(|found| found.2.score <= bound)
         {
-            self.candidates.add(Node { part, node: row }, probe.least_distance(row, score));
+            self.candidates.add(at, probe.least_distance(row, score));
             if let Some(scores) = &mut self.scores {
                 scores.push(score);
             }

@@ -3,11 +3,11 @@
 use std::cell::OnceCell;
 
 use super::collector::Collector;
-use super::part_request::PartRequest;
+use super::graph_request::GraphRequest;
 use super::plan::{self, Goal, WalkPlan};
 use crate::distance::{Query, Space};
-use crate::graph::{Joined, JointWalker, MOST_JOINED, MOST_JOINED_ROWS, Scratch, Walker};
-use crate::segment::Dense;
+use crate::graph::{Joined, JointWalker, MOST_JOINED, MOST_JOINED_ROWS, Scored, Scratch, Walker};
+use crate::segment::{Dense, StoredGraph};
 
 /// At least this many of the best results follow their cross edges.
 const LEAST_CROSSING: usize = 10;
@@ -16,29 +16,31 @@ const LEAST_CROSSING: usize = 10;
 const REMOTE: f32 = 1.5;
 
 pub struct GroupWalk<'a> {
-    members: &'a [PartRequest<'a>],
+    members: &'a [GraphRequest<'a>],
     indexes: Vec<&'a Dense>,
+    stored: Vec<&'a StoredGraph>,
 }
 
 impl<'a> GroupWalk<'a> {
     /// None unless there are several `members`, and all are segments that one walk can number.
-    pub fn new(members: &'a [PartRequest<'a>]) -> Option<Self> {
+    pub fn new(members: &'a [GraphRequest<'a>]) -> Option<Self> {
         if members.len() < 2 {
             return None;
         }
-        let index = |member: &PartRequest<'a>| {
-            let dense: &Dense = &member.part.segment()?.dense;
-            (member.nodes.len() as usize <= MOST_JOINED_ROWS).then_some(dense)
+        let index = |member: &GraphRequest<'a>| {
+            member.own_index().filter(|_| member.nodes as usize <= MOST_JOINED_ROWS)
         };
-        Some(Self { members, indexes: members.iter().map(index).collect::<Option<_>>()? })
+        let indexes = members.iter().map(index).collect::<Option<_>>()?;
+        let stored = members.iter().map(GraphRequest::stored_graph).collect::<Option<_>>()?;
+        Some(Self { members, indexes, stored })
     }
 
     /// Gives the collector what a walk finds. None if the segments are better searched one by one.
     pub fn run(&self, collector: &mut Collector, scratch: &mut Scratch) -> Option<()> {
         let Scratch { walker, joint_walker, queries, .. } = scratch;
-        let PartRequest { view, request, .. } = self.members[0];
+        let GraphRequest { view, request, .. } = self.members[0];
         let plan_for =
-            |goal, collector: &_| plan::for_group(self.members, &self.indexes, goal, collector);
+            |goal, collector: &_| plan::for_group(self.members, &self.stored, goal, collector);
         let mut plan = plan_for(Goal::first(request), collector)?;
         let spaces: Vec<_> = self.indexes.iter().map(|index| index.space()).collect();
         let graphs = self.join(&spaces, collector.query, queries);
@@ -54,7 +56,7 @@ impl<'a> GroupWalk<'a> {
         let (at, best) = joint_walker.results().next()?;
         let closest = graphs[at].probe.distance_of(best.score).min(collector.closest());
         let goal =
-            Goal::first(request).if_far(request, self.indexes[at].curve(), closest, plan.width);
+            Goal::first(request).if_far(request, &self.stored[at].curve, closest, plan.width);
         if let Some(goal) = goal {
             plan = plan_for(goal, collector)?;
             self.search(&graphs, plan, walker, joint_walker)?;
@@ -62,10 +64,12 @@ impl<'a> GroupWalk<'a> {
         if plan.walk.shared_bound.is_none() && joint_walker.results().count() < request.k {
             return None;
         }
-        let placed = |(at, found): (usize, _)| (self.members[at].at, &graphs[at].probe, found);
+        let placed = |(at, found): (usize, Scored)| {
+            (self.members[at].locate(found.row), &graphs[at].probe, found)
+        };
         collector.add_walk(view, &plan.walk, joint_walker.results().map(placed));
         for (at, member) in self.members.iter().enumerate() {
-            member.report_cost(joint_walker.scored(at), member.part.dead_share());
+            member.report_cost(joint_walker.scored(at), member.dead_nodes());
         }
         Some(())
     }
@@ -78,11 +82,13 @@ impl<'a> GroupWalk<'a> {
     ) -> Vec<Joined<'q>> {
         let reads_blocks = self.members[0].request.fits_in_memory;
         let mut graphs = Vec::with_capacity(spaces.len());
-        for ((index, space), code) in self.indexes.iter().zip(spaces).zip(codes) {
+        for (((index, stored), space), code) in
+            self.indexes.iter().zip(&self.stored).zip(spaces).zip(codes)
+        {
             let to = |at: usize| self.indexes.get(at).map(|other| index.cross_edges_to(other));
             graphs.push(Joined {
-                graph: index.graph(),
-                neighbour_blocks: index.neighbour_blocks().filter(|_| reads_blocks),
+                graph: stored.graph(),
+                neighbour_blocks: stored.neighbour_blocks().filter(|_| reads_blocks),
                 probe: space.query(query, code),
                 screen: OnceCell::new(),
                 cross_edges: std::array::from_fn(|at| to(at).unwrap_or_default()),

@@ -10,10 +10,12 @@ mod collector;
 
 mod part_request;
 
+mod graph_request;
+
 mod plan;
 
+mod graph_search;
 mod group_walk;
-mod part_search;
 
 mod search;
 

@@ -1,4 +1,4 @@
-//! The planner: every choice of how a part, or a group of them, is searched for nearest vectors.
+//! The planner: every choice of how a graph, or a group of them, is searched for nearest vectors.
 //!
 //! It reads no row. A walk that comes to cost more than the scan it was chosen over gives way to
 //! it.
@@ -6,11 +6,11 @@
 use std::ops::Range;
 
 use super::collector::Collector;
-use super::part_request::PartRequest;
+use super::graph_request::GraphRequest;
 use super::request::{Effort, Request};
 use crate::graph::Walk;
 use crate::recall::Curve;
-use crate::segment::Dense;
+use crate::segment::StoredGraph;
 
 /// A search within a radius first looks for this many rows...
 const FIRST_WANTED: usize = 16;
@@ -96,9 +96,9 @@ impl Goal {
     }
 }
 
-/// For a part whose graph has this `curve`, and this many nodes `present`, dead or alive.
-pub fn for_part(
-    of: &PartRequest,
+/// For a graph that has this `curve`, and this many nodes `present`, dead or alive.
+pub fn for_graph(
+    of: &GraphRequest,
     curve: &Curve,
     present: u32,
     goal: Goal,
@@ -110,16 +110,16 @@ pub fn for_part(
     let Some(width) = width_for(of, curve, goal.wanted, present) else { return Plan::Scan };
     let (mut walk, width) = goal.walk(width, curve, of.share, collector);
     walk.budget = of.request.costs.scan_as_walked(of.eligible);
-    let depth = match of.selection {
+    let depth = match of.is_filtered() {
         // Matching rows may all lie far away at much the same distance, where no early termination
         // helps, so the whole depth counts.
-        Some(_) => walk.depth,
-        None => walk.shared_bound.map_or(width, |bound| bound.least_depth.min(width)),
+        true => walk.depth,
+        false => walk.shared_bound.map_or(width, |bound| bound.least_depth.min(width)),
     };
     let widest = of.request.costs.widest_beam(of.eligible);
     let plain_beam =
         Some(depth.saturating_mul(present as usize) / of.eligible).filter(|&beam| beam <= widest);
-    let may_hop = of.selection.is_some()
+    let may_hop = of.is_filtered()
         && TWO_HOP_RATES.contains(&(of.eligible as f32 / present as f32))
         && width.saturating_mul(TWO_HOP_WORK) <= widest;
     if may_hop || plain_beam.is_some() {
@@ -131,22 +131,22 @@ pub fn for_part(
 
 /// One walk for the `members` of a group, or none if they are better searched one by one.
 pub fn for_group(
-    members: &[PartRequest],
-    indexes: &[&Dense],
+    members: &[GraphRequest],
+    graphs: &[&StoredGraph],
     goal: Goal,
     collector: &Collector,
 ) -> Option<WalkPlan> {
-    let nodes: usize = members.iter().map(|member| member.nodes.len() as usize).sum();
+    let nodes: usize = members.iter().map(|member| member.nodes as usize).sum();
     let eligible: usize = members.iter().map(|member| member.eligible).sum();
     // The mean of the beams that the members would need if each had all the nodes.
     let widths = members
         .iter()
-        .zip(indexes)
-        .map(|(of, it)| width_for(of, it.curve(), goal.wanted, nodes as u32));
+        .zip(graphs)
+        .map(|(of, it)| width_for(of, &it.curve, goal.wanted, nodes as u32));
     let width = widths.reduce(|a, b| a?.checked_add(b?))??.div_ceil(members.len());
     let (share, costs) =
         (members.iter().map(|member| member.share).sum(), members[0].request.costs);
-    let (mut walk, width) = goal.walk(width, indexes[0].curve(), share, collector);
+    let (mut walk, width) = goal.walk(width, &graphs[0].curve, share, collector);
     walk.budget = costs.scan_as_walked(eligible);
     let beam = width.saturating_mul(nodes) / eligible;
     (beam <= costs.widest_beam(eligible)).then_some(WalkPlan {
@@ -159,29 +159,26 @@ pub fn for_group(
 
 /// Whether a scan of a whole part reads SQ4 codes. They halve the time of a long one, and lose
 /// about one hit in a thousand.
-pub fn scans_coarsely(of: &PartRequest) -> bool {
+pub fn scans_coarsely(of: &GraphRequest) -> bool {
     let may_miss =
         of.request.radius.is_none() && matches!(of.request.effort, Effort::Recall(..=0.99));
-    may_miss && of.selection.is_some() && of.eligible >= LONG_SCAN
+    may_miss && of.is_filtered() && of.eligible >= LONG_SCAN
 }
 
 /// The beam that finds the `wanted` nearest in a graph of so many `nodes` with this `curve`.
-fn width_for(of: &PartRequest, curve: &Curve, wanted: usize, nodes: u32) -> Option<usize> {
+fn width_for(of: &GraphRequest, curve: &Curve, wanted: usize, nodes: u32) -> Option<usize> {
     let (wanted, recall) = match of.request.effort {
         Effort::Recall(recall) if of.request.radius.is_some() => {
             (wanted as f32, recall.max(RADIUS_RECALL))
         }
         // Near rows tend to have been written together, so a part may hold more than its share.
-        Effort::Recall(recall) if of.selection.is_some() => {
-            (wanted as f32 * of.share.sqrt(), recall)
-        }
+        Effort::Recall(recall) if of.is_filtered() => (wanted as f32 * of.share.sqrt(), recall),
         Effort::Recall(recall) => (wanted as f32, recall),
         Effort::Beam(width) => return Some(width),
         Effort::Exact => return None,
     };
     let width = curve.width(wanted, recall, nodes)?;
-    // The curve was measured by the neighbour blocks, which list more edges than the graph does.
     let lacks_blocks = !of.request.fits_in_memory
-        && of.part.segment().is_some_and(|segment| segment.dense.neighbour_blocks().is_some());
-    Some(if lacks_blocks { width.saturating_add(width / 4) } else { width })
+        && of.stored_graph().is_some_and(|graph| graph.neighbour_blocks().is_some());
+    Some(if lacks_blocks { Curve::widened(width) } else { width })
 }

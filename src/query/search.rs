@@ -1,9 +1,9 @@
 //! Answers queries from every part of a view.
 
 use super::collector::Collector;
+use super::graph_request::GraphRequest;
 use super::group_walk::GroupWalk;
 use super::nearest::Neighbour;
-use super::part_request::PartRequest;
 use super::request::{Effort, Request};
 use crate::error::Result;
 use crate::graph::{MOST_JOINED, Scratch};
@@ -19,8 +19,8 @@ const LEAST_TOGETHER: usize = 128;
 impl View {
     /// The rows for a query that has been checked, closest first. Ties go by id.
     pub fn nearest(&self, query: &[f32], request: &Request) -> Result<Vec<Neighbour>> {
-        let mut parts = PartRequest::for_each_part(self, request);
-        self.finish(Collector::new(query, self, request), in_groups(&mut parts))
+        let mut graphs = GraphRequest::for_each_graph(self, request);
+        self.finish(Collector::new(query, self, request, graphs.len()), in_groups(&mut graphs))
     }
 
     pub fn hits(&self, rows: &[Neighbour], request: &Request) -> Result<Vec<Hit>> {
@@ -51,9 +51,10 @@ impl View {
         request: &Request,
         workers: &Workers,
     ) -> Result<Vec<Vec<Hit>>> {
-        let mut parts = PartRequest::for_each_part(self, request);
-        let groups: Vec<_> = in_groups(&mut parts).collect();
-        let new_collector = |query| Collector::new(query, self, request);
+        let mut graphs = GraphRequest::for_each_graph(self, request);
+        let count = graphs.len();
+        let groups: Vec<_> = in_groups(&mut graphs).collect();
+        let new_collector = |query| Collector::new(query, self, request, count);
         let is_worthwhile =
             queries.len() >= LEAST_TOGETHER && !matches!(request.effort, Effort::Exact);
         let (last, earlier) = match groups.split_last() {
@@ -84,7 +85,7 @@ impl View {
     fn finish<'a>(
         &self,
         mut collector: Collector,
-        groups: impl IntoIterator<Item = &'a [PartRequest<'a>]>,
+        groups: impl IntoIterator<Item = &'a [GraphRequest<'a>]>,
     ) -> Result<Vec<Neighbour>> {
         Scratch::with(|scratch| {
             groups.into_iter().try_for_each(|group| search_group(group, &mut collector, scratch))
@@ -93,31 +94,31 @@ impl View {
     }
 }
 
-/// Moves the segments of each group up behind its first, and divides the parts into those that one
+/// Moves the segments of each group up behind its first, and divides the graphs into those that one
 /// walk can search together.
 fn in_groups<'a, 'v>(
-    parts: &'a mut [PartRequest<'v>],
-) -> impl Iterator<Item = &'a [PartRequest<'v>]> {
-    let group = |each: &PartRequest| {
-        each.part.segment().filter(|_| each.request.is_plain()).map(|segment| segment.dense.group())
+    graphs: &'a mut [GraphRequest<'v>],
+) -> impl Iterator<Item = &'a [GraphRequest<'v>]> {
+    let group = |each: &GraphRequest| {
+        each.own_index().filter(|_| each.request.is_plain()).map(|index| index.group())
     };
     let are_joined =
-        move |a: &PartRequest, b: &PartRequest| group(a).is_some() && group(a) == group(b);
-    for at in 1..parts.len() {
-        if let Some(mate) = parts[..at].iter().rposition(|other| are_joined(other, &parts[at])) {
-            parts[mate + 1..=at].rotate_right(1);
+        move |a: &GraphRequest, b: &GraphRequest| group(a).is_some() && group(a) == group(b);
+    for at in 1..graphs.len() {
+        if let Some(mate) = graphs[..at].iter().rposition(|other| are_joined(other, &graphs[at])) {
+            graphs[mate + 1..=at].rotate_right(1);
         }
     }
-    parts.chunk_by(are_joined).flat_map(|group| group.chunks(MOST_JOINED))
+    graphs.chunk_by(are_joined).flat_map(|group| group.chunks(MOST_JOINED))
 }
 
 fn search_group(
-    group: &[PartRequest],
+    group: &[GraphRequest],
     collector: &mut Collector,
     scratch: &mut Scratch,
 ) -> Result<()> {
     if GroupWalk::new(group).and_then(|walk| walk.run(collector, scratch)).is_some() {
         return Ok(());
     }
-    group.iter().try_for_each(|part| part.run(collector, scratch))
+    group.iter().try_for_each(|graph| graph.run(collector, scratch))
 }

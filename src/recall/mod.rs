@@ -48,6 +48,18 @@ impl Curve {
         Some((width * grown).ceil() as usize)
     }
 
+    /// What a beam that was measured by neighbour blocks comes to without them. They list more edges
+    /// than the graph does.
+    pub fn widened(width: usize) -> usize {
+        width.saturating_add(width / 4)
+    }
+
+    /// The same for every beam of this curve.
+    pub fn without_blocks(&self) -> Self {
+        let widths = self.widths.iter().map(|&width| Self::widened(width as usize) as u32);
+        Self { widths: widths.collect(), ..self.clone() }
+    }
+
     /// Whether a query with nothing closer than `nearest` lies far outside what was measured.
     pub fn is_far(&self, nearest: f32) -> bool {
         self.reach.is_some_and(|reach| nearest > 1.5 * reach)

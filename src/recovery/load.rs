@@ -6,7 +6,8 @@ use super::loaded::{Loaded, Loader, SavedOverlays, Tail};
 use super::replay::Replay;
 use crate::directory::{Directory, FileName};
 use crate::error::{Error, Result};
-use crate::manifest::{Manifest, SegmentEntry};
+use crate::manifest::{GraphEntry, Manifest, SegmentEntry};
+use crate::merged::MergedGraph;
 use crate::part::Overlay;
 use crate::segment::Segment;
 use crate::view::{Observer, Part, View};
@@ -57,8 +58,12 @@ impl Loaded {
 
     /// Knows none of the files of a manifest's store.
     fn nothing_of(manifest: &Manifest, version: u64, observer: Arc<Observer>) -> Self {
-        let manifest =
-            Arc::new(Manifest { segments: Vec::new(), logs: Vec::new(), ..manifest.clone() });
+        let manifest = Arc::new(Manifest {
+            segments: Vec::new(),
+            graphs: Vec::new(),
+            logs: Vec::new(),
+            ..manifest.clone()
+        });
         let view = Arc::new(empty_view(&manifest, version, observer));
         Self {
             manifest,
@@ -96,6 +101,7 @@ impl Loaded {
             as_committed.extend((!goes_on).then_some(part.number));
             view.parts.push(part);
         }
+        view.merged = open_graphs(loader.dir, &manifest, &view.parts, &self.view.merged)?;
         if reading.is_some() {
             view.parts.extend(self.view.memtables().filter(|part| is_named(&part.number)).cloned());
             view.id_kind = view.id_kind.or(self.view.id_kind);
@@ -120,6 +126,8 @@ fn empty_view(manifest: &Manifest, version: u64, observer: Arc<Observer>) -> Vie
         text_index: manifest.text_index.clone().map(Arc::new),
         id_kind: manifest.id_kind,
         parts: Vec::new(),
+        merged: Vec::new(),
+        open: None,
         version,
         observer,
     }
@@ -147,6 +155,39 @@ pub fn open_segment(
     let mut part = Part::of_segment(entry.number, segment, overlay);
     known.inspect(|known| part.cost = known.cost.clone());
     Ok(part)
+}
+
+/// Opens the merged graphs of a manifest's segments, apart from those that are `known`.
+pub fn open_graphs(
+    dir: &Directory,
+    manifest: &Manifest,
+    parts: &[Part],
+    known: &[Arc<MergedGraph>],
+) -> Result<Vec<Arc<MergedGraph>>> {
+    let open = |&GraphEntry { number, fingerprint, ref segments }: &GraphEntry| {
+        let is_it = |it: &MergedGraph| (it.number, it.file.fingerprint()) == (number, fingerprint);
+        if let Some(known) = known.iter().find(|it| is_it(it) && it.segments().eq(segments.clone()))
+        {
+            return Ok(known.clone());
+        }
+        let segment =
+            |&number| Some((number, parts.iter().find(|it| it.number == number)?.segment()?));
+        let graph =
+            MergedGraph::open(dir, number, &Vec::from_iter(segments.iter().filter_map(segment)))?;
+        if !is_it(&graph) {
+            let path = dir.path(FileName::MergedGraph(number));
+            return Err(Error::damaged(&path, "it is not the graph that the manifest names"));
+        }
+        Ok(Arc::new(graph))
+    };
+    let is_covered = |number| manifest.graphs.iter().any(|it| it.segments.contains(&number));
+    let lacks_graph =
+        |part: &&Part| part.source().dense().linked() == 0 && !is_covered(part.number);
+    if let Some(part) = parts.iter().find(lacks_graph) {
+        let path = dir.path(FileName::Segment(part.number));
+        return Err(Error::damaged(&path, "it has no graph, and the manifest names none for it"));
+    }
+    manifest.graphs.iter().map(open).collect()
 }
 
 /// Runs `read` on the manifest of a store that a writer may be changing, and again on a newer one

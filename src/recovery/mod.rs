@@ -5,5 +5,5 @@ mod load;
 mod loaded;
 mod replay;
 
-pub use load::{open_segment, with_current_manifest};
+pub use load::{open_graphs, open_segment, with_current_manifest};
 pub use loaded::{Loaded, Loader, SavedOverlays};

@@ -69,7 +69,7 @@ impl Replay<'_> {
             };
             let before = ops.iter().map(locate).collect::<Result<Vec<_>>>()?;
             let rows = if is_new { new_rows(ops, offset) } else { Vec::new() };
-            view.reserve(&rows, &placement)?;
+            view.reserve(&rows, &placement, |_| None)?;
 
             // Only a turn gives codes to the rows of a shared index.
             if let Some((part, memtable)) = view.memtable_of(log.number)

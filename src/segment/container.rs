@@ -1,4 +1,4 @@
-//! Reads the container of a segment: named sections, with a checksum for every 4 KiB.
+//! Reads the container of a segment or a merged graph: named sections, with a checksum for every 4 KiB.
 //!
 //! A block is checked when it is first read through [`Container::checked`], so opening costs
 //! nothing for each row. Walks read edges and codes unchecked, since damage there can only mislead
@@ -134,6 +134,12 @@ impl Container {
         self.map.advise(0..border, Reading::Everywhere);
         self.map.advise(border..self.map.len(), Reading::HereAndThere);
         self.walked.store(border, Ordering::Relaxed);
+    }
+
+    /// The same for a file that walks read all of.
+    pub fn expect_walks_everywhere(&self) {
+        self.map.advise(0..self.map.len(), Reading::Everywhere);
+        self.walked.store(self.map.len(), Ordering::Relaxed);
     }
 
     /// A whole section, as it is.

@@ -10,8 +10,8 @@ use crate::graph::GraphBuilder;
 use crate::id::Key;
 use crate::merge::mos::{self, Costs};
 use crate::merge::rnsm::Rnsm;
-use crate::merge::{self, Part};
-use crate::part::{DenseIndex, Input, NodeMap};
+use crate::merge::{self, Adjacency, Part};
+use crate::part::{DenseIndex, Input, Membership, NodeMap};
 use crate::postings::DROPPED;
 use crate::schema::Schema;
 use crate::threads::Workers;
@@ -19,8 +19,9 @@ use crate::threads::Workers;
 /// Vectors, ids and metadata are read where they lie, never copied into memory.
 pub struct Gathered<'a> {
     origins: Vec<Origin<'a>>,
+    graphs: Vec<InputGraph<'a>>,
     /// The input that each row comes from, and its node there. Those whose edges are kept come
-    /// first, input by input.
+    /// first, graph by graph.
     order: Vec<(u32, u32)>,
     /// That of the result. An input of another has its vectors rounded as they are read.
     precision: Precision,
@@ -30,63 +31,129 @@ struct Origin<'a> {
     input: Input<'a>,
     dense: &'a dyn DenseIndex,
     nodes: NodeMap<'a>,
-    dead_nodes: Cow<'a, FixedBitSet>,
-    /// How many nodes, from the first, keep their edges.
-    linked: u32,
 }
 
 impl<'a> Origin<'a> {
-    fn of(input: Input<'a>) -> Self {
-        let (dense, nodes) = (input.source.dense(), input.nodes());
-        let (linked, all) =
-            (dense.linked().min(nodes.len()), dense.linked().max(dense.nodes().len()));
-        // Otherwise too many edges are missing, or lead to nodes that came after the input.
-        let linked = if all <= linked + linked / 4 { linked } else { 0 };
-        Self { input, dense, nodes, dead_nodes: nodes.nodes_of(input.overlay.tombstones()), linked }
+    fn live_nodes(&self) -> impl Iterator<Item = u32> {
+        (0..self.nodes.len()).filter(|&node| !self.input.overlay.is_dead(self.nodes.row(node)))
+    }
+}
+
+/// The graph of one or more inputs.
+struct InputGraph<'a> {
+    edges: &'a dyn Adjacency,
+    /// How many nodes, from the first, keep their edges.
+    linked: u32,
+    /// The position of each input, and the number of its first node here. They are in that order.
+    members: Vec<(usize, u32)>,
+    /// The nodes that are not live rows of those inputs.
+    dead: FixedBitSet,
+}
+
+impl<'a> InputGraph<'a> {
+    /// Those of all the `origins`.
+    fn of_each(origins: &[Origin<'a>]) -> Vec<Self> {
+        let mut graphs = Vec::<Self>::new();
+        for (at, Origin { input, dense, nodes }) in origins.iter().enumerate() {
+            let own = || {
+                let linked = dense.linked().min(nodes.len());
+                let all = dense.linked().max(dense.nodes().len());
+                // Otherwise too many edges are missing, or lead to nodes that came after the input.
+                let linked = if all <= linked + linked / 4 { linked } else { 0 };
+                Membership { edges: *dense, linked, first_node: 0 }
+            };
+            let Membership { edges, linked, first_node } = input.membership.unwrap_or_else(own);
+            let is_known = |graph: &&mut Self| std::ptr::addr_eq(graph.edges, edges);
+            match graphs.iter_mut().find(is_known).filter(|_| input.membership.is_some()) {
+                Some(graph) => graph.members.push((at, first_node)),
+                None => {
+                    let (members, dead) = (vec![(at, first_node)], FixedBitSet::new());
+                    graphs.push(Self { edges, linked, members, dead });
+                }
+            }
+        }
+        for Self { linked, members, dead, .. } in &mut graphs {
+            members.sort_unstable_by_key(|&(_, first_node)| first_node);
+            dead.grow(*linked as usize);
+            for &(at, first_node) in &*members {
+                let live = origins[at].live_nodes().map(|node| first_node + node);
+                dead.extend(live.take_while(|node| node < linked).map(|node| node as usize));
+            }
+            dead.toggle_range(..);
+        }
+        graphs
     }
 
-    fn graph(&self) -> Part<'_> {
-        Part { edges: self.dense, rows: self.linked, dead: &self.dead_nodes }
+    /// The mean of the centroids of its inputs, and their live rows.
+    fn centroid(&self, schema: &Schema, origins: &[Origin]) -> (Vec<f32>, usize) {
+        let inputs = self.members.iter().map(|&(at, _)| origins[at].input);
+        let (mut mean, live) = (vec![0.0; schema.dim], inputs.clone().map(|it| it.live()).sum());
+        for input in inputs {
+            let share = input.live() as f32 / live as f32;
+            mean.iter_mut().zip(input.centroid(schema)).for_each(|(sum, it)| *sum += share * it);
+        }
+        (mean, live)
     }
 }
 
 impl<'a> Gathered<'a> {
-    /// Checks the inputs that have live rows, and puts them in the order that MOS gives.
-    pub fn new(schema: &Schema, inputs: &[Input<'a>], workers: &Workers) -> Result<Self> {
-        let inputs: Vec<_> = inputs.iter().copied().filter(|input| input.live() > 0).collect();
-        inputs.iter().try_for_each(|input| input.source.check(workers))?;
-        let centroids: Vec<_> = inputs.iter().map(|input| input.centroid(schema)).collect();
-        let costs = Costs::between(&centroids.iter().map(Vec::as_slice).collect::<Vec<_>>());
-        let sizes: Vec<_> = inputs.iter().map(Input::live).collect();
-        let origins = Vec::from_iter(
-            mos::fold_order(&costs, &sizes).into_iter().map(|at| Origin::of(inputs[at])),
-        );
+    /// Checks the inputs that have live rows, and keeps their order. It has no graph to merge.
+    pub fn in_order(schema: &Schema, inputs: &[Input<'a>], workers: &Workers) -> Result<Self> {
+        let (mut origins, mut order) = (Vec::new(), Vec::new());
+        for (at, &input) in (0..).zip(inputs.iter().filter(|input| input.live() > 0)) {
+            input.source.check(workers)?;
+            let origin = Origin { input, dense: input.source.dense(), nodes: input.nodes() };
+            order.extend(origin.live_nodes().map(|node| (at, node)));
+            origins.push(origin);
+        }
+        Ok(Self { origins, graphs: Vec::new(), order, precision: schema.precision })
+    }
 
-        let (mut order, mut unlinked) = (Vec::with_capacity(sizes.iter().sum()), Vec::new());
-        for (at, origin) in (0..).zip(&origins) {
-            for node in
-                (0..origin.nodes.len()).filter(|&node| !origin.dead_nodes.contains(node as usize))
-            {
-                if node < origin.linked { &mut order } else { &mut unlinked }.push((at, node));
+    /// The same, with their graphs in the order that MOS gives.
+    pub fn new(schema: &Schema, inputs: &[Input<'a>], workers: &Workers) -> Result<Self> {
+        let Self { origins, mut order, precision, .. } = Self::in_order(schema, inputs, workers)?;
+        let graphs = InputGraph::of_each(&origins);
+        let (centroids, sizes): (Vec<_>, Vec<_>) =
+            graphs.iter().map(|graph| graph.centroid(schema, &origins)).unzip();
+        let costs = Costs::between(&centroids.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        let mut graphs = Vec::from_iter(graphs.into_iter().map(Some));
+        let folded = mos::fold_order(&costs, &sizes).into_iter();
+        let graphs = Vec::from_iter(folded.filter_map(|at| graphs[at].take()));
+
+        let mut unlinked = Vec::new();
+        order.clear();
+        for graph in &graphs {
+            graph.edges.check(workers)?;
+            for &(at, first_node) in &graph.members {
+                for node in origins[at].live_nodes() {
+                    let is_linked = first_node + node < graph.linked;
+                    if is_linked { &mut order } else { &mut unlinked }.push((at as u32, node));
+                }
             }
         }
         order.append(&mut unlinked);
-        Ok(Self { origins, order, precision: schema.precision })
+        Ok(Self { origins, graphs, order, precision })
     }
 
     pub fn len(&self) -> u32 {
         self.order.len() as u32
     }
 
-    /// Encodes the rows, merges their graphs, and links those that were in none.
+    /// Encodes the rows, by the `wanted` encoder if that suits them. Then merges their graphs, and
+    /// links the rows that were in none.
     pub fn merge_graphs(
         &self,
         schema: &Schema,
+        wanted: Option<&Encoder>,
         workers: &Workers,
     ) -> Result<(CodeTable, GraphBuilder)> {
-        let codes = CodeTable::encode(schema.metric, schema.dim, self, self.order.len(), workers)?;
-        let (parts, options) =
-            (Vec::from_iter(self.origins.iter().map(Origin::graph)), schema.graph_options());
+        let rows = self.order.len();
+        let encoder = (wanted.filter(|encoder| encoder.suits(self, rows)).cloned())
+            .unwrap_or_else(|| Encoder::fit(schema.metric, schema.dim, self, rows));
+        let codes = CodeTable::encode_by(encoder, self, rows, workers)?;
+        let parts =
+            self.graphs.iter().map(|it| Part { edges: it.edges, rows: it.linked, dead: &it.dead });
+        let (parts, options) = (Vec::from_iter(parts), schema.graph_options());
         let tuning = |source, target| Rnsm::for_fold(source, target, options.beam);
         let (merged, _) = merge::merge(&codes.space(self), &parts, options, tuning, workers)?;
         Ok((codes, merged))

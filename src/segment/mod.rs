@@ -7,6 +7,8 @@ mod container;
 mod container_writer;
 mod dense;
 mod gather;
+mod graph;
+mod graph_file;
 mod id_index;
 mod postings;
 mod records;
@@ -18,12 +20,15 @@ use serde::{Deserialize, Serialize};
 
 use self::container::Container;
 use self::container_writer::ContainerWriter;
-pub use self::dense::{Dense, Lifetime, Outlook};
+pub use self::dense::{Dense, Outlook};
 pub use self::gather::Gathered;
+pub use self::graph::{Lifetime, StoredGraph};
+pub use self::graph_file::{Calibration, GraphFile, NewGraph};
 use self::postings::{Sparse, Text};
 use self::records::Records;
 use self::values::Values;
 use crate::directory::{Directory, FileName, OutputFile};
+use crate::distance::Space;
 use crate::error::Result;
 use crate::graph::MAX_ROWS;
 use crate::id::IdKind;
@@ -78,10 +83,36 @@ impl Segment {
         let (dense, order) = Dense::write(&mut out, &fields.schema, &rows, outlook, workers)?;
         // The rows take the order of their nodes, so that no map between them need be stored.
         rows.reorder(&order);
-        let metadata_ends = Records::write(&mut out, &rows)?;
-        Values::write(&mut out, &rows, &metadata_ends)?;
-        let text = Text::write(&mut out, &rows, fields.text_index.as_deref(), workers)?;
-        let sparse = Sparse::write(&mut out, &rows, workers)?;
+        Self::finish(out, fields, &rows, dense, workers)
+    }
+
+    /// The same for a segment that a merged graph will cover. Its rows keep their order, and have
+    /// the codes of these nodes of a space.
+    pub fn write_without_graph(
+        file: OutputFile,
+        fields: &Fields,
+        inputs: &[Input],
+        codes: (&Space, &[u32]),
+        workers: &Workers,
+    ) -> Result<()> {
+        let rows = Gathered::in_order(&fields.schema, inputs, workers)?;
+        let mut out = ContainerWriter::new(file, workers);
+        let dense = Dense::write_without_graph(&mut out, &fields.schema, &rows, codes, workers)?;
+        Self::finish(out, fields, &rows, dense, workers)
+    }
+
+    /// Writes what follows the dense index.
+    fn finish(
+        mut out: ContainerWriter,
+        fields: &Fields,
+        rows: &Gathered,
+        dense: dense::Header,
+        workers: &Workers,
+    ) -> Result<()> {
+        let metadata_ends = Records::write(&mut out, rows)?;
+        Values::write(&mut out, rows, &metadata_ends)?;
+        let text = Text::write(&mut out, rows, fields.text_index.as_deref(), workers)?;
+        let sparse = Sparse::write(&mut out, rows, workers)?;
         out.finish(Header { rows: rows.len(), id_kind: fields.id_kind, dense, text, sparse })
     }
 
@@ -111,7 +142,8 @@ impl Segment {
 
     /// Checks it beyond its checksums: that what was written makes sense.
     pub fn verify(&self, workers: &Workers) -> Result<()> {
-        let input = Input { source: self, rows: self.rows(), overlay: &Overlay::default() };
+        let overlay = &Overlay::default();
+        let input = Input::new(self, self.rows(), overlay);
         self.check(workers)?;
         self.records.verify(workers)?;
         self.dense.verify(workers)?;

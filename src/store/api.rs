@@ -271,9 +271,15 @@ impl Store {
         policy: impl FnOnce(&[crate::unstable::Summary]) -> Option<crate::unstable::Decision>,
     ) -> Result<bool> {
         let role = self.handle.role()?;
-        role.primary()?
-            .scheduler
-            .with_compactor(|it, workers| it.merge_by(|_| true, policy, workers))
+        role.primary()?.scheduler.with_compactor(|it, workers| {
+            it.merge_by(|_| true, (policy, crate::compaction::Mode::Idle), workers)
+        })
+    }
+
+    /// Whether new rows are being linked into the graph of the segments. No part of the interface.
+    #[cfg(feature = "unstable")]
+    pub fn has_open_graph(&self) -> bool {
+        self.handle.view().is_ok_and(|view| view.open.is_some())
     }
 
     /// Lets a store that a failure has halted take writes again, once the cause is mended. A store

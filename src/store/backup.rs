@@ -1,11 +1,13 @@
 //! Copies a view into a directory of its own, where it is a store.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use crate::directory::{Directory, FileName, LockedDirectory};
 use crate::error::{Error, Result};
 use crate::fs::LockMode;
-use crate::manifest::{Manifest, SegmentEntry};
+use crate::manifest::{GraphEntry, Manifest, SegmentEntry};
+use crate::merged::MergedGraph;
 use crate::segment::{Outlook, Segment};
 use crate::threads::Workers;
 use crate::view::{Part, View};
@@ -45,26 +47,36 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
     };
 
     workers.progress.begin("copying", view.segment_bytes());
+    let mut numbers = HashMap::new();
     for part in &view.parts {
         let Some(segment) = part.segment() else { continue };
         let (number, fingerprint) = (next_number(), segment.fingerprint());
-        let name = FileName::Segment(number);
-        // A link fails across file systems, or if a merge has just removed the file. It finds the
-        // wrong file if another store has been made in the directory. The map still has the bytes.
-        let is_linked = dest.hard_link(source, FileName::Segment(part.number), name).is_ok();
-        if is_linked && fingerprint_of(number).is_ok_and(|linked| linked == fingerprint) {
-            workers.progress.advance(segment.size());
-        } else {
-            if is_linked {
-                dest.remove(name)?;
-            }
-            segment.copy_to(&dest.create(name)?, workers)?;
+        let is_it = || fingerprint_of(number).is_ok_and(|linked| linked == fingerprint);
+        let names = [part.number, number].map(FileName::Segment);
+        match link(source, dest, names, is_it)? {
+            true => workers.progress.advance(segment.size()),
+            false => segment.copy_to(&dest.create(names[1])?, workers)?,
         }
+        numbers.insert(part.number, (number, segment));
         let overlay = (!part.overlay.is_empty()).then(&mut next_number);
         if let Some(overlay) = overlay {
             part.overlay.write(dest, overlay, number)?;
         }
         manifest.segments.push(SegmentEntry { number, fingerprint, overlay });
+    }
+
+    for graph in &view.merged {
+        let (number, fingerprint) = (next_number(), graph.file.fingerprint());
+        let members = Vec::from_iter(graph.segments().filter_map(|it| numbers.get(&it).copied()));
+        let linked = || MergedGraph::open(dest, number, &members);
+        let is_it = || linked().is_ok_and(|linked| linked.file.fingerprint() == fingerprint);
+        let names = [graph.number, number].map(FileName::MergedGraph);
+        match link(source, dest, names, is_it)? {
+            true => workers.progress.advance(graph.file.size()),
+            false => graph.file.copy_to(&dest.create(names[1])?, workers)?,
+        }
+        let segments = members.iter().map(|&(number, _)| number).collect();
+        manifest.graphs.push(GraphEntry { number, fingerprint, segments });
     }
 
     let unflushed: Vec<_> =
@@ -78,4 +90,21 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
     }
     manifest.next_number = next_number();
     manifest.write(dest)
+}
+
+/// Gives a file a second name, and returns whether that leads to the right file.
+///
+/// A link fails across file systems, or if a merge has just removed the file. It finds the wrong
+/// file if another store has been made in the directory. The view's map still has the bytes.
+fn link(
+    source: &Directory,
+    dest: &LockedDirectory,
+    [from, to]: [FileName; 2],
+    is_it: impl Fn() -> bool,
+) -> Result<bool> {
+    match dest.hard_link(source, from, to) {
+        Ok(()) if is_it() => Ok(true),
+        Ok(()) => dest.remove(to).map(|()| false),
+        Err(_) => Ok(false),
+    }
 }

@@ -10,7 +10,6 @@ use crate::graph::MAX_ROWS;
 use crate::id::IdKind;
 use crate::interop;
 use crate::threads::Workers;
-use crate::view::Part;
 
 /// The store at one moment, from [`Store::snapshot`](crate::Store::snapshot).
 ///
@@ -68,7 +67,7 @@ impl Snapshot {
         if self.len() > MAX_ROWS {
             return Err(Error::invalid(format!("one graph can hold at most {MAX_ROWS} rows")));
         }
-        let inputs: Vec<_> = self.0.view.parts.iter().map(Part::input).collect();
+        let inputs: Vec<_> = self.0.view.inputs().collect();
         replace_file(path, |out| {
             interop::export_hnswlib(out, path, &self.0.view.schema, &inputs, &workers)
         })

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::graph::EdgeRule;
 use crate::id::IdKind;
 use crate::text::TextIndex;
-use crate::view::Part;
+use crate::view::{Part, Shard};
 
 /// The state of a store, from [`Store::stats`](crate::Store::stats).
 #[derive(Clone, Debug, Serialize)]
@@ -23,7 +23,7 @@ pub struct Stats {
     pub rows: usize,
     /// Deleted and replaced rows whose space has not come back yet.
     pub dead_rows: usize,
-    /// The number of segments.
+    /// The number of segments. Those that have been folded into one graph count as one.
     pub segments: usize,
     /// The size of the store's files.
     pub disk_bytes: u64,
@@ -41,7 +41,8 @@ pub struct Stats {
     pub unflushed_rows: usize,
     /// The flushes since the store was opened.
     pub flushes: u64,
-    /// The merges since the store was opened.
+    /// The merges since the store was opened. A flush that adds its rows to the graph of earlier
+    /// segments is one too.
     pub merges: u64,
     /// Each segment.
     pub segment_stats: Vec<SegmentStats>,
@@ -63,13 +64,13 @@ pub struct Stats {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct SegmentStats {
-    /// The number in its file's name.
+    /// The number in the name of its file, or of the file with its graph.
     pub number: u64,
     /// Its live rows.
     pub rows: usize,
     /// Its deleted and replaced rows.
     pub dead_rows: usize,
-    /// The size of its file.
+    /// The size of its files.
     pub disk_bytes: u64,
 }
 
@@ -78,14 +79,12 @@ impl Stats {
         let (view, dir, no_activity) = (role.view()?, role.dir(), Activity::default());
         let activity = role.primary().map_or(&no_activity, |primary| &primary.scheduler.activity);
         let dead_rows = |part: &Part| part.overlay.dead_count() as usize;
-        let describe = |part: &Part| {
-            let disk_bytes = part.segment()?.size();
-            Some(SegmentStats {
-                number: part.number,
-                rows: part.live(),
-                dead_rows: dead_rows(part),
-                disk_bytes,
-            })
+        let shards = view.segment_shards();
+        let describe = |shard: &Shard| SegmentStats {
+            number: shard.number(),
+            rows: shard.live(),
+            dead_rows: shard.parts.iter().map(dead_rows).sum(),
+            disk_bytes: shard.size(),
         };
         // A file may be removed between the listing and the question.
         let sizes = dir.files()?.into_iter().filter_map(|file| dir.size(file).ok());
@@ -93,7 +92,7 @@ impl Stats {
         Ok(Self {
             rows: view.live_rows(),
             dead_rows: view.parts.iter().map(dead_rows).sum(),
-            segments: view.segments().count(),
+            segments: shards.len(),
             disk_bytes: sizes.sum(),
             dim: view.schema.dim,
             metric: view.schema.metric,
@@ -103,7 +102,7 @@ impl Stats {
             unflushed_rows: view.memtables().map(Part::live).sum(),
             flushes: activity.flushes.load(Ordering::Relaxed),
             merges: activity.merges.load(Ordering::Relaxed),
-            segment_stats: view.parts.iter().filter_map(describe).collect(),
+            segment_stats: shards.iter().map(describe).collect(),
             next_merge: next_compaction.iter().flat_map(|next| next.segments.clone()).collect(),
             failure: role.failure().map(|error| error.to_string()),
             next_compaction,

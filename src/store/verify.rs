@@ -2,9 +2,11 @@
 
 use crate::directory::{Directory, FileName};
 use crate::error::{Error, Result};
+use crate::folding::dead_nodes;
 use crate::manifest::Manifest;
 use crate::memtable::Access;
-use crate::recovery::{Loaded, Loader, open_segment, with_current_manifest};
+use crate::merged::MergedGraph;
+use crate::recovery::{Loaded, Loader, open_graphs, open_segment, with_current_manifest};
 use crate::threads::Workers;
 use crate::view::Part;
 use crate::wal;
@@ -21,7 +23,7 @@ pub fn verify(dir: &Directory, workers: &Workers) -> Result<()> {
 /// The first fault in each damaged file.
 fn findings(dir: &Directory, manifest: Manifest, workers: &Workers) -> Result<Vec<Error>> {
     let mut findings = Vec::new();
-    let mut note = |outcome: Result<()>| match outcome {
+    let note = |outcome: Result<()>, findings: &mut Vec<Error>| match outcome {
         Err(error @ (Error::Damaged { .. } | Error::NewerFormat { .. })) => {
             findings.push(error);
             Ok(())
@@ -31,10 +33,20 @@ fn findings(dir: &Directory, manifest: Manifest, workers: &Workers) -> Result<Ve
     // Everything is opened before the slow checks, since a writer may soon remove it.
     let mut parts = Vec::new();
     for entry in &manifest.segments {
-        note(open_segment(dir, &manifest, entry, None).map(|part| parts.push(part)))?;
+        note(
+            open_segment(dir, &manifest, entry, None).map(|part| parts.push(part)),
+            &mut findings,
+        )?;
+    }
+    let mut graphs = Vec::new();
+    if parts.len() == manifest.segments.len() {
+        note(
+            open_graphs(dir, &manifest, &parts, &[]).map(|opened| graphs = opened),
+            &mut findings,
+        )?;
     }
     for &log in &manifest.logs {
-        note(wal::verify(dir, log, manifest.schema.vector_bytes()))?;
+        note(wal::verify(dir, log, manifest.schema.vector_bytes()), &mut findings)?;
     }
     let loader =
         Loader { dir, access: Access::Private, turn: None, memtable_rows: 1 << 16, threads: 1 };
@@ -43,12 +55,37 @@ fn findings(dir: &Directory, manifest: Manifest, workers: &Workers) -> Result<Ve
         replayed => replayed.map(drop),
     };
     for segment in parts.iter().filter_map(Part::segment) {
-        note(segment.verify(workers))?;
+        note(segment.verify(workers), &mut findings)?;
+    }
+    // Their neighbour blocks would not match codes that are damaged.
+    let has_sound_codes = findings.is_empty();
+    for graph in &graphs {
+        let outcome = match has_sound_codes {
+            true => verify_graph(dir, graph, &parts, workers),
+            false => graph.file.check(workers),
+        };
+        note(outcome, &mut findings)?;
     }
     if findings.is_empty() {
         replayed.and_then(|()| check_distinct_ids(dir, &parts))?;
     }
     Ok(findings)
+}
+
+fn verify_graph(
+    dir: &Directory,
+    graph: &MergedGraph,
+    parts: &[Part],
+    workers: &Workers,
+) -> Result<()> {
+    graph.file.check(workers)?;
+    graph.file.graph.verify(&graph.members.codes().space(), workers)?;
+    let members = graph.segments().filter_map(|number| parts.iter().find(|it| it.number == number));
+    let (dead, edges) = (dead_nodes(members), graph.file.graph.graph());
+    edges.removed_rows().find(|&node| !dead.contains(node as usize)).map_or(Ok(()), |node| {
+        let path = dir.path(FileName::MergedGraph(graph.number));
+        Err(Error::damaged(&path, format!("row {node} is live, but is not in the graph")))
+    })
 }
 
 fn check_distinct_ids(dir: &Directory, parts: &[Part]) -> Result<()> {

@@ -5,23 +5,38 @@
 
 use std::sync::Arc;
 
-use super::{Location, Part, Storage, View};
+use super::{Location, Part, Shard, Storage, View};
+use crate::distance::Encoder;
 use crate::error::{Error, Result};
 use crate::memtable::{Memtable, Placement};
+use crate::merged::MergedGraph;
 use crate::sharing::Turn;
 use crate::threads::Workers;
 use crate::wal::{NewRow, Op};
 
+/// What a flush or merge has written. The graph may cover segments that it has kept.
+#[derive(Default)]
+pub struct Replacement {
+    pub segment: Option<Part>,
+    pub graph: Option<Arc<MergedGraph>>,
+}
+
 impl View {
     /// Makes sure that the last part is the memtable of the placement's log, with room for `rows`.
-    pub fn reserve(&mut self, rows: &[NewRow], placement: &Placement) -> Result<()> {
+    /// A new one takes the `encoder` that is given, if any.
+    pub fn reserve(
+        &mut self,
+        rows: &[NewRow],
+        placement: &Placement,
+        encoder: impl FnOnce(&Self) -> Option<Encoder>,
+    ) -> Result<()> {
         if rows.is_empty() {
             return Ok(());
         }
         let log = placement.log.number;
         match self.memtable_of(log) {
             None => {
-                let memtable = Memtable::new(&self.schema, rows, placement)?;
+                let memtable = Memtable::new(&self.schema, rows, encoder(self), placement)?;
                 self.parts.push(Part::new(log, Storage::Memtable(memtable.into())));
             }
             Some((part, memtable)) if part.rows == memtable.rows() => {
@@ -39,7 +54,9 @@ impl View {
     /// that they can see.
     pub fn replace_memtable(&mut self, copy: Memtable) {
         if let Some(part) = self.parts.last_mut() {
-            part.storage = Storage::Memtable(Arc::new(copy));
+            let copy = Arc::new(copy);
+            self.open.as_ref().inspect(|open| open.replace(part.number, &copy));
+            part.storage = Storage::Memtable(copy);
         }
     }
 
@@ -79,15 +96,25 @@ impl View {
 
     /// Lets any other processes show the rows that have been indexed.
     pub fn publish_rows(&self, turn: &Turn) {
-        let writers =
-            self.parts.iter().filter_map(|part| part.memtable()?.dense.writer(Some(turn)));
-        writers.for_each(|writer| writer.publish());
+        self.parts.iter().filter_map(Part::memtable).for_each(|it| it.dense.publish(turn));
     }
 
-    /// Puts `merged` in the place of `inputs`, and carries over what happened to their rows while
-    /// they were being merged.
-    pub fn replace(&mut self, inputs: &[Part], mut merged: Option<Part>) -> Result<()> {
-        for then in inputs {
+    /// Puts the result of a flush or merge in the place of its `shards`, and carries over what
+    /// happened to their rows while it ran.
+    pub fn replace(&mut self, shards: &[Shard], result: &Replacement) -> Result<()> {
+        let (graph, mut merged) = (result.graph.as_ref(), result.segment.clone());
+        let is_kept = |number| graph.is_some_and(|graph| graph.members.position(number).is_some());
+        let inputs = || shards.iter().flat_map(|shard| &shard.parts);
+        if inputs().any(|part| self.is_open(part)) {
+            self.open = None;
+        }
+        self.merged.retain(|old| shards.iter().all(|shard| shard.number() != old.number));
+        self.merged.extend(graph.cloned());
+        self.features.set_merged_graphs(!self.merged.is_empty());
+        for part in self.parts.iter_mut().filter(|part| is_kept(part.number)) {
+            part.cost = Arc::default();
+        }
+        for then in inputs().filter(|part| !is_kept(part.number)) {
             let at = self.parts.iter().position(|part| part.number == then.number);
             let now =
                 self.parts.remove(at.ok_or_else(|| Error::internal("a part was merged twice"))?);

@@ -4,18 +4,22 @@ mod apply;
 mod part;
 mod search_cost;
 mod selection;
+mod shard;
 
 use std::sync::Arc;
 
+pub use apply::Replacement;
 pub use part::{Part, Storage};
 pub use search_cost::Observer;
 pub use selection::Selection;
+pub use shard::Shard;
 
 use crate::error::Result;
 use crate::features::Features;
 use crate::filter::Filter;
 use crate::id::{IdKind, Key};
 use crate::memtable::{LogId, Memtable};
+use crate::merged::{MergedGraph, OpenGraph};
 use crate::record::Record;
 use crate::schema::Schema;
 use crate::segment::Fields;
@@ -32,6 +36,10 @@ pub struct View {
     pub id_kind: Option<IdKind>,
     /// Segments, then memtables from oldest to newest. An id is live in at most one.
     pub parts: Vec<Part>,
+    /// Each covers some of the segments, and none covers the same as another.
+    pub merged: Vec<Arc<MergedGraph>>,
+    /// Searches use it in place of the graphs of its members, which are whole shards.
+    pub open: Option<Arc<OpenGraph>>,
     /// Grows with every change, so that an older view is never published over a newer.
     pub version: u64,
     pub observer: Arc<Observer>,
@@ -54,7 +62,8 @@ impl View {
     }
 
     pub fn segment_bytes(&self) -> u64 {
-        self.parts.iter().filter_map(Part::segment).map(|segment| segment.size()).sum()
+        let segments = self.parts.iter().filter_map(Part::segment).map(|segment| segment.size());
+        segments.chain(self.merged.iter().map(|merged| merged.file.size())).sum()
     }
 
     pub fn memtables(&self) -> impl Iterator<Item = &Part> {
@@ -77,8 +86,12 @@ impl View {
         Some(Fields { schema: self.schema, id_kind: self.id_kind?, text_index })
     }
 
+    pub fn part(&self, number: u64) -> Option<&Part> {
+        self.parts.iter().find(|part| part.number == number)
+    }
+
     pub fn has_part(&self, number: u64) -> bool {
-        self.parts.iter().any(|part| part.number == number)
+        self.part(number).is_some()
     }
 
     /// The selection of each part, if there is a filter.

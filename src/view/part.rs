@@ -6,6 +6,7 @@ use fixedbitset::FixedBitSet;
 
 use super::search_cost::SearchCost;
 use super::selection::{Selection, Selections};
+use crate::distance::Encoder;
 use crate::error::Result;
 use crate::filter::Condition;
 use crate::id::Key;
@@ -71,7 +72,7 @@ impl Part {
 
     #[inline]
     pub fn input(&self) -> Input<'_> {
-        Input { source: self.source(), rows: self.rows, overlay: &self.overlay }
+        Input::new(self.source(), self.rows, &self.overlay)
     }
 
     pub fn live(&self) -> usize {
@@ -83,11 +84,11 @@ impl Part {
         self.input().nodes().len().saturating_sub(self.live() as u32)
     }
 
-    /// The share of the nodes in its graph that are dead.
-    pub fn dead_share(&self) -> f32 {
-        let repaired = self.memtable().map_or(0, |memtable| memtable.dense.repaired());
-        let dead = self.dead_nodes().saturating_sub(repaired);
-        dead as f32 / (dead as usize + self.live()).max(1) as f32
+    pub fn encoder(&self) -> &Encoder {
+        match &self.storage {
+            Storage::Memtable(memtable) => memtable.dense.encoder(),
+            Storage::Segment(segment) => segment.dense.encoder(),
+        }
     }
 
     #[inline]

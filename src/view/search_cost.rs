@@ -2,7 +2,7 @@
 
 use std::panic::AssertUnwindSafe;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::cost::Meter;
 
@@ -28,12 +28,12 @@ impl Observer {
     }
 }
 
-/// Counts of the rows that were scored. All the views of a part share them.
+/// Counts of the rows that were scored in a graph, which its first part keeps. All the views of that
+/// part share them.
 #[derive(Default)]
 pub struct SearchCost {
     all: AtomicU64,
     dead: AtomicU64,
-    is_searched: AtomicBool,
 }
 
 impl SearchCost {
@@ -45,18 +45,6 @@ impl SearchCost {
         self.all.fetch_add(all, Ordering::Relaxed) % REPORT_EVERY + all >= REPORT_EVERY
     }
 
-    pub fn note_search(&self) {
-        // Searches on other cores keep the line in their caches as long as none writes to it.
-        if !self.is_searched() {
-            self.is_searched.store(true, Ordering::Relaxed);
-        }
-    }
-
-    /// Whether the part has been searched at all, even at no cost worth counting.
-    pub fn is_searched(&self) -> bool {
-        self.is_searched.load(Ordering::Relaxed)
-    }
-
     pub fn all(&self) -> u64 {
         self.all.load(Ordering::Relaxed)
     }
@@ -64,6 +52,11 @@ impl SearchCost {
     /// What went on dead rows.
     pub fn dead(&self) -> u64 {
         self.dead.load(Ordering::Relaxed)
+    }
+
+    pub fn forget(&self) {
+        self.all.store(0, Ordering::Relaxed);
+        self.forget_dead();
     }
 
     /// For when the dead rows have been taken out of the graph.

@@ -6,7 +6,7 @@ use std::path::Path;
 use drumlin::{Error, Matching, Options, Record, Result, SparseVector, Store, TextIndex, json};
 
 use crate::child::under_memory_cap;
-use crate::stored_formats::{ROWS, copy_of_fixture, expected, files, id};
+use crate::stored_formats::{MERGED, ROWS, copy_of_fixture, expected, files, id};
 
 const KIND: &str = "text";
 
@@ -47,8 +47,10 @@ fn assert_noticed(dir: &Path, file: &Path, harm: &str) {
 #[test]
 fn every_flipped_byte_and_every_cut_is_noticed() {
     under_memory_cap(|| {
-        let (dir, mut rng, mut trials) = (copy_of_fixture(KIND), fastrand::Rng::with_seed(1), 0);
-        for file in files(dir.path()) {
+        let (dirs, mut rng) = ([KIND, MERGED].map(copy_of_fixture), fastrand::Rng::with_seed(1));
+        let mut trials = 0;
+        for file in dirs.iter().flat_map(|dir| files(dir.path())) {
+            let dir = file.parent().unwrap();
             let good = fs::read(&file).unwrap();
             // Every byte of the small files and of both ends of a segment, and a sample between.
             let is_tried =
@@ -58,12 +60,12 @@ fn every_flipped_byte_and_every_cut_is_noticed() {
                 flipped[at] ^= rng.u8(1..);
                 for (bytes, harm) in [(&flipped[..], "flipped"), (&good[..at], "cut")] {
                     fs::write(&file, bytes).unwrap();
-                    assert_noticed(dir.path(), &file, &format!("{harm} at {at}"));
+                    assert_noticed(dir, &file, &format!("{harm} at {at}"));
                     trials += 1;
                 }
             }
             fs::remove_file(&file).unwrap();
-            assert_noticed(dir.path(), &file, "removed");
+            assert_noticed(dir, &file, "removed");
             fs::write(&file, good).unwrap();
         }
         println!("{trials} damaged files");

@@ -25,10 +25,12 @@ pub fn fail_at(fs: &Simulated, first: usize, kind: ErrorKind) -> Arc<AtomicUsize
 
 #[test]
 fn a_failure_is_reported_reads_go_on_and_nothing_acknowledged_is_lost() {
-    for durability in [Durability::Sync, Durability::Buffered] {
+    let scripts = [Script::new, Script::folding];
+    let cases = [Durability::Sync, Durability::Buffered].map(|it| scripts.map(|make| (make, it)));
+    for (make_script, durability) in cases.concat() {
         for kind in [ErrorKind::Other, ErrorKind::StorageFull] {
             let operations = (0..).find(|&first| {
-                let (fs, script) = (Simulated::new(Disk::default()), Script::new(durability));
+                let (fs, script) = (Simulated::new(Disk::default()), make_script(durability));
                 let count = fail_at(&fs, first, kind);
                 let outcome = script.run(&fs, |store| {
                     let acknowledged = script.progress().acknowledged;

@@ -1,7 +1,6 @@
 //! Crashes, failing disks, damaged files and other processes, a file for each scenario.
 
 mod child;
-mod deferred_linking;
 mod disk;
 mod simulated;
 mod stepped;
@@ -13,6 +12,7 @@ mod failing_disk;
 mod features;
 mod killed_process;
 mod little_memory;
+mod open_graph;
 mod oversized_input;
 mod power_loss;
 mod read_only;

@@ -15,6 +15,7 @@ enum SyncOf {
     LogHeader,
     LogFrames,
     Segment,
+    MergedGraph,
     Overlay,
     Manifest,
     ParentDirectory,
@@ -44,6 +45,7 @@ fn record(
             }
             (Action::Sync, _) if has_extension(path, "wal") => Some(SyncOf::LogFrames),
             (Action::Sync, _) if has_extension(path, "segment") => Some(SyncOf::Segment),
+            (Action::Sync, _) if has_extension(path, "edges") => Some(SyncOf::MergedGraph),
             (Action::Sync, _) if has_extension(path, "edits") => Some(SyncOf::Overlay),
             (Action::Sync, _) => Some(SyncOf::Manifest),
             (Action::SyncDirectory, _) if path != Path::new(PATH) => Some(SyncOf::ParentDirectory),
@@ -59,8 +61,8 @@ fn record(
 }
 
 /// Returns the numbers of operations and of crashes, or the first loss.
-fn sweep(durability: Durability, ignored: Option<SyncOf>) -> Result<(usize, usize), String> {
-    let (fs, script) = (Simulated::new(Disk::default()), Script::new(durability));
+fn sweep(script: Script, ignored: Option<SyncOf>) -> Result<(usize, usize), String> {
+    let fs = Simulated::new(Disk::default());
     let moments = record(&fs, ignored, &script);
     script.run(&fs, |_| {}).unwrap();
     let mut moments = std::mem::take(&mut *moments.lock().unwrap());
@@ -96,14 +98,23 @@ fn sweep(durability: Durability, ignored: Option<SyncOf>) -> Result<(usize, usiz
 
 #[test]
 fn every_acknowledged_batch_survives() {
-    let (operations, crashes) = sweep(Durability::Sync, None).unwrap();
+    let (operations, crashes) = sweep(Script::new(Durability::Sync), None).unwrap();
     println!("sync: {crashes} crashes at {operations} operations");
 }
 
 #[test]
 fn buffered_writes_lose_only_the_newest_whole_batches() {
-    let (operations, crashes) = sweep(Durability::Buffered, None).unwrap();
+    let (operations, crashes) = sweep(Script::new(Durability::Buffered), None).unwrap();
     println!("buffered: {crashes} crashes at {operations} operations");
+}
+
+#[test]
+fn merged_graphs_and_open_ones_lose_nothing_either() {
+    for durability in [Durability::Sync, Durability::Buffered] {
+        let (operations, crashes) = sweep(Script::folding(durability), None).unwrap();
+        println!("{durability:?}: {crashes} crashes at {operations} operations");
+    }
+    sweep(Script::folding(Durability::Sync), Some(SyncOf::MergedGraph)).unwrap_err();
 }
 
 #[test]
@@ -113,7 +124,8 @@ fn the_sweep_finds_a_loss_when_any_sync_is_taken_out() {
     let directories =
         [ParentDirectory, DirectoryBeforeRename, DirectoryAfterRename, DirectoryBeforeSweep];
     for sync in files.into_iter().chain(directories) {
-        let loss = sweep(Durability::Sync, Some(sync)).expect_err(&format!("{sync:?} is needless"));
+        let loss = sweep(Script::new(Durability::Sync), Some(sync))
+            .expect_err(&format!("{sync:?} is needless"));
         println!("without {sync:?}: {loss}");
     }
 }

@@ -18,8 +18,9 @@ fn open(fs: &Simulated) -> Store {
 
 #[test]
 fn every_acknowledged_batch_survives_a_crash_at_any_operation() {
-    for durability in [Durability::Sync, Durability::Buffered] {
-        let (fs, script) = (Simulated::new(Disk::default()), Script::new(durability));
+    let [sync, buffered] = [Durability::Sync, Durability::Buffered];
+    for script in [Script::new(sync), Script::new(buffered), Script::folding(sync)] {
+        let (fs, durability) = (Simulated::new(Disk::default()), script.durability);
         let moments = Arc::new(Mutex::new(Vec::new()));
         let (recorded, watched) = (moments.clone(), script.clone());
         fs.observe(move |fs, action, _| {

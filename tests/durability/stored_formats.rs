@@ -7,6 +7,8 @@ use drumlin::{Error, Filter, Id, Metric, Options, Record, Store, json};
 use tempfile::TempDir;
 
 pub const KINDS: [&str; 2] = ["integer", "text"];
+/// The records of `text`, in three segments that have one graph.
+pub const MERGED: &str = "merged";
 pub const ROWS: u64 = 130;
 
 pub fn id(kind: &str, row: u64) -> Id {
@@ -34,7 +36,8 @@ pub fn expected(kind: &str, row: u64) -> Option<Record> {
 }
 
 fn fixture(kind: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1").join(kind)
+    let version = if kind == MERGED { "v2" } else { "v1" };
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(version).join(kind)
 }
 
 pub fn files(dir: &Path) -> Vec<PathBuf> {
@@ -83,6 +86,42 @@ fn write_the_stored_stores() {
         fs::create_dir_all(fixture(kind)).unwrap();
         copy_files(dir.path(), &fixture(kind));
     }
+}
+
+#[test]
+#[ignore = "writes a store of a format that has not been released"]
+fn write_the_stored_merged_graph() {
+    let _ = fs::remove_dir_all(fixture(MERGED));
+    let options = Options::new().dim(3).memtable_rows(70).auto_compact(false);
+    let store = options.open(fixture(MERGED)).unwrap();
+    for rows in [0..70, 70..100, 100..ROWS] {
+        let latest = |row| expected("text", row).unwrap_or(record("text", row, 0));
+        store.upsert(rows.map(latest)).and_then(|()| store.flush()).unwrap();
+    }
+    store.delete([3, 80, 90, 125].map(|row| id("text", row))).unwrap();
+    store.wait_for_compaction().and_then(|()| store.close()).unwrap();
+    fs::remove_file(fixture(MERGED).join("LOCK")).unwrap();
+}
+
+#[test]
+fn a_merged_graph_opens_whole() {
+    let dir = copy_of_fixture(MERGED);
+    assert!(files(dir.path()).iter().any(|file| file.extension() == Some("edges".as_ref())));
+    let store = Store::open(dir.path()).unwrap();
+    assert_eq!(store.stats().unwrap().segments, 1);
+    assert_whole(&store, "text");
+    store.compact().unwrap();
+    assert_whole(&store, "text");
+}
+
+#[test]
+fn version_1_moves_to_a_merged_graph_and_keeps_its_largest_file() {
+    let dir = copy_of_fixture("text");
+    let store = Options::new().memtable_rows(64).auto_compact(false).open(dir.path()).unwrap();
+    store.wait_for_compaction().unwrap();
+    assert!(files(dir.path()).iter().any(|file| file.extension() == Some("edges".as_ref())));
+    assert!(dir.path().join("00000002.segment").exists());
+    assert_whole(&store, "text");
 }
 
 fn assert_whole(store: &Store, kind: &str) {

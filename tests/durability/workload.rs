@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use drumlin::{
     Batch, Durability, Error, Id, Match, Metric, Options, Record, Result, Snapshot, Store,
@@ -145,6 +146,8 @@ pub struct Progress {
 #[derive(Clone)]
 pub struct Script {
     pub durability: Durability,
+    /// Whether its memtable is so small that flushes and merges write merged graphs.
+    pub folds: bool,
     pub progress: Arc<Mutex<Progress>>,
 }
 
@@ -152,7 +155,16 @@ impl Script {
     pub const IDS: u64 = 24;
 
     pub fn new(durability: Durability) -> Self {
-        Self { durability, progress: Arc::default() }
+        Self { durability, folds: false, progress: Arc::default() }
+    }
+
+    pub fn folding(durability: Durability) -> Self {
+        Self { folds: true, ..Self::new(durability) }
+    }
+
+    fn options(&self, fs: &Simulated) -> Options {
+        let options = on(fs).durability(self.durability);
+        if self.folds { options.memtable_rows(14) } else { options }
     }
 
     pub fn progress(&self) -> Progress {
@@ -161,8 +173,11 @@ impl Script {
 
     /// Runs until the first error, and shows the store to `on_error`.
     pub fn run(&self, fs: &Simulated, on_error: impl Fn(&Store)) -> Result<()> {
-        for steps in ["wwfwwFwfwC", "wIwfwcw"] {
-            let store = on(fs).durability(self.durability).open(PATH)?;
+        // The first of the folding sessions merges when it is asked to, and the second opens a graph.
+        let sessions =
+            if self.folds { ["wwwwfwfS", "cwowFwfwCw"] } else { ["wwfwwFwfwC", "wIwfwcw"] };
+        for steps in sessions {
+            let store = self.options(fs).auto_compact(steps.contains('o')).open(PATH)?;
             self.run_steps(fs, &store, steps).inspect_err(|_| on_error(&store))?;
             store.close()?;
             self.promise(self.progress().acknowledged);
@@ -172,8 +187,9 @@ impl Script {
 
     /// The same through two shared handles, which take the steps in turn.
     pub fn run_shared(&self, fs: &Simulated) -> Result<()> {
-        for steps in ["wwwFwwfwC", "wIwfwcw"] {
-            let open = || on(fs).durability(self.durability).shared(true).open(PATH);
+        let sessions = if self.folds { ["wwwwfwfS", "wFswC"] } else { ["wwwFwwfwC", "wIwfwcw"] };
+        for steps in sessions {
+            let open = || self.options(fs).shared(true).open(PATH);
             let stores = [open()?, open()?];
             self.run_steps_in_turn(fs, &stores, steps)?;
             stores.into_iter().try_for_each(Store::close)?;
@@ -182,8 +198,8 @@ impl Script {
         Ok(())
     }
 
-    /// A step writes, flushes, indexes the text or compacts. In upper case,
-    /// a batch is written in the middle of it.
+    /// A step writes, flushes, settles, waits for an open graph, indexes the text or compacts. In
+    /// upper case, a batch is written in the middle of it.
     pub fn run_steps(&self, fs: &Simulated, store: &Store, steps: &str) -> Result<()> {
         self.run_steps_in_turn(fs, std::slice::from_ref(store), steps)
     }
@@ -192,7 +208,8 @@ impl Script {
         let meanwhile = Arc::new(Mutex::new(None::<Store>));
         let (script, pending) = (self.clone(), meanwhile.clone());
         fs.observe(move |_, action, path| {
-            if action == Action::Create && has_extension(path, "segment") {
+            let is_output = has_extension(path, "segment") || has_extension(path, "edges");
+            if action == Action::Create && is_output {
                 let store = pending.lock().unwrap().take();
                 // A failure halts the store, so the step that this interrupts will report it.
                 store.inspect(|store| drop(script.write(store)));
@@ -206,6 +223,8 @@ impl Script {
             let done = match step {
                 'w' => self.write(store),
                 'f' | 'F' => store.flush().map(|()| self.promise(before)),
+                's' | 'S' => store.wait_for_compaction(),
+                'o' => wait_for_open_graph(store),
                 'I' => store.index_text(TextIndex::new(["text"])),
                 _ => store.compact().map(|()| self.promise(before)),
             };
@@ -232,6 +251,15 @@ impl Script {
         let mut progress = self.progress.lock().unwrap();
         progress.durable = progress.durable.max(batches);
     }
+}
+
+pub fn wait_for_open_graph(store: &Store) -> Result<()> {
+    let start = Instant::now();
+    while !store.has_open_graph() && !store.stats().is_ok_and(|it| it.failure.is_some()) {
+        assert!(start.elapsed() < Duration::from_secs(60), "no graph was opened");
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    Ok(())
 }
 
 /// Reopens the store, and checks that it is sound and holds a number of batches in `allowed`.

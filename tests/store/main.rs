@@ -21,6 +21,7 @@ mod merging_stores;
 mod metadata_updates;
 mod neighbour_blocks;
 mod no_decay;
+mod open_graph;
 mod precision;
 mod random_operations;
 mod round_trip;

@@ -35,7 +35,8 @@ fn edge_codes_of(kernel: &Kernel, points: &[Vec<f32>]) -> (Vec<i8>, Vec<Scale>, 
         scales.push(Scale { step, square: 0.0 });
     }
     let (ends, mut out) = (&Vec::from_iter(1..points.len() as u32), vec![[1; EDGES]; strips(len)]);
-    let edges = Edges { units: &units, scales: &scales, len, from: 0, ends, upcoming: &[u32::MAX] };
+    let edges =
+        Edges { table: Table::new(&units, &scales, len), from: 0, ends, upcoming: &[u32::MAX] };
     kernel.encode_edges(&edges, &mut out);
     (units, scales, out)
 }
@@ -76,7 +77,7 @@ fn nothing_is_ruled_out_by_an_edge_to_a_copy_or_to_a_point_without_a_code() {
             (&LookupTable::new(&[127; BLOCK], 0.04), [[0; EDGES]; strips(BLOCK)]);
         let mut within = |from, ends| {
             kernel.encode_edges(
-                &Edges { units, scales, len, from, ends, upcoming: &[] },
+                &Edges { table: Table::new(units, scales, len), from, ends, upcoming: &[] },
                 &mut strips,
             );
             kernel.screen(&Screening { lookup_table, strips: &strips, rise: -1.0, upcoming: &[] })

@@ -5,7 +5,7 @@
 //! from the signs s of e alone, as (q − p)·s × |e|²/|e|₁. That is RaBitQ, laid out as in
 //! SymphonyQG.
 
-use super::{BLOCK, Scale, prefetch_row};
+use super::{BLOCK, Table};
 
 /// The number of edges in one neighbour block.
 pub const EDGES: usize = 32;
@@ -30,12 +30,8 @@ pub const fn strips(sq8_len: usize) -> usize {
 /// The edges of one row, and the rotated codes that they join.
 #[derive(Clone, Copy)]
 pub struct Edges<'a> {
-    /// The codes of all rows, end to end.
-    pub units: &'a [i8],
-    /// One for each row.
-    pub scales: &'a [Scale],
-    /// The units of one code.
-    pub len: usize,
+    /// The codes of all rows.
+    pub table: Table<'a, i8>,
     /// The row.
     pub from: u32,
     /// At most [`EDGES`] others.
@@ -47,8 +43,8 @@ pub struct Edges<'a> {
 impl Edges<'_> {
     #[inline(always)]
     fn code(&self, row: u32) -> (&[[i8; BLOCK]], f32) {
-        let code = &self.units[row as usize * self.len..][..self.len];
-        (code.as_chunks().0, self.scales[row as usize].step)
+        let (code, scale) = self.table.get(row);
+        (code.as_chunks().0, scale.step)
     }
 }
 
@@ -68,7 +64,7 @@ pub(super) fn encode_edges(edges: &Edges, out: &mut [Strip]) {
     out.fill([0; EDGES]);
     let (header, signs) = out.split_at_mut(FACTOR_STRIPS);
     let (from, from_step) = edges.code(edges.from);
-    let load = |&row: &u32| prefetch_row(edges.units, edges.scales, edges.len, row);
+    let load = |&row: &u32| edges.table.prefetch(&[row]);
     let mut upcoming = edges.upcoming.iter();
     let (mut units, mut squares, mut sizes, mut alongs) =
         ([0.0; EDGES], [0; EDGES], [0; EDGES], [0; EDGES]);

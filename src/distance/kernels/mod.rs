@@ -5,6 +5,7 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+mod boundaries;
 #[cfg(test)]
 mod edge_code_tests;
 mod edge_codes;
@@ -15,16 +16,19 @@ mod packed;
 mod portable;
 mod rotation;
 mod scoring;
+mod table;
 #[cfg(test)]
 mod tests;
 mod tile;
 
 use std::sync::LazyLock;
 
+pub use self::boundaries::{Boundaries, MOST_RANGES};
 pub use self::edge_codes::{EDGES, Edges, LONGEST_CODE, Strip, strips};
 pub use self::lookup_table::{LookupTable, Screening};
 pub use self::packed::Packed;
-pub use self::scoring::{Formula, Scale, Scoring, prefetch_row};
+pub use self::scoring::{Formula, Scoring};
+pub use self::table::{Piece, Scale, Table};
 pub use self::tile::{
     COLUMN_ZERO, MOST_COLUMNS, Minima, Quads, TILE_COLUMNS, TILE_ROWS, Tile, TileRow,
 };
@@ -138,8 +142,12 @@ pub fn kernel() -> &'static Kernel {
 /// first.
 #[inline(always)]
 pub fn prefetch<T>(values: &[T], start: usize, len: usize) {
-    let first = values.as_ptr().wrapping_add(start).cast::<i8>();
-    let mut offset = 0;
+    prefetch_from(values.as_ptr().wrapping_add(start), len);
+}
+
+#[inline(always)]
+fn prefetch_from<T>(first: *const T, len: usize) {
+    let (first, mut offset) = (first.cast::<i8>(), 0);
     while offset < len * size_of::<T>() {
         let line = first.wrapping_add(offset);
         #[cfg(target_arch = "x86_64")]

@@ -87,16 +87,25 @@ fn every_kernel_gives_the_products_of_the_widened_vector() {
     }
 }
 
-/// With these scales and this formula, a score is the dot product.
-fn dots<'a, T>(code: &'a [i8], units: &'a [T]) -> Scoring<'a, T> {
-    Scoring {
-        code,
-        // Asking for rows that do not exist is harmless.
-        upcoming: &[0, 1, 2, 3, u32::MAX],
-        units,
-        scales: &[Scale { step: 1.0, square: 1.0 }; ROWS],
-        formula: Formula::Product(1.0),
-    }
+/// The dot products of `code` with some rows, which are scored from one array and then from two.
+fn dots<T: Copy>(
+    score: impl Fn(&Scoring<T>, &[u32], &mut [f32]) -> bool,
+    (code, units): (&[i8], &[T]),
+    rows: &[u32],
+) -> Vec<f32> {
+    const SCALES: &[Scale] = &[Scale { step: 1.0, square: 1.0 }; ROWS];
+    let whole = Table::new(units, SCALES, units.len() / ROWS);
+    let pieces = [whole.slice(0, 3), whole.slice(3, ROWS as u32)].map(|it| it.as_piece().unwrap());
+    let [found, in_pieces] =
+        [whole, Table::of_pieces(&pieces, &Boundaries::new([3]))].map(|table| {
+            // Asking for rows that do not exist is harmless.
+            let (upcoming, mut found) = (&[0, 1, 2, 3, u32::MAX], vec![f32::NAN; rows.len()]);
+            let scoring = Scoring { code, upcoming, table: &table, formula: Formula::Product(1.0) };
+            assert!(score(&scoring, rows, &mut found));
+            found
+        });
+    assert_eq!(found, in_pieces);
+    found
 }
 
 #[test]
@@ -126,10 +135,9 @@ fn every_kernel_gives_the_dot_products_of_codes_and_sq4() {
                 };
                 rows.iter().map(|&row| products(row).sum::<i32>() as f32).collect::<Vec<_>>()
             };
-            let mut found = vec![f32::NAN; count];
-            assert!(kernel.score_sq8(&dots(code, &codes), &rows, &mut found));
+            let found = dots(|a, b, c| kernel.score_sq8(a, b, c), (code, &codes), &rows);
             assert_eq!(found, expected(&codes), "{} at {len}", kernel.name);
-            assert!(kernel.score_sq4(&dots(code, &sq4), &rows, &mut found));
+            let found = dots(|a, b, c| kernel.score_sq4(a, b, c), (code, &sq4), &rows);
             assert_eq!(found, expected(&rounded), "{} at {len}", kernel.name);
         }
     }
@@ -143,11 +151,11 @@ fn a_sq4_puts_its_own_code_at_distance_zero() {
     for kernel in supported() {
         let (mut units, mut score) = ([0; 2 * BLOCK], [f32::NAN]);
         let scales = &[Scale { step: 17.0, square: kernel.coarsen(&code, &mut units).0 as f32 }];
+        let table = &Table::new(&units, scales, units.len());
         let scoring = |floor| Scoring {
             code: &code,
             upcoming: &[],
-            units: &units,
-            scales,
+            table,
             formula: Formula::Distance { own, floor, trust: 0.0 },
         };
         assert!(kernel.score_sq4(&scoring(-1.0), &[0], &mut score) && score == [0.0]);

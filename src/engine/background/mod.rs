@@ -7,18 +7,19 @@ mod plan;
 #[cfg(test)]
 mod simulation_tests;
 
-mod survey;
+pub mod survey;
 
+pub mod opener;
 pub mod outlook;
 mod rewrite;
 
-mod compactor;
 mod flusher;
 mod repairer;
+
+mod compactor;
 
 mod scheduler;
 
 pub use activity::{Activity, Compaction};
 pub use compactor::{Compactor, next_compaction};
-pub use rewrite::NewSegment;
 pub use scheduler::Scheduler;

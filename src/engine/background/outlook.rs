@@ -5,33 +5,35 @@ use crate::compaction::{self, Mode, Summary};
 use crate::distance::Metric;
 use crate::engine::config::Config;
 use crate::segment::{Lifetime, Outlook};
-use crate::view::{Part, View};
+use crate::view::{Shard, View};
 
 /// For the segment that the sealed `memtables` will become.
-pub fn of_flush(memtables: &[Part], view: &View, config: &Config, is_closing: bool) -> Outlook {
-    let live = memtables.iter().map(Part::live).sum();
-    let mut summaries: Vec<_> = view.segments().map(|part| survey::summary(view, part)).collect();
-    let new = summaries.len();
-    summaries
-        .extend(memtables.first().map(|first| Summary { live, ..survey::summary(view, first) }));
+pub fn of_flush(memtables: &[Shard], view: &View, config: &Config, is_closing: bool) -> Outlook {
+    let (live, mut shards) = (memtables.iter().map(Shard::live).sum(), view.segment_shards());
+    let new = shards.len();
+    shards.extend(memtables.first().cloned());
+    let mut summaries = survey::summaries(view, &shards, config);
+    summaries[new..].iter_mut().for_each(|first| *first = Summary { live, ..*first });
     let next = compaction::decide(&summaries, Mode::Idle, config.max_segment_rows);
-    if config.auto_compact
-        && !is_closing
-        && next.is_some_and(|next| next.segments.len() > 1 && next.segments.contains(&new))
-    {
-        return Outlook { lifetime: Lifetime::Short, ..Outlook::default() };
-    }
-    beside(view.segments(), live, config)
+    let is_merged_next = next.is_some_and(|it| it.segments.len() > 1 && it.segments.contains(&new));
+    // A memtable that has filled up is likely to be followed by more, which will join its graph.
+    let is_opened_next = (config.memtable_rows..=config.open_limits().most_rows).contains(&live);
+    let outlook = match config.auto_compact && !is_closing && (is_merged_next || is_opened_next) {
+        true => Outlook { lifetime: Lifetime::Short, ..Outlook::default() },
+        false => beside(&shards[..new], live, config),
+    };
+    Outlook { encoder: survey::common_encoder(view, config), ..outlook }
 }
 
 /// For a segment of `rows` rows that is to last, beside these `others`.
-pub fn beside<'a>(others: impl Iterator<Item = &'a Part>, rows: usize, config: &Config) -> Outlook {
+pub fn beside(others: &[Shard], rows: usize, config: &Config) -> Outlook {
     // Under `dot`, a row's best match in another segment need not lie anywhere near it.
     if config.schema.metric == Metric::Dot {
         return Outlook::default();
     }
+    let lone = others.iter().filter(|shard| shard.merged.is_none());
     let mut others: Vec<_> =
-        others.filter_map(|part| Some((&part.segment()?.dense, part.live()))).collect();
+        lone.filter_map(|shard| Some((&shard.parts[0].segment()?.dense, shard.live()))).collect();
     others.sort_by_key(|(segment, _)| segment.group());
     let stays_apart =
         |rows| !config.auto_compact || compaction::is_finished(rows, config.max_segment_rows);
@@ -40,8 +42,6 @@ pub fn beside<'a>(others: impl Iterator<Item = &'a Part>, rows: usize, config: &
         compaction::should_join(rows, group.iter().map(|&(_, live)| live), stays_apart)
     });
     let fullest = suitable.max_by_key(|group| group.len()).unwrap_or_default();
-    Outlook {
-        lifetime: Lifetime::Long,
-        partners: fullest.iter().map(|&(segment, _)| segment.clone()).collect(),
-    }
+    let partners = fullest.iter().map(|&(segment, _)| segment.clone()).collect();
+    Outlook { partners, ..Outlook::default() }
 }

@@ -2,14 +2,12 @@
 
 use std::time::{Duration, Instant};
 
-use crate::compaction::{self, Mode, Summary};
+use crate::compaction::{self, Mode, OpenLimits, Summary};
 
 /// A store counts as idle this long after its last write.
 pub const IDLE_AFTER: Duration = Duration::from_secs(2);
 /// A process that has the lease for a job may die, so the job is looked at again this often.
 const WATCH_INTERVAL: Duration = Duration::from_millis(500);
-/// Rows stop waiting to be linked when the writer pauses for this long.
-const LINKING_PAUSE: Duration = Duration::from_millis(100);
 /// An idle store does not flush for the sake of fewer wasted bytes in its log than this.
 const LEAST_WASTED_BYTES: u64 = 1 << 20;
 /// The pause after which a graph that has no checkpoint gets one. The less of it is new, the longer
@@ -37,12 +35,15 @@ pub enum Job {
     Flush {
         seals: bool,
     },
+    /// Opens a graph. It is of the kind of a flush, and no merge may run beside it either.
+    Open,
     Merge(Mode),
-    /// Takes the dead rows out of the open memtable's graph.
-    Repair,
-    /// Links the open memtable's waiting rows.
+    /// These take the dead rows out of a graph.
+    RepairOpenGraph,
+    RepairMemtable,
+    /// Links the rows of the open memtable that no write has.
     Link,
-    /// Saves that graph for readers.
+    /// Saves that memtable's own graph for readers.
     Checkpoint,
 }
 
@@ -57,9 +58,11 @@ pub enum Runner {
 pub struct State<'a> {
     pub auto_compact: bool,
     pub max_segment_rows: usize,
-    /// The first so many of the parts are segments, and the rest memtables.
+    pub open_limits: OpenLimits,
+    /// The first so many of the parts are shards of segments, and the rest memtables.
     pub segments: usize,
     pub parts: Vec<Summary<'a>>,
+    pub open_graph: Option<Summary<'static>>,
     pub sealed_logs: usize,
     pub open_log: OpenLog,
     /// Who is running each of the [`KINDS`].
@@ -76,20 +79,11 @@ pub struct OpenLog {
     pub live_bytes: u64,
     pub live_rows: usize,
     pub dead_rows: usize,
-    /// The graph, if every row is linked. Its dead nodes count as stale.
+    /// Its own graph, if every row is linked in that.
     pub graph: Option<Summary<'static>>,
-    pub waiting: Option<Waiting>,
+    pub has_unlinked_rows: bool,
     /// The share of the graph that its last checkpoint lacks, if it should get another.
     pub not_checkpointed: Option<f32>,
-}
-
-/// Rows that a job could link.
-#[derive(Clone, Copy)]
-pub struct Waiting {
-    pub is_searched: bool,
-    /// When they would have been linked, had each write linked its own. A writer that is slower
-    /// than that gains nothing by their waiting.
-    pub insertable_by: Instant,
 }
 
 #[derive(Debug, Default)]
@@ -137,10 +131,8 @@ impl State<'_> {
         let next = match kind {
             Kind::Flush => self.next_flush(now),
             Kind::Merge => self.next_merge(now),
-            Kind::Repair => {
-                self.open_log.graph.filter(compaction::is_repair_due).map(|_| (Job::Repair, now))
-            }
-            Kind::Link => self.next_link(now).map(|at| (Job::Link, at)),
+            Kind::Repair => self.next_repair().map(|job| (job, now)),
+            Kind::Link => self.open_log.has_unlinked_rows.then_some((Job::Link, now)),
             Kind::Checkpoint => self.next_checkpoint().map(|at| (Job::Checkpoint, at)),
         };
         next.map_or(
@@ -154,6 +146,9 @@ impl State<'_> {
     }
 
     fn next_flush(&self, now: Instant) -> Option<(Job, Instant)> {
+        if self.has_graph_to_open(now) {
+            return Some((Job::Open, now));
+        }
         if self.sealed_logs > 0 {
             return Some((Job::Flush { seals: false }, now));
         }
@@ -163,12 +158,21 @@ impl State<'_> {
         let is_wasteful = (dead_rows > 0 && compaction::is_wasteful(live_rows, dead_rows))
             || (wasted >= LEAST_WASTED_BYTES
                 && compaction::is_wasteful(live_bytes as usize, wasted as usize));
-        let at = if self.has_memtable_to_merge() {
+        let is_stale =
+            bytes > 0 && self.open_graph.as_ref().is_some_and(compaction::is_due_for_flush);
+        let at = if is_stale || self.has_memtable_to_merge() {
             Some(now)
         } else {
             is_wasteful.then(|| self.idle_at())
         };
         at.filter(|_| self.auto_compact).map(|at| (Job::Flush { seals: true }, at))
+    }
+
+    fn has_graph_to_open(&self, now: Instant) -> bool {
+        self.open_graph.is_none()
+            && self.runner(Kind::Merge) == Runner::Nobody
+            && compaction::to_open(&self.parts, self.segments, self.open_limits).is_some()
+            && !self.has_merge(self.mode(now))
     }
 
     /// Whether searches have paid for merging the open memtable with segments, and the compactor is
@@ -184,10 +188,13 @@ impl State<'_> {
         compaction::decide(&self.parts[..self.segments], mode, self.max_segment_rows).is_some()
     }
 
+    /// An idle store settles only once its last flush is in.
+    fn mode(&self, now: Instant) -> Mode {
+        if now >= self.idle_at() && self.sealed_logs == 0 { Mode::Idle } else { Mode::Busy }
+    }
+
     fn next_merge(&self, now: Instant) -> Option<(Job, Instant)> {
-        // An idle store settles only once its last flush is in.
-        let is_idle = now >= self.idle_at() && self.sealed_logs == 0;
-        let mode = if is_idle { Mode::Idle } else { Mode::Busy };
+        let mode = self.mode(now);
         match self.auto_compact && self.segments > 0 {
             true if self.has_merge(mode) => Some((Job::Merge(mode), now)),
             true if now < self.idle_at() => Some((Job::Merge(Mode::Idle), self.idle_at())),
@@ -195,15 +202,13 @@ impl State<'_> {
         }
     }
 
-    fn next_link(&self, now: Instant) -> Option<Instant> {
-        match self.open_log.waiting? {
-            Waiting { is_searched: true, .. } => Some(now),
-            // The flush has a use for every core.
-            _ if self.sealed_logs > 0 => None,
-            Waiting { insertable_by, .. } => {
-                Some(insertable_by.min(self.last_write + LINKING_PAUSE))
-            }
+    fn next_repair(&self) -> Option<Job> {
+        let is_due = |graph: Option<Summary>| graph.as_ref().is_some_and(compaction::is_repair_due);
+        // A flush repairs the open graph itself.
+        if is_due(self.open_graph) && self.runner(Kind::Flush) == Runner::Nobody {
+            return Some(Job::RepairOpenGraph);
         }
+        is_due(self.open_log.graph).then_some(Job::RepairMemtable)
     }
 
     fn next_checkpoint(&self) -> Option<Instant> {

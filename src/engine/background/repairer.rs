@@ -1,34 +1,58 @@
-//! Takes dead rows out of the open memtable's graph. It changes no file, and writes go on
-//! meanwhile.
+//! Takes dead rows out of the open graph, or of the open memtable's own. It changes no file, and
+//! writes go on meanwhile.
+
+use std::sync::Arc;
 
 use crate::engine::versions::VersionSet;
 use crate::error::Result;
-use crate::memtable::DenseWriter;
-use crate::part::DenseIndex;
-use crate::sharing::Waiter;
+use crate::folding::dead_nodes;
+use crate::growing::GraphWriter;
+use crate::sharing::{Turn, Waiter};
 use crate::threads::{Workers, runs};
-use crate::view::Part;
+use crate::view::{Part, View};
 
-/// Writers can link after each time that this many nodes have been repaired...
-const STEP: u32 = 64;
-/// ...or this many in a shared index, where each step waits for a turn.
-const SHARED_STEP: u32 = 1024;
+/// The nodes that are repaired in one turn, which is what the writers of a shared store wait for.
+const STEP: u32 = 1024;
 
-pub fn repair(versions: &VersionSet, part: &Part) -> Result<()> {
+pub fn repair_memtable(versions: &VersionSet, part: &Part) -> Result<()> {
     let Some(dense) = part.memtable().map(|memtable| &memtable.dense) else { return Ok(()) };
-    let workers = Workers::in_background(1).until(&versions.health.closing);
     // The graph of a log that another process has sealed may have been left half changed.
     let is_sound = || !dense.is_shared() || versions.lock_head().open_log() == Some(part.number);
-    let step = |step: &dyn Fn(DenseWriter) -> Result<()>| {
-        versions.in_turn(Waiter::Job(&workers), |turn| {
-            dense.writer(Some(turn)).filter(|_| is_sound()).map_or(Ok(()), step)
-        })
-    };
-    step(&|writer| writer.begin_repair(part.overlay.tombstones(), &workers))?;
-    for nodes in runs(0..dense.linked(), if dense.is_shared() { SHARED_STEP } else { STEP }) {
-        step(&|writer| writer.repair(nodes.clone(), &workers))?;
+    repair(versions, &[part], |turn, step| {
+        dense.writer(Some(turn)).filter(|_| is_sound()).map_or(Ok(()), step)
+    })
+}
+
+pub fn repair_open_graph(versions: &VersionSet, view: &View) -> Result<()> {
+    let Some(open) = &view.open else { return Ok(()) };
+    let is_current = || versions.published().open.as_ref().is_some_and(|it| Arc::ptr_eq(it, open));
+    repair(
+        versions,
+        &view.open_parts(),
+        |_, step| if is_current() { step(open.writer()) } else { Ok(()) },
+    )
+}
+
+type Step<'a> = &'a mut dyn FnMut(GraphWriter) -> Result<()>;
+
+/// `run` takes one step on the graph of the `parts`, unless that is no longer to be changed.
+fn repair(
+    versions: &VersionSet,
+    parts: &[&Part],
+    run: impl Fn(&Turn, Step) -> Result<()>,
+) -> Result<()> {
+    let workers = Workers::in_background(1).until(&versions.health.closing);
+    let step = |step: Step| versions.in_turn(Waiter::Job(&workers), |turn| run(turn, step));
+    let (dead, mut linked) = (dead_nodes(parts.iter().copied()), 0);
+    step(&mut |writer| {
+        writer.begin_repair(&dead, &workers)?;
+        linked = writer.growing.linked();
+        Ok(())
+    })?;
+    for nodes in runs(0..linked, STEP) {
+        step(&mut |writer| writer.repair(nodes.clone(), &workers))?;
     }
-    step(&|writer| writer.finish_repair(&workers))?;
-    part.cost.forget_dead();
+    step(&mut |writer| writer.finish_repair(dead.count_ones(..) as u32, &workers))?;
+    parts.iter().for_each(|part| part.cost.forget_dead());
     Ok(())
 }

@@ -1,104 +1,180 @@
-//! The steps that flushes and merges share: writing the live rows of some parts as one segment.
+//! The steps that flushes and merges share: writing the live rows of some shards as one.
+//!
+//! The result is one segment with its own graph or, if some segments can be kept as they are, a
+//! merged graph of those and of one new segment for the rest.
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use super::survey;
-use crate::compaction::{self, SMALL_ROWS};
+use crate::compaction::{self, Mode, SMALL_ROWS};
 use crate::cost::Unit;
 use crate::directory::FileName;
 use crate::engine::versions::{Logs, ReservedSegment, VersionSet};
 use crate::error::Result;
+use crate::folding::{Save, Saving};
+use crate::merged::MergedGraph;
 use crate::part::{Input, Overlay};
-use crate::segment::{Fields, Outlook, Segment};
+use crate::segment::{Fields, Lifetime, Outlook, Segment};
 use crate::sharing::Turn;
 use crate::threads::Workers;
-use crate::view::Part;
+use crate::view::{Part, Replacement, Shard, View};
 
-/// A segment that is synced but that no manifest names yet. It is removed unless it is kept.
-pub struct NewSegment {
-    pub part: Part,
-    pub reserved: ReservedSegment,
-}
-
-impl NewSegment {
-    /// Writes the live rows of `inputs`, of which there is at least one.
+impl ReservedSegment {
+    /// Writes the live rows of `inputs`, of which there is at least one, as a segment with a graph.
     pub fn write(
-        reserved: ReservedSegment,
+        &self,
         fields: &Fields,
         inputs: &[Input],
         outlook: &Outlook,
         workers: &Workers,
-    ) -> Result<Self> {
-        let (number, dir) = (*reserved.number, &reserved.coordinator.dir);
-        Segment::write(dir.create(FileName::Segment(number))?, fields, inputs, outlook, workers)?;
+    ) -> Result<Part> {
+        let file = self.coordinator.dir.create(FileName::Segment(*self.number))?;
+        Segment::write(file, fields, inputs, outlook, workers)?;
+        self.open(fields)
+    }
+
+    fn open(&self, fields: &Fields) -> Result<Part> {
+        let (number, dir) = (*self.number, &self.coordinator.dir);
         let segment = Segment::open(dir, number, &fields.schema, fields.id_kind)?;
-        tracing::debug!(number, inputs = inputs.len(), rows = segment.rows(), "wrote a segment");
-        Ok(Self { part: Part::of_segment(number, Arc::new(segment), Overlay::default()), reserved })
+        tracing::debug!(number, rows = segment.rows(), "wrote a segment");
+        Ok(Part::of_segment(number, Arc::new(segment), Overlay::default()))
+    }
+
+    /// Writes a merged graph, and the segment that it needs besides those that are kept.
+    fn save(
+        &self,
+        save: &mut Save,
+        (fields, lifetime): (&Fields, Lifetime),
+        workers: &Workers,
+    ) -> Result<Replacement> {
+        let (number, dir, mut segment) = (*self.number, &self.coordinator.dir, None);
+        if save.rewritten.iter().any(|part| part.live() > 0) {
+            save.write_segment(dir.create(FileName::Segment(number))?, fields, workers)?;
+            segment = Some(self.open(fields)?);
+        }
+        let parts = Vec::from_iter(save.kept.iter().chain(&segment).cloned());
+        let members =
+            Vec::from_iter(parts.iter().filter_map(|it| Some((it.number, it.segment()?))));
+        let file = dir.create(FileName::MergedGraph(number))?;
+        save.write_graph(file, (&fields.schema, lifetime), &members, workers)?;
+        tracing::debug!(number, kept = save.kept.len(), "wrote a merged graph");
+        let graph = Some(Arc::new(MergedGraph::open(dir, number, &members)?));
+        Ok(Replacement { segment, graph })
     }
 }
 
-/// Some parts, and the segment that is to take their place.
+/// Whether a merge in this `mode`, or else a flush, keeps each of the `parts` of a graph as it is.
+pub fn keeps_each(view: &View, parts: &[&Part], mode: Option<Mode>) -> Vec<(Part, bool)> {
+    let rows = parts.iter().map(|part| part.live()).sum();
+    let keeps = |part: &Part| {
+        part.segment().is_some()
+            && part.encoder() == parts[0].encoder()
+            && compaction::keeps(&survey::of_part(view, part), rows, mode)
+    };
+    parts.iter().map(|&part| (part.clone(), keeps(part))).collect()
+}
+
+/// Some shards, and what is to take their place. Its files are removed unless they are committed.
 pub struct Rewrite<'a> {
     versions: &'a VersionSet,
-    pub inputs: Vec<Part>,
-    /// Neither is there if the inputs have no live row.
-    reserved: Option<ReservedSegment>,
-    output: Option<NewSegment>,
+    pub shards: Vec<Shard>,
+    /// It is not there if the shards have no live row.
+    reserved: Option<(ReservedSegment, Fields)>,
+    result: Replacement,
+    /// What the next open graph is made from.
+    save: Option<Save>,
 }
 
 impl<'a> Rewrite<'a> {
-    pub fn begin(versions: &'a VersionSet, turn: &Turn, inputs: Vec<Part>) -> Result<Self> {
-        let has_rows = inputs.iter().any(|part| part.live() > 0);
-        let reserved = has_rows.then(|| versions.reserve_segment(turn)).transpose()?;
-        Ok(Self { versions, inputs, reserved, output: None })
+    pub fn begin(versions: &'a VersionSet, turn: &Turn, shards: Vec<Shard>) -> Result<Self> {
+        let has_rows = shards.iter().any(|shard| shard.live() > 0);
+        let fields = versions.lock_head().view().fields().filter(|_| has_rows);
+        let reserve = |fields| versions.reserve_segment(turn).map(|reserved| (reserved, fields));
+        let (reserved, result) = (fields.map(reserve).transpose()?, Replacement::default());
+        Ok(Self { versions, shards, reserved, result, save: None })
     }
 
-    /// Writes the segment. This is the slow part, during which writes and commits go on.
+    /// Writes one segment. This is the slow part, during which writes and commits go on.
     pub fn write(&mut self, outlook: &Outlook, workers: &Workers) -> Result<()> {
         let view = self.versions.lock_head().view().clone();
-        let (Some(reserved), Some(fields)) = (self.reserved.take(), view.fields()) else {
-            return Ok(());
-        };
-        let summaries = Vec::from_iter(self.inputs.iter().map(|part| survey::summary(&view, part)));
-        let (observer, start) = (view.observer.clone(), Instant::now());
+        let summaries = survey::summaries(&view, &self.shards, &self.versions.config);
+        let (work, observer) = (compaction::work_of(summaries.iter()), view.observer.clone());
         // Holding the view would keep its memtables in memory for the whole merge.
         drop(view);
-        let inputs = Vec::from_iter(self.inputs.iter().map(Part::input));
-        let output = self
-            .versions
-            .health
-            .or_halt(|| NewSegment::write(reserved, &fields, &inputs, outlook, workers))?;
-        if output.part.live() >= SMALL_ROWS
-            && self.inputs.iter().all(|part| part.segment().is_some())
-        {
-            observer.meter.record(
-                Unit::RewrittenRow,
-                compaction::work_of(summaries.iter()),
-                start.elapsed(),
-            );
+        let (shards, start) = (self.shards.clone(), Instant::now());
+        self.write_from(&Vec::from_iter(shards.iter().flat_map(Shard::inputs)), outlook, workers)?;
+        let is_large = self.result.segment.as_ref().is_some_and(|it| it.live() >= SMALL_ROWS);
+        if is_large && !shards.iter().any(Shard::is_memtable) {
+            observer.meter.record(Unit::RewrittenRow, work, start.elapsed());
         }
-        self.output = Some(output);
         Ok(())
     }
 
-    /// Commits the segment in the place of the inputs. Returns false instead if another process has
+    /// The same, from `inputs` that say where the edges of the shards' parts are.
+    pub fn write_from(
+        &mut self,
+        inputs: &[Input],
+        outlook: &Outlook,
+        workers: &Workers,
+    ) -> Result<()> {
+        self.produce(|reserved, fields| {
+            let segment = Some(reserved.write(fields, inputs, outlook, workers)?);
+            Ok((Replacement { segment, graph: None }, None))
+        })
+    }
+
+    /// Writes a merged graph instead, whose members are the shards' parts. Given the `room` that it
+    /// is to have, another open graph takes the place of the one that is saved.
+    pub fn save(&mut self, saving: Saving, room: Option<usize>, workers: &Workers) -> Result<()> {
+        let lifetime = if room.is_some() { Lifetime::Short } else { Lifetime::Long };
+        self.produce(|reserved, fields| {
+            let mut save = Save::begin(saving, room.unwrap_or(0), workers)?;
+            let result = reserved.save(&mut save, (fields, lifetime), workers)?;
+            Ok((result, room.map(|_| save)))
+        })
+    }
+
+    /// A failure halts the store, and removes the files at once.
+    fn produce(
+        &mut self,
+        write: impl FnOnce(&ReservedSegment, &Fields) -> Result<(Replacement, Option<Save>)>,
+    ) -> Result<()> {
+        self.versions.health.or_halt(|| {
+            let Some((reserved, fields)) = self.reserved.take() else { return Ok(()) };
+            (self.result, self.save) = write(&reserved, &fields)?;
+            self.reserved = Some((reserved, fields));
+            Ok(())
+        })
+    }
+
+    /// Commits the result in the place of the shards. Returns false instead if another process has
     /// replaced any of them meanwhile.
-    pub fn commit(&self, turn: &Turn, logs: Logs) -> Result<bool> {
-        let Self { versions, inputs, output, .. } = self;
-        if !inputs.iter().all(|part| versions.lock_head().view().has_part(part.number)) {
+    pub fn commit(self, turn: &Turn, logs: Logs) -> Result<bool> {
+        let Self { versions, shards, reserved, result, save } = self;
+        if !shards.iter().all(|shard| versions.lock_head().view().has_shard(shard)) {
             return Ok(false);
         }
-        let merged = output.as_ref().map(|output| &output.part);
-        // A flush leaves searches with as many parts as before, so their costs still stand.
-        for Part { cost, .. } in inputs.iter().filter(|part| part.memtable().is_some()) {
-            merged.inspect(|merged| _ = merged.cost.add(cost.all().saturating_sub(cost.dead()), 0));
+        // A flush leaves searches with as many graphs as before, so their costs still stand.
+        let memtables = shards.iter().filter(|shard| shard.is_memtable() && result.graph.is_none());
+        for Part { cost, .. } in memtables.map(|shard| &shard.parts[0]) {
+            let spent = cost.all().saturating_sub(cost.dead());
+            result.segment.as_ref().inspect(|segment| _ = segment.cost.add(spent, 0));
         }
-        versions.commit(turn, logs, |view| {
-            versions.health.or_halt(|| view.replace(inputs, merged.cloned()))?;
-            output.as_ref().inspect(|output| output.reserved.keep());
+        let replace = |view: &mut View| {
+            versions.health.or_halt(|| view.replace(&shards, &result))?;
+            reserved.as_ref().inspect(|(reserved, _)| reserved.keep());
+            // A write that failed may have left it with a memtable that no view has.
+            view.open.take_if(|_| logs == Logs::Abandon);
             Ok(())
-        })?;
-        Ok(true)
+        };
+        let carry_over = |view: &mut View| {
+            let next = save.zip(result.graph.as_ref()).filter(|_| !versions.health.is_closing());
+            let Some((save, merged)) = next else { return Ok(()) };
+            let workers = Workers::in_background(versions.config.threads).uninterruptible();
+            view.open = save.carry_over(merged, &workers)?.map(Arc::new);
+            Ok(())
+        };
+        versions.commit_then(turn, logs, replace, carry_over).map(|()| true)
     }
 }

@@ -11,18 +11,19 @@ use super::activity::Activity;
 use super::compactor::Compactor;
 use super::flusher::Flusher;
 use super::plan::{Due, IDLE_AFTER, Job, KINDS, Kind, Runner, State, plan};
-use super::{repairer, survey};
+use super::{opener, repairer, survey};
 use crate::engine::linker::{self, Caller};
 use crate::engine::versions::{Head, VersionSet};
 use crate::error::Result;
 use crate::sharing::Duty;
 use crate::threads::jobs::{self, Queue};
 use crate::threads::{Mutex, Workers};
+use crate::view::Shard;
 
 pub struct Scheduler {
     pub versions: Arc<VersionSet>,
     pub activity: Arc<Activity>,
-    flusher: Mutex<Flusher>,
+    flusher: Arc<Mutex<Flusher>>,
     compactor: Mutex<Compactor>,
     /// For each kind of job, whether one is queued or running.
     submitted: [AtomicBool; KINDS.len()],
@@ -54,12 +55,15 @@ impl Scheduler {
     pub fn new(versions: VersionSet) -> Arc<Self> {
         let (versions, activity) = (Arc::new(versions), Arc::<Activity>::default());
         let times = Times { wake_at: None, last_checkpoint: Instant::now(), last_searched: None };
+        let flusher = Flusher { versions: versions.clone(), activity: activity.clone() };
+        let flusher = Arc::new(Mutex::new(flusher));
         let scheduler = Arc::new_cyclic(|this| Self {
-            flusher: Mutex::new(Flusher { versions: versions.clone(), activity: activity.clone() }),
             compactor: Mutex::new(Compactor {
                 versions: versions.clone(),
                 activity: activity.clone(),
+                flusher: flusher.clone(),
             }),
+            flusher,
             versions,
             activity,
             submitted: Default::default(),
@@ -126,13 +130,13 @@ impl Scheduler {
     pub fn schedule(&self) {
         if self.versions.health.check_writable().is_ok() {
             let head = self.versions.lock_head().clone();
-            let plan = plan(&self.state(&head), Instant::now());
+            let plan = plan(&self.state(&head, &head.view().shards()), Instant::now());
             plan.start.into_iter().for_each(|kind| self.submit(kind));
             plan.wake_at.inspect(|&at| self.wake_at(at));
         }
     }
 
-    fn state<'a>(&self, head: &'a Head) -> State<'a> {
+    fn state<'a>(&self, head: &Head, shards: &'a [Shard]) -> State<'a> {
         let (VersionSet { config, coordinator, .. }, view) = (&*self.versions, head.view());
         let runner = |kind| match (kind, needs_of(kind).0) {
             _ if self.submitted[kind as usize].load(SeqCst) => Runner::ThisHandle,
@@ -144,8 +148,10 @@ impl Scheduler {
         State {
             auto_compact: config.auto_compact,
             max_segment_rows: config.max_segment_rows,
-            segments: view.segments().count(),
-            parts: view.parts.iter().map(|part| survey::summary(view, part)).collect(),
+            open_limits: config.open_limits(),
+            segments: shards.len() - view.memtables().count(),
+            parts: survey::summaries(view, shards, config),
+            open_graph: survey::open_graph(view),
             sealed_logs: head.sealed_logs().len(),
             open_log: survey::open_log(head, coordinator.is_exclusive()),
             runners: KINDS.map(runner),
@@ -206,7 +212,8 @@ impl Scheduler {
         }
         versions.catch_up(|| {})?;
         let head = versions.lock_head().clone();
-        let Due::Now(job) = self.state(&head).due(kind, Instant::now()) else { return Ok(()) };
+        let due = self.state(&head, &head.view().shards()).due(kind, Instant::now());
+        let Due::Now(job) = due else { return Ok(()) };
         let (dir, workers) = (&versions.coordinator.dir, &self.workers());
         match (job, head.open_memtable()) {
             (Job::Flush { seals }, _) => {
@@ -214,13 +221,19 @@ impl Scheduler {
                 drop(head);
                 self.flusher.try_lock().map_or(Ok(()), |flusher| flusher.flush(seals, workers))
             }
+            (Job::Open, _) => {
+                drop(head);
+                let both = self.compactor.try_lock().zip(self.flusher.try_lock());
+                both.map_or(Ok(()), |_both| opener::open(versions, workers))
+            }
             (Job::Merge(mode), _) => {
                 drop(head);
                 self.compactor
                     .try_lock()
                     .map_or(Ok(()), |it| it.merge_once(mode, workers).map(drop))
             }
-            (Job::Repair, Some((part, _))) => repairer::repair(versions, part),
+            (Job::RepairOpenGraph, _) => repairer::repair_open_graph(versions, head.view()),
+            (Job::RepairMemtable, Some((part, _))) => repairer::repair_memtable(versions, part),
             (Job::Link, Some((part, _))) => {
                 linker::link(dir, head.view(), part, Caller::Job, workers)
             }
@@ -240,7 +253,7 @@ impl Scheduler {
                 }
                 Ok(())
             }
-            (Job::Repair | Job::Link | Job::Checkpoint, None) => Ok(()),
+            (Job::RepairMemtable | Job::Link | Job::Checkpoint, None) => Ok(()),
         }
     }
 

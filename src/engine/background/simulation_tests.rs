@@ -2,10 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use super::plan::{Due, Job, KINDS, Kind, OpenLog, Runner, State, Waiting, plan};
-use crate::compaction::{self, Summary};
+use super::plan::{Due, Job, KINDS, Kind, OpenLog, Runner, State, plan};
+use crate::compaction::{self, MOST_UNCHANGED, Mode, OpenLimits, SMALL_ROWS, Summary};
 
 const MEMTABLE_ROWS: usize = 100_000;
+const MOST_OPEN: usize = MEMTABLE_ROWS * MOST_UNCHANGED;
+/// Writing a row is as many bytes as writing this many lists of edges.
+const LISTS_IN_ROW: usize = 16;
 const ROW_BYTES: u64 = 1000;
 /// Any job takes this long for each row that it works on.
 const TIME_FOR_ROW: Duration = Duration::from_micros(30);
@@ -17,6 +20,16 @@ struct Rows {
     live: usize,
     dead: usize,
     scored: u64,
+    /// Whether the open graph covers it.
+    is_open: bool,
+}
+
+fn sum<'a>(all: impl Iterator<Item = &'a Rows>) -> Rows {
+    all.fold(Rows::default(), |sum, rows| Rows {
+        live: sum.live + rows.live,
+        dead: sum.dead + rows.dead,
+        ..sum
+    })
 }
 
 struct Running {
@@ -29,6 +42,8 @@ struct Model {
     now: Instant,
     last_write: Instant,
     max_segment_rows: usize,
+    /// Whether it folds and opens graphs, as an exclusive writer in full precision does.
+    folds: bool,
     segments: Vec<Rows>,
     sealed: Vec<Rows>,
     open: Rows,
@@ -54,6 +69,7 @@ impl Model {
             now,
             last_write: now,
             max_segment_rows,
+            folds: false,
             segments,
             sealed,
             open,
@@ -70,7 +86,9 @@ impl Model {
     }
 
     fn state(&self) -> State<'static> {
-        let summary = |&Rows { live, dead, scored, .. }: &Rows| Summary {
+        let summary = |&Rows { live, dead, scored, is_open, .. }: &Rows| Summary {
+            is_open,
+            is_foldable: self.folds && live >= SMALL_ROWS,
             live,
             stale: dead,
             scored,
@@ -88,6 +106,14 @@ impl Model {
         State {
             auto_compact: true,
             max_segment_rows: self.max_segment_rows,
+            open_limits: OpenLimits {
+                memtable_rows: MEMTABLE_ROWS,
+                most_rows: if self.folds { MOST_OPEN } else { 0 },
+            },
+            open_graph: self.has_open_graph().then(|| {
+                let members = self.segments.iter().chain(&self.sealed).chain([&self.open]);
+                summary(&sum(members.filter(|rows| rows.is_open)))
+            }),
             segments: self.segments.len(),
             parts: self.segments.iter().chain(memtables).map(summary).collect(),
             sealed_logs: self.sealed.len(),
@@ -97,8 +123,7 @@ impl Model {
                 live_rows: self.open.live,
                 dead_rows: self.open.dead,
                 graph: None,
-                waiting: (!self.is_linked)
-                    .then(|| Waiting { is_searched: false, insertable_by: self.now + HOUR }),
+                has_unlinked_rows: !self.is_linked,
                 not_checkpointed: (self.is_linked && !self.is_checkpointed).then_some(0.5),
             },
             runners: KINDS.map(runner),
@@ -114,6 +139,10 @@ impl Model {
             let dying = segment.live.min(replaced * segment.live / all.max(1));
             (segment.live, segment.dead) = (segment.live - dying, segment.dead + dying);
         }
+        if self.open.live == 0 {
+            let members = self.segments.iter().chain(&self.sealed).filter(|rows| rows.is_open);
+            self.open.is_open = (1..=MOST_OPEN).contains(&sum(members).live) && !self.is_closing();
+        }
         self.open.live += rows;
         self.rows_upserted += rows;
         (self.last_write, self.is_linked, self.is_checkpointed) =
@@ -125,11 +154,26 @@ impl Model {
 
     fn search(&mut self, scored: u64) {
         if self.segments.len() + usize::from(self.open.live > 0) > 1 {
-            self.segments.iter_mut().chain([&mut self.open]).for_each(|part| part.scored += scored);
+            let mut parts = Vec::from_iter(self.segments.iter_mut().chain([&mut self.open]));
+            // The members of the open graph are searched as one.
+            let is_one = parts.iter().all(|part| part.is_open);
+            parts.retain(|part| !is_one && !part.is_open);
+            parts.into_iter().for_each(|part| part.scored += scored);
         }
     }
 
+    fn has_open_graph(&self) -> bool {
+        self.segments.iter().any(|rows| rows.is_open)
+    }
+
+    /// Whether a merge is flushing the open graph, so as to take its segments.
+    fn is_closing(&self) -> bool {
+        self.running.iter().any(|it| matches!(it.job, Job::Merge(_)) && it.inputs.is_empty())
+    }
+
     fn seal(&mut self) {
+        self.ids += 1;
+        self.open.id = self.ids;
         self.sealed.push(std::mem::take(&mut self.open));
         (self.wasted_bytes, self.is_linked, self.is_checkpointed) = (0, true, true);
     }
@@ -159,35 +203,88 @@ impl Model {
         if job == (Job::Flush { seals: true }) {
             self.seal();
         }
-        let inputs = match job {
+        let mut inputs = match job {
             Job::Flush { .. } => self.sealed.clone(),
             Job::Merge(mode) => {
                 let chosen =
                     compaction::decide(&state.parts[..state.segments], mode, self.max_segment_rows);
                 chosen.unwrap().segments.iter().map(|&at| self.segments[at]).collect()
             }
+            Job::Open => {
+                let chosen = compaction::to_open(&state.parts, state.segments, state.open_limits);
+                let parts =
+                    self.segments.iter_mut().chain(&mut self.sealed).chain([&mut self.open]);
+                let chosen = chosen.unwrap();
+                parts.enumerate().for_each(|(at, part)| part.is_open = chosen.contains(&at));
+                Vec::new()
+            }
             _ => Vec::new(),
         };
+        if matches!(job, Job::Merge(_)) && inputs.iter().any(|input| input.is_open) {
+            inputs.clear();
+        }
         let rows = inputs.iter().map(|input| input.live as u32).sum::<u32>();
-        self.rows_written += rows as usize;
         let (ends, inputs) =
             (self.now + TIME_FOR_ROW * (1000 + rows), inputs.iter().map(|it| it.id).collect());
         self.running.push(Running { job, ends, inputs });
     }
 
     fn finish(&mut self, Running { job, inputs, .. }: Running) {
-        let inputs: Vec<_> = match job {
-            Job::Flush { .. } => self.sealed.drain(..inputs.len()).collect(),
-            Job::Merge(_) => self.segments.extract_if(.., |it| inputs.contains(&it.id)).collect(),
-            Job::Link => return self.is_linked = true,
-            Job::Checkpoint | Job::Repair => return self.is_checkpointed = true,
+        match job {
+            Job::Flush { .. } => self.flush(&inputs),
+            Job::Merge(_) if inputs.is_empty() => {
+                self.seal();
+                self.flush(&Vec::from_iter(self.sealed.iter().map(|it| it.id)));
+                self.close_open_graph();
+            }
+            Job::Merge(mode) => {
+                let inputs = self.segments.extract_if(.., |it| inputs.contains(&it.id)).collect();
+                self.rewrite(inputs, Some(mode), 0, false);
+            }
+            Job::Link => self.is_linked = true,
+            Job::Checkpoint => self.is_checkpointed = true,
+            Job::Open | Job::RepairOpenGraph | Job::RepairMemtable => {}
+        }
+    }
+
+    fn close_open_graph(&mut self) {
+        let parts = self.segments.iter_mut().chain(&mut self.sealed).chain([&mut self.open]);
+        parts.for_each(|part| part.is_open = false);
+    }
+
+    fn flush(&mut self, ids: &[usize]) {
+        for memtable in Vec::from_iter(self.sealed.extract_if(.., |it| ids.contains(&it.id))) {
+            let members = sum(self.segments.iter().filter(|it| it.is_open));
+            let changes = memtable.live + members.dead;
+            if memtable.is_open && changes * MOST_UNCHANGED >= members.live {
+                let inputs =
+                    self.segments.extract_if(.., |it| it.is_open).chain([memtable]).collect();
+                self.rewrite(inputs, None, 0, true);
+                continue;
+            }
+            if memtable.is_open {
+                self.close_open_graph();
+            }
+            self.rewrite(vec![memtable], None, memtable.scored, false);
+        }
+    }
+
+    /// A shard counts as one segment here, which is kept or written again as a whole.
+    fn rewrite(&mut self, inputs: Vec<Rows>, mode: Option<Mode>, scored: u64, is_open: bool) {
+        let live = sum(inputs.iter()).live;
+        let is_kept = |rows: &&Rows| {
+            let summary = Summary { live: rows.live, stale: rows.dead, ..Summary::default() };
+            self.folds
+                && inputs.len() > 1
+                && 2 * rows.live > live
+                && compaction::keeps(&summary, live, mode)
         };
+        let kept = sum(inputs.iter().filter(is_kept));
+        self.rows_written += live - kept.live + kept.live / LISTS_IN_ROW;
         self.ids += 1;
-        let live = inputs.iter().map(|input| input.live).sum();
-        let scored =
-            if let Job::Flush { .. } = job { inputs.iter().map(|it| it.scored).sum() } else { 0 };
         assert!(live <= self.max_segment_rows);
-        self.segments.extend((live > 0).then_some(Rows { id: self.ids, live, dead: 0, scored }));
+        let result = Rows { id: self.ids, live, dead: kept.dead, scored, is_open };
+        self.segments.extend((live > 0).then_some(result));
         self.most_segments = self.most_segments.max(self.segments.len());
     }
 
@@ -205,9 +302,9 @@ impl Model {
 
 fn kind_of(job: Job) -> Kind {
     match job {
-        Job::Flush { .. } => Kind::Flush,
+        Job::Flush { .. } | Job::Open => Kind::Flush,
         Job::Merge(_) => Kind::Merge,
-        Job::Repair => Kind::Repair,
+        Job::RepairOpenGraph | Job::RepairMemtable => Kind::Repair,
         Job::Link => Kind::Link,
         Job::Checkpoint => Kind::Checkpoint,
     }
@@ -215,8 +312,12 @@ fn kind_of(job: Job) -> Kind {
 
 #[test]
 fn over_a_year_of_writes_the_store_settles_every_night_and_writes_each_row_few_times() {
-    for (percent_replaced, scored, most_writes) in [(0, 0, 15), (90, 0, 15), (90, 30_000_000, 25)] {
-        let (mut model, mut rng) = (Model::new(7_000_000), fastrand::Rng::with_seed(1));
+    let cases = [(0, 0, 15), (90, 0, 15), (90, 30_000_000, 25)];
+    for ((percent_replaced, scored, most_writes), folds) in
+        cases.into_iter().flat_map(|it| [(it, false), (it, true)])
+    {
+        let (mut model, mut rng) =
+            (Model { folds, ..Model::new(7_000_000) }, fastrand::Rng::with_seed(1));
         for _day in 0..365 {
             for _ in 0..rng.usize(..40) {
                 let rows = rng.usize(1..20_000);
@@ -242,6 +343,17 @@ fn a_load_that_never_pauses_keeps_few_segments() {
         model.wait(Duration::from_millis(1900));
     }
     assert!(model.most_segments <= 64 && model.rows_written <= 7 * model.rows_upserted);
+    model.assert_settles();
+}
+
+#[test]
+fn a_load_into_an_open_graph_keeps_one_graph_and_writes_each_row_about_once() {
+    let mut model = Model { folds: true, ..Model::new(usize::MAX) };
+    for _ in 0..200 {
+        model.upsert(10_000, 0);
+        model.wait(Duration::from_millis(1900));
+    }
+    assert!(model.most_segments == 1 && model.rows_written <= 2 * model.rows_upserted);
     model.assert_settles();
 }
 

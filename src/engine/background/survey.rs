@@ -1,28 +1,91 @@
 //! Describes a store to the plan and to the compaction policy, which see nothing else of it.
 
-use super::plan::{OpenLog, Waiting};
-use crate::compaction::Summary;
-use crate::cost::Unit;
+use super::plan::OpenLog;
+use crate::compaction::{self, Summary};
+use crate::distance::Encoder;
+use crate::engine::config::Config;
 use crate::engine::linker;
 use crate::engine::versions::Head;
-use crate::part::DenseIndex;
-use crate::view::{Part, Storage, View};
+use crate::growing::{Count, GrowingGraph};
+use crate::segment::Lifetime;
+use crate::view::{Part, Shard, Storage, View};
 
-pub fn summary<'a>(view: &View, part: &'a Part) -> Summary<'a> {
+/// One for each of a view's `shards`.
+pub fn summaries<'a>(view: &View, shards: &'a [Shard], config: &Config) -> Vec<Summary<'a>> {
     let rewritten_row = view.observer.meter.costs().rewritten_row;
-    let common =
-        Summary { live: part.live(), scored: part.cost.all(), rewritten_row, ..Summary::default() };
-    match &part.storage {
-        Storage::Segment(segment) => Summary {
-            centroid: &segment.dense.centroid,
-            stale: part.overlay.stale(),
-            scored_dead: part.cost.dead(),
-            is_outdated: segment.text.is_outdated_for(view.text_index.as_deref()),
-            ..common
-        },
-        // Its dead rows are taken out in place, with no rewrite.
-        Storage::Memtable(memtable) => Summary { centroid: memtable.dense.centre(), ..common },
+    shards.iter().map(|shard| Summary { rewritten_row, ..summary(view, shard, config) }).collect()
+}
+
+fn summary<'a>(view: &View, shard: &'a Shard, config: &Config) -> Summary<'a> {
+    let (first, live, encoder) = (&shard.parts[0], shard.live(), shard.encoder());
+    let (scored, is_open) = (first.cost.all(), view.is_open(first));
+    let common = Summary { live, scored, is_open, centre: &encoder.centre, ..Summary::default() };
+    let (Storage::Segment(segment), Some(graph)) = (&first.storage, shard.stored_graph()) else {
+        // The dead rows of a memtable are taken out in place, with no rewrite.
+        return Summary { centroid: &encoder.centre, ..common };
+    };
+    let parts = || shard.parts.iter().map(|part| of_part(view, part));
+    let is_foldable =
+        view.schema.precision.is_full() && live >= config.least_kept_rows() && encoder.is_current();
+    let gets_blocks = Lifetime::Long.block_len(&view.schema, encoder, live as u32).is_some();
+    let largest = parts().map(|part| part.live).max().unwrap_or(0);
+    Summary {
+        centroid: shard.merged.as_ref().map_or(&segment.dense.centroid, |it| &it.file.centroid),
+        stale: parts().map(|part| part.stale).sum(),
+        repairable: (graph.present as usize).saturating_sub(live),
+        scored_dead: if is_open { 0 } else { first.cost.dead() },
+        is_outdated: parts().any(|part| part.is_outdated),
+        files: shard.parts.len(),
+        is_foldable,
+        lacks_blocks: is_foldable && gets_blocks && graph.neighbour_blocks().is_none(),
+        is_fragmented: shard.merged.is_some() && !compaction::is_nearly_all(largest, live),
+        ..common
     }
+}
+
+/// What decides whether a merge keeps a part as it is.
+pub fn of_part(view: &View, part: &Part) -> Summary<'static> {
+    let is_outdated =
+        part.segment().is_some_and(|it| it.text.is_outdated_for(view.text_index.as_deref()));
+    Summary { live: part.live(), stale: part.overlay.stale(), is_outdated, ..Summary::default() }
+}
+
+/// The encoder for new rows: that of the graph which they are likely to join, if there is one.
+pub fn common_encoder(view: &View, config: &Config) -> Option<Encoder> {
+    if let Some(open) = &view.open {
+        return Some(open.members().encoder().clone());
+    }
+    let shards = view.segment_shards();
+    let all = summaries(view, &shards, config);
+    let may_grow = |&at: &usize| {
+        all[at].is_foldable && !compaction::is_finished(all[at].live, config.max_segment_rows)
+    };
+    let base = compaction::base_to_open(&all, config.open_limits())
+        .or_else(|| (0..all.len()).filter(may_grow).max_by_key(|&at| all[at].live));
+    // Until the first large flush is in, it and the next memtable each come to the same one.
+    let fit_to_memtable = || {
+        let first = view.memtables().find(|part| part.live() >= config.least_kept_rows())?;
+        let (dense, nodes) = (first.source().dense(), first.input().nodes().len() as usize);
+        Some(Encoder::fit(view.schema.metric, view.schema.dim, dense, nodes))
+    };
+    base.map(|at| shards[at].encoder().clone()).or_else(fit_to_memtable)
+}
+
+/// A growing graph of these `parts`.
+fn of_growing(view: &View, growing: &GrowingGraph, parts: &[&Part]) -> Summary<'static> {
+    let dead: u32 = parts.iter().map(|part| part.dead_nodes()).sum();
+    Summary {
+        live: parts.iter().map(|part| part.live()).sum(),
+        stale: parts.iter().map(|part| part.overlay.stale()).sum(),
+        repairable: dead.saturating_sub(growing.get(Count::Repaired)) as usize,
+        scored_dead: parts.first().map_or(0, |first| first.cost.dead()),
+        rewritten_row: view.observer.meter.costs().rewritten_row,
+        ..Summary::default()
+    }
+}
+
+pub fn open_graph(view: &View) -> Option<Summary<'static>> {
+    view.open.as_ref().map(|open| of_growing(view, &open.growing, &view.open_parts()))
 }
 
 pub fn open_log(head: &Head, writes_checkpoints: bool) -> OpenLog {
@@ -30,27 +93,18 @@ pub fn open_log(head: &Head, writes_checkpoints: bool) -> OpenLog {
     let Some((part, memtable)) = head.open_memtable() else {
         return OpenLog { bytes, ..OpenLog::default() };
     };
-    let (dense, live_rows) = (&memtable.dense, part.live());
-    let unlinked = dense.nodes().len().saturating_sub(dense.linked());
-    let graph = Summary {
-        stale: part.dead_nodes().saturating_sub(dense.repaired()) as usize,
-        scored_dead: part.cost.dead(),
-        centroid: &[],
-        ..summary(view, part)
-    };
-    let waiting = || Waiting {
-        is_searched: linker::is_searched(view),
-        insertable_by: head.last_linked
-            + view.observer.meter.time_of(Unit::LinkedRow).unwrap_or_default() * unlinked,
-    };
+    let (dense, live_rows, is_linked) =
+        (&memtable.dense, part.live(), linker::is_linked(view, part));
+    let has_own_graph = !view.is_open(part);
     OpenLog {
         bytes,
         live_bytes: (memtable.logged_bytes() as f64 * live_rows as f64
             / f64::from(part.rows.max(1))) as u64,
         live_rows,
         dead_rows: part.overlay.dead_count() as usize,
-        graph: (unlinked == 0).then_some(graph),
-        waiting: (unlinked > 0 && !dense.is_shared()).then(waiting),
-        not_checkpointed: dense.share_not_checkpointed().filter(|_| writes_checkpoints),
+        graph: (has_own_graph && is_linked).then(|| of_growing(view, dense.growing(), &[part])),
+        has_unlinked_rows: !is_linked && !dense.is_shared(),
+        not_checkpointed: (dense.share_not_checkpointed())
+            .filter(|_| has_own_graph && writes_checkpoints),
     }
 }

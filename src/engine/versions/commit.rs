@@ -33,7 +33,18 @@ impl VersionSet {
         &self,
         turn: &Turn,
         logs: Logs,
+        change: impl FnMut(&mut View) -> Result<()>,
+    ) -> Result<()> {
+        self.commit_then(turn, logs, change, |_| Ok(()))
+    }
+
+    /// The same. Then, before any further write, `finish` changes what is only in memory.
+    pub fn commit_then(
+        &self,
+        turn: &Turn,
+        logs: Logs,
         mut change: impl FnMut(&mut View) -> Result<()>,
+        finish: impl FnOnce(&mut View) -> Result<()>,
     ) -> Result<()> {
         let mut files = self.commit_lock.lock();
         let before =
@@ -72,6 +83,7 @@ impl VersionSet {
                 view = View::clone(head.view());
                 change(&mut view)?;
             }
+            finish(&mut view)?;
             head.loaded.commit(&self.loader(Some(turn)), manifest, saved, view)?;
             if started.is_some() || head.loaded.newest_log().is_none() {
                 (head.is_open, head.log) = (started.is_some(), started.map(Arc::new));
@@ -87,6 +99,20 @@ impl VersionSet {
         drop(files);
         obsolete.retain(|&file| !turn.dir().remove_or_leave(file));
         self.commit_lock.lock().unremoved = obsolete;
+        Ok(())
+    }
+
+    /// Changes the head in a way that no file records, and shows it to readers.
+    pub fn change_in_memory(&self, change: impl FnOnce(&mut View)) -> Result<()> {
+        let mut head = self.lock_healthy_head()?;
+        let mut view = View::clone(head.view());
+        change(&mut view);
+        head.loaded.set_view(view);
+        let after = head.clone();
+        drop(head);
+        // It may have batches that readers must not see before they are durable.
+        self.health.or_halt(|| after.sync())?;
+        self.publish(after.view());
         Ok(())
     }
 

@@ -13,8 +13,8 @@ use crate::recovery::{Loaded, SavedOverlays};
 use crate::sharing::{Coordinator, Turn};
 use crate::view::View;
 
-/// The number of a segment that is being written. Its file is not obsolete while this lives, and is
-/// removed with it unless it has been [kept](Self::keep).
+/// The number of a segment that is being written, or of a merged graph, or of both. Their files are
+/// not obsolete while this lives, and are removed with it unless they have been [kept](Self::keep).
 pub struct ReservedSegment {
     pub number: Arc<u64>,
     pub coordinator: Arc<Coordinator>,
@@ -38,6 +38,7 @@ impl Drop for ReservedSegment {
         // Resuming may need the space.
         if !*self.is_kept.get_mut() {
             self.coordinator.dir.remove_or_leave(FileName::Segment(*self.number));
+            self.coordinator.dir.remove_or_leave(FileName::MergedGraph(*self.number));
         }
         if self.lock.take().map(drop).is_some() {
             self.coordinator.dir.remove_or_leave(FileName::SegmentLock(*self.number));
@@ -129,6 +130,7 @@ pub fn write_manifest(
         id_kind: view.id_kind,
         next_number: files.next_number,
         segments,
+        graphs: view.merged.iter().map(|graph| graph.entry()).collect(),
         applied: logs.last().map(|newest| newest.synced),
         logs,
     };

@@ -18,14 +18,11 @@ pub struct Head {
     /// Whether that log takes batches. The others are *sealed*, and wait to be flushed.
     pub is_open: bool,
     pub last_write: Instant,
-    /// When every row of the open memtable was last known to be linked.
-    pub last_linked: Instant,
 }
 
 impl Head {
     pub fn new(loaded: Loaded) -> Self {
-        let now = Instant::now();
-        Self { loaded, log: None, is_open: false, last_write: now, last_linked: now }
+        Self { loaded, log: None, is_open: false, last_write: Instant::now() }
     }
 
     pub fn view(&self) -> &Arc<View> {

@@ -3,8 +3,9 @@
 use std::time::Instant;
 
 use super::resolve::Resolved;
+use crate::engine::background::{opener, survey};
 use crate::engine::config::Durability;
-use crate::engine::linker::{self, Caller, LARGE_BATCH_ROWS};
+use crate::engine::linker::{self, Caller};
 use crate::engine::versions::{Head, VersionSet};
 use crate::error::{Error, Result};
 use crate::memtable::{Access, Placement};
@@ -15,6 +16,8 @@ use crate::wal::{LogWriter, NewRow};
 
 /// A log of nothing but small changes is ended at this size, to keep recovery short.
 const MOST_LOG_BYTES_BESIDE_VECTORS: u64 = 128 << 20;
+/// From this many rows on, a batch is logged by one thread while another links it.
+const LARGE_BATCH_ROWS: usize = 128;
 /// The next batch is expected to be as large as the last, up to this many rows.
 const MOST_PREPARED: usize = 4096;
 
@@ -39,23 +42,25 @@ pub fn append(
     let (config, loader) = (&versions.config, versions.loader(Some(turn)));
     let mut view = View::clone(head.view());
     let placement = head.loaded.tail.placement(&loader, &view, log.number);
-    match view.reserve(rows, &Placement { writing: Some(turn), ..placement }) {
+    let may_join = config.open_limits().most_rows > 0;
+    let encoder = |view: &View| may_join.then(|| survey::common_encoder(view, config)).flatten();
+    match view.reserve(rows, &Placement { writing: Some(turn), ..placement }, encoder) {
         Err(error @ Error::Exhausted { .. }) => return Err(error),
         reserved => versions.health.or_halt(|| reserved)?,
     }
     let memtable = view.memtable_of(log.number).map(|(_, memtable)| memtable.clone());
-    if memtable.as_ref().is_some_and(|memtable| memtable.dense.is_linked()) {
-        head.last_linked = Instant::now();
+    if view.memtable_of(log.number).is_some_and(|(part, _)| part.rows == 0) {
+        opener::admit(&mut view, log.number, config);
     }
 
-    let caller =
-        Caller::Write { turn, defers: linker::defers(head, rows.len(), config.memtable_rows) };
     let workers = Workers::new(config.threads);
     let mut add_to_memory = || {
         view.apply(&resolved.ops, &resolved.before, rows)?;
         view.index_new_rows(Some(turn), &workers)?;
         let open = view.memtable_of(log.number);
-        open.map_or(Ok(()), |(part, _)| linker::link(turn.dir(), &view, part, caller, &workers))
+        open.map_or(Ok(()), |(part, _)| {
+            linker::link(turn.dir(), &view, part, Caller::Write(turn), &workers)
+        })
     };
     let mut tail = head.loaded.tail.clone();
     let mut add_to_log = || {
@@ -71,7 +76,7 @@ pub fn append(
         }
         Ok(())
     };
-    // A second thread sees to the log of a large batch. No reader sees it before both are done.
+    // No reader sees a batch before it is both in the log and in memory.
     versions.health.or_halt(|| {
         if rows.len() < LARGE_BATCH_ROWS {
             add_to_log().and_then(|()| add_to_memory())

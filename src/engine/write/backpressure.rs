@@ -2,7 +2,7 @@
 //! the limits by making them wait.
 
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::throttle::{Backlog, SLOW_ABOVE};
 use crate::compaction::{Mode, is_finished};
@@ -10,12 +10,14 @@ use crate::engine::background::{Scheduler, next_compaction};
 use crate::engine::versions::Head;
 use crate::error::{Error, Result};
 use crate::sharing::Duty;
+use crate::view::Shard;
 
 /// Writes wait while this many memtables are waiting to be flushed.
 const MOST_SEALED: usize = 2;
 /// They also wait above this many segments that are still to be merged. The throttle keeps a store
 /// far below either limit, unless the background has all but stopped.
 const MOST_UNMERGED: usize = 256;
+const PAUSE_STEP: Duration = Duration::from_millis(2);
 
 pub struct Backpressure<'a>(pub &'a Scheduler);
 
@@ -23,15 +25,27 @@ impl Backpressure<'_> {
     /// Slows the writer down for a flush or merge that is behind, but not for one that has no
     /// thread yet, since that would be waiting for other stores.
     pub fn pause(&self, last_write: Duration) {
-        let (is_flushing, is_merging) = (self.0.is_flushing(), self.0.is_merging());
-        if is_flushing || is_merging {
-            let Backlog { segments, next_memtable } = self.backlog(&self.0.versions.lock_head());
-            let backlog = Backlog {
-                segments: if is_merging { segments } else { 0 },
-                next_memtable: if is_flushing { next_memtable } else { 0.0 },
-            };
-            thread::sleep(backlog.pause(last_write));
+        let start = Instant::now();
+        // In steps, since the job may end meanwhile.
+        loop {
+            match self.pause_due(last_write).saturating_sub(start.elapsed()) {
+                Duration::ZERO => return,
+                left => thread::sleep(left.min(PAUSE_STEP)),
+            }
         }
+    }
+
+    fn pause_due(&self, last_write: Duration) -> Duration {
+        let (is_flushing, is_merging) = (self.0.is_flushing(), self.0.is_merging());
+        if !is_flushing && !is_merging {
+            return Duration::ZERO;
+        }
+        let Backlog { segments, next_memtable } = self.backlog(&self.0.versions.lock_head());
+        let backlog = Backlog {
+            segments: if is_merging { segments } else { 0 },
+            next_memtable: if is_flushing { next_memtable } else { 0.0 },
+        };
+        backlog.pause(last_write)
     }
 
     pub fn has_room(&self, head: &Head) -> bool {
@@ -76,10 +90,8 @@ impl Backpressure<'_> {
 
     fn backlog(&self, head: &Head) -> Backlog {
         let (config, view) = (&self.0.versions.config, head.view());
-        let unmerged = view
-            .segments()
-            .filter(|part| !is_finished(part.live(), config.max_segment_rows))
-            .count();
+        let is_unmerged = |shard: &Shard| !is_finished(shard.live(), config.max_segment_rows);
+        let unmerged = view.segment_shards().into_iter().filter(is_unmerged).count();
         let is_behind = unmerged > SLOW_ABOVE
             && config.auto_compact
             && next_compaction(view, Mode::Busy, config).is_some();

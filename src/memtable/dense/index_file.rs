@@ -6,12 +6,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::index::{Index, Owner};
-use super::sealed_words::SealedWords;
 use crate::directory::FileName;
 use crate::distance::Encoder;
 use crate::error::Result;
 use crate::fs::{Allocator, SharedMemory};
 use crate::graph::MAX_ROWS;
+use crate::growing::SealedWords;
 use crate::memtable::footprint::Footprint;
 use crate::memtable::placement::{Access, LogId, Placement};
 use crate::schema::Schema;
@@ -105,7 +105,7 @@ impl Index {
 
         let (owner, options) = (Owner::WritersWithThis, schema.graph_options());
         let index = Self::placed(&mut allocator, owner, encoder.clone(), capacity, options)?;
-        index.graph.initialise();
+        index.growing.builder.initialise();
         old.inspect(|(old, rows)| index.copy_from(old, *rows));
         let Encoder { centre, is_rotated, .. } = encoder.clone();
         header.store(&Header { log: at.log, centre, is_rotated });

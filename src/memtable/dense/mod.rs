@@ -3,8 +3,6 @@
 mod checkpoint;
 mod index;
 mod index_file;
-mod sealed_words;
-mod writer;
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -12,16 +10,14 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use fixedbitset::FixedBitSet;
 
-use self::index::{Count, Index, Owner};
-pub use self::writer::DenseWriter;
+use self::index::{Index, Owner};
 use super::placement::Placement;
 use crate::distance::{Encoder, Precision, Space, Vectors};
 use crate::error::Result;
 use crate::fs::{Allocator, AppendVec};
-use crate::graph::Graph;
+use crate::growing::{Count, GraphWriter, GrowingGraph, Nodes};
 use crate::merge::Adjacency;
 use crate::part::{DenseIndex, NodeMap};
-use crate::recall::Curve;
 use crate::schema::Schema;
 use crate::sharing::Turn;
 use crate::threads::Workers;
@@ -54,12 +50,14 @@ impl Vectors for Stored<'_> {
 impl Dense {
     pub(super) fn new(
         schema: &Schema,
-        first: &[NewRow],
+        (first, encoder): (&[NewRow], Option<Encoder>),
         room: usize,
         at: &Placement,
     ) -> Result<Self> {
-        let vectors = Stored(first.iter().map(|row| row.vector.bytes).collect(), schema.precision);
-        let encoder = Encoder::fit(schema.metric, schema.dim, &vectors, first.len());
+        let encoder = encoder.unwrap_or_else(|| {
+            let vectors = first.iter().map(|row| row.vector.bytes).collect();
+            Encoder::fit(schema.metric, schema.dim, &Stored(vectors, schema.precision), first.len())
+        });
         let index = match Index::in_file(at, schema, &encoder, None, first.len())? {
             Some(shared) => shared,
             None => Index::new(encoder, room, schema.graph_options())?,
@@ -96,7 +94,7 @@ impl Dense {
     }
 
     pub(super) fn detached(&self, room: usize) -> Result<Self> {
-        let index = Index::new(self.index.encoder.clone(), room, self.index.graph.options)?;
+        let index = Index::new(self.index.encoder.clone(), room, self.growing().builder.options)?;
         index.copy_from(&self.index, self.nodes().len());
         self.copy(room, Arc::new(index))
     }
@@ -151,13 +149,21 @@ impl Dense {
 
     /// What changes the graph. A process's own may be changed at any time, a shared one only by a
     /// writer in its turn.
-    pub fn writer<'a>(&'a self, turn: Option<&'a Turn>) -> Option<DenseWriter<'a>> {
+    pub fn writer<'a>(&'a self, turn: Option<&'a Turn>) -> Option<GraphWriter<'a>> {
         let may_write = match self.index.owner {
             Owner::ThisProcess => true,
             Owner::WritersWithThis => turn.is_some(),
             Owner::Others => false,
         };
-        may_write.then(|| DenseWriter::new(self))
+        let (growing, may_link_in_bulk) = (self.growing(), !self.is_shared());
+        may_write.then_some(GraphWriter { growing, nodes: self, may_link_in_bulk })
+    }
+
+    /// Lets the other processes show every row that has a code.
+    pub fn publish(&self, turn: &Turn) {
+        if self.writer(Some(turn)).is_some() {
+            self.growing().set(Count::Published, self.index.encoded_rows() as u32);
+        }
     }
 
     /// Takes the page faults of the next `rows` rows, which would otherwise hold up every thread.
@@ -188,9 +194,8 @@ impl Dense {
         self.linked() >= self.nodes().len()
     }
 
-    /// What its codes are offsets from.
-    pub fn centre(&self) -> &[f32] {
-        &self.index.encoder.centre
+    pub fn encoder(&self) -> &Encoder {
+        &self.index.encoder
     }
 
     /// The nodes that have codes. The last few may not be in the map yet.
@@ -198,28 +203,17 @@ impl Dense {
         self.index.space(self)
     }
 
-    pub fn graph(&self) -> Graph<'_, AtomicU32> {
-        self.index.graph.published()
+    /// Its own graph, which stays empty while the open graph covers it.
+    pub fn growing(&self) -> &GrowingGraph {
+        &self.index.growing
     }
+}
 
-    /// The recall of the graph, as it was last measured.
-    pub fn curve(&self) -> Arc<Curve> {
-        self.index.curve()
-    }
-
-    /// The number of dead nodes that have been taken out of the graph.
-    pub fn removed(&self) -> u32 {
-        self.index.graph.removed_count()
-    }
-
-    /// The most dead nodes that a repair has been told of. A view with fewer is older than that.
-    pub fn most_dead(&self) -> u32 {
-        self.index.get(Count::MostDead)
-    }
-
-    /// The dead nodes that no edge leads to any more.
-    pub fn repaired(&self) -> u32 {
-        self.index.get(Count::Repaired)
+impl Nodes for Dense {
+    fn with_space(&self, task: &mut dyn FnMut(&Space) -> Result<()>) -> Result<()> {
+        // The nodes are counted first, so that the space has them all.
+        let nodes = self.nodes().len();
+        task(&self.space().slice(0..nodes))
     }
 }
 
@@ -235,7 +229,7 @@ impl Vectors for Dense {
 
 impl Adjacency for Dense {
     fn neighbours(&self, node: u32, out: &mut Vec<u32>) {
-        self.graph().neighbours(node, out);
+        self.growing().graph().neighbours(node, out);
     }
 }
 
@@ -246,7 +240,7 @@ impl DenseIndex for Dense {
     }
 
     fn linked(&self) -> u32 {
-        self.graph().rows
+        self.growing().linked()
     }
 
     fn precision(&self) -> Precision {

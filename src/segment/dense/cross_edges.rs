@@ -61,17 +61,18 @@ pub fn write<S: Slot>(
     partners: &[Arc<Dense>],
     workers: &Workers,
 ) -> Result<Option<Group>> {
-    let Some(first) = partners.first() else { return Ok(None) };
+    let partners = Vec::from_iter(partners.iter().filter_map(|it| Some((it, it.graph.as_ref()?))));
+    let Some((first, _)) = partners.first() else { return Ok(None) };
     out.section("cross_edges", |out| {
-        partners.iter().try_for_each(|partner| {
+        partners.iter().try_for_each(|(partner, theirs)| {
             let ours = |row: u32| space.vector(renumbering.old_rows[row as usize]);
-            out.put(&nearest(&partner.graph(), &partner.space(), graph.rows, ours, workers)?)?;
+            out.put(&nearest(&theirs.graph(), &partner.space(), graph.rows, ours, workers)?)?;
             let mut back = nearest(graph, space, partner.len, |row| partner.vector(row), workers)?;
             back.iter_mut().for_each(|row| *row = renumbering.renumbered(row));
             out.put(&back)
         })
     })?;
-    let partners = partners.iter().map(|partner| (partner.file.fingerprint, partner.len)).collect();
+    let partners = partners.iter().map(|(it, _)| (it.file.fingerprint, it.len)).collect();
     Ok(Some(Group { name: first.group(), partners }))
 }
 

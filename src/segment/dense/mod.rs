@@ -1,5 +1,5 @@
-//! The dense index in a segment: vectors, their codes, and their graph. Every row has one node, of
-//! the same number.
+//! The dense index in a segment: vectors, their codes, and their graph, unless the segment was
+//! written for a merged graph. Every row has one node, of the same number.
 
 mod cross_edges;
 mod verify;
@@ -10,14 +10,15 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::write::{Lifetime, Outlook};
+pub use self::write::Outlook;
 use super::container::{Container, Section};
+use super::graph::StoredGraph;
 use crate::distance::kernels::LONGEST_CODE;
 use crate::distance::{
     Columns, Encoder, Metric, Precision, Scale, Space, StoredVectors, Vectors, sq4_len, sq8_len,
 };
 use crate::error::Result;
-use crate::graph::{DEGREE, Graph, NeighbourBlocks, neighbour_block_len, upper_layer_slots};
+use crate::graph::neighbour_block_len;
 use crate::merge::Adjacency;
 use crate::part::{DenseIndex, NodeMap};
 use crate::recall::Curve;
@@ -31,7 +32,9 @@ pub struct Header {
     precision: Precision,
     #[serde(default)]
     rotated: bool,
-    curve: Curve,
+    /// Present if it has a graph.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    curve: Option<Curve>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     group: Option<cross_edges::Group>,
 }
@@ -59,9 +62,8 @@ pub struct Dense {
     encoder: Encoder,
     /// The middle of its points.
     pub centroid: Vec<f32>,
-    edges: Section<u32>,
-    upper_layers: Section<u32>,
-    neighbour_blocks: Option<Section<u32>>,
+    /// Its own, which is not searched while a merged graph covers the segment.
+    pub graph: Option<StoredGraph>,
     cross_edges: Option<Section<u32>>,
     sq8: Section<i8>,
     scales: Section<Scale>,
@@ -75,7 +77,7 @@ impl Dense {
     pub(super) fn open(
         file: &Arc<Container>,
         schema: &Schema,
-        header: Header,
+        mut header: Header,
         len: u32,
     ) -> Result<Self> {
         let (nodes, dim) = (len as usize, schema.dim);
@@ -90,21 +92,17 @@ impl Dense {
         let point = |name| Ok(file.checked_whole(file.section::<f32>(name, Some(dim))?)?.to_vec());
         let encoder =
             Encoder { metric: schema.metric, centre: point("centre")?, is_rotated: header.rotated };
-        let block_len =
-            neighbour_block_len(&encoder).filter(|_| sq8_len > 0 && file.has_section("signposts"));
+        let block_len = neighbour_block_len(&encoder).filter(|_| sq8_len > 0);
+        let open_graph = |curve| StoredGraph::open(file, [len, 0], block_len, curve);
         Ok(Self {
             file: file.clone(),
             len,
             encoder,
-            neighbour_blocks: block_len
-                .map(|len| file.section("signposts", Some(nodes * len)))
-                .transpose()?,
+            graph: header.curve.take().map(open_graph).transpose()?,
             cross_edges: (header.group.as_ref())
                 .map(|group| file.section("cross_edges", Some(group.edges(nodes))))
                 .transpose()?,
             centroid: point("centroid")?,
-            edges: file.section("edges", Some(nodes * DEGREE))?,
-            upper_layers: file.section("routes", Some(upper_layer_slots(len)))?,
             sq8: file.section("codes", Some(nodes * sq8_len))?,
             scales: file.section("scales", scales(sq8_len))?,
             sq4: file.section("sketches", Some(nodes * sq4_len))?,
@@ -133,22 +131,8 @@ impl Dense {
         StoredVectors { precision, bytes, len: self.vector_bytes }
     }
 
-    pub fn graph(&self) -> Graph<'_, u32> {
-        let (edges, upper_layers) =
-            (self.file.unchecked(self.edges), self.file.unchecked(self.upper_layers));
-        Graph { edges, upper_layers, rows: self.len, removed: &[] }
-    }
-
-    pub fn neighbour_blocks(&self) -> Option<NeighbourBlocks<'_>> {
-        Some(NeighbourBlocks {
-            words: self.file.unchecked(self.neighbour_blocks?),
-            len: neighbour_block_len(&self.encoder)?,
-        })
-    }
-
-    /// The recall of the graph.
-    pub fn curve(&self) -> &Curve {
-        &self.header.curve
+    pub fn encoder(&self) -> &Encoder {
+        &self.encoder
     }
 }
 
@@ -160,7 +144,7 @@ impl Vectors for Dense {
 
 impl Adjacency for Dense {
     fn neighbours(&self, node: u32, out: &mut Vec<u32>) {
-        self.graph().neighbours(node, out);
+        self.graph.as_ref().inspect(|graph| graph.neighbours(node, out));
     }
 }
 
@@ -170,7 +154,7 @@ impl DenseIndex for Dense {
     }
 
     fn linked(&self) -> u32 {
-        self.len
+        if self.graph.is_some() { self.len } else { 0 }
     }
 
     fn precision(&self) -> Precision {

@@ -3,21 +3,18 @@
 use super::Dense;
 use crate::distance::{Encoded, Scale, Vectors};
 use crate::error::Result;
-use crate::graph::{self, NO_ROW};
 use crate::threads::{Workers, runs};
 
 impl Dense {
     pub fn verify(&self, workers: &Workers) -> Result<()> {
-        graph::validate(&self.graph()).map_err(|broken| self.file.damaged(broken))?;
         workers.progress.begin("checking its rows", self.len);
         let verify_run = |mut run: std::ops::Range<u32>| {
             workers.progress.advance(run.len() as u64);
             let mut encoded = Encoded::new(&self.encoder);
-            run.try_for_each(|row| {
-                self.verify_codes(row, &mut encoded).and_then(|()| self.verify_block(row))
-            })
+            run.try_for_each(|row| self.verify_codes(row, &mut encoded))
         };
-        workers.map(runs(0..self.len, 4096), verify_run).map(drop)
+        workers.map(runs(0..self.len, 4096), verify_run)?;
+        self.graph.as_ref().map_or(Ok(()), |graph| graph.verify(&self.space(), workers))
     }
 
     fn verify_codes(&self, row: u32, encoded: &mut Encoded) -> Result<()> {
@@ -38,21 +35,5 @@ impl Dense {
             return Err(broken(&"its SQ4 code is not that of its code"));
         }
         Ok(())
-    }
-
-    fn verify_block(&self, row: u32) -> Result<()> {
-        let Some((list, edge_codes)) = self.neighbour_blocks().map(|all| all.get(row)) else {
-            return Ok(());
-        };
-        let broken =
-            |rule| Err(self.file.damaged(format!("row {row}: its neighbour block {rule}")));
-        let (ends, padding) = list.split_at(list.iter().take_while(|&&end| end < self.len).count());
-        let edges: Vec<u32> = self.graph().level(0).neighbours(row).collect();
-        if !ends.starts_with(&edges) || padding.iter().any(|&end| end != NO_ROW) {
-            return broken("does not list its edges");
-        }
-        let mut expected = edge_codes.to_vec();
-        self.space().encode_edges(row, ends, &[], &mut expected);
-        if edge_codes == expected { Ok(()) } else { broken("has the wrong edge codes") }
     }
 }

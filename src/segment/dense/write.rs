@@ -5,27 +5,15 @@ use std::sync::Arc;
 use bytemuck::Pod;
 
 use super::{Dense, Header, code_lens, cross_edges};
-use crate::distance::Table;
+use crate::distance::{Encoder, Space, Table};
 use crate::error::Result;
-use crate::graph::{BlockWriter, DEGREE, Renumbering, Slot, neighbour_block_len};
+use crate::graph::{BlockWriter, DEGREE, Renumbering};
 use crate::recall;
 use crate::schema::Schema;
 use crate::segment::container_writer::ContainerWriter;
 use crate::segment::gather::Gathered;
+use crate::segment::graph::{Lifetime, StoredGraph};
 use crate::threads::Workers;
-
-/// A smaller segment gets no neighbour blocks: they double its size, and it is searched quickly
-/// anyway.
-const LEAST_ROWS_FOR_BLOCKS: u32 = 4096;
-
-/// A hint of how long a new segment will live before it is merged.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub enum Lifetime {
-    /// Until the next pause in writing, which is too short for neighbour blocks to pay.
-    Short,
-    #[default]
-    Long,
-}
 
 /// How a new segment is expected to be searched, which decides what is worth building for it.
 #[derive(Clone, Default)]
@@ -33,6 +21,9 @@ pub struct Outlook {
     pub lifetime: Lifetime,
     /// The indexes of the segments that will stay beside it, to which it gets cross edges.
     pub partners: Vec<Arc<Dense>>,
+    /// That of the graph which it is likely to be folded into. If that suits its rows it takes it,
+    /// and so need not be written again.
+    pub encoder: Option<Encoder>,
 }
 
 impl Dense {
@@ -45,68 +36,74 @@ impl Dense {
         outlook: &Outlook,
         workers: &Workers,
     ) -> Result<(Header, Vec<u32>)> {
-        let (codes, merged) = gathered.merge_graphs(schema, workers)?;
+        let (codes, merged) = gathered.merge_graphs(schema, outlook.encoder.as_ref(), workers)?;
         let (space, graph) = (codes.space(gathered), merged.graph());
         let renumbering = Renumbering::by_locality(&graph);
-        let order = || renumbering.old_rows.iter().copied();
-        let block_writer = neighbour_block_len(space.encoder)
-            .filter(|_| outlook.lifetime == Lifetime::Long && graph.rows >= LEAST_ROWS_FOR_BLOCKS)
-            .filter(|_| schema.precision.is_full());
-        let [sq8_len, sq4_len] = code_lens(schema);
-        let for_each_row =
-            4 * (DEGREE + block_writer.unwrap_or(0)) + sq8_len + sq4_len + schema.vector_bytes();
-        workers.progress.begin("writing a segment", u64::from(graph.rows) * for_each_row as u64);
+        let block_len = outlook.lifetime.block_len(schema, space.encoder, graph.rows);
+        let graph_bytes = 4 * (DEGREE + block_len.unwrap_or(0));
+        begin_progress(schema, graph.rows, graph_bytes, workers);
         let block_writer =
-            block_writer.map(|len| BlockWriter::new(&graph, &space, len, workers)).transpose()?;
-        out.array("centre", space.encoder.centre.iter().copied())?;
-        out.array("centroid", gathered.centroid(schema))?;
-        out.array("routes", renumbering.upper_layers(&graph))?;
-        out.array("edges", renumbering.edges(&graph))?;
-        if let Some(block_writer) = &block_writer {
-            out.section("signposts", |out| {
-                write_neighbour_blocks(out, block_writer, &renumbering, workers)
-            })?;
-        }
+            block_len.map(|len| BlockWriter::new(&graph, &space, len, workers)).transpose()?;
+        write_points(out, schema, &space, gathered)?;
+        StoredGraph::write(out, &graph, &renumbering, block_writer.as_ref(), workers)?;
         let group =
             cross_edges::write(out, (&graph, &space, &renumbering), &outlook.partners, workers)?;
-        let write_vectors = || {
-            let (sq8, sq4) =
-                ((sq8_len > 0).then_some(space.sq8), space.sq4.filter(|_| sq4_len > 0));
-            write_table(out, ["codes", "scales"], sq8, &renumbering.old_rows)?;
-            write_table(out, ["sketches", "sketch_scales"], sq4, &renumbering.old_rows)?;
-            out.section("vectors", |out| {
-                order().try_for_each(|row| out.put(&gathered.stored_vector(row)))
-            })
-        };
+        let rows = &renumbering.old_rows;
+        let write_vectors =
+            || write_vectors(out, schema, (&space, rows), gathered, rows.iter().copied());
         let measure = || recall::measure(&graph, block_writer.as_ref(), &space, workers);
-        let curve = workers.join(write_vectors, measure)?;
-        let (Schema { dim, metric, precision, .. }, rotated) = (*schema, space.encoder.is_rotated);
-        Ok((Header { dim, metric, precision, rotated, curve, group }, renumbering.old_rows))
+        let curve = Some(workers.join(write_vectors, measure)?);
+        Ok((Header { curve, group, ..Header::new(schema, &space) }, renumbering.old_rows))
+    }
+
+    /// Writes no graph. The gathered rows have the codes of these `nodes` of a `space`.
+    pub(in crate::segment) fn write_without_graph(
+        out: &mut ContainerWriter,
+        schema: &Schema,
+        gathered: &Gathered,
+        (space, nodes): (&Space, &[u32]),
+        workers: &Workers,
+    ) -> Result<Header> {
+        begin_progress(schema, gathered.len(), 0, workers);
+        write_points(out, schema, space, gathered)?;
+        write_vectors(out, schema, (space, nodes), gathered, 0..gathered.len())?;
+        Ok(Header::new(schema, space))
     }
 }
 
-fn write_neighbour_blocks<S: Slot>(
+impl Header {
+    fn new(&Schema { dim, metric, precision, .. }: &Schema, space: &Space) -> Self {
+        Self { dim, metric, precision, rotated: space.encoder.is_rotated, curve: None, group: None }
+    }
+}
+
+fn begin_progress(schema: &Schema, rows: u32, graph_bytes: usize, workers: &Workers) {
+    let row_bytes = graph_bytes + code_lens(schema).iter().sum::<usize>() + schema.vector_bytes();
+    workers.progress.begin("writing a segment", u64::from(rows) * row_bytes as u64);
+}
+
+fn write_points(
     out: &mut ContainerWriter,
-    block_writer: &BlockWriter<S>,
-    renumbering: &Renumbering,
-    workers: &Workers,
+    schema: &Schema,
+    space: &Space,
+    gathered: &Gathered,
 ) -> Result<()> {
-    const ROUND: usize = 8192;
-    const RUN: usize = 128;
-    let mut buffer = vec![0; ROUND * block_writer.len];
-    renumbering.old_rows.chunks(ROUND).try_for_each(|rows| {
-        let words = &mut buffer[..rows.len() * block_writer.len];
-        workers.each(
-            rows.chunks(RUN).zip(words.chunks_mut(RUN * block_writer.len)),
-            |(rows, words)| {
-                block_writer.write(rows, words);
-                let lists =
-                    words.chunks_mut(block_writer.len).flat_map(|block| &mut block[..DEGREE]);
-                lists.for_each(|row| *row = renumbering.renumbered(row));
-            },
-        )?;
-        out.put(words)
-    })
+    out.array("centre", space.encoder.centre.iter().copied())?;
+    out.array("centroid", gathered.centroid(schema))
+}
+
+/// Writes the codes of some `nodes` of a `space`, and the vectors of the same gathered `rows`.
+fn write_vectors(
+    out: &mut ContainerWriter,
+    schema: &Schema,
+    (space, nodes): (&Space, &[u32]),
+    gathered: &Gathered,
+    mut rows: impl Iterator<Item = u32>,
+) -> Result<()> {
+    let [sq8_len, sq4_len] = code_lens(schema);
+    write_table(out, ["codes", "scales"], (sq8_len > 0).then_some(space.sq8), nodes)?;
+    write_table(out, ["sketches", "sketch_scales"], space.sq4.filter(|_| sq4_len > 0), nodes)?;
+    out.section("vectors", |out| rows.try_for_each(|row| out.put(&gathered.stored_vector(row))))
 }
 
 fn write_table<T: Pod>(

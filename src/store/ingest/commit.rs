@@ -4,13 +4,13 @@ use std::collections::HashMap;
 
 use super::source::Source;
 use crate::compaction::{self, Summary};
-use crate::engine::{NewSegment, Primary, outlook};
+use crate::engine::{Primary, ReservedSegment, outlook};
 use crate::error::{Error, Result};
 use crate::part::{Input, Overlay};
 use crate::segment::Fields;
 use crate::store::api::Store;
 use crate::threads::Workers;
-use crate::view::View;
+use crate::view::{Part, Shard, View};
 
 /// Adds the sources to a store that is not compacting, or is shared. Returns how many rows were
 /// replaced. The rows of a source that has no ids of its own must replace none.
@@ -54,8 +54,8 @@ pub fn ingest(store: &Store, sources: &[Source]) -> Result<usize> {
         if inputs.iter().any(|input| input.source.sparse().is_some()) {
             view.features.add_sparse();
         }
-        view.parts.extend(segments.iter().map(|segment| segment.part.clone()));
-        segments.iter().for_each(|segment| segment.reserved.keep());
+        view.parts.extend(segments.iter().map(|(part, _)| part.clone()));
+        segments.iter().for_each(|(_, reserved)| reserved.keep());
         Ok(())
     })?;
     Ok(replaced)
@@ -68,19 +68,21 @@ fn write_segments(
     fields: &Fields,
     inputs: &[Input],
     workers: &Workers,
-) -> Result<Vec<NewSegment>> {
+) -> Result<Vec<(Part, ReservedSegment)>> {
     let inputs: Vec<_> = inputs.iter().copied().filter(|input| input.live() > 0).collect();
     let centroids: Vec<_> = inputs.iter().map(|input| input.centroid(&view.schema)).collect();
     let summaries: Vec<_> = std::iter::zip(&inputs, &centroids)
         .map(|(input, centroid)| Summary { live: input.live(), centroid, ..Summary::default() })
         .collect();
-    let (config, mut segments) = (&primary.versions.config, Vec::<NewSegment>::new());
+    let (config, mut others) = (&primary.versions.config, view.segment_shards());
+    let mut segments = Vec::new();
     for group in compaction::partition(&summaries, config.max_segment_rows) {
         let group: Vec<_> = group.into_iter().map(|at| inputs[at]).collect();
-        let others = view.segments().chain(segments.iter().map(|segment| &segment.part));
-        let outlook = outlook::beside(others, group.iter().map(Input::live).sum(), config);
+        let outlook = outlook::beside(&others, group.iter().map(Input::live).sum(), config);
         let reserved = primary.reserve_segment(workers)?;
-        segments.push(NewSegment::write(reserved, fields, &group, &outlook, workers)?);
+        let part = reserved.write(fields, &group, &outlook, workers)?;
+        others.push(Shard::of_part(&part));
+        segments.push((part, reserved));
     }
     Ok(segments)
 }

@@ -16,7 +16,7 @@ use crate::schema::Schema;
 use crate::store::options::Options;
 use crate::text::TextIndex;
 use crate::threads::Workers;
-use crate::view::{Part, View};
+use crate::view::View;
 
 pub struct Source {
     pub path: PathBuf,
@@ -42,13 +42,11 @@ impl Source {
     }
 
     pub fn inputs(&self) -> impl Iterator<Item = Input<'_>> {
-        let (parts, index): (&[Part], _) = match &self.contents {
-            Contents::Store(view) => (&view.parts, None),
-            Contents::Index(index, overlay) => {
-                (&[], Some(Input { source: &**index, rows: index.rows(), overlay }))
-            }
-        };
-        parts.iter().map(Part::input).chain(index)
+        match &self.contents {
+            Contents::Store(view) => view.inputs().collect(),
+            Contents::Index(index, overlay) => vec![Input::new(&**index, index.rows(), overlay)],
+        }
+        .into_iter()
     }
 
     fn dim(&self) -> usize {

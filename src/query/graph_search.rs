@@ -1,4 +1,4 @@
-//! Carries out the plans for one part, and times some of them for the cost model.
+//! Carries out the plans for one graph, and times some of them for the cost model.
 
 use std::cell::Cell;
 use std::time::Instant;
@@ -6,73 +6,109 @@ use std::time::Instant;
 use fixedbitset::FixedBitSet;
 
 use super::collector::Collector;
+use super::graph_request::{GraphOf, GraphRequest};
 use super::nearest::Node;
-use super::part_request::PartRequest;
 use super::plan::{self, Goal, Plan, WalkPlan};
 use crate::cost::Unit;
-use crate::distance::Probe;
-use crate::error::Result;
+use crate::distance::{Probe, Space};
+use crate::error::{Error, Result};
 use crate::graph::{Graph, NeighbourBlocks, Scored, Scratch, Slot, Walker};
+use crate::growing::{Count, GrowingGraph};
 use crate::recall::Curve;
 use crate::view::Storage;
 
-/// A smaller part stays in the cache, and is searched quickly by any plan. It is never timed.
+/// A smaller graph stays in the cache, and is searched quickly by any plan. It is never timed.
 const LEAST_TIMED_NODES: u32 = 1 << 15;
 /// Nor is a shorter scan, whose time goes on re-ranking.
 const LEAST_TIMED_SCAN: usize = 2048;
 /// One in this many of a thread's other walks and scans is.
 const TIMED_ONE_IN: u8 = 7;
 
-struct PartSearch<'a, S> {
-    of: &'a PartRequest<'a>,
+struct GraphSearch<'a, S> {
+    of: &'a GraphRequest<'a>,
     graph: Graph<'a, S>,
     blocks: Option<NeighbourBlocks<'a>>,
     curve: &'a Curve,
-    /// The nodes in the graph, dead or alive.
+    /// The nodes in the graph, dead or alive, and the dead ones that edges may still lead to.
     present: u32,
+    dead: u32,
     /// The eligible nodes that died after the view was taken, and have left the graph since.
     removed: FixedBitSet,
     probe: Probe<'a>,
 }
 
-impl PartRequest<'_> {
+impl GraphRequest<'_> {
     pub fn run(&self, collector: &mut Collector, scratch: &mut Scratch) -> Result<()> {
-        let (Scratch { walker, queries: [code, ..], .. }, of) = (scratch, self);
-        let mut removed = FixedBitSet::new();
-        match &self.part.storage {
-            Storage::Segment(segment) => {
-                let (dense, space) = (&segment.dense, segment.dense.space());
-                let (graph, curve, probe) =
-                    (dense.graph(), dense.curve(), space.query(collector.query, code));
-                let blocks = dense.neighbour_blocks().filter(|_| self.request.fits_in_memory);
-                PartSearch { of, present: graph.rows, graph, blocks, curve, removed, probe }
-                    .run(collector, walker)
+        // The codes of a growing graph are taken only now, since its edges lead through nodes that
+        // came after the view.
+        match (self.graph, &self.parts[0].part.storage) {
+            (GraphOf::Open(open), _) => {
+                let members = open.members();
+                self.run_growing(&open.growing, &members.codes().space(), collector, scratch)
             }
-            Storage::Memtable(memtable) => {
-                // Taken only now: the edges lead through nodes that came after the view.
-                let (dense, space) = (&memtable.dense, memtable.dense.space());
-                let (graph, curve, probe) =
-                    (dense.graph(), &*dense.curve(), space.query(collector.query, code));
-                if dense.most_dead() > self.part.dead_nodes() {
-                    let nodes = graph.removed_rows().take_while(|&node| node < self.nodes.len());
-                    removed.grow(self.nodes.len() as usize);
-                    removed.extend(
-                        nodes.filter(|&node| self.is_eligible(node)).map(|node| node as usize),
-                    );
-                }
-                let present = graph.rows.saturating_sub(dense.removed());
-                PartSearch { of, present, graph, blocks: None, curve, removed, probe }
-                    .run(collector, walker)
+            (GraphOf::Merged(merged), _) => {
+                self.run_stored(&merged.members.codes().space(), collector, scratch)
+            }
+            (GraphOf::Part, Storage::Memtable(it)) => {
+                self.run_growing(it.dense.growing(), &it.dense.space(), collector, scratch)
+            }
+            (GraphOf::Part, Storage::Segment(it)) => {
+                self.run_stored(&it.dense.space(), collector, scratch)
             }
         }
     }
+
+    fn run_stored(
+        &self,
+        space: &Space,
+        collector: &mut Collector,
+        Scratch { walker, queries: [code, ..], .. }: &mut Scratch,
+    ) -> Result<()> {
+        let stored =
+            self.stored_graph().ok_or_else(|| Error::internal("a segment has no graph"))?;
+        GraphSearch {
+            of: self,
+            graph: stored.graph(),
+            blocks: stored.neighbour_blocks().filter(|_| self.request.fits_in_memory),
+            curve: &stored.curve,
+            present: stored.present,
+            dead: self.dead_nodes().saturating_sub(self.nodes - stored.present),
+            removed: FixedBitSet::new(),
+            probe: space.query(collector.query, code),
+        }
+        .run(collector, walker)
+    }
+
+    fn run_growing(
+        &self,
+        growing: &GrowingGraph,
+        space: &Space,
+        collector: &mut Collector,
+        Scratch { walker, queries: [code, ..], .. }: &mut Scratch,
+    ) -> Result<()> {
+        let (graph, dead, mut removed) = (growing.graph(), self.dead_nodes(), FixedBitSet::new());
+        if growing.get(Count::MostDead) > dead {
+            removed = graph.removed_among(self.eligible_nodes());
+        }
+        GraphSearch {
+            of: self,
+            blocks: None,
+            curve: &growing.curve(),
+            present: graph.rows.saturating_sub(growing.builder.removed_count()),
+            dead: dead.saturating_sub(growing.get(Count::Repaired)),
+            removed,
+            probe: space.query(collector.query, code),
+            graph,
+        }
+        .run(collector, walker)
+    }
 }
 
-impl<S: Slot> PartSearch<'_, S> {
+impl<S: Slot> GraphSearch<'_, S> {
     fn run(&self, collector: &mut Collector, walker: &mut Walker) -> Result<()> {
         let (request, mut goal) = (self.of.request, Goal::first(self.of.request));
         loop {
-            let plan = match plan::for_part(self.of, self.curve, self.present, goal, collector) {
+            let plan = match plan::for_graph(self.of, self.curve, self.present, goal, collector) {
                 Plan::Exact => return self.compare_all(collector),
                 Plan::Walk(plan) if self.walk(plan, goal, walker) => plan,
                 Plan::Walk(_) | Plan::Scan => break,
@@ -99,27 +135,27 @@ impl<S: Slot> PartSearch<'_, S> {
 
     /// The nodes that are in the graph and that the view can see.
     fn linked(&self) -> u32 {
-        self.graph.rows.min(self.of.nodes.len())
+        self.graph.rows.min(self.of.nodes)
     }
 
     fn start_timer(&self) -> Option<Instant> {
         thread_local!(static UNTIMED: Cell<u8> = const { Cell::new(0) });
         let is_due = || UNTIMED.replace((UNTIMED.get() + 1) % TIMED_ONE_IN) == 0;
-        (self.of.nodes.len() >= LEAST_TIMED_NODES && is_due()).then(Instant::now)
+        (self.of.nodes >= LEAST_TIMED_NODES && is_due()).then(Instant::now)
     }
 
     /// Returns false if a scan turns out to be needed.
     fn walk(&self, plan: WalkPlan, goal: Goal, walker: &mut Walker) -> bool {
         let (Self { of, probe, .. }, walk, linked) = (self, plan.walk, self.linked());
         let is_result = move |node| {
-            (node < linked) & of.is_eligible(node) & !self.removed.contains(node as usize)
+            (node < linked) && of.is_eligible(node) & !self.removed.contains(node as usize)
         };
         walker.descend(&self.graph, probe, 0, walk.depth);
         let level = self.graph.level(0);
-        let passing = of.selection.filter(|_| plan.may_hop).map(|it| of.nodes.nodes_of(&it.rows));
+        let passing = plan.may_hop.then(|| of.eligible_nodes());
         let passing = passing.filter(|nodes| walker.has_passing_rows_near_seeds(&level, nodes));
         let is_finished = match (passing, plan.plain_beam) {
-            (Some(nodes), _) => walker.search_two_hops(&level, probe, walk, &nodes, is_result),
+            (Some(nodes), _) => walker.search_two_hops(&level, probe, walk, nodes, is_result),
             (None, Some(beam)) => {
                 let timer = self.start_timer();
                 let is_finished = match self.blocks {
@@ -146,16 +182,16 @@ impl<S: Slot> PartSearch<'_, S> {
         collector.add_walk(
             of.view,
             &plan.walk,
-            walker.results().map(|found| (of.at, probe, found)),
+            walker.results().map(|found| (of.locate(found.row), probe, found)),
         );
-        let unlinked = of.request.costs.scan_as_walked((of.nodes.len() - linked) as usize);
-        of.report_cost(walker.scored() + unlinked, of.part.dead_share());
+        let unlinked = of.request.costs.scan_as_walked((of.nodes - linked) as usize);
+        of.report_cost(walker.scored() + unlinked, self.dead);
         if !self.removed.is_clear() {
             let removed =
                 self.removed.ones().map(|node| node as u32).take_while(|&node| node < linked);
             self.scan(collector, &probe.without_sq4(), removed);
         }
-        if linked < of.nodes.len() {
+        if linked < of.nodes {
             self.scan_from(collector, &probe.without_sq4(), linked);
         }
     }
@@ -163,8 +199,8 @@ impl<S: Slot> PartSearch<'_, S> {
     fn scan_all(&self, collector: &mut Collector) {
         let Self { of, probe, .. } = self;
         // The rows that pass a filter would cost as much to scan in any other part.
-        let avoidable = if of.selection.is_some() { 0 } else { of.eligible };
-        of.report_cost(of.request.costs.scan_as_walked(avoidable), 0.0);
+        let avoidable = if of.is_filtered() { 0 } else { of.eligible };
+        of.report_cost(of.request.costs.scan_as_walked(avoidable), 0);
         let timer = if of.eligible >= LEAST_TIMED_SCAN { self.start_timer() } else { None };
         self.scan_from(
             collector,
@@ -177,35 +213,26 @@ impl<S: Slot> PartSearch<'_, S> {
     }
 
     fn compare_all(&self, collector: &mut Collector) -> Result<()> {
-        let (of, dense) = (self.of, self.of.part.source().dense());
-        let compare = |node| {
-            dense.check_vector(node)?;
-            let distance = of.view.schema.distance(collector.query, dense.stored_vector(node));
-            collector.nearest.offer(Node { part: of.at, node }, distance);
-            Ok(())
-        };
-        match of.selection {
-            Some(it) => {
-                of.nodes.nodes_of(&it.rows).ones().map(|node| node as u32).try_for_each(compare)
+        for part in &self.of.parts {
+            let dense = part.part.source().dense();
+            for node in part.eligible_nodes().ones().map(|node| node as u32) {
+                dense.check_vector(node)?;
+                let distance =
+                    self.of.view.schema.distance(collector.query, dense.stored_vector(node));
+                collector.nearest.offer(Node { part: part.at, node }, distance);
             }
-            None => (0..of.nodes.len()).filter(|&node| of.is_eligible(node)).try_for_each(compare),
         }
+        Ok(())
     }
 
     /// Scans the eligible nodes from `start` on.
     fn scan_from(&self, collector: &mut Collector, probe: &Probe, start: u32) {
         let of = self.of;
-        match of.selection.map(|selection| of.nodes.nodes_of(&selection.rows)) {
-            Some(nodes) => self.scan(
-                collector,
-                probe,
-                nodes.ones().map(|node| node as u32).skip_while(|&node| node < start),
-            ),
-            None => self.scan(
-                collector,
-                probe,
-                (start..of.nodes.len()).filter(|&node| of.is_eligible(node)),
-            ),
+        if of.is_filtered() {
+            let nodes = of.eligible_nodes().ones().map(|node| node as u32);
+            self.scan(collector, probe, nodes.skip_while(|&node| node < start));
+        } else {
+            self.scan(collector, probe, (start..of.nodes).filter(|&node| of.is_eligible(node)));
         }
     }
 
@@ -225,7 +252,7 @@ impl<S: Slot> PartSearch<'_, S> {
             for (&node, &score) in run[..len].iter().zip(&scores) {
                 // Its score may already rule it out.
                 if probe.may_be_within(score, collector.nearest.bound()) {
-                    let at = Node { part: self.of.at, node };
+                    let at = self.of.locate(node);
                     collector.add_scanned(self.of.view, at, probe.least_distance(node, score));
                 }
             }
