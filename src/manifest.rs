@@ -61,6 +61,9 @@ pub struct GraphEntry {
     pub fingerprint: u32,
     /// The numbers of the segments that it covers, in the order of their nodes.
     pub segments: Vec<u64>,
+    /// Whether those have other graphs as well, which it only stands in for.
+    #[serde(default, rename = "spanning", skip_serializing_if = "std::ops::Not::not")]
+    pub is_spanning: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -109,9 +112,14 @@ impl Manifest {
             file.number()
                 .is_some_and(|it| it < manifest.next_number && numbers.insert((it, is_graph)))
         };
-        let mut uncovered = HashSet::<u64>::from_iter(manifest.segments.iter().map(|it| it.number));
+        let covers_once = |is_spanning: bool| {
+            let mut left = HashSet::<u64>::from_iter(manifest.segments.iter().map(|it| it.number));
+            let graphs = manifest.graphs.iter().filter(|it| it.is_spanning == is_spanning);
+            graphs.flat_map(|it| &it.segments).all(|it| left.remove(it))
+        };
         let is_consistent = manifest.files().all(is_fresh)
-            && manifest.graphs.iter().flat_map(|it| &it.segments).all(|it| uncovered.remove(it))
+            && covers_once(false)
+            && covers_once(true)
             && manifest.next_number < u64::MAX / 2
             && (manifest.id_kind.is_some() || manifest.segments.is_empty());
         if !is_consistent {

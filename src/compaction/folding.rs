@@ -48,15 +48,16 @@ pub fn is_due_for_flush(rows: &Summary) -> bool {
 
 /// The shard whose graph a writer would open.
 pub fn base_to_open(shards: &[Summary], limits: OpenLimits) -> Option<usize> {
-    let suits = |&at: &usize| shards[at].is_foldable && shards[at].live <= limits.most_rows;
-    (0..shards.len()).filter(suits).max_by_key(|&at| shards[at].live)
+    let suits = |it: &Summary| it.is_foldable && it.span.is_none() && it.live <= limits.most_rows;
+    (0..shards.len()).filter(|&at| suits(&shards[at])).max_by_key(|&at| shards[at].live)
 }
 
 /// The parts that an open graph should cover by now, in order. The first so many `shards` are of
 /// segments, and the rest are memtables.
 pub fn to_open(parts: &[Summary], shards: usize, limits: OpenLimits) -> Option<Vec<usize>> {
     let base = base_to_open(&parts[..shards], limits)?;
-    let mut others = Vec::from_iter((0..shards).filter(|&at| at != base));
+    let mut others =
+        Vec::from_iter((0..shards).filter(|&at| at != base && parts[at].span.is_none()));
     others.sort_by_key(|&at| parts[at].live);
     let mut room = (MOST_FOLDED * limits.memtable_rows).min(limits.most_rows - parts[base].live);
     let mut files = MOST_RANGES / 2;

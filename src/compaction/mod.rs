@@ -2,9 +2,9 @@
 
 mod folding;
 mod grouping;
-mod partners;
 mod reason;
 mod search_cost;
+mod spanning;
 #[cfg(test)]
 mod tests;
 
@@ -12,9 +12,9 @@ pub use self::folding::{
     MOST_UNCHANGED, OpenLimits, base_to_open, is_due_for_flush, is_nearly_all, keeps, to_open,
 };
 use self::grouping::{closest, is_balanced, within_cap};
-pub use self::partners::should_join;
 pub use self::reason::Reason;
 pub use self::search_cost::{is_repair_due, paid_by_searches, work_of};
+pub use self::spanning::to_span;
 
 /// While writes arrive, segments wait until this many can be merged at once, so that each row is
 /// merged few times.
@@ -57,6 +57,10 @@ pub struct Summary<'a> {
     pub lacks_blocks: bool,
     /// Whether its rows are spread over files, where a full compaction would leave one.
     pub is_fragmented: bool,
+    /// The most rows in a spanning graph that covers it, or 0 if none can.
+    pub most_spanned: usize,
+    /// The number of the spanning graph that does.
+    pub span: Option<u64>,
 }
 
 /// What the store is doing.
@@ -70,7 +74,7 @@ pub enum Mode {
     Full,
 }
 
-/// Segments to rewrite as one, and why.
+/// Segments to rewrite as one, or to span, and why.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Decision {
     /// Their positions among the summaries.
@@ -85,6 +89,8 @@ pub fn decide(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<Decis
         .or_else(|| rewrite_stalest(segments, mode))
         .or_else(|| paid_by_searches(segments, max_rows))
         .or_else(|| reindex(segments))
+        // A full compaction may rewrite any segment, and so spans them afterwards.
+        .or_else(|| to_span(segments, mode, max_rows).filter(|_| mode != Mode::Full))
         .or_else(|| finish(segments, mode))
 }
 
@@ -114,10 +120,11 @@ pub fn is_finished(live: usize, max_rows: usize) -> bool {
 
 /// Merges as many of the smallest segments as the mode calls for.
 fn merge_by_size(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<Decision> {
-    let may_merge =
-        |live| if mode == Mode::Full { live < max_rows } else { !is_finished(live, max_rows) };
-    let mut unfinished: Vec<usize> =
-        (0..segments.len()).filter(|&at| may_merge(segments[at].live)).collect();
+    let may_merge = |it: &Summary| match (mode, it.span) {
+        (Mode::Full, None) => it.live < max_rows,
+        _ => !is_finished(it.live, max_rows),
+    };
+    let mut unfinished = Vec::from_iter((0..segments.len()).filter(|&at| may_merge(&segments[at])));
     unfinished.sort_by_key(|&at| segments[at].live);
 
     for count in (2..=unfinished.len()).rev() {
@@ -161,7 +168,7 @@ fn is_stale(segment: &Summary, mode: Mode) -> bool {
 }
 
 /// Divides all the segments into groups that each fit under the cap, or are one segment.
-pub fn partition(segments: &[Summary], max_rows: usize) -> Vec<Vec<usize>> {
+pub fn pack(segments: &[Summary], max_rows: usize) -> Vec<Vec<usize>> {
     let (large, mut left): (Vec<_>, Vec<_>) =
         (0..segments.len()).partition(|&at| segments[at].live > max_rows);
     let mut groups: Vec<_> = large.into_iter().map(|at| vec![at]).collect();

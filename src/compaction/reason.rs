@@ -8,6 +8,10 @@ pub enum Reason {
     SizeTiered { count: usize },
     /// The store is idle, and has more segments than it need have.
     Idle { count: usize },
+    /// This many segments cannot become one, but can have a graph in common.
+    Span { count: usize },
+    /// Before that, a segment needs codes about the centre of the one at this position.
+    Recentre { like: usize },
     /// The application asked for a full compaction.
     Manual,
     /// Much of one segment is dead rows and outdated metadata.
@@ -25,6 +29,7 @@ impl Reason {
         match self {
             Self::SizeTiered { .. } => "size_tiered",
             Self::Idle { .. } | Self::NeighbourBlocks => "idle",
+            Self::Span { .. } | Self::Recentre { .. } => "span",
             Self::Manual => "manual",
             Self::StaleRows { .. } => "stale_rows",
             Self::SearchCost { .. } => "search_cost",
@@ -40,6 +45,12 @@ impl fmt::Display for Reason {
                 write!(f, "{count} segments have piled up, and none outweighs the others together")
             }
             Self::Idle { count } => write!(f, "an idle store need not search {count} segments"),
+            Self::Span { count } => {
+                write!(f, "{count} segments are too large to merge, but one graph can span them")
+            }
+            Self::Recentre { .. } => {
+                write!(f, "the segment needs other codes before a graph can span it")
+            }
             Self::SearchCost { wasted } => {
                 write!(f, "dead rows and extra parts have cost searches {wasted} distances")
             }

@@ -4,7 +4,7 @@
 //! one once that waste has come to a set share of what rewriting them would cost, so a store that
 //! nobody searches does none of this work. All costs are in rows scored.
 
-use super::{Decision, Reason, Summary};
+use super::{Decision, Reason, Summary, is_finished};
 
 /// Background time counts for this many times less than the time of a caller who waits...
 const DISCOUNT: u64 = 4;
@@ -26,12 +26,15 @@ const MOST_REPAIRED: usize = 32;
 pub fn paid_by_searches(parts: &[Summary], max_rows: usize) -> Option<Decision> {
     let mut by_size: Vec<usize> = (0..parts.len()).filter(|&at| parts[at].scored > 0).collect();
     by_size.sort_by_key(|&at| parts[at].live);
+    // A merge would cost a segment its spanning graph.
+    let mut mergeable = by_size.clone();
+    mergeable.retain(|&at| parts[at].span.is_none() || !is_finished(parts[at].live, max_rows));
     let mut rows = 0;
-    let fitting = by_size.iter().take_while(|&&at| {
+    let fitting = mergeable.iter().take_while(|&&at| {
         rows += parts[at].live;
         rows <= max_rows
     });
-    let groups = (2..=fitting.count()).rev().map(|count| &by_size[..count]);
+    let groups = (2..=fitting.count()).rev().map(|count| &mergeable[..count]);
     groups.chain(by_size.chunks(1)).find_map(|group| {
         let wasted = waste_if_paid(group.iter().map(|&at| &parts[at]))?;
         Some(Decision { segments: group.to_vec(), reason: Reason::SearchCost { wasted } })
@@ -53,7 +56,9 @@ pub fn work_of<'a>(group: impl Iterator<Item = &'a Summary<'a>> + Clone) -> usiz
 }
 
 /// What searches would have saved if a group had been one segment, if that pays for making it one.
-fn waste_if_paid<'a>(group: impl Iterator<Item = &'a Summary<'a>> + Clone) -> Option<u64> {
+pub(super) fn waste_if_paid<'a>(
+    group: impl Iterator<Item = &'a Summary<'a>> + Clone,
+) -> Option<u64> {
     let [live, folded, stale] = rows_of(group.clone());
     let needed = group.clone().map(|part| part.scored.saturating_sub(part.scored_dead)).max()?;
     let wasted = group.clone().map(|part| part.scored).sum::<u64>() - needed;

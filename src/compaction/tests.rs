@@ -135,11 +135,37 @@ fn no_searches_pay_for_rewriting_many_rows_to_fold_in_a_few() {
 }
 
 #[test]
-fn only_finished_segments_of_like_size_are_joined_by_cross_edges() {
-    let joins =
-        |rows, members: &[usize]| should_join(rows, members.iter().copied(), |rows| rows > 5000);
-    assert!(joins(6000, &[6000; 7]) && !joins(6000, &[6000; 8]));
-    assert!(!joins(5000, &[6000]) && !joins(6000, &[6000, 5000]) && !joins(6000, &[30_000]));
+fn segments_that_stay_apart_are_spanned_as_far_as_memory_allows() {
+    const CAP: usize = 100_000;
+    let loose =
+        Summary { most_spanned: 20 * CAP, centre: &[1.0], rewritten_row: 200.0, ..foldable(CAP) };
+    let member = Summary { span: Some(1), ..loose };
+    let next = |groups: &[(Summary, usize)], mode| {
+        let all = Vec::from_iter(groups.iter().flat_map(|&(each, count)| vec![each; count]));
+        decide(&all, mode, CAP).map(|Decision { segments, reason }| (segments.len(), reason))
+    };
+    let span = |count| Some((count, Reason::Span { count }));
+    assert_eq!(next(&[(loose, 2)], Mode::Idle), span(2));
+    assert_eq!(next(&[(loose, 16)], Mode::Busy), None);
+    assert_eq!(next(&[(loose, 30)], Mode::Idle), span(20));
+    assert_eq!(next(&[(Summary { most_spanned: 0, ..loose }, 8)], Mode::Idle), None);
+    let searched = Summary { scored: 1 << 40, ..loose };
+    assert_eq!(next(&[(searched, 2)], Mode::Busy), span(2));
+
+    assert_eq!(next(&[(member, 16)], Mode::Idle), None);
+    assert_eq!(next(&[(member, 16), (loose, 1)], Mode::Idle), span(17));
+    assert_eq!(next(&[(member, 20), (loose, 1)], Mode::Idle), None);
+    assert_eq!(next(&[(member, 20), (loose, 2)], Mode::Idle), span(2));
+    let elsewhere = Summary { centre: &[2.0], ..loose };
+    let recentre = Some((1, Reason::Recentre { like: 2 }));
+    assert_eq!(next(&[(elsewhere, 1), (member, 2)], Mode::Idle), recentre);
+
+    // Nothing is merged into a member, which would cost all of them their graph.
+    let with_room = Summary { live: 60_000, span: Some(1), ..searched };
+    let small = Summary { live: 30_000, ..searched };
+    for mode in [Mode::Busy, Mode::Idle, Mode::Full] {
+        assert_eq!(next(&[(with_room, 16), (small, 1)], mode), None);
+    }
 }
 
 fn foldable(live: usize) -> Summary<'static> {

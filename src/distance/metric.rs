@@ -53,6 +53,11 @@ impl Metric {
         }
     }
 
+    /// The squared distance between two points that are such a distance apart, except under `dot`.
+    pub(crate) fn square_of(self, distance: f32) -> f32 {
+        if self == Self::Cosine { 2.0 * distance } else { distance }
+    }
+
     /// What a search reports for such a distance.
     pub(crate) fn reported(self, distance: f64) -> f32 {
         (if self == Self::Dot { 1.0 + distance } else { distance }) as f32

@@ -9,7 +9,7 @@ use std::cell::Cell;
 
 use super::kernels::{Formula, Kernel, Scoring, kernel};
 use super::stored::STORED_ERROR;
-use super::{Encoder, Metric, Scale, Screen, Space, StoredVectors, Table};
+use super::{Encoder, Metric, Scale, Screen, SignQuery, Space, StoredVectors, Table};
 
 /// Rounding scatters a squared distance d by 2·step·√(d/12). That is under 3% of d while d is this
 /// many squared steps.
@@ -89,6 +89,11 @@ impl<'a> Probe<'a> {
     pub fn screen(&self) -> Screen {
         let step = self.scale.step;
         Screen::new(self.code, step, 2.0 * self.code_trust * step * step)
+    }
+
+    /// What reads sign codes from here.
+    pub fn sign_query(&self) -> SignQuery {
+        SignQuery::new(self.code, self.scale)
     }
 
     /// The number of rows that can be scored.

@@ -7,7 +7,7 @@ use crate::compaction::{MOST_UNCHANGED, OpenLimits, SMALL_ROWS};
 use crate::directory::Directory;
 use crate::distance::{sq4_len, sq8_len};
 use crate::error::{Error, Result};
-use crate::graph::DEGREE;
+use crate::graph::{DEGREE, MAX_ROWS};
 use crate::memtable::Access;
 use crate::recovery::Loader;
 use crate::schema::Schema;
@@ -61,13 +61,24 @@ impl Config {
 
     /// Only an exclusive writer opens a graph, and only if its codes and edges fit in memory.
     pub fn open_limits(&self) -> OpenLimits {
-        let Self { memtable_rows, schema: Schema { dim, .. }, .. } = *self;
-        let node_bytes = (sq8_len(dim) + sq4_len(dim) + 8 * DEGREE) as u64;
+        let memtable_rows = self.memtable_rows;
         let most_rows = (memtable_rows.saturating_mul(MOST_UNCHANGED))
             .min(self.max_segment_rows - memtable_rows)
-            .min((self.cache_size / 2 / node_bytes) as usize);
+            .min(self.most_nodes_in_memory());
         let opens = self.auto_compact && self.access == Access::Private;
         OpenLimits { memtable_rows, most_rows: if opens { most_rows } else { 0 } }
+    }
+
+    /// The most rows in a spanning graph.
+    pub fn most_spanned_rows(&self) -> usize {
+        const MOST_SPANNED: usize = 32;
+        (MOST_SPANNED * self.max_segment_rows).min(self.most_nodes_in_memory()).min(MAX_ROWS)
+    }
+
+    /// Their codes, and the two copies of their edges that saving them takes, fill half of it.
+    fn most_nodes_in_memory(&self) -> usize {
+        let node_bytes = sq8_len(self.schema.dim) + sq4_len(self.schema.dim) + 8 * DEGREE;
+        (self.cache_size / 2 / node_bytes as u64) as usize
     }
 
     /// The nodes that may join an open graph until it is saved: two sealed memtables and another.

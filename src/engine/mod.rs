@@ -20,7 +20,7 @@ mod write;
 mod follower;
 mod primary;
 
-pub use background::{Activity, Compaction, next_compaction, outlook};
+pub use background::{Activity, Compaction, next_compaction};
 pub use config::{Config, Durability};
 pub use follower::Follower;
 pub use primary::Primary;

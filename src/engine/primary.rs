@@ -7,7 +7,7 @@ use super::background::{Compactor, Scheduler};
 use super::config::Config;
 use super::versions::{Leftovers, Logs, ReservedSegment, VersionSet};
 use super::write::Writer;
-use crate::compaction::{self, Mode, SMALL_ROWS};
+use crate::compaction::{self, Mode, SMALL_ROWS, Summary};
 use crate::error::Result;
 use crate::sharing::{Coordinator, Duty, Waiter};
 use crate::text::TextIndex;
@@ -120,11 +120,17 @@ impl Primary {
         // It keeps the compactor throughout, so that no graph opens.
         self.scheduler.with_compactor(|compactor, workers| {
             compactor.close_open_graph(workers)?;
-            // This would never end beside a writer, so it leaves out the newer shards, its own among
-            // them.
-            let shards = self.versions.lock_head().view().segment_shards();
-            let newest = shards.into_iter().map(|shard| shard.number()).max().unwrap_or(0);
-            while compactor.merge_among(|shard| shard.number() <= newest, Mode::Full, workers)? {}
+            // The first round of spanning may only give the segments one centre.
+            for policy in [compaction::decide, compaction::to_span, compaction::to_span] {
+                // A round would never end beside a writer, so it leaves out the newer shards, its own
+                // among them.
+                let shards = self.versions.lock_head().view().segment_shards();
+                let newest = shards.into_iter().map(|shard| shard.number()).max().unwrap_or(0);
+                let is_old = |shard: &Shard| shard.number() <= newest;
+                let max_rows = self.versions.config.max_segment_rows;
+                let policy = |all: &[Summary]| policy(all, Mode::Full, max_rows);
+                while compactor.merge_by(is_old, (policy, Mode::Full), workers)? {}
+            }
             Ok(())
         })
     }

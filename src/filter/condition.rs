@@ -21,6 +21,12 @@ pub enum Condition {
     Not(Box<Condition>),
     /// Some value lies in the range.
     Within(TermRange),
+    /// A field at the top level passes some comparisons. Such a field has only one value, so that
+    /// must lie in the one range that they share. Or else it is a list, with a member in each range.
+    Compares {
+        value: TermRange,
+        members: Vec<TermRange>,
+    },
     /// Some value of the field with this key is among these, which are sorted.
     OneOf(u64, Vec<Term<'static>>),
     /// Some text in the range passes the test.
@@ -45,6 +51,20 @@ pub enum LeafTest {
 impl Condition {
     pub fn negated(self) -> Self {
         Self::Not(Box::new(self))
+    }
+
+    /// Adds it to some that must `all` hold. The two ends of a range become one condition.
+    pub fn push_onto(self, all: &mut Vec<Self>) {
+        match (all.last_mut(), self) {
+            (
+                Some(Self::Compares { value, members }),
+                Self::Compares { value: other, members: more },
+            ) if value.field == other.field => {
+                value.intersect_with(other);
+                members.extend(more);
+            }
+            (_, condition) => all.push(condition),
+        }
     }
 
     /// The same condition, with the values that each field may equal in one sorted list. A row that
@@ -83,6 +103,9 @@ impl Condition {
                 Self::All(inner) | Self::Any(inner) => pending.extend(inner),
                 Self::Not(inner) => pending.push(inner),
                 Self::Within(range) | Self::Text(range, _) => fields.push(range.field),
+                Self::Compares { value, members } => {
+                    fields.extend(members.iter().chain([value]).map(|range| range.field))
+                }
                 Self::OneOf(field, _) => fields.push(*field),
                 Self::Reaches(path, _) => fields.extend(keys_on_the_way(path)),
             }
@@ -104,9 +127,22 @@ impl Condition {
         index: &dyn Index,
         rows: usize,
     ) -> Result<FixedBitSet> {
-        let mut matching = FixedBitSet::with_capacity(rows);
-        self.add_to(&mut matching, in_question, index)?;
-        Ok(matching)
+        let Self::All(conditions) = self else {
+            let mut matching = FixedBitSet::with_capacity(rows);
+            return self.add_to(&mut matching, in_question, index).map(|()| matching);
+        };
+        // What the index answers comes first, so that fewer rows have to be read.
+        let indexed = conditions.iter().filter(|each| !each.reads_rows());
+        let mut common = in_question.cloned();
+        for condition in indexed.chain(conditions.iter().filter(|each| each.reads_rows())) {
+            if common.as_ref().is_some_and(FixedBitSet::is_clear) {
+                break;
+            }
+            let mut matching = condition.select_among(common.as_ref(), index, rows)?;
+            common.inspect(|earlier| matching.intersect_with(earlier));
+            common = Some(matching);
+        }
+        Ok(common.unwrap_or_else(|| all_of(rows)))
     }
 
     fn add_to(
@@ -116,37 +152,30 @@ impl Condition {
         index: &dyn Index,
     ) -> Result<()> {
         let rows = matching.len();
-        let all_in_question = || {
-            in_question.cloned().unwrap_or_else(|| {
-                let mut all = FixedBitSet::with_capacity(rows);
-                all.insert_range(..);
-                all
-            })
-        };
+        let all_in_question = || in_question.cloned().unwrap_or_else(|| all_of(rows));
         match self {
             Self::Within(range) => index.add_matches(range, None, matching)?,
             Self::Text(range, test) => index.add_matches(range, Some(test), matching)?,
             Self::Any(conditions) => {
                 conditions.iter().try_for_each(|each| each.add_to(matching, in_question, index))?
             }
-            Self::All(conditions) => {
-                let mut common = all_in_question();
-                // What the index answers comes first, so that fewer rows have to be read.
-                for reads_rows in [false, true] {
-                    for condition in
-                        conditions.iter().filter(|each| each.reads_rows() == reads_rows)
-                    {
-                        if common.is_clear() {
-                            return Ok(());
-                        }
-                        common.intersect_with(&condition.select_among(
-                            Some(&common),
-                            index,
-                            rows,
-                        )?);
+            Self::All(_) => matching.union_with(&self.select_among(in_question, index, rows)?),
+            Self::Compares { value, members } => {
+                index.add_matches(value, None, matching)?;
+                // Most fields have no lists.
+                let mut lists = FixedBitSet::new();
+                for (at, range) in members.iter().enumerate() {
+                    let with_member = Self::Within(range.clone()).select(index, rows)?;
+                    if at == 0 {
+                        lists = with_member
+                    } else {
+                        lists.intersect_with(&with_member)
+                    }
+                    if lists.is_clear() {
+                        return Ok(());
                     }
                 }
-                matching.union_with(&common);
+                matching.union_with(&lists);
             }
             Self::Not(condition) => {
                 let mut others = condition.select_among(in_question, index, rows)?;
@@ -179,7 +208,7 @@ impl Condition {
         match self {
             Self::All(inner) | Self::Any(inner) => inner.iter().any(Self::reads_rows),
             Self::Not(inner) => inner.reads_rows(),
-            Self::Within(_) | Self::Text(..) => false,
+            Self::Within(_) | Self::Text(..) | Self::Compares { .. } => false,
             Self::OneOf(..) | Self::Reaches(..) => true,
         }
     }
@@ -207,6 +236,12 @@ impl LeafTest {
             }
         }
     }
+}
+
+fn all_of(rows: usize) -> FixedBitSet {
+    let mut all = FixedBitSet::with_capacity(rows);
+    all.insert_range(..);
+    all
 }
 
 fn any<T>(items: impl IntoIterator<Item = T>, test: impl FnMut(T) -> Result<bool>) -> Result<bool> {

@@ -23,6 +23,24 @@ impl TermRange {
     pub fn contains(&self, term: &Term) -> bool {
         (self.from.as_ref(), self.to.as_ref()).contains(&term)
     }
+
+    /// Narrows it to the values that another range of the same field has too.
+    pub fn intersect_with(&mut self, other: Self) {
+        let is_tighter = |new: &Bound<Term>, old: &Bound<Term>, inwards| match (new, old) {
+            (Unbounded, _) => false,
+            (_, Unbounded) => true,
+            (Excluded(new), Included(old)) if new == old => true,
+            (Included(new) | Excluded(new), Included(old) | Excluded(old)) => {
+                new.cmp(old) == inwards
+            }
+        };
+        if is_tighter(&other.from, &self.from, Ordering::Greater) {
+            self.from = other.from;
+        }
+        if is_tighter(&other.to, &self.to, Ordering::Less) {
+            self.to = other.to;
+        }
+    }
 }
 
 pub trait Index {
@@ -57,24 +75,29 @@ pub trait SortedRun {
 
     fn postings(&self, span: Range<usize>) -> Result<&[u32]>;
 
-    /// The entries in a range.
-    fn find(&self, TermRange { field, from, to }: &TermRange) -> Result<Range<usize>> {
-        // An unbounded end lies before or after all the entries of the field.
-        let count_while = |bound: &Bound<Term>, unbounded, holds: fn(Ordering) -> bool| {
-            partition_point(self.entries(), |entry| {
-                let order = match (self.field(entry)?.cmp(field), bound) {
-                    (Ordering::Equal, Included(term) | Excluded(term)) => {
-                        self.term(entry)?.cmp(term)
-                    }
-                    (Ordering::Equal, Unbounded) => unbounded,
-                    (order, _) => order,
-                };
-                Ok(holds(order))
-            })
+    /// The entries of a field.
+    fn find_field(&self, field: u64) -> Result<Range<usize>> {
+        let start = partition_point(self.entries(), |entry| Ok(self.field(entry)? < field))?;
+        Ok(start..partition_point(self.entries(), |entry| Ok(self.field(entry)? <= field))?)
+    }
+
+    /// The entries in a range, given those `of_field`.
+    fn find(&self, range: &TermRange, of_field: Range<usize>) -> Result<Range<usize>> {
+        let Range { start, end } = of_field;
+        let first_not = |start: usize, term: &Term, holds: fn(Ordering) -> bool| {
+            let holds = |at| Ok(holds(self.term(start + at)?.cmp(term)));
+            partition_point(end.saturating_sub(start), holds).map(|count| start + count)
         };
-        let before = if let Excluded(_) = from { Ordering::is_le } else { Ordering::is_lt };
-        let within = if let Excluded(_) = to { Ordering::is_lt } else { Ordering::is_le };
-        Ok(count_while(from, Ordering::Greater, before)?..count_while(to, Ordering::Less, within)?)
+        let start = match &range.from {
+            Included(term) => first_not(start, term, Ordering::is_lt)?,
+            Excluded(term) => first_not(start, term, Ordering::is_le)?,
+            Unbounded => start,
+        };
+        Ok(match &range.to {
+            Included(term) => start..first_not(start, term, Ordering::is_le)?,
+            Excluded(term) => start..first_not(start, term, Ordering::is_lt)?,
+            Unbounded => start..end,
+        })
     }
 }
 

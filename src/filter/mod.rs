@@ -122,7 +122,11 @@ impl Filter {
                 Ok(Condition::All(inner)) if needs_all => append(&mut parts, inner),
                 Ok(Condition::Any(inner)) if !needs_all => append(&mut parts, inner),
                 Ok(other) => {
-                    parts.push(other);
+                    if needs_all {
+                        other.push_onto(&mut parts)
+                    } else {
+                        parts.push(other)
+                    }
                     depth = depth.max(filter.depth + 1);
                 }
                 Err(error) => return Self::new(Err(error)),

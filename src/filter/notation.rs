@@ -18,7 +18,7 @@ pub fn parse(filter: &Value) -> Result<Condition> {
     let clauses =
         filter.as_object().ok_or_else(|| Error::invalid("a filter must be a JSON object"))?;
     let clause = |(key, operand): (&String, &Value)| match key.as_str() {
-        "$and" => filters(key, operand).map(Condition::All),
+        "$and" => filters(key, operand).map(all),
         "$or" => filters(key, operand).map(Condition::Any),
         "$nor" => filters(key, operand).map(|filters| Condition::Any(filters).negated()),
         "$not" => parse(operand).map(Condition::negated),
@@ -36,8 +36,10 @@ pub fn parse(filter: &Value) -> Result<Condition> {
     clauses.iter().map(clause).collect::<Result<_>>().map(all)
 }
 
-fn all(mut conditions: Vec<Condition>) -> Condition {
-    if conditions.len() == 1 { conditions.remove(0) } else { Condition::All(conditions) }
+fn all(conditions: Vec<Condition>) -> Condition {
+    let mut all = Vec::new();
+    conditions.into_iter().for_each(|condition| condition.push_onto(&mut all));
+    if all.len() == 1 { all.remove(0) } else { Condition::All(all) }
 }
 
 fn filters(name: &str, operand: &Value) -> Result<Vec<Condition>> {

@@ -141,8 +141,8 @@ impl<'a> Path<'a> {
         let edge = if is_inclusive { Included } else { Excluded }(term.clone());
         let text = match term {
             Term::Text(text) if text.0.first().is_some_and(u8::is_ascii_digit) => text.unescaped(),
-            _ if side.is_gt() => return Ok(between(edge, Excluded(next))),
-            _ => return Ok(between(Included(first), edge)),
+            _ if side.is_gt() => return Ok(self.comparison(edge, Excluded(next))),
+            _ => return Ok(self.comparison(Included(first), edge)),
         };
         // The index is in order of text, and among these texts there may be times.
         let [start, end] = time::DIGIT_BOUNDS;
@@ -153,6 +153,16 @@ impl<'a> Path<'a> {
             _ => between(Included(first), Excluded(start)),
         };
         Ok(Condition::Any(vec![with_digits, others]))
+    }
+
+    /// The range has no list in it.
+    fn comparison(self, from: Bound<Term<'static>>, to: Bound<Term<'static>>) -> Condition {
+        // A dotted path may lead through a list of objects, to several values.
+        if self.text.contains('.') || !self.includes_members {
+            return self.within(from, to, None);
+        }
+        let members = vec![self.range(true, from.clone(), to.clone())];
+        Condition::Compares { value: self.range(false, from, to), members }
     }
 
     pub fn within(

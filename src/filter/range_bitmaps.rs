@@ -11,7 +11,7 @@ use fixedbitset::FixedBitSet;
 use super::index::add_postings;
 
 /// The index takes a bit for each row and bin.
-const BINS: usize = 64;
+const BINS: usize = 128;
 const WORD_BITS: usize = usize::BITS as usize;
 
 pub struct RangeBitmaps {

@@ -1,7 +1,6 @@
 //! Answers a range from sorted runs, with the help of structures that are built on first use.
 
 use std::collections::HashMap;
-use std::ops::Bound::Unbounded;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -20,6 +19,9 @@ use crate::threads::Mutex;
 /// The most that one cache holds. Past it, fields are answered from their entries alone.
 const MOST_BYTES: usize = 256 << 20;
 
+/// It forgets where the fields lie once it has been asked about this many.
+const MOST_FIELDS: usize = 1024;
+
 /// The number of a run, and the key of a field.
 type Key = (usize, u64);
 
@@ -29,6 +31,8 @@ pub struct RunCache(Mutex<Built>);
 /// None records that a field can have no such structure.
 #[derive(Default)]
 struct Built {
+    /// The entries of the fields that filters have lately asked about.
+    fields: foldhash::HashMap<Key, Range<usize>>,
     bitmaps: HashMap<Key, Option<Arc<RangeBitmaps>>>,
     texts: HashMap<Key, Option<Arc<TextColumn>>>,
     /// The entries whose texts start with a digit, in order of sort key. None if they lie so.
@@ -45,12 +49,26 @@ impl RunCache {
         test: Option<&TextTest>,
         matching: &mut FixedBitSet,
     ) -> Result<()> {
-        let (key, entries) = ((number, range.field), run.find(range)?);
+        let key = (number, range.field);
+        let entries = run.find(range, self.field(key, run)?)?;
         match test {
             _ if entries.is_empty() => Ok(()),
             Some(test) => self.add_passing(key, run, entries, test, matching),
             None => self.add_all(key, run, entries, matching),
         }
+    }
+
+    fn field(&self, key: Key, run: &impl SortedRun) -> Result<Range<usize>> {
+        if let Some(known) = self.0.lock().fields.get(&key) {
+            return Ok(known.clone());
+        }
+        let entries = run.find_field(key.1)?;
+        let fields = &mut self.0.lock().fields;
+        if fields.len() >= MOST_FIELDS {
+            fields.clear();
+        }
+        fields.insert(key, entries.clone());
+        Ok(entries)
     }
 
     fn add_all(
@@ -62,7 +80,7 @@ impl RunCache {
     ) -> Result<()> {
         let wanted = run.postings_of(entries)?;
         if RangeBitmaps::is_worthwhile(wanted.len(), 0) {
-            let entries = run.find(&TermRange { field: key.1, from: Unbounded, to: Unbounded })?;
+            let entries = self.field(key, run)?;
             let all = if entries.is_empty() { 0..0 } else { run.postings_of(entries)? };
             // In a damaged run, the range need not lie within its field.
             let is_inside = all.start <= wanted.start && wanted.end <= all.end;

@@ -17,6 +17,8 @@ pub enum Reading {
     Everywhere,
     /// A few bytes at a time, so that reading ahead would push better things out of memory.
     HereAndThere,
+    /// Not everywhere after all.
+    InSmallPages,
     /// At once.
     Soon,
 }
@@ -40,6 +42,7 @@ impl Mapping {
             let advice = match reading {
                 Reading::Everywhere => memmap2::Advice::HugePage,
                 Reading::HereAndThere => memmap2::Advice::Random,
+                Reading::InSmallPages => memmap2::Advice::NoHugePage,
                 Reading::Soon => memmap2::Advice::WillNeed,
             };
             let _ = self.0.advise_range(advice, range.start, len);

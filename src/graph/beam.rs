@@ -1,5 +1,8 @@
 //! The closest rows that a search has found, in order.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use super::walk::{EarlyTermination, SharedBound, Walk};
 use crate::distance::kernels::{KEYS_IN_BLOCK, Kernel, kernel};
 
@@ -32,19 +35,22 @@ impl Scored {
 
 /// The row's neighbours have been visited.
 const EXPANDED: u64 = 1;
-/// The row may be walked through but is no result, and takes none of the beam's width.
-const PASSING: u64 = 2;
 
 /// Fills the rest of the last block. It is greater than any key, and counts as expanded.
 const PADDING: u64 = u64::MAX;
 
-/// The best `width` results, and the rows to pass through that lie among them.
+/// Passing through this many rows is as good a sign that a walk has settled as one result is.
+const PASSED_FOR_RESULT: usize = 8;
+
+/// The best `width` results, and the rows that are no results but may be passed through.
 pub struct Beam {
     /// The first `len` are in order, and the rest are padding.
     keys: Vec<u64>,
     len: usize,
+    /// Those that are waiting, which under a filter are far more than the results.
+    passing: BinaryHeap<Reverse<u64>>,
+    passed: usize,
     walk: Walk,
-    results: usize,
     /// Every key before this is expanded.
     cursor: usize,
     bound: f32,
@@ -57,15 +63,15 @@ pub struct Beam {
 
 impl Default for Beam {
     fn default() -> Self {
-        let (keys, len, results, cursor, bound, termination_bound) = Default::default();
         Self {
-            keys,
-            len,
+            keys: Vec::new(),
+            len: 0,
+            passing: BinaryHeap::new(),
+            passed: 0,
             walk: Walk::of_width(1),
-            results,
-            cursor,
-            bound,
-            termination_bound,
+            cursor: 0,
+            bound: 0.0,
+            termination_bound: 0.0,
             has_ties: false,
             kernel: kernel(),
         }
@@ -75,8 +81,9 @@ impl Default for Beam {
 impl Beam {
     pub fn reset(&mut self, walk: Walk) {
         self.keys.clear();
+        self.passing.clear();
         self.walk = Walk { width: walk.width.max(1), ties: walk.ties.max(1), ..walk };
-        (self.len, self.results, self.cursor) = (0, 0, 0);
+        (self.len, self.passed, self.cursor) = (0, 0, 0);
         (self.bound, self.termination_bound, self.has_ties) = (f32::INFINITY, f32::INFINITY, false);
     }
 
@@ -86,33 +93,45 @@ impl Beam {
         self.bound
     }
 
+    /// The most rows that the walk may score, as things stand.
+    #[inline]
+    pub fn budget(&self) -> usize {
+        /// A walk also starts from some rows that lie anywhere.
+        const HARDLY_ANY: usize = 2;
+        let Walk { budget, patience, .. } = self.walk;
+        if self.len > HARDLY_ANY { budget } else { budget.min(patience) }
+    }
+
     #[inline(always)]
     pub fn insert(&mut self, found: Scored, is_result: bool) {
-        let key = found.key() | if is_result { 0 } else { PASSING };
+        let key = found.key();
+        if !is_result {
+            return self.passing.push(Reverse(key));
+        }
         if self.len == self.keys.len() {
             self.keys.extend([PADDING; KEYS_IN_BLOCK]);
         }
         let at = self.kernel.insert(&mut self.keys, key);
         self.len += 1;
-        self.results += usize::from(is_result);
         self.cursor = self.cursor.min(at);
         let is_tied =
             |other: usize| self.keys.get(other).is_some_and(|other| other >> 32 == key >> 32);
-        if is_result && (is_tied(at.wrapping_sub(1)) | is_tied(at + 1)) {
+        if is_tied(at.wrapping_sub(1)) | is_tied(at + 1) {
             self.has_ties = true;
             self.drop_if_crowded(at);
         }
-        while self.results >= self.walk.width {
-            let last = self.keys[self.len - 1];
-            if last & PASSING == 0 {
-                if self.results == self.walk.width {
-                    self.bound = self.bound.min(Scored::from_key(last).score);
-                    break;
-                }
-                self.results -= 1;
-            }
+        self.keep_to_width();
+    }
+
+    /// There is at most one result too many.
+    #[inline(always)]
+    fn keep_to_width(&mut self) {
+        if self.len > self.walk.width {
             self.len -= 1;
             self.keys[self.len] = PADDING;
+        }
+        if self.len == self.walk.width {
+            self.bound = self.bound.min(Scored::from_key(self.keys[self.len - 1]).score);
         }
     }
 
@@ -120,13 +139,13 @@ impl Beam {
     #[cold]
     fn drop_if_crowded(&mut self, at: usize) {
         let (keys, score) = (&self.keys[..self.len], self.keys[at] >> 32);
-        let tied = keys[keys.partition_point(|key| key >> 32 < score)..]
+        let mut tied = keys[keys.partition_point(|key| key >> 32 < score)..]
             .iter()
             .take_while(|&&key| key >> 32 == score);
-        if tied.filter(|&&key| key & PASSING == 0).nth(self.walk.ties).is_some() {
+        if tied.nth(self.walk.ties).is_some() {
             self.keys.remove(at);
             self.keys.push(PADDING);
-            (self.len, self.results) = (self.len - 1, self.results - 1);
+            self.len -= 1;
         }
     }
 
@@ -151,8 +170,7 @@ impl Beam {
         let beyond = Scored { row: 0, score: self.bound }.key() | u64::from(u32::MAX);
         while self.len > 0 && self.keys[self.len - 1] > beyond {
             self.len -= 1;
-            let dropped = std::mem::replace(&mut self.keys[self.len], PADDING);
-            self.results -= usize::from(dropped & PASSING == 0);
+            self.keys[self.len] = PADDING;
         }
         self.keys.truncate((self.len + 1).next_multiple_of(KEYS_IN_BLOCK));
         self.cursor = self.cursor.min(self.len);
@@ -160,12 +178,8 @@ impl Beam {
 
     /// The score of a result, the closest having rank 1.
     #[inline(always)]
-    pub fn score_at(&self, rank: usize) -> Option<f32> {
-        let found = match self.results == self.len {
-            true => self.keys[..self.len].get(rank - 1).copied().map(Scored::from_key),
-            false => self.results().nth(rank - 1),
-        };
-        found.map(|found| found.score)
+    fn score_at(&self, rank: usize) -> Option<f32> {
+        self.keys[..self.len].get(rank - 1).map(|&key| Scored::from_key(key).score)
     }
 
     /// The same with copies counted once, since many of one row do not show that none is closer.
@@ -175,29 +189,52 @@ impl Beam {
         scores.filter(|&score| last.replace(score) != Some(score)).nth(rank - 1)
     }
 
-    /// The next row to expand, if any is left, and the number of results ahead of it.
-    #[inline]
+    /// The next row to expand, if any is left, and about how many results are ahead of it.
+    #[inline(always)]
     pub fn next(&mut self) -> Option<(Scored, usize)> {
-        while self.keys.get(self.cursor)? & EXPANDED != 0 {
+        while self.keys.get(self.cursor).is_some_and(|key| key & EXPANDED != 0) {
             self.cursor += 1;
         }
-        let ahead = match self.results == self.len {
-            true => self.cursor,
-            false => self.keys[..self.cursor].iter().filter(|&&key| key & PASSING == 0).count(),
+        let (key, ahead) = match self.closest_passing() {
+            Some(key) => (key, self.keys.partition_point(|&result| result < key)),
+            None => (*self.keys.get(self.cursor)?, self.cursor),
         };
-        let next = Scored::from_key(self.keys[self.cursor]);
-        (ahead < self.walk.depth && next.score <= self.termination_bound).then_some((next, ahead))
+        let next = Scored::from_key(key);
+        let is_due = ahead < self.walk.depth && next.score <= self.termination_bound;
+        is_due.then_some((next, ahead + self.passed / PASSED_FOR_RESULT))
+    }
+
+    /// That of the rows to pass through, if it comes before every result that is not expanded.
+    #[inline(always)]
+    fn closest_passing(&self) -> Option<u64> {
+        let &Reverse(key) = self.passing.peek()?;
+        let is_first = self.keys.get(self.cursor).is_none_or(|&result| key < result);
+        (is_first && Scored::from_key(key).score <= self.bound).then_some(key)
     }
 
     /// Marks the row that [`next`](Self::next) gave.
-    #[inline]
+    #[inline(always)]
     pub fn expand(&mut self) {
-        self.keys[self.cursor] |= EXPANDED;
+        match self.closest_passing() {
+            Some(_) => self.pass(),
+            None => self.keys[self.cursor] |= EXPANDED,
+        }
+    }
+
+    fn pass(&mut self) {
+        self.passing.pop();
+        self.passed += 1;
+        let narrows = self.walk.least_width.is_some_and(|least| least < self.walk.width);
+        if narrows && self.passed.is_multiple_of(2) {
+            self.walk.width -= 1;
+            self.walk.depth = self.walk.depth.min(self.walk.width);
+            self.keep_to_width();
+        }
     }
 
     /// The results, closest first.
     pub fn results(&self) -> impl Iterator<Item = Scored> {
-        self.keys.iter().filter(|&&key| key & PASSING == 0).map(|&key| Scored::from_key(key))
+        self.keys[..self.len].iter().map(|&key| Scored::from_key(key))
     }
 }
 
@@ -246,6 +283,20 @@ mod tests {
         }
         beam.narrow();
         assert_eq!(Vec::from_iter(beam.results().map(|found| found.row)), [0, 1, 2, 3]);
+    }
+
+    #[test]
+    fn rows_that_are_passed_through_take_up_the_width_down_to_the_least() {
+        let expanded = |least_width| {
+            let mut beam = Beam::default();
+            beam.reset(Walk { least_width, ..Walk::of_width(6) });
+            (0..40).for_each(|row| beam.insert(Scored { row, score: row as f32 }, row % 3 == 0));
+            let expanded = std::iter::from_fn(|| beam.next().inspect(|_| beam.expand()));
+            let rows = Vec::from_iter(expanded.map(|(found, _)| found.row));
+            assert!(rows.iter().copied().eq(0..rows.len() as u32));
+            (rows.len(), beam.results().count())
+        };
+        assert_eq!([None, Some(4), Some(1)].map(expanded), [(16, 6), (10, 4), (9, 3)]);
     }
 
     #[test]

@@ -12,7 +12,7 @@ use crate::distance::kernels::prefetch;
 
 /// A step by neighbour blocks is over before memory can answer, so up to this many are taken
 /// together.
-pub(super) const MOST_TOGETHER: usize = 4;
+const MOST_TOGETHER: usize = 4;
 
 impl Walker {
     /// A [`search`](Self::search) of level 0 that scores only the promising neighbours.
@@ -28,7 +28,7 @@ impl Walker {
         // In each turn some neighbour blocks load, those of the last turn are read, and the rows
         // that the turn before that found promising are scored.
         let (mut taken, mut loading) = (Steps::default(), 0..0);
-        while visited.len() <= walk.budget {
+        while visited.len() <= beam.budget() {
             let is_idle = taken.is_empty() && loading.is_empty();
             let due = std::mem::replace(&mut taken, Steps::take(beam, source, is_idle));
             if is_idle && taken.is_empty() {

@@ -4,7 +4,6 @@ use std::cell::Cell;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::inverted::Inverted;
-use super::joint_walk::{JointWalker, MOST_JOINED};
 use super::layout::{DEGREE, Graph, Level, NO_ROW, Slot, upper_layer_slots};
 use super::prune::Pruner;
 use super::rule::EdgeRule;
@@ -41,10 +40,8 @@ pub struct Scratch {
     pub walker: Walker,
     /// For choosing edges.
     pub pruner: Pruner,
-    /// For searches of several graphs at once.
-    pub joint_walker: JointWalker,
-    /// For the code of a query, in each of those graphs.
-    pub queries: [Query; MOST_JOINED],
+    /// For the code of a query.
+    pub query: Query,
     /// For any list of rows.
     pub rows: Vec<u32>,
 }

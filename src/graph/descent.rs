@@ -72,22 +72,6 @@ impl Walker {
         path
     }
 
-    /// Keeps the best of the seeds that were given for a search of level 0, if they seem to lie in
-    /// the right region, and descends otherwise.
-    pub fn slide_or_descend<S: Slot>(&mut self, graph: &Graph<S>, probe: &Probe, width: usize) {
-        if !self.seeds.is_empty() {
-            self.start(probe, Walk::of_width(self.seeds.len()), &|row| {
-                graph.level(0).prefetch(row);
-                true
-            });
-            if !self.is_astray(graph, probe) {
-                self.seeds.extend(self.beam.results().map(|found| found.row));
-                return;
-            }
-        }
-        self.descend(graph, probe, 0, width);
-    }
-
     /// A descent for a search of level 0 that is not the next.
     pub(super) fn approach<S: Slot>(
         &mut self,
@@ -102,15 +86,15 @@ impl Walker {
     /// Whether the last search ended among rows that are far closer to each other than to its
     /// origin: in the wrong one of many tight clusters, perhaps.
     fn is_astray<S: Slot>(&self, graph: &Graph<S>, probe: &Probe) -> bool {
-        self.results().next().is_none_or(|found| graph.is_remote(probe, found, ASTRAY))
+        self.results().next().is_none_or(|found| graph.is_remote(probe, found))
     }
 }
 
 impl<S: Slot> Graph<'_, S> {
-    /// Whether the score of a row is this `factor` times that of a near neighbour from the row.
-    pub fn is_remote(&self, probe: &Probe, Scored { row, score }: Scored, factor: f32) -> bool {
+    /// Whether the score of a row is far more than that of a near neighbour from the row.
+    fn is_remote(&self, probe: &Probe, Scored { row, score }: Scored) -> bool {
         // Not the very closest, which may be a near copy.
         let near = self.level(0).neighbours(row).take(4).filter(|&near| near < probe.rows()).last();
-        near.is_none_or(|near| probe.is_beyond(score / factor, [row, near]))
+        near.is_none_or(|near| probe.is_beyond(score / ASTRAY, [row, near]))
     }
 }

@@ -10,7 +10,6 @@ mod descent;
 mod image;
 mod insert;
 mod inverted;
-mod joint_walk;
 mod layout;
 mod locality;
 mod neighbour_blocks;
@@ -20,7 +19,6 @@ mod repair;
 mod rule;
 mod surroundings;
 mod transfer;
-mod two_hop;
 mod validate;
 mod visited;
 mod walk;
@@ -33,7 +31,6 @@ pub use bulk::LEAST_IN_BULK;
 pub use copies::Copies;
 pub use image::GraphImage;
 pub use inverted::Inverted;
-pub use joint_walk::{Joined, JointWalker, MOST_JOINED, MOST_JOINED_ROWS};
 pub use layout::{
     DEGREE, Graph, MAX_ROWS, NO_ROW, Slot, UPPER_DEGREE, scatter_below, upper_layer_slots,
 };

@@ -7,6 +7,9 @@ pub struct Walk {
     pub width: usize,
     /// A row is expanded only while fewer results than this are ahead of it.
     pub depth: usize,
+    /// With this, every two rows that are passed through take up a place of the width, until only so
+    /// many are left. It is at least 1.
+    pub least_width: Option<usize>,
     /// What ends an easy search sooner than its depth does.
     pub early_termination: Option<EarlyTermination>,
     /// What other graphs have already found.
@@ -15,6 +18,8 @@ pub struct Walk {
     pub ties: usize,
     /// The most rows to score before giving up.
     pub budget: usize,
+    /// The same, for as long as it has found hardly any results.
+    pub patience: usize,
     /// A row to treat as if it were not there.
     pub absent: Option<u32>,
 }
@@ -45,12 +50,19 @@ impl Walk {
         Self {
             width,
             depth: width,
+            least_width: None,
             early_termination: None,
             shared_bound: None,
             ties: 8,
             budget: usize::MAX,
+            patience: usize::MAX,
             absent: None,
         }
+    }
+
+    /// The results to keep for `k` hits: a few more, since scores only approximate the order.
+    pub fn with_spare(k: usize) -> usize {
+        k.saturating_add(k / 4 + 2)
     }
 
     /// A search for the `k` nearest rows that is `width` deep for a typical query. Given the
@@ -59,8 +71,7 @@ impl Walk {
     pub fn for_hits(k: usize, width: usize, exponent: Option<f32>) -> Self {
         /// The score of an earlier result varies too much from query to query.
         const LEAST_RANK: usize = 10;
-        // A few spare, since scores only approximate the order.
-        let kept = k.saturating_add(k / 4 + 2);
+        let kept = Self::with_spare(k);
         let rank = k.max(LEAST_RANK).max(width / 8);
         let early_termination =
             exponent.filter(|_| rank < width).map(|exponent| EarlyTermination {

@@ -26,11 +26,6 @@ impl Walker {
         self.seeds.extend(rows);
     }
 
-    /// Gives up the seeds, for a search that it will not run itself.
-    pub fn take_seeds(&mut self) -> std::vec::Drain<'_, u32> {
-        self.seeds.drain(..)
-    }
-
     /// Searches one level from the seeds. Rows that `is_result` rejects are walked through.
     /// Returns false if the budget ran out first.
     pub fn search<S: Slot>(
@@ -49,7 +44,7 @@ impl Walker {
         // The walk is bound by memory, so one row's neighbours are scored while the next row's
         // load.
         let mut loading = 0..0;
-        while visited.len() <= walk.budget {
+        while visited.len() <= beam.budget() {
             let is_due = |&(_, ahead): &(Scored, usize)| loading.is_empty() || ahead >= SETTLED;
             let fresh = match beam.next().filter(is_due) {
                 Some((next, _)) => {
@@ -107,19 +102,6 @@ pub(super) fn offer(
     upcoming: &[u32],
     admit: &impl Fn(u32) -> bool,
 ) {
-    offer_from(0, beam, probe, rows, upcoming, admit);
-}
-
-/// The same for a beam in which the probe's rows are numbered from `first_row`.
-#[inline(always)]
-pub(super) fn offer_from(
-    first_row: u32,
-    beam: &mut Beam,
-    probe: &Probe,
-    rows: &[u32],
-    upcoming: &[u32],
-    admit: &impl Fn(u32) -> bool,
-) {
     let mut scores = [0.0; DEGREE];
     probe.score_and_prefetch(rows, &mut scores[..rows.len()], upcoming);
     // Most rows fall outside the beam; a mask finds the others without a branch each.
@@ -132,7 +114,7 @@ pub(super) fn offer_from(
     while close != 0 {
         let at = close.trailing_zeros() as usize;
         close &= close - 1;
-        beam.insert(Scored { row: first_row + rows[at], score: scores[at] }, admit(rows[at]));
+        beam.insert(Scored { row: rows[at], score: scores[at] }, admit(rows[at]));
     }
     beam.narrow();
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 use bytemuck::{Pod, Zeroable};
 
 use super::{CUT_SHORT, Column, Contents, Lists, Refusal};
-use crate::distance::{Metric, Vectors};
+use crate::distance::{Encoder, Metric, Vectors};
 use crate::error::{Error, IoContext, Result};
 use crate::format::Cursor;
 use crate::graph::{DEGREE, Graph, Slot, UPPER_DEGREE};
@@ -94,7 +94,8 @@ pub fn export(
     workers: &Workers,
 ) -> Result<()> {
     let gathered = Gathered::new(schema, inputs, workers)?;
-    let (_, merged) = gathered.merge_graphs(schema, None, workers)?;
+    let encoder = Encoder::fit(schema.metric, schema.dim, &gathered, gathered.len() as usize);
+    let (_, merged) = gathered.merge_graphs(schema, encoder, workers)?;
     let graph = merged.graph();
     let mut put = |bytes: &[u8]| out.write_all(bytes).context("write", path);
     put(bytemuck::bytes_of(&header_for(&graph, schema)))?;

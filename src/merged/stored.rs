@@ -13,6 +13,9 @@ pub struct MergedGraph {
     pub number: u64,
     pub file: GraphFile,
     pub members: Arc<Members>,
+    /// Whether its members are whole shards, which keep their own graphs. Searches use it in place of
+    /// those, and it goes as soon as one of them does.
+    pub is_spanning: bool,
 }
 
 impl MergedGraph {
@@ -21,13 +24,15 @@ impl MergedGraph {
         let files = Vec::from_iter(segments.iter().map(|&(_, segment)| segment.clone()));
         let file = GraphFile::open(dir, number, &files)?;
         let members = segments.iter().map(|&(number, segment)| Member::of_segment(number, segment));
-        Ok(Self { number, file, members: Arc::new(Members::new(members.collect())) })
+        let members = Arc::new(Members::new(members.collect()));
+        Ok(Self { number, file, members, is_spanning: false })
     }
 
     /// How a manifest names it.
     pub fn entry(&self) -> GraphEntry {
         let (number, fingerprint) = (self.number, self.file.fingerprint());
-        GraphEntry { number, fingerprint, segments: self.segments().collect() }
+        let segments = self.segments().collect();
+        GraphEntry { number, fingerprint, segments, is_spanning: self.is_spanning }
     }
 
     /// The numbers of its segments, in order.

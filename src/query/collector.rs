@@ -61,7 +61,7 @@ impl<'a> Collector<'a> {
             scores.sort_by(f32::total_cmp);
         }
         if self.candidates.is_full() {
-            self.candidates.rerank(view, self.query, &mut self.nearest);
+            self.rerank(view);
         }
     }
 
@@ -74,14 +74,19 @@ impl<'a> Collector<'a> {
         if least <= self.nearest.bound() {
             self.candidates.add(at, least);
             if self.candidates.len() >= TOGETHER {
-                self.candidates.rerank(view, self.query, &mut self.nearest);
+                self.rerank(view);
             }
         }
     }
 
+    /// Computes the distances of the candidates so far, which tightens the bound.
+    pub fn rerank(&mut self, view: &View) {
+        self.candidates.rerank(view, self.query, &mut self.nearest);
+    }
+
     /// The nearest rows in order, once every part has been searched.
     pub fn into_nearest(mut self, view: &View) -> Result<Vec<Neighbour>> {
-        self.candidates.rerank(view, self.query, &mut self.nearest);
+        self.rerank(view);
         let mut rows = Vec::with_capacity(self.nearest.len());
         for (Node { part, node }, distance) in self.nearest.into_nodes() {
             let dense = view.parts[part].source().dense();

@@ -49,11 +49,13 @@ impl<'a> GraphRequest<'a> {
             covering.any(|members| members.position(view.parts[at].number).is_some())
         };
         let open = view.open.iter().map(|open| (GraphOf::Open(open), open.members()));
-        let merged = view.merged.iter().map(|it| (GraphOf::Merged(it), it.members.clone()));
+        let those = |wanted| view.merged.iter().filter(move |it| it.is_spanning == wanted);
+        let merged = those(true).chain(those(false));
+        let merged = merged.map(|it| (GraphOf::Merged(it), it.members.clone()));
         for (graph, members) in open.chain(merged) {
             let position = |number| view.parts.iter().position(|part| part.number == number);
             let parts = Vec::from_iter(members.list.iter().map_while(|it| position(it.number)));
-            if parts.first().is_some_and(|&first| !is_covered(&all, first)) {
+            if !parts.is_empty() && !parts.iter().any(|&at| is_covered(&all, at)) {
                 all.push(Self::new(view, request, graph, &parts, Some(members)));
             }
         }
@@ -92,7 +94,7 @@ impl<'a> GraphRequest<'a> {
     }
 
     /// The index of the one segment, if the graph is its own.
-    pub fn own_index(&self) -> Option<&'a Dense> {
+    fn own_index(&self) -> Option<&'a Dense> {
         let segment = self.parts[0].part.segment().filter(|_| self.members.is_none());
         segment.map(|segment| &*segment.dense)
     }
@@ -102,6 +104,12 @@ impl<'a> GraphRequest<'a> {
             GraphOf::Merged(merged) => Some(&merged.file.graph),
             _ => self.own_index()?.graph.as_ref(),
         }
+    }
+
+    /// The sign codes of a part, if it has any about the graph's centre, and the words in each.
+    pub fn signs_of(&self, part: &PartRequest<'a>) -> Option<(&'a [u64], usize)> {
+        let dense = &part.part.segment()?.dense;
+        dense.signs().filter(|_| dense.encoder() == self.parts[0].part.encoder())
     }
 
     /// The part of a node that the view can see, and the node's number there.

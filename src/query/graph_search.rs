@@ -8,7 +8,7 @@ use fixedbitset::FixedBitSet;
 use super::collector::Collector;
 use super::graph_request::{GraphOf, GraphRequest};
 use super::nearest::Node;
-use super::plan::{self, Goal, Plan, WalkPlan};
+use super::plan::{self, Codes, Goal, Plan, WalkPlan};
 use crate::cost::Unit;
 use crate::distance::{Probe, Space};
 use crate::error::{Error, Result};
@@ -62,7 +62,7 @@ impl GraphRequest<'_> {
         &self,
         space: &Space,
         collector: &mut Collector,
-        Scratch { walker, queries: [code, ..], .. }: &mut Scratch,
+        Scratch { walker, query: code, .. }: &mut Scratch,
     ) -> Result<()> {
         let stored =
             self.stored_graph().ok_or_else(|| Error::internal("a segment has no graph"))?;
@@ -84,7 +84,7 @@ impl GraphRequest<'_> {
         growing: &GrowingGraph,
         space: &Space,
         collector: &mut Collector,
-        Scratch { walker, queries: [code, ..], .. }: &mut Scratch,
+        Scratch { walker, query: code, .. }: &mut Scratch,
     ) -> Result<()> {
         let (graph, dead, mut removed) = (growing.graph(), self.dead_nodes(), FixedBitSet::new());
         if growing.get(Count::MostDead) > dead {
@@ -151,28 +151,15 @@ impl<S: Slot> GraphSearch<'_, S> {
             (node < linked) && of.is_eligible(node) & !self.removed.contains(node as usize)
         };
         walker.descend(&self.graph, probe, 0, walk.depth);
-        let level = self.graph.level(0);
-        let passing = plan.may_hop.then(|| of.eligible_nodes());
-        let passing = passing.filter(|nodes| walker.has_passing_rows_near_seeds(&level, nodes));
-        let is_finished = match (passing, plan.plain_beam) {
-            (Some(nodes), _) => walker.search_two_hops(&level, probe, walk, nodes, is_result),
-            (None, Some(beam)) => {
-                let timer = self.start_timer();
-                let is_finished = match self.blocks {
-                    Some(mut blocks) => walker.search_blocks(&mut blocks, probe, walk, is_result),
-                    None => walker.search(&level, probe, walk, is_result),
-                };
-                if let Some(took) = timer.filter(|_| is_finished).map(|start| start.elapsed()) {
-                    of.view.observer.meter.record(Unit::WalkedRow, walker.scored(), took);
-                    of.view.observer.meter.record(Unit::BeamPlace, beam, took);
-                }
-                is_finished
-            }
-            (None, None) => {
-                walker.take_seeds();
-                false
-            }
+        let timer = self.start_timer();
+        let is_finished = match self.blocks {
+            Some(mut blocks) => walker.search_blocks(&mut blocks, probe, walk, is_result),
+            None => walker.search(&self.graph.level(0), probe, walk, is_result),
         };
+        if let Some(took) = timer.filter(|_| is_finished).map(|start| start.elapsed()) {
+            of.view.observer.meter.record(Unit::WalkedRow, walker.scored(), took);
+            of.view.observer.meter.record(Unit::BeamPlace, plan.beam, took);
+        }
         is_finished && (walk.shared_bound.is_some() || walker.results().count() >= goal.wanted)
     }
 
@@ -189,10 +176,10 @@ impl<S: Slot> GraphSearch<'_, S> {
         if !self.removed.is_clear() {
             let removed =
                 self.removed.ones().map(|node| node as u32).take_while(|&node| node < linked);
-            self.scan(collector, &probe.without_sq4(), removed);
+            of.scan(collector, &probe.without_sq4(), removed);
         }
         if linked < of.nodes {
-            self.scan_from(collector, &probe.without_sq4(), linked);
+            of.scan_from(collector, &probe.without_sq4(), linked);
         }
     }
 
@@ -201,14 +188,15 @@ impl<S: Slot> GraphSearch<'_, S> {
         // The rows that pass a filter would cost as much to scan in any other part.
         let avoidable = if of.is_filtered() { 0 } else { of.eligible };
         of.report_cost(of.request.costs.scan_as_walked(avoidable), 0);
-        let timer = if of.eligible >= LEAST_TIMED_SCAN { self.start_timer() } else { None };
-        self.scan_from(
-            collector,
-            &if plan::scans_coarsely(of) { probe.clone() } else { probe.without_sq4() },
-            0,
-        );
+        let (codes, cost) = plan::for_scan(of);
+        let timer = if cost >= LEAST_TIMED_SCAN { self.start_timer() } else { None };
+        match codes {
+            Codes::Signs => of.scan_by_signs(collector, probe),
+            Codes::Sq4 => of.scan_from(collector, probe, 0),
+            Codes::Sq8 => of.scan_from(collector, &probe.without_sq4(), 0),
+        }
         timer.inspect(|start| {
-            of.view.observer.meter.record(Unit::ScannedRow, of.eligible, start.elapsed())
+            of.view.observer.meter.record(Unit::ScannedRow, cost, start.elapsed())
         });
     }
 
@@ -223,39 +211,5 @@ impl<S: Slot> GraphSearch<'_, S> {
             }
         }
         Ok(())
-    }
-
-    /// Scans the eligible nodes from `start` on.
-    fn scan_from(&self, collector: &mut Collector, probe: &Probe, start: u32) {
-        let of = self.of;
-        if of.is_filtered() {
-            let nodes = of.eligible_nodes().ones().map(|node| node as u32);
-            self.scan(collector, probe, nodes.skip_while(|&node| node < start));
-        } else {
-            self.scan(collector, probe, (start..of.nodes).filter(|&node| of.is_eligible(node)));
-        }
-    }
-
-    fn scan(&self, collector: &mut Collector, probe: &Probe, mut nodes: impl Iterator<Item = u32>) {
-        const RUN: usize = 32;
-        let mut fill = |run: &mut [u32; RUN]| {
-            run.iter_mut().zip(&mut nodes).map(|(place, node)| *place = node).count()
-        };
-        // One run loads while the one before it is scored.
-        let (mut loading, mut scores) = ([0; RUN], [0.0; RUN]);
-        let mut next_len = fill(&mut loading);
-        probe.prefetch(&loading[..next_len]);
-        while next_len > 0 {
-            let (run, len) = (loading, next_len);
-            next_len = fill(&mut loading);
-            probe.score_and_prefetch(&run[..len], &mut scores[..len], &loading[..next_len]);
-            for (&node, &score) in run[..len].iter().zip(&scores) {
-                // Its score may already rule it out.
-                if probe.may_be_within(score, collector.nearest.bound()) {
-                    let at = self.of.locate(node);
-                    collector.add_scanned(self.of.view, at, probe.least_distance(node, score));
-                }
-            }
-        }
     }
 }

@@ -13,9 +13,9 @@ mod part_request;
 mod graph_request;
 
 mod plan;
+mod scan;
 
 mod graph_search;
-mod group_walk;
 
 mod search;
 

@@ -1,16 +1,14 @@
-//! The planner: every choice of how a graph, or a group of them, is searched for nearest vectors.
+//! The planner: every choice of how a graph is searched for nearest vectors.
 //!
 //! It reads no row. A walk that comes to cost more than the scan it was chosen over gives way to
 //! it.
 
-use std::ops::Range;
-
 use super::collector::Collector;
 use super::graph_request::GraphRequest;
+use super::part_request::PartRequest;
 use super::request::{Effort, Request};
 use crate::graph::Walk;
 use crate::recall::Curve;
-use crate::segment::StoredGraph;
 
 /// A search within a radius first looks for this many rows...
 const FIRST_WANTED: usize = 16;
@@ -19,13 +17,20 @@ const RADIUS_RECALL: f32 = 0.99;
 /// The beam for a second try when all that was found is far away: the query is an outlier, or the
 /// upper layers led to the wrong cluster.
 const FAR_WIDTH: usize = 128;
-/// The shares of rows passing a filter for which a walk takes two hops at a time. Below them it
-/// would miss too much, and above them a plain walk is as quick.
-const TWO_HOP_RATES: Range<f32> = 0.06..0.3;
-/// Such a walk does about this many times the work of a plain one of its width.
-const TWO_HOP_WORK: usize = 3;
+/// A filter avoids the query if hardly any rows have passed where this many should have.
+const EXPECTED_RESULTS: usize = 16;
 /// The rows from which a scan counts as long.
 const LONG_SCAN: usize = 512;
+/// This many sign codes are read in the time of one row of any other scan...
+const SIGNS_FOR_ROW: usize = 3;
+/// ...and they leave about this many rows to be scored for each hit.
+const SCORED_FOR_HIT: usize = 64;
+
+pub enum Codes {
+    Signs,
+    Sq4,
+    Sq8,
+}
 
 pub enum Plan {
     /// Compare the query with every eligible vector.
@@ -40,11 +45,8 @@ pub struct WalkPlan {
     pub walk: Walk,
     /// The width for a typical query.
     pub width: usize,
-    /// Whether it goes two hops at a time, if enough rows near its start pass the filter.
-    pub may_hop: bool,
-    /// The beam that a plain walk comes to with the rows that it only passes through, unless a scan
-    /// is cheaper.
-    pub plain_beam: Option<usize>,
+    /// What the beam comes to with the rows that it only passes through.
+    pub beam: usize,
 }
 
 /// What one walk looks for. A search may take several, each for a larger goal.
@@ -109,60 +111,57 @@ pub fn for_graph(
     }
     let Some(width) = width_for(of, curve, goal.wanted, present) else { return Plan::Scan };
     let (mut walk, width) = goal.walk(width, curve, of.share, collector);
-    walk.budget = of.request.costs.scan_as_walked(of.eligible);
-    let depth = match of.is_filtered() {
-        // Matching rows may all lie far away at much the same distance, where no early termination
-        // helps, so the whole depth counts.
-        true => walk.depth,
-        false => walk.shared_bound.map_or(width, |bound| bound.least_depth.min(width)),
-    };
-    let widest = of.request.costs.widest_beam(of.eligible);
-    let plain_beam =
-        Some(depth.saturating_mul(present as usize) / of.eligible).filter(|&beam| beam <= widest);
-    let may_hop = of.is_filtered()
-        && TWO_HOP_RATES.contains(&(of.eligible as f32 / present as f32))
-        && width.saturating_mul(TWO_HOP_WORK) <= widest;
-    if may_hop || plain_beam.is_some() {
-        Plan::Walk(WalkPlan { walk, width, may_hop, plain_beam })
-    } else {
-        Plan::Scan
+    let (_, scan_cost) = for_scan(of);
+    walk.budget = of.request.costs.scan_as_walked(scan_cost);
+    walk.least_width = least_width(of, curve, goal.wanted, present);
+    let with_passed = |results: usize| results.saturating_mul(present as usize) / of.eligible;
+    let widest = of.request.costs.widest_beam(scan_cost);
+    // Matching rows may all lie far away at much the same distance, where nothing ends a walk early.
+    // If that would not pay, it is given up as soon as it seems to be so.
+    if of.is_filtered() && with_passed(walk.depth) > widest {
+        walk.patience = with_passed(EXPECTED_RESULTS);
     }
+    let beam = match (walk.least_width, walk.shared_bound) {
+        (Some(least), _) => with_passed(least).max(walk.depth),
+        _ if of.is_filtered() => with_passed(walk.depth),
+        (None, Some(bound)) => with_passed(bound.least_depth.min(width)),
+        (None, None) => with_passed(width),
+    };
+    if beam <= widest { Plan::Walk(WalkPlan { walk, width, beam }) } else { Plan::Scan }
 }
 
-/// One walk for the `members` of a group, or none if they are better searched one by one.
-pub fn for_group(
-    members: &[GraphRequest],
-    graphs: &[&StoredGraph],
-    goal: Goal,
-    collector: &Collector,
-) -> Option<WalkPlan> {
-    let nodes: usize = members.iter().map(|member| member.nodes as usize).sum();
-    let eligible: usize = members.iter().map(|member| member.eligible).sum();
-    // The mean of the beams that the members would need if each had all the nodes.
-    let widths = members
-        .iter()
-        .zip(graphs)
-        .map(|(of, it)| width_for(of, &it.curve, goal.wanted, nodes as u32));
-    let width = widths.reduce(|a, b| a?.checked_add(b?))??.div_ceil(members.len());
-    let (share, costs) =
-        (members.iter().map(|member| member.share).sum(), members[0].request.costs);
-    let (mut walk, width) = goal.walk(width, &graphs[0].curve, share, collector);
-    walk.budget = costs.scan_as_walked(eligible);
-    let beam = width.saturating_mul(nodes) / eligible;
-    (beam <= costs.widest_beam(eligible)).then_some(WalkPlan {
-        walk,
-        width,
-        may_hop: false,
-        plain_beam: Some(beam),
-    })
+/// The results that a walk under a filter must keep, however many rows it has passed through.
+///
+/// Such a walk is really one for a far larger k, with most of its results thrown away. And the larger
+/// k is, the fewer places a beam needs for each.
+fn least_width(of: &GraphRequest, curve: &Curve, wanted: usize, nodes: u32) -> Option<usize> {
+    const LARGE_K: usize = 100;
+    if !of.is_filtered() || of.request.radius.is_some() {
+        return None;
+    }
+    let recall = match of.request.effort {
+        Effort::Recall(recall) => recall,
+        Effort::Beam(width) => curve.recall_at(width)?,
+        Effort::Exact => return None,
+    };
+    let width = curve.width(LARGE_K as f32, recall, nodes)?;
+    Some(Walk::with_spare(wanted).saturating_mul(width.max(LARGE_K)).div_ceil(LARGE_K))
 }
 
-/// Whether a scan of a whole part reads SQ4 codes. They halve the time of a long one, and lose
-/// about one hit in a thousand.
-pub fn scans_coarsely(of: &GraphRequest) -> bool {
+/// The codes that a scan of a whole graph starts from, and its cost in rows scanned without sign
+/// codes. The coarser kinds each lose about one hit in a thousand.
+pub fn for_scan(of: &GraphRequest) -> (Codes, usize) {
     let may_miss =
         of.request.radius.is_none() && matches!(of.request.effort, Effort::Recall(..=0.99));
-    may_miss && of.is_filtered() && of.eligible >= LONG_SCAN
+    if !(may_miss && of.is_filtered() && of.eligible >= LONG_SCAN) {
+        return (Codes::Sq8, of.eligible);
+    }
+    let with_signs = of.parts.iter().filter(|part| of.signs_of(part).is_some());
+    let with_signs: usize = with_signs.map(PartRequest::eligible).sum();
+    let scored_anyway = of.request.k.saturating_mul(SCORED_FOR_HIT);
+    let cost =
+        (of.eligible - with_signs + with_signs / SIGNS_FOR_ROW).saturating_add(scored_anyway);
+    if cost < of.eligible { (Codes::Signs, cost) } else { (Codes::Sq4, of.eligible) }
 }
 
 /// The beam that finds the `wanted` nearest in a graph of so many `nodes` with this `curve`.

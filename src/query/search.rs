@@ -2,11 +2,10 @@
 
 use super::collector::Collector;
 use super::graph_request::GraphRequest;
-use super::group_walk::GroupWalk;
 use super::nearest::Neighbour;
 use super::request::{Effort, Request};
 use crate::error::Result;
-use crate::graph::{MOST_JOINED, Scratch};
+use crate::graph::Scratch;
 use crate::record::{Hit, decode_metadata};
 use crate::threads::Workers;
 use crate::view::View;
@@ -19,8 +18,8 @@ const LEAST_TOGETHER: usize = 128;
 impl View {
     /// The rows for a query that has been checked, closest first. Ties go by id.
     pub fn nearest(&self, query: &[f32], request: &Request) -> Result<Vec<Neighbour>> {
-        let mut graphs = GraphRequest::for_each_graph(self, request);
-        self.finish(Collector::new(query, self, request, graphs.len()), in_groups(&mut graphs))
+        let graphs = GraphRequest::for_each_graph(self, request);
+        self.finish(Collector::new(query, self, request, graphs.len()), &graphs)
     }
 
     pub fn hits(&self, rows: &[Neighbour], request: &Request) -> Result<Vec<Hit>> {
@@ -51,27 +50,25 @@ impl View {
         request: &Request,
         workers: &Workers,
     ) -> Result<Vec<Vec<Hit>>> {
-        let mut graphs = GraphRequest::for_each_graph(self, request);
-        let count = graphs.len();
-        let groups: Vec<_> = in_groups(&mut graphs).collect();
-        let new_collector = |query| Collector::new(query, self, request, count);
+        let graphs = GraphRequest::for_each_graph(self, request);
+        let new_collector = |query| Collector::new(query, self, request, graphs.len());
         let is_worthwhile =
             queries.len() >= LEAST_TOGETHER && !matches!(request.effort, Effort::Exact);
-        let (last, earlier) = match groups.split_last() {
-            Some((last, earlier)) if is_worthwhile && !earlier.is_empty() => (*last, earlier),
+        let (last, earlier) = match graphs.split_last() {
+            Some((last, earlier)) if is_worthwhile && !earlier.is_empty() => (last, earlier),
             _ => {
                 return workers.map(queries.iter().copied(), |query| {
-                    self.hits(&self.finish(new_collector(query), groups.iter().copied())?, request)
+                    self.hits(&self.finish(new_collector(query), &graphs)?, request)
                 });
             }
         };
         let mut hits = Vec::with_capacity(queries.len());
         for queries in queries.chunks(MOST_TOGETHER) {
             let mut collectors: Vec<_> = queries.iter().copied().map(new_collector).collect();
-            // All go through one group before the next, and so find much of it in the cache.
-            for group in earlier {
+            // All go through one graph before the next, and so find much of it in the cache.
+            for graph in earlier {
                 workers.map(collectors.iter_mut(), |collector| {
-                    Scratch::with(|scratch| search_group(group, collector, scratch))
+                    Scratch::with(|scratch| graph.run(collector, scratch))
                 })?;
             }
             hits.extend(workers.map(collectors.into_iter(), |collector| {
@@ -81,44 +78,15 @@ impl View {
         Ok(hits)
     }
 
-    /// Searches the remaining groups for one query.
+    /// Searches the remaining graphs for one query.
     fn finish<'a>(
         &self,
         mut collector: Collector,
-        groups: impl IntoIterator<Item = &'a [GraphRequest<'a>]>,
+        graphs: impl IntoIterator<Item = &'a GraphRequest<'a>>,
     ) -> Result<Vec<Neighbour>> {
         Scratch::with(|scratch| {
-            groups.into_iter().try_for_each(|group| search_group(group, &mut collector, scratch))
+            graphs.into_iter().try_for_each(|graph| graph.run(&mut collector, scratch))
         })?;
         collector.into_nearest(self)
     }
-}
-
-/// Moves the segments of each group up behind its first, and divides the graphs into those that one
-/// walk can search together.
-fn in_groups<'a, 'v>(
-    graphs: &'a mut [GraphRequest<'v>],
-) -> impl Iterator<Item = &'a [GraphRequest<'v>]> {
-    let group = |each: &GraphRequest| {
-        each.own_index().filter(|_| each.request.is_plain()).map(|index| index.group())
-    };
-    let are_joined =
-        move |a: &GraphRequest, b: &GraphRequest| group(a).is_some() && group(a) == group(b);
-    for at in 1..graphs.len() {
-        if let Some(mate) = graphs[..at].iter().rposition(|other| are_joined(other, &graphs[at])) {
-            graphs[mate + 1..=at].rotate_right(1);
-        }
-    }
-    graphs.chunk_by(are_joined).flat_map(|group| group.chunks(MOST_JOINED))
-}
-
-fn search_group(
-    group: &[GraphRequest],
-    collector: &mut Collector,
-    scratch: &mut Scratch,
-) -> Result<()> {
-    if GroupWalk::new(group).and_then(|walk| walk.run(collector, scratch)).is_some() {
-        return Ok(());
-    }
-    group.iter().try_for_each(|graph| graph.run(collector, scratch))
 }

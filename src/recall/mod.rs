@@ -48,6 +48,12 @@ impl Curve {
         Some((width * grown).ceil() as usize)
     }
 
+    /// The recall of the ten nearest at the first measured beam that is at least this wide.
+    pub fn recall_at(&self, width: usize) -> Option<f32> {
+        let at = self.widths.iter().position(|&measured| measured as usize >= width)?;
+        Some(1.0 - self.misses.first()?.1.get(at)?)
+    }
+
     /// What a beam that was measured by neighbour blocks comes to without them. They list more edges
     /// than the graph does.
     pub fn widened(width: usize) -> usize {

@@ -60,7 +60,7 @@ impl Sample {
     }
 
     fn by_walk<S: Slot>(row: u32, beam: usize, graph: &Graph<S>, space: &Space) -> Self {
-        Scratch::with(|Scratch { walker, queries: [code, ..], rows, .. }| {
+        Scratch::with(|Scratch { walker, query: code, rows, .. }| {
             let vector = space.vector(row);
             let probe = space.query(&vector, code);
             walker.descend(graph, &probe, 0, beam);

@@ -164,23 +164,23 @@ pub fn open_graphs(
     parts: &[Part],
     known: &[Arc<MergedGraph>],
 ) -> Result<Vec<Arc<MergedGraph>>> {
-    let open = |&GraphEntry { number, fingerprint, ref segments }: &GraphEntry| {
-        let is_it = |it: &MergedGraph| (it.number, it.file.fingerprint()) == (number, fingerprint);
-        if let Some(known) = known.iter().find(|it| is_it(it) && it.segments().eq(segments.clone()))
-        {
+    let open = |entry: &GraphEntry| {
+        let &GraphEntry { number, fingerprint, ref segments, is_spanning } = entry;
+        if let Some(known) = known.iter().find(|it| it.entry() == *entry) {
             return Ok(known.clone());
         }
         let segment =
             |&number| Some((number, parts.iter().find(|it| it.number == number)?.segment()?));
         let graph =
             MergedGraph::open(dir, number, &Vec::from_iter(segments.iter().filter_map(segment)))?;
-        if !is_it(&graph) {
+        if graph.file.fingerprint() != fingerprint {
             let path = dir.path(FileName::MergedGraph(number));
             return Err(Error::damaged(&path, "it is not the graph that the manifest names"));
         }
-        Ok(Arc::new(graph))
+        Ok(Arc::new(MergedGraph { is_spanning, ..graph }))
     };
-    let is_covered = |number| manifest.graphs.iter().any(|it| it.segments.contains(&number));
+    let is_covered =
+        |number| manifest.graphs.iter().any(|it| !it.is_spanning && it.segments.contains(&number));
     let lacks_graph =
         |part: &&Part| part.source().dense().linked() == 0 && !is_covered(part.number);
     if let Some(part) = parts.iter().find(lacks_graph) {

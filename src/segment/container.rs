@@ -142,6 +142,15 @@ impl Container {
         self.walked.store(self.map.len(), Ordering::Relaxed);
     }
 
+    /// Tells it to load only the pages that are read, from now on.
+    pub fn expect_too_little_memory(&self) {
+        if self.walked.load(Ordering::Relaxed) > 0 {
+            let walked = self.walked.swap(0, Ordering::Relaxed);
+            self.map.advise(0..walked, Reading::InSmallPages);
+            self.map.advise(0..walked, Reading::HereAndThere);
+        }
+    }
+
     /// A whole section, as it is.
     #[inline]
     pub fn unchecked<T: Pod>(&self, section: Section<T>) -> &[T] {

@@ -139,18 +139,14 @@ impl<'a> Gathered<'a> {
         self.order.len() as u32
     }
 
-    /// Encodes the rows, by the `wanted` encoder if that suits them. Then merges their graphs, and
-    /// links the rows that were in none.
+    /// Encodes the rows. Then merges their graphs, and links the rows that were in none.
     pub fn merge_graphs(
         &self,
         schema: &Schema,
-        wanted: Option<&Encoder>,
+        encoder: Encoder,
         workers: &Workers,
     ) -> Result<(CodeTable, GraphBuilder)> {
-        let rows = self.order.len();
-        let encoder = (wanted.filter(|encoder| encoder.suits(self, rows)).cloned())
-            .unwrap_or_else(|| Encoder::fit(schema.metric, schema.dim, self, rows));
-        let codes = CodeTable::encode_by(encoder, self, rows, workers)?;
+        let codes = CodeTable::encode_by(encoder, self, self.order.len(), workers)?;
         let parts =
             self.graphs.iter().map(|it| Part { edges: it.edges, rows: it.linked, dead: &it.dead });
         let (parts, options) = (Vec::from_iter(parts), schema.graph_options());
@@ -192,6 +188,15 @@ impl<'a> Gathered<'a> {
     pub fn metadata(&self, row: u32) -> Result<&'a [u8]> {
         let (input, row) = self.origin(row);
         input.metadata(row)
+    }
+
+    pub fn has_metadata(&self) -> Result<bool> {
+        for row in 0..self.len() {
+            if !self.metadata(row)?.is_empty() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     pub fn has_sparse(&self) -> bool {

@@ -101,6 +101,10 @@ impl GraphFile {
     }
 
     /// The bytes in the file.
+    pub fn expect_too_little_memory(&self) {
+        self.file.expect_too_little_memory();
+    }
+
     pub fn size(&self) -> u64 {
         self.file.size()
     }

@@ -161,6 +161,11 @@ impl Segment {
         self.file.size()
     }
 
+    /// Stops the system from reading it in huge pages.
+    pub fn expect_too_little_memory(&self) {
+        self.file.expect_too_little_memory();
+    }
+
     /// Writes the whole file to `out`, and syncs it.
     pub fn copy_to(&self, out: &OutputFile, workers: &Workers) -> Result<()> {
         self.file.copy_to(out, workers)

@@ -76,7 +76,7 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
             false => graph.file.copy_to(&dest.create(names[1])?, workers)?,
         }
         let segments = members.iter().map(|&(number, _)| number).collect();
-        manifest.graphs.push(GraphEntry { number, fingerprint, segments });
+        manifest.graphs.push(GraphEntry { number, segments, ..graph.entry() });
     }
 
     let unflushed: Vec<_> =

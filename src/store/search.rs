@@ -40,6 +40,9 @@ impl ReadContext {
         selections: Option<Vec<Arc<Selection>>>,
     ) -> Request {
         let fits_in_memory = self.view.segment_bytes() <= self.cache_size;
+        if !fits_in_memory {
+            self.view.adapt_to_memory(self.cache_size);
+        }
         Request {
             k,
             radius: None,

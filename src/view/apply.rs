@@ -108,7 +108,11 @@ impl View {
         if inputs().any(|part| self.is_open(part)) {
             self.open = None;
         }
-        self.merged.retain(|old| shards.iter().all(|shard| shard.number() != old.number));
+        let is_spanning = graph.is_some_and(|graph| graph.is_spanning);
+        self.merged.retain(|old| {
+            (is_spanning && !old.is_spanning)
+                || inputs().all(|part| old.members.position(part.number).is_none())
+        });
         self.merged.extend(graph.cloned());
         self.features.set_merged_graphs(!self.merged.is_empty());
         for part in self.parts.iter_mut().filter(|part| is_kept(part.number)) {

@@ -14,9 +14,11 @@ pub use search_cost::Observer;
 pub use selection::Selection;
 pub use shard::Shard;
 
+use crate::distance::{sq4_len, sq8_len};
 use crate::error::Result;
 use crate::features::Features;
 use crate::filter::Filter;
+use crate::graph::DEGREE;
 use crate::id::{IdKind, Key};
 use crate::memtable::{LogId, Memtable};
 use crate::merged::{MergedGraph, OpenGraph};
@@ -36,7 +38,7 @@ pub struct View {
     pub id_kind: Option<IdKind>,
     /// Segments, then memtables from oldest to newest. An id is live in at most one.
     pub parts: Vec<Part>,
-    /// Each covers some of the segments, and none covers the same as another.
+    /// Each covers some of the segments, and none covers the same as another unless one is spanning.
     pub merged: Vec<Arc<MergedGraph>>,
     /// Searches use it in place of the graphs of its members, which are whole shards.
     pub open: Option<Arc<OpenGraph>>,
@@ -64,6 +66,20 @@ impl View {
     pub fn segment_bytes(&self) -> u64 {
         let segments = self.parts.iter().filter_map(Part::segment).map(|segment| segment.size());
         segments.chain(self.merged.iter().map(|merged| merged.file.size())).sum()
+    }
+
+    /// If the edges and codes would crowd a cache of this size, a walk must not load a huge page for
+    /// each row that it misses.
+    pub fn adapt_to_memory(&self, cache_size: u64) {
+        let node_bytes = sq8_len(self.schema.dim) + sq4_len(self.schema.dim) + 4 * DEGREE;
+        let nodes: u64 = self.segments().map(|part| u64::from(part.rows)).sum();
+        if nodes * node_bytes as u64 > cache_size / 4 * 3 {
+            self.parts
+                .iter()
+                .filter_map(Part::segment)
+                .for_each(|it| it.expect_too_little_memory());
+            self.merged.iter().for_each(|merged| merged.file.expect_too_little_memory());
+        }
     }
 
     pub fn memtables(&self) -> impl Iterator<Item = &Part> {

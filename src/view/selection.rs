@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 
+use crate::distance::kernels::kernel;
 use crate::error::Result;
 use crate::filter::Condition;
 use crate::threads::Mutex;
@@ -19,7 +20,7 @@ pub struct Selection {
 
 impl Selection {
     pub fn of(rows: FixedBitSet) -> Self {
-        Self { count: rows.count_ones(..), rows }
+        Self { count: kernel().count_ones(rows.as_slice()), rows }
     }
 }
 

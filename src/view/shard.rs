@@ -65,9 +65,20 @@ fn input<'a>(part: &'a Part, merged: Option<&'a MergedGraph>) -> Input<'a> {
 }
 
 impl View {
-    /// The merged graph that covers the part with this number.
+    /// The merged graph of the shard that has the part with this number.
     pub fn merged_graph_of(&self, number: u64) -> Option<&Arc<MergedGraph>> {
-        self.merged.iter().find(|merged| merged.members.position(number).is_some())
+        self.merged.iter().find(|it| !it.is_spanning && it.members.position(number).is_some())
+    }
+
+    pub fn spanning_graph_of(&self, shard: &Shard) -> Option<&Arc<MergedGraph>> {
+        let number = shard.parts[0].number;
+        self.merged.iter().find(|it| it.is_spanning && it.members.position(number).is_some())
+    }
+
+    /// The members of a merged graph, with that as their graph.
+    pub fn shard_of(&self, merged: &Arc<MergedGraph>) -> Shard {
+        let parts = merged.segments().filter_map(|number| self.part(number)).cloned();
+        Shard { parts: parts.collect(), merged: Some(merged.clone()) }
     }
 
     /// Those of segments, and then the memtables from oldest to newest.
@@ -76,9 +87,7 @@ impl View {
             let Some(merged) = self.merged_graph_of(part.number) else {
                 return Some(Shard::of_part(part));
             };
-            let parts = merged.segments().filter_map(|number| self.part(number)).cloned();
-            (merged.segments().next() == Some(part.number))
-                .then(|| Shard { parts: parts.collect(), merged: Some(merged.clone()) })
+            (merged.segments().next() == Some(part.number)).then(|| self.shard_of(merged))
         };
         self.parts.iter().filter_map(shard).collect()
     }

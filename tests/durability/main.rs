@@ -26,6 +26,7 @@ mod shared_histories;
 mod shared_marks;
 mod shared_processes;
 mod shared_resources;
+mod spanning_graphs;
 mod stored_formats;
 mod stored_postings;
 mod stored_precisions;

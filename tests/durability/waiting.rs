@@ -213,7 +213,7 @@ fn a_writer_is_slowed_but_not_stopped_by_a_merge_that_takes_long() {
 }
 
 #[test]
-fn segments_that_were_written_at_once_and_have_no_cross_edges_are_both_searched() {
+fn a_segment_that_is_flushed_while_others_are_spanned_is_searched_too() {
     const ROWS: u64 = 2000;
     let (fs, mut rng) = (Simulated::new(Disk::default()), fastrand::Rng::with_seed(1));
     let rows = Vec::from_iter((0..3 * ROWS).map(|_| [0; 4].map(|_| rng.f32())));
@@ -229,7 +229,6 @@ fn segments_that_were_written_at_once_and_have_no_cross_edges_are_both_searched(
     let is_segment =
         |action, path: &Path| action == Action::Create && has_extension(path, "segment");
     while_held(&fs, is_segment, || store.compact().unwrap(), || flush(2));
-    // The first segment was all that joined the other two.
     store.delete(0..ROWS).unwrap();
     let found = store.search_batch(&rows[ROWS as usize + 1..]).k(1).run().unwrap();
     let missed = found.iter().filter(|hits| hits[0].distance > 0.0).count();

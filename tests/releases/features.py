@@ -31,7 +31,7 @@ def change(store, first):
 
 
 def write(path, precision, shared):
-    """Leaves two segments with cross edges, their overlays, and a log with every kind of op."""
+    """Leaves two capped segments, their overlays, and a log with every kind of op."""
     options = {"precision": precision, "shared": shared, "max_segment_rows": ROWS}
     store = drumlin.open(path, DIM, **options)
     store.index_text(["text"])

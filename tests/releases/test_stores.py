@@ -63,18 +63,18 @@ def test_a_release_cannot_write_beside_this_one(release, tmp_path):
         release.run("-c", f"import drumlin; drumlin.open({str(tmp_path)!r})")
 
 
-def test_a_release_reads_and_merges_segments_that_have_cross_edges(release, tmp_path):
-    rows = np.random.default_rng(0).random((4000, 8), np.float32)
-    with drumlin.open(tmp_path, 8, "l2", max_segment_rows=2000) as store:
-        for first in 0, 2000:
-            store.upsert(range(first, first + 2000), rows[first : first + 2000])
+def test_a_release_reads_and_merges_segments_that_have_sign_codes(release, tmp_path):
+    rows = np.random.default_rng(0).random((5000, 80), np.float32)
+    with drumlin.open(tmp_path, 80, "l2") as store:
+        for ids in range(4500), range(4500, 5000):
+            store.upsert(ids, rows[ids], [{"row": row} for row in ids])
             store.flush()
-    assert any(b'"cross_edges"' in data for data in contents(tmp_path).values())
+    assert any(b'"signs"' in data for data in contents(tmp_path).values())
     use = f"import drumlin; s = drumlin.open({str(tmp_path)!r}); s.verify(); s.compact(); s.close()"
     release.run("-c", use)
     with drumlin.open(tmp_path) as store:
         assert store.stats()["segments"] == 1
-        assert store.search_batch(rows, 1, exact=True)[0].ravel().tolist() == list(range(4000))
+        assert store.search_batch(rows, 1, exact=True)[0].ravel().tolist() == list(range(5000))
 
 
 def test_a_release_can_read_a_shared_store_but_not_write_to_it(release, tmp_path):

@@ -138,3 +138,11 @@ pub fn wait_until(mut holds: impl FnMut() -> bool) {
         std::thread::sleep(Duration::from_millis(10));
     }
 }
+
+/// Where a section lies in the bytes of a segment or a merged graph.
+pub fn section_in(file: &[u8], name: &str) -> std::ops::Range<usize> {
+    let table = String::from_utf8_lossy(&file[file.len() - 4096..]);
+    let place = table.split(&format!("\"{name}\":[")).nth(1).unwrap().split([',', ']']);
+    let place: Vec<usize> = place.take(2).map(|number| number.parse().unwrap()).collect();
+    place[0]..place[0] + place[1]
+}

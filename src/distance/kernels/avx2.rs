@@ -9,10 +9,13 @@ use super::{BLOCK, Kernel, SQ4_ZERO, Scoring, Screening, portable};
 static KERNEL: Kernel = super::kernel_of_this_file!("avx2");
 
 pub fn detect() -> Option<&'static Kernel> {
-    (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("f16c")).then_some(&KERNEL)
+    let present = is_x86_feature_detected!("avx2")
+        && is_x86_feature_detected!("f16c")
+        && is_x86_feature_detected!("popcnt");
+    present.then_some(&KERNEL)
 }
 
-portable::plain_loops!("avx2");
+portable::plain_loops!("avx2,popcnt");
 packed_loops!("avx2,f16c");
 
 #[inline]

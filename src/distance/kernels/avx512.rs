@@ -18,7 +18,7 @@ pub fn detect() -> Option<&'static Kernel> {
     present.then_some(&KERNEL)
 }
 
-portable::plain_loops!("avx512f,avx512bw");
+portable::plain_loops!("avx512f,avx512bw,popcnt");
 packed_loops!("avx512f,avx512bw");
 
 #[inline]

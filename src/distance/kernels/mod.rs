@@ -5,6 +5,7 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+mod bitmaps;
 mod boundaries;
 #[cfg(test)]
 mod edge_code_tests;
@@ -16,6 +17,7 @@ mod packed;
 mod portable;
 mod rotation;
 mod scoring;
+mod signs;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -23,11 +25,13 @@ mod tile;
 
 use std::sync::LazyLock;
 
+pub use self::bitmaps::SPARE_ROWS;
 pub use self::boundaries::{Boundaries, MOST_RANGES};
 pub use self::edge_codes::{EDGES, Edges, LONGEST_CODE, Strip, strips};
 pub use self::lookup_table::{LookupTable, Screening};
 pub use self::packed::Packed;
 pub use self::scoring::{Formula, Scoring};
+pub use self::signs::{SignScan, sign_factors};
 pub use self::table::{Piece, Scale, Table};
 pub use self::tile::{
     COLUMN_ZERO, MOST_COLUMNS, Minima, Quads, TILE_COLUMNS, TILE_ROWS, Tile, TileRow,
@@ -93,6 +97,13 @@ loops! {
     fn score_sq8(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool;
     /// The same for SQ4 codes, each block of which holds two blocks of an SQ8 code.
     fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool;
+    /// The least squared distance that each of `rows` is likely to be at. Panics if one does not
+    /// exist.
+    fn least_by_signs(scan: &SignScan, rows: &[u32], least: &mut [f32]);
+    /// The number of bits that are set.
+    fn count_ones(words: &[usize]) -> usize;
+    /// Writes their positions to the start of `rows`, which has [`SPARE_ROWS`] more places than that.
+    fn list_ones(words: &[usize], rows: &mut [u32]);
     /// Lowers the minima of the tile's rows by their distances to its columns.
     fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]);
     /// Fills `least` with the least of the minima, in order.

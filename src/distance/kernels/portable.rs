@@ -1,9 +1,11 @@
 //! Plain Rust, shaped for the compiler to vectorise. The other kernels inline the `f32` loops,
 //! which gives them wider registers but the same order of additions, and so the same bits.
 
+use super::bitmaps::{count_ones, list_ones};
 use super::edge_codes::encode_edges;
 use super::packed::{Half, packed_loops};
 use super::rotation::rotate;
+use super::signs::least_by_signs;
 use super::tile::{Minima, TILE_COLUMNS, TILE_ROWS, Tile, least_minima};
 use super::{BLOCK, COARSENING, EDGES, Kernel, LANES, SQ4_ZERO, Scoring, Screening};
 
@@ -177,6 +179,21 @@ macro_rules! plain_loops {
         #[target_feature(enable = $features)]
         fn encode_edges(edges: &super::Edges, out: &mut [super::Strip]) {
             super::edge_codes::encode_edges(edges, out);
+        }
+
+        #[target_feature(enable = $features)]
+        fn least_by_signs(scan: &super::SignScan, rows: &[u32], least: &mut [f32]) {
+            super::signs::least_by_signs(scan, rows, least);
+        }
+
+        #[target_feature(enable = $features)]
+        fn count_ones(words: &[usize]) -> usize {
+            super::bitmaps::count_ones(words)
+        }
+
+        #[target_feature(enable = $features)]
+        fn list_ones(words: &[usize], rows: &mut [u32]) {
+            super::bitmaps::list_ones(words, rows);
         }
 
         #[target_feature(enable = $features)]

@@ -216,3 +216,17 @@ fn every_kernel_finds_the_nearest_columns_of_a_tile() {
         }
     }
 }
+
+#[test]
+fn every_kernel_counts_and_lists_the_ones_of_a_bitmap() {
+    let mut rng = fastrand::Rng::with_seed(3);
+    for one_in in [1, 2, 20, 500] {
+        let ones = Vec::from_iter((0..1000).filter(|_| rng.usize(..one_in) == 0));
+        let bitmap = fixedbitset::FixedBitSet::from_iter(ones.iter().map(|&one| one as usize));
+        for kernel in supported() {
+            let mut rows = vec![0; kernel.count_ones(bitmap.as_slice()) + SPARE_ROWS];
+            kernel.list_ones(bitmap.as_slice(), &mut rows);
+            assert_eq!(rows[..rows.len() - SPARE_ROWS], ones, "{}", kernel.name);
+        }
+    }
+}

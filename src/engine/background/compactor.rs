@@ -7,7 +7,7 @@ use super::activity::{Activity, Compaction};
 use super::flusher::Flusher;
 use super::rewrite::{Rewrite, keeps_each};
 use super::{outlook, survey};
-use crate::compaction::{self, Decision, Mode, Summary};
+use crate::compaction::{self, Decision, Mode, Reason, Summary};
 use crate::distance::MOST_RANGES;
 use crate::engine::config::Config;
 use crate::engine::versions::{Logs, VersionSet};
@@ -22,22 +22,25 @@ use crate::view::{Part, Shard, View};
 /// What the policy would do next with the segments of a view.
 pub fn next_compaction(view: &View, mode: Mode, config: &Config) -> Option<Compaction> {
     let policy = |shards: &[Summary]| compaction::decide(shards, mode, config.max_segment_rows);
-    decided_by(view, config, |_| true, policy)
+    let shards = view.segment_shards();
+    policy(&survey::summaries(view, &shards, config)).map(|decision| describe(&decision, &shards))
 }
 
-fn decided_by(
-    view: &View,
-    config: &Config,
-    is_eligible: impl Fn(&Shard) -> bool,
-    policy: impl FnOnce(&[Summary]) -> Option<Decision>,
-) -> Option<Compaction> {
-    let shards = Vec::from_iter(view.segment_shards().into_iter().filter(is_eligible));
-    let decision = policy(&survey::summaries(view, &shards, config))?;
-    Some(Compaction {
-        name: decision.reason.name(),
-        reason: decision.reason.to_string(),
-        segments: decision.segments.iter().map(|&at| shards[at].number()).collect(),
-    })
+fn describe(Decision { segments, reason }: &Decision, shards: &[Shard]) -> Compaction {
+    Compaction {
+        name: reason.name(),
+        reason: reason.to_string(),
+        segments: segments.iter().map(|&at| shards[at].number()).collect(),
+    }
+}
+
+/// What a merge writes.
+enum Output {
+    Segment(Outlook),
+    /// A merged graph of these parts, each with whether it is kept.
+    Fold(Vec<(Part, bool)>),
+    /// A spanning graph, from these graphs in turn.
+    Span(Vec<Shard>),
 }
 
 pub struct Compactor {
@@ -72,34 +75,42 @@ impl Compactor {
     ) -> Result<bool> {
         let (versions, config, job) = (&self.versions, &self.versions.config, Waiter::Job(workers));
         let view = versions.lock_healthy_head()?.view().clone();
-        let Some(compaction) = decided_by(&view, config, is_eligible, policy) else {
+        let shards = Vec::from_iter(view.segment_shards().into_iter().filter(is_eligible));
+        let Some(decision) = policy(&survey::summaries(&view, &shards, config)) else {
             return Ok(false);
         };
-        let Compaction { name, reason, segments } = &compaction;
-        let (inputs, others): (Vec<_>, Vec<_>) =
-            view.segment_shards().into_iter().partition(|it| segments.contains(&it.number()));
+        let inputs = Vec::from_iter(decision.segments.iter().map(|&at| shards[at].clone()));
         if inputs.iter().any(|shard| view.is_open(&shard.parts[0])) {
-            drop((view, inputs, others));
+            drop((view, shards, inputs));
             return self.close_open_graph(workers).map(|()| true);
         }
+        let compaction = describe(&decision, &shards);
+        let Compaction { name, reason, segments } = &compaction;
         tracing::info!(name, reason, ?segments, "compacting");
-        let rows = inputs.iter().map(Shard::live).sum();
-        let mut outlook = outlook::beside(&others, rows, config);
-        if others.iter().any(|shard| shard.live() > rows) {
-            outlook.encoder = survey::common_encoder(&view, config);
-        }
         let inputs = in_fold_order(&view, inputs, config);
-        let fold = kept_in_fold(&view, &inputs, (&outlook, mode), config);
+        let output = match decision.reason {
+            Reason::Span { .. } => Output::Span(graphs_to_fold(&view, &inputs, config)),
+            Reason::Recentre { like } => {
+                let encoder = Some(shards[like].encoder().clone());
+                Output::Segment(Outlook { encoder, needs_encoder: true, ..Outlook::default() })
+            }
+            _ => match kept_in_fold(&view, &inputs, mode, config) {
+                Some(parts) => Output::Fold(parts),
+                None => Output::Segment(outlook::of_merge(&inputs, &view, config)),
+            },
+        };
         // Holding the view would keep its memtables in memory for the whole merge.
-        drop((view, others));
+        drop((view, shards));
 
         let mut rewrite = versions.in_turn(job, |turn| Rewrite::begin(versions, turn, inputs))?;
-        if let Some(parts) = fold {
-            let open = || folding::open(&config.schema, &rewrite.shards, 0, workers);
-            let open = Arc::new(versions.health.or_halt(open)?);
-            rewrite.save(Saving { open, parts, later: Vec::new() }, None, workers)?;
-        } else {
-            rewrite.write(&outlook, workers)?;
+        match output {
+            Output::Segment(outlook) => rewrite.write(&outlook, workers)?,
+            Output::Fold(parts) => {
+                let open = || folding::open(&config.schema, &rewrite.shards, 0, workers);
+                let open = Arc::new(versions.health.or_halt(open)?);
+                rewrite.save(Saving { open, parts, later: Vec::new() }, None, workers)?;
+            }
+            Output::Span(graphs) => rewrite.span(&graphs, workers)?,
         }
         if versions.in_turn(job, |turn| rewrite.commit(turn, Logs::Keep))? {
             self.activity.merges.fetch_add(1, Ordering::Relaxed);
@@ -129,18 +140,30 @@ fn in_fold_order(view: &View, shards: Vec<Shard>, config: &Config) -> Vec<Shard>
     order.into_iter().map(|at| shards[at].clone()).collect()
 }
 
+/// The widest graphs that cover some `shards` and no others, in the order to fold them.
+fn graphs_to_fold(view: &View, shards: &[Shard], config: &Config) -> Vec<Shard> {
+    let is_among = |number| shards.iter().flat_map(|it| &it.parts).any(|it| it.number == number);
+    let widest = |shard: &Shard| match view.spanning_graph_of(shard) {
+        Some(graph) if graph.segments().all(is_among) => view.shard_of(graph),
+        _ => shard.clone(),
+    };
+    let mut graphs = Vec::from_iter(shards.iter().map(widest));
+    graphs.sort_by_key(Shard::number);
+    graphs.dedup_by_key(|graph| graph.number());
+    in_fold_order(view, graphs, config)
+}
+
 /// Each part of the `shards` and whether it is kept, unless all are better written anew.
 fn kept_in_fold(
     view: &View,
     shards: &[Shard],
-    (outlook, mode): (&Outlook, Mode),
+    mode: Mode,
     config: &Config,
 ) -> Option<Vec<(Part, bool)>> {
     let parts = Vec::from_iter(shards.iter().flat_map(|shard| &shard.parts));
     let each = keeps_each(view, &parts, Some(mode));
     let live = |kept| each.iter().filter(|it| it.1 == kept).map(|it| it.0.live()).sum::<usize>();
     let folds = survey::summaries(view, &shards[..1], config)[0].is_foldable
-        && outlook.partners.is_empty()
         && parts.len() <= MOST_RANGES
         && live(true) >= live(false)
         && folding::keeps_encoder(&parts);

@@ -10,7 +10,7 @@ mod simulation_tests;
 pub mod survey;
 
 pub mod opener;
-pub mod outlook;
+mod outlook;
 mod rewrite;
 
 mod flusher;

@@ -1,7 +1,7 @@
 //! The steps that flushes and merges share: writing the live rows of some shards as one.
 //!
 //! The result is one segment with its own graph or, if some segments can be kept as they are, a
-//! merged graph of those and of one new segment for the rest.
+//! merged graph of those and of one new segment for the rest. A spanning graph keeps them all.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -12,7 +12,7 @@ use crate::cost::Unit;
 use crate::directory::FileName;
 use crate::engine::versions::{Logs, ReservedSegment, VersionSet};
 use crate::error::Result;
-use crate::folding::{Save, Saving};
+use crate::folding::{self, Save, Saving};
 use crate::merged::MergedGraph;
 use crate::part::{Input, Overlay};
 use crate::segment::{Fields, Lifetime, Outlook, Segment};
@@ -46,6 +46,7 @@ impl ReservedSegment {
         &self,
         save: &mut Save,
         (fields, lifetime): (&Fields, Lifetime),
+        is_spanning: bool,
         workers: &Workers,
     ) -> Result<Replacement> {
         let (number, dir, mut segment) = (*self.number, &self.coordinator.dir, None);
@@ -59,8 +60,8 @@ impl ReservedSegment {
         let file = dir.create(FileName::MergedGraph(number))?;
         save.write_graph(file, (&fields.schema, lifetime), &members, workers)?;
         tracing::debug!(number, kept = save.kept.len(), "wrote a merged graph");
-        let graph = Some(Arc::new(MergedGraph::open(dir, number, &members)?));
-        Ok(Replacement { segment, graph })
+        let graph = MergedGraph { is_spanning, ..MergedGraph::open(dir, number, &members)? };
+        Ok(Replacement { segment, graph: Some(Arc::new(graph)) })
     }
 }
 
@@ -130,8 +131,19 @@ impl<'a> Rewrite<'a> {
         let lifetime = if room.is_some() { Lifetime::Short } else { Lifetime::Long };
         self.produce(|reserved, fields| {
             let mut save = Save::begin(saving, room.unwrap_or(0), workers)?;
-            let result = reserved.save(&mut save, (fields, lifetime), workers)?;
+            let result = reserved.save(&mut save, (fields, lifetime), false, workers)?;
             Ok((result, room.map(|_| save)))
+        })
+    }
+
+    /// Writes a graph that spans the shards instead, from some `graphs` that cover them.
+    pub fn span(&mut self, graphs: &[Shard], workers: &Workers) -> Result<()> {
+        self.produce(|reserved, fields| {
+            let open = Arc::new(folding::open(&fields.schema, graphs, 0, workers)?);
+            let parts =
+                graphs.iter().flat_map(|it| &it.parts).map(|it| (it.clone(), true)).collect();
+            let mut save = Save::begin(Saving { open, parts, later: Vec::new() }, 0, workers)?;
+            Ok((reserved.save(&mut save, (fields, Lifetime::Long), true, workers)?, None))
         })
     }
 

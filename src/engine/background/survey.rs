@@ -29,6 +29,7 @@ fn summary<'a>(view: &View, shard: &'a Shard, config: &Config) -> Summary<'a> {
         view.schema.precision.is_full() && live >= config.least_kept_rows() && encoder.is_current();
     let gets_blocks = Lifetime::Long.block_len(&view.schema, encoder, live as u32).is_some();
     let largest = parts().map(|part| part.live).max().unwrap_or(0);
+    let span = view.spanning_graph_of(shard).map(|graph| graph.number);
     Summary {
         centroid: shard.merged.as_ref().map_or(&segment.dense.centroid, |it| &it.file.centroid),
         stale: parts().map(|part| part.stale).sum(),
@@ -37,7 +38,12 @@ fn summary<'a>(view: &View, shard: &'a Shard, config: &Config) -> Summary<'a> {
         is_outdated: parts().any(|part| part.is_outdated),
         files: shard.parts.len(),
         is_foldable,
-        lacks_blocks: is_foldable && gets_blocks && graph.neighbour_blocks().is_none(),
+        most_spanned: if is_foldable { config.most_spanned_rows() } else { 0 },
+        span,
+        lacks_blocks: is_foldable
+            && gets_blocks
+            && span.is_none()
+            && graph.neighbour_blocks().is_none(),
         is_fragmented: shard.merged.is_some() && !compaction::is_nearly_all(largest, live),
         ..common
     }
@@ -61,7 +67,9 @@ pub fn common_encoder(view: &View, config: &Config) -> Option<Encoder> {
         all[at].is_foldable && !compaction::is_finished(all[at].live, config.max_segment_rows)
     };
     let base = compaction::base_to_open(&all, config.open_limits())
-        .or_else(|| (0..all.len()).filter(may_grow).max_by_key(|&at| all[at].live));
+        .or_else(|| (0..all.len()).filter(may_grow).max_by_key(|&at| all[at].live))
+        // A graph may come to span them and the finished segments.
+        .or_else(|| all.iter().position(|it| it.is_foldable));
     // Until the first large flush is in, it and the next memtable each come to the same one.
     let fit_to_memtable = || {
         let first = view.memtables().find(|part| part.live() >= config.least_kept_rows())?;

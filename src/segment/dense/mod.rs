@@ -1,7 +1,6 @@
 //! The dense index in a segment: vectors, their codes, and their graph, unless the segment was
 //! written for a merged graph. Every row has one node, of the same number.
 
-mod cross_edges;
 mod verify;
 mod write;
 
@@ -15,7 +14,8 @@ use super::container::{Container, Section};
 use super::graph::StoredGraph;
 use crate::distance::kernels::LONGEST_CODE;
 use crate::distance::{
-    Columns, Encoder, Metric, Precision, Scale, Space, StoredVectors, Vectors, sq4_len, sq8_len,
+    Columns, Encoder, Metric, Precision, Scale, Space, StoredVectors, Vectors, sign_code_len,
+    sq4_len, sq8_len,
 };
 use crate::error::Result;
 use crate::graph::neighbour_block_len;
@@ -35,8 +35,6 @@ pub struct Header {
     /// Present if it has a graph.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     curve: Option<Curve>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    group: Option<cross_edges::Group>,
 }
 
 impl Header {
@@ -64,11 +62,12 @@ pub struct Dense {
     pub centroid: Vec<f32>,
     /// Its own, which is not searched while a merged graph covers the segment.
     pub graph: Option<StoredGraph>,
-    cross_edges: Option<Section<u32>>,
     sq8: Section<i8>,
     scales: Section<Scale>,
     sq4: Section<u8>,
     sq4_scales: Section<Scale>,
+    /// With the words in each.
+    signs: Option<(Section<u64>, usize)>,
     vectors: Section<u8>,
     vector_bytes: usize,
 }
@@ -94,14 +93,14 @@ impl Dense {
             Encoder { metric: schema.metric, centre: point("centre")?, is_rotated: header.rotated };
         let block_len = neighbour_block_len(&encoder).filter(|_| sq8_len > 0);
         let open_graph = |curve| StoredGraph::open(file, [len, 0], block_len, curve);
+        let open_signs = |len| Ok((file.section("signs", Some(nodes * len))?, len));
+        let signs = sign_code_len(&encoder).filter(|_| sq8_len > 0 && file.has_section("signs"));
         Ok(Self {
             file: file.clone(),
+            signs: signs.map(open_signs).transpose()?,
             len,
             encoder,
             graph: header.curve.take().map(open_graph).transpose()?,
-            cross_edges: (header.group.as_ref())
-                .map(|group| file.section("cross_edges", Some(group.edges(nodes))))
-                .transpose()?,
             centroid: point("centroid")?,
             sq8: file.section("codes", Some(nodes * sq8_len))?,
             scales: file.section("scales", scales(sq8_len))?,
@@ -129,6 +128,11 @@ impl Dense {
     fn vectors(&self) -> StoredVectors<'_> {
         let (precision, bytes) = (self.header.precision, self.file.unchecked(self.vectors));
         StoredVectors { precision, bytes, len: self.vector_bytes }
+    }
+
+    /// Its sign codes, unchecked, and the words in each.
+    pub fn signs(&self) -> Option<(&[u64], usize)> {
+        self.signs.map(|(section, len)| (self.file.unchecked(section), len))
     }
 
     pub fn encoder(&self) -> &Encoder {

@@ -1,11 +1,9 @@
 //! Writes the dense index of a flush or merge.
 
-use std::sync::Arc;
-
 use bytemuck::Pod;
 
-use super::{Dense, Header, code_lens, cross_edges};
-use crate::distance::{Encoder, Space, Table};
+use super::{Dense, Header, code_lens};
+use crate::distance::{Encoder, SignEncoder, Space, Table, sign_code_len};
 use crate::error::Result;
 use crate::graph::{BlockWriter, DEGREE, Renumbering};
 use crate::recall;
@@ -15,15 +13,18 @@ use crate::segment::gather::Gathered;
 use crate::segment::graph::{Lifetime, StoredGraph};
 use crate::threads::Workers;
 
+/// A smaller segment gets no sign codes, since any scan of it is short.
+const LEAST_WITH_SIGNS: usize = 4096;
+
 /// How a new segment is expected to be searched, which decides what is worth building for it.
 #[derive(Clone, Default)]
 pub struct Outlook {
     pub lifetime: Lifetime,
-    /// The indexes of the segments that will stay beside it, to which it gets cross edges.
-    pub partners: Vec<Arc<Dense>>,
     /// That of the graph which it is likely to be folded into. If that suits its rows it takes it,
     /// and so need not be written again.
     pub encoder: Option<Encoder>,
+    /// Whether it takes that even if it does not.
+    pub needs_encoder: bool,
 }
 
 impl Dense {
@@ -36,7 +37,11 @@ impl Dense {
         outlook: &Outlook,
         workers: &Workers,
     ) -> Result<(Header, Vec<u32>)> {
-        let (codes, merged) = gathered.merge_graphs(schema, outlook.encoder.as_ref(), workers)?;
+        let rows = gathered.len() as usize;
+        let encoder = (outlook.encoder.clone())
+            .filter(|wanted| outlook.needs_encoder || wanted.suits(gathered, rows))
+            .unwrap_or_else(|| Encoder::fit(schema.metric, schema.dim, gathered, rows));
+        let (codes, merged) = gathered.merge_graphs(schema, encoder, workers)?;
         let (space, graph) = (codes.space(gathered), merged.graph());
         let renumbering = Renumbering::by_locality(&graph);
         let block_len = outlook.lifetime.block_len(schema, space.encoder, graph.rows);
@@ -46,14 +51,12 @@ impl Dense {
             block_len.map(|len| BlockWriter::new(&graph, &space, len, workers)).transpose()?;
         write_points(out, schema, &space, gathered)?;
         StoredGraph::write(out, &graph, &renumbering, block_writer.as_ref(), workers)?;
-        let group =
-            cross_edges::write(out, (&graph, &space, &renumbering), &outlook.partners, workers)?;
         let rows = &renumbering.old_rows;
         let write_vectors =
             || write_vectors(out, schema, (&space, rows), gathered, rows.iter().copied());
         let measure = || recall::measure(&graph, block_writer.as_ref(), &space, workers);
         let curve = Some(workers.join(write_vectors, measure)?);
-        Ok((Header { curve, group, ..Header::new(schema, &space) }, renumbering.old_rows))
+        Ok((Header { curve, ..Header::new(schema, &space) }, renumbering.old_rows))
     }
 
     /// Writes no graph. The gathered rows have the codes of these `nodes` of a `space`.
@@ -73,7 +76,7 @@ impl Dense {
 
 impl Header {
     fn new(&Schema { dim, metric, precision, .. }: &Schema, space: &Space) -> Self {
-        Self { dim, metric, precision, rotated: space.encoder.is_rotated, curve: None, group: None }
+        Self { dim, metric, precision, rotated: space.encoder.is_rotated, curve: None }
     }
 }
 
@@ -103,6 +106,15 @@ fn write_vectors(
     let [sq8_len, sq4_len] = code_lens(schema);
     write_table(out, ["codes", "scales"], (sq8_len > 0).then_some(space.sq8), nodes)?;
     write_table(out, ["sketches", "sketch_scales"], space.sq4.filter(|_| sq4_len > 0), nodes)?;
+    // Only a filter makes a scan long.
+    let gets_signs = sq8_len > 0 && nodes.len() >= LEAST_WITH_SIGNS && gathered.has_metadata()?;
+    if let Some(mut encoder) =
+        sign_code_len(space.encoder).filter(|_| gets_signs).map(SignEncoder::new)
+    {
+        out.section("signs", |out| {
+            nodes.iter().try_for_each(|&node| out.put(encoder.encode(space.sq8.get(node))))
+        })?;
+    }
     out.section("vectors", |out| rows.try_for_each(|row| out.put(&gathered.stored_vector(row))))
 }
 

@@ -4,13 +4,13 @@ use std::collections::HashMap;
 
 use super::source::Source;
 use crate::compaction::{self, Summary};
-use crate::engine::{Primary, ReservedSegment, outlook};
+use crate::engine::{Primary, ReservedSegment};
 use crate::error::{Error, Result};
 use crate::part::{Input, Overlay};
-use crate::segment::Fields;
+use crate::segment::{Fields, Outlook};
 use crate::store::api::Store;
 use crate::threads::Workers;
-use crate::view::{Part, Shard, View};
+use crate::view::{Part, View};
 
 /// Adds the sources to a store that is not compacting, or is shared. Returns how many rows were
 /// replaced. The rows of a source that has no ids of its own must replace none.
@@ -74,14 +74,11 @@ fn write_segments(
     let summaries: Vec<_> = std::iter::zip(&inputs, &centroids)
         .map(|(input, centroid)| Summary { live: input.live(), centroid, ..Summary::default() })
         .collect();
-    let (config, mut others) = (&primary.versions.config, view.segment_shards());
     let mut segments = Vec::new();
-    for group in compaction::partition(&summaries, config.max_segment_rows) {
+    for group in compaction::pack(&summaries, primary.versions.config.max_segment_rows) {
         let group: Vec<_> = group.into_iter().map(|at| inputs[at]).collect();
-        let outlook = outlook::beside(&others, group.iter().map(Input::live).sum(), config);
         let reserved = primary.reserve_segment(workers)?;
-        let part = reserved.write(fields, &group, &outlook, workers)?;
-        others.push(Shard::of_part(&part));
+        let part = reserved.write(fields, &group, &Outlook::default(), workers)?;
         segments.push((part, reserved));
     }
     Ok(segments)
