@@ -1,7 +1,7 @@
 """Build the real benchmark sets from Debian packages and a public embedding model.
 
     pip install -r benches/requirements.txt
-    apt-get update && python -m benches datasets [sift] [glosses] [fashion]
+    apt-get update && python -m benches datasets [sift] [glosses] [fashion] [words]
 
 Each set goes to $VECTOR_DATA/NAME (default ~/.cache/vector-data/NAME): base.npy and
 query.npy (float32), truth.npy (the exact 100 nearest rows, int32), and for glosses
@@ -12,6 +12,8 @@ sift     1,000,000 x 128, L2      SIFT descriptors of photographs, in photograph
 glosses  116,659 x 384, cosine    WordNet 3.0 definitions (Princeton University), embedded
                                   with all-MiniLM-L6-v2, in dictionary order
 fashion  60,000 x 784, L2         Fashion-MNIST (Zalando Research), as in ann-benchmarks
+words    1,786,829 x 384, cosine  that model's vector for each token of glosses, in its context;
+                                  the queries are tokens of WordNet's example sentences
 
 The rows keep their natural order, so topics drift as they do in a real stream.
 """
@@ -19,9 +21,11 @@ The rows keep their natural order, so topics drift as they do in a real stream.
 import gzip
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +95,8 @@ def sift(work: Path, out: Path) -> tuple[np.ndarray, np.ndarray]:
     return rows[keep], asked[rng.choice(len(asked), QUERIES, replace=False)]
 
 
-def embed(texts: list[str]) -> np.ndarray:
+def token_states(texts: list[str]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The positions of some texts of equal length, and a vector for each of their tokens."""
     import onnxruntime
     from huggingface_hub import hf_hub_download
     from tokenizers import Tokenizer
@@ -103,7 +108,6 @@ def embed(texts: list[str]) -> np.ndarray:
     session = onnxruntime.InferenceSession(hf_hub_download(model, "onnx/model.onnx"))
     tokens = [e.ids for e in tokenizer.encode_batch(texts)]
     lengths = np.array([len(t) for t in tokens])
-    vectors = np.empty((len(texts), 384), np.float32)
     for length in np.unique(lengths):  # equal lengths in a batch: no padding to pay for
         rows = np.flatnonzero(lengths == length)
         for batch in np.array_split(rows, -(-len(rows) // 64)):
@@ -113,8 +117,23 @@ def embed(texts: list[str]) -> np.ndarray:
                 "attention_mask": np.ones_like(ids),
                 "token_type_ids": np.zeros_like(ids),
             }
-            vectors[batch] = session.run(None, feed)[0].mean(1)
+            yield batch, session.run(None, feed)[0]
+
+
+def embed(texts: list[str]) -> np.ndarray:
+    vectors = np.empty((len(texts), 384), np.float32)
+    for batch, states in token_states(texts):
+        vectors[batch] = states.mean(1)
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def embed_tokens(texts: list[str]) -> list[np.ndarray]:
+    """For each text, a unit vector for each token but the two that frame it."""
+    vectors = {}
+    for batch, states in token_states(texts):
+        inner = states[:, 1:-1]
+        vectors.update(zip(batch.tolist(), inner / np.linalg.norm(inner, axis=2, keepdims=True)))
+    return [vectors[at] for at in range(len(texts))]
 
 
 def glosses(work: Path, out: Path) -> tuple[np.ndarray, np.ndarray]:
@@ -144,6 +163,19 @@ def glosses(work: Path, out: Path) -> tuple[np.ndarray, np.ndarray]:
     return vectors[~asked], vectors[asked]
 
 
+def words(work: Path, out: Path) -> tuple[np.ndarray, np.ndarray]:
+    build("glosses")
+    rows = map(json.loads, (ROOT / "glosses/rows.jsonl").read_text().splitlines())
+    base = np.concatenate(embed_tokens([f"{row['word']}: {row['text']}" for row in rows]))
+    root = unpack(["wordnet-base"], work) / "usr/share/wordnet"
+    text = "".join(path.read_text("latin-1") for path in sorted(root.glob("data.*")))
+    examples = [line for line in re.findall(r'; "([^"\n]+)"', text) if len(line.split()) >= 5]
+    order = np.random.default_rng(0).permutation(len(examples))[:QUERIES]
+    asked = embed_tokens([examples[at] for at in order])
+    starts = np.cumsum([0, *map(len, asked)])
+    return base, np.concatenate(asked)[np.random.default_rng(0).integers(starts[:-1], starts[1:])]
+
+
 def fashion(work: Path, out: Path) -> tuple[np.ndarray, np.ndarray]:
     root = unpack(["dataset-fashion-mnist"], work) / "usr/share/datasets/fashion-mnist"
 
@@ -154,18 +186,24 @@ def fashion(work: Path, out: Path) -> tuple[np.ndarray, np.ndarray]:
     return images("train"), images("t10k")[:QUERIES]
 
 
+MAKERS = {maker.__name__: maker for maker in (fashion, sift, glosses, words)}
+
+
+def build(name: str) -> None:
+    out = ROOT / name
+    if not (out / "truth.npy").exists():
+        out.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory() as work:
+            base, query = MAKERS[name](Path(work), out)
+        np.save(out / "base.npy", base)
+        np.save(out / "query.npy", query)
+        np.save(out / "truth.npy", exact_neighbours(base, query))
+
+
 def main() -> None:
-    makers = {"fashion": fashion, "sift": sift, "glosses": glosses}
-    for name in sys.argv[1:] or makers:
-        out = ROOT / name
-        if not (out / "truth.npy").exists():
-            out.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory() as work:
-                base, query = makers[name](Path(work), out)
-            np.save(out / "base.npy", base)
-            np.save(out / "query.npy", query)
-            np.save(out / "truth.npy", exact_neighbours(base, query))
-        print(out, np.load(out / "base.npy", mmap_mode="r").shape, flush=True)
+    for name in sys.argv[1:] or MAKERS:
+        build(name)
+        print(ROOT / name, np.load(ROOT / name / "base.npy", mmap_mode="r").shape, flush=True)
 
 
 if __name__ == "__main__":

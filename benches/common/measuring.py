@@ -1,8 +1,10 @@
 """The data sets, and speed measured at equal recall."""
 
 import os
+import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -95,6 +97,22 @@ def memory(field: str) -> float:
     """A line of /proc/self/status, in megabytes."""
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1000
+
+
+@contextmanager
+def private_memory_samples() -> Iterator[list[float]]:
+    """A list that keeps gaining the megabytes that have come into use, apart from mapped files."""
+    start, used, done = memory("RssAnon"), [0.0], threading.Event()
+
+    def watch() -> None:
+        while not done.wait(0.05):
+            used.append(memory("RssAnon") - start)
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield used
+    finally:
+        done.set()
 
 
 def bytes_written() -> int:

@@ -30,8 +30,8 @@ def on_store(store: ours.Store) -> Engine:
     return Engine(store.upsert, store.delete, search, store.close, has_default=True)
 
 
-def drumlin(dim: int, capacity: int, folder: str) -> Engine:
-    return on_store(ours.open(folder, dim, "l2"))
+def drumlin(dim: int, capacity: int, folder: str, **options: Any) -> Engine:
+    return on_store(ours.open(folder, dim, "l2", **options))
 
 
 def compacted(dim: int, capacity: int, folder: str) -> Engine:

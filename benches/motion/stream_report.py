@@ -4,6 +4,7 @@ import json
 import tempfile
 from collections.abc import Iterator
 from dataclasses import asdict
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,49 +12,81 @@ from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from benches.common.measuring import DataSet
 from benches.common.pages import REPOSITORY
+from benches.common.processes import processes
 from benches.motion.stream_engines import ENGINES
-from benches.motion.streams import GOAL, STREAMS, Run, run, truths
+from benches.motion.streams import GOAL, STREAMS, Run, Step, most_live, run, truths
 
 QUERIES = 200
-# Runs are kept, so that the plot can show sets that were measured one at a time.
+MOST_ROWS = 1_000_000
+# A set with fewer rows than this would fit in the default memtable, and is given a small one.
+LEAST_LARGE = 500_000
+# Runs are kept for the plot.
 SAVED = REPOSITORY / "target/streams"
 
 
-def streams_table(data: DataSet, peers: list[str]) -> Iterator[str]:
-    against = "".join(f" against {peer} | writes against {peer} |" for peer in peers)
+def rows_and_queries(data: DataSet) -> tuple[np.ndarray, np.ndarray]:
+    return np.array(data.load("base", "r")[:MOST_ROWS]), data.load("query")[:QUERIES]
+
+
+def plan_stream(data: DataSet, stream: str) -> tuple[list[Step], list[np.ndarray]]:
+    base, query = rows_and_queries(data)
+    steps = list(STREAMS[stream](base, np.random.default_rng(0)))
+    return steps, truths(steps, base, query)
+
+
+def run_stream(data: DataSet, steps: list[Step], truth: list[np.ndarray], name: str) -> Run:
+    base, query = rows_and_queries(data)
+    is_small = name == "drumlin" and len(base) < LEAST_LARGE
+    options = {"memtable_rows": most_live(steps) // 10} if is_small else {}
+    with tempfile.TemporaryDirectory() as folder:
+        engine = ENGINES[name](base.shape[1], len(base), folder, **options)
+        return run(engine, steps, truth, base, query)
+
+
+def streams_table(
+    data: DataSet, streams: list[str], peers: list[str], earlier: Path | None
+) -> Iterator[str]:
+    others: dict[str, tuple[str, Path | None]] = {peer: (peer, None) for peer in peers}
+    if earlier:
+        others["the second release"] = ("drumlin", earlier)
+    engines = {"drumlin": ("drumlin", None), "compacted": ("compacted", None), **others}
+    against = "".join(f" against {other} | its writes |" for other in others)
     yield f"| stream | queries a second | share of compacted |{against} lowest recall | written |"
-    yield "|---|" + "--:|" * (4 + 2 * len(peers))
-    base, query = data.load("base"), data.load("query")[:QUERIES]
-    for stream, make_steps in STREAMS.items():
-        steps = list(make_steps(base, np.random.default_rng(0)))
-        truth, runs = truths(steps, base, query), {}
-        for name in ["drumlin", "compacted", *peers]:
-            with tempfile.TemporaryDirectory() as folder:
-                engine = ENGINES[name](base.shape[1], len(base), folder)
-                runs[name] = run(engine, steps, truth, base, query)
+    yield "|---|" + "--:|" * (4 + 2 * len(others))
+    for stream in streams:
+        runs, (steps, truth) = {}, plan_stream(data, stream)
+        for label, (name, site) in engines.items():
+            with processes(1, site) as (process,):
+                runs[label] = process(run_stream, data, steps, truth, name)
         SAVED.mkdir(parents=True, exist_ok=True)
-        saved = json.dumps({name: asdict(each) for name, each in runs.items()})
+        saved = json.dumps({label: asdict(each) for label, each in runs.items()})
         (SAVED / f"{data.name}-{stream}.json").write_text(saved)
 
         ours = runs["drumlin"]
         cells = [stream, f"{ours.rate():,.0f}", f"{ours.rate() / runs['compacted'].rate():.2f}"]
-        for theirs in (runs[peer] for peer in peers):
+        for theirs in (runs[other] for other in others):
             cells.append(f"{ours.rate() / theirs.rate():.1f}×")
-            cells.append(f"{theirs.write_seconds / ours.write_seconds:.1f}×")
+            cells.append(f"{theirs.write_seconds / ours.write_seconds:.2f}×")
         cells += [f"{min(ours.default_recalls):.3f}", f"{ours.bytes_written:.1f}×"]
         yield f"| {' | '.join(cells)} |"
 
 
-def plot_streams(data: DataSet) -> None:
+def plot_streams(data: DataSet, streams: list[str]) -> None:
     """Rate and recall at each step, at the beam whose recall over all steps is the goal."""
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "streams", "font.size": 9})
     figure, panels = plt.subplots(
-        2, len(STREAMS), figsize=(12, 5), sharex="col", sharey="row", layout="constrained"
+        2,
+        len(streams),
+        figsize=(12, 5),
+        sharex="col",
+        sharey="row",
+        layout="constrained",
+        squeeze=False,
     )
-    for stream, (rates, recalls) in zip(STREAMS, panels.T):
+    for stream, (rates, recalls) in zip(streams, panels.T):
         for name, fields in json.loads((SAVED / f"{data.name}-{stream}.json").read_text()).items():
             each = Run(**fields)
-            style = {"color": f"C{list(ENGINES).index(name)}", "linewidth": 1, "label": name}
+            style = {"color": f"C{[*ENGINES, name].index(name)}", "linewidth": 1, "label": name}
             rates.semilogy(
                 each.steps, [each.at_goal(1 / np.array(by)) for by in each.seconds], **style
             )

@@ -65,6 +65,10 @@ def churn(base: np.ndarray, rng: np.random.Generator) -> Iterator[Step]:
 STREAMS = {stream.__name__: stream for stream in (clustered, window, churn)}
 
 
+def most_live(steps: list[Step]) -> int:
+    return int(np.cumsum([len(new) - len(gone) for gone, new in steps]).max())
+
+
 def truths(steps: list[Step], base: np.ndarray, query: np.ndarray) -> list[np.ndarray]:
     """The ten nearest live rows of each query after each step."""
     far = (base * base).sum(1) - 2 * query @ base.T
@@ -127,6 +131,8 @@ def run(
             if at % 10 != 5:
                 continue
             engine.rest()
+            # The first searches of a new file map its pages.
+            search(at, BEAMS[-1])
         measured = [search(at, beam) for beam in BEAMS]
         result.steps.append(at)
         result.recalls.append([recall for recall, _ in measured])

@@ -1,4 +1,4 @@
-"""drumlin under load: many segments, a steady writer, a writer that outruns it, and a soak."""
+"""drumlin under load: a steady writer, a writer that outruns it, and a soak."""
 
 import os
 import tempfile
@@ -10,18 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import drumlin
-from benches.common.measuring import (
-    GOALS,
-    DataSet,
-    bytes_written,
-    curves,
-    fill,
-    memory,
-    rate_at,
-    recall_at_10,
-    search_in,
-    write,
-)
+from benches.common.measuring import DataSet, bytes_written, fill, memory, recall_at_10, write
 
 UPSERTS_A_SECOND = 2000
 UPSERT_BATCH = 100
@@ -29,40 +18,16 @@ WRITER_SECONDS = 60
 TURNOVERS = 20
 
 
-def segments_and_writer(data: DataSet) -> Iterator[str]:
+def steady_upserts(sets: list[DataSet]) -> Iterator[str]:
     """The lines of a table."""
-    yield "| condition | result |"
-    yield "|---|---|"
-    base = data.load("base")
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        fill(folder / "one", base)
-        with (
-            drumlin.open(folder / "one") as one,
-            in_eight_segments(folder / "eight", base) as eight,
-        ):
-            one.compact()
-            stores = {"one": one, "eight": eight}
-            measured = curves(
-                {name: data.pass_of(search_in(store)) for name, store in stores.items()}
-            )
-            low, high = (
-                rate_at(measured["eight"], goal) / rate_at(measured["one"], goal) for goal in GOALS
-            )
-            ratios = f"{low:.2f}× at 0.95, {high:.2f}× at 0.99"
-            yield f"| search rate, 8 equal segments against 1 | {ratios} |"
-            busy = beside_a_writer(one, data, base)
-            yield f"| beside {UPSERTS_A_SECOND:,} upserts a second | {busy} |"
-
-
-def in_eight_segments(folder: Path, base: np.ndarray) -> drumlin.Store:
-    size = -(-len(base) // 8)
-    store = drumlin.open(folder, base.shape[1], "l2", max_segment_rows=size)
-    for start in range(0, len(base), size):
-        write(store, base[start : start + size], start)
-        store.flush()
-    assert store.stats()["segments"] == 8
-    return store
+    yield "| set | p99 | over that when idle | lowest recall | written |"
+    yield "|---|--:|--:|--:|--:|"
+    for data in sets:
+        base = data.load("base")
+        with tempfile.TemporaryDirectory() as folder:
+            fill(folder, base)
+            with drumlin.open(folder) as store:
+                yield f"| {data.name} | {beside_a_writer(store, data, base)} |"
 
 
 def beside_a_writer(store: drumlin.Store, data: DataSet, base: np.ndarray) -> str:
@@ -93,10 +58,8 @@ def beside_a_writer(store: drumlin.Store, data: DataSet, base: np.ndarray) -> st
         writer.result()
     written = (bytes_written() - before) / (UPSERTS_A_SECOND * WRITER_SECONDS * base[0].nbytes)
     quiet, loud = np.percentile(idle, 99), np.percentile([times for times, _ in busy], 99)
-    return (
-        f"p99 {loud * 1e6:.0f} µs, {loud / quiet:.1f}× idle; recall at least "
-        f"{min(recall for _, recall in busy):.3f}; {written:.1f}× written"
-    )
+    lowest = min(recall for _, recall in busy)
+    return f"{loud * 1e6:.0f} µs | {loud / quiet:.1f}× | {lowest:.3f} | {written:.1f}×"
 
 
 def outrunning(data: DataSet) -> Iterator[str]:
@@ -120,7 +83,7 @@ def outrunning(data: DataSet) -> Iterator[str]:
 
 
 def soak(data: DataSet) -> Iterator[str]:
-    """Half the set is live. Each step replaces 2% of that by other rows, and searches."""
+    """Half the set is live, which is ten memtables. Each step replaces 2% of it, and searches."""
     base, query, rng = data.load("base"), data.load("query")[:200], np.random.default_rng(0)
     live, waiting = np.array_split(rng.permutation(len(base)), 2)
     size = len(live) // 50
@@ -129,9 +92,10 @@ def soak(data: DataSet) -> Iterator[str]:
     empty = memory("RssAnon")
     with (
         tempfile.TemporaryDirectory() as folder,
-        drumlin.open(folder, base.shape[1], "l2") as store,
+        drumlin.open(folder, base.shape[1], "l2", memtable_rows=len(live) // 10) as store,
     ):
-        store.upsert(live, base[live])
+        for batch in np.array_split(live, 50):
+            store.upsert(batch, base[batch])
         for first in range(1, TURNOVERS + 1, 4):
             used, seconds, recalls, before = [], [], [], bytes_written()
             for step in range(4 * 50):

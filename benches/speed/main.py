@@ -16,11 +16,10 @@ from benches.common.measuring import CORES, DataSet
 from benches.common.pages import publish
 from benches.speed.conditions import conditions
 from benches.speed.contest import contest
-from benches.speed.large import large
 from benches.speed.peers import PEERS
 from benches.speed.plot import plot
 
-JOBS = ["peers", "conditions", "large"]
+JOBS = ["peers", "conditions"]
 SETS = ["glosses", "sift", "fashion"]
 
 
@@ -62,8 +61,6 @@ def main() -> None:
                 f"conditions {data.name}",
                 itertools.chain(conditions(data), hnswlib_loading(data)),
             )
-    if "large" in jobs:
-        publish("speed", "large", large())
 
 
 if __name__ == "__main__":
