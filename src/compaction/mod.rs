@@ -85,13 +85,18 @@ pub struct Decision {
 
 /// What to compact next, if anything. No merge gives more than `max_rows` rows.
 pub fn decide(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<Decision> {
+    to_rewrite(segments, mode, max_rows)
+        // A full compaction may rewrite any segment, and so spans them afterwards.
+        .or_else(|| to_span(segments, mode, max_rows).filter(|_| mode != Mode::Full))
+        .or_else(|| finish(segments, mode))
+}
+
+/// What to merge or rewrite next, which leaves out spanning graphs and neighbour blocks.
+pub fn to_rewrite(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<Decision> {
     merge_by_size(segments, mode, max_rows)
         .or_else(|| rewrite_stalest(segments, mode))
         .or_else(|| paid_by_searches(segments, max_rows))
         .or_else(|| reindex(segments))
-        // A full compaction may rewrite any segment, and so spans them afterwards.
-        .or_else(|| to_span(segments, mode, max_rows).filter(|_| mode != Mode::Full))
-        .or_else(|| finish(segments, mode))
 }
 
 /// Writes a graph again in the form that is quickest to search, once writes have paused.

@@ -24,17 +24,17 @@ const MOST_REPAIRED: usize = 32;
 
 /// The most of the smallest `parts` that searches have paid for, or else any one that they have.
 pub fn paid_by_searches(parts: &[Summary], max_rows: usize) -> Option<Decision> {
-    let mut by_size: Vec<usize> = (0..parts.len()).filter(|&at| parts[at].scored > 0).collect();
+    // Rewriting a member would cost all the others their spanning graph.
+    let is_spanned = |part: &Summary| part.span.is_some() && is_finished(part.live, max_rows);
+    let may_pay = |&at: &usize| parts[at].scored > 0 && !is_spanned(&parts[at]);
+    let mut by_size: Vec<usize> = (0..parts.len()).filter(may_pay).collect();
     by_size.sort_by_key(|&at| parts[at].live);
-    // A merge would cost a segment its spanning graph.
-    let mut mergeable = by_size.clone();
-    mergeable.retain(|&at| parts[at].span.is_none() || !is_finished(parts[at].live, max_rows));
     let mut rows = 0;
-    let fitting = mergeable.iter().take_while(|&&at| {
+    let fitting = by_size.iter().take_while(|&&at| {
         rows += parts[at].live;
         rows <= max_rows
     });
-    let groups = (2..=fitting.count()).rev().map(|count| &mergeable[..count]);
+    let groups = (2..=fitting.count()).rev().map(|count| &by_size[..count]);
     groups.chain(by_size.chunks(1)).find_map(|group| {
         let wasted = waste_if_paid(group.iter().map(|&at| &parts[at]))?;
         Some(Decision { segments: group.to_vec(), reason: Reason::SearchCost { wasted } })

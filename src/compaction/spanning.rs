@@ -53,6 +53,7 @@ fn in_sets<'a>(segments: &[Summary<'a>], candidates: &[usize]) -> Vec<Set<'a>> {
                 sum.files += segment.files;
                 sum.scored += segment.scored;
                 sum.scored_dead += segment.scored_dead;
+                sum.most_spanned = sum.most_spanned.max(segment.most_spanned);
                 members.push(at);
             }
             None => sets.push(Set { sum: *segment, members: vec![at] }),

@@ -156,6 +156,8 @@ fn segments_that_stay_apart_are_spanned_as_far_as_memory_allows() {
     assert_eq!(next(&[(member, 16), (loose, 1)], Mode::Idle), span(17));
     assert_eq!(next(&[(member, 20), (loose, 1)], Mode::Idle), None);
     assert_eq!(next(&[(member, 20), (loose, 2)], Mode::Idle), span(2));
+    let shrunken = Summary { live: 100, most_spanned: 0, ..member };
+    assert_eq!(next(&[(shrunken, 1), (member, 2), (loose, 1)], Mode::Idle), span(4));
     let elsewhere = Summary { centre: &[2.0], ..loose };
     let recentre = Some((1, Reason::Recentre { like: 2 }));
     assert_eq!(next(&[(elsewhere, 1), (member, 2)], Mode::Idle), recentre);
@@ -166,6 +168,11 @@ fn segments_that_stay_apart_are_spanned_as_far_as_memory_allows() {
     for mode in [Mode::Busy, Mode::Idle, Mode::Full] {
         assert_eq!(next(&[(with_room, 16), (small, 1)], mode), None);
     }
+    // Nor is the first rewritten for the dead rows that searches have met in all of them.
+    let billed = Summary { stale: 20_000, scored_dead: 1 << 39, ..with_room };
+    assert_eq!(next(&[(billed, 1), (member, 15)], Mode::Busy), None);
+    // Closing a store does not wait for a spanning graph.
+    assert_eq!(to_rewrite(&[searched; 2], Mode::Busy, CAP), None);
 }
 
 fn foldable(live: usize) -> Summary<'static> {

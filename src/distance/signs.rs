@@ -11,26 +11,43 @@ use super::{Encoder, Metric, Scale, sq8_len};
 const DEVIATION: f32 = 0.69;
 /// A bound allows for this many deviations. One row in a hundred that lies just at it is then lost.
 const ALLOWED_DEVIATIONS: f32 = 2.3;
+/// With more blocks, some would be dealt nothing of a rotated piece.
+const MOST_BLOCKS: usize = LONGEST_CODE;
 
-/// The words in the sign code of a row. None if an SQ8 code is as quick to read, or under `dot`,
-/// whose scores are no distances.
+/// The words in the sign code of a row. None if an SQ8 code is as quick to read or is too long to
+/// rotate, or under `dot`, whose scores are no distances.
 pub fn sign_code_len(encoder: &Encoder) -> Option<usize> {
     const LINE: usize = BLOCK / size_of::<u64>();
-    let words = 1 + sq8_len(encoder.centre.len()) / BLOCK;
+    let blocks = sq8_len(encoder.centre.len()) / BLOCK;
+    let words = 1 + blocks;
     // So that a short one lies within a cache line.
     let len = if words < LINE { words.next_power_of_two() } else { words };
-    (words > 2 && encoder.metric != Metric::Dot).then_some(len)
+    ((2..=MOST_BLOCKS).contains(&blocks) && encoder.metric != Metric::Dot).then_some(len)
 }
 
 /// The point of an SQ8 code, turned so that its length is spread evenly over its dimensions.
-fn rotate(code: &[i8], point: &mut Vec<f32>) {
-    // The rotation takes only so many values at once, so they are first dealt out to the blocks.
-    let blocks = code.len() / BLOCK;
+fn rotated<'a>(code: &[i8], [point, dealt]: &'a mut [Vec<f32>; 2]) -> &'a [f32] {
+    let rotate_pieces =
+        |all: &mut [f32]| all.chunks_mut(LONGEST_CODE).for_each(|piece| kernel().rotate(piece));
     point.clear();
-    for block in 0..blocks {
-        point.extend(code[block..].iter().step_by(blocks).map(|&unit| f32::from(unit)));
+    point.extend(code.iter().map(|&unit| f32::from(unit)));
+    rotate_pieces(point);
+    if code.len() <= LONGEST_CODE {
+        return point;
     }
-    point.chunks_mut(LONGEST_CODE).for_each(|piece| kernel().rotate(piece));
+    // One piece may have most of the length, so each is dealt out to all the blocks.
+    let blocks = code.len() / BLOCK;
+    dealt.clear();
+    for block in 0..blocks {
+        dealt.extend(point[block..].iter().step_by(blocks));
+    }
+    rotate_pieces(dealt);
+    dealt
+}
+
+/// Rounding lengthens a point, and would add as much to every distance from it.
+fn square_before_rounding(code: &[i8], Scale { step, square }: Scale) -> f32 {
+    square - step * step * (code.len() as f32 / 12.0)
 }
 
 fn bits(values: &[f32; BLOCK], is_set: impl Fn(f32) -> bool) -> u64 {
@@ -39,21 +56,21 @@ fn bits(values: &[f32; BLOCK], is_set: impl Fn(f32) -> bool) -> u64 {
 
 /// Makes the sign code of one row at a time.
 pub struct SignEncoder {
-    point: Vec<f32>,
+    scratch: [Vec<f32>; 2],
     code: Vec<u64>,
 }
 
 impl SignEncoder {
     /// For codes of this [length](sign_code_len).
     pub fn new(len: usize) -> Self {
-        Self { point: Vec::new(), code: vec![0; len] }
+        Self { scratch: Default::default(), code: vec![0; len] }
     }
 
     /// From the row's SQ8 code. A row that has none gets factors that are NaN.
     pub fn encode(&mut self, (code, scale): (&[i8], Scale)) -> &[u64] {
-        rotate(code, &mut self.point);
+        let point = rotated(code, &mut self.scratch);
         let mut sums = [0.0; BLOCK];
-        for (word, values) in self.code[1..].iter_mut().zip(self.point.as_chunks().0) {
+        for (word, values) in self.code[1..].iter_mut().zip(point.as_chunks().0) {
             *word = bits(values, |value| value > 0.0);
             sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value.abs());
         }
@@ -63,7 +80,7 @@ impl SignEncoder {
         // The bits of a NaN differ from one processor to another.
         self.code[0] = match scale.step.is_nan() {
             true => sign_factors(f32::NAN, f32::NAN),
-            false => sign_factors(scale.square, factor),
+            false => sign_factors(square_before_rounding(code, scale), factor),
         };
         &self.code
     }
@@ -82,15 +99,15 @@ impl SignQuery {
     pub(super) fn new(code: &[i8], scale: Scale) -> Self {
         /// Normal values that are rounded so keep this share of their product with any other.
         const KEPT: f32 = 0.883;
-        let mut point = Vec::with_capacity(code.len());
-        rotate(code, &mut point);
+        let mut scratch = Default::default();
+        let point = rotated(code, &mut scratch);
         let dim = point.len() as f32;
-        let typical = (kernel().dot(&point, &point) / dim).sqrt();
+        let typical = (kernel().dot(point, point) / dim).sqrt();
         // The four levels are ±0.5 and ±1.5 times the typical value.
         let is_upper = |value: f32| value > typical || (-typical..=0.0).contains(&value);
         let planes = |values| [bits(values, |value| value > 0.0), bits(values, is_upper)];
         let planes = point.as_chunks().0.iter().map(planes).collect();
-        let (unit, square) = (scale.step * typical, scale.square);
+        let (unit, square) = (scale.step * typical, square_before_rounding(code, scale));
         // A row's factor is a share of its length that makes up for the √dim terms of the error.
         let error = ALLOWED_DEVIATIONS * DEVIATION * unit * dim.sqrt();
         let most_product = 2.0 * (1.5 * dim * unit / KEPT + error);
@@ -112,13 +129,18 @@ mod tests {
     use crate::distance::Encoded;
     use crate::distance::kernels::supported;
 
-    const ROWS: u32 = 2000;
+    const ROWS: u32 = 60;
+    const QUERIES: u64 = 100;
 
-    /// The least and the true squared distance of each row, where only some dimensions are `used`.
-    fn least_and_true(dim: usize, used: usize) -> Vec<(f32, f32)> {
-        let mut rng = fastrand::Rng::with_seed(1);
-        let mut draw =
-            || Vec::from_iter((0..dim).map(|at| if at < used { rng.f32() - 0.5 } else { 0.0 }));
+    /// The least and the true squared distance of each row from each query, given the `spread` of
+    /// each dimension. Rows that point the same way all err alike, so one query would show little.
+    fn least_and_true(dim: usize, spread: impl Fn(usize) -> f32) -> Vec<(f32, f32)> {
+        (0..QUERIES).flat_map(|seed| of_one_query(seed, dim, &spread)).collect()
+    }
+
+    fn of_one_query(seed: u64, dim: usize, spread: impl Fn(usize) -> f32) -> Vec<(f32, f32)> {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut draw = || Vec::from_iter((0..dim).map(|at| spread(at) * (rng.f32() - 0.5)));
         let encoder = Encoder { metric: Metric::L2, centre: vec![0.0; dim], is_rotated: false };
         let (len, query) = (sign_code_len(&encoder).unwrap(), draw());
         let (mut encoded, mut signs) = (Encoded::new(&encoder), SignEncoder::new(len));
@@ -148,12 +170,23 @@ mod tests {
     #[test]
     fn bounds_seldom_fail_and_rule_out_far_rows() {
         for (dim, used) in [(100, 100), (384, 384), (384, 40), (784, 784), (1536, 100)] {
-            let all = least_and_true(dim, used);
+            let all = least_and_true(dim, |at| f32::from(at < used));
             let failed = all.iter().filter(|(least, distance)| least > distance).count();
             assert!(failed <= all.len() / 50, "{failed} at {dim}, {used}");
             let unrelated = all.iter().step_by(3);
             let loose = unrelated.filter(|(least, distance)| *least < 0.6 * distance).count();
             assert!(loose <= all.len() / 100, "{loose} at {dim}, {used}");
+        }
+    }
+
+    #[test]
+    fn bounds_hold_where_one_dimension_has_most_of_the_length() {
+        for (dim, strong) in [(200, 0), (384, 0), (384, 5), (384, 383), (1536, 0), (4096, 700)] {
+            for spread in [30.0, 100.0, 1000.0] {
+                let all = least_and_true(dim, |at| if at == strong { spread } else { 1.0 });
+                let failed = all.iter().filter(|(least, distance)| least > distance).count();
+                assert!(failed <= all.len() / 50, "{failed} at {dim}, {strong}, {spread}");
+            }
         }
     }
 }

@@ -190,8 +190,10 @@ impl Primary {
             },
             Workers::in_background(config.threads),
         );
+        let policy =
+            |all: &[Summary]| compaction::to_rewrite(all, Mode::Busy, config.max_segment_rows);
         self.scheduler.with_compactor(|it, _| {
-            it.merge_among(is_small, Mode::Busy, &even_if_closing).map(drop)
+            it.merge_by(is_small, (policy, Mode::Busy), &even_if_closing).map(drop)
         })
     }
 }

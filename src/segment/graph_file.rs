@@ -100,11 +100,11 @@ impl GraphFile {
         self.file.check_all(workers)
     }
 
-    /// The bytes in the file.
     pub fn expect_too_little_memory(&self) {
         self.file.expect_too_little_memory();
     }
 
+    /// The bytes in the file.
     pub fn size(&self) -> u64 {
         self.file.size()
     }

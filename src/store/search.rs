@@ -39,7 +39,7 @@ impl ReadContext {
         effort: Effort,
         selections: Option<Vec<Arc<Selection>>>,
     ) -> Request {
-        let fits_in_memory = self.view.segment_bytes() <= self.cache_size;
+        let fits_in_memory = self.view.fits_in(self.cache_size);
         if !fits_in_memory {
             self.view.adapt_to_memory(self.cache_size);
         }

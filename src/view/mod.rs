@@ -68,6 +68,18 @@ impl View {
         segments.chain(self.merged.iter().map(|merged| merged.file.size())).sum()
     }
 
+    /// Whether a cache of this size holds all that searches read of the segments.
+    pub fn fits_in(&self, cache_size: u64) -> bool {
+        let unread = || {
+            let shards = self.segment_shards();
+            let spanned = shards.iter().filter(|shard| self.spanning_graph_of(shard).is_some());
+            let blocks = spanned.filter_map(|shard| shard.stored_graph()?.neighbour_blocks());
+            blocks.map(|blocks| size_of_val(blocks.words) as u64).sum::<u64>()
+        };
+        let bytes = self.segment_bytes();
+        bytes <= cache_size || bytes - unread() <= cache_size
+    }
+
     /// If the edges and codes would crowd a cache of this size, a walk must not load a huge page for
     /// each row that it misses.
     pub fn adapt_to_memory(&self, cache_size: u64) {

@@ -33,3 +33,31 @@ fn neighbour_blocks_are_left_unread_and_recall_is_kept() {
     });
     assert!(2 * roomy < cramped && cramped < 200 * 2500, "{roomy} and {cramped}");
 }
+
+#[test]
+fn the_neighbour_blocks_of_spanned_segments_need_no_room() {
+    const SEGMENT_ROWS: usize = 4200;
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut vectors = |count| Vec::from_iter((0..count).map(|_| [0; 20].map(|_| rng.f32())));
+    let disk = Simulated::new(Disk::default());
+    let open = |cache_size| {
+        let options = Options::new().dim(20).metric(Metric::L2).max_segment_rows(SEGMENT_ROWS);
+        let fs = std::sync::Arc::new(disk.with_cache_size(cache_size));
+        options.threads(1).fs(fs).open("/store").unwrap()
+    };
+    let store = open(None);
+    for first in [0, SEGMENT_ROWS as u64] {
+        let records = (first..).zip(vectors(SEGMENT_ROWS)).map(|(id, row)| Record::new(id, row));
+        store.upsert(records).and_then(|()| store.flush()).unwrap();
+    }
+    store.wait_for_compaction().unwrap();
+    let (size, queries) = (store.stats().unwrap().disk_bytes, vectors(200));
+    store.close().unwrap();
+
+    let [roomy, snug, cramped] = [size, size / 10 * 9, size / 2].map(|cache_size| {
+        let (store, before) = (open(Some(cache_size)), distances_on_this_thread());
+        store.search_batch(&queries).run().unwrap();
+        distances_on_this_thread() - before
+    });
+    assert!(snug == roomy && 2 * roomy < cramped, "{roomy}, {snug} and {cramped}");
+}

@@ -84,7 +84,9 @@ fn a_search_costs_what_it_does_in_one_memtable_and_no_vector_is_written_twice() 
         store.flush().and_then(|()| store.verify()).unwrap();
         let stats = store.stats().unwrap();
         assert_eq!((stats.segments, stats.segment_stats[0].rows), (1, rows.len()));
-        assert_eq!(files_of(".segment", dir.path())[0], "00000002.segment");
+        // The first flush and the second log race for these numbers. A rewrite has a later one.
+        let oldest = &files_of(".segment", dir.path())[0];
+        assert!(["00000002.segment", "00000003.segment"].contains(&&**oldest), "{oldest}");
         assert!(files_of(".segment", dir.path()).len() > 5);
         assert_eq!(files_of(".edges", dir.path()).len(), 1);
     }

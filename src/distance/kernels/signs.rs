@@ -27,6 +27,9 @@ pub fn sign_factors(square: f32, factor: f32) -> u64 {
 pub(super) fn least_by_signs(scan: &SignScan, rows: &[u32], least: &mut [f32]) {
     /// The rows are scattered, and each takes far less time to score than to arrive.
     const LEAD: usize = 32;
+    /// Rounding a query overstates its product with its own signs, which is truly this share of
+    /// that. So a row that points away from it would seem further than it is.
+    const OPPOSED: f32 = 0.86;
     let &SignScan { codes, stride, planes, square, most_product, step } = scan;
     for (at, (&row, least)) in rows.iter().zip(least).enumerate() {
         if let Some(&next) = rows.get(at + LEAD) {
@@ -38,6 +41,7 @@ pub(super) fn least_by_signs(scan: &SignScan, rows: &[u32], least: &mut [f32]) {
             differing += 2 * (signs ^ high).count_ones() + (signs ^ low).count_ones();
         }
         let [own_square, factor] = [code[0] as u32, (code[0] >> 32) as u32].map(f32::from_bits);
-        *least = square + own_square - factor * (most_product - step * differing as f32);
+        let product = most_product - step * differing as f32;
+        *least = square + own_square - factor * product.max(OPPOSED * product);
     }
 }

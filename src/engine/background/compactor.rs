@@ -52,21 +52,11 @@ pub struct Compactor {
 impl Compactor {
     /// Runs the policy's next merge, and returns whether there was one.
     pub fn merge_once(&self, mode: Mode, workers: &Workers) -> Result<bool> {
-        self.merge_among(|_| true, mode, workers)
-    }
-
-    /// The same among the eligible shards.
-    pub fn merge_among(
-        &self,
-        is_eligible: impl Fn(&Shard) -> bool,
-        mode: Mode,
-        workers: &Workers,
-    ) -> Result<bool> {
         let max_rows = self.versions.config.max_segment_rows;
-        self.merge_by(is_eligible, (|all| compaction::decide(all, mode, max_rows), mode), workers)
+        self.merge_by(|_| true, (|all| compaction::decide(all, mode, max_rows), mode), workers)
     }
 
-    /// The same by another `policy`.
+    /// The same among the eligible shards, by another `policy`.
     pub fn merge_by(
         &self,
         is_eligible: impl Fn(&Shard) -> bool,
