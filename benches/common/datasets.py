@@ -129,7 +129,7 @@ def embed(texts: list[str]) -> np.ndarray:
 
 def embed_tokens(texts: list[str]) -> list[np.ndarray]:
     """For each text, a unit vector for each token but the two that frame it."""
-    vectors = {}
+    vectors: dict[int, np.ndarray] = {}
     for batch, states in token_states(texts):
         inner = states[:, 1:-1]
         vectors.update(zip(batch.tolist(), inner / np.linalg.norm(inner, axis=2, keepdims=True)))

@@ -147,7 +147,7 @@ impl<'a> Parts<'a> {
     fn search(&self, merged: &GraphBuilder, space: &Space, beam: usize) -> Vec<Vec<u64>> {
         let search = |query: &[f32]| {
             Scratch::with(|scratch| {
-                let probe = space.query(query, &mut scratch.queries[0]);
+                let probe = space.query(query, &mut scratch.query);
                 scratch.walker.descend(&merged.graph(), &probe, 0, beam);
                 let walk = Walk::for_hits(10, beam, None);
                 scratch.walker.search(&merged.level(0), &probe, walk, |_| true);
