@@ -259,14 +259,18 @@ def test_another_process_takes_over_from_the_one_that_compacts(tmp_path, backgro
     is_filled.wait()
     wait_until(lambda: len(list(tmp_path.glob("*.segment"))) == 4)
     os.kill(compactor.pid, ending)
+    unfinished = max(tmp_path.glob("*.segment"))
     assert store.stats()["segments"] == 3
     wait_until(lambda: store.stats()["merges"] == 1)
     if ending == signal.SIGSTOP:
         os.kill(compactor.pid, signal.SIGCONT)
         compactor.join()
         assert compactor.exitcode == 0
-    wait_until(lambda: len(list(tmp_path.glob("*.segment"))) == 1)
-    assert len(store) == 60_000
+    wait_until(lambda: not unfinished.exists())
+    stats = store.stats()
+    assert (stats["segments"], len(store)) == (1, 60_000)
+    files = [*tmp_path.glob("*.segment"), *tmp_path.glob("*.edges")]
+    assert sum(path.stat().st_size for path in files) <= stats["disk_bytes"]
     store.verify()
 
 
