@@ -13,6 +13,7 @@ pub use self::folding::{
 };
 use self::grouping::{closest, is_balanced, within_cap};
 pub use self::reason::Reason;
+use self::search_cost::to_defragment;
 pub use self::search_cost::{is_repair_due, paid_by_searches, work_of};
 pub use self::spanning::to_span;
 
@@ -41,7 +42,7 @@ pub struct Summary<'a> {
     pub centre: &'a [f32],
     /// The number of its segments.
     pub files: usize,
-    /// The rows that searches have scored in it while there were other parts or dead rows.
+    /// The rows that searches have scored in it while there were other parts, files or dead rows.
     pub scored: u64,
     /// Those of them that were dead.
     pub scored_dead: u64,
@@ -55,7 +56,8 @@ pub struct Summary<'a> {
     pub is_open: bool,
     /// Whether it could have neighbour blocks, but was written without.
     pub lacks_blocks: bool,
-    /// Whether its rows are spread over files, where a full compaction would leave one.
+    /// Whether its rows are spread over files, where a full compaction would leave one, and no
+    /// memtable is adding to them.
     pub is_fragmented: bool,
     /// The most rows in a spanning graph that covers it, or 0 if none can.
     pub most_spanned: usize,
@@ -88,6 +90,7 @@ pub fn decide(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<Decis
     to_rewrite(segments, mode, max_rows)
         // A full compaction may rewrite any segment, and so spans them afterwards.
         .or_else(|| to_span(segments, mode, max_rows).filter(|_| mode != Mode::Full))
+        .or_else(|| to_defragment(segments).filter(|_| mode == Mode::Idle))
         .or_else(|| finish(segments, mode))
 }
 

@@ -18,6 +18,8 @@ pub enum Reason {
     StaleRows { live: usize, stale: usize },
     /// Searches have scored this many rows that they need not have.
     SearchCost { wasted: u64 },
+    /// Searches have paid for putting the rows of a merged graph in one file.
+    Fragmented { files: usize },
     /// A segment's postings are not those of the store's text index.
     TextIndex,
     /// The store is idle, and a graph was written without neighbour blocks while it was not.
@@ -32,7 +34,7 @@ impl Reason {
             Self::Span { .. } | Self::Recentre { .. } => "span",
             Self::Manual => "manual",
             Self::StaleRows { .. } => "stale_rows",
-            Self::SearchCost { .. } => "search_cost",
+            Self::SearchCost { .. } | Self::Fragmented { .. } => "search_cost",
             Self::TextIndex => "text_index",
         }
     }
@@ -53,6 +55,9 @@ impl fmt::Display for Reason {
             }
             Self::SearchCost { wasted } => {
                 write!(f, "dead rows and extra parts have cost searches {wasted} distances")
+            }
+            Self::Fragmented { files } => {
+                write!(f, "searches would be quicker in one segment than across {files} files")
             }
             Self::TextIndex => write!(f, "the segment was written for another text index, or none"),
             Self::NeighbourBlocks => write!(f, "writes have paused, so neighbour blocks will pay"),

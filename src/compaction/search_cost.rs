@@ -21,6 +21,8 @@ const IN_DEGREE: usize = 10;
 const MOST_REWRITTEN: usize = 4;
 /// No graph is repaired for fewer than one dead row in this many.
 const MOST_REPAIRED: usize = 32;
+/// One segment gives near rows near numbers, which saves one part in this many of a search's time.
+const FRAGMENTED_WASTE: u64 = 5;
 
 /// The most of the smallest `parts` that searches have paid for, or else any one that they have.
 pub fn paid_by_searches(parts: &[Summary], max_rows: usize) -> Option<Decision> {
@@ -39,6 +41,17 @@ pub fn paid_by_searches(parts: &[Summary], max_rows: usize) -> Option<Decision> 
         let wasted = waste_if_paid(group.iter().map(|&at| &parts[at]))?;
         Some(Decision { segments: group.to_vec(), reason: Reason::SearchCost { wasted } })
     })
+}
+
+/// A graph over several files that searches have paid to have in one. Further writes would undo that,
+/// so it is for an idle store.
+pub fn to_defragment(segments: &[Summary]) -> Option<Decision> {
+    let at = segments.iter().position(|it| {
+        let cost = it.rewritten_row * (LEAST_WORK + it.live) as f32;
+        let is_paid = it.scored / FRAGMENTED_WASTE * DISCOUNT > cost as u64;
+        it.is_fragmented && is_paid && it.span.is_none()
+    })?;
+    Some(Decision { segments: vec![at], reason: Reason::Fragmented { files: segments[at].files } })
 }
 
 /// The live rows of a group, and how many rows are folded in or dropped when it becomes one

@@ -180,6 +180,19 @@ fn foldable(live: usize) -> Summary<'static> {
 }
 
 #[test]
+fn an_idle_graph_over_many_files_becomes_one_segment_once_searches_have_paid() {
+    let unpaid =
+        Summary { files: 9, is_fragmented: true, rewritten_row: 200.0, ..foldable(90_000) };
+    let paid = Summary { scored: 26_000_000, ..unpaid };
+    let next = |summary, mode| decide(&[summary], mode, 1 << 20).map(|it| it.reason);
+    assert_eq!(next(paid, Mode::Idle), Some(Reason::Fragmented { files: 9 }));
+    assert_eq!(next(paid, Mode::Busy), None);
+    assert_eq!(next(Summary { scored: 24_000_000, ..unpaid }, Mode::Idle), None);
+    assert_eq!(next(Summary { is_fragmented: false, ..paid }, Mode::Idle), None);
+    assert_eq!(next(Summary { span: Some(1), ..paid }, Mode::Idle), None);
+}
+
+#[test]
 fn a_graph_opens_once_enough_rows_wait_outside_it_and_stays_within_its_limits() {
     let limits = OpenLimits { memtable_rows: 1000, most_rows: 48_000 };
     let opened = |sizes: &[usize], shards| {

@@ -89,6 +89,11 @@ impl<'a> GraphRequest<'a> {
         Self { view, request, graph, parts, members, nodes, eligible, share: 1.0, eligible_nodes }
     }
 
+    fn may_become_one_segment(&self) -> bool {
+        let is_spanning = matches!(self.graph, GraphOf::Merged(merged) if merged.is_spanning);
+        !is_spanning && matches!(&self.parts[..], [_, .., last] if last.part.segment().is_some())
+    }
+
     pub fn is_filtered(&self) -> bool {
         self.request.selections.is_some()
     }
@@ -158,7 +163,7 @@ impl<'a> GraphRequest<'a> {
     /// Records what a compaction might have saved, from which the store decides when to run one.
     /// `dead` nodes are in the graph.
     pub fn report_cost(&self, scored: usize, dead: u32) {
-        if self.share < 1.0 || dead > 0 {
+        if self.share < 1.0 || dead > 0 || self.may_become_one_segment() {
             let live: usize = self.parts.iter().map(|each| each.part.live()).sum();
             let dead = scored as f32 * dead as f32 / (dead as usize + live).max(1) as f32;
             if self.parts[0].part.cost.add((scored + ENTRY_COST) as u64, dead as u64) {

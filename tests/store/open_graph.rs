@@ -93,6 +93,21 @@ fn a_search_costs_what_it_does_in_one_memtable_and_no_vector_is_written_twice() 
 }
 
 #[test]
+fn searches_of_an_idle_store_pay_for_putting_its_rows_in_one_file() {
+    let (rows, queries) = (vectors(LIVE, 16, 1), vectors(500, 16, 2));
+    let (dir, store) = create(&small(16, Metric::L2));
+    load(&store, &rows);
+    store.flush().and_then(|()| store.wait_for_compaction()).unwrap();
+    assert!(files_of(".segment", dir.path()).len() > 5);
+    wait_until(|| {
+        store.search_batch(&queries).run().unwrap();
+        files_of(".segment", dir.path()).len() == 1
+    });
+    assert_eq!(store.len().unwrap(), LIVE);
+    assert_finds_its_rows(&store.snapshot().unwrap(), &queries);
+}
+
+#[test]
 fn after_twenty_turnovers_searches_and_the_disk_are_as_they_were() {
     const DIM: usize = 16;
     let (mut rows, queries) = (vectors(LIVE, DIM, 0), vectors(1000, DIM, 99));

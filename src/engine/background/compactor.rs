@@ -84,6 +84,7 @@ impl Compactor {
                 let encoder = Some(shards[like].encoder().clone());
                 Output::Segment(Outlook { encoder, needs_encoder: true, ..Outlook::default() })
             }
+            Reason::Fragmented { .. } => Output::Segment(outlook::of_merge(&inputs, &view, config)),
             _ => match kept_in_fold(&view, &inputs, mode, config) {
                 Some(parts) => Output::Fold(parts),
                 None => Output::Segment(outlook::of_merge(&inputs, &view, config)),

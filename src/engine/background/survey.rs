@@ -44,7 +44,9 @@ fn summary<'a>(view: &View, shard: &'a Shard, config: &Config) -> Summary<'a> {
             && gets_blocks
             && span.is_none()
             && graph.neighbour_blocks().is_none(),
-        is_fragmented: shard.merged.is_some() && !compaction::is_nearly_all(largest, live),
+        is_fragmented: shard.merged.is_some()
+            && !compaction::is_nearly_all(largest, live)
+            && !(is_open && view.memtables().any(|part| view.is_open(part))),
         ..common
     }
 }
