@@ -30,7 +30,6 @@ BENCHMARKS = {
     "recall": (cargo("recall"), "the recall that is reached, against that asked for"),
     "merge": (cargo("merge"), "RNSM and MOS against their baselines"),
     "merge-report": (python("rust.merge_report"), "the tables and plots of `merge`"),
-    "grouping": (cargo("grouping"), "the ways to choose which segments are merged"),
     "memory": (cargo("memory"), "how quickly this machine reads memory"),
     "micro": (cargo("micro"), "the kernels, one search, one insert and one merge"),
 }

@@ -1,5 +1,6 @@
 """A store whose rows are sixteen times as many as a segment may hold."""
 
+import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
@@ -47,3 +48,9 @@ def measure(data: DataSet, folder: Path) -> list[str]:
 
     rates = [ratios("apart", "one"), ratios("spanned", "one"), ratios("spanned", "apart")]
     return [*rates, f"{recall:.3f}", f"{spanning / loading:.1f} loads"]
+
+
+def grouping() -> Iterator[str]:
+    """The lines of a table. Only from Rust can the policy be told of false centroids."""
+    command = ["cargo", "bench", "--quiet", "--bench", "grouping", "--", "glosses", "fashion"]
+    yield from subprocess.check_output(command, text=True).splitlines()

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from benches.common.measuring import DataSet
 from benches.common.pages import publish
-from benches.motion.capped import capped
+from benches.motion.capped import capped, grouping
 from benches.motion.fresh_filters import fresh_filters
 from benches.motion.growth import growth
 from benches.motion.loading import folding, ingest, loading
@@ -36,6 +36,7 @@ def main() -> None:
         "folding": lambda: folding(DataSet("words")),
         "growth": lambda: growth(DataSet("sift")),
         "capped": lambda: capped(sets),
+        "grouping": grouping,
         "memory": lambda: short_of_memory(DataSet("words")),
     }
     jobs = ["streams", "filters", *tables]

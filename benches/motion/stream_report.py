@@ -1,6 +1,7 @@
 """Runs the streams on each engine, and makes their table and plot."""
 
 import json
+import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -57,7 +58,9 @@ def streams_table(
         runs, (steps, truth) = {}, plan_stream(data, stream)
         for label, (name, site) in engines.items():
             with processes(1, site) as (process,):
-                runs[label] = process(run_stream, data, steps, truth, name)
+                runs[label] = done = process(run_stream, data, steps, truth, name)
+            progress = f"{done.rate():,.0f} queries a second, {done.write_seconds:.0f} s of writes"
+            print(f"{data.name}, {stream}, {label}: {progress}", file=sys.stderr)
         SAVED.mkdir(parents=True, exist_ok=True)
         saved = json.dumps({label: asdict(each) for label, each in runs.items()})
         (SAVED / f"{data.name}-{stream}.json").write_text(saved)

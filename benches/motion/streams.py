@@ -15,7 +15,7 @@ import numpy as np
 from benches.common.measuring import bytes_written
 from benches.motion.stream_engines import Engine
 
-BEAMS = [10, 16, 28, 48, 80, 140, 250]
+BEAMS = [10, 16, 28, 48, 80, 140]
 GOAL = 0.95
 # The rows to delete, then the rows to insert. A search follows.
 Step = tuple[np.ndarray, np.ndarray]

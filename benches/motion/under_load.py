@@ -10,7 +10,17 @@ from pathlib import Path
 import numpy as np
 
 import drumlin
-from benches.common.measuring import DataSet, bytes_written, fill, memory, recall_at_10, write
+from benches.common.measuring import (
+    DataSet,
+    bytes_written,
+    curves,
+    fill,
+    memory,
+    rate_at,
+    recall_at_10,
+    search_in,
+    write,
+)
 
 UPSERTS_A_SECOND = 2000
 UPSERT_BATCH = 100
@@ -87,26 +97,19 @@ def soak(data: DataSet) -> Iterator[str]:
     base, query, rng = data.load("base"), data.load("query")[:200], np.random.default_rng(0)
     live, waiting = np.array_split(rng.permutation(len(base)), 2)
     size = len(live) // 50
-    yield "| turnovers | memory, MB | disk, MB | files | queries a second | recall | written |"
+    yield "| turnovers | memory, MB | disk, MB | files | share of fresh | recall | written |"
     yield "|---|--:|--:|--:|--:|--:|--:|"
     empty = memory("RssAnon")
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        drumlin.open(folder, base.shape[1], "l2", memtable_rows=len(live) // 10) as store,
-    ):
-        for batch in np.array_split(live, 50):
-            store.upsert(batch, base[batch])
+    with tempfile.TemporaryDirectory() as folder, fresh_store(folder, base, live) as store:
         for first in range(1, TURNOVERS + 1, 4):
-            used, seconds, recalls, before = [], [], [], bytes_written()
+            used, recalls, before = [], [], bytes_written()
             for step in range(4 * 50):
                 # Every row is replaced once in a turnover.
                 places = slice(step % 50 * size, (step % 50 + 1) * size)
                 live[places], waiting[places] = waiting[places].copy(), live[places].copy()
                 store.delete(waiting[places])
                 store.upsert(live[places], base[live[places]])
-                start = time.perf_counter()
                 found = store.search_batch(np.tile(query, (5, 1)), threads=1)[0]
-                seconds.append((time.perf_counter() - start) / len(found))
                 used.append(
                     [
                         memory("RssAnon") - empty,
@@ -120,8 +123,27 @@ def soak(data: DataSet) -> Iterator[str]:
                     )
             most = " | ".join(f"{value:,.0f}" for value in np.max(used, 0))
             written = (bytes_written() - before) / (4 * 50 * size * base[0].nbytes)
-            searches = f"{1 / np.mean(seconds):,.0f} | {np.mean(recalls):.3f}"
+            searches = f"{share_of_fresh(store, data, live):.2f} | {np.mean(recalls):.3f}"
             yield f"| {first} to {first + 3} | {most} | {searches} | {written:.1f}× |"
+
+
+def fresh_store(folder: str, base: np.ndarray, ids: np.ndarray) -> drumlin.Store:
+    store = drumlin.open(folder, base.shape[1], "l2", memtable_rows=len(ids) // 10)
+    for batch in np.array_split(ids, 50):
+        store.upsert(batch, base[batch])
+    return store
+
+
+def share_of_fresh(worn: drumlin.Store, data: DataSet, live: np.ndarray) -> float:
+    """The rate at a recall of 0.95, over that of a store which has only ever had these rows."""
+    truth = worn.search_batch(data.load("query"), exact=True)[0]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        fresh_store(folder, data.load("base", "r"), live) as fresh,
+    ):
+        stores = {"worn": worn, "fresh": fresh}
+        measured = curves({name: data.pass_of(search_in(it), truth) for name, it in stores.items()})
+    return rate_at(measured["worn"], 0.95) / rate_at(measured["fresh"], 0.95)
 
 
 def files_in_use(folder: str) -> int:
