@@ -50,7 +50,8 @@ def measure(data: DataSet, folder: Path) -> list[str]:
     return [*rates, f"{recall:.3f}", f"{spanning / loading:.1f} loads"]
 
 
-def grouping() -> Iterator[str]:
+def grouping(sets: list[DataSet]) -> Iterator[str]:
     """The lines of a table. Only from Rust can the policy be told of false centroids."""
-    command = ["cargo", "bench", "--quiet", "--bench", "grouping", "--", "glosses", "fashion"]
-    yield from subprocess.check_output(command, text=True).splitlines()
+    command = ["cargo", "bench", "--quiet", "--bench", "grouping", "--"]
+    names = [data.name for data in sets]
+    yield from subprocess.check_output(command + names, text=True).splitlines()

@@ -19,10 +19,10 @@ from benches.motion.growth import growth
 from benches.motion.loading import folding, ingest, loading
 from benches.motion.short_of_memory import short_of_memory
 from benches.motion.stream_report import plot_streams, streams_table
-from benches.motion.streams import STREAMS
 from benches.motion.under_load import outrunning, soak, steady_upserts
 
 SETS = ["words", "sift", "glosses", "fashion"]
+STREAMS = ["clustered", "window", "churn"]
 
 
 def main() -> None:
@@ -36,26 +36,32 @@ def main() -> None:
         "folding": lambda: folding(DataSet("words")),
         "growth": lambda: growth(DataSet("sift")),
         "capped": lambda: capped(sets),
-        "grouping": grouping,
+        "grouping": lambda: grouping(sets),
         "memory": lambda: short_of_memory(DataSet("words")),
     }
-    jobs = ["streams", "filters", *tables]
+    jobs = ["million", "streams", "filters", *tables]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("job", nargs="?", choices=jobs)
     parser.add_argument("--sets", nargs="+", choices=SETS, default=SETS)
-    parser.add_argument("--streams", nargs="+", choices=list(STREAMS), default=list(STREAMS))
+    parser.add_argument("--streams", nargs="+", choices=STREAMS, default=STREAMS)
     parser.add_argument("--peers", nargs="*", choices=["svs", "hnswlib"], default=["svs"])
     parser.add_argument("--earlier", type=Path, metavar="SITE")
     arguments = parser.parse_args()
     sets, streams = [DataSet(name) for name in arguments.sets], arguments.streams
+
+    def publish_streams(title: str, data: DataSet, names: list[str]) -> None:
+        table = streams_table(data, names, arguments.peers, arguments.earlier)
+        publish("motion", f"streams {title}", table)
+        plot_streams(data, names, title)
+
     for job in [arguments.job] if arguments.job else jobs:
-        if job == "streams":
+        if job == "million":
+            publish_streams(job, DataSet("words"), [job])
+        elif job == "streams":
             for data in sets:
-                table = streams_table(data, streams, arguments.peers, arguments.earlier)
-                publish("motion", f"streams {data.name}", table)
-                plot_streams(data, streams)
+                publish_streams(data.name, data, streams)
         elif job == "filters":
             for data in sets:
                 publish("motion", f"filters {data.name}", fresh_filters(data))

@@ -25,18 +25,21 @@ LEAST_LARGE = 500_000
 SAVED = REPOSITORY / "target/streams"
 
 
-def rows_and_queries(data: DataSet) -> tuple[np.ndarray, np.ndarray]:
-    return np.array(data.load("base", "r")[:MOST_ROWS]), data.load("query")[:QUERIES]
+def rows_and_queries(data: DataSet, stream: str) -> tuple[np.ndarray, np.ndarray]:
+    base = data.load("base", "r")[: None if stream == "million" else MOST_ROWS]
+    return np.array(base), data.load("query")[:QUERIES]
 
 
 def plan_stream(data: DataSet, stream: str) -> tuple[list[Step], list[np.ndarray]]:
-    base, query = rows_and_queries(data)
+    base, query = rows_and_queries(data, stream)
     steps = list(STREAMS[stream](base, np.random.default_rng(0)))
     return steps, truths(steps, base, query)
 
 
-def run_stream(data: DataSet, steps: list[Step], truth: list[np.ndarray], name: str) -> Run:
-    base, query = rows_and_queries(data)
+def run_stream(
+    data: DataSet, stream: str, steps: list[Step], truth: list[np.ndarray], name: str
+) -> Run:
+    base, query = rows_and_queries(data, stream)
     is_small = name == "drumlin" and len(base) < LEAST_LARGE
     options = {"memtable_rows": most_live(steps) // 10} if is_small else {}
     with tempfile.TemporaryDirectory() as folder:
@@ -58,7 +61,7 @@ def streams_table(
         runs, (steps, truth) = {}, plan_stream(data, stream)
         for label, (name, site) in engines.items():
             with processes(1, site) as (process,):
-                runs[label] = done = process(run_stream, data, steps, truth, name)
+                runs[label] = done = process(run_stream, data, stream, steps, truth, name)
             progress = f"{done.rate():,.0f} queries a second, {done.write_seconds:.0f} s of writes"
             print(f"{data.name}, {stream}, {label}: {progress}", file=sys.stderr)
         SAVED.mkdir(parents=True, exist_ok=True)
@@ -74,7 +77,7 @@ def streams_table(
         yield f"| {' | '.join(cells)} |"
 
 
-def plot_streams(data: DataSet, streams: list[str]) -> None:
+def plot_streams(data: DataSet, streams: list[str], title: str) -> None:
     """Rate and recall at each step, at the beam whose recall over all steps is the goal."""
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "streams", "font.size": 9})
     figure, panels = plt.subplots(
@@ -104,4 +107,4 @@ def plot_streams(data: DataSet, streams: list[str]) -> None:
     panels[0][0].set_ylabel("queries a second, one thread")
     panels[1][0].set_ylabel(f"recall@10, at a fixed beam with mean {GOAL}")
     figure.legend(*panels[0][0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    figure.savefig(REPOSITORY / f"docs/streams-{data.name}.svg", metadata={"Date": None})
+    figure.savefig(REPOSITORY / f"docs/streams-{title}.svg", metadata={"Date": None})

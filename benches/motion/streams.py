@@ -4,6 +4,7 @@ clustered  topics come and go, after the Big-ANN 2023 streaming track: 32 k-mean
            3 rounds that insert a part of each cluster in turn, then delete most of each
 window     rows arrive in their natural order, and expire after a quarter of the set
 churn      half the set is loaded; then 1% of it is deleted and as many added, 100 times
+million    churn with a million rows live, which needs a larger set
 """
 
 import time
@@ -54,7 +55,15 @@ def window(base: np.ndarray, rng: np.random.Generator) -> Iterator[Step]:
 
 
 def churn(base: np.ndarray, rng: np.random.Generator) -> Iterator[Step]:
-    live, waiting = np.split(rng.permutation(len(base)), [len(base) // 2])
+    return replacing(len(base) // 2, len(base), rng)
+
+
+def million(base: np.ndarray, rng: np.random.Generator) -> Iterator[Step]:
+    return replacing(1_000_000, len(base), rng)
+
+
+def replacing(live_rows: int, all_rows: int, rng: np.random.Generator) -> Iterator[Step]:
+    live, waiting = np.split(rng.permutation(all_rows), [live_rows])
     yield NONE, live.copy()
     for new in np.array_split(waiting, 100):
         places = rng.choice(len(live), len(new), replace=False)
@@ -62,7 +71,7 @@ def churn(base: np.ndarray, rng: np.random.Generator) -> Iterator[Step]:
         yield gone, new
 
 
-STREAMS = {stream.__name__: stream for stream in (clustered, window, churn)}
+STREAMS = {stream.__name__: stream for stream in (clustered, window, churn, million)}
 
 
 def most_live(steps: list[Step]) -> int:

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 import drumlin
-from benches.common.measuring import DataSet, search_in, write
+from benches.common.measuring import BEAMS, DataSet, rate_at, search_in, write
 
 PASSES = 40
 
@@ -36,11 +36,16 @@ def measure(name: str, shared: bool) -> None:
         input()
 
     def search(store: drumlin.Store, when: str) -> None:
+        run = data.pass_of(search_in(store))
+        enough = next(at for at, beam in enumerate(BEAMS) if run(beam)[0] >= 0.95)
         for _ in range(PASSES):
             pause()
-            recall, rate = data.pass_of(search_in(store))(0)
-            report(f"queries a second, {when}", rate)
-        report(f"recall, {when}", recall)
+            curve = [run(beam) for beam in BEAMS[max(enough - 1, 0) : enough + 1]]
+            report(f"queries a second at a recall of 0.95, {when}", rate_at(curve, 0.95))
+            recall, rate = run(0)
+            report(f"queries a second by default, {when}", rate)
+        report(f"recall by default, {when}", recall)
+        report(f"bytes on disk, {when}", store.stats()["disk_bytes"])
         pause()
 
     pause()
@@ -55,9 +60,10 @@ def measure(name: str, shared: bool) -> None:
             start = time.perf_counter()
             store.flush()
             store.wait_for_compaction()
-            report("rows compacted a second", len(base) / (seconds + time.perf_counter() - start))
+            report("rows a second until idle", len(base) / (seconds + time.perf_counter() - start))
+            search(store, "once idle")
+            store.compact()
             search(store, "compacted")
-            report("bytes on disk", store.stats()["disk_bytes"])
 
 
 def run_pair(sites: list[Path | None], name: str, shared: bool) -> list[dict[str, float]]:
