@@ -47,11 +47,16 @@ pub fn paid_by_searches(parts: &[Summary], max_rows: usize) -> Option<Decision> 
 /// so it is for an idle store.
 pub fn to_defragment(segments: &[Summary]) -> Option<Decision> {
     let at = segments.iter().position(|it| {
-        let cost = it.rewritten_row * (LEAST_WORK + it.live) as f32;
-        let is_paid = it.scored / FRAGMENTED_WASTE * DISCOUNT > cost as u64;
-        it.is_fragmented && is_paid && it.span.is_none()
+        it.is_fragmented
+            && it.span.is_none()
+            && pays_for(it.scored / FRAGMENTED_WASTE, it.live, it.rewritten_row)
     })?;
     Some(Decision { segments: vec![at], reason: Reason::Fragmented { files: segments[at].files } })
+}
+
+/// Whether what searches have `wasted` pays for some `work`, in rows rewritten.
+fn pays_for(wasted: u64, work: usize, rewritten_row: f32) -> bool {
+    wasted.saturating_mul(DISCOUNT) >= (rewritten_row * (LEAST_WORK + work) as f32) as u64
 }
 
 /// The live rows of a group, and how many rows are folded in or dropped when it becomes one
@@ -75,8 +80,8 @@ pub(super) fn waste_if_paid<'a>(
     let [live, folded, stale] = rows_of(group.clone());
     let needed = group.clone().map(|part| part.scored.saturating_sub(part.scored_dead)).max()?;
     let wasted = group.clone().map(|part| part.scored).sum::<u64>() - needed;
-    let cost = group.clone().next()?.rewritten_row * (LEAST_WORK + work_of(group)) as f32;
-    let is_paid = wasted.saturating_mul(DISCOUNT) >= cost as u64;
+    let rewritten_row = group.clone().next()?.rewritten_row;
+    let is_paid = pays_for(wasted, work_of(group), rewritten_row);
     (is_paid && (folded + stale) * MOST_REWRITTEN >= live.max(1)).then_some(wasted)
 }
 

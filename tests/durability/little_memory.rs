@@ -6,16 +6,21 @@ use drumlin::{Metric, Options, Record};
 use crate::disk::Disk;
 use crate::simulated::Simulated;
 
+fn vectors(rng: &mut fastrand::Rng, count: usize) -> Vec<[f32; 20]> {
+    Vec::from_iter((0..count).map(|_| [0; 20].map(|_| rng.f32())))
+}
+
+fn options(disk: &Simulated, cache_size: Option<u64>) -> Options {
+    let fs = std::sync::Arc::new(disk.with_cache_size(cache_size));
+    Options::new().dim(20).metric(Metric::L2).threads(1).fs(fs)
+}
+
 #[test]
 fn neighbour_blocks_are_left_unread_and_recall_is_kept() {
     let mut rng = fastrand::Rng::with_seed(1);
-    let mut vectors = |count| Vec::from_iter((0..count).map(|_| [0; 20].map(|_| rng.f32())));
-    let (rows, queries) = (vectors(10_000), vectors(200));
+    let (rows, queries) = (vectors(&mut rng, 10_000), vectors(&mut rng, 200));
     let disk = Simulated::new(Disk::default());
-    let open = |cache_size| {
-        let fs = std::sync::Arc::new(disk.with_cache_size(cache_size));
-        Options::new().dim(20).metric(Metric::L2).threads(1).fs(fs).open("/store").unwrap()
-    };
+    let open = |cache_size| options(&disk, cache_size).open("/store").unwrap();
     open(None).upsert((0u64..).zip(rows).map(|(id, row)| Record::new(id, row))).unwrap();
     let size = open(None).stats().unwrap().disk_bytes;
 
@@ -38,20 +43,18 @@ fn neighbour_blocks_are_left_unread_and_recall_is_kept() {
 fn the_neighbour_blocks_of_spanned_segments_need_no_room() {
     const SEGMENT_ROWS: usize = 4200;
     let mut rng = fastrand::Rng::with_seed(1);
-    let mut vectors = |count| Vec::from_iter((0..count).map(|_| [0; 20].map(|_| rng.f32())));
     let disk = Simulated::new(Disk::default());
     let open = |cache_size| {
-        let options = Options::new().dim(20).metric(Metric::L2).max_segment_rows(SEGMENT_ROWS);
-        let fs = std::sync::Arc::new(disk.with_cache_size(cache_size));
-        options.threads(1).fs(fs).open("/store").unwrap()
+        options(&disk, cache_size).max_segment_rows(SEGMENT_ROWS).open("/store").unwrap()
     };
     let store = open(None);
     for first in [0, SEGMENT_ROWS as u64] {
-        let records = (first..).zip(vectors(SEGMENT_ROWS)).map(|(id, row)| Record::new(id, row));
+        let rows = vectors(&mut rng, SEGMENT_ROWS);
+        let records = (first..).zip(rows).map(|(id, row)| Record::new(id, row));
         store.upsert(records).and_then(|()| store.flush()).unwrap();
     }
     store.wait_for_compaction().unwrap();
-    let (size, queries) = (store.stats().unwrap().disk_bytes, vectors(200));
+    let (size, queries) = (store.stats().unwrap().disk_bytes, vectors(&mut rng, 200));
     store.close().unwrap();
 
     let [roomy, snug, cramped] = [size, size / 10 * 9, size / 2].map(|cache_size| {
