@@ -13,7 +13,7 @@ def cargo(name: str) -> list[str]:
 
 
 BENCHMARKS = {
-    "datasets": (python("common.datasets"), "builds the data that the others need"),
+    "datasets": (python("datasets.main"), "builds the data that the others need"),
     "speed": (python("speed.main"), "ingest and search beside other libraries"),
     "plot": (python("speed.plot"), "draws the curves that `speed` saved"),
     "motion": (python("motion.main"), "a store that is written and searched at once"),

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 HERE = Path(__file__).resolve().parent
-sys.path.insert(0, str(HERE.parents[1] / "benches"))
+sys.path.insert(0, str(HERE.parents[1]))
 
-from make_datasets import ROOT, unpack  # noqa: E402
+from benches.datasets.sources import ROOT, unpack  # noqa: E402
 
 WORDS = 2500
 PARTS_OF_SPEECH = {"1": "noun", "2": "verb", "3": "adj", "4": "adv", "5": "adj"}
