@@ -8,8 +8,9 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::distance::Precision;
+use crate::distance::{Metric, Precision};
 use crate::error::{Error, Result};
+use crate::schema::Schema;
 
 /// Some rows have sparse vectors. It is needed to read the log.
 const SPARSE: &str = "sparse";
@@ -17,6 +18,8 @@ const SPARSE: &str = "sparse";
 const TEXT_INDEX: &str = "text_index";
 /// The manifest names merged graphs. Some of their segments have no graph of their own.
 const MERGED_GRAPHS: &str = "merged_graphs";
+/// Codes under `dot` may have a centre that is not zero.
+const CENTRED_DOT: &str = "centred_dot";
 /// The vectors are stored in a lower precision. They are needed to read anything.
 const F16: &str = "f16";
 const I8: &str = "i8";
@@ -26,6 +29,7 @@ const KNOWN: &[&str] = &[
     SPARSE,
     TEXT_INDEX,
     MERGED_GRAPHS,
+    CENTRED_DOT,
     F16,
     I8,
     #[cfg(feature = "unstable")]
@@ -42,14 +46,16 @@ pub struct Features {
 }
 
 impl Features {
-    /// Those of a new store.
-    pub fn for_precision(precision: Precision) -> Self {
-        let needed = match precision {
+    /// These, and those that any store of this schema has once this release has written to it.
+    pub fn with_those_of(mut self, schema: &Schema) -> Self {
+        let of_precision = match schema.precision {
             Precision::F32 => None,
             Precision::F16 => Some(F16),
             Precision::I8 => Some(I8),
         };
-        Self { read: needed.into_iter().map(String::from).collect(), ..Self::default() }
+        let of_metric = (schema.metric == Metric::Dot).then_some(CENTRED_DOT);
+        self.read.extend(of_precision.into_iter().chain(of_metric).map(String::from));
+        self
     }
 
     pub fn is_empty(&self) -> bool {

@@ -44,12 +44,12 @@ mod merge;
 mod recall;
 
 mod directory;
-mod features;
 mod format;
 mod id;
 mod schema;
 mod sparse;
 
+mod features;
 mod postings;
 mod record;
 
@@ -93,6 +93,7 @@ pub use id::{Id, IdKind};
 pub use interrupt::check as check_interrupted;
 pub use interrupt::interruptible;
 pub use query::{Fusion, Matching};
+pub use recall::RecallStats;
 pub use record::{Hit, Match, Record};
 pub use serde_json::{Value, json};
 pub use sparse::SparseVector;

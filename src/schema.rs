@@ -66,9 +66,11 @@ impl Schema {
         }))
     }
 
-    /// The distance by which a stored vector is ranked for a query.
-    pub fn distance(&self, query: &[f32], stored: &[u8]) -> f64 {
-        self.precision.with_values(stored, |vector| self.metric.distance(query, vector))
+    /// The distance by which each stored vector is ranked for a query.
+    #[inline]
+    pub fn distances_from(self, query: &[f32]) -> impl Fn(&[u8]) -> f64 {
+        let distance = self.metric.distances_from(query);
+        move |stored| self.precision.with_values(stored, &distance)
     }
 
     pub fn graph_options(&self) -> GraphOptions {

@@ -194,5 +194,7 @@ export interface Stats {
   textIndex: { fields: string[]; language: string | null } | null;
   /** The failure that has stopped all writing, if there was one. */
   failure: string | null;
+  /** The searches that were audited, and the mean recall that they asked for and reached. */
+  recall: { audited: number; asked: number | null; measured: number | null };
   [other: string]: unknown;
 }

@@ -38,6 +38,17 @@ impl Metric {
     /// The distance that rows are ranked by. Under `dot` it is −a·b, since adding 1 would round
     /// small products to a tie. So would `f32` at the ends of its range.
     pub(crate) fn distance(self, a: &[f32], b: &[f32]) -> f64 {
+        self.distances_from(a)(b)
+    }
+
+    /// The same from one vector to many.
+    #[inline]
+    pub(crate) fn distances_from(self, a: &[f32]) -> impl Fn(&[f32]) -> f64 {
+        let factor = if self == Self::Cosine { self.point_factor(a) } else { 1.0 };
+        move |b| self.distance_with((a, factor), b)
+    }
+
+    fn distance_with(self, (a, factor): (&[f32], f64), b: &[f32]) -> f64 {
         let is_safe = |value: f32| SAFE_SQUARES.contains(&value.abs());
         match self {
             Self::L2 => match self.graph_distance(a, b) {
@@ -45,7 +56,7 @@ impl Metric {
                 _ => wide_squared_distance(a, 1.0, b, 1.0),
             },
             // Equal to 1 − cos, but keeps its digits when the vectors are nearly parallel.
-            Self::Cosine => (self.graph_distance(a, b) / 2.0).min(2.0).into(),
+            Self::Cosine => (self.graph_distance_with((a, factor), b) / 2.0).min(2.0).into(),
             Self::Dot => match kernel().dot(a, b) {
                 dot if is_safe(dot) => (-dot).into(),
                 _ => 0.0 - wide_dot(a, b),
@@ -86,7 +97,12 @@ impl Metric {
 
     /// The squared distance between the points of two vectors. Never NaN.
     pub(crate) fn graph_distance(self, a: &[f32], b: &[f32]) -> f32 {
-        let (fa, fb) = (self.point_factor(a), self.point_factor(b));
+        self.graph_distance_with((a, self.point_factor(a)), b)
+    }
+
+    #[inline]
+    fn graph_distance_with(self, (a, fa): (&[f32], f64), b: &[f32]) -> f32 {
+        let fb = self.point_factor(b);
         if (fa as f32).is_normal() && (fb as f32).is_normal() {
             return kernel().squared_distance(a, fa as f32, b, fb as f32).min(f32::INFINITY);
         }

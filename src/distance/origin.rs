@@ -1,6 +1,7 @@
 //! Makes the probe that measures from a row or from a query.
 
 use super::probe::{Origin, Probe};
+use super::wide_code::encode_wide;
 use super::{Metric, Space};
 
 impl<'a> Space<'a> {
@@ -19,27 +20,35 @@ impl<'a> Space<'a> {
     /// The score of one row from another.
     pub(super) fn between(&self, a: u32, b: u32) -> f32 {
         match self.stored {
-            Some(_) => self.encoder.metric.graph_distance(&self.vector(a), &self.vector(b)),
+            Some(_) => self.encoder.graph_distance(&self.vector(a), &self.vector(b)),
             None => self.probe(a).score_one(b),
         }
     }
 
     /// Measures from a query, whose code is kept in `buffer`.
     pub fn query<'q>(&'q self, vector: &'q [f32], buffer: &'q mut Query) -> Probe<'q> {
-        let code = &mut buffer.0;
+        let Query { code, wide_code } = buffer;
+        if self.encoder.metric == Metric::Dot {
+            wide_code.clear();
+            wide_code.resize(self.sq8.row_len(), 0);
+            let scale = encode_wide(vector, wide_code);
+            let [offset, offset_size] = self.encoder.dot_offset(vector);
+            let origin = Origin::Dot { query: vector, code: wide_code, offset, offset_size };
+            return Probe::new(self, &[], scale, origin);
+        }
         code.clear();
         code.resize(self.sq8.row_len(), 0);
-        let (scale, origin) = match self.encoder.metric {
-            Metric::Dot => (self.encoder.encode_scaled(vector, 1.0, code), Origin::Dot(vector)),
-            _ => (self.encoder.encode(vector, code), Origin::Point(vector)),
-        };
-        Probe::new(self, code, scale, origin)
+        let scale = self.encoder.encode(vector, code);
+        Probe::new(self, code, scale, Origin::Point(vector))
     }
 }
 
 /// Room for the code of a query.
 #[derive(Default)]
-pub struct Query(Vec<i8>);
+pub struct Query {
+    code: Vec<i8>,
+    wide_code: Vec<i16>,
+}
 
 #[cfg(test)]
 mod tests {

@@ -35,8 +35,8 @@ pub(super) enum Origin<'a> {
     Row(u32),
     /// A query, scored by the squared distance between points.
     Point(&'a [f32]),
-    /// A query, scored by the negated dot product.
-    Dot(&'a [f32]),
+    /// A query, scored by the negated dot product. The codes give that less an `offset`.
+    Dot { query: &'a [f32], code: &'a [i16], offset: f32, offset_size: f32 },
 }
 
 /// Scores rows from one place. A smaller score is closer, and no score is NaN.
@@ -62,7 +62,7 @@ impl<'a> Probe<'a> {
         scale: Scale,
         origin: Origin<'a>,
     ) -> Self {
-        let sq4 = space.sq4.as_ref().filter(|_| !matches!(origin, Origin::Dot(_)));
+        let sq4 = space.sq4.as_ref().filter(|_| !matches!(origin, Origin::Dot { .. }));
         let query_square = match origin {
             Origin::Point(query) if space.stored.is_some() => kernel().dot(query, query),
             _ => 0.0,
@@ -154,11 +154,15 @@ impl<'a> Probe<'a> {
         if let Some(stored) = &self.space.stored {
             return self.score_stored(stored, rows, scores, upcoming);
         }
-        let formula = match self.origin {
-            Origin::Dot(_) => Formula::Product(-self.scale.step),
-            _ => self.distance_formula(self.code_trust),
+        let table = &self.space.sq8;
+        let are_trusted = if let Origin::Dot { code, offset, .. } = self.origin {
+            let formula = Formula::Product { factor: -self.scale.step, offset };
+            self.kernel.score_wide(&Scoring { code, table, formula, upcoming }, rows, scores)
+        } else {
+            let formula = self.distance_formula(self.code_trust);
+            self.kernel.score_sq8(&self.scoring(table, formula, upcoming), rows, scores)
         };
-        if !self.kernel.score_sq8(&self.scoring(&self.space.sq8, formula, upcoming), rows, scores) {
+        if !are_trusted {
             let untrusted = rows.iter().zip(scores).filter(|(_, score)| score.is_nan());
             untrusted.for_each(|(&row, score)| *score = self.exact(row));
         }
@@ -172,17 +176,15 @@ impl<'a> Probe<'a> {
         scores: &mut [f32],
         upcoming: &[u32],
     ) {
-        let (metric, mut upcoming) = (self.space.encoder.metric, upcoming.iter());
-        let estimate = |row| match self.origin {
-            Origin::Point(query) => stored.distance(metric, query, self.query_square, row),
-            Origin::Dot(query) => stored.dot(query, row).map(|dot| -dot),
-            Origin::Row(_) => None,
-        };
-        for (&row, score) in rows.iter().zip(scores) {
-            upcoming.next().inspect(|&&next| stored.prefetch(next));
-            *score = estimate(row).unwrap_or_else(|| self.exact(row));
+        match self.origin {
+            Origin::Point(query) | Origin::Dot { query, .. } => {
+                let from = (self.space.encoder.metric, query, self.query_square);
+                stored.score(from, rows, scores, upcoming);
+            }
+            Origin::Row(_) => scores.fill(f32::NAN),
         }
-        upcoming.for_each(|&next| stored.prefetch(next));
+        let untrusted = rows.iter().zip(scores).filter(|(_, score)| score.is_nan());
+        untrusted.for_each(|(&row, score)| *score = self.exact(row));
     }
 
     #[inline(always)]
@@ -215,18 +217,20 @@ impl<'a> Probe<'a> {
         {
             return self.untrusted_estimate(row);
         }
-        let (metric, vector) = (self.space.encoder.metric, self.space.vector(row));
+        let (encoder, vector) = (self.space.encoder, self.space.vector(row));
         match self.origin {
-            Origin::Row(own) => metric.graph_distance(&self.space.vectors.vector(own), &vector),
-            Origin::Point(query) => metric.graph_distance(query, &vector),
-            Origin::Dot(query) => (metric.distance(query, &vector) as f32).min(f32::INFINITY),
+            Origin::Row(own) => encoder.graph_distance(&self.space.vectors.vector(own), &vector),
+            Origin::Point(query) => encoder.graph_distance(query, &vector),
+            Origin::Dot { query, .. } => {
+                (Metric::Dot.distance(query, &vector) as f32).min(f32::INFINITY)
+            }
         }
     }
 
     /// Good enough for a row that a walk only passes through.
     fn untrusted_estimate(&self, row: u32) -> f32 {
         let mut score = [f32::NAN];
-        if !matches!(self.origin, Origin::Dot(_)) {
+        if !matches!(self.origin, Origin::Dot { .. }) {
             let formula = Formula::Distance { own: self.scale, floor: 0.0, trust: 0.0 };
             self.kernel.score_sq8(&self.scoring(&self.space.sq8, formula, &[]), &[row], &mut score);
         }
@@ -235,7 +239,7 @@ impl<'a> Probe<'a> {
 
     /// Whether a score is more than the distance between two rows, or cannot be compared.
     pub fn is_beyond(&self, score: f32, [a, b]: [u32; 2]) -> bool {
-        matches!(self.origin, Origin::Dot(_)) || score > self.space.between(a, b)
+        matches!(self.origin, Origin::Dot { .. }) || score > self.space.between(a, b)
     }
 
     /// The distance, as rows are ranked by it, that a score stands for.
@@ -250,7 +254,7 @@ impl<'a> Probe<'a> {
     /// beyond `bound`. It is much quicker.
     #[inline]
     pub fn may_be_within(&self, score: f32, bound: f32) -> bool {
-        matches!(self.origin, Origin::Dot(_))
+        matches!(self.origin, Origin::Dot { .. })
             || self.distance_of(score - WORST_ERROR * score) <= bound
             || score.is_infinite()
     }
@@ -262,10 +266,11 @@ impl<'a> Probe<'a> {
         let own = self.scale;
         let margin = if self.space.stored.is_some() && self.sq4.is_none() {
             STORED_ERROR * score.abs()
-        } else if let Origin::Dot(_) = self.origin {
+        } else if let Origin::Dot { offset, offset_size, .. } = self.origin {
             let other = self.space.sq8.scale(row);
             let spread = own.step.powi(2) * other.square + other.step.powi(2) * own.square;
-            4.0 * DEVIATION * spread.sqrt() / other.square + 2e-3 * score.abs()
+            let of_floats = 2e-3 * (score - offset).abs() + 1e-6 * offset_size;
+            4.0 * DEVIATION * spread.sqrt() / other.square + of_floats
         } else {
             let margin = match self.sq4 {
                 // Only a walk uses these, and it misses far more rows than this margin does.

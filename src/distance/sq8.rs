@@ -21,7 +21,8 @@ pub fn sq8_len(dim: usize) -> usize {
 pub struct Encoder {
     /// The metric whose points are encoded.
     pub metric: Metric,
-    /// What is subtracted from every point.
+    /// What is subtracted from every point. Under `dot` it is subtracted from the vector, before
+    /// that is inverted, which takes the same from every product with a query.
     pub centre: Vec<f32>,
     /// Whether the offset is rotated before it is rounded. Only up to [`LONGEST_CODE`] dimensions.
     pub is_rotated: bool,
@@ -29,6 +30,8 @@ pub struct Encoder {
 
 /// How many rows the centre is taken from.
 const CENTRE_SAMPLE: usize = 256;
+/// The middle of fewer rows is a worse guess than zero at what to invert the rest about.
+const LEAST_TO_CENTRE_DOT: usize = 16;
 /// A centre suits some rows while their squared distances from it are within this factor of those
 /// from their own. Rounding errors are then a fifth larger at most.
 const MOST_OFF_CENTRE: f32 = 1.5;
@@ -49,9 +52,9 @@ fn sample(vectors: &dyn Vectors, rows: usize) -> impl Iterator<Item = Cow<'_, [f
 impl Encoder {
     /// An encoder centred on the bulk of the first `rows` of `vectors`.
     pub fn fit(metric: Metric, dim: usize, vectors: &dyn Vectors, rows: usize) -> Self {
-        // A dot product is read off the code's direction and length, which centring would lose.
         let centre = match metric {
-            Metric::Dot => vec![0.0; dim],
+            Metric::Dot if rows < LEAST_TO_CENTRE_DOT => vec![0.0; dim],
+            Metric::Dot => Self::centroid(Metric::L2, dim, vectors, rows),
             _ => Self::centroid(metric, dim, vectors, rows),
         };
         Self { metric, centre, is_rotated: rotates(metric, dim) }
@@ -68,7 +71,10 @@ impl Encoder {
         let fitted = Self::fit(self.metric, self.centre.len(), vectors, rows);
         let usual_square = |encoder: &Self| {
             let mut code = vec![0; sq8_len(self.centre.len())];
-            let square = |vector: Cow<[f32]>| encoder.encode(&vector, &mut code).square;
+            let square = |vector: Cow<[f32]>| {
+                let square = encoder.encode(&vector, &mut code).square;
+                if self.metric == Metric::Dot { square.recip() } else { square }
+            };
             let mut squares = Vec::from_iter(sample(vectors, rows).map(square));
             squares.sort_unstable_by(f32::total_cmp);
             squares.get(squares.len() / 2).copied().unwrap_or(0.0)
@@ -103,13 +109,12 @@ impl Encoder {
 
     /// Writes the code of `vector`'s point into `code`, whose padding is left as it is.
     pub fn encode(&self, vector: &[f32], code: &mut [i8]) -> Scale {
-        self.encode_scaled(vector, self.metric.point_factor(vector) as f32, code)
-    }
-
-    pub(super) fn encode_scaled(&self, vector: &[f32], factor: f32, code: &mut [i8]) -> Scale {
-        let (step, units) = match self.is_rotated {
-            true => self.quantise_rotated(vector, factor, code),
-            false => kernel().quantise(vector, factor, &self.centre, code),
+        let vector = &*self.about_centre(vector);
+        let factor = self.metric.point_factor(vector) as f32;
+        let (step, units) = match (self.metric, self.is_rotated) {
+            (Metric::Dot, _) => kernel().quantise(vector, factor, &vec![0.0; vector.len()], code),
+            (_, true) => self.quantise_rotated(vector, factor, code),
+            (_, false) => kernel().quantise(vector, factor, &self.centre, code),
         };
         let square = step * step * units as f32;
         if factor.is_normal() && (square.is_normal() || step == 0.0) {
@@ -117,6 +122,26 @@ impl Encoder {
         }
         code.fill(0);
         Scale { step: f32::NAN, square: f32::NAN }
+    }
+
+    /// The squared distance between the points of two vectors. Never NaN.
+    pub(super) fn graph_distance(&self, a: &[f32], b: &[f32]) -> f32 {
+        self.metric.graph_distance(&self.about_centre(a), &self.about_centre(b))
+    }
+
+    /// What a point is made from. Only under `dot` does the centre change how far apart they lie.
+    fn about_centre<'v>(&self, vector: &'v [f32]) -> Cow<'v, [f32]> {
+        match self.metric {
+            Metric::Dot => vector.iter().zip(&self.centre).map(|(v, c)| v - c).collect(),
+            Metric::Cosine | Metric::L2 => vector.into(),
+        }
+    }
+
+    /// What the centre adds to every distance from a query under `dot`, and the product of their
+    /// lengths, which rounding errors grow with.
+    pub(super) fn dot_offset(&self, query: &[f32]) -> [f32; 2] {
+        let squares = [query, &self.centre].map(|vector| kernel().dot(vector, vector));
+        [-kernel().dot(query, &self.centre), squares[0].sqrt() * squares[1].sqrt()]
     }
 
     fn quantise_rotated(&self, vector: &[f32], factor: f32, code: &mut [i8]) -> (f32, i32) {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::kernels::{kernel, prefetch};
+use super::kernels::{FourPacked, kernel, prefetch};
 use super::{Metric, Precision};
 
 /// A squared distance from products is off by a share of the squared lengths. It is trusted while
@@ -46,28 +46,51 @@ impl<'a> StoredVectors<'a> {
         prefetch(self.bytes, start + len - 1, 1);
     }
 
-    /// A row's dot product with a query, if that is finite.
-    #[inline]
-    pub(super) fn dot(&self, query: &[f32], row: u32) -> Option<f32> {
-        let dot = kernel().packed_dot(query, self.precision.packed(self.row(row))?);
-        dot.is_finite().then_some(dot)
-    }
-
-    /// The squared distance between the points of a query and a row, if it can be trusted.
-    #[inline]
-    pub(super) fn distance(
+    /// Scores `rows` four at a time while the `upcoming` ones load. A score is NaN where it cannot
+    /// be trusted. Under `dot` it is the negated product, and otherwise the squared distance between
+    /// the points.
+    pub(super) fn score(
         &self,
-        metric: Metric,
-        query: &[f32],
-        query_square: f32,
-        row: u32,
-    ) -> Option<f32> {
-        let [dot, square] = kernel().products(query, self.precision.packed(self.row(row))?);
-        let is_safe = Metric::is_safe_square(square) && Metric::is_safe_square(query_square);
-        let (squares, dot) = match metric {
-            Metric::Cosine => (2.0, dot / (square.sqrt() * query_square.sqrt())),
-            _ => (square + query_square, dot),
-        };
-        Some(squares - 2.0 * dot).filter(|&score| is_safe && score > LEAST_TRUSTED * squares)
+        (metric, query, query_square): (Metric, &[f32], f32),
+        rows: &[u32],
+        scores: &mut [f32],
+        upcoming: &[u32],
+    ) {
+        // Fewer than four rows are made up by repeating the last.
+        let four_of = |rows: &[u32]| [0, 1, 2, 3].map(|at: usize| rows[at.min(rows.len() - 1)]);
+        let (kernel, mut upcoming) = (kernel(), upcoming.chunks(4));
+        for (rows, scores) in rows.chunks(4).zip(scores.chunks_mut(4)) {
+            let [a, b, c, d] = four_of(rows);
+            let packed = |row| self.precision.packed(self.row(row));
+            let (Some(a), Some(b), Some(c), Some(d)) = (packed(a), packed(b), packed(c), packed(d))
+            else {
+                return scores.fill(f32::NAN);
+            };
+            let upcoming = upcoming.next().map(|rows| four_of(rows).map(|row| self.row(row)));
+            let four = FourPacked { query, rows: [a, b, c, d], upcoming };
+            let found = match metric {
+                Metric::Dot => kernel
+                    .packed_dots(&four)
+                    .map(|dot| if dot.is_finite() { -dot } else { f32::NAN }),
+                _ => distances(metric, query_square, kernel.products(&four)),
+            };
+            scores.iter_mut().zip(found).for_each(|(score, found)| *score = found);
+        }
+        upcoming.flatten().for_each(|&row| self.prefetch(row));
     }
+}
+
+#[inline(always)]
+fn distances(metric: Metric, query_square: f32, [dots, squares]: [[f32; 4]; 2]) -> [f32; 4] {
+    let (mut scores, query_length) = ([0.0; 4], query_square.sqrt());
+    for at in 0..4 {
+        let is_safe = Metric::is_safe_square(squares[at]) & Metric::is_safe_square(query_square);
+        let (both, dot) = match metric {
+            Metric::Cosine => (2.0, dots[at] / (squares[at].sqrt() * query_length)),
+            _ => (squares[at] + query_square, dots[at]),
+        };
+        let score = both - 2.0 * dot;
+        scores[at] = if is_safe & (score > LEAST_TRUSTED * both) { score } else { f32::NAN };
+    }
+    scores
 }

@@ -56,7 +56,12 @@ impl Follower {
         if self.config.is_shared && self.loaded.load().is_behind(&self.dir) {
             self.refresh()?;
         }
-        Ok(self.loaded.load().view.clone())
+        Ok(self.published())
+    }
+
+    /// The latest view that it has loaded.
+    pub fn published(&self) -> Arc<View> {
+        self.loaded.load().view.clone()
     }
 
     /// Catches up with the files.

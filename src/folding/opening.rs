@@ -60,11 +60,11 @@ pub fn open(
     growing.set(Count::Repaired, builder.removed_count());
     growing.set(Count::Measured, graph.rows);
     growing.set(Count::Checked, graph.rows);
-    let (curve, unmeasured) = match (stored.neighbour_blocks(), &base.merged) {
-        (Some(_), _) => (stored.curve.without_blocks(), graph.rows),
-        (None, merged) => (stored.curve.clone(), merged.as_ref().map_or(0, |it| it.file.changed)),
+    let unmeasured = match (stored.neighbour_blocks(), &base.merged) {
+        (Some(_), _) => graph.rows,
+        (None, merged) => merged.as_ref().map_or(0, |it| it.file.changed),
     };
-    growing.set_curve(Arc::new(curve));
+    growing.set_curve(Arc::new(stored.curve.clone()));
     let saved = graph.rows + (graph.rows - stored.present);
     Ok(OpenGraph::new(members.list.clone(), growing, [saved, unmeasured]))
 }

@@ -87,6 +87,38 @@ impl Beam {
         (self.bound, self.termination_bound, self.has_ties) = (f32::INFINITY, f32::INFINITY, false);
     }
 
+    /// Makes the walk `depth` deep, and lifts the bounds that would end it sooner. It forgets the
+    /// rows beyond the bound that it had.
+    pub fn deepen(&mut self, depth: usize) {
+        let (Walk { width, ties, budget, absent, .. }, bound) = (self.walk, self.bound);
+        let width = depth.max(width.min(self.len));
+        self.walk = Walk { width, ties, budget, absent, ..Walk::of_width(depth) };
+        self.passing.retain(|&Reverse(key)| Scored::from_key(key).score <= bound);
+        (self.bound, self.termination_bound) = (f32::INFINITY, f32::INFINITY);
+        self.keep_to_width();
+    }
+
+    /// A generous guess at what the bound would be at a greater `depth`. Scores rise by about as
+    /// much each time that their rank doubles.
+    pub fn likely_bound(&self, depth: usize) -> f32 {
+        const GENEROSITY: f32 = 1.5;
+        let Some(halfway) = self.score_at(self.len.div_ceil(2).max(1)) else { return f32::MAX };
+        let doublings = (depth as f32 / self.len as f32).log2();
+        let guess = self.bound + GENEROSITY * doublings * (self.bound - halfway);
+        guess.max(self.bound).min(f32::MAX)
+    }
+
+    /// The score within which a walk that has ended has expanded every row that it met.
+    pub fn frontier(&self) -> f32 {
+        self.score_at(self.walk.depth).unwrap_or(self.bound)
+    }
+
+    /// Makes every result due again.
+    pub fn forget_expansions(&mut self) {
+        self.keys[..self.len].iter_mut().for_each(|key| *key &= !EXPANDED);
+        self.cursor = 0;
+    }
+
     /// The score above which no row can enter.
     #[inline]
     pub fn bound(&self) -> f32 {
@@ -233,7 +265,7 @@ impl Beam {
     }
 
     /// The results, closest first.
-    pub fn results(&self) -> impl Iterator<Item = Scored> {
+    pub fn results(&self) -> impl ExactSizeIterator<Item = Scored> {
         self.keys[..self.len].iter().map(|&key| Scored::from_key(key))
     }
 }

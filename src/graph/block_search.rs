@@ -24,7 +24,30 @@ impl Walker {
         is_result: impl Fn(u32) -> bool,
     ) -> bool {
         self.start(probe, walk, &is_result);
-        let (Self { beam, visited, .. }, screen) = (self, probe.screen());
+        self.walk_on_blocks(source, probe, is_result)
+    }
+
+    /// The same for [`search_deeper`](Self::search_deeper).
+    pub fn search_blocks_deeper(
+        &mut self,
+        source: &mut impl BlockSource,
+        probe: &Probe,
+        depth: usize,
+        is_result: impl Fn(u32) -> bool,
+    ) -> bool {
+        self.deepen(probe, depth, &is_result);
+        // Neighbours that seemed too far for the narrower beam may belong in this one.
+        self.beam.forget_expansions();
+        self.walk_on_blocks(source, probe, is_result)
+    }
+
+    fn walk_on_blocks(
+        &mut self,
+        source: &mut impl BlockSource,
+        probe: &Probe,
+        is_result: impl Fn(u32) -> bool,
+    ) -> bool {
+        let (Self { beam, visited, scores, .. }, screen) = (self, probe.screen());
         // In each turn some neighbour blocks load, those of the last turn are read, and the rows
         // that the turn before that found promising are scored.
         let (mut taken, mut loading) = (Steps::default(), 0..0);
@@ -52,7 +75,7 @@ impl Walker {
             let loaded = std::mem::replace(&mut loading, start..visited.len());
             let mut upcoming = visited.trail(loading.clone());
             for rows in visited.trail(loaded).chunks(DEGREE) {
-                offer(beam, probe, rows, std::mem::take(&mut upcoming), &is_result);
+                offer((beam, scores), probe, rows, std::mem::take(&mut upcoming), &is_result);
             }
             probe.prefetch(upcoming);
         }

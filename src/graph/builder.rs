@@ -230,7 +230,7 @@ impl GraphBuilder {
             return;
         }
         pruner.offer(space, row, all, usize::MAX);
-        let kept = pruner.choose(space, self.options.rule, list.len());
+        let kept = pruner.choose(space, row, self.options.rule, list.len());
         if level == 0 {
             self.restore_protected(row, all, kept);
         }

@@ -1,7 +1,9 @@
 //! Follows the upper layers down to where a search should start.
 
+use std::ops::Range;
+
 use super::beam::Scored;
-use super::layout::{Graph, NO_ROW, Slot, member, members};
+use super::layout::{Graph, NO_ROW, Slot, member, members, scatter_below};
 use super::walk::Walk;
 use super::walker::Walker;
 use crate::distance::Probe;
@@ -70,6 +72,15 @@ impl Walker {
         // Every row can be reached from the first, wherever the upper layers ended.
         self.seed([member(level, 0)]);
         path
+    }
+
+    /// Seeds the next search with rows from all over the graph: these `draws` of an endless series.
+    ///
+    /// A query that is far from every row may be nearest to a small cluster that no edge near the
+    /// end of its descent leads to.
+    pub fn seed_anywhere<S: Slot>(&mut self, graph: &Graph<S>, draws: Range<u32>) {
+        let rows = draws.map(|draw| scatter_below(draw, graph.rows as usize) as u32);
+        self.seed(rows.filter(|&row| !graph.is_removed(row)));
     }
 
     /// A descent for a search of level 0 that is not the next.

@@ -197,7 +197,7 @@ impl GraphBuilder {
         });
         pruner.offer_found(walker.results());
         let mut neighbours = [0; DEGREE];
-        let chosen = pruner.choose(space, self.options.rule, degree);
+        let chosen = pruner.choose(space, row, self.options.rule, degree);
         self.replace_neighbours(level, row, chosen, rows, |_| false);
         let neighbours = &mut neighbours[..chosen.len()];
         neighbours.copy_from_slice(chosen);

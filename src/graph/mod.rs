@@ -16,6 +16,7 @@ mod neighbour_blocks;
 mod prune;
 mod reach;
 mod repair;
+mod route;
 mod rule;
 mod surroundings;
 mod transfer;
@@ -36,6 +37,7 @@ pub use layout::{
 };
 pub use locality::Renumbering;
 pub use neighbour_blocks::{BlockWriter, NeighbourBlocks, neighbour_block_len};
+pub use route::Route;
 pub use rule::EdgeRule;
 pub use surroundings::{OFFERED, Surroundings};
 pub use validate::validate;

@@ -2,7 +2,7 @@
 
 use super::beam::Scored;
 use super::rule::EdgeRule;
-use crate::distance::Space;
+use crate::distance::{Metric, Space};
 
 /// The most edges that a row keeps to copies of its own vector: its two links in their chain.
 const COPY_EDGES: usize = 2;
@@ -42,7 +42,7 @@ impl Queue {
     fn drop_covered(
         &mut self,
         space: &Space,
-        rule: EdgeRule,
+        (from, rule): (u32, EdgeRule),
         kept: Scored,
         between: &mut Vec<f32>,
     ) {
@@ -53,6 +53,9 @@ impl Queue {
         between.resize(rows.len(), 0.0);
         space.probe(kept.row).score(rows, between);
         let (covers, mut left) = (rule.covers(kept.score), 0);
+        if space.encoder.metric == Metric::Dot {
+            uncover_by_products(space, [from, kept.row], (rows, lengths), between);
+        }
         for (at, &between) in between.iter().enumerate() {
             let (row, length) = (rows[at], lengths[at]);
             (rows[left], lengths[left]) = (row, length);
@@ -60,6 +63,27 @@ impl Queue {
         }
         self.rows.truncate(self.head + left);
         self.lengths.truncate(self.head + left);
+    }
+}
+
+/// Under `dot` the points of the longest rows crowd round the origin, near to every other, and an
+/// edge to one would cover nearly all the rest. So a `kept` row covers only the candidates with which
+/// it also has a larger product than the row `from` has.
+fn uncover_by_products(
+    space: &Space,
+    [from, kept]: [u32; 2],
+    (rows, lengths): (&[u32], &[f32]),
+    between: &mut [f32],
+) {
+    let square = |row| space.sq8.scale(row).square;
+    let (from_square, kept_square) = (square(from), square(kept));
+    for ((&row, length), between) in rows.iter().zip(lengths).zip(between) {
+        // These rise with the products, by the law of cosines.
+        let with_from = (square(row) - length) / from_square;
+        let with_kept = (square(row) - *between) / kept_square;
+        if with_kept <= with_from && *between > 0.0 {
+            *between = f32::INFINITY;
+        }
     }
 }
 
@@ -102,8 +126,14 @@ impl Pruner {
         self.scored.sort_unstable_by_key(|candidate| candidate.key());
     }
 
-    /// Takes up to `degree` of what was offered, closest first, and forgets the rest.
-    pub fn choose(&mut self, space: &Space, rule: EdgeRule, degree: usize) -> &mut Vec<u32> {
+    /// Takes up to `degree` of what was offered for `row`, closest first, and forgets the rest.
+    pub fn choose(
+        &mut self,
+        space: &Space,
+        row: u32,
+        rule: EdgeRule,
+        degree: usize,
+    ) -> &mut Vec<u32> {
         let Self { existing, fresh, scores, kept, .. } = self;
         kept.clear();
         while kept.len() < degree {
@@ -123,9 +153,9 @@ impl Pruner {
                 continue;
             }
             kept.push(next.row);
-            fresh.drop_covered(space, rule, next, scores);
+            fresh.drop_covered(space, (row, rule), next, scores);
             if is_fresh {
-                existing.drop_covered(space, rule, next, scores);
+                existing.drop_covered(space, (row, rule), next, scores);
             }
         }
         existing.fill(std::iter::empty());

@@ -59,7 +59,7 @@ impl GraphBuilder {
         let (kept, beyond) = near.live.split_at(direct);
         pruner.offer_existing(space, row, kept);
         pruner.offer(space, row, beyond, OFFERED);
-        let chosen = pruner.choose(space, self.options.rule, lists.list(row).len());
+        let chosen = pruner.choose(space, row, self.options.rule, lists.list(row).len());
         // Edges that the row has gained since its list was read stay too.
         let is_new = |to: &u32| !kept.contains(to);
         self.replace_neighbours(level, row, chosen, rows, is_new);

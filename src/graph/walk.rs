@@ -65,6 +65,15 @@ impl Walk {
         k.saturating_add(k / 4 + 2)
     }
 
+    /// The start of a search for the `k` nearest rows, which is deepened for as long as it needs.
+    pub fn first_for(k: usize) -> Self {
+        /// A shallower walk says too little about what it has missed.
+        const LEAST_DEPTH: usize = 8;
+        let kept = Self::with_spare(k).max(LEAST_DEPTH);
+        let depth = kept.min(k.saturating_add(k / 16 + 4).max(LEAST_DEPTH));
+        Self { width: kept, ties: k.max(LEAST_DEPTH / 2), ..Self::of_width(depth) }
+    }
+
     /// A search for the `k` nearest rows that is `width` deep for a typical query. Given the
     /// `exponent`, the power of its rank that a typical query's score grows as, easy queries stop
     /// sooner and hard ones later.

@@ -17,6 +17,8 @@ pub(super) const SETTLED: usize = 3;
 pub struct Walker {
     pub(super) beam: Beam,
     pub(super) visited: Visited,
+    /// The score of each row on the trail, as far as they have been scored.
+    pub(super) scores: Vec<f32>,
     pub(super) seeds: Vec<u32>,
 }
 
@@ -35,12 +37,32 @@ impl Walker {
         walk: Walk,
         is_result: impl Fn(u32) -> bool,
     ) -> bool {
-        let admit = |row| {
-            level.prefetch(row);
-            is_result(row)
-        };
-        self.start(probe, walk, &admit);
-        let Self { beam, visited, .. } = self;
+        self.start(probe, walk, &admitting(level, &is_result));
+        self.walk_on(level, probe, is_result)
+    }
+
+    /// Takes a search that has ended further, until it has expanded its `depth` best results.
+    pub fn search_deeper<S: Slot>(
+        &mut self,
+        level: &Level<S>,
+        probe: &Probe,
+        depth: usize,
+        is_result: impl Fn(u32) -> bool,
+    ) -> bool {
+        let settled = self.results().count();
+        self.deepen(probe, depth, &is_result);
+        self.results().skip(settled).for_each(|found| level.prefetch(found.row));
+        self.walk_on(level, probe, is_result)
+    }
+
+    #[inline(always)]
+    fn walk_on<S: Slot>(
+        &mut self,
+        level: &Level<S>,
+        probe: &Probe,
+        is_result: impl Fn(u32) -> bool,
+    ) -> bool {
+        let (Self { beam, visited, scores, .. }, admit) = (self, admitting(level, is_result));
         // The walk is bound by memory, so one row's neighbours are scored while the next row's
         // load.
         let mut loading = 0..0;
@@ -61,7 +83,13 @@ impl Walker {
             } else {
                 // They lie end to end on the trail.
                 let upcoming = lead(&loaded)..lead(&loading).max(loaded.end);
-                offer(beam, probe, visited.trail(loaded), visited.trail(upcoming), &admit);
+                offer(
+                    (beam, scores),
+                    probe,
+                    visited.trail(loaded),
+                    visited.trail(upcoming),
+                    &admit,
+                );
             }
         }
         false
@@ -70,16 +98,62 @@ impl Walker {
     /// Forgets the last search, and puts the seeds in the beam.
     #[inline(always)]
     pub(super) fn start(&mut self, probe: &Probe, walk: Walk, admit: &impl Fn(u32) -> bool) {
-        let Self { beam, visited, seeds } = self;
+        let Self { beam, visited, scores, .. } = self;
         beam.reset(walk);
         visited.reset(probe.rows());
         visited.visit(walk.absent.as_slice());
+        scores.clear();
+        scores.resize(visited.len(), f32::INFINITY);
+        self.offer_seeds(probe, admit);
+    }
+
+    #[inline(always)]
+    fn offer_seeds(&mut self, probe: &Probe, admit: &impl Fn(u32) -> bool) {
+        let Self { beam, visited, scores, seeds } = self;
         for seeds in seeds.chunks(DEGREE) {
             let fresh = visited.visit(seeds);
             probe.prefetch(visited.trail(fresh.clone()));
-            offer(beam, probe, visited.trail(fresh), &[], admit);
+            offer((beam, scores), probe, visited.trail(fresh), &[], admit);
         }
         seeds.clear();
+    }
+
+    /// Deepens the beam, and offers it the rows that it had no room for, and any new seeds.
+    pub(super) fn deepen(&mut self, probe: &Probe, depth: usize, is_result: &impl Fn(u32) -> bool) {
+        let (left_out, likely) = (self.beam.bound(), self.beam.likely_bound(depth));
+        self.beam.deepen(depth);
+        // Without a limit, most of what entered would soon be pushed out again.
+        self.offer_again(left_out, likely, is_result);
+        if self.beam.bound() > likely {
+            self.offer_again(likely, f32::MAX, is_result);
+        }
+        self.offer_seeds(probe, is_result);
+    }
+
+    /// Offers the rows that have been scored, if that was `above` one score and `up_to` another.
+    fn offer_again(&mut self, above: f32, up_to: f32, is_result: &impl Fn(u32) -> bool) {
+        let Self { beam, visited, scores, .. } = self;
+        let rows = visited.trail(0..scores.len());
+        scores.resize(rows.len().next_multiple_of(DEGREE), f32::INFINITY);
+        // The latest are the likeliest to stay, and soon give a bound that the rest fail.
+        for (rows, scores) in rows.chunks(DEGREE).zip(scores.as_chunks().0).rev() {
+            let bound = beam.bound().min(up_to);
+            for at in those_that(scores, rows.len(), |score| (score > above) & (score <= bound)) {
+                beam.insert(Scored { row: rows[at], score: scores[at] }, is_result(rows[at]));
+            }
+        }
+        scores.truncate(rows.len());
+    }
+
+    /// The scores of the rows that the last search scored, in that order.
+    pub fn scores(&self) -> &[f32] {
+        &self.scores
+    }
+
+    /// The score within which the last search expanded every row that it met. It is infinite if
+    /// the search ran out of rows.
+    pub fn frontier(&self) -> f32 {
+        self.beam.frontier()
     }
 
     /// The number of rows that the last search scored.
@@ -88,15 +162,25 @@ impl Walker {
     }
 
     /// The results of the last search, closest first.
-    pub fn results(&self) -> impl Iterator<Item = Scored> {
+    pub fn results(&self) -> impl ExactSizeIterator<Item = Scored> {
         self.beam.results()
+    }
+}
+
+/// Starts loading the edges of each row that it is asked about.
+#[inline(always)]
+fn admitting<S: Slot>(level: &Level<S>, is_result: impl Fn(u32) -> bool) -> impl Fn(u32) -> bool {
+    move |row| {
+        level.prefetch(row);
+        is_result(row)
     }
 }
 
 /// Scores at most [`DEGREE`] `rows` while the `upcoming` ones load. For each that enters the beam,
 /// `admit` says whether it is a result.
+#[inline(always)]
 pub(super) fn offer(
-    beam: &mut Beam,
+    (beam, earlier_scores): (&mut Beam, &mut Vec<f32>),
     probe: &Probe,
     rows: &[u32],
     upcoming: &[u32],
@@ -104,17 +188,32 @@ pub(super) fn offer(
 ) {
     let mut scores = [0.0; DEGREE];
     probe.score_and_prefetch(rows, &mut scores[..rows.len()], upcoming);
-    // Most rows fall outside the beam; a mask finds the others without a branch each.
+    // A copy of fixed length needs no call.
+    earlier_scores.extend_from_slice(&scores);
+    earlier_scores.truncate(earlier_scores.len() - DEGREE + rows.len());
     let bound = beam.bound();
-    let within = (0..DEGREE).fold(0u32, |all, at| all | u32::from(scores[at] <= bound) << at);
-    let mut close = u64::from(within) & ((1 << rows.len()) - 1);
-    if close == 0 {
-        return;
+    let mut close = those_that(&scores, rows.len(), |score| score <= bound).peekable();
+    if close.peek().is_some() {
+        for at in close {
+            beam.insert(Scored { row: rows[at], score: scores[at] }, admit(rows[at]));
+        }
+        beam.narrow();
     }
-    while close != 0 {
-        let at = close.trailing_zeros() as usize;
-        close &= close - 1;
-        beam.insert(Scored { row: rows[at], score: scores[at] }, admit(rows[at]));
-    }
-    beam.narrow();
+}
+
+/// The positions of those of the first `len` scores that pass a test. Most fail, and a mask finds
+/// the others without a branch for each.
+#[inline(always)]
+fn those_that(
+    scores: &[f32; DEGREE],
+    len: usize,
+    pass: impl Fn(f32) -> bool,
+) -> impl Iterator<Item = usize> {
+    let passing = (0..DEGREE).fold(0u32, |all, at| all | u32::from(pass(scores[at])) << at);
+    let mut left = u64::from(passing) & ((1 << len) - 1);
+    std::iter::from_fn(move || {
+        let at = (left != 0).then(|| left.trailing_zeros() as usize)?;
+        left &= left - 1;
+        Some(at)
+    })
 }

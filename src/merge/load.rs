@@ -79,7 +79,7 @@ pub fn load(
                     pruner.offer_existing(space, row, kept);
                     pruner.offer(space, row, beyond, OFFERED);
                 }
-                let chosen = pruner.choose(space, merged.options.rule, DEGREE);
+                let chosen = pruner.choose(space, row, merged.options.rule, DEGREE);
                 merged.set_neighbours(0, row, chosen);
                 added.extend(chosen.iter().filter(|to| !kept.contains(to)).map(|&to| (row, to)));
             }

@@ -100,7 +100,7 @@ impl<S: Slot> Fold<'_, S> {
         rows.clear();
         rows.extend(merged.level(0).neighbours(row));
         pruner.offer_existing(space, row, rows);
-        merged.set_neighbours(0, row, pruner.choose(space, merged.options.rule, DEGREE));
+        merged.set_neighbours(0, row, pruner.choose(space, row, merged.options.rule, DEGREE));
     }
 }
 

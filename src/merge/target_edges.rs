@@ -35,7 +35,7 @@ pub fn choose(
                 rows.extend(merged.level(0).neighbours(row));
                 pruner.offer_existing(space, row, rows);
                 pruner.offer(space, row, finders.sources(row), CONSIDERED);
-                let chosen = pruner.choose(space, merged.options.rule, DEGREE);
+                let chosen = pruner.choose(space, row, merged.options.rule, DEGREE);
                 merged.set_neighbours(0, row, chosen);
                 gained.extend(chosen.iter().filter(|to| !rows.contains(to)).map(|&to| (row, to)));
             }

@@ -2,10 +2,11 @@
 //! a map says which row each node belongs to.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use fixedbitset::FixedBitSet;
 
-use crate::distance::{Precision, Vectors};
+use crate::distance::{Precision, Table, Vectors};
 use crate::error::Result;
 use crate::graph::NO_ROW;
 use crate::merge::Adjacency;
@@ -24,6 +25,16 @@ pub trait DenseIndex: Vectors + Adjacency {
 
     /// Fails if a vector is damaged.
     fn check_vector(&self, _node: u32) -> Result<()> {
+        Ok(())
+    }
+
+    /// The SQ8 codes, if it has any in which damage would be noticed.
+    fn codes(&self) -> Option<Table<'_, i8>> {
+        None
+    }
+
+    /// Fails if the codes of some nodes are damaged.
+    fn check_codes(&self, _nodes: Range<u32>) -> Result<()> {
         Ok(())
     }
 

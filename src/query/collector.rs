@@ -1,12 +1,14 @@
 //! Collects one query's results from the parts of a view.
 
+use std::time::Duration;
+
 use super::nearest::{Nearest, Neighbour, Node};
 use super::request::Request;
 use super::rerank::RerankCandidates;
 use crate::distance::Probe;
 use crate::error::Result;
-use crate::graph::{Scored, SharedBound, Walk};
-use crate::view::{Location, View};
+use crate::graph::{Scored, SharedBound, Walk, Walker};
+use crate::view::View;
 
 /// A narrower beam than this too often ends short of a part's nearest rows.
 const LEAST_DEPTH: usize = 4;
@@ -17,6 +19,26 @@ pub struct Collector<'a> {
     candidates: RerankCandidates,
     /// The scores of what the walks have found so far, in order, if later walks will stop by them.
     scores: Option<Vec<f32>>,
+    /// The greatest depth of any walk.
+    pub deepest: usize,
+    /// The results that walks were judged by, and how many of those they are likely to have missed.
+    judged: usize,
+    missed: f32,
+    /// The time spent on it so far.
+    pub took: Duration,
+}
+
+/// How a walk ended.
+#[derive(Clone, Copy)]
+pub struct Outcome {
+    pub depth: usize,
+    /// What that came to with the rows that it only passed through.
+    pub beam: usize,
+    /// Results beyond this score are of no use.
+    pub shared_bound: f32,
+    /// The results that it was judged by, and the share of them that it is likely to have missed.
+    pub judged: usize,
+    pub missed: f32,
 }
 
 impl<'a> Collector<'a> {
@@ -24,12 +46,30 @@ impl<'a> Collector<'a> {
         let nearest =
             Nearest::new(view.schema.metric, request.k, request.radius.unwrap_or(f32::INFINITY));
         let scores = (graphs > 1 && request.is_plain()).then(Vec::new);
-        Self { query, nearest, candidates: RerankCandidates::new(!request.fits_in_memory), scores }
+        let (candidates, took) = (RerankCandidates::new(!request.fits_in_memory), Duration::ZERO);
+        Self { query, nearest, candidates, scores, deepest: 0, judged: 0, missed: 0.0, took }
     }
 
-    /// About the distance of the closest row so far.
-    pub fn closest(&self) -> f32 {
-        self.candidates.closest().min(self.nearest.bound())
+    /// The greatest depth of the walks so far, if later ones will stop by what they found.
+    pub fn depth_so_far(&self) -> Option<usize> {
+        self.scores.as_ref().filter(|scores| !scores.is_empty()).map(|_| self.deepest)
+    }
+
+    /// How many of a walk's results are among the `k` best of all walks so far.
+    pub fn among_nearest(&self, walker: &Walker, k: usize) -> usize {
+        let earlier = self.scores.as_deref().unwrap_or_default();
+        let is_among = |&(rank, found): &(usize, Scored)| {
+            earlier.get(k - 1 - rank).is_none_or(|&displaced| found.score < displaced)
+        };
+        match earlier {
+            [] => k.min(walker.results().len()),
+            _ => walker.results().take(k).enumerate().take_while(is_among).count(),
+        }
+    }
+
+    /// The share of the nearest that the walks are estimated to have missed.
+    pub fn missed(&self) -> f32 {
+        self.missed / self.judged.max(1) as f32
     }
 
     /// Where a `walk` of this `width` may stop, in parts that have this `share` of all rows: about
@@ -44,10 +84,13 @@ impl<'a> Collector<'a> {
     pub fn add_walk<'p>(
         &mut self,
         view: &View,
-        walk: &Walk,
+        outcome: Outcome,
         results: impl Iterator<Item = (Node, &'p Probe<'p>, Scored)>,
     ) {
-        let bound = walk.shared_bound.map_or(f32::INFINITY, |bound| bound.score);
+        let bound = outcome.shared_bound;
+        self.deepest = self.deepest.max(outcome.depth);
+        self.judged += outcome.judged;
+        self.missed += outcome.judged as f32 * outcome.missed;
         self.candidates.reserve(results.size_hint().1.unwrap_or(0));
         for (at, probe, Scored { row, score }) in results.take_while(|found| found.2.score <= bound)
         {
@@ -87,16 +130,6 @@ impl<'a> Collector<'a> {
     /// The nearest rows in order, once every part has been searched.
     pub fn into_nearest(mut self, view: &View) -> Result<Vec<Neighbour>> {
         self.rerank(view);
-        let mut rows = Vec::with_capacity(self.nearest.len());
-        for (Node { part, node }, distance) in self.nearest.into_nodes() {
-            let dense = view.parts[part].source().dense();
-            dense.check_vector(node)?;
-            rows.push(Neighbour { at: Location { part, row: dense.nodes().row(node) }, distance });
-        }
-        rows.sort_unstable_by(|a, b| a.distance.total_cmp(&b.distance));
-        for tied in rows.chunk_by_mut(|a, b| a.distance == b.distance) {
-            view.sort_by_id(tied, |row| row.at)?;
-        }
-        Ok(rows)
+        self.nearest.into_rows(view)
     }
 }

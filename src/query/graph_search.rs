@@ -5,16 +5,15 @@ use std::time::Instant;
 
 use fixedbitset::FixedBitSet;
 
-use super::collector::Collector;
+use super::collector::{Collector, Outcome};
 use super::graph_request::{GraphOf, GraphRequest};
-use super::nearest::Node;
 use super::plan::{self, Codes, Goal, Plan, WalkPlan};
 use crate::cost::Unit;
-use crate::distance::{Probe, Space};
+use crate::distance::{Metric, Probe, Space};
 use crate::error::{Error, Result};
-use crate::graph::{Graph, NeighbourBlocks, Scored, Scratch, Slot, Walker};
+use crate::graph::{Graph, NeighbourBlocks, Route, Scored, Scratch, Slot, Walker};
 use crate::growing::{Count, GrowingGraph};
-use crate::recall::Curve;
+use crate::recall::{Curve, Evidence, Manner};
 use crate::view::Storage;
 
 /// A smaller graph stays in the cache, and is searched quickly by any plan. It is never timed.
@@ -76,7 +75,8 @@ impl GraphRequest<'_> {
             removed: FixedBitSet::new(),
             probe: space.query(collector.query, code),
         }
-        .run(collector, walker)
+        .run(collector, walker);
+        Ok(())
     }
 
     fn run_growing(
@@ -100,37 +100,28 @@ impl GraphRequest<'_> {
             probe: space.query(collector.query, code),
             graph,
         }
-        .run(collector, walker)
+        .run(collector, walker);
+        Ok(())
     }
 }
 
 impl<S: Slot> GraphSearch<'_, S> {
-    fn run(&self, collector: &mut Collector, walker: &mut Walker) -> Result<()> {
+    fn run(&self, collector: &mut Collector, walker: &mut Walker) {
         let (request, mut goal) = (self.of.request, Goal::first(self.of.request));
-        loop {
-            let plan = match plan::for_graph(self.of, self.curve, self.present, goal, collector) {
-                Plan::Exact => return self.compare_all(collector),
-                Plan::Walk(plan) if self.walk(plan, goal, walker) => plan,
-                Plan::Walk(_) | Plan::Scan => break,
-            };
+        while let Plan::Walk(plan) =
+            plan::for_graph(self.of, self.curve, self.present, goal, collector)
+            && let Some(outcome) = self.walk(plan, goal, collector, walker)
+        {
             let is_inside = |found: &Scored| {
                 self.probe.least_distance(found.row, found.score) <= collector.nearest.bound()
             };
-            let closest = walker.results().next().map(|found| self.probe.distance_of(found.score));
-            let closest = closest.unwrap_or(f32::INFINITY).min(collector.closest());
-            match (goal
-                .if_filled(request, plan.width, || walker.results().filter(is_inside).count()))
-            .or_else(|| goal.if_far(request, self.curve, closest, walker.results().count()))
-            {
+            let inside = || walker.results().filter(is_inside).count();
+            match goal.if_filled(request, plan.rule.map_or(plan.width, |_| outcome.depth), inside) {
                 Some(next) => goal = next,
-                None => {
-                    self.finish_walk(plan, collector, walker);
-                    return Ok(());
-                }
+                None => return self.finish_walk(outcome, collector, walker),
             }
         }
         self.scan_all(collector);
-        Ok(())
     }
 
     /// The nodes that are in the graph and that the view can see.
@@ -144,31 +135,70 @@ impl<S: Slot> GraphSearch<'_, S> {
         (self.of.nodes >= LEAST_TIMED_NODES && is_due()).then(Instant::now)
     }
 
-    /// Returns false if a scan turns out to be needed.
-    fn walk(&self, plan: WalkPlan, goal: Goal, walker: &mut Walker) -> bool {
-        let (Self { of, probe, .. }, walk, linked) = (self, plan.walk, self.linked());
+    /// None if a scan turns out to be needed.
+    fn walk(
+        &self,
+        plan: WalkPlan,
+        goal: Goal,
+        collector: &Collector,
+        walker: &mut Walker,
+    ) -> Option<Outcome> {
+        let (Self { of, graph, probe, .. }, walk, linked) = (self, plan.walk, self.linked());
         let is_result = move |node| {
             (node < linked) && of.is_eligible(node) & !self.removed.contains(node as usize)
         };
-        walker.descend(&self.graph, probe, 0, walk.depth);
+        let route = Route { graph, blocks: self.blocks, probe, is_result };
+        walker.descend(graph, probe, 0, walk.depth);
         let timer = self.start_timer();
-        let is_finished = match self.blocks {
-            Some(mut blocks) => walker.search_blocks(&mut blocks, probe, walk, is_result),
-            None => walker.search(&self.graph.level(0), probe, walk, is_result),
-        };
-        if let Some(took) = timer.filter(|_| is_finished).map(|start| start.elapsed()) {
+        let outcome = route.search(walker, walk).then(|| {
+            self.deepen(&route, plan, plan::judged(of, goal.wanted), collector, walker)
+        })??;
+        if let Some(took) = timer.map(|start| start.elapsed()) {
             of.view.observer.meter.record(Unit::WalkedRow, walker.scored(), took);
-            of.view.observer.meter.record(Unit::BeamPlace, plan.beam, took);
+            of.view.observer.meter.record(Unit::BeamPlace, outcome.beam, took);
         }
-        is_finished && (walk.shared_bound.is_some() || walker.results().count() >= goal.wanted)
+        (walk.shared_bound.is_some() || walker.results().len() >= goal.wanted).then_some(outcome)
+    }
+
+    /// Takes a walk on until the plan's rule, if it has one, is content with its best `k` results.
+    /// None if a scan would be cheaper.
+    fn deepen(
+        &self,
+        route: &Route<S, impl Fn(u32) -> bool + Copy>,
+        WalkPlan { walk, beam, widest, rule, .. }: WalkPlan,
+        k: usize,
+        collector: &Collector,
+        walker: &mut Walker,
+    ) -> Option<Outcome> {
+        let shared_bound = walk.shared_bound.map_or(f32::INFINITY, |bound| bound.score);
+        let mut outcome = Outcome { depth: walk.depth, beam, shared_bound, judged: 0, missed: 0.0 };
+        let by_dot = self.of.view.schema.metric == Metric::Dot;
+        let manner = Manner { by_blocks: self.blocks.is_some(), by_dot };
+        while let Some(rule) = rule
+            && let judged @ 1.. = collector.among_nearest(walker, k)
+            && let Some(evidence) = Evidence::of(walker, judged, manner)
+        {
+            let estimate = evidence.estimate(self.curve.bias.unwrap_or(1.0));
+            outcome =
+                Outcome { beam: evidence.settled, judged, missed: estimate.missed, ..outcome };
+            let Some(growth) = rule.growth(estimate, judged) else { break };
+            let depth = outcome.depth.min(walker.results().len());
+            let deeper = (depth as f32 * growth).ceil() as usize;
+            let is_worthwhile = evidence.settled as f32 * growth <= widest as f32;
+            if !(is_worthwhile && route.deepen(walker, [walk.depth, depth, deeper])) {
+                return None;
+            }
+            outcome = Outcome { depth: deeper, shared_bound: f32::INFINITY, ..outcome };
+        }
+        Some(outcome)
     }
 
     /// Gives the collector what the walk found, and scans the nodes that it could not find.
-    fn finish_walk(&self, plan: WalkPlan, collector: &mut Collector, walker: &Walker) {
+    fn finish_walk(&self, outcome: Outcome, collector: &mut Collector, walker: &Walker) {
         let (Self { of, probe, .. }, linked) = (self, self.linked());
         collector.add_walk(
             of.view,
-            &plan.walk,
+            outcome,
             walker.results().map(|found| (of.locate(found.row), probe, found)),
         );
         let unlinked = of.request.costs.scan_as_walked((of.nodes - linked) as usize);
@@ -198,18 +228,5 @@ impl<S: Slot> GraphSearch<'_, S> {
         timer.inspect(|start| {
             of.view.observer.meter.record(Unit::ScannedRow, cost, start.elapsed())
         });
-    }
-
-    fn compare_all(&self, collector: &mut Collector) -> Result<()> {
-        for part in &self.of.parts {
-            let dense = part.part.source().dense();
-            for node in part.eligible_nodes().ones().map(|node| node as u32) {
-                dense.check_vector(node)?;
-                let distance =
-                    self.of.view.schema.distance(collector.query, dense.stored_vector(node));
-                collector.nearest.offer(Node { part: part.at, node }, distance);
-            }
-        }
-        Ok(())
     }
 }

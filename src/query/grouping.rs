@@ -41,7 +41,7 @@ impl Group {
 impl View {
     /// The rows for a query that has been checked, group by group. The request's k counts groups.
     pub fn nearest_groups(
-        &self,
+        self: &Arc<Self>,
         query: &[f32],
         request: &Request,
         grouping: &Grouping,
@@ -56,7 +56,7 @@ impl View {
     }
 
     fn best_groups(
-        &self,
+        self: &Arc<Self>,
         query: &[f32],
         request: &Request,
         Grouping { field, per_group }: &Grouping,
@@ -98,7 +98,7 @@ impl View {
 
     /// Replaces the hits of groups that have too few with the best of all their rows.
     fn fill(
-        &self,
+        self: &Arc<Self>,
         mut groups: Vec<&mut Group>,
         query: &[f32],
         request: &Request,
@@ -133,7 +133,7 @@ impl View {
 
     /// The `k` nearest of the request's rows that also meet `condition`.
     fn search_among(
-        &self,
+        self: &Arc<Self>,
         query: &[f32],
         request: &Request,
         condition: Option<&Condition>,

@@ -4,12 +4,14 @@
 mod nearest;
 mod request;
 
+mod audit;
 mod rerank;
 
 mod collector;
 
 mod part_request;
 
+mod exact;
 mod graph_request;
 
 mod plan;

@@ -3,7 +3,8 @@
 use std::collections::BinaryHeap;
 
 use crate::distance::Metric;
-use crate::view::Location;
+use crate::error::Result;
+use crate::view::{Location, View};
 
 /// A node in the dense index of one of a view's parts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -43,10 +44,6 @@ impl Nearest {
         Self { metric, k, radius, heap, bound: metric.bound_for(radius) }
     }
 
-    pub fn len(&self) -> usize {
-        self.heap.len()
-    }
-
     /// The distance beyond which no node can enter.
     #[inline]
     pub fn bound(&self) -> f32 {
@@ -68,7 +65,19 @@ impl Nearest {
         }
     }
 
-    pub fn into_nodes(self) -> impl Iterator<Item = (Node, f64)> {
-        self.heap.into_iter().map(|(key, at)| (at, distance_of(key)))
+    /// The rows, closest first, unless the vector of one is damaged. Ties go by id.
+    pub fn into_rows(self, view: &View) -> Result<Vec<Neighbour>> {
+        let mut rows = Vec::with_capacity(self.heap.len());
+        for (key, Node { part, node }) in self.heap {
+            let dense = view.parts[part].source().dense();
+            dense.check_vector(node)?;
+            let at = Location { part, row: dense.nodes().row(node) };
+            rows.push(Neighbour { at, distance: distance_of(key) });
+        }
+        rows.sort_unstable_by(|a, b| a.distance.total_cmp(&b.distance));
+        for tied in rows.chunk_by_mut(|a, b| a.distance == b.distance) {
+            view.sort_by_id(tied, |row| row.at)?;
+        }
+        Ok(rows)
     }
 }

@@ -7,16 +7,16 @@ use super::collector::Collector;
 use super::graph_request::GraphRequest;
 use super::part_request::PartRequest;
 use super::request::{Effort, Request};
+use crate::distance::Metric;
 use crate::graph::Walk;
-use crate::recall::Curve;
+use crate::recall::{Curve, StoppingRule};
 
 /// A search within a radius first looks for this many rows...
 const FIRST_WANTED: usize = 16;
 /// ...and asks for at least this recall, since its caller expects every row.
 const RADIUS_RECALL: f32 = 0.99;
-/// The beam for a second try when all that was found is far away: the query is an outlier, or the
-/// upper layers led to the wrong cluster.
-const FAR_WIDTH: usize = 128;
+/// Under `dot`, a walk is expected to go this much deeper than its results.
+const DOT_SPARE: usize = 32;
 /// A filter avoids the query if hardly any rows have passed where this many should have.
 const EXPECTED_RESULTS: usize = 16;
 /// The rows from which a scan counts as long.
@@ -33,8 +33,6 @@ pub enum Codes {
 }
 
 pub enum Plan {
-    /// Compare the query with every eligible vector.
-    Exact,
     /// Score the code of every eligible node.
     Scan,
     Walk(WalkPlan),
@@ -47,19 +45,22 @@ pub struct WalkPlan {
     pub width: usize,
     /// What the beam comes to with the rows that it only passes through.
     pub beam: usize,
+    /// The most that it may come to before a scan is cheaper.
+    pub widest: usize,
+    /// What deepens the walk until it has the recall that was asked for, if one was.
+    pub rule: Option<StoppingRule>,
 }
 
 /// What one walk looks for. A search may take several, each for a larger goal.
 #[derive(Clone, Copy)]
 pub struct Goal {
     pub wanted: usize,
-    is_far: bool,
 }
 
 impl Goal {
     pub fn first(request: &Request) -> Self {
         let wanted = if request.radius.is_some() { request.k.min(FIRST_WANTED) } else { request.k };
-        Self { wanted, is_far: false }
+        Self { wanted }
     }
 
     /// The next goal, if a walk of this `width` has met this one `inside` the radius.
@@ -70,31 +71,7 @@ impl Goal {
         inside: impl FnOnce() -> usize,
     ) -> Option<Self> {
         let is_filled = self.wanted < request.k && inside() >= self.wanted;
-        is_filled.then(|| Self { wanted: request.k.min(4 * width), ..self })
-    }
-
-    /// The next goal, if the `closest` row is too far away to rely on the curve, and a walk that
-    /// kept so many `results` was narrow.
-    pub fn if_far(
-        self,
-        request: &Request,
-        curve: &Curve,
-        closest: f32,
-        results: usize,
-    ) -> Option<Self> {
-        let relies_on_curve =
-            matches!(request.effort, Effort::Recall(_)) && request.selections.is_none();
-        let is_far =
-            relies_on_curve && !self.is_far && results < FAR_WIDTH && curve.is_far(closest);
-        is_far.then_some(Self { is_far, ..self })
-    }
-
-    fn walk(self, width: usize, curve: &Curve, share: f32, collector: &Collector) -> (Walk, usize) {
-        let width = width.max(self.wanted).max(if self.is_far { FAR_WIDTH } else { 0 });
-        // The way to the right cluster may lead well away from the query first.
-        let mut walk = Walk::for_hits(self.wanted, width, curve.exponent.filter(|_| !self.is_far));
-        walk.shared_bound = collector.shared_bound(&walk, width, share).filter(|_| !self.is_far);
-        (walk, width)
+        is_filled.then(|| Self { wanted: request.k.min(4 * width) })
     }
 }
 
@@ -106,28 +83,61 @@ pub fn for_graph(
     goal: Goal,
     collector: &Collector,
 ) -> Plan {
-    if let Effort::Exact = of.request.effort {
-        return Plan::Exact;
-    }
     let Some(width) = width_for(of, curve, goal.wanted, present) else { return Plan::Scan };
-    let (mut walk, width) = goal.walk(width, curve, of.share, collector);
+    let (width, rule) = (width.max(goal.wanted), stopping_rule(of.request));
     let (_, scan_cost) = for_scan(of);
-    walk.budget = of.request.costs.scan_as_walked(scan_cost);
-    walk.least_width = least_width(of, curve, goal.wanted, present);
-    let with_passed = |results: usize| results.saturating_mul(present as usize) / of.eligible;
     let widest = of.request.costs.widest_beam(scan_cost);
+    let with_passed = |results: usize| results.saturating_mul(present as usize) / of.eligible;
+    // Any walk is expected to cost what a fixed beam does.
+    let fixed = Walk {
+        least_width: least_width(of, curve, goal.wanted, present),
+        ..Walk::for_hits(goal.wanted, width, curve.exponent)
+    };
+    let mut walk = rule.map_or(fixed, |_| first_walk(goal.wanted, width, curve, collector));
+    walk.shared_bound = collector.shared_bound(&walk, rule.map_or(width, |_| walk.depth), of.share);
+    walk.budget = of.request.costs.scan_as_walked(scan_cost);
     // Matching rows may all lie far away at much the same distance, where nothing ends a walk early.
     // If that would not pay, it is given up as soon as it seems to be so.
-    if of.is_filtered() && with_passed(walk.depth) > widest {
+    if of.is_filtered() && with_passed(fixed.depth) > widest {
         walk.patience = with_passed(EXPECTED_RESULTS);
     }
-    let beam = match (walk.least_width, walk.shared_bound) {
-        (Some(least), _) => with_passed(least).max(walk.depth),
-        _ if of.is_filtered() => with_passed(walk.depth),
+    let beam = match (fixed.least_width, walk.shared_bound) {
+        (Some(least), _) => with_passed(least).max(fixed.depth),
+        _ if of.is_filtered() => with_passed(fixed.depth),
         (None, Some(bound)) => with_passed(bound.least_depth.min(width)),
         (None, None) => with_passed(width),
     };
-    if beam <= widest { Plan::Walk(WalkPlan { walk, width, beam }) } else { Plan::Scan }
+    if beam > widest {
+        return Plan::Scan;
+    }
+    Plan::Walk(WalkPlan { walk, width, beam, widest, rule })
+}
+
+/// Where a walk that the stopping rule will deepen first pauses.
+fn first_walk(wanted: usize, width: usize, curve: &Curve, collector: &Collector) -> Walk {
+    match (collector.depth_so_far(), curve.bias) {
+        // After a first graph, the others go about as deep as this query needed to there.
+        (Some(depth), _) => Walk::for_hits(wanted, depth, None),
+        // Nothing is known of how far estimates hold in a graph of an earlier release.
+        (None, None) => Walk::for_hits(wanted, width, None),
+        (None, Some(_)) => Walk::first_for(wanted),
+    }
+}
+
+fn stopping_rule(request: &Request) -> Option<StoppingRule> {
+    let Effort::Recall(recall) = request.effort else { return None };
+    let recall = if request.radius.is_some() { recall.max(RADIUS_RECALL) } else { recall };
+    Some(StoppingRule { recall, correction: request.correction })
+}
+
+/// How many of the `wanted` nearest a graph may be expected to have.
+pub fn judged(of: &GraphRequest, wanted: usize) -> usize {
+    if of.is_filtered() && of.request.radius.is_none() {
+        // Near rows tend to have been written together, so a part may hold more than its share.
+        (wanted as f32 * of.share.sqrt()).ceil() as usize
+    } else {
+        wanted
+    }
 }
 
 /// The results that a walk under a filter must keep, however many rows it has passed through.
@@ -164,20 +174,15 @@ pub fn for_scan(of: &GraphRequest) -> (Codes, usize) {
     if cost < of.eligible { (Codes::Signs, cost) } else { (Codes::Sq4, of.eligible) }
 }
 
-/// The beam that finds the `wanted` nearest in a graph of so many `nodes` with this `curve`.
+/// The beam that a typical query needs for the `wanted` nearest in a graph of so many `nodes` with
+/// this `curve`.
 fn width_for(of: &GraphRequest, curve: &Curve, wanted: usize, nodes: u32) -> Option<usize> {
-    let (wanted, recall) = match of.request.effort {
-        Effort::Recall(recall) if of.request.radius.is_some() => {
-            (wanted as f32, recall.max(RADIUS_RECALL))
-        }
-        // Near rows tend to have been written together, so a part may hold more than its share.
-        Effort::Recall(recall) if of.is_filtered() => (wanted as f32 * of.share.sqrt(), recall),
-        Effort::Recall(recall) => (wanted as f32, recall),
-        Effort::Beam(width) => return Some(width),
-        Effort::Exact => return None,
-    };
-    let width = curve.width(wanted, recall, nodes)?;
-    let lacks_blocks = !of.request.fits_in_memory
-        && of.stored_graph().is_some_and(|graph| graph.neighbour_blocks().is_some());
-    Some(if lacks_blocks { Curve::widened(width) } else { width })
+    if let Effort::Beam(width) = of.request.effort {
+        return Some(width);
+    }
+    if of.view.schema.metric == Metric::Dot {
+        // A row is not its own nearest, and as a query says little about real ones.
+        return curve.is_navigable().then(|| wanted.saturating_add(DOT_SPARE));
+    }
+    curve.width(judged(of, wanted) as f32, stopping_rule(of.request)?.recall, nodes)
 }

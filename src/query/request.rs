@@ -25,6 +25,8 @@ pub struct Request {
     /// fit.
     pub fits_in_memory: bool,
     pub costs: Costs,
+    /// How many times as much the searches have been found to miss as they estimate.
+    pub correction: f32,
 }
 
 impl Request {

@@ -5,6 +5,7 @@
 
 use super::nearest::{Nearest, Node};
 use crate::distance::kernels::{prefetch_ends, prefetch_vector};
+use crate::error::Result;
 use crate::view::View;
 
 /// More than this many are re-ranked at once, since a batch holds those of all its queries.
@@ -13,14 +14,13 @@ const MOST_CANDIDATES: usize = 512;
 pub struct RerankCandidates {
     /// Rows, each with the least distance that it can be at.
     waiting: Vec<(f32, Node)>,
-    closest: f32,
     /// Whether vectors are likely to be on the disk only.
     are_on_disk: bool,
 }
 
 impl RerankCandidates {
     pub fn new(are_on_disk: bool) -> Self {
-        Self { waiting: Vec::new(), closest: f32::INFINITY, are_on_disk }
+        Self { waiting: Vec::new(), are_on_disk }
     }
 
     pub fn len(&self) -> usize {
@@ -34,7 +34,6 @@ impl RerankCandidates {
     /// Takes a row, and the least distance that it can be at.
     #[inline]
     pub fn add(&mut self, at: Node, least: f32) {
-        self.closest = self.closest.min(least);
         self.waiting.push((least, at));
     }
 
@@ -43,14 +42,31 @@ impl RerankCandidates {
         self.waiting.len() > MOST_CANDIDATES
     }
 
-    /// About the distance of the closest so far.
-    pub fn closest(&self) -> f32 {
-        self.closest
-    }
-
     /// Offers `nearest` the rows that may belong in it, by their true distances, and forgets them
     /// all.
     pub fn rerank(&mut self, view: &View, query: &[f32], nearest: &mut Nearest) {
+        self.rerank_noting(view, query, nearest, |_| {});
+    }
+
+    /// The same, but it fails if a vector that it reads is damaged.
+    pub fn rerank_checked(
+        &mut self,
+        view: &View,
+        query: &[f32],
+        nearest: &mut Nearest,
+    ) -> Result<()> {
+        let mut read = Vec::new();
+        self.rerank_noting(view, query, nearest, |at| read.push(at));
+        read.iter().try_for_each(|at| view.parts[at.part].source().dense().check_vector(at.node))
+    }
+
+    fn rerank_noting(
+        &mut self,
+        view: &View,
+        query: &[f32],
+        nearest: &mut Nearest,
+        mut note: impl FnMut(Node),
+    ) {
         /// The pages of this many vectors are looked up at once. But they load one at a time, since
         /// more lines than that would only stall the processor.
         const TOGETHER: usize = 12;
@@ -58,6 +74,7 @@ impl RerankCandidates {
         candidates.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let source = |at: Node| view.parts[at.part].source();
         let vector = |at: Node| source(at).dense().stored_vector(at.node);
+        let distance = view.schema.distances_from(query);
         for group in candidates.chunks(TOGETHER) {
             let group = &group[..group.partition_point(|&(least, _)| least <= nearest.bound())];
             if self.are_on_disk {
@@ -78,7 +95,8 @@ impl RerankCandidates {
                 {
                     prefetch_vector(vector(next));
                 }
-                nearest.offer(at, view.schema.distance(query, vector(at)));
+                note(at);
+                nearest.offer(at, distance(vector(at)));
             }
         }
     }

@@ -1,5 +1,9 @@
 //! Answers queries from every part of a view.
 
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::audit::Audited;
 use super::collector::Collector;
 use super::graph_request::GraphRequest;
 use super::nearest::Neighbour;
@@ -14,12 +18,17 @@ use crate::view::View;
 const MOST_TOGETHER: usize = 2048;
 /// Fewer than this would leave too little of a part in the cache for one another.
 const LEAST_TOGETHER: usize = 128;
+/// The most that share one exact scan. Their codes must stay in the cache.
+const MOST_TOGETHER_EXACTLY: usize = 256;
 
 impl View {
     /// The rows for a query that has been checked, closest first. Ties go by id.
-    pub fn nearest(&self, query: &[f32], request: &Request) -> Result<Vec<Neighbour>> {
+    pub fn nearest(self: &Arc<Self>, query: &[f32], request: &Request) -> Result<Vec<Neighbour>> {
+        if let Effort::Exact = request.effort {
+            return Ok(self.exactly_nearest(&[query], request, &Workers::new(1))?.concat());
+        }
         let graphs = GraphRequest::for_each_graph(self, request);
-        self.finish(Collector::new(query, self, request, graphs.len()), &graphs)
+        self.finish(request, Collector::new(query, self, request, graphs.len()), &graphs)
     }
 
     pub fn hits(&self, rows: &[Neighbour], request: &Request) -> Result<Vec<Hit>> {
@@ -45,20 +54,22 @@ impl View {
 
     /// The hits for each of some queries that have been checked.
     pub fn search_batch(
-        &self,
+        self: &Arc<Self>,
         queries: &[&[f32]],
         request: &Request,
         workers: &Workers,
     ) -> Result<Vec<Vec<Hit>>> {
+        if let Effort::Exact = request.effort {
+            return self.search_batch_exactly(queries, request, workers);
+        }
         let graphs = GraphRequest::for_each_graph(self, request);
         let new_collector = |query| Collector::new(query, self, request, graphs.len());
-        let is_worthwhile =
-            queries.len() >= LEAST_TOGETHER && !matches!(request.effort, Effort::Exact);
+        let is_worthwhile = queries.len() >= LEAST_TOGETHER;
         let (last, earlier) = match graphs.split_last() {
             Some((last, earlier)) if is_worthwhile && !earlier.is_empty() => (last, earlier),
             _ => {
                 return workers.map(queries.iter().copied(), |query| {
-                    self.hits(&self.finish(new_collector(query), &graphs)?, request)
+                    self.hits(&self.finish(request, new_collector(query), &graphs)?, request)
                 });
             }
         };
@@ -68,25 +79,54 @@ impl View {
             // All go through one graph before the next, and so find much of it in the cache.
             for graph in earlier {
                 workers.map(collectors.iter_mut(), |collector| {
-                    Scratch::with(|scratch| graph.run(collector, scratch))
+                    let start = Instant::now();
+                    Scratch::with(|scratch| graph.run(collector, scratch))?;
+                    collector.took += start.elapsed();
+                    Ok(())
                 })?;
             }
             hits.extend(workers.map(collectors.into_iter(), |collector| {
-                self.hits(&self.finish(collector, [last])?, request)
+                self.hits(&self.finish(request, collector, [last])?, request)
             })?);
         }
         Ok(hits)
     }
 
+    fn search_batch_exactly(
+        &self,
+        queries: &[&[f32]],
+        request: &Request,
+        workers: &Workers,
+    ) -> Result<Vec<Vec<Hit>>> {
+        let together = queries.len().div_ceil(workers.threads()).clamp(1, MOST_TOGETHER_EXACTLY);
+        let groups = workers.map(queries.chunks(together), |queries| {
+            let found = self.exactly_nearest(queries, request, workers)?;
+            found.iter().map(|rows| self.hits(rows, request)).collect::<Result<Vec<_>>>()
+        })?;
+        Ok(groups.into_iter().flatten().collect())
+    }
+
     /// Searches the remaining graphs for one query.
     fn finish<'a>(
-        &self,
+        self: &Arc<Self>,
+        request: &Request,
         mut collector: Collector,
         graphs: impl IntoIterator<Item = &'a GraphRequest<'a>>,
     ) -> Result<Vec<Neighbour>> {
+        let start = Instant::now();
         Scratch::with(|scratch| {
             graphs.into_iter().try_for_each(|graph| graph.run(&mut collector, scratch))
         })?;
-        collector.into_nearest(self)
+        let (query, took) = (collector.query, collector.took);
+        let (depth, estimated) = (collector.deepest, collector.missed());
+        let rows = collector.into_nearest(self)?;
+        if let (Effort::Recall(asked), None) = (request.effort, request.radius) {
+            self.observer.auditor.searched(took + start.elapsed(), || {
+                let search = Audited { query: query.to_vec(), asked, depth, estimated };
+                let (view, request, rows) = (self.clone(), search.again(request), rows.clone());
+                move || search.finding(&rows, &view.nearest(&search.query, &request).ok()?)
+            });
+        }
+        Ok(rows)
     }
 }

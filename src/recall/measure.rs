@@ -5,19 +5,19 @@
 
 use super::Curve;
 use super::sample::{KS, Sample};
+use super::trials::Trials;
 use crate::cost::Costs;
-use crate::distance::{Metric, Query, Space};
+use crate::distance::{Metric, Space};
 use crate::error::Result;
-use crate::graph::{BlockWriter, Graph, Scratch, Slot, Walk, scatter_below};
+use crate::graph::{BlockWriter, Graph, Slot, scatter_below};
 use crate::threads::Workers;
 
 /// The sample of a large graph.
 const FULL_SAMPLE: u32 = 300;
-/// This many more than k of a walk's results are enough too, though its scores may come from SQ4
-/// codes.
-const SPARE: usize = 100;
 /// Near copies lie at least this many times closer together than the other rows do.
 const COPY_GAP: f32 = 10.0;
+/// Added to both sides of the bias, so that a few misses among few make little of it.
+const BIAS_PRIOR: f32 = 1.0;
 /// The widest beam tried. Past it the exact scan takes over.
 const WIDEST: usize = 4096;
 
@@ -67,34 +67,45 @@ fn measure_on<S: Slot>(
     let first = candidates.partition_point(|&row| row < first_sampled).min(candidates.len() - 1);
     let rows = sample_rows(graph, space, &candidates[first..], samples);
     let sample = Sample::of_each(&rows, &candidates, (graph, space), workers)?;
-    let is_ratio = space.encoder.metric != Metric::Dot;
-    let percentile = |percent: usize, value: fn(&Sample) -> f32| {
-        let mut values: Vec<_> = sample.iter().map(value).collect();
-        values.sort_unstable_by(f32::total_cmp);
-        values.get(values.len() * percent / 100).copied().filter(|_| is_ratio)
-    };
-    let reach = percentile(90, |sample| sample.lasts[0]);
-    let exponent = percentile(50, Sample::exponent).filter(|exponent| exponent.is_normal());
+    let mut exponents = Vec::from_iter(sample.iter().map(Sample::exponent));
+    exponents.sort_unstable_by(f32::total_cmp);
+    let exponent = exponents.get(exponents.len() / 2).copied();
+    let exponent = exponent.filter(|it| it.is_normal() && space.encoder.metric != Metric::Dot);
     let trials = Trials { graph, block_writer, space, exponent, widths: &widths };
-    let trials = workers.map(sample.iter(), |sample| Ok(trials.run(sample)))?;
-    // A small sample is read with caution. So is any under `dot`, where a row's hole is not among
-    // its results and allows for nothing.
-    let errors = if is_ratio { 2.0 * (1.0 - samples as f32 / FULL_SAMPLE as f32) } else { 2.0 };
+    let (trials, sums): (Vec<_>, Vec<_>) =
+        workers.map(sample.iter(), |sample| Ok(trials.run(sample)))?.into_iter().unzip();
+    let sum = |at: usize| sums.iter().map(|sums| sums[at]).sum::<f32>() + BIAS_PRIOR;
     let curve = |(at, &k): (usize, &usize)| {
         let missed = |width: usize| {
             let shares = trials.iter().map(|trial| trial[at].get(width).copied().unwrap_or(0.0));
             // Never zero: a sample cannot show that nothing is missed.
-            raised_mean(shares, errors).max(0.2 / (k * trials.len()) as f32)
+            shares.sum::<f32>().max(0.2 / k as f32) / trials.len().max(1) as f32
         };
         (k as u32, (0..widths.len()).map(missed).collect())
     };
     Ok(Curve {
         rows: present,
-        reach,
         exponent,
+        bias: Some(bias([0, 1].map(sum), samples, block_writer.is_some(), space.encoder.metric)),
         misses: KS.iter().enumerate().map(curve).collect(),
         widths,
     })
+}
+
+/// The bias for queries, given what some `samples` of the rows `missed` and what was `estimated`.
+fn bias([missed, estimated]: [f32; 2], samples: u32, by_blocks: bool, metric: Metric) -> f32 {
+    // A small sample is read with caution, by up to about a standard error and a half.
+    let caution = 0.8 * (1.0 - samples as f32 / FULL_SAMPLE as f32) * missed.sqrt();
+    let ratio = (missed + caution) / estimated;
+    // The hole that a row leaves makes it harder than a query, though blocks bridge most of it. Under
+    // `dot` the hole is not among its results, and a row says little about real queries.
+    let (bias, most) = match (metric, by_blocks) {
+        (Metric::Dot, _) => (ratio + 0.25, 3.0),
+        (_, true) => (ratio - 0.1, 5.0),
+        (_, false) => (ratio - 0.4, 5.0),
+    };
+    // Rows may be easy where queries are not, so it can raise an estimate far more than lower one.
+    bias.min(most).max(0.8)
 }
 
 /// About `count` rows from all over the `candidates`.
@@ -131,58 +142,4 @@ fn spacing_of_copies(mut spacings: Vec<f32>) -> f32 {
     let (bulk, few) = (&spacings[..spacings.len() * 9 / 10], spacings.len() / 16);
     let mut ends = bulk.windows(few + 2).map(|span| (span[0], span[few + 1]));
     ends.rfind(|&(low, high)| low * COPY_GAP < high).map_or(0.0, |(low, _)| low)
-}
-
-/// The mean of `values`, plus this many of its standard errors.
-fn raised_mean(values: impl ExactSizeIterator<Item = f32> + Clone, errors: f32) -> f32 {
-    let count = values.len() as f32;
-    let mean = values.clone().sum::<f32>() / count;
-    mean + errors * values.map(|value| (value - mean).powi(2)).sum::<f32>().sqrt() / count
-}
-
-/// What the searches for all the sample's rows have in common.
-struct Trials<'a, S: Slot> {
-    graph: &'a Graph<'a, S>,
-    block_writer: Option<&'a BlockWriter<'a, S>>,
-    space: &'a Space<'a>,
-    exponent: Option<f32>,
-    widths: &'a [u32],
-}
-
-impl<S: Slot> Trials<'_, S> {
-    /// For each k, the share missed at ever wider beams, until nothing is.
-    fn run(&self, sample: &Sample) -> [Vec<f32>; KS.len()] {
-        let (&Self { graph, space, exponent, widths, .. }, row) = (self, sample.row);
-        if sample.is_blurred {
-            return KS.map(|_| vec![1.0; widths.len()]);
-        }
-        let (query, mut code) = (space.vector(row), Query::default());
-        let probe = &space.query(&query, &mut code);
-        // Where rows lie along a line or a sheet, leaving one out cuts the graph. Walk through it.
-        let [tenth, thirtieth, _] = sample.lasts;
-        let is_thin = query.len() <= 4 || (0.0..thirtieth / 2.0).contains(&tenth);
-        let absent = (!is_thin).then_some(row);
-        let mut source = self.block_writer.map(BlockWriter::on_demand);
-        let is_result = |other| other != row && !graph.is_removed(other);
-        let mut missed_at = |k: usize, last: f32, width: usize| {
-            Scratch::with(|Scratch { walker, rows, .. }| {
-                let walk = Walk { absent, ..Walk::for_hits(k.min(width), width, exponent) };
-                walker.descend(graph, probe, 0, walk.depth);
-                match &mut source {
-                    Some(source) => walker.search_blocks(source, probe, walk, is_result),
-                    None => walker.search(&graph.level(0), probe, walk, is_result),
-                };
-                rows.clear();
-                rows.extend(walker.results().take(k + SPARE).map(|found| found.row));
-                let mut scores = vec![0.0; rows.len()];
-                probe.without_sq4().score(rows, &mut scores);
-                let right = scores.iter().filter(|&&score| sample.is_within(score, last));
-                1.0 - right.count().min(k) as f32 / k as f32
-            })
-        };
-        std::array::from_fn(|at| {
-            let missed = |&width: &u32| missed_at(KS[at], sample.lasts[at], width as usize);
-            widths.iter().map(missed).take_while(|&share| share > 0.0).collect()
-        })
-    }
 }

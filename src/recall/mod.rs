@@ -1,24 +1,37 @@
-//! How wide a beam a graph needs for a given recall, measured on its own rows.
+//! How the recall that is asked for is reached. A graph's curve says what a walk is likely to cost,
+//! each walk decides when to stop, and audits check that it was right.
 
+mod auditor;
+mod evidence;
+mod findings;
 mod measure;
 pub mod monitor;
 mod sample;
+mod stopping;
+mod trials;
+mod weights;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::auditor::Auditor;
+pub use self::evidence::{Evidence, Manner};
+pub use self::findings::{Finding, RecallStats};
 pub use self::measure::{measure, measure_roughly};
+pub use self::stopping::StoppingRule;
 
 /// The recall of one graph against the width of the beam.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Curve {
     /// The rows that the graph had.
     pub rows: u32,
-    /// The distance within which nine rows in ten have their 10 nearest. None under `dot`.
-    reach: Option<f32>,
     /// The power of its rank that a typical row's distance to a neighbour grows as. The walks that
     /// were measured had an early-termination bound if there is one.
     #[serde(rename = "slope")]
     pub exponent: Option<f32>,
+    /// How many times as much its walks missed as their evidence suggested. Earlier releases did not
+    /// measure it.
+    #[serde(default)]
+    pub bias: Option<f32>,
     /// In increasing order.
     widths: Vec<u32>,
     /// For each of some values of k, in increasing order, the share missed at each width.
@@ -54,21 +67,12 @@ impl Curve {
         Some(1.0 - self.misses.first()?.1.get(at)?)
     }
 
-    /// What a beam that was measured by neighbour blocks comes to without them. They list more edges
-    /// than the graph does.
-    pub fn widened(width: usize) -> usize {
-        width.saturating_add(width / 4)
-    }
-
-    /// The same for every beam of this curve.
-    pub fn without_blocks(&self) -> Self {
-        let widths = self.widths.iter().map(|&width| Self::widened(width as usize) as u32);
-        Self { widths: widths.collect(), ..self.clone() }
-    }
-
-    /// Whether a query with nothing closer than `nearest` lies far outside what was measured.
-    pub fn is_far(&self, nearest: f32) -> bool {
-        self.reach.is_some_and(|reach| nearest > 1.5 * reach)
+    /// Whether walks find most of what they look for, at the widest beam that was worth trying.
+    pub fn is_navigable(&self) -> bool {
+        self.misses
+            .first()
+            .and_then(|(_, misses)| misses.last())
+            .is_some_and(|&missed| missed < 0.5)
     }
 
     fn width_for(&self, misses: &[f32], allowed: f32) -> Option<f32> {

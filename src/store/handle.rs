@@ -84,11 +84,13 @@ impl Role {
     /// Closes and unmaps the files that no snapshot uses. Until then, Windows lets nobody replace
     /// them or remove their directory.
     fn release(self) {
-        let wait = match &self {
-            Self::Primary(primary) => primary.versions.dropped.waiter(JOBS_END_WITHIN),
-            Self::Follower(follower) => follower.dropped.waiter(JOBS_END_WITHIN),
+        let (view, dropped) = match &self {
+            Self::Primary(primary) => (primary.versions.published(), &primary.versions.dropped),
+            Self::Follower(follower) => (follower.published(), &follower.dropped),
         };
-        drop(self);
+        let wait = dropped.waiter(JOBS_END_WITHIN);
+        view.observer.auditor.wait();
+        drop((view, self));
         wait();
     }
 }

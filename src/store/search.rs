@@ -24,12 +24,13 @@ pub(super) struct ReadContext {
     cache_size: u64,
     /// Fixed, so that a snapshot plans a search alike each time.
     costs: Costs,
+    correction: f32,
 }
 
 impl ReadContext {
     pub fn new(view: Arc<View>, config: &Config) -> Self {
-        let costs = view.observer.meter.costs();
-        Self { view, threads: config.threads, cache_size: config.cache_size, costs }
+        let (costs, correction) = (view.observer.meter.costs(), view.observer.auditor.correction());
+        Self { view, threads: config.threads, cache_size: config.cache_size, costs, correction }
     }
 
     /// A request with no radius, for hits with no metadata.
@@ -51,6 +52,7 @@ impl ReadContext {
             with_metadata: false,
             fits_in_memory,
             costs: self.costs,
+            correction: self.correction,
         }
     }
 }
@@ -130,7 +132,8 @@ impl<Q> Search<Q> {
     /// The share of the true nearest to find, on average: above 0, and at most 1, which is exact.
     /// The default is 0.95.
     ///
-    /// It is an estimate, for queries that resemble the stored rows.
+    /// Each query estimates what it has missed, and looks further until that is little enough.
+    /// [`Stats::recall`](crate::Stats::recall) has what audits of those estimates have found.
     pub fn recall(self, recall: f32) -> Self {
         Self { recall: Some(recall), ..self }
     }
@@ -143,7 +146,7 @@ impl<Q> Search<Q> {
         Self { ef: Some(ef), ..self }
     }
 
-    /// Compares the query with every row, which gives the true answer.
+    /// Gives the true answer, for which it goes through every row.
     pub fn exact(self) -> Self {
         Self { exact: true, ..self }
     }

@@ -12,6 +12,7 @@ use crate::engine::{Activity, Compaction, Config, next_compaction};
 use crate::error::Result;
 use crate::graph::EdgeRule;
 use crate::id::IdKind;
+use crate::recall::RecallStats;
 use crate::text::TextIndex;
 use crate::view::{Part, Shard};
 
@@ -58,6 +59,8 @@ pub struct Stats {
     pub text_index: Option<TextIndex>,
     /// How exactly vectors are kept.
     pub precision: Precision,
+    /// The recall of the searches that were audited since the store was opened.
+    pub recall: RecallStats,
 }
 
 /// The state of one segment.
@@ -109,6 +112,7 @@ impl Stats {
             last_compaction: activity.last_compaction.load().as_deref().cloned(),
             text_index: view.text_index.as_deref().cloned(),
             precision: view.schema.precision,
+            recall: view.observer.auditor.stats(),
         })
     }
 }

@@ -20,7 +20,7 @@ impl Default for DropSignal {
 
 impl DropSignal {
     /// A function that returns once this has been dropped, or after `timeout`.
-    pub fn waiter(&self, timeout: Duration) -> impl FnOnce() + use<> {
+    pub fn waiter(&self, timeout: Duration) -> impl Fn() + use<> {
         let receiver = self.receiver.clone();
         move || _ = receiver.recv_timeout(timeout)
     }

@@ -24,15 +24,18 @@ pub enum Queue {
     Merges,
     /// Linking and repairing the graphs of memtables.
     Links,
+    /// Searching again, to measure the recall.
+    Audits,
 }
 
 /// Queues a job, which must not panic. Fails if there is no thread to run it and none will start.
 pub fn submit(queue: Queue, job: impl FnOnce() + Send + 'static) -> io::Result<()> {
-    static QUEUES: PerProcess<[Runners; 3]> = PerProcess::new();
+    static QUEUES: PerProcess<[Runners; 4]> = PerProcess::new();
     let name = match queue {
         Queue::Flushes => "drumlin-flush",
         Queue::Merges => "drumlin-compact",
         Queue::Links => "drumlin-link",
+        Queue::Audits => "drumlin-audit",
     };
     QUEUES.get()[queue as usize].submit(name, Box::new(job))
 }

@@ -59,6 +59,11 @@ impl Workers {
         Self { closing: None, interrupted: None, progress: self.progress.clone(), ..*self }
     }
 
+    /// The most threads that it uses.
+    pub fn threads(&self) -> usize {
+        self.threads
+    }
+
     /// Fails if the job was called off. Long serial loops call this now and then.
     pub fn check(&self) -> Result<()> {
         if self.closing.as_ref().is_some_and(|closing| closing.load(Ordering::Relaxed)) {

@@ -1,10 +1,11 @@
 //! What searches have spent in a part, from which the store learns when reshaping it would pay.
 
 use std::panic::AssertUnwindSafe;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use crate::cost::Meter;
+use crate::recall::Auditor;
 
 /// The listener hears each time that this many more rows have been scored in a part.
 const REPORT_EVERY: u64 = 1 << 16;
@@ -13,6 +14,7 @@ const REPORT_EVERY: u64 = 1 << 16;
 #[derive(Default)]
 pub struct Observer {
     pub meter: Meter,
+    pub auditor: Arc<Auditor>,
     listener: OnceLock<AssertUnwindSafe<Box<dyn Fn() + Send + Sync>>>,
 }
 

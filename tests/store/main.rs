@@ -1,6 +1,7 @@
 //! The store through its public interface, a file for each scenario.
 
 mod support;
+mod unlike_queries;
 
 mod bad_input;
 mod bulk_linking;
@@ -8,6 +9,7 @@ mod compactor;
 mod concurrent_readers;
 mod directory_contents;
 mod early_termination;
+mod exact_search;
 mod filter_operators;
 mod filters;
 mod filters_on_many_rows;

@@ -75,7 +75,11 @@ pub fn prune_into_graph(
         Scratch::with(|scratch| {
             for row in run {
                 offer(row, scratch);
-                graph.set_neighbours(0, row, scratch.pruner.choose(space, options.rule, DEGREE));
+                graph.set_neighbours(
+                    0,
+                    row,
+                    scratch.pruner.choose(space, row, options.rule, DEGREE),
+                );
             }
         });
     });

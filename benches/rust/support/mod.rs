@@ -13,7 +13,7 @@ use drumlin::{Batch, Hit, Metric, Options, Store, Value};
 pub const BEAMS: [usize; 20] =
     [10, 12, 14, 16, 20, 24, 32, 40, 48, 64, 80, 100, 128, 160, 200, 260, 340, 450, 600, 900];
 
-/// A set from `make_datasets.py`.
+/// A set from `python -m benches datasets`.
 pub struct DataSet {
     pub name: String,
     pub dim: usize,

@@ -2,28 +2,18 @@
 
 use std::arch::x86_64::*;
 
-use super::packed::{Half, packed_loops};
-use super::tile::{Minima, TILE_ROWS, Tile};
+use super::avx2_packed::{self, packed_dots, products, unpack};
+use super::tile::{Dots, Minima, Quads, TILE_ROWS, Tile, TileCodes, terms};
 use super::{BLOCK, Kernel, SQ4_ZERO, Scoring, Screening, portable};
 
 static KERNEL: Kernel = super::kernel_of_this_file!("avx2");
 
 pub fn detect() -> Option<&'static Kernel> {
-    let present = is_x86_feature_detected!("avx2")
-        && is_x86_feature_detected!("f16c")
-        && is_x86_feature_detected!("popcnt");
+    let present = avx2_packed::is_supported() && is_x86_feature_detected!("popcnt");
     present.then_some(&KERNEL)
 }
 
 portable::plain_loops!("avx2,popcnt");
-packed_loops!("avx2,f16c");
-
-#[inline]
-#[target_feature(enable = "avx2,f16c")]
-fn widen_halves(halves: &[Half; 16]) -> [f32; 16] {
-    let [low, high]: [__m128i; 2] = bytemuck::cast(*halves);
-    bytemuck::cast([_mm256_cvtph_ps(low), _mm256_cvtph_ps(high)])
-}
 
 #[inline(always)]
 fn halves<T: bytemuck::Pod>(block: &[T; BLOCK]) -> [__m256i; 2] {
@@ -77,6 +67,26 @@ fn score_sq8(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
 }
 
 #[target_feature(enable = "avx2")]
+pub fn score_wide(scoring: &Scoring<i8, i16>, rows: &[u32], scores: &mut [f32]) -> bool {
+    let code = scoring.code.as_chunks::<BLOCK>().0;
+    scoring.in_fours(code.len(), rows, scores, |four| {
+        let mut sums = [_mm256_setzero_si256(); 4];
+        for (at, &block) in code.iter().enumerate() {
+            let quarters: [__m256i; 4] = bytemuck::cast(block);
+            for (sum, &other) in sums.iter_mut().zip(four.blocks(at)) {
+                for (own, other) in
+                    quarters.into_iter().zip(bytemuck::cast::<_, [__m128i; 4]>(other))
+                {
+                    *sum =
+                        _mm256_add_epi32(*sum, _mm256_madd_epi16(own, _mm256_cvtepi8_epi16(other)));
+                }
+            }
+        }
+        sum_each(sums)
+    })
+}
+
+#[target_feature(enable = "avx2")]
 fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
     let code = scoring.code.as_chunks::<BLOCK>().0;
     // SQ4 codes are lifted to be unsigned, so every sum starts from the negative of what that adds.
@@ -108,13 +118,14 @@ fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
     })
 }
 
+#[inline]
 #[target_feature(enable = "avx2")]
-fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
+fn tile_dots(rows: TileCodes, quads: &[Quads]) -> Dots {
     // There are registers for 16 columns at a time.
     let mut dots = [[[_mm256_setzero_si256(); 2]; 4]; TILE_ROWS];
     for quarter in 0..4 {
         let mut sums = [[_mm256_setzero_si256(); 2]; TILE_ROWS];
-        for (rows, columns) in tile.terms() {
+        for (rows, columns) in terms(rows, quads) {
             let columns = bytemuck::cast_ref::<_, [[__m256i; 2]; 4]>(columns)[quarter];
             for (sums, row) in sums.iter_mut().zip(rows) {
                 let row = _mm256_set1_epi32(bytemuck::cast(row));
@@ -125,7 +136,12 @@ fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
         }
         dots.iter_mut().zip(sums).for_each(|(dots, sums)| dots[quarter] = sums);
     }
-    tile.keep_minima(&bytemuck::cast(dots), minima);
+    bytemuck::cast(dots)
+}
+
+#[target_feature(enable = "avx2")]
+fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
+    tile.keep_minima(&tile_dots(tile.codes(), tile.quads), minima);
 }
 
 #[target_feature(enable = "avx2")]

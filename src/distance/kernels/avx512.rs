@@ -2,9 +2,9 @@
 
 use std::arch::x86_64::*;
 
-use super::avx2::screen;
-use super::packed::{Half, packed_loops};
-use super::tile::{Minima, TILE_ROWS, Tile};
+use super::avx2::{score_wide, screen};
+use super::avx2_packed::{self, packed_dots, products, unpack};
+use super::tile::{Dots, Minima, Quads, TILE_ROWS, Tile, TileCodes, terms};
 use super::{BLOCK, KEYS_IN_BLOCK, Kernel, SQ4_ZERO, Scoring, portable};
 
 static KERNEL: Kernel = super::kernel_of_this_file!("avx512");
@@ -13,19 +13,12 @@ pub fn detect() -> Option<&'static Kernel> {
     let present = is_x86_feature_detected!("avx512f")
         && is_x86_feature_detected!("avx512bw")
         && is_x86_feature_detected!("avx512vnni")
-        && is_x86_feature_detected!("avx2")
+        && avx2_packed::is_supported()
         && is_x86_feature_detected!("popcnt");
     present.then_some(&KERNEL)
 }
 
 portable::plain_loops!("avx512f,avx512bw,popcnt");
-packed_loops!("avx512f,avx512bw");
-
-#[inline]
-#[target_feature(enable = "avx512f")]
-fn widen_halves(halves: &[Half; 16]) -> [f32; 16] {
-    bytemuck::cast(_mm512_cvtph_ps(bytemuck::cast(*halves)))
-}
 
 #[inline]
 #[target_feature(enable = "avx512f")]
@@ -98,10 +91,11 @@ fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
     })
 }
 
+#[inline]
 #[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
-fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
+fn tile_dots(rows: TileCodes, quads: &[Quads]) -> Dots {
     let mut sums = [[_mm512_setzero_si512(); 4]; TILE_ROWS];
-    for (rows, &columns) in tile.terms() {
+    for (rows, &columns) in terms(rows, quads) {
         let columns: [__m512i; 4] = bytemuck::cast(columns);
         for (sums, row) in sums.iter_mut().zip(rows) {
             let row = _mm512_set1_epi32(bytemuck::cast(row));
@@ -110,7 +104,12 @@ fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
             }
         }
     }
-    tile.keep_minima(&bytemuck::cast(sums), minima);
+    bytemuck::cast(sums)
+}
+
+#[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
+fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
+    tile.keep_minima(&tile_dots(tile.codes(), tile.quads), minima);
 }
 
 /// Rewrites every key, which for a few is quicker than the mispredicted branches of a search.

@@ -4,6 +4,8 @@
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 #[cfg(target_arch = "x86_64")]
+mod avx2_packed;
+#[cfg(target_arch = "x86_64")]
 mod avx512;
 mod bitmaps;
 mod boundaries;
@@ -29,12 +31,13 @@ pub use self::bitmaps::SPARE_ROWS;
 pub use self::boundaries::{Boundaries, MOST_RANGES};
 pub use self::edge_codes::{EDGES, Edges, LONGEST_CODE, Strip, strips};
 pub use self::lookup_table::{LookupTable, Screening};
-pub use self::packed::Packed;
+pub use self::packed::{FourPacked, Packed};
 pub use self::scoring::{Formula, Scoring};
 pub use self::signs::{SignScan, sign_factors};
 pub use self::table::{Piece, Scale, Table};
 pub use self::tile::{
-    COLUMN_ZERO, MOST_COLUMNS, Minima, Quads, TILE_COLUMNS, TILE_ROWS, Tile, TileRow,
+    COLUMN_ZERO, Dots, MOST_COLUMNS, Minima, Quads, TILE_COLUMNS, TILE_ROWS, Tile, TileCodes,
+    TileRow,
 };
 
 /// The running sums that a loop over floats keeps.
@@ -89,12 +92,14 @@ loops! {
     fn squared_distance(a: &[f32], a_factor: f32, b: &[f32], b_factor: f32) -> f32;
     /// Widens a vector into `out`, which is as long.
     fn unpack(packed: Packed, out: &mut [f32]);
-    /// A vector's dot product with `query`, and with itself.
-    fn products(query: &[f32], packed: Packed) -> [f32; 2];
+    /// The dot product of each of four vectors with a query, and with itself.
+    fn products(four: &FourPacked) -> [[f32; 4]; 2];
     /// The first of those alone.
-    fn packed_dot(query: &[f32], packed: Packed) -> f32;
+    fn packed_dots(four: &FourPacked) -> [f32; 4];
     /// Scores each of `rows`, and returns whether all are trusted. Panics if one does not exist.
     fn score_sq8(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool;
+    /// The same from a code of 16 bits, whose products fit 32 bits in sum.
+    fn score_wide(scoring: &Scoring<i8, i16>, rows: &[u32], scores: &mut [f32]) -> bool;
     /// The same for SQ4 codes, each block of which holds two blocks of an SQ8 code.
     fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool;
     /// The least squared distance that each of `rows` is likely to be at. Panics if one does not
@@ -104,6 +109,8 @@ loops! {
     fn count_ones(words: &[usize]) -> usize;
     /// Writes their positions to the start of `rows`, which has [`SPARE_ROWS`] more places than that.
     fn list_ones(words: &[usize], rows: &mut [u32]);
+    /// The dot products of some codes with a panel of columns that are as long.
+    fn tile_dots(rows: TileCodes, quads: &[Quads]) -> Dots;
     /// Lowers the minima of the tile's rows by their distances to its columns.
     fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]);
     /// Fills `least` with the least of the minima, in order.

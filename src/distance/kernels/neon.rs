@@ -3,8 +3,8 @@
 use std::arch::aarch64::*;
 
 use super::packed::{Half, packed_loops};
-use super::portable::insert;
-use super::tile::{Minima, TILE_ROWS, Tile};
+use super::portable::{insert, score_wide};
+use super::tile::{Dots, Minima, Quads, TILE_ROWS, Tile, TileCodes, terms};
 use super::{BLOCK, Kernel, SQ4_ZERO, Scoring, Screening, portable};
 
 static KERNEL: Kernel = super::kernel_of_this_file!("neon");
@@ -95,13 +95,14 @@ fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
     })
 }
 
+#[inline]
 #[target_feature(enable = "neon")]
-fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
+fn tile_dots(rows: TileCodes, quads: &[Quads]) -> Dots {
     // There are registers for 8 columns at a time, each of which takes two lanes.
     let mut dots = [[[vdupq_n_s32(0); 2]; 8]; TILE_ROWS];
     for eighth in 0..8 {
         let mut sums = [[[vdupq_n_s32(0); 2]; 2]; TILE_ROWS];
-        for (rows, columns) in tile.terms() {
+        for (rows, columns) in terms(rows, quads) {
             let columns = bytemuck::cast_ref::<_, [[int8x16_t; 2]; 8]>(columns)[eighth];
             for (sums, row) in sums.iter_mut().zip(rows) {
                 let row: int8x16_t = bytemuck::cast([row; 4]);
@@ -115,7 +116,12 @@ fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
             dots[eighth] = sums.map(|[low, high]| vpaddq_s32(low, high));
         }
     }
-    tile.keep_minima(&bytemuck::cast(dots), minima);
+    bytemuck::cast(dots)
+}
+
+#[target_feature(enable = "neon")]
+fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
+    tile.keep_minima(&tile_dots(tile.codes(), tile.quads), minima);
 }
 
 #[target_feature(enable = "neon")]

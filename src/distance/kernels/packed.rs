@@ -2,7 +2,7 @@
 //!
 //! Each kernel gives these loops its own way to widen a block of half-precision values.
 
-use super::LANES;
+use super::{BLOCK, LANES, prefetch};
 
 /// The bytes of a half-precision value, which need not be aligned.
 pub type Half = [u8; 2];
@@ -30,6 +30,24 @@ impl Packed<'_> {
             Self::Halves(halves) => halves.len(),
             Self::Units { units, .. } => units.len(),
         }
+    }
+}
+
+/// Four vectors of one precision that are multiplied together, and four that load meanwhile.
+pub struct FourPacked<'a> {
+    /// What they are multiplied by, which is as long as each.
+    pub query: &'a [f32],
+    /// The vectors.
+    pub rows: [Packed<'a>; 4],
+    /// The stored forms of the next, if there are any.
+    pub upcoming: Option<[&'a [u8]; 4]>,
+}
+
+impl FourPacked<'_> {
+    /// Starts loading the line with this byte of each upcoming vector.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, byte: usize) {
+        self.upcoming.iter().flatten().for_each(|row| prefetch(row, byte, 1));
     }
 }
 
@@ -110,16 +128,18 @@ fn total(lanes: &Block) -> f32 {
 /// The dot product with the query and, if it `SQUARES`, with itself.
 #[inline(always)]
 pub fn products<const SQUARES: bool>(
-    query: &[f32],
-    packed: Packed,
+    four: &FourPacked,
     widen_halves: impl Fn(&[Half; LANES]) -> Block,
-) -> [f32; 2] {
-    match packed {
-        Packed::Halves(halves) => products_with::<SQUARES, _>(query, halves, widen_halves),
+) -> [[f32; 4]; 2] {
+    let len = four.upcoming.map_or(0, |rows| rows[0].len());
+    (0..len).step_by(BLOCK).for_each(|byte| four.prefetch(byte));
+    let each = four.rows.map(|packed| match packed {
+        Packed::Halves(halves) => products_with::<SQUARES, _>(four.query, halves, &widen_halves),
         Packed::Units { units, lowest, step } => {
-            products_with::<SQUARES, _>(query, units, |units| widen_units(units, lowest, step))
+            products_with::<SQUARES, _>(four.query, units, |units| widen_units(units, lowest, step))
         }
-    }
+    });
+    [each.map(|[dot, _]| dot), each.map(|[_, square]| square)]
 }
 
 /// Defines a kernel's loops over packed vectors by its `widen_halves`, for its instructions.
@@ -131,13 +151,13 @@ macro_rules! packed_loops {
         }
 
         $(#[target_feature(enable = $features)])?
-        fn products(query: &[f32], packed: super::Packed) -> [f32; 2] {
-            super::packed::products::<true>(query, packed, |halves| widen_halves(halves))
+        fn products(four: &super::FourPacked) -> [[f32; 4]; 2] {
+            super::packed::products::<true>(four, |halves| widen_halves(halves))
         }
 
         $(#[target_feature(enable = $features)])?
-        fn packed_dot(query: &[f32], packed: super::Packed) -> f32 {
-            super::packed::products::<false>(query, packed, |halves| widen_halves(halves))[0]
+        fn packed_dots(four: &super::FourPacked) -> [f32; 4] {
+            super::packed::products::<false>(four, |halves| widen_halves(halves))[0]
         }
     };
 }

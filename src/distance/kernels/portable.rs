@@ -6,7 +6,9 @@ use super::edge_codes::encode_edges;
 use super::packed::{Half, packed_loops};
 use super::rotation::rotate;
 use super::signs::least_by_signs;
-use super::tile::{Minima, TILE_COLUMNS, TILE_ROWS, Tile, least_minima};
+use super::tile::{
+    Dots, Minima, Quads, TILE_COLUMNS, TILE_ROWS, Tile, TileCodes, least_minima, terms,
+};
 use super::{BLOCK, COARSENING, EDGES, Kernel, LANES, SQ4_ZERO, Scoring, Screening};
 
 pub static KERNEL: Kernel = super::kernel_of_this_file!("portable");
@@ -83,16 +85,21 @@ pub fn coarsen(code: &[i8], sq4: &mut [u8]) -> (i64, usize) {
     (square, zeros)
 }
 
-fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
+#[inline]
+fn tile_dots(rows: TileCodes, quads: &[Quads]) -> Dots {
     let mut dots = [[0; TILE_COLUMNS]; TILE_ROWS];
-    for (rows, columns) in tile.terms() {
+    for (rows, columns) in terms(rows, quads) {
         for (dots, row) in dots.iter_mut().zip(rows) {
             for (dot, column) in dots.iter_mut().zip(columns.0) {
                 *dot += (0..4).map(|at| i32::from(row[at]) * i32::from(column[at])).sum::<i32>();
             }
         }
     }
-    tile.keep_minima(&dots, minima);
+    dots
+}
+
+fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
+    tile.keep_minima(&tile_dots(tile.codes(), tile.quads), minima);
 }
 
 fn block_dot(own: &[i8; BLOCK], other: &[i8; BLOCK]) -> i32 {
@@ -106,6 +113,20 @@ fn score_sq8(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool {
         for (at, block) in code.iter().enumerate() {
             for (sum, other) in sums.iter_mut().zip(four.blocks(at)) {
                 *sum = sum.wrapping_add(block_dot(block, other));
+            }
+        }
+        sums.map(|sum| sum as f32)
+    })
+}
+
+pub fn score_wide(scoring: &Scoring<i8, i16>, rows: &[u32], scores: &mut [f32]) -> bool {
+    let code = scoring.code.as_chunks::<BLOCK>().0;
+    scoring.in_fours(code.len(), rows, scores, |four| {
+        let mut sums = [0i32; 4];
+        for (at, block) in code.iter().enumerate() {
+            for (sum, other) in sums.iter_mut().zip(four.blocks(at)) {
+                let products = block.iter().zip(other).map(|(&a, &b)| i32::from(a) * i32::from(b));
+                *sum = sum.wrapping_add(products.sum());
             }
         }
         sums.map(|sum| sum as f32)

@@ -15,8 +15,15 @@ pub enum Formula {
         /// What the rounding of the row calls for.
         trust: f32,
     },
-    /// This factor times the dot product with the inverse of the row's point.
-    Product(f32),
+    /// A multiple of the dot product with the inverse of the row's point.
+    Product {
+        /// What that is multiplied by.
+        factor: f32,
+        /// What is then added.
+        offset: f32,
+    },
+    /// The dot product itself, in the units of the two codes.
+    Units,
 }
 
 impl Formula {
@@ -36,9 +43,10 @@ impl Formula {
                     };
                 }
             }
-            Self::Product(factor) => {
+            Self::Units => scores = dots,
+            Self::Product { factor, offset } => {
                 for at in 0..4 {
-                    let score = dots[at] * factor * (steps[at] / squares[at]);
+                    let score = dots[at] * factor * (steps[at] / squares[at]) + offset;
                     scores[at] = if score.is_finite() { score } else { f32::NAN };
                 }
             }
@@ -49,9 +57,9 @@ impl Formula {
 
 /// A code, and the SQ8 or SQ4 codes to score from it.
 #[derive(Clone, Copy)]
-pub struct Scoring<'a, T> {
-    /// Whole blocks of values within ±127.
-    pub code: &'a [i8],
+pub struct Scoring<'a, T, C = i8> {
+    /// Whole blocks of values, which are within ±127 if they are bytes.
+    pub code: &'a [C],
     /// Those of all rows.
     pub table: &'a Table<'a, T>,
     /// What a score is.
@@ -80,7 +88,7 @@ impl<'a, T> Four<'a, T> {
     }
 }
 
-impl<T: Copy> Scoring<'_, T> {
+impl<T: Copy, C: Copy> Scoring<'_, T, C> {
     /// Scores rows of `len` blocks four at a time, which shares the loads of the code and the final
     /// sums. Returns whether every score is trusted.
     #[inline(always)]
@@ -104,18 +112,13 @@ impl<T: Copy> Scoring<'_, T> {
         for start in (0..rows.len()).step_by(4).map(|start| start.min(rows.len() - 4)) {
             let mut next = None;
             if let Some(last) = upcoming.len().checked_sub(1) {
-                let [a, b, c, d] = [0, 1, 2, 3].map(|at: usize| upcoming[at.min(last)]);
+                next = Some(
+                    table.prefetch_scales([0, 1, 2, 3].map(|at: usize| upcoming[at.min(last)])),
+                );
                 upcoming = &upcoming[last.min(3) + 1..];
-                next = Some([
-                    table.prefetch_scale(a),
-                    table.prefetch_scale(b),
-                    table.prefetch_scale(c),
-                    table.prefetch_scale(d),
-                ]);
             }
             let four = &rows[start..start + 4];
-            let [a, b, c, d] =
-                [table.get(four[0]), table.get(four[1]), table.get(four[2]), table.get(four[3])];
+            let [a, b, c, d] = table.get_four([four[0], four[1], four[2], four[3]]);
             let codes = [a.0, b.0, c.0, d.0].map(|units| &units.as_chunks().0[..len]);
             let dots = four_dots(Four { rows: codes, upcoming: next });
             let found = formula.apply(dots, [a.1, b.1, c.1, d.1]);

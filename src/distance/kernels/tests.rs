@@ -67,6 +67,7 @@ fn every_kernel_gives_the_products_of_the_widened_vector() {
         let halves = Vec::from_iter(floats(&mut rng, dim).into_iter().map(half::f16::from_f32));
         let half_bytes = Vec::from_iter(halves.iter().map(|half| half.to_le_bytes()));
         let units = Vec::from_iter((0..dim).map(|_| rng.u8(..)));
+        let (zero_halves, zero_units) = (vec![[0; 2]; dim], vec![0; dim]);
         let cases: [(_, Vec<_>); 2] = [
             (Packed::Halves(&half_bytes), halves.iter().map(|half| half.to_f32()).collect()),
             (
@@ -78,19 +79,30 @@ fn every_kernel_gives_the_products_of_the_widened_vector() {
             let mut values = vec![f32::NAN; dim];
             kernel.unpack(packed, &mut values);
             assert_eq!(values, expected, "{} at {dim}", kernel.name);
-            let [dot, square] = kernel.products(&query, packed);
-            assert_eq!([dot, square], portable::KERNEL.products(&query, packed), "{}", kernel.name);
-            assert_eq!(kernel.packed_dot(&query, packed), dot, "{} at {dim}", kernel.name);
+            // Each row must be multiplied by its own values.
+            let zeros = match packed {
+                Packed::Halves(_) => Packed::Halves(&zero_halves),
+                _ => Packed::Units { units: &zero_units, lowest: 0.0, step: 7.0 },
+            };
+            let upcoming = Some([&units[..]; 4]);
+            let four = FourPacked { query: &query, rows: [zeros, packed, zeros, packed], upcoming };
+            let [dots, squares] = kernel.products(&four);
+            let (dot, square) = (dots[1], squares[1]);
+            assert_eq!([dots, squares], [[0.0, dot, 0.0, dot], [0.0, square, 0.0, square]]);
+            assert_eq!(kernel.packed_dots(&four), dots, "{} at {dim}", kernel.name);
+            let exact: f64 = values.iter().map(|&value| f64::from(value).powi(2)).sum();
             assert!((dot - kernel.dot(&query, &values)).abs() <= 1e-5 * dim as f32);
-            assert!((square / kernel.dot(&values, &values) - 1.0).abs() < 1e-5);
+            let error = |square: f32| (f64::from(square) / exact - 1.0).abs();
+            let of_floats = error(kernel.dot(&values, &values));
+            assert!(error(square) < of_floats + 1e-5, "{} at {dim}", kernel.name);
         }
     }
 }
 
 /// The dot products of `code` with some rows, which are scored from one array and then from two.
-fn dots<T: Copy>(
-    score: impl Fn(&Scoring<T>, &[u32], &mut [f32]) -> bool,
-    (code, units): (&[i8], &[T]),
+fn dots<T: Copy, C>(
+    score: impl Fn(&Scoring<T, C>, &[u32], &mut [f32]) -> bool,
+    (code, units): (&[C], &[T]),
     rows: &[u32],
 ) -> Vec<f32> {
     const SCALES: &[Scale] = &[Scale { step: 1.0, square: 1.0 }; ROWS];
@@ -100,7 +112,7 @@ fn dots<T: Copy>(
         [whole, Table::of_pieces(&pieces, &Boundaries::new([3]))].map(|table| {
             // Asking for rows that do not exist is harmless.
             let (upcoming, mut found) = (&[0, 1, 2, 3, u32::MAX], vec![f32::NAN; rows.len()]);
-            let scoring = Scoring { code, upcoming, table: &table, formula: Formula::Product(1.0) };
+            let scoring = Scoring { code, upcoming, table: &table, formula: Formula::Units };
             assert!(score(&scoring, rows, &mut found));
             found
         });
@@ -137,6 +149,10 @@ fn every_kernel_gives_the_dot_products_of_codes_and_sq4() {
             };
             let found = dots(|a, b, c| kernel.score_sq8(a, b, c), (code, &codes), &rows);
             assert_eq!(found, expected(&codes), "{} at {len}", kernel.name);
+            let wide = Vec::from_iter(code.iter().map(|&unit| i16::from(unit) * 2));
+            let found = dots(|a, b, c| kernel.score_wide(a, b, c), (&wide, &codes), &rows);
+            let doubled = Vec::from_iter(expected(&codes).iter().map(|dot| 2.0 * dot));
+            assert_eq!(found, doubled, "{} at {len}", kernel.name);
             let found = dots(|a, b, c| kernel.score_sq4(a, b, c), (code, &sq4), &rows);
             assert_eq!(found, expected(&rounded), "{} at {len}", kernel.name);
         }

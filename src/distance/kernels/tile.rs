@@ -19,7 +19,8 @@ pub const COLUMN_ZERO: i32 = 64;
 
 /// The bits of a squared distance, with a column's number in place of the lowest.
 pub type Minima = [u32; TILE_COLUMNS];
-pub(super) type Dots = [[i32; TILE_COLUMNS]; TILE_ROWS];
+/// The dot product of each row with each column.
+pub type Dots = [[i32; TILE_COLUMNS]; TILE_ROWS];
 
 /// The same four dimensions of each column.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -51,13 +52,23 @@ pub struct Tile<'a> {
     pub first_column: u32,
 }
 
+/// The SQ8 codes of a tile's rows.
+pub type TileCodes<'a> = [&'a [[i8; 4]]; TILE_ROWS];
+
+/// Four dimensions at a time: those of each row, and those of the columns.
+#[inline(always)]
+pub(super) fn terms<'a>(
+    [a, b, c, d]: TileCodes<'a>,
+    quads: &'a [Quads],
+) -> impl Iterator<Item = ([[i8; 4]; TILE_ROWS], &'a Quads)> {
+    let rows = a.iter().zip(b).zip(c).zip(d);
+    rows.map(|(((&a, &b), &c), &d)| [a, b, c, d]).zip(quads)
+}
+
 impl Tile<'_> {
-    /// Four dimensions at a time: those of each row, and those of the columns.
     #[inline(always)]
-    pub(super) fn terms(&self) -> impl Iterator<Item = ([[i8; 4]; TILE_ROWS], &Quads)> {
-        let [a, b, c, d] = self.rows;
-        let rows = a.code.iter().zip(b.code).zip(c.code).zip(d.code);
-        rows.map(|(((&a, &b), &c), &d)| [a, b, c, d]).zip(self.quads)
+    pub(super) fn codes(&self) -> TileCodes<'_> {
+        self.rows.each_ref().map(|row| row.code)
     }
 
     /// Turns dot products into distances, and keeps those that are new minima.

@@ -106,7 +106,11 @@ impl GraphBuilder {
                         }
                     }
                     pruner.offer(space, row, rows, CONSIDERED);
-                    self.set_neighbours(0, row, pruner.choose(space, self.options.rule, DEGREE));
+                    self.set_neighbours(
+                        0,
+                        row,
+                        pruner.choose(space, row, self.options.rule, DEGREE),
+                    );
                 }
             });
         })

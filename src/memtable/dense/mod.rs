@@ -12,7 +12,7 @@ use fixedbitset::FixedBitSet;
 
 use self::index::{Index, Owner};
 use super::placement::Placement;
-use crate::distance::{Encoder, Precision, Space, Vectors};
+use crate::distance::{Encoder, Precision, Space, Table, Vectors};
 use crate::error::Result;
 use crate::fs::{Allocator, AppendVec};
 use crate::growing::{Count, GraphWriter, GrowingGraph, Nodes};
@@ -249,5 +249,10 @@ impl DenseIndex for Dense {
 
     fn stored_vector(&self, node: u32) -> &[u8] {
         self.vector_of_row(self.nodes().row(node))
+    }
+
+    fn codes(&self) -> Option<Table<'_, i8>> {
+        // The file of a shared index has no checksums.
+        (!self.is_shared()).then(|| self.space().sq8)
     }
 }

@@ -5,6 +5,7 @@ mod verify;
 mod write;
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -14,8 +15,8 @@ use super::container::{Container, Section};
 use super::graph::StoredGraph;
 use crate::distance::kernels::LONGEST_CODE;
 use crate::distance::{
-    Columns, Encoder, Metric, Precision, Scale, Space, StoredVectors, Vectors, sign_code_len,
-    sq4_len, sq8_len,
+    Columns, Encoder, Metric, Precision, Scale, Space, StoredVectors, Table, Vectors,
+    sign_code_len, sq4_len, sq8_len,
 };
 use crate::error::Result;
 use crate::graph::neighbour_block_len;
@@ -171,6 +172,17 @@ impl DenseIndex for Dense {
 
     fn check_vector(&self, node: u32) -> Result<()> {
         self.file.checked(self.vectors, self.vectors().span(node)).map(drop)
+    }
+
+    fn codes(&self) -> Option<Table<'_, i8>> {
+        self.header.precision.is_full().then(|| self.space().sq8)
+    }
+
+    fn check_codes(&self, nodes: Range<u32>) -> Result<()> {
+        let (start, end, len) =
+            (nodes.start as usize, nodes.end as usize, sq8_len(self.header.dim));
+        self.file.checked(self.scales, start..end)?;
+        self.file.checked(self.sq8, start * len..end * len).map(drop)
     }
 
     fn read_vector_soon(&self, node: u32) {
