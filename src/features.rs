@@ -8,9 +8,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::distance::{Metric, Precision};
+use crate::distance::Precision;
 use crate::error::{Error, Result};
-use crate::schema::Schema;
 
 /// Some rows have sparse vectors. It is needed to read the log.
 const SPARSE: &str = "sparse";
@@ -18,7 +17,7 @@ const SPARSE: &str = "sparse";
 const TEXT_INDEX: &str = "text_index";
 /// The manifest names merged graphs. Some of their segments have no graph of their own.
 const MERGED_GRAPHS: &str = "merged_graphs";
-/// Codes under `dot` may have a centre that is not zero.
+/// The codes of some segment are under `dot`, and have a centre that is not zero.
 const CENTRED_DOT: &str = "centred_dot";
 /// The vectors are stored in a lower precision. They are needed to read anything.
 const F16: &str = "f16";
@@ -46,16 +45,14 @@ pub struct Features {
 }
 
 impl Features {
-    /// These, and those that any store of this schema has once this release has written to it.
-    pub fn with_those_of(mut self, schema: &Schema) -> Self {
-        let of_precision = match schema.precision {
+    /// Those of a new store.
+    pub fn for_precision(precision: Precision) -> Self {
+        let needed = match precision {
             Precision::F32 => None,
             Precision::F16 => Some(F16),
             Precision::I8 => Some(I8),
         };
-        let of_metric = (schema.metric == Metric::Dot).then_some(CENTRED_DOT);
-        self.read.extend(of_precision.into_iter().chain(of_metric).map(String::from));
-        self
+        Self { read: needed.into_iter().map(String::from).collect(), ..Self::default() }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -78,6 +75,11 @@ impl Features {
     pub fn set_merged_graphs(&mut self, has_any: bool) {
         self.read.retain(|name| name != MERGED_GRAPHS);
         self.read.extend(has_any.then(|| MERGED_GRAPHS.into()));
+    }
+
+    pub fn set_centred_dot(&mut self, has_any: bool) {
+        self.read.retain(|name| name != CENTRED_DOT);
+        self.read.extend(has_any.then(|| CENTRED_DOT.into()));
     }
 
     pub fn check_readable(&self, manifest: &Path) -> Result<()> {

@@ -44,12 +44,12 @@ mod merge;
 mod recall;
 
 mod directory;
+mod features;
 mod format;
 mod id;
 mod schema;
 mod sparse;
 
-mod features;
 mod postings;
 mod record;
 

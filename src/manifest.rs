@@ -84,7 +84,7 @@ impl Manifest {
         let identity = RandomState::new().hash_one(SystemTime::now());
         Self {
             schema,
-            features: Features::default().with_those_of(&schema),
+            features: Features::for_precision(schema.precision),
             text_index: None,
             identity,
             id_kind: None,

@@ -32,6 +32,9 @@ pub struct Encoder {
 const CENTRE_SAMPLE: usize = 256;
 /// The middle of fewer rows is a worse guess than zero at what to invert the rest about.
 const LEAST_TO_CENTRE_DOT: usize = 16;
+/// The least squared length of that middle which is worth taking off, as a share of the rows' squared
+/// distances from it.
+const LEAST_DOT_CENTRE: f64 = 1.0 / 32.0;
 /// A centre suits some rows while their squared distances from it are within this factor of those
 /// from their own. Rounding errors are then a fifth larger at most.
 const MOST_OFF_CENTRE: f32 = 1.5;
@@ -53,11 +56,27 @@ impl Encoder {
     /// An encoder centred on the bulk of the first `rows` of `vectors`.
     pub fn fit(metric: Metric, dim: usize, vectors: &dyn Vectors, rows: usize) -> Self {
         let centre = match metric {
-            Metric::Dot if rows < LEAST_TO_CENTRE_DOT => vec![0.0; dim],
-            Metric::Dot => Self::centroid(Metric::L2, dim, vectors, rows),
+            Metric::Dot => Self::centre_for_dot(dim, vectors, rows).unwrap_or(vec![0.0; dim]),
             _ => Self::centroid(metric, dim, vectors, rows),
         };
         Self { metric, centre, is_rotated: rotates(metric, dim) }
+    }
+
+    /// The middle of the vectors, if that is clearly far enough from zero to matter.
+    fn centre_for_dot(dim: usize, vectors: &dyn Vectors, rows: usize) -> Option<Vec<f32>> {
+        let centre = Self::centroid(Metric::L2, dim, vectors, rows);
+        let from_centre = |vector: &[f32]| Metric::L2.distance(&centre, vector);
+        let mut squares = Vec::from_iter(sample(vectors, rows).map(|vector| from_centre(&vector)));
+        squares.sort_unstable_by(f64::total_cmp);
+        let usual = squares.get(squares.len() / 2).filter(|_| rows >= LEAST_TO_CENTRE_DOT)?;
+        // The middle of a sample lies some way from zero by chance.
+        let least = LEAST_DOT_CENTRE + 4.0 / squares.len() as f64;
+        (from_centre(&vec![0.0; dim]) > least * usual).then_some(centre)
+    }
+
+    /// Whether it makes codes that the first two releases would misread.
+    pub fn is_centred_dot(&self) -> bool {
+        self.metric == Metric::Dot && self.centre.iter().any(|&value| value != 0.0)
     }
 
     /// False for one of the first release, if its codes would be rotated today.

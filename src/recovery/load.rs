@@ -122,7 +122,7 @@ fn empty_view(manifest: &Manifest, version: u64, observer: Arc<Observer>) -> Vie
     View {
         identity: manifest.identity,
         schema: manifest.schema,
-        features: manifest.features.clone().with_those_of(&manifest.schema),
+        features: manifest.features.clone(),
         text_index: manifest.text_index.clone().map(Arc::new),
         id_kind: manifest.id_kind,
         parts: Vec::new(),

@@ -33,13 +33,11 @@ fn check_empty(dest: &Directory) -> Result<()> {
 }
 
 fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Workers) -> Result<()> {
-    let (features, text_index) = (view.features.clone(), view.text_index.as_deref().cloned());
+    let (features, text_index) = (view.needed_features(), view.text_index.as_deref().cloned());
     let mut manifest =
         Manifest { id_kind: view.id_kind, features, text_index, ..Manifest::empty(view.schema) };
     let Some(fields) = view.fields() else { return manifest.write(dest) };
-    let fingerprint_of = |number| {
-        Segment::open(dest, number, &view.schema, fields.id_kind).map(|copy| copy.fingerprint())
-    };
+    let open = |number| Segment::open(dest, number, &view.schema, fields.id_kind);
     let mut last_number = 0;
     let mut next_number = || {
         last_number += 1;
@@ -51,7 +49,7 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
     for part in &view.parts {
         let Some(segment) = part.segment() else { continue };
         let (number, fingerprint) = (next_number(), segment.fingerprint());
-        let is_it = || fingerprint_of(number).is_ok_and(|linked| linked == fingerprint);
+        let is_it = || open(number).is_ok_and(|linked| linked.fingerprint() == fingerprint);
         let names = [part.number, number].map(FileName::Segment);
         match link(source, dest, names, is_it)? {
             true => workers.progress.advance(segment.size()),
@@ -85,7 +83,11 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
         let number = next_number();
         let file = dest.create(FileName::Segment(number))?;
         Segment::write(file, &fields, &unflushed, &Outlook::default(), workers)?;
-        let fingerprint = fingerprint_of(number)?;
+        let segment = open(number)?;
+        if segment.dense.encoder().is_centred_dot() {
+            manifest.features.set_centred_dot(true);
+        }
+        let fingerprint = segment.fingerprint();
         manifest.segments.push(SegmentEntry { number, fingerprint, overlay: None });
     }
     manifest.next_number = next_number();

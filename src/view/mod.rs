@@ -170,6 +170,13 @@ impl View {
         Ok(())
     }
 
+    /// Those that a manifest of its segments must list.
+    pub fn needed_features(&self) -> Features {
+        let mut features = self.features.clone();
+        features.set_centred_dot(self.segments().any(|part| part.encoder().is_centred_dot()));
+        features
+    }
+
     pub fn set_text_index(&mut self, index: Option<Arc<TextIndex>>) {
         self.features.set_text_index(index.is_some());
         self.text_index = index;

@@ -35,6 +35,25 @@ def test_a_store_opens_whole_and_can_go_back(release, tmp_path, metric, id_kind,
     release.run("-m", "history", "check", tmp_path, *kind)
 
 
+def test_a_release_refuses_centred_codes_under_dot_and_follows_them_in_a_log(release, tmp_path):
+    rows = np.random.default_rng(0).normal(3, 1, (3000, 16)).astype("f4")
+    follow = f"""if True:
+        import drumlin, numpy as np
+        store = drumlin.open({str(tmp_path / "store")!r}, read_only=True)
+        queries = np.random.default_rng(1).normal(size=(50, 16))
+        found = store.search_batch(queries, ef=60)[0]
+        true = store.search_batch(queries, exact=True)[0]
+        assert np.mean([len(set(a) & set(b)) for a, b in zip(found, true)]) >= 8"""
+    with drumlin.open(tmp_path / "store", 16, "dot", shared=True) as store:
+        store.upsert(range(len(rows)), rows)
+        if release.format > 1:
+            release.run("-c", follow)
+        store.backup(tmp_path / "backup")
+    for folder in ("store", "backup"):
+        with pytest.raises(AssertionError, match="needs a newer drumlin"):
+            release.run("-c", f"import drumlin; drumlin.open({str(tmp_path / folder)!r})")
+
+
 @pytest.mark.parametrize("needed_to", ["read", "write"])
 def test_a_release_refuses_a_store_with_a_feature_that_it_lacks(release, tmp_path, needed_to):
     drumlin.open(tmp_path, 2).close()

@@ -124,7 +124,7 @@ pub fn write_manifest(
     }
     let manifest = Manifest {
         schema: view.schema,
-        features: view.features.clone(),
+        features: view.needed_features(),
         text_index: view.text_index.as_deref().cloned(),
         identity: view.identity,
         id_kind: view.id_kind,

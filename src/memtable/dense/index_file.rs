@@ -22,6 +22,10 @@ use crate::sharing::{Member, Turn};
 struct Header {
     log: LogId,
     centre: Vec<f32>,
+    /// Takes the place of `centre` where the second release would misread that. Its readers then do
+    /// without the file.
+    #[serde(default)]
+    dot_centre: Option<Vec<f32>>,
     is_rotated: bool,
 }
 
@@ -67,9 +71,9 @@ impl Index {
             let name = FileName::Index { log: log.number, rows };
             let memory = dir.map_shared(name, owner != Owner::Others).ok()?;
             let (header, mut allocator) = with_header(memory, schema.dim).ok()?;
-            let Header { centre, is_rotated, .. } = header
-                .load()
-                .filter(|header: &Header| header.log == log && header.centre.len() == schema.dim)?;
+            let Header { centre, dot_centre, is_rotated, .. } =
+                header.load().filter(|header: &Header| header.log == log)?;
+            let centre = Some(dot_centre.unwrap_or(centre)).filter(|it| it.len() == schema.dim)?;
             let encoder = Encoder { metric: schema.metric, centre, is_rotated };
             Self::placed(&mut allocator, owner, encoder, rows as usize, schema.graph_options()).ok()
         };
@@ -107,8 +111,9 @@ impl Index {
         let index = Self::placed(&mut allocator, owner, encoder.clone(), capacity, options)?;
         index.growing.builder.initialise();
         old.inspect(|(old, rows)| index.copy_from(old, *rows));
-        let Encoder { centre, is_rotated, .. } = encoder.clone();
-        header.store(&Header { log: at.log, centre, is_rotated });
+        let Encoder { mut centre, is_rotated, .. } = encoder.clone();
+        let dot_centre = encoder.is_centred_dot().then(|| std::mem::take(&mut centre));
+        header.store(&Header { log: at.log, centre, dot_centre, is_rotated });
         old.inspect(|(old, _)| _ = turn.dir().remove_or_leave(name(old.capacity())));
         Ok(index)
     }
