@@ -112,13 +112,18 @@ impl<T: Copy, C: Copy> Scoring<'_, T, C> {
         for start in (0..rows.len()).step_by(4).map(|start| start.min(rows.len() - 4)) {
             let mut next = None;
             if let Some(last) = upcoming.len().checked_sub(1) {
-                next = Some(
-                    table.prefetch_scales([0, 1, 2, 3].map(|at: usize| upcoming[at.min(last)])),
-                );
+                let [a, b, c, d] = [0, 1, 2, 3].map(|at: usize| upcoming[at.min(last)]);
                 upcoming = &upcoming[last.min(3) + 1..];
+                next = Some([
+                    table.prefetch_scale(a),
+                    table.prefetch_scale(b),
+                    table.prefetch_scale(c),
+                    table.prefetch_scale(d),
+                ]);
             }
             let four = &rows[start..start + 4];
-            let [a, b, c, d] = table.get_four([four[0], four[1], four[2], four[3]]);
+            let [a, b, c, d] =
+                [table.get(four[0]), table.get(four[1]), table.get(four[2]), table.get(four[3])];
             let codes = [a.0, b.0, c.0, d.0].map(|units| &units.as_chunks().0[..len]);
             let dots = four_dots(Four { rows: codes, upcoming: next });
             let found = formula.apply(dots, [a.1, b.1, c.1, d.1]);

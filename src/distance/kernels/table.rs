@@ -92,18 +92,6 @@ impl<'a, T: Copy> Table<'a, T> {
         (unsafe { units.get_unchecked(at * len..at * len + len) }, scale)
     }
 
-    /// The same for four rows. It asks only once whether there are pieces.
-    #[inline(always)]
-    pub(super) fn get_four(&self, [a, b, c, d]: [u32; 4]) -> [(&'a [T], Scale); 4] {
-        match self.pieces {
-            None => [self.get(a), self.get(b), self.get(c), self.get(d)],
-            Some(_) => [a, b, c, d].map(
-                #[inline(always)]
-                |row| self.get(row),
-            ),
-        }
-    }
-
     /// The units of a row.
     pub fn row(&self, row: u32) -> &'a [T] {
         self.get(row).0
@@ -120,23 +108,6 @@ impl<'a, T: Copy> Table<'a, T> {
         let (piece, at) = self.find(row);
         prefetch_from(piece.scales.as_ptr().wrapping_add(at), 1);
         piece.units.as_ptr().wrapping_add(at * self.row_len())
-    }
-
-    /// The same for four rows.
-    #[inline(always)]
-    pub(super) fn prefetch_scales(&self, [a, b, c, d]: [u32; 4]) -> [*const T; 4] {
-        match self.pieces {
-            None => [
-                self.prefetch_scale(a),
-                self.prefetch_scale(b),
-                self.prefetch_scale(c),
-                self.prefetch_scale(d),
-            ],
-            Some(_) => [a, b, c, d].map(
-                #[inline(always)]
-                |row| self.prefetch_scale(row),
-            ),
-        }
     }
 
     /// Starts loading `rows`. Any are harmless.
