@@ -68,18 +68,15 @@ impl Features {
     }
 
     pub fn set_text_index(&mut self, has_one: bool) {
-        self.write.retain(|name| name != TEXT_INDEX);
-        self.write.extend(has_one.then(|| TEXT_INDEX.into()));
+        set(&mut self.write, TEXT_INDEX, has_one);
     }
 
     pub fn set_merged_graphs(&mut self, has_any: bool) {
-        self.read.retain(|name| name != MERGED_GRAPHS);
-        self.read.extend(has_any.then(|| MERGED_GRAPHS.into()));
+        set(&mut self.read, MERGED_GRAPHS, has_any);
     }
 
     pub fn set_centred_dot(&mut self, has_any: bool) {
-        self.read.retain(|name| name != CENTRED_DOT);
-        self.read.extend(has_any.then(|| CENTRED_DOT.into()));
+        set(&mut self.read, CENTRED_DOT, has_any);
     }
 
     pub fn check_readable(&self, manifest: &Path) -> Result<()> {
@@ -90,6 +87,11 @@ impl Features {
     pub fn check_writable(&self, manifest: &Path) -> Result<()> {
         check(&self.write, manifest)
     }
+}
+
+fn set(needed: &mut BTreeSet<String>, feature: &str, is_needed: bool) {
+    needed.remove(feature);
+    needed.extend(is_needed.then(|| feature.into()));
 }
 
 fn check(needed: &BTreeSet<String>, manifest: &Path) -> Result<()> {

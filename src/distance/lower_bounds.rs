@@ -8,8 +8,9 @@
 use bytemuck::Zeroable;
 
 use super::kernels::{
-    COLUMN_ZERO, Formula, Quads, Scoring, TILE_COLUMNS, TILE_ROWS, Table, kernel,
+    COLUMN_ZERO, Formula, Quads, Scoring, TILE_COLUMNS, TILE_ROWS, Table, TileRow, kernel,
 };
+use super::panels::tile_row;
 use super::{Encoder, Metric, Scale, sq8_len};
 
 /// The most rows that are bounded in one call.
@@ -148,9 +149,8 @@ impl<'a> LowerBounds<'a> {
     ) {
         let rounding = self.encoder.rounding();
         let prepared = Vec::from_iter(rows.iter().map(|&row| {
-            let (code, scale) = table.get(row);
-            let offset = COLUMN_ZERO * code.iter().map(|&unit| i32::from(unit)).sum::<i32>();
-            (code.as_chunks().0, offset, self.encoder.row_terms(scale, rounding))
+            let TileRow { code, scale, offset } = tile_row(table, row);
+            (code, offset, self.encoder.row_terms(scale, rounding))
         }));
         for (panel, ((quads, lanes), some)) in
             panels.iter().zip(limits.chunks(TILE_COLUMNS)).enumerate()

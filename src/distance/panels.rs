@@ -6,7 +6,7 @@ use super::kernels::{
     COLUMN_ZERO, MOST_COLUMNS, Minima, Quads, TILE_COLUMNS, TILE_ROWS, Tile, TileRow, kernel,
 };
 use super::probe::code_trust;
-use super::{LEAD, Space};
+use super::{LEAD, Space, Table};
 
 /// The rows that go through a panel while it is in the first-level cache.
 const TOGETHER: usize = 32;
@@ -70,7 +70,7 @@ impl Panels {
             let (group, upcoming) = rows[start..].split_at(TOGETHER.min(rows.len() - start));
             // A short group is made up by repeating its last row.
             let tile_rows: [_; TOGETHER] =
-                std::array::from_fn(|at| tile_row(space, group[at.min(group.len() - 1)]));
+                std::array::from_fn(|at| tile_row(&space.sq8, group[at.min(group.len() - 1)]));
             space.sq8.prefetch(&upcoming[..upcoming.len().min(TOGETHER)]);
             let mut minima = [[u32::MAX; TILE_COLUMNS]; TOGETHER];
             let tiles = group.len().div_ceil(TILE_ROWS);
@@ -105,8 +105,8 @@ impl Panels {
     }
 }
 
-fn tile_row<'a>(space: &Space<'a>, row: u32) -> TileRow<'a> {
-    let code = space.sq8.row(row);
+pub(super) fn tile_row<'a>(table: &Table<'a, i8>, row: u32) -> TileRow<'a> {
+    let (code, scale) = table.get(row);
     let offset = COLUMN_ZERO * code.iter().map(|&unit| i32::from(unit)).sum::<i32>();
-    TileRow { code: code.as_chunks().0, scale: space.sq8.scale(row), offset }
+    TileRow { code: code.as_chunks().0, scale, offset }
 }

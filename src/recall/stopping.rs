@@ -10,8 +10,7 @@ use super::weights::{HIDDEN, OUTPUTS, UNITS};
 /// well below that limit. Estimates are off by a factor, which matters more the more may be missed.
 const SHARE_OF_ALLOWED: f32 = 0.9;
 const LEEWAY: f32 = 0.004;
-/// The chance of missing over half that a walk may end with. Most end far below it, so that under 1%
-/// of them fail.
+/// The chance of missing over half that a walk may end with. Most end far below it.
 const MOST_FAILURES: f32 = 0.02;
 /// That holds from this many results on, and down to this recall. A search for one row fails
 /// whenever it misses, and one that asks for a low recall expects to.
