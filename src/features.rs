@@ -8,7 +8,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::distance::Precision;
+use crate::distance::{Encoder, Precision};
 use crate::error::{Error, Result};
 
 /// Some rows have sparse vectors. It is needed to read the log.
@@ -19,6 +19,8 @@ const TEXT_INDEX: &str = "text_index";
 const MERGED_GRAPHS: &str = "merged_graphs";
 /// The codes of some segment are under `dot`, and have a centre that is not zero.
 const CENTRED_DOT: &str = "centred_dot";
+/// The codes of some segment are rotated, and have over 256 values.
+const LONG_ROTATION: &str = "long_rotation";
 /// The vectors are stored in a lower precision. They are needed to read anything.
 const F16: &str = "f16";
 const I8: &str = "i8";
@@ -29,6 +31,7 @@ const KNOWN: &[&str] = &[
     TEXT_INDEX,
     MERGED_GRAPHS,
     CENTRED_DOT,
+    LONG_ROTATION,
     F16,
     I8,
     #[cfg(feature = "unstable")]
@@ -75,8 +78,10 @@ impl Features {
         set(&mut self.read, MERGED_GRAPHS, has_any);
     }
 
-    pub fn set_centred_dot(&mut self, has_any: bool) {
-        set(&mut self.read, CENTRED_DOT, has_any);
+    /// Takes those of all the segments.
+    pub fn set_encoders(&mut self, encoders: &[&Encoder]) {
+        set(&mut self.read, CENTRED_DOT, encoders.iter().any(|it| it.is_centred_dot()));
+        set(&mut self.read, LONG_ROTATION, encoders.iter().any(|it| it.has_long_rotation()));
     }
 
     pub fn check_readable(&self, manifest: &Path) -> Result<()> {

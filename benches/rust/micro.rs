@@ -31,7 +31,7 @@ fn kernels(criterion: &mut Criterion, set: &DataSet) {
             bench.iter(|| kernel.squared_distance(black_box(a), 1.0, b, 1.0));
         });
         group.bench_function("quantise", |bench| {
-            bench.iter(|| kernel.quantise(black_box(a), 1.0, b, &mut code));
+            bench.iter(|| kernel.quantise(black_box(a), &mut code));
         });
     }
 }

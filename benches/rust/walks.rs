@@ -77,7 +77,7 @@ fn walks<S: Slot>(
         walker.descend(graph, probe, 0, walk.depth);
         route.search(walker, walk);
         let mut depth = walk.depth;
-        while let Some(Evidence { features, settled }) = Evidence::of(walker, k, manner) {
+        while let Some(Evidence { features, settled, .. }) = Evidence::of(walker, k, manner) {
             let right = walker.results().filter(|found| rank(found.row) < rank(last) + tied);
             let missed = 1.0 - right.count().min(k) as f32 / k as f32;
             // Reading a neighbour block costs about as much as scoring four rows.

@@ -4,10 +4,8 @@
 //! product is exact. Encoding a decoded vector can therefore find the same step again, and gives the
 //! same values however often they are exported and imported.
 
-use super::kernels::Packed;
+use super::kernels::UNITS_HEADER;
 
-/// The step, and the steps in the lowest value, each as an `f32`.
-pub const HEADER: usize = 8;
 /// The highest unit.
 const LEVELS: f64 = 255.0;
 /// From one permitted step to the next, in the bits of an `f32`. This leaves 6 significant bits...
@@ -21,18 +19,11 @@ pub fn encode(vector: &[f32]) -> Vec<u8> {
     let (low, high) = extremes(vector);
     let step = step_for(vector, low, high);
     let lowest = (low / step).round_ties_even();
-    let mut stored = Vec::with_capacity(HEADER + vector.len());
+    let mut stored = Vec::with_capacity(UNITS_HEADER + vector.len());
     stored.extend([step, lowest].map(f32::to_le_bytes).as_flattened());
     // Adding a half rounds, and the cast stops at the highest unit.
     stored.extend(vector.iter().map(|value| (value / step - lowest + 0.5) as u8));
     stored
-}
-
-#[inline]
-pub fn packed(stored: &[u8]) -> Packed<'_> {
-    let (header, units) = stored.split_at(HEADER);
-    let [step, lowest] = bytemuck::pod_read_unaligned(header);
-    Packed::Units { units, lowest, step }
 }
 
 fn extremes(vector: &[f32]) -> (f32, f32) {

@@ -1,12 +1,11 @@
 //! The three metrics, computed exactly.
 
 use std::fmt;
-use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::kernels::kernel;
+use super::kernels::{SAFE_SQUARES, kernel};
 use crate::error::{Error, Result};
 
 /// How the distance between two vectors is measured. Smaller is closer.
@@ -22,9 +21,6 @@ pub enum Metric {
     /// 1 − a·b, on vectors of any length.
     Dot,
 }
-
-/// Squared lengths that `f32` arithmetic handles without overflow or lost digits.
-const SAFE_SQUARES: RangeInclusive<f32> = 1e-30..=1e30;
 
 /// How far out the graph puts a zero vector under `dot`, whose inverse is at infinity.
 const FAR: f32 = 1e15;

@@ -27,19 +27,22 @@ impl<'a> Space<'a> {
 
     /// Measures from a query, whose code is kept in `buffer`.
     pub fn query<'q>(&'q self, vector: &'q [f32], buffer: &'q mut Query) -> Probe<'q> {
-        let Query { code, wide_code } = buffer;
-        if self.encoder.metric == Metric::Dot {
+        let (Query { code, wide_code, packed_code }, metric) = (buffer, self.encoder.metric);
+        let mut probe = if metric == Metric::Dot {
             wide_code.clear();
             wide_code.resize(self.sq8.row_len(), 0);
             let scale = encode_wide(vector, wide_code);
             let [offset, offset_size] = self.encoder.dot_offset(vector);
             let origin = Origin::Dot { query: vector, code: wide_code, offset, offset_size };
-            return Probe::new(self, &[], scale, origin);
-        }
-        code.clear();
-        code.resize(self.sq8.row_len(), 0);
-        let scale = self.encoder.encode(vector, code);
-        Probe::new(self, code, scale, Origin::Point(vector))
+            Probe::new(self, &[], scale, origin)
+        } else {
+            code.clear();
+            code.resize(self.sq8.row_len(), 0);
+            let scale = self.encoder.encode(vector, code);
+            Probe::new(self, code, scale, Origin::Point(vector))
+        };
+        probe.packed = self.stored.map(|stored| stored.query(metric, vector, packed_code));
+        probe
     }
 }
 
@@ -48,6 +51,7 @@ impl<'a> Space<'a> {
 pub struct Query {
     code: Vec<i8>,
     wide_code: Vec<i16>,
+    packed_code: Vec<i16>,
 }
 
 #[cfg(test)]

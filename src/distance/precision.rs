@@ -10,7 +10,7 @@ use half::slice::{HalfBitsSliceExt, HalfFloatSliceExt};
 use serde::{Deserialize, Serialize};
 
 use super::affine;
-use super::kernels::{Packed, kernel};
+use super::kernels::{Packed, UNITS_HEADER, kernel};
 use crate::error::{Error, Result};
 
 /// How exactly a store keeps its vectors. It returns them, and measures distances, as it keeps them.
@@ -38,7 +38,7 @@ impl Precision {
         match self {
             Self::F32 => 4 * dim,
             Self::F16 => 2 * dim,
-            Self::I8 => affine::HEADER + dim,
+            Self::I8 => UNITS_HEADER + dim,
         }
     }
 
@@ -86,7 +86,7 @@ impl Precision {
         match self {
             Self::F32 => None,
             Self::F16 => Some(Packed::Halves(stored.as_chunks().0)),
-            Self::I8 => Some(affine::packed(stored)),
+            Self::I8 => Some(Packed::of_units(stored)),
         }
     }
 }

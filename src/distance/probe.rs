@@ -7,7 +7,7 @@
 
 use std::cell::Cell;
 
-use super::kernels::{Formula, Kernel, Scoring, kernel};
+use super::kernels::{Formula, Kernel, PackedQuery, Scoring, kernel};
 use super::stored::STORED_ERROR;
 use super::{Encoder, Metric, Scale, Screen, SignQuery, Space, StoredVectors, Table};
 
@@ -46,8 +46,8 @@ pub struct Probe<'a> {
     code: &'a [i8],
     scale: Scale,
     origin: Origin<'a>,
-    /// The query's squared length, if stored vectors are scored.
-    query_square: f32,
+    /// Present if stored vectors are scored from a query.
+    pub(super) packed: Option<PackedQuery<'a>>,
     sq4: Option<&'a Table<'a, u8>>,
     failures: Cell<i32>,
     /// The squared steps above which a code is trusted.
@@ -63,12 +63,8 @@ impl<'a> Probe<'a> {
         origin: Origin<'a>,
     ) -> Self {
         let sq4 = space.sq4.as_ref().filter(|_| !matches!(origin, Origin::Dot { .. }));
-        let query_square = match origin {
-            Origin::Point(query) if space.stored.is_some() => kernel().dot(query, query),
-            _ => 0.0,
-        };
         Self {
-            query_square,
+            packed: None,
             space,
             code,
             scale,
@@ -176,12 +172,9 @@ impl<'a> Probe<'a> {
         scores: &mut [f32],
         upcoming: &[u32],
     ) {
-        match self.origin {
-            Origin::Point(query) | Origin::Dot { query, .. } => {
-                let from = (self.space.encoder.metric, query, self.query_square);
-                stored.score(from, rows, scores, upcoming);
-            }
-            Origin::Row(_) => scores.fill(f32::NAN),
+        match &self.packed {
+            Some(query) => stored.score(query, rows, scores, upcoming),
+            None => scores.fill(f32::NAN),
         }
         let untrusted = rows.iter().zip(scores).filter(|(_, score)| score.is_nan());
         untrusted.for_each(|(&row, score)| *score = self.exact(row));

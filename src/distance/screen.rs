@@ -4,7 +4,7 @@
 //! *edge codes*, a bit for each dimension of each edge, lie together and are read in one pass.
 
 use super::Space;
-use super::kernels::{Edges, Kernel, LookupTable, Screening, Strip, kernel};
+use super::kernels::{EDGES, Edges, Kernel, LookupTable, Screening, Strip, kernel};
 
 impl Space<'_> {
     /// Writes the RaBitQ codes of the edges `from` a row to `ends`, while the `upcoming` rows load.
@@ -27,11 +27,12 @@ impl Screen {
         Self { lookup_table: LookupTable::new(code, step), floor, kernel: kernel() }
     }
 
-    /// A bit for each edge, of a row with this `score`, that seems to lead within `bound`. A row
-    /// that is wrongly left out has another chance through each of its other neighbours.
+    /// Estimates the score at the end of each edge of a row that has this `score`. It is NaN where
+    /// nothing is known.
     #[inline]
-    pub fn promising(&self, [strips, upcoming]: [&[Strip]; 2], score: f32, bound: f32) -> u32 {
-        let rise = if score > self.floor { bound - score } else { f32::INFINITY };
-        self.kernel.screen(&Screening { lookup_table: &self.lookup_table, strips, rise, upcoming })
+    pub fn estimate(&self, [strips, upcoming]: [&[Strip]; 2], score: f32, ends: &mut [f32; EDGES]) {
+        let score = if score > self.floor { score } else { f32::NAN };
+        let screening = Screening { lookup_table: &self.lookup_table, strips, score, upcoming };
+        self.kernel.screen(&screening, ends);
     }
 }

@@ -3,7 +3,7 @@
 //! They are made from SQ8 codes, and share their centre. They say too little for a walk, but a scan
 //! needs only a bound on each distance, and reads a quarter of the cache lines of an SQ4 code.
 
-use super::kernels::{BLOCK, LONGEST_CODE, SignScan, kernel, sign_factors};
+use super::kernels::{BLOCK, LONGEST_IN_PAIRS, SignScan, kernel, sign_factors};
 use super::{Encoder, Metric, Scale, sq8_len};
 
 /// The product of a query and a row's signs is off by this many times the query's typical value, as
@@ -12,7 +12,7 @@ const DEVIATION: f32 = 0.69;
 /// A bound allows for this many deviations. One row in a hundred that lies just at it is then lost.
 const ALLOWED_DEVIATIONS: f32 = 2.3;
 /// With more blocks, some would be dealt nothing of a rotated piece.
-const MOST_BLOCKS: usize = LONGEST_CODE;
+const MOST_BLOCKS: usize = LONGEST_IN_PAIRS;
 
 /// The words in the sign code of a row. None if an SQ8 code is as quick to read or is too long to
 /// rotate, or under `dot`, whose scores are no distances.
@@ -28,11 +28,11 @@ pub fn sign_code_len(encoder: &Encoder) -> Option<usize> {
 /// The point of an SQ8 code, turned so that its length is spread evenly over its dimensions.
 fn rotated<'a>(code: &[i8], [point, dealt]: &'a mut [Vec<f32>; 2]) -> &'a [f32] {
     let rotate_pieces =
-        |all: &mut [f32]| all.chunks_mut(LONGEST_CODE).for_each(|piece| kernel().rotate(piece));
+        |all: &mut [f32]| all.chunks_mut(LONGEST_IN_PAIRS).for_each(|piece| kernel().rotate(piece));
     point.clear();
     point.extend(code.iter().map(|&unit| f32::from(unit)));
     rotate_pieces(point);
-    if code.len() <= LONGEST_CODE {
+    if code.len() <= LONGEST_IN_PAIRS {
         return point;
     }
     // One piece may have most of the length, so each is dealt out to all the blocks.

@@ -2,12 +2,11 @@
 //!
 //! A code is a row's point less a common centre, scaled so that its largest value is 127. Each
 //! row has its own scale, so an outlier costs the other rows no precision, and the quantiser needs
-//! no training. Codes of middling length are rotated first, which edge codes need.
+//! no training. Many are rotated first, which spreads a point's length evenly over its values.
 
 use std::borrow::Cow;
-use std::ops::RangeInclusive;
 
-use super::kernels::{BLOCK, LONGEST_CODE, Scale, kernel};
+use super::kernels::{BLOCK, LONGEST_IN_PAIRS, Scale, kernel};
 use super::sq4::{sq4, sq4_len};
 use super::{Metric, Vectors};
 
@@ -24,14 +23,14 @@ pub struct Encoder {
     /// What is subtracted from every point. Under `dot` it is subtracted from the vector, before
     /// that is inverted, which takes the same from every product with a query.
     pub centre: Vec<f32>,
-    /// Whether the offset is rotated before it is rounded. Only up to [`LONGEST_CODE`] dimensions.
+    /// Whether the offset is rotated before it is rounded.
     pub is_rotated: bool,
 }
 
 /// How many rows the centre is taken from.
 const CENTRE_SAMPLE: usize = 256;
-/// The middle of fewer rows is a worse guess than zero at what to invert the rest about.
-const LEAST_TO_CENTRE_DOT: usize = 16;
+/// The middle of fewer rows is a worse guess than zero at that of the rest.
+const LEAST_TO_CENTRE: usize = 16;
 /// The least squared length of that middle which is worth taking off, as a share of the rows' squared
 /// distances from it.
 const LEAST_DOT_CENTRE: f64 = 1.0 / 32.0;
@@ -39,13 +38,13 @@ const LEAST_DOT_CENTRE: f64 = 1.0 / 32.0;
 /// from their own. Rounding errors are then a fifth larger at most.
 const MOST_OFF_CENTRE: f32 = 1.5;
 
-/// The dimensions that are rotated, so that they can have edge codes. Below them a search is quick
-/// anyway, and above them edge codes would more than double a store's size for little gain.
-const ROTATED: RangeInclusive<usize> = 17..=LONGEST_CODE;
-
-fn rotates(metric: Metric, dim: usize) -> bool {
-    metric != Metric::Dot && ROTATED.contains(&dim)
-}
+/// In fewer dimensions a search is quick without the edge codes that need a rotation.
+const LEAST_ROTATED: usize = 17;
+/// From this many on, a search is quicker with edge codes, and they add little to a row.
+const LEAST_ALWAYS_ROTATED: usize = 1024;
+/// In between, codes are rotated if their squared steps would be over this many times as large as
+/// those of normal values.
+const MOST_COARSENING: f32 = 1.5;
 
 fn sample(vectors: &dyn Vectors, rows: usize) -> impl Iterator<Item = Cow<'_, [f32]>> {
     let taken = rows.min(CENTRE_SAMPLE);
@@ -59,7 +58,29 @@ impl Encoder {
             Metric::Dot => Self::centre_for_dot(dim, vectors, rows).unwrap_or(vec![0.0; dim]),
             _ => Self::centroid(metric, dim, vectors, rows),
         };
-        Self { metric, centre, is_rotated: rotates(metric, dim) }
+        let plain = Self { metric, centre, is_rotated: false };
+        let is_rotated = match dim {
+            _ if metric == Metric::Dot => false,
+            ..LEAST_ROTATED => false,
+            ..=LONGEST_IN_PAIRS | LEAST_ALWAYS_ROTATED.. => true,
+            _ => plain.is_coarse(vectors, rows),
+        };
+        Self { is_rotated, ..plain }
+    }
+
+    /// Whether a few values of most points dwarf the rest, as in the features of an image model.
+    fn is_coarse(&self, vectors: &dyn Vectors, rows: usize) -> bool {
+        let dim = self.centre.len();
+        // The middle of a few rows is so near each that it hides what they are like.
+        let centre = if rows < LEAST_TO_CENTRE { vec![0.0; dim] } else { self.centre.clone() };
+        let (encoder, mut code) = (Self { centre, ..*self }, vec![0; sq8_len(dim)]);
+        // The square of the largest of so many normal values, over their mean square.
+        let normal = 2.0 * (dim as f32).ln() - 2.0;
+        let is_coarse = |vector: &Cow<[f32]>| {
+            let Scale { step, square } = encoder.encode(vector, &mut code);
+            (127.0 * step).powi(2) > MOST_COARSENING * normal * square / dim as f32
+        };
+        2 * sample(vectors, rows).filter(is_coarse).count() > rows.min(CENTRE_SAMPLE)
     }
 
     /// The middle of the vectors, if that is clearly far enough from zero to matter.
@@ -68,20 +89,27 @@ impl Encoder {
         let from_centre = |vector: &[f32]| Metric::L2.distance(&centre, vector);
         let mut squares = Vec::from_iter(sample(vectors, rows).map(|vector| from_centre(&vector)));
         squares.sort_unstable_by(f64::total_cmp);
-        let usual = squares.get(squares.len() / 2).filter(|_| rows >= LEAST_TO_CENTRE_DOT)?;
+        let usual = squares.get(squares.len() / 2).filter(|_| rows >= LEAST_TO_CENTRE)?;
         // The middle of a sample lies some way from zero by chance.
         let least = LEAST_DOT_CENTRE + 4.0 / squares.len() as f64;
         (from_centre(&vec![0.0; dim]) > least * usual).then_some(centre)
     }
 
-    /// Whether it makes codes that the first two releases would misread.
+    /// Whether it has a centre under `dot`. The first two releases would misread its codes.
     pub fn is_centred_dot(&self) -> bool {
         self.metric == Metric::Dot && self.centre.iter().any(|&value| value != 0.0)
     }
 
-    /// False for one of the first release, if its codes would be rotated today.
+    /// Whether it rotates codes that are longer than those releases could.
+    pub fn has_long_rotation(&self) -> bool {
+        self.is_rotated && self.centre.len() > LONGEST_IN_PAIRS
+    }
+
+    /// False for one of the first release, if its codes would be rotated today. Long codes gain too
+    /// little by that for a store to be written again.
     pub fn is_current(&self) -> bool {
-        self.is_rotated == rotates(self.metric, self.centre.len())
+        let is_short = (LEAST_ROTATED..=LONGEST_IN_PAIRS).contains(&self.centre.len());
+        self.is_rotated || !is_short || self.metric == Metric::Dot
     }
 
     /// Whether its codes of the first `rows` of `vectors` are about as fine as those of an encoder
@@ -128,13 +156,22 @@ impl Encoder {
 
     /// Writes the code of `vector`'s point into `code`, whose padding is left as it is.
     pub fn encode(&self, vector: &[f32], code: &mut [i8]) -> Scale {
-        let vector = &*self.about_centre(vector);
-        let factor = self.metric.point_factor(vector) as f32;
-        let (step, units) = match (self.metric, self.is_rotated) {
-            (Metric::Dot, _) => kernel().quantise(vector, factor, &vec![0.0; vector.len()], code),
-            (_, true) => self.quantise_rotated(vector, factor, code),
-            (_, false) => kernel().quantise(vector, factor, &self.centre, code),
+        let mut point = Vec::with_capacity(code.len());
+        let factor = if self.metric == Metric::Dot {
+            point.extend(vector.iter().zip(&self.centre).map(|(value, middle)| value - middle));
+            let factor = self.metric.point_factor(&point) as f32;
+            point.iter_mut().for_each(|value| *value *= factor);
+            factor
+        } else {
+            let factor = self.metric.point_factor(vector) as f32;
+            point.extend(vector.iter().zip(&self.centre).map(|(v, middle)| v * factor - middle));
+            factor
         };
+        if self.is_rotated {
+            point.resize(code.len(), 0.0);
+            kernel().rotate(&mut point);
+        }
+        let (step, units) = kernel().quantise(&point, code);
         let square = step * step * units as f32;
         if factor.is_normal() && (square.is_normal() || step == 0.0) {
             return Scale { step, square };
@@ -161,19 +198,6 @@ impl Encoder {
     pub(super) fn dot_offset(&self, query: &[f32]) -> [f32; 2] {
         let squares = [query, &self.centre].map(|vector| kernel().dot(vector, vector));
         [-kernel().dot(query, &self.centre), squares[0].sqrt() * squares[1].sqrt()]
-    }
-
-    fn quantise_rotated(&self, vector: &[f32], factor: f32, code: &mut [i8]) -> (f32, i32) {
-        let point = &mut [0.0; LONGEST_CODE][..code.len()];
-        for ((offset, value), middle) in point.iter_mut().zip(vector).zip(&self.centre) {
-            *offset = value * factor - middle;
-        }
-        kernel().rotate(point);
-        // An infinite offset has spread to every value.
-        if point[0].is_nan() {
-            return (f32::NAN, 0);
-        }
-        kernel().quantise(point, 1.0, &[0.0; LONGEST_CODE][..code.len()], code)
     }
 }
 
@@ -203,5 +227,28 @@ impl<'a> Encoded<'a> {
         self.scale = self.encoder.encode(vector, &mut self.code);
         self.sq4_scale = (!self.sq4.is_empty())
             .then(|| sq4(&self.code, self.scale, self.encoder.code_dim(), &mut self.sq4));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::distance::FlatVectors;
+
+    #[test]
+    fn codes_of_middling_length_are_rotated_only_if_a_few_values_dwarf_the_rest() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut is_rotated = |metric, dim, rows, power| {
+            let values = Vec::from_iter((0..rows * dim).map(|_| rng.f32().powi(power)));
+            Encoder::fit(metric, dim, &FlatVectors { values: &values, dim }, rows).is_rotated
+        };
+        for rows in [1, 300] {
+            let dims = [16, 17, 256, 257, 1023, 1024];
+            let even = dims.map(|dim| is_rotated(Metric::L2, dim, rows, 1));
+            assert_eq!(even, [false, true, true, false, false, true]);
+            let sparse = dims.map(|dim| is_rotated(Metric::Cosine, dim, rows, 40));
+            assert_eq!(sparse, [false, true, true, true, true, true]);
+            assert_eq!(dims.map(|dim| is_rotated(Metric::Dot, dim, rows, 40)), [false; 6]);
+        }
     }
 }

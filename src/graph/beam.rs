@@ -113,12 +113,6 @@ impl Beam {
         self.score_at(self.walk.depth).unwrap_or(self.bound)
     }
 
-    /// Makes every result due again.
-    pub fn forget_expansions(&mut self) {
-        self.keys[..self.len].iter_mut().for_each(|key| *key &= !EXPANDED);
-        self.cursor = 0;
-    }
-
     /// The score above which no row can enter.
     #[inline]
     pub fn bound(&self) -> f32 {

@@ -4,7 +4,7 @@ use std::ops::Deref;
 
 use super::beam::{Beam, Scored};
 use super::layout::DEGREE;
-use super::neighbour_blocks::BlockSource;
+use super::neighbour_blocks::{BlockSource, NeighbourBlocks};
 use super::walk::Walk;
 use super::walker::{SETTLED, Walker, offer};
 use crate::distance::Probe;
@@ -24,6 +24,7 @@ impl Walker {
         is_result: impl Fn(u32) -> bool,
     ) -> bool {
         self.start(probe, walk, &is_result);
+        self.screened.clear();
         self.walk_on_blocks(source, probe, is_result)
     }
 
@@ -36,9 +37,29 @@ impl Walker {
         is_result: impl Fn(u32) -> bool,
     ) -> bool {
         self.deepen(probe, depth, &is_result);
-        // Neighbours that seemed too far for the narrower beam may belong in this one.
-        self.beam.forget_expansions();
+        self.reconsider(source.neighbour_blocks(), probe, &is_result);
         self.walk_on_blocks(source, probe, is_result)
+    }
+
+    /// Scores the neighbours that seemed too far for a narrower beam, and may belong in this one.
+    fn reconsider(
+        &mut self,
+        neighbour_blocks: NeighbourBlocks,
+        probe: &Probe,
+        is_result: &impl Fn(u32) -> bool,
+    ) {
+        let Self { beam, visited, scores, screened, .. } = self;
+        let mut loading = 0..0;
+        // The last turn only scores what the one before it found.
+        for some in screened.all().rchunks_mut(2 * MOST_TOGETHER).chain([&mut [][..]]) {
+            let start = visited.len();
+            for block in some {
+                visited.visit_some(neighbour_blocks.get(block.at).0, block.promising(beam.bound()));
+            }
+            let loaded = std::mem::replace(&mut loading, start..visited.len());
+            let rows = [loaded, loading.clone()].map(|span| visited.trail(span));
+            offer_all((beam, scores), probe, rows, is_result);
+        }
     }
 
     fn walk_on_blocks(
@@ -47,7 +68,7 @@ impl Walker {
         probe: &Probe,
         is_result: impl Fn(u32) -> bool,
     ) -> bool {
-        let (Self { beam, visited, scores, .. }, screen) = (self, probe.screen());
+        let (Self { beam, visited, scores, screened, .. }, screen) = (self, probe.screen());
         // In each turn some neighbour blocks load, those of the last turn are read, and the rows
         // that the turn before that found promising are scored.
         let (mut taken, mut loading) = (Steps::default(), 0..0);
@@ -69,18 +90,30 @@ impl Walker {
             for (at, step) in due.iter().enumerate() {
                 let (list, edge_codes) = neighbour_blocks.get(step.block);
                 let (_, upcoming) = neighbour_blocks.get(taken.get(at).unwrap_or(step).block);
-                let promising = screen.promising([edge_codes, upcoming], step.score, beam.bound());
-                visited.visit_some(list, promising);
+                let block = screened.add(step.block);
+                screen.estimate([edge_codes, upcoming], step.score, &mut block.estimates);
+                visited.visit_some(list, block.promising(beam.bound()));
             }
             let loaded = std::mem::replace(&mut loading, start..visited.len());
-            let mut upcoming = visited.trail(loading.clone());
-            for rows in visited.trail(loaded).chunks(DEGREE) {
-                offer((beam, scores), probe, rows, std::mem::take(&mut upcoming), &is_result);
-            }
-            probe.prefetch(upcoming);
+            let rows = [loaded, loading.clone()].map(|span| visited.trail(span));
+            offer_all((beam, scores), probe, rows, &is_result);
         }
         false
     }
+}
+
+/// An [`offer`] of any number of rows.
+#[inline(always)]
+fn offer_all(
+    (beam, scores): (&mut Beam, &mut Vec<f32>),
+    probe: &Probe,
+    [rows, mut upcoming]: [&[u32]; 2],
+    is_result: &impl Fn(u32) -> bool,
+) {
+    for rows in rows.chunks(DEGREE) {
+        offer((beam, scores), probe, rows, std::mem::take(&mut upcoming), is_result);
+    }
+    probe.prefetch(upcoming);
 }
 
 /// A row to expand by its neighbour block.

@@ -18,6 +18,7 @@ mod reach;
 mod repair;
 mod route;
 mod rule;
+mod screened;
 mod surroundings;
 mod transfer;
 mod validate;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::beam::{Beam, Scored};
 use super::layout::{DEGREE, Level, Slot};
+use super::screened::Screened;
 use super::visited::Visited;
 use super::walk::Walk;
 use crate::distance::{LEAD, Probe};
@@ -19,6 +20,7 @@ pub struct Walker {
     pub(super) visited: Visited,
     /// The score of each row on the trail, as far as they have been scored.
     pub(super) scores: Vec<f32>,
+    pub(super) screened: Screened,
     pub(super) seeds: Vec<u32>,
 }
 
@@ -109,7 +111,7 @@ impl Walker {
 
     #[inline(always)]
     fn offer_seeds(&mut self, probe: &Probe, admit: &impl Fn(u32) -> bool) {
-        let Self { beam, visited, scores, seeds } = self;
+        let Self { beam, visited, scores, seeds, .. } = self;
         for seeds in seeds.chunks(DEGREE) {
             let fresh = visited.visit(seeds);
             probe.prefetch(visited.trail(fresh.clone()));

@@ -5,13 +5,16 @@ use super::nearest::{Nearest, Neighbour, Node};
 use super::part_request::PartRequest;
 use super::request::Request;
 use super::rerank::RerankCandidates;
+use crate::distance::kernels::list_ones;
 use crate::distance::{LowerBounds, ROWS_AT_ONCE, Scale, Table, sq8_len};
 use crate::error::Result;
 use crate::threads::Workers;
 use crate::view::View;
 
-/// Codes are checked as one range across gaps of up to this many nodes.
-const CHECKED_GAP: u32 = 8;
+/// Codes are checked as one range if at least one in this many of it is wanted.
+const CHECKED_ONE_IN: usize = 8;
+/// About this many eligible nodes are listed at a time.
+const LISTED_TOGETHER: usize = 4096;
 /// Rows that have no codes are encoded as they come, if there are this many queries to share that.
 const LEAST_TO_ENCODE: usize = 3;
 /// Candidates wait until there are this many, and this many for each hit. Most of them are then
@@ -26,6 +29,8 @@ struct ExactSearch<'a> {
     /// One of each for each query.
     nearest: Vec<Nearest>,
     candidates: Vec<RerankCandidates>,
+    /// The bounds of the `nearest`, side by side.
+    limits: Vec<f32>,
 }
 
 impl View {
@@ -44,6 +49,7 @@ impl View {
             queries,
             nearest: each().map(|_| Nearest::new(self.schema.metric, request.k, radius)).collect(),
             candidates: each().map(|_| RerankCandidates::new(!request.fits_in_memory)).collect(),
+            limits: vec![f32::INFINITY; queries.len()],
         };
         for at in (0..self.parts.len()).filter(|_| request.k > 0) {
             search.scan(&PartRequest::new(self, request, at, 0), workers)?;
@@ -55,50 +61,58 @@ impl View {
 
 impl ExactSearch<'_> {
     fn scan(&mut self, part: &PartRequest, workers: &Workers) -> Result<()> {
-        let (dense, eligible) = (part.part.source().dense(), part.eligible_nodes());
-        let (mut nodes, codes) = (eligible.ones().map(|node| node as u32), dense.codes());
+        let (eligible, codes) = (part.eligible_nodes(), part.part.source().dense().codes());
         let sure_hits = if self.request.radius.is_none() { self.request.k } else { 0 };
         if part.eligible() <= sure_hits.max(ROWS_AT_ONCE)
             || (codes.is_none() && self.queries.len() < LEAST_TO_ENCODE)
         {
-            return self.compare(part, nodes);
+            return self.compare(part, eligible.ones().map(|node| node as u32));
         }
         let bounds = LowerBounds::new(part.part.encoder(), self.queries);
-        let (mut run, mut upcoming) =
-            (Vec::new(), Vec::from_iter(nodes.by_ref().take(ROWS_AT_ONCE)));
-        let most_waiting = self.request.k.saturating_mul(WAITING_FOR_HIT).max(LEAST_WAITING);
-        let mut limits = Vec::with_capacity(self.queries.len());
-        while !upcoming.is_empty() {
-            std::mem::swap(&mut run, &mut upcoming);
-            upcoming.clear();
-            upcoming.extend(nodes.by_ref().take(ROWS_AT_ONCE));
-            limits.clear();
-            limits.extend(self.nearest.iter().map(Nearest::bound));
-            let add = |query: usize, at: usize, least| {
-                self.candidates[query].add(Node { part: part.at, node: run[at] }, least);
-            };
-            let is_sound =
-                |near: &[u32]| dense.check_codes(near[0]..near[near.len() - 1] + 1).is_ok();
-            match &codes {
-                Some(table) if run.chunk_by(|a, b| b - a <= CHECKED_GAP).all(is_sound) => {
-                    bounds.within(table, [&run, &upcoming], &limits, add);
+        let (words, mut nodes) = (eligible.as_slice(), Vec::new());
+        let together = (words.len() * LISTED_TOGETHER).div_ceil(part.eligible());
+        for (at, words) in words.chunks(together).enumerate() {
+            nodes.clear();
+            list_ones(words, (at * together) as u32 * usize::BITS, &mut nodes);
+            let mut runs = nodes.chunks(ROWS_AT_ONCE).peekable();
+            while let Some(run) = runs.next() {
+                self.bound(
+                    part,
+                    (&bounds, codes.as_ref()),
+                    [run, runs.peek().unwrap_or(&&[][..])],
+                )?;
+                if self.queries.len() > 1 {
+                    workers.check()?;
                 }
-                // The vectors may be whole where their codes are damaged.
-                Some(_) => self.compare(part, run.iter().copied())?,
-                None => {
-                    let ((units, scales), len) =
-                        (encode(part, &run)?, sq8_len(self.view.schema.dim));
-                    let (table, positions) =
-                        (Table::new(&units, &scales, len), Vec::from_iter(0..run.len() as u32));
-                    bounds.within(&table, [&positions, &[]], &limits, add);
-                }
-            }
-            self.rerank(most_waiting)?;
-            if self.queries.len() > 1 {
-                workers.check()?;
             }
         }
         Ok(())
+    }
+
+    /// Makes candidates of the nodes of a `run` that their codes do not rule out.
+    fn bound(
+        &mut self,
+        part: &PartRequest,
+        (bounds, codes): (&LowerBounds, Option<&Table<i8>>),
+        [run, upcoming]: [&[u32]; 2],
+    ) -> Result<()> {
+        let add = |query: usize, at: usize, least| {
+            self.candidates[query].add(Node { part: part.at, node: run[at] }, least);
+        };
+        match codes {
+            Some(table) if are_codes_sound(part, run) => {
+                bounds.within(table, [run, upcoming], &self.limits, add)
+            }
+            // The vectors may be whole where their codes are damaged.
+            Some(_) => self.compare(part, run.iter().copied())?,
+            None => {
+                let ((units, scales), len) = (encode(part, run)?, sq8_len(self.view.schema.dim));
+                let (table, positions) =
+                    (Table::new(&units, &scales, len), Vec::from_iter(0..run.len() as u32));
+                bounds.within(&table, [&positions, &[]], &self.limits, add);
+            }
+        }
+        self.rerank(self.request.k.saturating_mul(WAITING_FOR_HIT).max(LEAST_WAITING))
     }
 
     fn compare(&mut self, part: &PartRequest, nodes: impl Iterator<Item = u32>) -> Result<()> {
@@ -119,8 +133,17 @@ impl ExactSearch<'_> {
             if candidates.len() >= waiting {
                 candidates.rerank_checked(self.view, self.queries[at], &mut self.nearest[at])?;
             }
+            self.limits[at] = self.nearest[at].bound();
         }
         Ok(())
+    }
+}
+
+fn are_codes_sound(part: &PartRequest, nodes: &[u32]) -> bool {
+    let (dense, all) = (part.part.source().dense(), nodes[0]..nodes[nodes.len() - 1] + 1);
+    match all.len() <= CHECKED_ONE_IN * nodes.len() {
+        true => dense.check_codes(all).is_ok(),
+        false => nodes.iter().all(|&node| dense.check_codes(node..node + 1).is_ok()),
     }
 }
 

@@ -3,7 +3,7 @@
 use super::collector::Collector;
 use super::graph_request::GraphRequest;
 use crate::distance::Probe;
-use crate::distance::kernels::{SPARE_ROWS, kernel};
+use crate::distance::kernels::list_ones;
 
 /// A scan by sign codes first scores about this many times k of the most promising nodes. What they
 /// give rules out nearly all of the rest.
@@ -42,16 +42,12 @@ impl GraphRequest<'_> {
 
     /// The eligible nodes, and the least score of each. That is NaN where nothing is known.
     fn bound_by_signs(&self, probe: &Probe) -> (Vec<u32>, Vec<f32>) {
-        let (query, mut nodes) =
-            (probe.sign_query(), Vec::with_capacity(self.eligible + SPARE_ROWS));
+        let (query, mut nodes) = (probe.sign_query(), Vec::new());
         let mut least = Vec::with_capacity(self.eligible);
         for part in &self.parts {
             let (eligible, start) = (part.eligible_nodes(), nodes.len());
-            let end = start + kernel().count_ones(eligible.as_slice());
-            nodes.resize(end + SPARE_ROWS, 0);
-            kernel().list_ones(eligible.as_slice(), &mut nodes[start..]);
-            nodes.truncate(end);
-            least.resize(end, f32::NAN);
+            list_ones(eligible.as_slice(), 0, &mut nodes);
+            least.resize(nodes.len(), f32::NAN);
             if let Some(codes) = self.signs_of(part) {
                 query.least_scores(codes, &nodes[start..], &mut least[start..]);
             }

@@ -11,6 +11,8 @@ use crate::graph::Walker;
 pub const FEATURES: usize = 11;
 /// Late scores are summed in this many lanes, and the median counts, which an outlier hardly moves.
 const LANES: usize = 8;
+/// The scores of near copies lie within this share of a stride.
+const CLUSTER_SPREAD: f32 = 0.1;
 
 /// How a walk went, where that changes what its scores mean.
 #[derive(Clone, Copy)]
@@ -27,6 +29,8 @@ pub struct Evidence {
     pub features: [f32; FEATURES],
     /// The rows within the frontier, whether or not they are results.
     pub settled: usize,
+    /// Whether the better half of the results score alike, as near copies of one vector do.
+    pub is_one_cluster: bool,
 }
 
 impl Evidence {
@@ -62,7 +66,8 @@ impl Evidence {
         let mut features = [f32::from(manner.by_blocks); FEATURES];
         features[1] = f32::from(manner.by_dot);
         features[2..].copy_from_slice(&logarithms);
-        Some(Self { features, settled: settled as usize })
+        let is_one_cluster = middle - best < CLUSTER_SPREAD * stride;
+        Some(Self { features, settled: settled as usize, is_one_cluster })
     }
 }
 

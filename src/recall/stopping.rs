@@ -12,7 +12,10 @@ const SHARE_OF_ALLOWED: f32 = 0.9;
 const LEEWAY: f32 = 0.004;
 /// The chance of missing over half that a walk may end with. Most end far below it.
 const MOST_FAILURES: f32 = 0.02;
-/// That holds from this many results on, and down to this recall. A search for one row fails
+/// A walk among near copies finds all its neighbours or none. It ends close to that limit, and fails
+/// more often than it seems to. So its chance counts this many times.
+const CLUSTER_CAUTION: f32 = 8.0;
+/// The limit holds from this many results on, and down to this recall. A search for one row fails
 /// whenever it misses, and one that asks for a low recall expects to.
 const LEAST_TO_FAIL: usize = 5;
 const LEAST_RECALL: f32 = 0.95;
@@ -43,7 +46,10 @@ impl Evidence {
             let logit = weights.iter().zip(units).fold(*start, |sum, (a, b)| sum + a * b);
             bias / (1.0 + (-logit).exp())
         });
-        Estimate { missed, failure }
+        Estimate {
+            missed,
+            failure: if self.is_one_cluster { CLUSTER_CAUTION * failure } else { failure },
+        }
     }
 }
 

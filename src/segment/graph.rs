@@ -1,5 +1,6 @@
 //! The sections of a finished graph, which are the same in a segment and in a merged graph's file.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::container::{Container, Section};
@@ -18,6 +19,8 @@ use crate::threads::{Workers, runs};
 /// A smaller graph gets no neighbour blocks: they double a store's size, and it is searched quickly
 /// anyway.
 const LEAST_NODES_FOR_BLOCKS: u32 = 4096;
+/// Nor does one of these dimensions, where they add half to its size and a tenth to its speed.
+const DIMS_WITHOUT_BLOCKS: RangeInclusive<usize> = 257..=512;
 
 /// A hint of how long a new graph will live before it is merged.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -31,7 +34,9 @@ pub enum Lifetime {
 impl Lifetime {
     /// The length of the neighbour blocks that a graph of so many `nodes` gets, if any.
     pub fn block_len(self, schema: &Schema, encoder: &Encoder, nodes: u32) -> Option<usize> {
-        let pays = self == Self::Long && nodes >= LEAST_NODES_FOR_BLOCKS;
+        let pays = self == Self::Long
+            && nodes >= LEAST_NODES_FOR_BLOCKS
+            && !DIMS_WITHOUT_BLOCKS.contains(&schema.dim);
         neighbour_block_len(encoder).filter(|_| pays && schema.precision.is_full())
     }
 }

@@ -84,9 +84,8 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
         let file = dest.create(FileName::Segment(number))?;
         Segment::write(file, &fields, &unflushed, &Outlook::default(), workers)?;
         let segment = open(number)?;
-        if segment.dense.encoder().is_centred_dot() {
-            manifest.features.set_centred_dot(true);
-        }
+        let encoders = view.segments().map(Part::encoder).chain([segment.dense.encoder()]);
+        manifest.features.set_encoders(&Vec::from_iter(encoders));
         let fingerprint = segment.fingerprint();
         manifest.segments.push(SegmentEntry { number, fingerprint, overlay: None });
     }

@@ -173,7 +173,7 @@ impl View {
     /// Those that a manifest of its segments must list.
     pub fn needed_features(&self) -> Features {
         let mut features = self.features.clone();
-        features.set_centred_dot(self.segments().any(|part| part.encoder().is_centred_dot()));
+        features.set_encoders(&Vec::from_iter(self.segments().map(Part::encoder)));
         features
     }
 

@@ -35,16 +35,19 @@ def test_a_store_opens_whole_and_can_go_back(release, tmp_path, metric, id_kind,
     release.run("-m", "history", "check", tmp_path, *kind)
 
 
-def test_a_release_refuses_centred_codes_under_dot_and_follows_them_in_a_log(release, tmp_path):
-    rows = np.random.default_rng(0).normal(3, 1, (3000, 16)).astype("f4")
+@pytest.mark.parametrize(("metric", "dim"), [("dot", 16), ("l2", 1024)], ids=["centred", "rotated"])
+def test_a_release_refuses_later_codes_and_follows_their_rows_in_a_log(
+    release, tmp_path, metric, dim
+):
+    rows = np.tile(np.random.default_rng(0).normal(3, 1, (3000, 16)), dim // 16).astype("f4")
     follow = f"""if True:
         import drumlin, numpy as np
         store = drumlin.open({str(tmp_path / "store")!r}, read_only=True)
-        queries = np.random.default_rng(1).normal(size=(50, 16))
+        queries = np.tile(np.random.default_rng(1).normal(size=(50, 16)), {dim // 16})
         found = store.search_batch(queries, ef=60)[0]
         true = store.search_batch(queries, exact=True)[0]
         assert np.mean([len(set(a) & set(b)) for a, b in zip(found, true)]) >= 8"""
-    with drumlin.open(tmp_path / "store", 16, "dot", shared=True) as store:
+    with drumlin.open(tmp_path / "store", dim, metric, shared=True) as store:
         store.upsert(range(len(rows)), rows)
         if release.format > 1:
             release.run("-c", follow)

@@ -30,7 +30,7 @@ fn assert_exact(store: &Store, queries: &[Vec<f32>], filter: Option<Filter>, wha
 
 type Change = fn(usize, &mut [f32], &mut Rng);
 
-const KINDS: [(&str, Change); 6] = [
+const KINDS: [(&str, Change); 8] = [
     ("plain", |_, _, _| {}),
     ("ties", |_, vector, rng| vector.fill_with(|| f32::from(rng.u8(1..3)))),
     ("offset", |_, vector, _| vector.iter_mut().for_each(|value| *value = 1000.0 + *value * 1e-3)),
@@ -38,6 +38,15 @@ const KINDS: [(&str, Change); 6] = [
     ("lopsided", |row, vector, rng| {
         vector.fill_with(|| 0.49 * rng.f32());
         vector[0] = if row % 2 == 0 { 127.0 } else { -127.0 };
+    }),
+    // Only the queries have values that dwarf the rest, and not all in the same places.
+    ("peaks", |row, vector, rng| {
+        for _ in (0..3).filter(|_| row >= ROWS) {
+            vector[rng.usize(..vector.len().min(20))] *= 500.0;
+        }
+    }),
+    ("opposed", |row, vector, _| {
+        vector[0] += if row >= ROWS || row % 50 == 0 { 30.0 } else { -3.0 }
     }),
     ("any size", |_, vector, rng| {
         let size = 10f32.powi(rng.i32(-30..=30));

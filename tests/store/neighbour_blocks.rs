@@ -10,9 +10,13 @@ const BLOCK_BYTES: u64 = 512;
 
 #[test]
 fn they_halve_the_distances_at_every_length_of_code() {
-    for (dim, metric) in
-        [(17, Metric::L2), (128, Metric::Cosine), (130, Metric::L2), (256, Metric::L2)]
-    {
+    for (dim, metric) in [
+        (17, Metric::L2),
+        (128, Metric::Cosine),
+        (130, Metric::L2),
+        (256, Metric::L2),
+        (1030, Metric::Cosine),
+    ] {
         let (_dir, store) = create(&options(dim, metric).threads(1));
         store.upsert(records(0, &vectors(6000, dim, 1))).unwrap();
         let queries = vectors(100, dim, 2);

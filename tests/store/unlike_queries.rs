@@ -17,7 +17,11 @@ fn assert_recall(metric: Metric, rows: &[Vec<f32>], queries: &[Vec<f32>]) {
         for (k, asked) in [(10, 0.95), (10, 0.99), (100, 0.95)] {
             let search = || store.search_batch(queries).k(k);
             let (truth, before) = (search().exact().run().unwrap(), distances_on_this_thread());
-            let recall = recall_of(&search().recall(asked).run().unwrap(), &truth);
+            let found = search().recall(asked).run().unwrap();
+            let recall = recall_of(&found, &truth);
+            let each = found.chunks(1).zip(truth.chunks(1));
+            let failed = each.filter(|(found, truth)| recall_of(found, truth) < 0.5).count();
+            assert!(failed <= queries.len() / 100, "{stage}: {failed} failed for {asked} of {k}");
             let cost = (distances_on_this_thread() - before) as usize / queries.len();
             assert!(recall >= f64::from(asked) - 0.01, "{stage}: {recall} for {asked} of {k}");
             assert!(cost < rows.len() / 4, "{stage}: {cost} distances for {asked} of {k}");

@@ -2,9 +2,9 @@
 
 use std::arch::x86_64::*;
 
-use super::avx2_packed::{self, packed_dots, products, unpack};
+use super::avx2_packed::{self, score_halves, score_units, unpack, whole_sums};
 use super::tile::{Dots, Minima, Quads, TILE_ROWS, Tile, TileCodes, terms};
-use super::{BLOCK, Kernel, SQ4_ZERO, Scoring, Screening, portable};
+use super::{BLOCK, EDGES, Kernel, SQ4_ZERO, Scoring, Screening, portable};
 
 static KERNEL: Kernel = super::kernel_of_this_file!("avx2");
 
@@ -40,10 +40,8 @@ fn add_wide(sum: __m256i, products: __m256i) -> __m256i {
 /// The sums of the lanes of four registers.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn sum_each([a, b, c, d]: [__m256i; 4]) -> [f32; 4] {
-    let all = _mm256_hadd_epi32(_mm256_hadd_epi32(a, b), _mm256_hadd_epi32(c, d));
-    let all = _mm_add_epi32(_mm256_castsi256_si128(all), _mm256_extracti128_si256::<1>(all));
-    bytemuck::cast(_mm_cvtepi32_ps(all))
+fn sum_each(four: [__m256i; 4]) -> [f32; 4] {
+    bytemuck::cast(_mm_cvtepi32_ps(bytemuck::cast(whole_sums(four))))
 }
 
 #[target_feature(enable = "avx2")]
@@ -145,7 +143,7 @@ fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
 }
 
 #[target_feature(enable = "avx2")]
-pub fn screen(screening: &Screening) -> u32 {
+pub fn screen(screening: &Screening, scores: &mut [f32; EDGES]) {
     let (mask, zero) = (_mm256_set1_epi8(0x0f), _mm256_setzero_si256());
     let look_up = |table: [u8; 16], halves| {
         let table = _mm256_broadcastsi128_si256(bytemuck::cast(table));
@@ -162,10 +160,11 @@ pub fn screen(screening: &Screening) -> u32 {
         low = _mm256_add_epi16(low, _mm256_unpacklo_epi8(bytes, zero));
         high = _mm256_add_epi16(high, _mm256_unpackhi_epi8(bytes, zero));
     }
-    screening.within(bytemuck::cast([
+    let sums = [
         _mm256_permute2x128_si256::<0x20>(low, high),
         _mm256_permute2x128_si256::<0x31>(low, high),
-    ]))
+    ];
+    screening.estimate(bytemuck::cast(sums), scores);
 }
 
 #[target_feature(enable = "avx2")]

@@ -3,7 +3,7 @@
 use std::arch::x86_64::*;
 
 use super::avx2::{score_wide, screen};
-use super::avx2_packed::{self, packed_dots, products, unpack};
+use super::avx2_packed::{self, score_halves, score_units, unpack};
 use super::tile::{Dots, Minima, Quads, TILE_ROWS, Tile, TileCodes, terms};
 use super::{BLOCK, KEYS_IN_BLOCK, Kernel, SQ4_ZERO, Scoring, portable};
 

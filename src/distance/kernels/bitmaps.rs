@@ -14,6 +14,11 @@ pub(super) fn list_ones(words: &[usize], rows: &mut [u32]) {
     let mut len = 0;
     for (first, &word) in (0..).step_by(usize::BITS as usize).zip(words) {
         let (end, mut rest) = (len + word.count_ones() as usize, word);
+        if word == usize::MAX {
+            rows[len..end].iter_mut().zip(first..).for_each(|(place, row)| *place = row);
+            len = end;
+            continue;
+        }
         // A few at a time, whether or not they are there, which spares a branch for each.
         loop {
             for row in &mut rows[len..len + SPARE_ROWS] {

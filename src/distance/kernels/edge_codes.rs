@@ -3,14 +3,15 @@
 //! For an edge e from a point p, the squared distance from a query q to its far end is
 //! |q − p|² + |e|² − 2(q − p)·e. Among rotated points, the last product is estimated without bias
 //! from the signs s of e alone, as (q − p)·s × |e|²/|e|₁. That is RaBitQ, laid out as in
-//! SymphonyQG.
+//! SymphonyQG. A long edge keeps only its first signs, which the rotation has made a fair sample,
+//! and then s and |e|₁ are of those alone.
 
 use super::{BLOCK, Table};
 
 /// The number of edges in one neighbour block.
 pub const EDGES: usize = 32;
-/// The longest SQ8 code from which edge codes are made.
-pub const LONGEST_CODE: usize = 4 * BLOCK;
+/// The most values of an edge whose signs are kept.
+pub const MOST_SIGNS: usize = 4 * BLOCK;
 
 /// A byte for each edge. Edge codes are two strips of bases, two of factors, and then the signs.
 ///
@@ -23,8 +24,8 @@ pub(super) const FACTOR_STRIPS: usize = 4;
 pub(super) const BLOCK_STRIPS: usize = BLOCK / 8;
 
 /// The strips in the edge codes of one row.
-pub const fn strips(sq8_len: usize) -> usize {
-    FACTOR_STRIPS + sq8_len / 8
+pub fn strips(sq8_len: usize) -> usize {
+    FACTOR_STRIPS + sq8_len.min(MOST_SIGNS) / 8
 }
 
 /// The edges of one row, and the rotated codes that they join.
@@ -79,10 +80,13 @@ pub(super) fn encode_edges(edges: &Edges, out: &mut [Strip]) {
             from.iter().zip(end).zip(signs.as_chunks_mut::<BLOCK_STRIPS>().0)
         {
             let block = Difference::of([from, end], weights);
-            squares[edge] += block.square;
+            squares[edge] += i64::from(block.square);
             sizes[edge] += block.size;
             alongs[edge] += block.along;
             strips.iter_mut().zip(block.falls).for_each(|(strip, byte)| strip[edge] = byte);
+        }
+        for (from, end) in from.iter().zip(end).skip(MOST_SIGNS / BLOCK) {
+            squares[edge] += i64::from(Difference::of([from, end], weights).square);
         }
     }
     upcoming.for_each(load);

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::edge_codes::{BLOCK_STRIPS, EDGES, FACTOR_STRIPS, LONGEST_CODE, Strip, widen};
+use super::edge_codes::{BLOCK_STRIPS, EDGES, FACTOR_STRIPS, MOST_SIGNS, Strip, widen};
 use super::{BLOCK, prefetch};
 
 /// For each value of half a byte of signs, the sum of a query's magnitudes where they agree with
@@ -12,7 +12,7 @@ type Table = [u8; 16];
 /// A query, in the form that reads edge codes.
 pub struct LookupTable {
     /// For the low and the high half of each strip of signs.
-    tables: [[Table; 2]; LONGEST_CODE / 8],
+    tables: [[Table; 2]; MOST_SIGNS / 8],
     /// These turn a sum of entries into q·s.
     gain: f32,
     offset: f32,
@@ -32,7 +32,8 @@ impl LookupTable {
             0x0101_0101_0101_0101_0000_0000_0000_0000,
         ];
         const ONES: u128 = u128::MAX / 0xff;
-        let (mut tables, mut total) = ([[[0; 16]; 2]; LONGEST_CODE / 8], 0);
+        let (mut tables, mut total) = ([[[0; 16]; 2]; MOST_SIGNS / 8], 0);
+        let code = &code[..code.len().min(MOST_SIGNS)];
         let blocks = code.as_chunks::<BLOCK>().0;
         for (block, tables) in blocks.iter().zip(tables.as_chunks_mut::<BLOCK_STRIPS>().0) {
             let sizes =
@@ -61,8 +62,8 @@ pub struct Screening<'a> {
     pub lookup_table: &'a LookupTable,
     /// The edge codes.
     pub strips: &'a [Strip],
-    /// By how much an edge may raise the squared distance.
-    pub rise: f32,
+    /// The squared distance from the query to the row.
+    pub score: f32,
     /// Other edge codes, to start loading meanwhile.
     pub upcoming: &'a [Strip],
 }
@@ -79,15 +80,15 @@ impl Screening<'_> {
         })
     }
 
-    /// A bit for each edge that may be within the rise, given the sum of its entries in the tables.
+    /// The squared distance to the end of each edge, given the sum of its entries in the tables.
     #[inline(always)]
-    pub(super) fn within(&self, sums: [u16; EDGES]) -> u32 {
+    pub(super) fn estimate(&self, sums: [u16; EDGES], scores: &mut [f32; EDGES]) {
         let [bases, factors]: [[u16; EDGES]; 2] =
             bytemuck::pod_read_unaligned(self.strips[..FACTOR_STRIPS].as_flattened());
-        let is_beyond = |edge: usize| {
-            let product = f32::from(sums[edge]) * self.lookup_table.gain + self.lookup_table.offset;
-            widen(bases[edge]) - widen(factors[edge]) * product > self.rise
-        };
-        !(0..EDGES).fold(0, |beyond, edge| beyond | u32::from(is_beyond(edge)) << edge)
+        let LookupTable { gain, offset, .. } = *self.lookup_table;
+        *scores = from_fn(|edge| {
+            let product = f32::from(sums[edge]) * gain + offset;
+            self.score + (widen(bases[edge]) - widen(factors[edge]) * product)
+        });
     }
 }

@@ -9,6 +9,7 @@ mod avx2_packed;
 mod avx512;
 mod bitmaps;
 mod boundaries;
+mod bounds;
 #[cfg(test)]
 mod edge_code_tests;
 mod edge_codes;
@@ -16,6 +17,9 @@ mod lookup_table;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod packed;
+mod packed_scoring;
+#[cfg(test)]
+mod packed_tests;
 mod portable;
 mod rotation;
 mod scoring;
@@ -27,11 +31,16 @@ mod tile;
 
 use std::sync::LazyLock;
 
-pub use self::bitmaps::SPARE_ROWS;
+use self::bitmaps::SPARE_ROWS;
 pub use self::boundaries::{Boundaries, MOST_RANGES};
-pub use self::edge_codes::{EDGES, Edges, LONGEST_CODE, Strip, strips};
+pub use self::bounds::{ColumnBounds, FLOOR, HALF_STEP, KEPT, Lanes, RowBounds, RowRule, Terms};
+pub use self::edge_codes::{EDGES, Edges, Strip, strips};
 pub use self::lookup_table::{LookupTable, Screening};
-pub use self::packed::{FourPacked, Packed};
+pub use self::packed::{Packed, UNITS_HEADER};
+pub use self::packed_scoring::{
+    PackedFormula, PackedQuery, PackedScoring, SAFE_SQUARES, prefetch_stored,
+};
+pub use self::rotation::LONGEST_IN_PAIRS;
 pub use self::scoring::{Formula, Scoring};
 pub use self::signs::{SignScan, sign_factors};
 pub use self::table::{Piece, Scale, Table};
@@ -92,10 +101,10 @@ loops! {
     fn squared_distance(a: &[f32], a_factor: f32, b: &[f32], b_factor: f32) -> f32;
     /// Widens a vector into `out`, which is as long.
     fn unpack(packed: Packed, out: &mut [f32]);
-    /// The dot product of each of four vectors with a query, and with itself.
-    fn products(four: &FourPacked) -> [[f32; 4]; 2];
-    /// The first of those alone.
-    fn packed_dots(four: &FourPacked) -> [f32; 4];
+    /// Scores each of `rows` by its vector of halves. Panics if one does not exist.
+    fn score_halves(scoring: &PackedScoring, rows: &[u32], scores: &mut [f32]);
+    /// The same by its vector of units.
+    fn score_units(scoring: &PackedScoring, rows: &[u32], scores: &mut [f32]);
     /// Scores each of `rows`, and returns whether all are trusted. Panics if one does not exist.
     fn score_sq8(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool;
     /// The same from a code of 16 bits, whose products fit 32 bits in sum.
@@ -111,6 +120,11 @@ loops! {
     fn list_ones(words: &[usize], rows: &mut [u32]);
     /// The dot products of some codes with a panel of columns that are as long.
     fn tile_dots(rows: TileCodes, quads: &[Quads]) -> Dots;
+    /// Turns `dots` into the least distances of the rows, or NaN where nothing can be said. Returns
+    /// whether all are beyond the limit.
+    fn bound_rows(bounds: &RowBounds, dots: &mut Lanes) -> bool;
+    /// The same for the columns.
+    fn bound_columns(bounds: &ColumnBounds, least: &mut Lanes) -> bool;
     /// Lowers the minima of the tile's rows by their distances to its columns.
     fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]);
     /// Fills `least` with the least of the minima, in order.
@@ -122,15 +136,15 @@ loops! {
     /// Returns the number of zeros after its squared length in the code's units. That is less the
     /// squared length of the rounding, which leaves distances without bias.
     fn coarsen(code: &[i8], sq4: &mut [u8]) -> (i64, usize);
-    /// Rounds `vector`·`factor` − `centre` into `code`, its largest value becoming ±127. Returns
+    /// Rounds `point` into `code`, its largest value becoming ±127. Returns
     /// the size of a unit, and the code's squared length in units.
-    fn quantise(vector: &[f32], factor: f32, centre: &[f32], code: &mut [i8]) -> (f32, i32);
-    /// Applies the fixed rotation to whole blocks of values, at most [`LONGEST_CODE`].
+    fn quantise(point: &[f32], code: &mut [i8]) -> (f32, i32);
+    /// Applies the fixed rotation to whole blocks of values.
     fn rotate(point: &mut [f32]);
     /// Writes the edge codes of `edges`. Panics if a row does not exist.
     fn encode_edges(edges: &Edges, out: &mut [Strip]);
-    /// A bit for each edge that seems to stay within the rise, or of which nothing is known.
-    fn screen(screening: &Screening) -> u32;
+    /// Estimates the score at the end of each edge. That is NaN where nothing is known.
+    fn screen(screening: &Screening, scores: &mut [f32; EDGES]);
 }
 
 /// The kernels that this processor can run, fastest first.
@@ -152,6 +166,15 @@ pub fn kernel() -> &'static Kernel {
         kernels.iter().find(|kernel| kernel.name == wanted).unwrap_or(&kernels[0])
     });
     &CHOSEN
+}
+
+/// Adds the positions of the bits that are set to `rows`, counting from `first`.
+pub fn list_ones(words: &[usize], first: u32, rows: &mut Vec<u32>) {
+    let (start, end) = (rows.len(), rows.len() + kernel().count_ones(words));
+    rows.resize(end + SPARE_ROWS, 0);
+    kernel().list_ones(words, &mut rows[start..]);
+    rows.truncate(end);
+    rows[start..].iter_mut().for_each(|row| *row += first);
 }
 
 /// Hints that `len` elements from `start` will soon be read. Any range is harmless.

@@ -5,7 +5,7 @@ use std::arch::aarch64::*;
 use super::packed::{Half, packed_loops};
 use super::portable::{insert, score_wide};
 use super::tile::{Dots, Minima, Quads, TILE_ROWS, Tile, TileCodes, terms};
-use super::{BLOCK, Kernel, SQ4_ZERO, Scoring, Screening, portable};
+use super::{BLOCK, EDGES, Kernel, SQ4_ZERO, Scoring, Screening, portable};
 
 static KERNEL: Kernel = super::kernel_of_this_file!("neon");
 
@@ -125,7 +125,7 @@ fn multiply(tile: &Tile, minima: &mut [Minima; TILE_ROWS]) {
 }
 
 #[target_feature(enable = "neon")]
-fn screen(screening: &Screening) -> u32 {
+fn screen(screening: &Screening, scores: &mut [f32; EDGES]) {
     let mut sums = [[vdupq_n_u16(0); 2]; 2];
     for (strips, tables) in screening.pairs() {
         for (&signs, &tables) in strips.iter().zip(tables) {
@@ -141,5 +141,5 @@ fn screen(screening: &Screening) -> u32 {
             }
         }
     }
-    screening.within(bytemuck::cast(sums))
+    screening.estimate(bytemuck::cast(sums), scores);
 }

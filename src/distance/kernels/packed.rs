@@ -1,8 +1,8 @@
-//! Vectors of lower precision: widening them to `f32`, and their products with a query.
+//! Vectors of lower precision: their forms, and widening them to `f32`.
 //!
 //! Each kernel gives these loops its own way to widen a block of half-precision values.
 
-use super::{BLOCK, LANES, prefetch};
+use super::LANES;
 
 /// The bytes of a half-precision value, which need not be aligned.
 pub type Half = [u8; 2];
@@ -23,7 +23,17 @@ pub enum Packed<'a> {
     },
 }
 
-impl Packed<'_> {
+/// The bytes before a vector's units: its step and its lowest, each as an `f32`.
+pub const UNITS_HEADER: usize = 8;
+
+impl<'a> Packed<'a> {
+    /// From the stored form of a vector of units.
+    #[inline(always)]
+    pub fn of_units(stored: &'a [u8]) -> Self {
+        let ([step, lowest], units) = split_units(stored);
+        Self::Units { units, lowest, step }
+    }
+
     /// The number of values.
     pub fn dim(self) -> usize {
         match self {
@@ -33,39 +43,18 @@ impl Packed<'_> {
     }
 }
 
-/// Four vectors of one precision that are multiplied together, and four that load meanwhile.
-pub struct FourPacked<'a> {
-    /// What they are multiplied by, which is as long as each.
-    pub query: &'a [f32],
-    /// The vectors.
-    pub rows: [Packed<'a>; 4],
-    /// The stored forms of the next, if there are any.
-    pub upcoming: Option<[&'a [u8]; 4]>,
-}
-
-impl FourPacked<'_> {
-    /// Starts loading the line with this byte of each upcoming vector.
-    #[inline(always)]
-    pub(super) fn prefetch(&self, byte: usize) {
-        self.upcoming.iter().flatten().for_each(|row| prefetch(row, byte, 1));
-    }
-}
-
-type Block = [f32; LANES];
-
 #[inline(always)]
-fn widen_units(units: &[u8; LANES], lowest: f32, step: f32) -> Block {
-    let mut values = [0.0; LANES];
-    for lane in 0..LANES {
-        values[lane] = (lowest + f32::from(units[lane])) * step;
-    }
-    values
+pub(super) fn split_units(stored: &[u8]) -> ([f32; 2], &[u8]) {
+    let (header, units) = stored.split_at(UNITS_HEADER);
+    (bytemuck::pod_read_unaligned(header), units)
 }
+
+pub(super) type Block = [f32; LANES];
 
 /// Widens the values after the last whole block, padded to one.
 #[inline(always)]
-fn widen_rest<T: Copy + Default>(rest: &[T], widen: impl Fn(&[T; LANES]) -> Block) -> Block {
-    let mut padded = [T::default(); LANES];
+pub(super) fn widen_rest(rest: &[Half], widen: impl Fn(&[Half; LANES]) -> Block) -> Block {
+    let mut padded = [[0; 2]; LANES];
     padded[..rest.len()].copy_from_slice(rest);
     widen(&padded)
 }
@@ -92,56 +81,6 @@ pub fn unpack(packed: Packed, out: &mut [f32], widen_halves: impl Fn(&[Half; LAN
     }
 }
 
-#[inline(always)]
-fn products_with<const SQUARES: bool, T: Copy + Default>(
-    query: &[f32],
-    values: &[T],
-    widen: impl Fn(&[T; LANES]) -> Block,
-) -> [f32; 2] {
-    let ((query, query_rest), (blocks, rest)) = (query.as_chunks::<LANES>(), values.as_chunks());
-    let (mut dots, mut squares) = ([0.0; LANES], [0.0; LANES]);
-    for (query, block) in query.iter().zip(blocks) {
-        let values = widen(block);
-        for lane in 0..LANES {
-            dots[lane] += query[lane] * values[lane];
-            if SQUARES {
-                squares[lane] += values[lane] * values[lane];
-            }
-        }
-    }
-    let (mut dot, mut square) = (total(&dots), if SQUARES { total(&squares) } else { 0.0 });
-    if !rest.is_empty() {
-        for (query, value) in query_rest.iter().zip(widen_rest(rest, widen)) {
-            (dot, square) = (dot + query * value, square + value * value);
-        }
-    }
-    [dot, square]
-}
-
-/// If this were inlined, the compiler would narrow the loop before it to suit.
-#[inline(never)]
-fn total(lanes: &Block) -> f32 {
-    let quarter = |at: usize| (lanes[at] + lanes[at + 4]) + (lanes[at + 8] + lanes[at + 12]);
-    (quarter(0) + quarter(2)) + (quarter(1) + quarter(3))
-}
-
-/// The dot product with the query and, if it `SQUARES`, with itself.
-#[inline(always)]
-pub fn products<const SQUARES: bool>(
-    four: &FourPacked,
-    widen_halves: impl Fn(&[Half; LANES]) -> Block,
-) -> [[f32; 4]; 2] {
-    let len = four.upcoming.map_or(0, |rows| rows[0].len());
-    (0..len).step_by(BLOCK).for_each(|byte| four.prefetch(byte));
-    let each = four.rows.map(|packed| match packed {
-        Packed::Halves(halves) => products_with::<SQUARES, _>(four.query, halves, &widen_halves),
-        Packed::Units { units, lowest, step } => {
-            products_with::<SQUARES, _>(four.query, units, |units| widen_units(units, lowest, step))
-        }
-    });
-    [each.map(|[dot, _]| dot), each.map(|[_, square]| square)]
-}
-
 /// Defines a kernel's loops over packed vectors by its `widen_halves`, for its instructions.
 macro_rules! packed_loops {
     ($($features:literal)?) => {
@@ -151,13 +90,13 @@ macro_rules! packed_loops {
         }
 
         $(#[target_feature(enable = $features)])?
-        fn products(four: &super::FourPacked) -> [[f32; 4]; 2] {
-            super::packed::products::<true>(four, |halves| widen_halves(halves))
+        fn score_halves(scoring: &super::PackedScoring, rows: &[u32], scores: &mut [f32]) {
+            super::packed_scoring::score_halves(scoring, rows, scores, |it| widen_halves(it));
         }
 
         $(#[target_feature(enable = $features)])?
-        fn packed_dots(four: &super::FourPacked) -> [f32; 4] {
-            super::packed::products::<false>(four, |halves| widen_halves(halves))[0]
+        fn score_units(scoring: &super::PackedScoring, rows: &[u32], scores: &mut [f32]) {
+            super::packed_scoring::score_units(scoring, rows, scores);
         }
     };
 }

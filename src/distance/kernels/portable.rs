@@ -2,6 +2,7 @@
 //! which gives them wider registers but the same order of additions, and so the same bits.
 
 use super::bitmaps::{count_ones, list_ones};
+use super::bounds::{bound_columns, bound_rows};
 use super::edge_codes::encode_edges;
 use super::packed::{Half, packed_loops};
 use super::rotation::rotate;
@@ -19,46 +20,41 @@ fn widen_halves(halves: &[Half; LANES]) -> [f32; LANES] {
     halves.map(|bytes| half::f16::from_le_bytes(bytes).to_f32_const())
 }
 
-/// Folds `term(a, b)` over both slices, in independent lanes.
+/// Sums `term(a, b)` over both slices, in independent lanes.
 #[inline(always)]
-fn fold_lanes(
-    a: &[f32],
-    b: &[f32],
-    term: impl Fn(f32, f32) -> f32,
-    join: impl Fn(f32, f32) -> f32,
-) -> f32 {
+fn sum_lanes(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
     let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
     let mut lanes = [0.0; LANES];
     for (a, b) in a_blocks.iter().zip(b_blocks) {
         for lane in 0..LANES {
-            lanes[lane] = join(lanes[lane], term(a[lane], b[lane]));
+            lanes[lane] += term(a[lane], b[lane]);
         }
     }
-    let rest = a_rest.iter().zip(b_rest).fold(0.0, |all, (&a, &b)| join(all, term(a, b)));
-    lanes.into_iter().fold(rest, join)
+    let rest = a_rest.iter().zip(b_rest).fold(0.0, |all, (&a, &b)| all + term(a, b));
+    lanes.into_iter().fold(rest, |all, lane| all + lane)
 }
 
 #[inline(always)]
 pub fn dot(a: &[f32], b: &[f32]) -> f32 {
-    fold_lanes(a, b, |a, b| a * b, |x, y| x + y)
+    sum_lanes(a, b, |a, b| a * b)
 }
 
 #[inline(always)]
 pub fn squared_distance(a: &[f32], a_factor: f32, b: &[f32], b_factor: f32) -> f32 {
     let square = |gap: f32| gap * gap;
-    fold_lanes(a, b, |a, b| square(a * a_factor - b * b_factor), |x, y| x + y)
+    sum_lanes(a, b, |a, b| square(a * a_factor - b * b_factor))
 }
 
 #[inline(always)]
-pub fn quantise(vector: &[f32], factor: f32, centre: &[f32], code: &mut [i8]) -> (f32, i32) {
+pub fn quantise(point: &[f32], code: &mut [i8]) -> (f32, i32) {
     /// Adding this leaves a small number, rounded, in the low bits of the sum.
     const ROUNDER: f32 = 1.5 * (1 << 23) as f32;
-    let larger = |x: f32, y: f32| if y > x { y } else { x };
-    let largest = fold_lanes(vector, centre, |v, c| (v * factor - c).abs(), larger);
+    // Sizes sort as their bits do, and NaN comes last.
+    let largest = f32::from_bits(point.iter().fold(0, |most, it| it.abs().to_bits().max(most)));
     let units_per_one = if largest > 0.0 { 127.0 / largest } else { 0.0 };
     let mut square = 0;
-    for ((&value, &middle), unit) in vector.iter().zip(centre).zip(code) {
-        *unit = ((value * factor - middle) * units_per_one + ROUNDER).to_bits() as i8;
+    for (value, unit) in point.iter().zip(code) {
+        *unit = (value * units_per_one + ROUNDER).to_bits() as i8;
         square += i32::from(*unit) * i32::from(*unit);
     }
     (largest / 127.0, square)
@@ -149,7 +145,7 @@ fn score_sq4(scoring: &Scoring<u8>, rows: &[u32], scores: &mut [f32]) -> bool {
     })
 }
 
-fn screen(screening: &Screening) -> u32 {
+fn screen(screening: &Screening, scores: &mut [f32; EDGES]) {
     let mut sums = [0; EDGES];
     for (strips, tables) in screening.pairs() {
         for (signs, [low, high]) in strips.iter().zip(tables) {
@@ -158,7 +154,7 @@ fn screen(screening: &Screening) -> u32 {
             }
         }
     }
-    screening.within(sums)
+    screening.estimate(sums, scores);
 }
 
 pub fn insert(keys: &mut [u64], key: u64) -> usize {
@@ -183,8 +179,8 @@ macro_rules! plain_loops {
         }
 
         #[target_feature(enable = $features)]
-        fn quantise(vector: &[f32], factor: f32, centre: &[f32], code: &mut [i8]) -> (f32, i32) {
-            portable::quantise(vector, factor, centre, code)
+        fn quantise(point: &[f32], code: &mut [i8]) -> (f32, i32) {
+            portable::quantise(point, code)
         }
 
         #[target_feature(enable = $features)]
@@ -215,6 +211,16 @@ macro_rules! plain_loops {
         #[target_feature(enable = $features)]
         fn list_ones(words: &[usize], rows: &mut [u32]) {
             super::bitmaps::list_ones(words, rows);
+        }
+
+        #[target_feature(enable = $features)]
+        fn bound_rows(bounds: &super::RowBounds, dots: &mut super::Lanes) -> bool {
+            super::bounds::bound_rows(bounds, dots)
+        }
+
+        #[target_feature(enable = $features)]
+        fn bound_columns(bounds: &super::ColumnBounds, least: &mut super::Lanes) -> bool {
+            super::bounds::bound_columns(bounds, least)
         }
 
         #[target_feature(enable = $features)]

@@ -2,7 +2,7 @@ use super::*;
 use crate::distance::sq8_len;
 
 const ROWS: usize = 9;
-const DIMS: [usize; 10] = [1, 2, 3, 15, 16, 17, 100, 384, 4096, 65_536];
+pub(super) const DIMS: [usize; 10] = [1, 2, 3, 15, 16, 17, 100, 384, 4096, 65_536];
 
 pub fn floats(rng: &mut fastrand::Rng, len: usize) -> Vec<f32> {
     (0..len).map(|_| rng.f32() * 2.0 - 1.0).collect()
@@ -21,11 +21,11 @@ fn the_portable_kernel_matches_wide_arithmetic() {
         assert!(close(portable::KERNEL.squared_distance(&a, 2.0, &b, 0.5), distance));
 
         let mut code = vec![0; dim];
-        let (step, square) = portable::KERNEL.quantise(&a, 2.0, &b, &mut code);
+        let (step, square) = portable::KERNEL.quantise(&a, &mut code);
         assert_eq!(square, code.iter().map(|&unit| i32::from(unit).pow(2)).sum::<i32>());
         assert_eq!(code.iter().map(|unit| unit.unsigned_abs()).max(), Some(127));
-        for ((a, b), unit) in a.iter().zip(&b).zip(code) {
-            assert!((2.0 * a - b - step * f32::from(unit)).abs() <= 0.501 * step);
+        for (a, unit) in a.iter().zip(code) {
+            assert!((a - step * f32::from(unit)).abs() <= 0.501 * step);
         }
     }
 }
@@ -37,7 +37,7 @@ fn every_kernel_gives_the_portable_bits_for_floats() {
         let (a, b) = (floats(&mut rng, dim), floats(&mut rng, dim));
         let results = |kernel: &Kernel| {
             let mut code = vec![0; dim];
-            let scale = kernel.quantise(&a, 0.3, &b, &mut code);
+            let scale = kernel.quantise(&a, &mut code);
             (kernel.dot(&a, &b), kernel.squared_distance(&a, 0.3, &b, 1.7), scale, code)
         };
         for kernel in supported() {
@@ -56,46 +56,6 @@ fn every_kernel_widens_every_finite_half() {
         let is_right =
             |(half, value): (&half::f16, f32)| half.to_f32().to_bits() == value.to_bits();
         assert!(all.iter().zip(values).all(is_right), "{}", kernel.name);
-    }
-}
-
-#[test]
-fn every_kernel_gives_the_products_of_the_widened_vector() {
-    let mut rng = fastrand::Rng::with_seed(6);
-    for (kernel, dim) in supported().into_iter().flat_map(|kernel| DIMS.map(|dim| (kernel, dim))) {
-        let query = floats(&mut rng, dim);
-        let halves = Vec::from_iter(floats(&mut rng, dim).into_iter().map(half::f16::from_f32));
-        let half_bytes = Vec::from_iter(halves.iter().map(|half| half.to_le_bytes()));
-        let units = Vec::from_iter((0..dim).map(|_| rng.u8(..)));
-        let (zero_halves, zero_units) = (vec![[0; 2]; dim], vec![0; dim]);
-        let cases: [(_, Vec<_>); 2] = [
-            (Packed::Halves(&half_bytes), halves.iter().map(|half| half.to_f32()).collect()),
-            (
-                Packed::Units { units: &units, lowest: -100.0, step: 0.25 },
-                units.iter().map(|&unit| f32::from(unit) / 4.0 - 25.0).collect(),
-            ),
-        ];
-        for (packed, expected) in cases {
-            let mut values = vec![f32::NAN; dim];
-            kernel.unpack(packed, &mut values);
-            assert_eq!(values, expected, "{} at {dim}", kernel.name);
-            // Each row must be multiplied by its own values.
-            let zeros = match packed {
-                Packed::Halves(_) => Packed::Halves(&zero_halves),
-                _ => Packed::Units { units: &zero_units, lowest: 0.0, step: 7.0 },
-            };
-            let upcoming = Some([&units[..]; 4]);
-            let four = FourPacked { query: &query, rows: [zeros, packed, zeros, packed], upcoming };
-            let [dots, squares] = kernel.products(&four);
-            let (dot, square) = (dots[1], squares[1]);
-            assert_eq!([dots, squares], [[0.0, dot, 0.0, dot], [0.0, square, 0.0, square]]);
-            assert_eq!(kernel.packed_dots(&four), dots, "{} at {dim}", kernel.name);
-            let exact: f64 = values.iter().map(|&value| f64::from(value).powi(2)).sum();
-            assert!((dot - kernel.dot(&query, &values)).abs() <= 1e-5 * dim as f32);
-            let error = |square: f32| (f64::from(square) / exact - 1.0).abs();
-            let of_floats = error(kernel.dot(&values, &values));
-            assert!(error(square) < of_floats + 1e-5, "{} at {dim}", kernel.name);
-        }
     }
 }
 

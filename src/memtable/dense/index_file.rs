@@ -22,10 +22,10 @@ use crate::sharing::{Member, Turn};
 struct Header {
     log: LogId,
     centre: Vec<f32>,
-    /// Takes the place of `centre` where the second release would misread that. Its readers then do
+    /// Takes the place of `centre` where the second release would misread the codes. Its readers then do
     /// without the file.
     #[serde(default)]
-    dot_centre: Option<Vec<f32>>,
+    later_centre: Option<Vec<f32>>,
     is_rotated: bool,
 }
 
@@ -71,9 +71,10 @@ impl Index {
             let name = FileName::Index { log: log.number, rows };
             let memory = dir.map_shared(name, owner != Owner::Others).ok()?;
             let (header, mut allocator) = with_header(memory, schema.dim).ok()?;
-            let Header { centre, dot_centre, is_rotated, .. } =
+            let Header { centre, later_centre, is_rotated, .. } =
                 header.load().filter(|header: &Header| header.log == log)?;
-            let centre = Some(dot_centre.unwrap_or(centre)).filter(|it| it.len() == schema.dim)?;
+            let centre =
+                Some(later_centre.unwrap_or(centre)).filter(|it| it.len() == schema.dim)?;
             let encoder = Encoder { metric: schema.metric, centre, is_rotated };
             Self::placed(&mut allocator, owner, encoder, rows as usize, schema.graph_options()).ok()
         };
@@ -112,8 +113,9 @@ impl Index {
         index.growing.builder.initialise();
         old.inspect(|(old, rows)| index.copy_from(old, *rows));
         let Encoder { mut centre, is_rotated, .. } = encoder.clone();
-        let dot_centre = encoder.is_centred_dot().then(|| std::mem::take(&mut centre));
-        header.store(&Header { log: at.log, centre, dot_centre, is_rotated });
+        let is_later = encoder.is_centred_dot() || encoder.has_long_rotation();
+        let later_centre = is_later.then(|| std::mem::take(&mut centre));
+        header.store(&Header { log: at.log, centre, later_centre, is_rotated });
         old.inspect(|(old, _)| _ = turn.dir().remove_or_leave(name(old.capacity())));
         Ok(index)
     }

@@ -13,7 +13,6 @@ use serde::{Deserialize, Serialize};
 pub use self::write::Outlook;
 use super::container::{Container, Section};
 use super::graph::StoredGraph;
-use crate::distance::kernels::LONGEST_CODE;
 use crate::distance::{
     Columns, Encoder, Metric, Precision, Scale, Space, StoredVectors, Table, Vectors,
     sign_code_len, sq4_len, sq8_len,
@@ -81,9 +80,6 @@ impl Dense {
         len: u32,
     ) -> Result<Self> {
         let (nodes, dim) = (len as usize, schema.dim);
-        if header.rotated && dim > LONGEST_CODE {
-            return Err(file.damaged("its codes are too long to have been rotated"));
-        }
         let ([sq8_len, sq4_len], vector_bytes) = (code_lens(schema), schema.vector_bytes());
         let vectors = file.section("vectors", Some(nodes * vector_bytes))?;
         // The vectors come last, and walks read them only if there are no codes.
