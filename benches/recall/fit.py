@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benches.common.metrics import true_neighbours
 from benches.common.pages import REPOSITORY
 from benches.recall.network import UNITS, Network, fit
 from benches.recall.training_sets import QUERIES, TrainingSet, training_sets
@@ -32,14 +33,9 @@ LINES = 1_000_000
 def record(data: TrainingSet, folder: Path) -> None:
     base = np.ascontiguousarray(data.base, np.float32)
     query = np.concatenate(list(data.queries.values()), dtype=np.float32)
-    squares = 0 if data.metric == "dot" else np.einsum("ij,ij->i", base, base)
-    truth = []
-    for block in np.split(query, len(query) // 100):
-        for distances in squares - 2 * block @ base.T:
-            nearest = np.argpartition(distances, NEIGHBOURS)[:NEIGHBOURS]
-            truth.append(nearest[np.argsort(distances[nearest])])
+    truth = true_neighbours(base, query, data.metric, NEIGHBOURS)
     folder.mkdir(parents=True, exist_ok=True)
-    for name, array in {"base": base, "query": query, "truth": np.array(truth, np.int32)}.items():
+    for name, array in {"base": base, "query": query, "truth": truth}.items():
         np.save(folder / f"{name}.npy", array)
     walk = ["cargo", "bench", "--quiet", "--bench", "walks", "--", str(folder), data.metric]
     subprocess.run(walk, check=True)

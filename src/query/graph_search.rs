@@ -43,18 +43,19 @@ impl GraphRequest<'_> {
         match (self.graph, &self.parts[0].part.storage) {
             (GraphOf::Open(open), _) => {
                 let members = open.members();
-                self.run_growing(&open.growing, &members.codes().space(), collector, scratch)
+                self.run_growing(&open.growing, &members.codes().space(), collector, scratch);
             }
             (GraphOf::Merged(merged), _) => {
-                self.run_stored(&merged.members.codes().space(), collector, scratch)
+                self.run_stored(&merged.members.codes().space(), collector, scratch)?;
             }
             (GraphOf::Part, Storage::Memtable(it)) => {
-                self.run_growing(it.dense.growing(), &it.dense.space(), collector, scratch)
+                self.run_growing(it.dense.growing(), &it.dense.space(), collector, scratch);
             }
             (GraphOf::Part, Storage::Segment(it)) => {
-                self.run_stored(&it.dense.space(), collector, scratch)
+                self.run_stored(&it.dense.space(), collector, scratch)?;
             }
         }
+        Ok(())
     }
 
     fn run_stored(
@@ -85,7 +86,7 @@ impl GraphRequest<'_> {
         space: &Space,
         collector: &mut Collector,
         Scratch { walker, query: code, .. }: &mut Scratch,
-    ) -> Result<()> {
+    ) {
         let (graph, dead, mut removed) = (growing.graph(), self.dead_nodes(), FixedBitSet::new());
         if growing.get(Count::MostDead) > dead {
             removed = graph.removed_among(self.eligible_nodes());
@@ -101,7 +102,6 @@ impl GraphRequest<'_> {
             graph,
         }
         .run(collector, walker);
-        Ok(())
     }
 }
 

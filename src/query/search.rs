@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::audit::Audited;
+use super::audit::Searched;
 use super::collector::Collector;
 use super::graph_request::GraphRequest;
 use super::nearest::Neighbour;
@@ -117,16 +117,9 @@ impl View {
         Scratch::with(|scratch| {
             graphs.into_iter().try_for_each(|graph| graph.run(&mut collector, scratch))
         })?;
-        let (query, took) = (collector.query, collector.took);
-        let (depth, estimated) = (collector.deepest, collector.missed());
+        let (search, took) = (Searched::of(&collector), collector.took);
         let rows = collector.into_nearest(self)?;
-        if let (Effort::Recall(asked), None) = (request.effort, request.radius) {
-            self.observer.auditor.searched(took + start.elapsed(), || {
-                let search = Audited { query: query.to_vec(), asked, depth, estimated };
-                let (view, request, rows) = (self.clone(), search.again(request), rows.clone());
-                move || search.finding(&rows, &view.nearest(&search.query, &request).ok()?)
-            });
-        }
+        self.offer_for_audit(search, request, &rows, took + start.elapsed());
         Ok(rows)
     }
 }
