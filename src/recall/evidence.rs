@@ -12,7 +12,7 @@ pub const FEATURES: usize = 11;
 /// Late scores are summed in this many lanes, and the median counts, which an outlier hardly moves.
 const LANES: usize = 8;
 /// The scores of near copies lie within this share of a stride.
-const CLUSTER_SPREAD: f32 = 0.1;
+const CLUSTER_SPREAD: f32 = 0.08;
 
 /// How a walk went, where that changes what its scores mean.
 #[derive(Clone, Copy)]

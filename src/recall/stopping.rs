@@ -13,8 +13,8 @@ const LEEWAY: f32 = 0.004;
 /// The chance of missing over half that a walk may end with. Most end far below it.
 const MOST_FAILURES: f32 = 0.02;
 /// A walk among near copies finds all its neighbours or none. It ends close to that limit, and fails
-/// more often than it seems to. So its chance counts this many times.
-const CLUSTER_CAUTION: f32 = 8.0;
+/// more often than it seems to. So the bias of its chance is at least this.
+const CLUSTER_BIAS: f32 = 5.5;
 /// The limit holds from this many results on, and down to this recall. A search for one row fails
 /// whenever it misses, and one that asks for a low recall expects to.
 const LEAST_TO_FAIL: usize = 5;
@@ -44,12 +44,10 @@ impl Evidence {
         let units = units.map(|unit| if unit < 0.0 { 0.0 } else { unit });
         let [missed, failure] = OUTPUTS.each_ref().map(|(weights, start)| {
             let logit = weights.iter().zip(units).fold(*start, |sum, (a, b)| sum + a * b);
-            bias / (1.0 + (-logit).exp())
+            1.0 / (1.0 + (-logit).exp())
         });
-        Estimate {
-            missed,
-            failure: if self.is_one_cluster { CLUSTER_CAUTION * failure } else { failure },
-        }
+        let failure_bias = if self.is_one_cluster { bias.max(CLUSTER_BIAS) } else { bias };
+        Estimate { missed: bias * missed, failure: failure_bias * failure }
     }
 }
 
