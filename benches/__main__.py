@@ -28,6 +28,7 @@ BENCHMARKS = {
     "node": (python("bindings.node"), "searches that are awaited from Node"),
     "earlier": (python("releases.earlier"), "this build beside an earlier one"),
     "recall": (python("recall.main"), "recall and speed on queries that are unlike the rows"),
+    "fields": (python("fields.main"), "named, binary and multi-vector fields"),
     "fit": (python("recall.fit"), "fits the network that tells a walk when to stop"),
     "merge": (cargo("merge"), "RNSM and MOS against their baselines"),
     "merge-report": (python("rust.merge_report"), "the tables and plots of `merge`"),

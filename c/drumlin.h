@@ -81,6 +81,21 @@ typedef struct DrumlinSparse {
   size_t len;
 } DrumlinSparse;
 
+// A record's value in one vector field, or a query for that field, such as
+// `{.field = "picture", .floats = values, .len = 512}`. With neither floats nor bytes, it is no value.
+typedef struct DrumlinVector {
+  // The field's name. Null means the default field.
+  const char *field;
+  // The values, row after row. Null for a binary field.
+  const float *floats;
+  // The bits of a binary field, eight in each byte. Otherwise null.
+  const uint8_t *bytes;
+  // The number of floats or bytes in one vector.
+  size_t len;
+  // The number of vectors in the matrix of a multi-vector field. Otherwise 0.
+  size_t rows;
+} DrumlinVector;
+
 // One result. A later release may add fields at its end.
 typedef struct DrumlinRow {
   // The record's id. Its text is followed by a NUL, or is null if the id is a number.
@@ -91,12 +106,16 @@ typedef struct DrumlinRow {
   float score;
   // Its metadata, or null if it has none.
   const char *metadata;
-  // From a get or a scan, its vector. Otherwise null.
+  // From a get or a scan, its one vector of floats in the default field. Otherwise null.
   const float *vector;
   // The number of values in that.
   size_t dim;
   // From a get or a scan, its sparse vector if it has one. Otherwise null.
   const struct DrumlinSparse *sparse;
+  // From a get or a scan, its values in the vector fields that `vector` does not stand for.
+  const struct DrumlinVector *vectors;
+  // The number of those.
+  size_t vector_count;
 } DrumlinRow;
 
 // A record to write.
@@ -112,6 +131,20 @@ typedef struct DrumlinRecord {
   // Optional.
   const struct DrumlinSparse *sparse;
 } DrumlinRecord;
+
+// A record to write, with a value in any number of vector fields.
+typedef struct DrumlinFieldsRecord {
+  // What names it.
+  struct DrumlinId id;
+  // Its values.
+  const struct DrumlinVector *vectors;
+  // The number of those, which may be 0.
+  size_t vector_count;
+  // Optional.
+  const char *metadata;
+  // Optional.
+  const struct DrumlinSparse *sparse;
+} DrumlinFieldsRecord;
 
 #ifdef __cplusplus
 extern "C" {
@@ -131,11 +164,11 @@ void drumlin_rows_free(struct DrumlinRows *rows);
 // The library's version, such as "0.1.0". Do not free it.
 const char *drumlin_version(void);
 
-// Opens the store in the directory `path`, or creates it if the option `dim` is given. Free it
-// with drumlin_close.
+// Opens the store in the directory `path`, or creates it if the option `dim` or `create` is given.
+// Free it with drumlin_close.
 //
 // Options: dim, metric, precision, shared, timeout, read_only, durability, threads, memtable_rows,
-// max_segment_rows, edge_rule.
+// max_segment_rows, edge_rule, create.
 enum DrumlinStatus drumlin_open(const char *path, const char *options, struct DrumlinStore **store);
 
 // Flushes and closes a store, and reports any failure in the background. The handle is freed
@@ -161,18 +194,26 @@ enum DrumlinStatus drumlin_backup(const struct DrumlinStore *store, const char *
 // drumlin_string_free.
 enum DrumlinStatus drumlin_stats(const struct DrumlinStore *store, char **json);
 
-// Frees a string from drumlin_stats. As with `free`, a null pointer is left alone.
+// Frees a string that a call gave out. As with `free`, a null pointer is left alone.
 void drumlin_string_free(char *string);
 
 // Finds the records nearest to a vector, closest first. Free the rows of this call, and of those
 // that follow, with drumlin_rows_free.
 //
-// Options: k, where, recall, ef, exact, radius, group_by, per_group.
+// Options: k, where, recall, ef, exact, radius, group_by, per_group, using.
 enum DrumlinStatus drumlin_search(const struct DrumlinStore *store,
                                   const float *vector,
                                   size_t dim,
                                   const char *options,
                                   struct DrumlinRows **rows);
+
+// The same for a query of any kind: floats, bits or a matrix. It names its field itself.
+//
+// Options: k, where, recall, ef, exact, radius, group_by, per_group.
+enum DrumlinStatus drumlin_search_field(const struct DrumlinStore *store,
+                                        const struct DrumlinVector *query,
+                                        const char *options,
+                                        struct DrumlinRows **rows);
 
 // Finds the records whose indexed text best matches some words by BM25, best first.
 //
@@ -202,6 +243,18 @@ enum DrumlinStatus drumlin_search_hybrid(const struct DrumlinStore *store,
                                          const char *options,
                                          struct DrumlinRows **rows);
 
+// The same with a query for each of any number of vector fields. The option `weights` takes the names
+// of those.
+//
+// Options: k, where, recall, fusion, weights.
+enum DrumlinStatus drumlin_search_hybrid_fields(const struct DrumlinStore *store,
+                                                const struct DrumlinVector *queries,
+                                                size_t count,
+                                                const char *text,
+                                                const struct DrumlinSparse *sparse,
+                                                const char *options,
+                                                struct DrumlinRows **rows);
+
 // Reads the records with these ids, in the same order. An id that is absent gives no row.
 enum DrumlinStatus drumlin_get(const struct DrumlinStore *store,
                                const struct DrumlinId *ids,
@@ -223,6 +276,33 @@ enum DrumlinStatus drumlin_count(const struct DrumlinStore *store,
                                  const char *options,
                                  size_t *count);
 
+// Adds a vector field, which no record has a value in yet. The first field of a store becomes its
+// default. Under the metric "hamming", `dim` counts bits.
+//
+// Options: metric, precision, multi.
+enum DrumlinStatus drumlin_add_vector(const struct DrumlinStore *store,
+                                      const char *name,
+                                      size_t dim,
+                                      const char *options);
+
+// Makes this the vector field that a call means if it names none.
+enum DrumlinStatus drumlin_set_default_vector(const struct DrumlinStore *store, const char *name);
+
+// Removes a vector field from the store and from every record. The default cannot be dropped while
+// there is another.
+enum DrumlinStatus drumlin_drop_vector(const struct DrumlinStore *store, const char *name);
+
+// Gives a JSON object with the dim, metric, precision, multi and default of each vector field. Free
+// it with drumlin_string_free.
+enum DrumlinStatus drumlin_vector_fields(const struct DrumlinStore *store, char **json);
+
+// Gives each id the value beside it, as one batch, and keeps the rest of its record. No value removes
+// the one that it has. Repeat an id to set several fields. If an id is absent, nothing changes.
+enum DrumlinStatus drumlin_update_vectors(const struct DrumlinStore *store,
+                                          const struct DrumlinId *ids,
+                                          const struct DrumlinVector *vectors,
+                                          size_t count);
+
 // Writes records as one batch, replacing the whole of any with the same ids. The last of a
 // repeated id wins.
 enum DrumlinStatus drumlin_upsert(const struct DrumlinStore *store,
@@ -233,6 +313,16 @@ enum DrumlinStatus drumlin_upsert(const struct DrumlinStore *store,
 enum DrumlinStatus drumlin_insert(const struct DrumlinStore *store,
                                   const struct DrumlinRecord *records,
                                   size_t count);
+
+// drumlin_upsert, for records with values in any vector fields, or in none.
+enum DrumlinStatus drumlin_upsert_fields(const struct DrumlinStore *store,
+                                         const struct DrumlinFieldsRecord *records,
+                                         size_t count);
+
+// drumlin_insert, for the same.
+enum DrumlinStatus drumlin_insert_fields(const struct DrumlinStore *store,
+                                         const struct DrumlinFieldsRecord *records,
+                                         size_t count);
 
 // Applies a JSON merge patch (RFC 7396) to the metadata of each id. If an id is absent, nothing
 // changes.

@@ -20,10 +20,13 @@ class MiniLM:
         self.session = onnxruntime.InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx"))
 
     def embed(self, text: str) -> np.ndarray:
+        return self.embed_tokens(text).mean(axis=0)
+
+    def embed_tokens(self, text: str) -> np.ndarray:
         tokens = np.array([self.tokenizer.encode(text).ids], np.int64)
         feed = {
             "input_ids": tokens,
             "attention_mask": np.ones_like(tokens),
             "token_type_ids": np.zeros_like(tokens),
         }
-        return self.session.run(None, feed)[0][0].mean(axis=0)
+        return self.session.run(None, feed)[0][0]

@@ -7,6 +7,10 @@ use serde_json::Value;
 use crate::id::Id;
 use crate::record::Record;
 use crate::sparse::SparseVector;
+use crate::vector::Vector;
+
+/// A vector field, which is the default if it has no name, and its value if it has one.
+pub(crate) type Named<'a> = (Option<Cow<'a, str>>, Option<Vector<'a>>);
 
 /// Changes for [`Store::write`](crate::Store::write), which take effect in order and all at once.
 ///
@@ -27,11 +31,14 @@ pub struct Batch<'a> {
 #[derive(Clone, Debug)]
 pub(crate) enum Change<'a> {
     Put {
-        vector: Cow<'a, [f32]>,
+        /// The value of the default field, and then those of fields that are named.
+        vector: Option<Vector<'a>>,
+        named: Vec<Named<'a>>,
         metadata: Option<Value>,
         sparse: Option<Box<SparseVector>>,
         must_be_new: bool,
     },
+    SetVectors(Vec<Named<'a>>),
     Delete,
     Patch(Value),
 }
@@ -54,12 +61,12 @@ impl<'a> Batch<'a> {
 
     /// Writes a record, replacing any with its id.
     pub fn upsert(&mut self, record: Record) -> &mut Self {
-        self.put(record.id, record.vector.into(), record.metadata, false).with_sparse(record.sparse)
+        self.put_record(record, false)
     }
 
     /// Writes a record. The whole batch is refused if its id exists at this point.
     pub fn insert(&mut self, record: Record) -> &mut Self {
-        self.put(record.id, record.vector.into(), record.metadata, true).with_sparse(record.sparse)
+        self.put_record(record, true)
     }
 
     /// [`upsert`](Self::upsert), without copying the vector.
@@ -69,7 +76,7 @@ impl<'a> Batch<'a> {
         vector: &'a [f32],
         metadata: Option<Value>,
     ) -> &mut Self {
-        self.put(id.into(), vector.into(), metadata, false)
+        self.put(id.into(), Some(vector.into()), metadata, false)
     }
 
     /// [`insert`](Self::insert), without copying the vector.
@@ -79,7 +86,7 @@ impl<'a> Batch<'a> {
         vector: &'a [f32],
         metadata: Option<Value>,
     ) -> &mut Self {
-        self.put(id.into(), vector.into(), metadata, true)
+        self.put(id.into(), Some(vector.into()), metadata, true)
     }
 
     /// Gives a sparse vector to the record that the last upsert or insert writes. This is how one
@@ -91,6 +98,45 @@ impl<'a> Batch<'a> {
         {
             *sparse = vector.map(Box::new);
         }
+        self
+    }
+
+    /// Gives the record that the last upsert or insert writes a value, which may be borrowed, in the
+    /// vector field with this name or else in the default one.
+    ///
+    /// ```
+    /// # use drumlin::{Batch, Options, Record, VectorField};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(2).open(dir.path())?;
+    /// store.add_vector("picture", VectorField::new(3))?;
+    /// let (mut batch, picture) = (Batch::new(), vec![0.1, 0.2, 0.3]);
+    /// batch.upsert(Record::without_vector(7)).with_vector(Some("picture"), Some((&picture).into()));
+    /// store.write(&batch)?;
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    pub fn with_vector(&mut self, field: Option<&'a str>, value: Option<Vector<'a>>) -> &mut Self {
+        let mut changes = self.changes.iter_mut().rev().map(|(_, change)| change);
+        if let Some(Change::Put { vector, named, .. }) =
+            changes.find(|it| matches!(it, Change::Put { .. }))
+        {
+            match field {
+                None => *vector = value,
+                Some(name) => named.push((Some(name.into()), value)),
+            }
+        }
+        self
+    }
+
+    /// Sets a record's values in some vector fields, and keeps the rest of it. A field with no name is
+    /// the default, and one with no value is removed from the record. The whole batch is refused if
+    /// there is no such record at this point.
+    pub fn update_vectors(
+        &mut self,
+        id: impl Into<Id>,
+        values: impl IntoIterator<Item = (Option<impl Into<Cow<'a, str>>>, Option<Vector<'a>>)>,
+    ) -> &mut Self {
+        let values = values.into_iter().map(|(field, value)| (field.map(Into::into), value));
+        self.changes.push((id.into(), Change::SetVectors(values.collect())));
         self
     }
 
@@ -107,14 +153,27 @@ impl<'a> Batch<'a> {
         self
     }
 
+    fn put_record(&mut self, record: Record, must_be_new: bool) -> &mut Self {
+        let Record { id, vector, vectors, metadata, sparse, may_lack_vector } = record;
+        let vector = (!may_lack_vector || !vector.is_empty()).then(|| vector.into());
+        let named =
+            vectors.into_iter().map(|(name, value)| (Some(name.into()), Some(value))).collect();
+        let sparse = sparse.map(Box::new);
+        self.changes.push((id, Change::Put { vector, named, metadata, sparse, must_be_new }));
+        self
+    }
+
     fn put(
         &mut self,
         id: Id,
-        vector: Cow<'a, [f32]>,
+        vector: Option<Vector<'a>>,
         metadata: Option<Value>,
         must_be_new: bool,
     ) -> &mut Self {
-        self.changes.push((id, Change::Put { vector, metadata, sparse: None, must_be_new }));
+        self.changes.push((
+            id,
+            Change::Put { vector, named: Vec::new(), metadata, sparse: None, must_be_new },
+        ));
         self
     }
 }

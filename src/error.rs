@@ -197,6 +197,16 @@ pub enum Error {
 }
 
 impl Error {
+    /// Says what a refusal is of. Any other error stays as it is.
+    pub(crate) fn about(self, subject: std::fmt::Arguments) -> Self {
+        match self {
+            Self::InvalidInput { row, reason } => {
+                Self::InvalidInput { row, reason: format!("{subject}: {reason}") }
+            }
+            other => other,
+        }
+    }
+
     pub(crate) fn invalid(reason: impl Into<String>) -> Self {
         Self::InvalidInput { row: None, reason: reason.into() }
     }

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::distance::{Encoder, Precision};
 use crate::error::{Error, Result};
+use crate::schema::Schema;
 
 /// Some rows have sparse vectors. It is needed to read the log.
 const SPARSE: &str = "sparse";
@@ -24,6 +25,9 @@ const LONG_ROTATION: &str = "long_rotation";
 /// The vectors are stored in a lower precision. They are needed to read anything.
 const F16: &str = "f16";
 const I8: &str = "i8";
+const BINARY: &str = "binary";
+/// The store has, or has had, other column families than the one that it was created with.
+const VECTOR_FIELDS: &str = "vector_fields";
 
 /// The features of this release. The tests have one of their own, which changes nothing else.
 const KNOWN: &[&str] = &[
@@ -34,6 +38,8 @@ const KNOWN: &[&str] = &[
     LONG_ROTATION,
     F16,
     I8,
+    BINARY,
+    VECTOR_FIELDS,
     #[cfg(feature = "unstable")]
     "test",
 ];
@@ -49,13 +55,23 @@ pub struct Features {
 
 impl Features {
     /// Those of a new store.
-    pub fn for_precision(precision: Precision) -> Self {
-        let needed = match precision {
+    pub fn for_schema(schema: &Schema) -> Self {
+        let needed = match schema.precision {
+            _ if !schema.has_vectors() => Some(VECTOR_FIELDS),
             Precision::F32 => None,
             Precision::F16 => Some(F16),
             Precision::I8 => Some(I8),
+            Precision::Binary => Some(BINARY),
         };
         Self { read: needed.into_iter().map(String::from).collect(), ..Self::default() }
+    }
+
+    pub fn has_vector_fields(&self) -> bool {
+        self.read.contains(VECTOR_FIELDS)
+    }
+
+    pub fn add_vector_fields(&mut self) {
+        self.read.insert(VECTOR_FIELDS.into());
     }
 
     pub fn is_empty(&self) -> bool {

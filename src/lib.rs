@@ -44,11 +44,16 @@ mod merge;
 mod recall;
 
 mod directory;
-mod features;
 mod format;
 mod id;
-mod schema;
 mod sparse;
+mod vector;
+
+mod matrix_key;
+mod schema;
+
+mod family;
+mod features;
 
 mod postings;
 mod record;
@@ -99,11 +104,12 @@ pub use serde_json::{Value, json};
 pub use sparse::SparseVector;
 pub use store::{
     BatchSearch, HybridSearch, MatchSearch, Merge, Merged, Options, Order, Scan, Search,
-    SegmentStats, Snapshot, SparseSearch, Stats, Store, TextSearch, merge,
+    SegmentStats, Snapshot, SparseSearch, Stats, Store, TextSearch, VectorField, merge,
 };
 pub use text::TextIndex;
 #[doc(hidden)]
 pub use threads::Progress;
+pub use vector::Vector;
 
 // The Rust code in the manual runs as doctests.
 #[cfg(doctest)]

@@ -1,36 +1,72 @@
 //! What goes into a store and what comes out.
 
-use serde::Serialize;
+use std::collections::BTreeMap;
+
+use serde::{Serialize, Serializer};
 use serde_json::{Map, Value};
 
 use crate::error::{Error, Result};
 use crate::id::Id;
 use crate::sparse::SparseVector;
+use crate::vector::Vector;
 
 /// The most bytes in one record's metadata, as compact JSON.
 pub const MAX_METADATA: usize = 16 << 20;
 /// The deepest that metadata or a filter may nest.
 pub const MAX_DEPTH: usize = 64;
 
-/// An id, a vector and optional metadata.
+/// An id, with any vectors and metadata.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Record {
     /// What names it.
     pub id: Id,
-    /// The vector, as the store's [precision](crate::Precision) keeps it.
+    /// The vector of the default field, as its [precision](crate::Precision) keeps it. It is empty if
+    /// the record has none, or if that field is binary or multi-vector.
+    #[serde(serialize_with = "null_if_empty")]
     pub vector: Vec<f32>,
+    /// The values of all the other fields that the record has, by name.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub vectors: BTreeMap<String, Vector<'static>>,
     /// A JSON object.
     pub metadata: Option<Value>,
     /// What [`search_sparse`](crate::Store::search_sparse) finds it by.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sparse: Option<SparseVector>,
+    /// Tells a record that is meant to have no `vector` from one whose vector is empty by mistake.
+    #[serde(skip)]
+    pub(crate) may_lack_vector: bool,
+}
+
+fn null_if_empty<S: Serializer>(vector: &[f32], serializer: S) -> Result<S::Ok, S::Error> {
+    (!vector.is_empty()).then_some(vector).serialize(serializer)
 }
 
 impl Record {
     /// A record without metadata.
     pub fn new(id: impl Into<Id>, vector: impl AsRef<[f32]>) -> Self {
-        Self { id: id.into(), vector: vector.as_ref().to_vec(), metadata: None, sparse: None }
+        Self {
+            vector: vector.as_ref().to_vec(),
+            may_lack_vector: false,
+            ..Self::without_vector(id)
+        }
+    }
+
+    /// A record that is only an id so far.
+    pub fn without_vector(id: impl Into<Id>) -> Self {
+        let (vector, vectors, metadata, sparse) = Default::default();
+        Self { id: id.into(), vector, vectors, metadata, sparse, may_lack_vector: true }
+    }
+
+    /// Sets the value of the vector field with this name.
+    #[must_use]
+    pub fn with_vector(
+        mut self,
+        field: impl Into<String>,
+        value: impl Into<Vector<'static>>,
+    ) -> Self {
+        self.vectors.insert(field.into(), value.into());
+        self
     }
 
     /// Sets the metadata: a JSON object of at most 16 MiB, nested at most 64 deep.

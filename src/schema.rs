@@ -1,18 +1,20 @@
-//! What is fixed when a store is created.
+//! What is fixed when a vector field is created.
 
 use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use crate::distance::{Metric, Precision};
+use crate::distance::{Metric, Precision, sq4_len, sq8_len};
 use crate::error::{Error, Result};
-use crate::graph::{EdgeRule, GraphOptions};
+use crate::graph::{EdgeRule, GraphOptions, MAX_ROWS};
+use crate::vector::Vector;
 
 /// The most values in a vector.
 pub const MAX_DIM: usize = 65_536;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Schema {
+    /// It is 0 for rows that have no vectors.
     pub dim: usize,
     pub metric: Metric,
     pub edge_rule: EdgeRule,
@@ -27,16 +29,75 @@ impl Schema {
         Self { dim, metric, edge_rule, precision }
     }
 
+    pub fn has_vectors(&self) -> bool {
+        self.dim > 0
+    }
+
+    /// With the precision that its metric calls for, if it has the default.
+    pub fn settled(self) -> Self {
+        let is_binary = self.metric == Metric::Hamming && self.precision.is_full();
+        Self { precision: if is_binary { Precision::Binary } else { self.precision }, ..self }
+    }
+
+    /// Refuses one that no field can have.
     pub fn check(&self) -> Result<()> {
         if !(1..=MAX_DIM).contains(&self.dim) {
             let dim = self.dim;
             return Err(Error::invalid(format!("the dimension must be 1 to {MAX_DIM}, not {dim}")));
+        }
+        let Self { dim, metric, precision, .. } = *self;
+        if (metric == Metric::Hamming) != (precision == Precision::Binary) {
+            return Err(Error::invalid(format!(
+                "the metric {metric} cannot have the precision {precision}"
+            )));
+        }
+        if metric == Metric::Hamming && !dim.is_multiple_of(8) {
+            return Err(Error::invalid(format!(
+                "under hamming the dimension counts bits, and must be a multiple of 8, not {dim}"
+            )));
         }
         self.edge_rule.check()
     }
 
     pub fn check_vector(&self, vector: &[f32]) -> Result<()> {
         self.metric.check(self.dim, vector)
+    }
+
+    /// The values of one vector, unless it is refused. Bits are 0 and 1.
+    pub fn values<'a>(&self, vector: &'a Vector) -> Result<Cow<'a, [f32]>> {
+        match (vector, self.metric == Metric::Hamming) {
+            (Vector::Floats(values), false) => {
+                self.check_vector(values).map(|()| Cow::Borrowed(&**values))
+            }
+            _ => Ok(self.precision.decode(&self.stored(vector)?).into_owned().into()),
+        }
+    }
+
+    /// The stored form of one vector, unless it is refused.
+    pub fn stored<'a>(&self, vector: &'a Vector) -> Result<Cow<'a, [u8]>> {
+        let (dim, metric, bytes) = (self.dim, self.metric, self.vector_bytes());
+        Err(Error::invalid(match (vector, metric == Metric::Hamming) {
+            (Vector::Floats(values), false) => return self.stored_vector(values),
+            (Vector::Bits(bits), true) if bits.len() == bytes => return Ok(Cow::Borrowed(bits)),
+            (Vector::Bits(bits), true) => {
+                format!("the vector has {} bytes, but {dim} bits are packed in {bytes}", bits.len())
+            }
+            (Vector::Floats(_), true) => {
+                "a binary vector must be bits that are packed in bytes, and not floats".into()
+            }
+            (Vector::Bits(_), false) => {
+                format!("a vector under {metric} must be floats, and not bits")
+            }
+            (Vector::Matrix(_), _) => "the rows of a matrix must be vectors".into(),
+        }))
+    }
+
+    /// What a stored form is given back as.
+    pub fn vector_of(&self, stored: &[u8]) -> Vector<'static> {
+        match self.metric {
+            Metric::Hamming => Vector::bits(stored.to_vec()),
+            _ => self.precision.decode(stored).into_owned().into(),
+        }
     }
 
     /// The bytes in the stored form of a vector.
@@ -75,5 +136,24 @@ impl Schema {
 
     pub fn graph_options(&self) -> GraphOptions {
         GraphOptions { rule: self.edge_rule, ..GraphOptions::default() }
+    }
+}
+
+/// The most rows that a caller wants in a memtable and in a segment, if the defaults will not do.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct RowCaps {
+    pub memtable: Option<usize>,
+    pub segment: Option<usize>,
+}
+
+impl RowCaps {
+    pub fn memtable_rows(self, schema: &Schema) -> usize {
+        let default = ((256 << 20) / (4 * schema.dim.max(1))).min(1 << 19);
+        self.memtable.unwrap_or(default).min(self.segment_rows(schema))
+    }
+
+    pub fn segment_rows(self, schema: &Schema) -> usize {
+        let merge_bytes_per_row = sq8_len(schema.dim) + sq4_len(schema.dim) + 240;
+        self.segment.unwrap_or((4 << 30) / merge_bytes_per_row).min(MAX_ROWS)
     }
 }

@@ -49,10 +49,16 @@ def recall_at_10(found: Found, truth: Found) -> float:
     return float(np.mean([len(set(f) & set(t[:10])) for f, t in zip(found, truth)])) / 10
 
 
-def write(store: drumlin.Store, rows: np.ndarray, first_id: int = 0) -> None:
+def write(
+    store: drumlin.Store,
+    rows: np.ndarray,
+    first_id: int = 0,
+    metadata_of: Callable[[int], dict[str, Any]] | None = None,
+) -> None:
     for start in range(0, len(rows), 1000):
         batch = rows[start : start + 1000]
-        store.upsert(range(first_id + start, first_id + start + len(batch)), batch)
+        ids = range(first_id + start, first_id + start + len(batch))
+        store.upsert(ids, batch, [metadata_of(id) for id in ids] if metadata_of else None)
 
 
 def fill(folder: str | Path, base: np.ndarray, **options: Any) -> float:

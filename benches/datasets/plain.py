@@ -83,10 +83,14 @@ def glosses(work: Path, out: Path) -> tuple[np.ndarray, np.ndarray]:
 
 
 def words(work: Path, out: Path) -> tuple[np.ndarray, np.ndarray]:
-    base = np.concatenate(embed_tokens(definitions()))
-    asked = embed_tokens(examples(work)[:QUERIES])
-    starts = np.cumsum([0, *map(len, asked)])
-    return base, np.concatenate(asked)[np.random.default_rng(0).integers(starts[:-1], starts[1:])]
+    """Also saves where each record's vectors start, and the questions whole."""
+    records, asked = embed_tokens(definitions()), embed_tokens(examples(work)[:QUERIES])
+    starts, question_words = np.cumsum([0, *map(len, asked)]), np.concatenate(asked)
+    np.save(out / "starts.npy", np.cumsum([0, *map(len, records)]))
+    np.save(out / "question_words.npy", question_words)
+    np.save(out / "question_starts.npy", starts)
+    drawn = np.random.default_rng(0).integers(starts[:-1], starts[1:])
+    return np.concatenate(records), question_words[drawn]
 
 
 def fashion(work: Path, out: Path) -> tuple[np.ndarray, np.ndarray]:

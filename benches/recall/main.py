@@ -1,6 +1,6 @@
 """Makes the tables of docs/recall.md.
 
-python -m benches recall [promise] [speed] [--questions FILE]
+python -m benches recall [promise] [conditions] [audits] [speed] [--questions FILE]
 
 FILE has lines of JSON with a `text`, such as the Cranfield collection's questions. They are
 embedded, and asked of `glosses`.
@@ -13,6 +13,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from benches.common.pages import publish
+from benches.recall.audits import audits
+from benches.recall.conditions import conditions
 from benches.recall.promise import promise
 from benches.recall.speed import speed
 from benches.recall.stores import Work
@@ -32,9 +34,10 @@ def works(questions: Path | None) -> Iterator[Work]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", default=["promise", "speed"])
+    parser.add_argument("tables", nargs="*")
     parser.add_argument("--questions", type=Path)
     arguments = parser.parse_args()
-    tables = {"promise": promise(works(arguments.questions)), "speed": speed()}
-    for table in arguments.tables:
+    tables = {"promise": promise(works(arguments.questions)), "conditions": conditions()}
+    tables |= {"audits": audits(), "speed": speed()}
+    for table in arguments.tables or tables:
         publish("recall", table, tables[table])

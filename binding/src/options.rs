@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use drumlin::{EdgeRule, Merge, Options, TextIndex, Value};
+use drumlin::{EdgeRule, Merge, Options, TextIndex, Value, VectorField};
 
 use crate::keywords::{Given, Keywords, Spelling, set};
 
@@ -11,6 +11,7 @@ use crate::keywords::{Given, Keywords, Spelling, set};
 pub fn open(mut given: Keywords) -> Result<Options> {
     let mut options = set(Options::new(), Options::dim, given.take("dim")?);
     options = with_schema_and_sharing(options, &mut given)?;
+    options = set(options, Options::create, given.take("create")?);
     options = set(options, Options::read_only, given.take("read_only")?);
     options = set(options, Options::durability, given.word("durability")?);
     options = set(options, Options::threads, given.take("threads")?);
@@ -19,6 +20,14 @@ pub fn open(mut given: Keywords) -> Result<Options> {
     let rule = given.take("edge_rule")?.map(|rule| edge_rule(rule, given.spelling)).transpose()?;
     given.finish()?;
     Ok(set(options, Options::edge_rule, rule))
+}
+
+/// A vector field that is to be added.
+pub fn vector_field(dim: usize, mut given: Keywords) -> Result<VectorField> {
+    let mut field = set(VectorField::new(dim), VectorField::metric, given.word("metric")?);
+    field =
+        set(field, VectorField::precision, given.word("precision")?).multi(given.flag("multi")?);
+    given.finish().map(|()| field)
 }
 
 /// How stores are to be merged.

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 use drumlin::{
     Filter, Fusion, Hit, HybridSearch, Match, MatchSearch, Matching, Order, Scan, Search, Snapshot,
-    SparseVector,
+    SparseVector, Vector,
 };
 
 use crate::keywords::{Given, set};
@@ -31,6 +31,7 @@ impl Common {
 
 /// The options of a search by one vector or by many.
 struct Effort {
+    using: Option<String>,
     recall: Option<f32>,
     ef: Option<usize>,
     exact: bool,
@@ -39,6 +40,7 @@ struct Effort {
 impl Effort {
     fn take(given: &mut impl Given) -> Result<Self> {
         Ok(Self {
+            using: given.text("using")?,
             recall: given.number("recall")?,
             ef: given.count("ef")?,
             exact: given.flag("exact")?,
@@ -48,6 +50,7 @@ impl Effort {
     fn apply<Q>(self, common: Common, mut search: Search<Q>) -> Search<Q> {
         search = set(search, Search::k, common.k).filter(common.filter);
         search = set(set(search, Search::recall, self.recall), Search::ef, self.ef);
+        search = set(search, Search::using, self.using);
         if self.exact { search.exact() } else { search }
     }
 }
@@ -75,10 +78,19 @@ impl Nearest {
         given.finish().map(|()| options)
     }
 
+    /// The name of the vector field to search, unless that is the default.
+    pub fn field(&self) -> Option<&str> {
+        self.effort.using.as_deref()
+    }
+
     /// The search, which the caller runs with its metadata parsed or not.
-    pub fn start<'q>(self, snapshot: &Snapshot, vector: &'q [f32]) -> Search<&'q [f32]> {
+    pub fn start<'q>(
+        self,
+        snapshot: &Snapshot,
+        query: impl Into<Vector<'q>>,
+    ) -> Search<Vector<'q>> {
         let search = set(
-            self.effort.apply(self.common, snapshot.search(vector)),
+            self.effort.apply(self.common, snapshot.search_by(query)),
             Search::radius,
             self.radius,
         );
@@ -102,13 +114,18 @@ impl Batch {
         given.finish().map(|()| Self { common, effort, threads })
     }
 
-    /// The hits of each vector, without their metadata.
+    /// The name of the vector field to search, unless that is the default.
+    pub fn field(&self) -> Option<&str> {
+        self.effort.using.as_deref()
+    }
+
+    /// The hits of each query, without their metadata.
     pub fn run<'q>(
         self,
         snapshot: &Snapshot,
-        vectors: impl Iterator<Item = &'q [f32]>,
+        queries: impl Iterator<Item = impl Into<Vector<'q>>>,
     ) -> drumlin::Result<Vec<Vec<Hit>>> {
-        let search = self.effort.apply(self.common, snapshot.search_batch(vectors));
+        let search = self.effort.apply(self.common, snapshot.search_batch_by(queries));
         set(search, Search::threads, self.threads).without_metadata().run()
     }
 }
@@ -165,16 +182,18 @@ impl Hybrid {
         given.finish().map(|()| options)
     }
 
-    /// Runs it for all the queries that are given.
-    pub fn run(
+    /// Runs it for all the queries that are given. A vector with no field's name is for the default.
+    pub fn run<'q>(
         self,
         snapshot: &Snapshot,
-        vector: Option<&[f32]>,
-        text: Option<&str>,
-        sparse: Option<&SparseVector>,
+        vectors: impl IntoIterator<Item = (Option<&'q str>, Vector<'q>)>,
+        text: Option<&'q str>,
+        sparse: Option<&'q SparseVector>,
     ) -> drumlin::Result<Vec<Match>> {
         let mut search = self.common.apply(snapshot.search_hybrid());
-        search = set(search, HybridSearch::vector, vector);
+        search = vectors
+            .into_iter()
+            .fold(search, |search, (field, query)| search.vector_in(field, query));
         search = set(search, HybridSearch::text, text);
         search = set(search, HybridSearch::sparse, sparse);
         search = set(search, HybridSearch::recall, self.recall);

@@ -14,9 +14,12 @@ mod json;
 
 mod pointers;
 
+mod vectors;
+
 mod records;
 mod rows;
 mod store;
 
 mod reads;
+mod vector_fields;
 mod writes;

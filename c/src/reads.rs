@@ -4,15 +4,16 @@ use std::ffi::c_char;
 use std::mem::MaybeUninit;
 use std::ptr;
 
-use anyhow::Result;
-use drumlin::Snapshot;
+use anyhow::{Context, Result, ensure};
+use drumlin::{Search, Snapshot};
 use drumlin_binding::{Status, reads};
 
 use crate::errors::status_of;
 use crate::pointers::{self, cleared, items, keywords, optional_text, required};
-use crate::records::{Id, Sparse, read_ids};
+use crate::records::{Id, Sparse, each_row, read_ids};
 use crate::rows::Rows;
 use crate::store::{Store, opened};
+use crate::vectors::Vector;
 
 fn giving_rows(
     store: Option<&Store>,
@@ -29,7 +30,7 @@ fn giving_rows(
 /// Finds the records nearest to a vector, closest first. Free the rows of this call, and of those
 /// that follow, with drumlin_rows_free.
 ///
-/// Options: k, where, recall, ef, exact, radius, group_by, per_group.
+/// Options: k, where, recall, ef, exact, radius, group_by, per_group, using.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn drumlin_search(
     store: Option<&Store>,
@@ -43,6 +44,33 @@ pub unsafe extern "C" fn drumlin_search(
         let (vector, options) = unsafe { (items(vector, dim, "vector")?, keywords(options)?) };
         Ok(Rows::of(reads::Nearest::read(options)?.start(snapshot, vector).run_unparsed()?))
     })
+}
+
+/// The same for a query of any kind: floats, bits or a matrix. It names its field itself.
+///
+/// Options: k, where, recall, ef, exact, radius, group_by, per_group.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_search_field(
+    store: Option<&Store>,
+    query: Option<&Vector>,
+    options: *const c_char,
+    rows: Option<&mut MaybeUninit<*mut Rows>>,
+) -> Status {
+    giving_rows(store, rows, |snapshot| {
+        let query = required(query, "query")?;
+        // SAFETY: the contract.
+        let ((field, query), options) = unsafe { (read_query(query)?, keywords(options)?) };
+        let options = reads::Nearest::read(options)?;
+        ensure!(options.field().is_none(), "name the field in the query, and not by using");
+        let search = field.into_iter().fold(options.start(snapshot, query), Search::using);
+        Ok(Rows::of(search.run_unparsed()?))
+    })
+}
+
+unsafe fn read_query<'a>(query: &Vector) -> Result<(Option<&'a str>, drumlin::Vector<'a>)> {
+    // SAFETY: the contract.
+    let (field, value) = unsafe { query.read()? };
+    Ok((field, value.context("the query has neither floats nor bytes")?))
 }
 
 /// Finds the records whose indexed text best matches some words by BM25, best first.
@@ -105,8 +133,33 @@ pub unsafe extern "C" fn drumlin_search_hybrid(
                 keywords(options)?,
             )
         };
-        let vector = (!vector.is_null()).then_some(values);
+        let vector = (!vector.is_null()).then_some((None, values.into()));
         Ok(Rows::of(reads::Hybrid::read(options)?.run(snapshot, vector, text, sparse.as_ref())?))
+    })
+}
+
+/// The same with a query for each of any number of vector fields. The option `weights` takes the names
+/// of those.
+///
+/// Options: k, where, recall, fusion, weights.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_search_hybrid_fields(
+    store: Option<&Store>,
+    queries: *const Vector,
+    count: usize,
+    text: *const c_char,
+    sparse: Option<&Sparse>,
+    options: *const c_char,
+    rows: Option<&mut MaybeUninit<*mut Rows>>,
+) -> Status {
+    giving_rows(store, rows, |snapshot| {
+        // SAFETY: the contract.
+        let (queries, text, sparse, options) = unsafe {
+            let queries = each_row(items(queries, count, "queries")?, |it| read_query(it))?;
+            let sparse = sparse.map(|sparse| sparse.read()).transpose()?;
+            (queries, optional_text(text, "text")?, sparse, keywords(options)?)
+        };
+        Ok(Rows::of(reads::Hybrid::read(options)?.run(snapshot, queries, text, sparse.as_ref())?))
     })
 }
 

@@ -6,6 +6,7 @@ use anyhow::{Context, Result, ensure};
 use drumlin::{Batch, SparseVector};
 
 use crate::pointers::{items, optional_json, optional_text};
+use crate::vectors::Vector;
 
 /// An id, such as `{.number = 7}` or `{.text = "a"}`. A store holds one kind, which its first write
 /// fixes.
@@ -46,6 +47,21 @@ pub struct Record {
     pub sparse: *const Sparse,
 }
 
+/// A record to write, with a value in any number of vector fields.
+#[repr(C)]
+pub struct FieldsRecord {
+    /// What names it.
+    pub id: Id,
+    /// Its values.
+    pub vectors: *const Vector,
+    /// The number of those, which may be 0.
+    pub vector_count: usize,
+    /// Optional.
+    pub metadata: *const c_char,
+    /// Optional.
+    pub sparse: *const Sparse,
+}
+
 impl Id {
     pub unsafe fn read(&self) -> Result<drumlin::Id> {
         // SAFETY: the contract.
@@ -70,9 +86,35 @@ impl Sparse {
     }
 }
 
-impl Record {
-    /// Adds the record to a batch, which borrows its vector.
-    pub unsafe fn add_to(&self, batch: &mut Batch, replaces: bool) -> Result<()> {
+/// Either kind of record.
+pub trait Writable {
+    /// Adds the record to a batch, which borrows its vectors.
+    unsafe fn add_to(&self, batch: &mut Batch, replaces: bool) -> Result<()>;
+}
+
+impl Writable for FieldsRecord {
+    unsafe fn add_to(&self, batch: &mut Batch, replaces: bool) -> Result<()> {
+        let put = if replaces { Batch::upsert } else { Batch::insert };
+        // SAFETY: the contract.
+        unsafe {
+            let record = drumlin::Record::without_vector(self.id.read()?)
+                .metadata(optional_json(self.metadata, "the metadata")?)
+                .sparse(self.sparse.as_ref().map(|sparse| sparse.read()).transpose()?);
+            put(batch, record);
+            let mut has_default = false;
+            for vector in items(self.vectors, self.vector_count, "vectors")? {
+                let (field, value) = vector.read()?;
+                ensure!(!has_default || field.is_some(), "the default vector field is given twice");
+                has_default |= field.is_none();
+                batch.with_vector(field, value);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Writable for Record {
+    unsafe fn add_to(&self, batch: &mut Batch, replaces: bool) -> Result<()> {
         let put = if replaces { Batch::upsert_borrowed } else { Batch::insert_borrowed };
         // SAFETY: the contract.
         unsafe {

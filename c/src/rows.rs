@@ -11,6 +11,7 @@ use drumlin_binding::Status;
 use crate::errors::status_of;
 use crate::pointers::{cleared, required};
 use crate::records::{Id, Sparse};
+use crate::vectors::{LentVector, Vector};
 
 /// One result. A later release may add fields at its end.
 #[repr(C)]
@@ -23,12 +24,16 @@ pub struct Row {
     pub score: f32,
     /// Its metadata, or null if it has none.
     pub metadata: *const c_char,
-    /// From a get or a scan, its vector. Otherwise null.
+    /// From a get or a scan, its one vector of floats in the default field. Otherwise null.
     pub vector: *const f32,
     /// The number of values in that.
     pub dim: usize,
     /// From a get or a scan, its sparse vector if it has one. Otherwise null.
     pub sparse: *const Sparse,
+    /// From a get or a scan, its values in the vector fields that `vector` does not stand for.
+    pub vectors: *const Vector,
+    /// The number of those.
+    pub vector_count: usize,
 }
 
 /// The results of a read. They stay valid after their store is closed.
@@ -44,12 +49,14 @@ pub struct Found {
     score: f32,
     metadata: Option<String>,
     vector: Option<Vec<f32>>,
+    vectors: Vec<LentVector>,
     sparse: Option<SparseVector>,
 }
 
 impl Found {
     fn new(id: drumlin::Id, metadata: Option<String>) -> Self {
-        Self { id, distance: f32::NAN, score: f32::NAN, metadata, vector: None, sparse: None }
+        let (vector, vectors, sparse) = Default::default();
+        Self { id, distance: f32::NAN, score: f32::NAN, metadata, vector, vectors, sparse }
     }
 }
 
@@ -66,8 +73,12 @@ impl From<Match> for Found {
 }
 
 impl From<drumlin::Record> for Found {
-    fn from(drumlin::Record { id, vector, metadata, sparse, .. }: drumlin::Record) -> Self {
-        Self { vector: Some(vector), sparse, ..Self::new(id, metadata.map(|it| it.to_string())) }
+    fn from(
+        drumlin::Record { id, vector, vectors, metadata, sparse, .. }: drumlin::Record,
+    ) -> Self {
+        let vectors = vectors.iter().map(|(name, value)| LentVector::new(name, value)).collect();
+        let vector = Some(vector).filter(|vector| !vector.is_empty());
+        Self { vector, vectors, sparse, ..Self::new(id, metadata.map(|it| it.to_string())) }
     }
 }
 
@@ -78,6 +89,7 @@ struct Lent {
     text: Option<String>,
     metadata: Option<CString>,
     sparse: Option<Sparse>,
+    vectors: Vec<Vector>,
     row: Option<Row>,
 }
 
@@ -85,7 +97,8 @@ impl Lent {
     fn new(mut found: Found) -> Result<Self> {
         let text = found.id.as_text().map(|text| format!("{text}\0"));
         let metadata = found.metadata.take().map(CString::new);
-        Ok(Self { found, text, metadata: metadata.transpose()?, sparse: None, row: None })
+        let vectors = found.vectors.iter().map(LentVector::vector).collect();
+        Ok(Self { found, text, metadata: metadata.transpose()?, sparse: None, vectors, row: None })
     }
 
     /// The row is valid for as long as this is neither moved nor dropped.
@@ -108,6 +121,8 @@ impl Lent {
             vector: vector.as_ref().map_or(ptr::null(), Vec::as_ptr),
             dim: vector.as_ref().map_or(0, Vec::len),
             sparse: self.sparse.as_ref().map_or(ptr::null(), ptr::from_ref),
+            vectors: self.vectors.first().map_or(ptr::null(), |_| self.vectors.as_ptr()),
+            vector_count: self.vectors.len(),
         })
     }
 }

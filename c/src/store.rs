@@ -24,11 +24,11 @@ pub extern "C" fn drumlin_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
 }
 
-/// Opens the store in the directory `path`, or creates it if the option `dim` is given. Free it
-/// with drumlin_close.
+/// Opens the store in the directory `path`, or creates it if the option `dim` or `create` is given.
+/// Free it with drumlin_close.
 ///
 /// Options: dim, metric, precision, shared, timeout, read_only, durability, threads, memtable_rows,
-/// max_segment_rows, edge_rule.
+/// max_segment_rows, edge_rule, create.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn drumlin_open(
     path: *const c_char,
@@ -96,7 +96,7 @@ pub extern "C" fn drumlin_stats(
     })
 }
 
-/// Frees a string from drumlin_stats. As with `free`, a null pointer is left alone.
+/// Frees a string that a call gave out. As with `free`, a null pointer is left alone.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn drumlin_string_free(string: *mut c_char) {
     if !string.is_null() {

@@ -9,12 +9,12 @@ use drumlin_binding::{Status, options};
 
 use crate::errors::status_of;
 use crate::pointers::{items, keywords, optional_json, required, text};
-use crate::records::{Id, Record, each_row, read_ids};
+use crate::records::{FieldsRecord, Id, Record, Writable, each_row, read_ids};
 use crate::store::{Store, opened};
 
 unsafe fn put(
     store: &drumlin::Store,
-    records: *const Record,
+    records: *const impl Writable,
     count: usize,
     replaces: bool,
 ) -> Result<()> {
@@ -44,6 +44,28 @@ pub unsafe extern "C" fn drumlin_upsert(
 pub unsafe extern "C" fn drumlin_insert(
     store: Option<&Store>,
     records: *const Record,
+    count: usize,
+) -> Status {
+    // SAFETY: the contract.
+    status_of(|| unsafe { put(opened(store)?, records, count, false) })
+}
+
+/// drumlin_upsert, for records with values in any vector fields, or in none.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_upsert_fields(
+    store: Option<&Store>,
+    records: *const FieldsRecord,
+    count: usize,
+) -> Status {
+    // SAFETY: the contract.
+    status_of(|| unsafe { put(opened(store)?, records, count, true) })
+}
+
+/// drumlin_insert, for the same.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_insert_fields(
+    store: Option<&Store>,
+    records: *const FieldsRecord,
     count: usize,
 ) -> Status {
     // SAFETY: the contract.

@@ -7,6 +7,7 @@ use napi::bindgen_prelude::Unknown;
 use napi_derive::napi;
 
 use crate::calls::now;
+use crate::vectors::{Named, all_copied};
 use crate::{arguments, values};
 
 #[napi]
@@ -24,7 +25,7 @@ impl Batch {
     fn add(
         &mut self,
         env: &Env,
-        change: impl FnOnce(&mut drumlin::Batch) -> Result<()>,
+        change: impl FnOnce(&mut drumlin::Batch<'static>) -> Result<()>,
     ) -> napi::Result<()> {
         let row = self.changes.len();
         now(env, || change(&mut self.changes).with_context(|| format!("row {row}")))
@@ -43,24 +44,36 @@ impl Batch {
         &mut self,
         env: &Env,
         id: Unknown,
-        vector: &[f32],
+        vectors: Vec<Named>,
         metadata: Unknown,
         sparse: Unknown,
         replaces: bool,
     ) -> napi::Result<()> {
         // A getter in the metadata could take the vector's memory away.
-        let mut record = Record::new(0, vector);
+        let (mut record, mut default) = (Record::without_vector(0), None);
+        for (field, value) in all_copied(vectors) {
+            match field {
+                Some(name) => record.vectors.extend(value.map(|value| (name, value))),
+                None => default = value,
+            }
+        }
         self.add(env, |changes| {
             record.id = arguments::id(id)?;
             record.metadata = Some(values::stored(env, metadata)?);
             if !arguments::is_absent(sparse)? {
                 record.sparse = Some(arguments::sparse(env, sparse)?);
             }
-            if replaces {
-                changes.upsert(record)
-            } else {
-                changes.insert(record)
-            };
+            let put = if replaces { drumlin::Batch::upsert } else { drumlin::Batch::insert };
+            put(changes, record).with_vector(None, default);
+            Ok(())
+        })
+    }
+
+    #[napi]
+    pub fn set_vectors(&mut self, env: &Env, id: Unknown, vectors: Vec<Named>) -> napi::Result<()> {
+        let values = all_copied(vectors);
+        self.add(env, |changes| {
+            changes.update_vectors(arguments::id(id)?, values);
             Ok(())
         })
     }

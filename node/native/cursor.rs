@@ -44,7 +44,7 @@ pub fn page<T: Item>(
             json.push(b',');
         }
         item.write(&mut json)?;
-        vectors.extend_from_slice(item.vector());
+        item.append_vectors(&mut vectors);
         count += 1;
     };
     json.push(b']');

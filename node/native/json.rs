@@ -3,9 +3,10 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
+use std::sync::Arc;
 
 use anyhow::Result;
-use drumlin::{Hit, Match, Record, Value};
+use drumlin::{Hit, Match, Record, Snapshot, Value, Vector};
 use drumlin_binding::Spelling;
 use serde::Serialize;
 use serde_json::ser::Formatter;
@@ -58,10 +59,8 @@ fn append_json(out: &mut Vec<u8>, json: &str) -> Result<()> {
 pub trait Item {
     fn write(&self, out: &mut Vec<u8>) -> Result<()>;
 
-    /// A record's vector, which is passed in binary.
-    fn vector(&self) -> &[f32] {
-        &[]
-    }
+    /// A record's vectors are passed in binary.
+    fn append_vectors(&self, _out: &mut Vec<f32>) {}
 }
 
 /// Parsing the metadata only to write it again can take as long as the search.
@@ -93,18 +92,50 @@ impl Item for Vec<Hit> {
     }
 }
 
-/// None stands for an id that has no record.
-impl Item for Option<Record> {
+/// What a get or a scan finds.
+pub struct Found {
+    /// None for an id that has no record.
+    record: Option<Record>,
+    default_field: Arc<str>,
+}
+
+impl Found {
+    pub fn of(snapshot: &Snapshot) -> impl Fn(Option<Record>) -> Self + Send + use<> {
+        let name = Arc::<str>::from(snapshot.default_vector().unwrap_or_default());
+        move |record| Self { record, default_field: name.clone() }
+    }
+}
+
+/// Whether a value is binary, the numbers in each of its vectors, and their number if it is a matrix.
+fn shape_of(value: &Vector) -> (bool, usize, Option<usize>) {
+    let rows = if let Vector::Matrix(rows) = value { Some(rows.len()) } else { None };
+    match value.rows().first() {
+        Some(Vector::Floats(values)) => (false, values.len(), rows),
+        first => (true, first.map_or(0, Vector::bytes), rows),
+    }
+}
+
+impl Item for Found {
     fn write(&self, out: &mut Vec<u8>) -> Result<()> {
-        let Some(record) = self else { return append(out, &Value::Null) };
+        let Some(record) = &self.record else { return append(out, &Value::Null) };
         let weights = record.sparse.as_ref().map(|sparse| {
             BTreeMap::from_iter(sparse.iter().map(|(index, weight)| (index, f64::from(weight))))
         });
-        append(out, &(&record.id, &record.metadata, weights))
+        let default = (&*self.default_field, record.vector.len());
+        let named = Vec::from_iter(record.vectors.iter().map(|(name, it)| (name, shape_of(it))));
+        append(out, &(&record.id, &record.metadata, weights, default, named))
     }
 
-    fn vector(&self) -> &[f32] {
-        self.as_ref().map_or(&[], |record| &record.vector)
+    fn append_vectors(&self, out: &mut Vec<f32>) {
+        let Some(record) = &self.record else { return };
+        out.extend_from_slice(&record.vector);
+        for row in record.vectors.values().flat_map(Vector::rows) {
+            match row {
+                Vector::Floats(values) => out.extend_from_slice(values),
+                Vector::Bits(bytes) => out.extend(bytes.iter().copied().map(f32::from)),
+                _ => {}
+            }
+        }
     }
 }
 

@@ -8,6 +8,7 @@ mod errors;
 mod pool;
 
 mod values;
+mod vectors;
 
 mod arguments;
 mod json;

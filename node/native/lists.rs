@@ -1,13 +1,14 @@
 //! The ids of a get and the vectors of a batch search. Like a batch, they are taken a row at a time.
 
 use anyhow::Context;
-use drumlin::Id;
+use drumlin::{Id, Vector};
 use napi::Env;
 use napi::bindgen_prelude::Unknown;
 use napi_derive::napi;
 
 use crate::arguments;
 use crate::calls::now;
+use crate::vectors::{Given, copied};
 
 #[napi]
 #[derive(Default)]
@@ -33,7 +34,7 @@ impl Ids {
 #[napi]
 #[derive(Default)]
 pub struct Queries {
-    pub(crate) vectors: Vec<Vec<f32>>,
+    pub(crate) vectors: Vec<Vector<'static>>,
 }
 
 #[napi]
@@ -44,7 +45,7 @@ impl Queries {
     }
 
     #[napi]
-    pub fn push(&mut self, vector: &[f32]) {
-        self.vectors.push(vector.to_vec());
+    pub fn push(&mut self, vector: Given) {
+        self.vectors.push(copied(vector));
     }
 }

@@ -13,8 +13,10 @@ use napi_derive::napi;
 
 use crate::arguments::{self, keywords};
 use crate::calls::{now, spawn};
+use crate::json::Found;
 use crate::lists::{Ids, Queries};
 use crate::pool::DroppedInPool;
+use crate::vectors::{Given, Named, all_copied, copied};
 use crate::{cursor, spinning};
 
 #[derive(Clone)]
@@ -54,18 +56,28 @@ impl Reader {
 
 #[napi]
 impl Reader {
+    /// As JSON. None once it has been released.
+    #[napi]
+    pub fn vector_fields(&self, env: &Env) -> napi::Result<Option<String>> {
+        let fields = self.source.0.as_ref().map(|source| match source {
+            Source::Store(store) => store.vector_fields(),
+            Source::Snapshot(snapshot) => snapshot.vector_fields(),
+        });
+        now(env, || Ok(fields.as_ref().map(serde_json::to_string).transpose()?))
+    }
+
     #[napi]
     pub fn search<'env>(
         &self,
         env: &'env Env,
-        vector: &[f32],
+        vector: Given,
         options: Unknown,
     ) -> napi::Result<Unknown<'env>> {
         let work = self.prepared(env, || {
-            let (vector, given) = (vector.to_vec(), keywords(env, options)?);
+            let (vector, given) = (copied(vector), keywords(env, options)?);
             Ok(move |snapshot| {
                 cursor::results(
-                    reads::Nearest::read(given)?.start(&snapshot, &vector).run_unparsed()?,
+                    reads::Nearest::read(given)?.start(&snapshot, vector).run_unparsed()?,
                 )
             })
         })?;
@@ -83,9 +95,7 @@ impl Reader {
             let vectors = mem::take(&mut queries.vectors);
             let given = keywords(env, options)?;
             Ok(move |snapshot| {
-                cursor::results(
-                    reads::Batch::read(given)?.run(&snapshot, vectors.iter().map(Vec::as_slice))?,
-                )
+                cursor::results(reads::Batch::read(given)?.run(&snapshot, vectors.into_iter())?)
             })
         })?;
         spawn(env, work)
@@ -125,18 +135,21 @@ impl Reader {
     pub fn search_hybrid<'env>(
         &self,
         env: &'env Env,
-        vector: Option<&[f32]>,
+        vectors: Vec<Named>,
         text: Option<Unknown>,
         options: Unknown,
     ) -> napi::Result<Unknown<'env>> {
         let work = self.prepared(env, || {
-            let vector = vector.map(<[f32]>::to_vec);
+            let vectors = all_copied(vectors);
             let text = text.map(|text| arguments::text(text, "the text")).transpose()?;
             let mut given = keywords(env, options)?;
             let sparse = given.take("sparse")?.as_ref().map(sparse_vector).transpose()?;
             Ok(move |snapshot| {
-                let (vector, text, sparse) = (vector.as_deref(), text.as_deref(), sparse.as_ref());
-                cursor::results(reads::Hybrid::read(given)?.run(&snapshot, vector, text, sparse)?)
+                let vectors = vectors
+                    .iter()
+                    .filter_map(|(field, query)| Some((field.as_deref(), query.as_ref()?.into())));
+                let (text, sparse) = (text.as_deref(), sparse.as_ref());
+                cursor::results(reads::Hybrid::read(given)?.run(&snapshot, vectors, text, sparse)?)
             })
         })?;
         spinning::read(env, work)
@@ -147,7 +160,8 @@ impl Reader {
         let work = self.prepared(env, || {
             let ids = mem::take(&mut list.ids);
             Ok(move |snapshot: Snapshot| {
-                cursor::page(ids.into_iter().map(move |id| snapshot.get(id)))
+                let found = Found::of(&snapshot);
+                cursor::page(ids.into_iter().map(move |id| snapshot.get(id).map(&found)))
             })
         })?;
         spinning::read(env, work)
@@ -168,7 +182,8 @@ impl Reader {
             let given = keywords(env, options)?;
             Ok(move |snapshot| {
                 let scan = reads::Page::read(given)?.scan(&snapshot)?;
-                cursor::page(scan.map(|record| record.map(Some)))
+                let found = Found::of(&snapshot);
+                cursor::page(scan.map(move |record| record.map(Some).map(&found)))
             })
         })?;
         spinning::read(env, work)

@@ -16,6 +16,7 @@ use crate::calls::{Job, now, spawn};
 use crate::imports::with_notes;
 use crate::pool::DroppedInPool;
 use crate::reader::{Reader, Source};
+use crate::values;
 
 #[napi]
 pub fn open<'env>(env: &'env Env, path: String, options: Unknown) -> napi::Result<Unknown<'env>> {
@@ -53,16 +54,6 @@ impl Store {
 
 #[napi]
 impl Store {
-    #[napi]
-    pub fn dim(&self, env: &Env) -> napi::Result<u32> {
-        now(env, || Ok(self.opened()?.dim() as u32))
-    }
-
-    #[napi]
-    pub fn metric(&self, env: &Env) -> napi::Result<String> {
-        now(env, || Ok(self.opened()?.metric().to_string()))
-    }
-
     #[napi]
     pub fn reader(&self, env: &Env) -> napi::Result<Reader> {
         now(env, || Ok(Reader::new(Source::Store(self.opened()?))))
@@ -108,6 +99,34 @@ impl Store {
             options::text_index(fields.collect::<Result<_>>()?, keywords(env, options)?)
         })?;
         self.job(env, |store| store.index_text(index))
+    }
+
+    #[napi]
+    pub fn add_vector(
+        &self,
+        env: &Env,
+        name: Unknown,
+        dim: Unknown,
+        options: Unknown,
+    ) -> napi::Result<Job> {
+        let (name, field) = now(env, || {
+            let dim = values::strict(env, dim)?.as_u64().context("dim must be a whole number")?;
+            let field = options::vector_field(dim as usize, keywords(env, options)?)?;
+            Ok((arguments::text(name, "the name")?, field))
+        })?;
+        self.job(env, move |store| store.add_vector(&name, field))
+    }
+
+    #[napi]
+    pub fn set_default_vector(&self, env: &Env, name: Unknown) -> napi::Result<Job> {
+        let name = now(env, || arguments::text(name, "the name"))?;
+        self.job(env, move |store| store.set_default_vector(&name))
+    }
+
+    #[napi]
+    pub fn drop_vector(&self, env: &Env, name: Unknown) -> napi::Result<Job> {
+        let name = now(env, || arguments::text(name, "the name"))?;
+        self.job(env, move |store| store.drop_vector(&name))
     }
 
     #[napi]

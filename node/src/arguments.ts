@@ -66,23 +66,8 @@ export function toVector(vector: unknown, row?: number): Float32Array {
   return values;
 }
 
-function inRow(row?: number): string {
+export function inRow(row?: number): string {
   return row === undefined ? "" : `row ${row}: `;
-}
-
-/** The number of vectors in an array of them or in one typed array, and a way to get each. */
-export function toRows(vectors: unknown, dim: number): [number, (row: number) => Float32Array] {
-  if (!types.isTypedArray(vectors)) {
-    const rows = toList(vectors, "vectors");
-    return [rows.length, (row) => toVector(rows[row], row)];
-  }
-  if (vectors.length % dim !== 0) {
-    throw invalid(`${vectors.length} values are no whole number of vectors of dimension ${dim}`);
-  }
-  return [
-    vectors.length / dim,
-    (row) => toVector(vectors.subarray(row * dim, (row + 1) * dim), row),
-  ];
 }
 
 /**

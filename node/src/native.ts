@@ -2,7 +2,10 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 
-import type { Metric } from "./types";
+/** Floats, bits, or a matrix of either. */
+export type Value = Float32Array | Uint8Array | (Float32Array | Uint8Array)[];
+/** The name of each field, or null for the default, and its value. */
+export type Named = [string | null, Value | null][];
 
 export interface Job {
   start(): Promise<string>;
@@ -21,13 +24,8 @@ export interface Page {
 export type Results = string | Page;
 
 export interface Batch {
-  put(
-    id: unknown,
-    vector: Float32Array,
-    metadata: unknown,
-    sparse: unknown,
-    replaces: boolean,
-  ): void;
+  put(id: unknown, vectors: Named, metadata: unknown, sparse: unknown, replaces: boolean): void;
+  setVectors(id: unknown, vectors: Named): void;
   patch(id: unknown, patch: unknown): void;
   delete(id: unknown): void;
 }
@@ -37,11 +35,12 @@ export interface List<T> {
 }
 
 export interface Reader {
-  search(vector: Float32Array, options: unknown): Answer<Results>;
-  searchBatch(queries: List<Float32Array>, options: unknown): Promise<Results>;
+  vectorFields(): string | null;
+  search(vector: Value, options: unknown): Answer<Results>;
+  searchBatch(queries: List<Value>, options: unknown): Promise<Results>;
   searchText(text: unknown, options: unknown): Answer<Results>;
   searchSparse(weights: unknown, options: unknown): Answer<Results>;
-  searchHybrid(vector: Float32Array | null, text: unknown, options: unknown): Answer<Results>;
+  searchHybrid(vectors: Named, text: unknown, options: unknown): Answer<Results>;
   get(ids: List<unknown>): Answer<Page>;
   has(id: unknown): Answer<boolean>;
   scan(options: unknown): Answer<Page>;
@@ -53,13 +52,14 @@ export interface Reader {
 }
 
 export interface Store {
-  dim(): number;
-  metric(): Metric;
   reader(): Reader;
   write(batch: Batch): Job;
   deleteWhere(options: unknown): Job;
   upsertTable(table: Uint8Array, options: unknown): Job;
   indexText(fields: readonly unknown[], options: unknown): Job;
+  addVector(name: unknown, dim: unknown, options: unknown): Job;
+  setDefaultVector(name: unknown): Job;
+  dropVector(name: unknown): Job;
   backup(path: string): Job;
   refresh(): Job;
   resume(): Job;
@@ -74,7 +74,7 @@ export interface Store {
 interface Addon {
   Batch: new () => Batch;
   Ids: new () => List<unknown>;
-  Queries: new () => List<Float32Array>;
+  Queries: new () => List<Value>;
   open(path: string, options: unknown): Promise<Store>;
   merge(dest: string, sources: string[], options: unknown): Job;
   importFiles(dest: string, paths: string[], options: unknown): Job;

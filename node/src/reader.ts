@@ -1,5 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import { eachRow, toList, toPath, toRows, toVector } from "./arguments";
+import { types } from "node:util";
+
+import { eachRow, toList, toPath } from "./arguments";
 import { Calls } from "./calls";
 import type * as native from "./native";
 import { addon } from "./native";
@@ -13,6 +15,7 @@ import type {
   Id,
   Ids,
   Match,
+  Matrix,
   Metadata,
   Metric,
   Path,
@@ -23,35 +26,56 @@ import type {
   StoredRecord,
   TextSearchOptions,
   Vector,
+  VectorFields,
   Vectors,
 } from "./types";
+import { byField, fieldOf, toQueries, toValue } from "./vectors";
 
 /** The reading calls, which stores and snapshots share. `M` types the metadata, and `I` the ids. */
 export abstract class Reader<M extends object = Metadata, I extends Id = Id> {
-  /** The number of values in each vector. */
-  readonly dim: number;
-  /** How distances are measured. */
-  readonly metric: Metric;
   readonly #reader: native.Reader;
   readonly #calls: Calls;
+  /** As JSON. They are kept for once a snapshot has been closed. */
+  #fields: string;
 
   /** @internal */
-  constructor(reader: native.Reader, calls: Calls, dim: number, metric: Metric) {
+  constructor(reader: native.Reader, calls: Calls) {
     this.#reader = reader;
     this.#calls = calls;
-    this.dim = dim;
-    this.metric = metric;
+    this.#fields = reader.vectorFields() ?? "{}";
+  }
+
+  /** The vector fields, by name. That of a store which was created with `dim` is "vector". */
+  get vectorFields(): VectorFields {
+    this.#fields = this.#reader.vectorFields() ?? this.#fields;
+    return JSON.parse(this.#fields) as VectorFields;
+  }
+
+  /** The number of values in each vector of the default field, or 0 if there is no field. */
+  get dim(): number {
+    return fieldOf(this.vectorFields, null)?.dim ?? 0;
+  }
+
+  /** How the default field measures distances. */
+  get metric(): Metric {
+    return fieldOf(this.vectorFields, null)?.metric ?? "cosine";
   }
 
   /** The `k` records nearest to `vector`, closest first. */
-  search(vector: Vector, options?: SearchOptions): Promise<Hit<M, I>[]> {
-    return this.#search(() => this.#reader.search(toVector(vector), options), hitsOf<M, I>);
+  search(vector: Vector | Matrix, options?: SearchOptions): Promise<Hit<M, I>[]> {
+    return this.#search(
+      () => this.#reader.search(this.#query(vector, options?.using), options),
+      hitsOf<M, I>,
+    );
   }
 
   /** Searches for many vectors in one snapshot, on every core. */
-  async searchBatch(vectors: Vectors, options?: BatchSearchOptions): Promise<BatchHits<I>> {
+  async searchBatch(
+    vectors: Vectors | readonly Matrix[],
+    options?: BatchSearchOptions,
+  ): Promise<BatchHits<I>> {
     const search = (): Promise<native.Results> => {
-      const [count, vectorAt] = toRows(vectors, this.dim);
+      const [count, vectorAt] = toQueries(vectors, fieldOf(this.vectorFields, options?.using));
       const queries = new addon.Queries();
       const finish = (): Promise<native.Results> => this.#reader.searchBatch(queries, options);
       return eachRow(count, (row) => queries.push(vectorAt(row)), finish);
@@ -70,14 +94,21 @@ export abstract class Reader<M extends object = Metadata, I extends Id = Id> {
     return this.#search(() => this.#reader.searchSparse(weights, options), matchesOf<M, I>);
   }
 
-  /** The `k` best records by a vector, some words and `options.sparse`. Any may be left out. */
+  /**
+   * The `k` best records by a vector, some words and `options.sparse`. Any may be left out. An object
+   * gives a query to each of several vector fields.
+   */
   searchHybrid(
-    vector: Vector | null,
+    vector: Vector | Matrix | Readonly<Record<string, Vector | Matrix>> | null,
     text?: string | null,
     options?: HybridSearchOptions,
   ): Promise<Match<M, I>[]> {
     const search = (): native.Answer<native.Results> =>
-      this.#reader.searchHybrid(vector == null ? null : toVector(vector), text, options);
+      this.#reader.searchHybrid(
+        byField(vector).map(([name, query]) => [name, this.#query(query, name)]),
+        text,
+        options,
+      );
     return this.#search(search, matchesOf<M, I>);
   }
 
@@ -90,7 +121,7 @@ export abstract class Reader<M extends object = Metadata, I extends Id = Id> {
         (row) => list.push(given[row]),
         () => this.#reader.get(list),
       );
-      return gather(first, (page) => recordsOf<M, I>(page, this.dim));
+      return gather(first, (page) => recordsOf<M, I>(page));
     });
   }
 
@@ -136,6 +167,13 @@ export abstract class Reader<M extends object = Metadata, I extends Id = Id> {
     return this.close();
   }
 
+  /** Floats need no look at their field, which would slow the usual search. */
+  #query(query: unknown, name: unknown): native.Value {
+    const isFloats =
+      types.isFloat32Array(query) || (Array.isArray(query) && typeof query[0] === "number");
+    return toValue(query, isFloats ? undefined : fieldOf(this.vectorFields, name));
+  }
+
   #search<T>(
     search: () => native.Answer<native.Results>,
     itemsOf: (json: string) => T[],
@@ -145,7 +183,7 @@ export abstract class Reader<M extends object = Metadata, I extends Id = Id> {
 
   async *#records(first: Promise<native.Page>): AsyncGenerator<StoredRecord<M, I> | null> {
     for await (const page of pagesFrom(await first)) {
-      yield* recordsOf<M, I>(page, this.dim);
+      yield* recordsOf<M, I>(page);
     }
   }
 }
@@ -155,9 +193,9 @@ export class Snapshot<M extends object = Metadata, I extends Id = Id> extends Re
   readonly #close: () => Promise<void>;
 
   /** @internal */
-  constructor(reader: native.Reader, dim: number, metric: Metric) {
+  constructor(reader: native.Reader) {
     const calls = new Calls("snapshot");
-    super(reader, calls, dim, metric);
+    super(reader, calls);
     this.#close = () => calls.close(() => reader.release());
   }
 

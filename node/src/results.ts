@@ -1,7 +1,7 @@
 /** Results, from the JSON that the addon writes. */
 import { attempt } from "./calls";
 import type { Page, Results } from "./native";
-import type { Hit, Match, StoredRecord } from "./types";
+import type { Hit, Match, StoredRecord, StoredValue } from "./types";
 
 /** What the addon puts before the digits of an integer that a number would round. */
 const BIGINT = "\udc00";
@@ -39,15 +39,30 @@ export function batchHitsOf<I>(json: string): [I[], number[]][] {
   return parse<[I[], number[]][]>(json).map(([ids, bits]) => [ids, bits.map(fromBits)]);
 }
 
-export function recordsOf<M, I>(page: Page, dim: number): (StoredRecord<M, I> | null)[] {
+/** Whether a value is binary, the numbers in each of its vectors, and their number in a matrix. */
+type Shape = [boolean, number, number | null];
+type Found<M, I> = [I, M | null, StoredRecord["sparse"], [string, number], [string, Shape][]];
+
+export function recordsOf<M, I>(page: Page): (StoredRecord<M, I> | null)[] {
   let end = 0;
-  return parse<([I, M | null, StoredRecord["sparse"]] | null)[]>(page.json).map((found) => {
+  const floats = (len: number): Float32Array => page.vectors.slice(end, (end += len));
+  const valueOf = ([isBinary, len, rows]: Shape): StoredValue => {
+    const row = (): Float32Array | Uint8Array =>
+      isBinary ? new Uint8Array(floats(len)) : floats(len);
+    return rows === null ? row() : Array.from({ length: rows }, row);
+  };
+  return parse<(Found<M, I> | null)[]>(page.json).map((found) => {
     if (found === null) {
       return null;
     }
-    const [id, metadata, sparse] = found;
-    end += dim;
-    return { id, vector: page.vectors.slice(end - dim, end), metadata, sparse };
+    const [id, metadata, sparse, [defaultField, dim], named] = found;
+    const vector = floats(dim);
+    const values = named.map(([name, shape]): [string, StoredValue] => [name, valueOf(shape)]);
+    const value = Object.fromEntries(dim > 0 ? [[defaultField, vector], ...values] : values);
+    // Where it only repeats `vector`, it stays out of copies, comparisons and JSON.
+    const vectors = { value, enumerable: named.length > 0, writable: true, configurable: true };
+    const record = Object.defineProperty({ id, vector, metadata, sparse }, "vectors", vectors);
+    return record as StoredRecord<M, I>;
   });
 }
 

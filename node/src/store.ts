@@ -1,13 +1,24 @@
 import { types } from "node:util";
 
-import { eachRow, sparseOption, toList, toPath, toRows } from "./arguments";
+import { eachRow, sparseOption, toList, toPath } from "./arguments";
 import { Calls } from "./calls";
 import { invalid } from "./errors";
 import type * as native from "./native";
 import { addon } from "./native";
 import { Reader, Snapshot } from "./reader";
 import { parse, withWarnings } from "./results";
-import type { Filter, Id, Ids, Metadata, Path, Stats, Vectors, WriteOptions } from "./types";
+import type {
+  FieldVectors,
+  Filter,
+  Id,
+  Ids,
+  Metadata,
+  Path,
+  Stats,
+  VectorFieldOptions,
+  WriteOptions,
+} from "./types";
+import { toColumns } from "./vectors";
 
 /**
  * An open store, from `open`. Its writes take effect in the order in which they are called, and a
@@ -23,7 +34,7 @@ export class Store<M extends object = Metadata, I extends Id = Id> extends Reade
   /** @internal */
   constructor(store: native.Store, path: string) {
     const [reader, calls] = [store.reader(), new Calls("store")];
-    super(reader, calls, store.dim(), store.metric());
+    super(reader, calls);
     this.#store = store;
     this.#reader = reader;
     this.#calls = calls;
@@ -33,7 +44,7 @@ export class Store<M extends object = Metadata, I extends Id = Id> extends Reade
   /** Writes records as one batch, replacing the whole of any with the same ids. */
   async upsert(
     ids: Ids,
-    vectors: Vectors,
+    vectors: FieldVectors | null,
     metadata?: readonly (M | null | undefined)[] | null,
     options?: WriteOptions,
   ): Promise<void> {
@@ -43,7 +54,7 @@ export class Store<M extends object = Metadata, I extends Id = Id> extends Reade
   /** Like `upsert`, but if an id exists or repeats, nothing is written. */
   async insert(
     ids: Ids,
-    vectors: Vectors,
+    vectors: FieldVectors | null,
     metadata?: readonly (M | null | undefined)[] | null,
     options?: WriteOptions,
   ): Promise<void> {
@@ -76,6 +87,36 @@ export class Store<M extends object = Metadata, I extends Id = Id> extends Reade
     });
   }
 
+  /**
+   * Sets the vectors given, or removes those given as null, and keeps the rest of each record. If an
+   * id is absent, nothing changes.
+   */
+  async updateVectors(ids: Ids, vectors: FieldVectors): Promise<void> {
+    await this.#calls.write(() => {
+      if (vectors == null) {
+        throw invalid("vectors must be an array, or an object with one for each field");
+      }
+      const list = toList(ids, "ids");
+      const vectorsAt = toColumns(vectors, this.vectorFields, list.length);
+      return this.#batch(list.length, (batch, row) => batch.setVectors(list[row], vectorsAt(row)));
+    });
+  }
+
+  /** Adds a vector field, which calls can use once this has resolved. The first is the default. */
+  async addVector(name: string, dim: number, options?: VectorFieldOptions): Promise<void> {
+    await this.#calls.write(() => this.#store.addVector(name, dim, options));
+  }
+
+  /** Makes this the vector field that a call means if it names none. */
+  async setDefaultVector(name: string): Promise<void> {
+    await this.#calls.write(() => this.#store.setDefaultVector(name));
+  }
+
+  /** Removes a vector field from the store and from every record. */
+  async dropVector(name: string): Promise<void> {
+    await this.#calls.write(() => this.#store.dropVector(name));
+  }
+
   /** Deletes the records with these ids, or those that match `where`, and says how many. */
   async delete(which: Ids | { where: Filter }): Promise<number> {
     const prepare = (): native.Job | Promise<native.Job> => {
@@ -104,7 +145,7 @@ export class Store<M extends object = Metadata, I extends Id = Id> extends Reade
   /** A frozen view with the reading calls. */
   async snapshot(): Promise<Snapshot<M, I>> {
     const reader = await this.#calls.run(() => this.#reader.snapshot());
-    return new Snapshot(reader, this.dim, this.metric);
+    return new Snapshot(reader);
   }
 
   /** Makes a read-only store catch up with the writer. */
@@ -164,15 +205,11 @@ export class Store<M extends object = Metadata, I extends Id = Id> extends Reade
     }
     const sparse = sparseOption(options);
     const list = toList(ids, "ids");
-    const [count, vectorAt] = toRows(vectors, this.dim);
-    if (count !== list.length) {
-      const advice = Buffer.isBuffer(vectors) ? "; each byte of a Buffer is read as one value" : "";
-      throw invalid(`there are ${list.length} ids but ${count} vectors${advice}`);
-    }
+    const [count, vectorsAt] = [list.length, toColumns(vectors, this.vectorFields, list.length)];
     const objects = metadata == null ? [] : toList(metadata, "metadata", count);
     const weights = sparse == null ? [] : toList(sparse, "sparse", count);
     return this.#batch(count, (batch, row) =>
-      batch.put(list[row], vectorAt(row), objects[row], weights[row], replaces),
+      batch.put(list[row], vectorsAt(row), objects[row], weights[row], replaces),
     );
   }
 

@@ -13,6 +13,38 @@ export type Vector = ArrayLike<number>;
 /** An array of vectors, or one typed array that has them one after another. */
 export type Vectors = readonly Vector[] | (ArrayBufferView & ArrayLike<number>);
 
+/** The value of a multi-vector field, or a query for one: 1 to 4,096 vectors. */
+export type Matrix = readonly Vector[];
+
+/** The values of some records in one field. Null is no value. Bits are packed in a `Uint8Array`. */
+export type Column = Vectors | readonly (Vector | Matrix | null)[];
+
+/** Those of the default field, or of each field by its name. */
+export type FieldVectors = Column | Readonly<Record<string, Column>>;
+
+/** Floats, packed bits, or the rows of a matrix. */
+export type StoredValue = Float32Array | Uint8Array | (Float32Array | Uint8Array)[];
+
+export interface VectorFieldOptions {
+  /** "cosine" by default. Under "hamming", the dimension counts bits. */
+  metric?: Metric;
+  /** "f32" by default. */
+  precision?: Precision;
+  /** Gives each record a matrix, which is searched by MaxSim. */
+  multi?: boolean;
+}
+
+export interface VectorField {
+  dim: number;
+  metric: Metric;
+  precision: Precision | "binary";
+  multi: boolean;
+  /** Whether a call that names no field means this one. */
+  default: boolean;
+}
+
+export type VectorFields = Record<string, VectorField>;
+
 /** A weight for each of a few indices, as in `{ 17: 0.5 }`. */
 export type Sparse =
   | Readonly<Record<number, number>>
@@ -29,7 +61,7 @@ export type Metadata = Record<string, any>;
 /** A filter in MongoDB's notation, such as `{ year: { $gte: 2020 } }`. */
 export type Filter = Readonly<Record<string, unknown>>;
 
-export type Metric = "cosine" | "l2" | "dot";
+export type Metric = "cosine" | "l2" | "dot" | "hamming";
 export type Precision = "f32" | "f16" | "i8";
 export type EdgeRule = "hnsw" | { ssg: number } | { tauMng: number };
 
@@ -48,6 +80,8 @@ export interface StoreOptions {
 export interface OpenOptions extends StoreOptions {
   /** The number of values in a vector. With this, an absent store is created. */
   dim?: number;
+  /** Creates an absent store with no vector field yet. */
+  create?: boolean;
   /** With "sync", the default, a write survives power loss. With "buffered" it survives a kill. */
   durability?: "sync" | "buffered";
   /** Opens the store without changing or locking anything, beside any writer. */
@@ -86,6 +120,8 @@ export interface RankingOptions extends FilterOptions {
 }
 
 export interface VectorOptions extends RankingOptions {
+  /** The vector field to search, if not the default. */
+  using?: string;
   /** The share of the true nearest to find, on average: 0.95 by default. */
   recall?: number;
   /** The beam width, in place of a recall. */
@@ -117,7 +153,12 @@ export interface HybridSearchOptions extends RankingOptions {
   /** A third query, beside the vector and the text. */
   sparse?: Sparse;
   /** How much each ranking counts: 1 by default. */
-  weights?: { vector?: number; text?: number; sparse?: number };
+  weights?: {
+    vector?: number;
+    text?: number;
+    sparse?: number;
+    [field: string]: number | undefined;
+  };
   /** Whether scores are combined, as by default, or ranks. */
   fusion?: "score" | "rrf";
   /** The recall of the ranking by vector. */
@@ -152,7 +193,10 @@ export interface Match<M = Metadata, I = Id> {
 
 export interface StoredRecord<M = Metadata, I = Id> {
   id: I;
+  /** That of the default field. It is empty if there is none, or if it is bits or a matrix. */
   vector: Float32Array;
+  /** Every value that the record has, by the name of its field. */
+  vectors: Record<string, StoredValue>;
   metadata: M | null;
   sparse: Record<number, number> | null;
 }

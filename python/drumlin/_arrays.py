@@ -22,8 +22,17 @@ def _wrong_length(length: int, dim: int) -> str:
     return f"the vector has {length} values, but the store's dimension is {dim}"
 
 
-def as_matrix(vectors: Any, dim: int) -> NDArray[np.float32]:
-    """A row for each vector. Contiguous float32 is not copied."""
+def _has_gaps(rows: Any) -> bool:
+    is_of_objects = getattr(rows, "dtype", None) == np.dtype(object) and rows.ndim == 1
+    return (is_of_objects or isinstance(rows, list | tuple)) and any(row is None for row in rows)
+
+
+def as_matrix(vectors: Any, dim: int) -> NDArray[np.float32] | None:
+    """A row for each vector, or None if some row is None. Contiguous float32 is not copied."""
+    if hasattr(vectors, "__array__"):
+        vectors = np.asarray(vectors)
+    if _has_gaps(vectors):
+        return None
     try:
         matrix = _as_floats(vectors)
     except ValueError:
@@ -48,6 +57,30 @@ def as_vector(vector: Any, dim: int) -> NDArray[np.float32]:
     if array.ndim != 1 and array.shape != (1, dim):
         raise ValueError(f"the query must have the shape ({dim},), not {array.shape}")
     return array.reshape(-1)
+
+
+def _as_bits(values: Any) -> NDArray[Any]:
+    """What is not whole numbers becomes floats, which the store refuses by field and row."""
+    array = np.frombuffer(values, np.uint8) if isinstance(values, bytes) else np.asarray(values)
+    if array.dtype.kind not in "iu":
+        return _as_floats(array)
+    if array.dtype != np.uint8 and array.size > 0 and not 0 <= array.min() <= array.max() <= 255:
+        raise ValueError("a binary vector must be bytes from 0 to 255, as numpy.packbits gives")
+    return np.require(array, np.uint8, "C_CONTIGUOUS")
+
+
+def as_value(value: Any, is_binary: bool, is_multi: bool) -> Any:
+    """A binary vector or a matrix. A ragged matrix is a list, for the store to refuse."""
+    convert = _as_bits if is_binary else _as_floats
+    if isinstance(value, list | tuple) and len({np.shape(row) for row in value}) > 1:
+        return [convert(row).reshape(-1) for row in value]
+    array = convert(value)
+    if array.ndim == 2 + is_multi and len(array) == 1:  # a model's output for one input
+        array = array[0]
+    if array.ndim not in (1, 2):
+        shape = "(vectors, values)" if is_multi else "(bytes,)"
+        raise ValueError(f"it must have the shape {shape}, not {array.shape}")
+    return [] if is_multi and len(array) == 0 else array
 
 
 def as_csr(matrix: Any) -> tuple[list[int], NDArray[np.uint64], NDArray[np.float32]]:

@@ -14,9 +14,35 @@ from drumlin._paths import expand_home
 from drumlin._staging import Staging
 
 Part = Callable[[], Iterable[tuple[Any, Any, Any]]]
+# The vector fields of an existing destination, unless it has only the one that `open` makes.
+Fields = dict[str, dict[str, Any]] | None
 
 
-def _build_part(part: Part, schema: dict[str, Any], staging: Staging, number: int) -> Path | None:
+def _has_rows(vectors: Any) -> bool:
+    if vectors is None or isinstance(vectors, dict):
+        raise ValueError("for such records, first create dest and give it its vector fields")
+    return len(vectors) > 0
+
+
+def _create(path: Path, schema: dict[str, Any], fields: Fields, vectors: Any) -> _native.Store:
+    """A part has the vector fields of `dest`, or else one that fits its first vector."""
+    if fields is None:
+        dim = np.size(np.asarray(vectors[:1])[0]) * (8 if schema["metric"] == "hamming" else 1)
+        return _native.open(path, dim, durability="buffered", **schema)
+    store = _native.open(path, create=True, durability="buffered")
+    for name, field in fields.items():
+        precision = "f32" if field["metric"] == "hamming" else field["precision"]
+        store.add_vector(
+            name, field["dim"], field["metric"], precision=precision, multi=field["multi"]
+        )
+        if field["default"]:
+            store.set_default_vector(name)
+    return store
+
+
+def _build_part(
+    part: Part, schema: dict[str, Any], fields: Fields, staging: Staging, number: int
+) -> Path | None:
     """Returns the store's path, or None if the part has no rows.
 
     Every attempt has a directory of its own, and only one that finishes is ever named. So an
@@ -28,10 +54,9 @@ def _build_part(part: Part, schema: dict[str, Any], staging: Staging, number: in
             for ids, vectors, metadata in part():
                 if staging.is_abandoned():
                     raise RuntimeError(f"the build has failed, or {staging.path} is not visible")
-                if store is None and len(vectors) > 0:
-                    path, dim = staging.new_part(number), np.size(np.asarray(vectors[:1])[0])
-                    store = _native.open(path, dim, durability="buffered", **schema)
-                    stack.enter_context(store)
+                if store is None and (fields is not None or _has_rows(vectors)):
+                    path = staging.new_part(number)
+                    store = stack.enter_context(_create(path, schema, fields, vectors))
                 if store is not None:
                     store.upsert(ids, vectors, metadata)
         if path is not None:
@@ -44,13 +69,22 @@ def _build_part(part: Part, schema: dict[str, Any], staging: Staging, number: in
             staging.remove()
 
 
-def _settle_schema(dest: Path, metric: str | None, precision: str | None) -> dict[str, Any]:
+def _settle_schema(
+    dest: Path, metric: str | None, precision: str | None
+) -> tuple[dict[str, Any], Fields]:
     """Refuses what contradicts `dest` now, not once the parts are built."""
     try:
         with _native.open(dest, metric=metric, precision=precision, read_only=True) as existing:
-            return {"metric": existing.metric, "precision": existing.stats()["precision"]}
+            fields = existing.vector_fields
+            if (
+                list(fields) != ["vector"]
+                or fields["vector"]["multi"]
+                or existing.metric == "hamming"
+            ):
+                return {}, fields
+            return {"metric": existing.metric, "precision": existing.stats()["precision"]}, None
     except _native.NotFoundError:
-        return {"metric": metric or "cosine", "precision": precision}
+        return {"metric": metric or "cosine", "precision": precision}, None
 
 
 def build(
@@ -65,15 +99,16 @@ def build(
 
     A part is a picklable callable that yields `(ids, vectors, metadata)` batches. The workers must
     see the directory that holds `dest` at the same path. The later part wins a repeated id. If
-    anything fails, `dest` stays as it was. Returns what `merge` does.
+    anything fails, `dest` stays as it was. If `dest` exists, the parts have its vector fields.
+    Returns what `merge` does.
     """
     dest = Path(expand_home(dest)).absolute()
-    schema = _settle_schema(dest, metric, precision)
+    schema, fields = _settle_schema(dest, metric, precision)
     staging = Staging.beside(dest)
     futures: list[Future[Path | None]] = []
     try:
         for number, part in enumerate(parts):
-            futures.append(executor.submit(_build_part, part, schema, staging, number))
+            futures.append(executor.submit(_build_part, part, schema, fields, staging, number))
         for future in wait(futures, return_when=FIRST_EXCEPTION).done:
             future.result()
         stores = [path for future in futures if (path := future.result())]

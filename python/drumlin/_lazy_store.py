@@ -3,7 +3,7 @@
 import os
 import threading
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import drumlin
@@ -84,13 +84,12 @@ class LazyStore:
         if self._store is not None:
             self._store.close()
 
-    def release(self, meanwhile: Callable[[], None] = lambda: None) -> None:
-        """Closes the store until it is next asked for, which waits until `meanwhile` has run."""
+    def release(self) -> None:
+        """Closes the store until it is next asked for."""
         with _opening:
             store, self._store, self._has_text_index = self._store, None, False
             if store is not None:
                 store.close()
-            meanwhile()
 
 
 def check_not_reserved(metadata: Iterable[str], reserved: Iterable[str]) -> None:

@@ -13,6 +13,9 @@ _Id: TypeAlias = str | SupportsIndex | UUID
 _Json: TypeAlias = dict[str, Any]
 # A dict of weights for each row or for the query, or a SciPy sparse matrix.
 _Sparse: TypeAlias = Any
+# A row for each record, any of which may be None, or a dict of those for several vector fields.
+_Rows: TypeAlias = ArrayLike | Iterable[ArrayLike | None] | None
+_Vectors: TypeAlias = _Rows | dict[str, Any]
 
 __all__ = [
     "ArrowStream",
@@ -66,13 +69,21 @@ class Match:
 @final
 class Record:
     def __new__(
-        cls, id: _Id, vector: ArrayLike, metadata: _Json | None, sparse: _Sparse = None
+        cls,
+        id: _Id,
+        vector: ArrayLike | None,
+        metadata: _Json | None,
+        sparse: _Sparse = None,
+        fields: tuple[str | None, dict[str, Any]] | None = None,
     ) -> Self: ...
     def __getnewargs__(self) -> tuple[Any, ...]: ...
     @property
     def id(self) -> int | str: ...
+    # `| Any` stands for None, which programs whose records all have a vector need not check for.
     @property
-    def vector(self) -> NDArray[np.float32]: ...
+    def vector(self) -> NDArray[np.float32] | Any: ...
+    @property
+    def vectors(self) -> dict[str, NDArray[Any]]: ...
     @property
     def sparse(self) -> dict[int, float] | None: ...
     @property
@@ -86,9 +97,11 @@ class ArrowStream:
 @disjoint_base
 class Reader:
     @property
-    def dim(self) -> int: ...
+    def dim(self) -> int | Any: ...
     @property
-    def metric(self) -> str: ...
+    def metric(self) -> str | Any: ...
+    @property
+    def vector_fields(self) -> dict[str, _Json]: ...
     @property
     def _id_kind(self) -> str | None: ...
     def get(self, ids: Iterable[_Id]) -> list[Record | None]: ...
@@ -104,10 +117,11 @@ class Reader:
         exact: bool = False,
         group_by: str | None = None,
         per_group: int = 1,
+        using: str | None = None,
     ) -> list[Hit]: ...
     def search_batch(
         self,
-        vectors: ArrayLike,
+        vectors: ArrayLike | Iterable[ArrayLike],
         k: int = 10,
         *,
         where: _Json | None = None,
@@ -115,6 +129,7 @@ class Reader:
         ef: int | None = None,
         exact: bool = False,
         threads: int | None = None,
+        using: str | None = None,
     ) -> tuple[NDArray[Any], NDArray[np.float32]]: ...
     def search_text(
         self, text: str, k: int = 10, *, where: _Json | None = None, match: str = "any"
@@ -124,7 +139,7 @@ class Reader:
     ) -> list[Match]: ...
     def search_hybrid(
         self,
-        vector: ArrayLike | None = None,
+        vector: ArrayLike | dict[str, Any] | None = None,
         text: str | None = None,
         k: int = 10,
         *,
@@ -159,7 +174,7 @@ class Store(Reader):
     def upsert(
         self,
         ids: Iterable[_Id],
-        vectors: ArrayLike,
+        vectors: _Vectors,
         metadata: Iterable[_Json | None] | None = None,
         *,
         sparse: _Sparse = None,
@@ -167,7 +182,7 @@ class Store(Reader):
     def insert(
         self,
         ids: Iterable[_Id],
-        vectors: ArrayLike,
+        vectors: _Vectors,
         metadata: Iterable[_Json | None] | None = None,
         *,
         sparse: _Sparse = None,
@@ -176,6 +191,18 @@ class Store(Reader):
         self, table: object, *, id_field: str | None = None, vector_field: str | None = None
     ) -> None: ...
     def update_metadata(self, ids: Iterable[_Id], patches: Iterable[_Json]) -> None: ...
+    def update_vectors(self, ids: Iterable[_Id], vectors: _Vectors) -> None: ...
+    def add_vector(
+        self,
+        name: str,
+        dim: int,
+        metric: str = "cosine",
+        *,
+        precision: str = "f32",
+        multi: bool = False,
+    ) -> None: ...
+    def set_default_vector(self, name: str) -> None: ...
+    def drop_vector(self, name: str) -> None: ...
     def delete(self, ids: Iterable[_Id] | None = None, *, where: _Json | None = None) -> int: ...
     def index_text(self, fields: str | Iterable[str], language: str | None = "english") -> None: ...
     def snapshot(self) -> Snapshot: ...
@@ -206,6 +233,7 @@ def open(
     shared: bool = False,
     timeout: float | None = None,
     precision: str | None = None,
+    create: bool = False,
 ) -> Store: ...
 def merge(
     dest: _Path,

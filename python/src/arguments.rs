@@ -1,13 +1,12 @@
-//! Ids, vectors, filters, paths and counts, from the forms that Python programs have them in.
+//! Ids, filters, paths and counts, from the forms that Python programs have them in.
 
 use std::path::{Path, PathBuf};
 
 use drumlin::{EdgeRule, Filter, Id};
 use drumlin_binding::{Spelling, options};
-use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyBytes, PyDict, PyList, PyString};
+use pyo3::types::{PyBool, PyBytes, PyDict, PyString};
 
 use crate::errors::{prefixed, refusal, to_python_error, wrong_type};
 use crate::values;
@@ -92,38 +91,6 @@ pub fn items<'py, T>(
         convert(&item?).map_err(|error| prefixed(py, &format!("row {row}"), error))
     };
     list.try_iter().map_err(|_| not_a_list())?.enumerate().map(convert).collect()
-}
-
-fn converted<'py>(
-    function: &str,
-    values: &Bound<'py, PyAny>,
-    dim: usize,
-) -> PyResult<Bound<'py, PyAny>> {
-    values.py().import("drumlin._arrays")?.call_method1(function, (values, dim))
-}
-
-/// A contiguous `float32` matrix with `dim` columns; the very same array if it is one already.
-pub fn matrix<'py>(
-    vectors: &Bound<'py, PyAny>,
-    dim: usize,
-) -> PyResult<PyReadonlyArray2<'py, f32>> {
-    Ok(converted("as_matrix", vectors, dim)?.cast_into::<PyArray2<f32>>()?.try_readonly()?)
-}
-
-/// One query. The usual forms are read without a call into NumPy, which would cost microseconds.
-pub fn vector(vector: &Bound<PyAny>, dim: usize) -> PyResult<Vec<f32>> {
-    if let Ok(array) = vector.cast::<PyArray1<f32>>()
-        && array.is_c_contiguous()
-        && let Ok(values) = array.to_vec()
-    {
-        return Ok(values);
-    }
-    if let Ok(list) = vector.cast::<PyList>()
-        && let Ok(values) = list.iter().map(|value| value.extract()).collect()
-    {
-        return Ok(values);
-    }
-    Ok(converted("as_vector", vector, dim)?.cast::<PyArray1<f32>>()?.to_vec()?)
 }
 
 pub fn filter(filter: Option<&Bound<PyAny>>) -> PyResult<Option<Filter>> {

@@ -12,6 +12,7 @@ mod results;
 mod sparse;
 mod store;
 mod values;
+mod vectors;
 
 use std::ffi::OsString;
 
@@ -22,10 +23,11 @@ use crate::arguments::{Count, UserPath, items};
 use crate::calls::blocking;
 use crate::errors::{refusal, to_python_error};
 
-/// Opens the store in the directory `path`, or creates it if `dim` is given.
+/// Opens the store in the directory `path`, or creates it if `dim` is given. With `create=True` and no
+/// `dim`, a new store has no vector field until `add_vector` is called.
 ///
-/// `metric` is "cosine" (the default), "l2" or "dot", and `precision` is "f32" (the default), "f16"
-/// or "i8". Both are fixed when the store is created.
+/// `metric` is "cosine" (the default), "l2", "dot" or "hamming", and `precision` is "f32" (the
+/// default), "f16" or "i8". Both are fixed when the store is created.
 ///
 /// With `durability="sync"` a write survives power loss; with "buffered" it survives the process
 /// being killed. A store has one writer, and any number of readers with `read_only=True`.
@@ -36,7 +38,7 @@ use crate::errors::{refusal, to_python_error};
 #[pyo3(signature = (
     path, dim=None, metric=None, *, durability="sync", read_only=false, threads=None,
     memtable_rows=None, max_segment_rows=None, edge_rule=None, shared=false, timeout=None,
-    precision=None,
+    precision=None, create=false,
 ))]
 #[expect(clippy::too_many_arguments, reason = "Python's keyword arguments")]
 fn open<'py>(
@@ -53,9 +55,11 @@ fn open<'py>(
     shared: bool,
     timeout: Option<f64>,
     precision: Option<&str>,
+    create: bool,
 ) -> PyResult<Bound<'py, store::Store>> {
-    let mut options =
-        with_sharing(with_schema(metric, precision)?, shared, timeout)?.read_only(read_only);
+    let mut options = with_sharing(with_schema(metric, precision)?, shared, timeout)?
+        .read_only(read_only)
+        .create(create);
     options = options.durability(durability.parse().map_err(to_python_error)?);
     options = Count::apply(dim, options, Options::dim);
     options = Count::apply(threads, options, Options::threads);

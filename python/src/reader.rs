@@ -1,7 +1,9 @@
 //! The reading calls, which stores and snapshots share. `drumlin_binding::reads` takes their
 //! options.
 
-use drumlin::{IdKind, Metric};
+use std::sync::Arc;
+
+use drumlin::{IdKind, VectorField};
 use drumlin_binding::reads;
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::IntoPyObjectExt;
@@ -15,7 +17,8 @@ use crate::calls::{blocking, brief};
 use crate::errors::to_python_error;
 use crate::options::Options;
 use crate::results::{Hit, Match, Record, Scan, id_to_python};
-use crate::sparse;
+use crate::vectors::{self, Field};
+use crate::{json, sparse};
 
 pub enum Source {
     Store(drumlin::Store),
@@ -37,10 +40,6 @@ impl Source {
 #[pyclass(module = "drumlin", frozen, subclass)]
 pub struct Reader {
     pub source: Source,
-    /// The number of values in each vector.
-    #[pyo3(get)]
-    pub dim: usize,
-    pub metric: Metric,
 }
 
 impl Reader {
@@ -49,6 +48,20 @@ impl Reader {
             Source::Shared(_) => brief(py, || self.source.snapshot()),
             source => source.snapshot().map_err(to_python_error),
         }
+    }
+
+    /// The vector field with this name, or the default. A closed store still knows it.
+    pub fn field<'n>(&self, py: Python<'_>, name: Option<&'n str>) -> PyResult<Field<'n>> {
+        let of_store = match &self.source {
+            Source::Shared(store) => py.detach(|| store.vector_field(name)),
+            Source::Store(store) => store.vector_field(name),
+            Source::Snapshot(snapshot) => snapshot.vector_field(name),
+        };
+        Ok(Field { name, of_store: of_store.map_err(to_python_error)? })
+    }
+
+    fn default_field(&self, py: Python<'_>) -> Option<VectorField> {
+        self.field(py, None).ok().map(|field| field.of_store)
     }
 }
 
@@ -61,17 +74,36 @@ fn matches(
 
 #[pymethods]
 impl Reader {
-    /// "cosine", "l2" or "dot".
+    /// The number of values in each vector of the default field; None if there is no field.
     #[getter]
-    fn metric(&self) -> String {
-        self.metric.to_string()
+    pub fn dim(&self, py: Python<'_>) -> Option<usize> {
+        self.default_field(py).map(|field| field.dim)
+    }
+
+    /// That of the default field: "cosine", "l2", "dot" or "hamming"; None if there is no field.
+    #[getter]
+    pub fn metric(&self, py: Python<'_>) -> Option<String> {
+        self.default_field(py).map(|field| field.metric.to_string())
+    }
+
+    /// A dict from the name of each vector field to a dict with its `dim`, `metric`, `precision`,
+    /// `multi` and `default`.
+    #[getter]
+    fn vector_fields<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let fields = py.detach(|| match &self.source {
+            Source::Store(store) | Source::Shared(store) => store.vector_fields(),
+            Source::Snapshot(snapshot) => snapshot.vector_fields(),
+        });
+        json::serialised(py, &fields)
     }
 
     /// A list with a Record, or None, for each id.
     fn get(&self, ids: &Bound<PyAny>) -> PyResult<Vec<Option<Record>>> {
         let (py, ids) = (ids.py(), items(ids, "ids", arguments::id)?);
         let snapshot = self.snapshot(py)?;
-        brief(py, || ids.into_iter().map(|id| Ok(snapshot.get(id)?.map(Record))).collect())
+        let default = snapshot.default_vector().map(Arc::from);
+        let get = |id| Ok(snapshot.get(id)?.map(|record| Record::of(record, &default)));
+        brief(py, || ids.into_iter().map(get).collect())
     }
 
     /// The k records nearest to `vector`, closest first, as a list of Hits.
@@ -80,11 +112,13 @@ impl Reader {
     /// (0.95 by default); `ef` sets the beam width instead, and `exact` compares every row.
     /// `radius` is the greatest distance, and with `k=None` gives every record within it.
     ///
+    /// `using` names the vector field to search, if that is not the default.
+    ///
     /// With `group_by`, the list has the best `per_group` hits of each of the k best groups of
     /// records that share that field, group by group.
     #[pyo3(
         signature = (vector, k=Some(Count(10)), **options),
-        text_signature = "($self, vector, k=10, *, where=None, recall=None, ef=None, radius=None, exact=False, group_by=None, per_group=1)"
+        text_signature = "($self, vector, k=10, *, where=None, recall=None, ef=None, radius=None, exact=False, group_by=None, per_group=1, using=None)"
     )]
     fn search(
         &self,
@@ -96,8 +130,8 @@ impl Reader {
         if k.is_none() && search.radius.is_none() {
             return Err(PyValueError::new_err("k=None needs a radius"));
         }
-        let query = arguments::vector(vector, self.dim)?;
-        let hits = brief(vector.py(), || search.start(&self.source.snapshot()?, &query).run())?;
+        let query = self.field(vector.py(), search.field())?.value(vector)?;
+        let hits = brief(vector.py(), || search.start(&self.source.snapshot()?, query).run())?;
         Ok(hits.into_iter().map(Hit::from).collect())
     }
 
@@ -107,7 +141,7 @@ impl Reader {
     /// uint64, or str objects.
     #[pyo3(
         signature = (vectors, k=Count(10), **options),
-        text_signature = "($self, vectors, k=10, *, where=None, recall=None, ef=None, exact=False, threads=None)"
+        text_signature = "($self, vectors, k=10, *, where=None, recall=None, ef=None, exact=False, threads=None, using=None)"
     )]
     fn search_batch<'py>(
         &self,
@@ -116,13 +150,23 @@ impl Reader {
         options: Option<&Bound<PyDict>>,
     ) -> PyResult<Bound<'py, PyAny>> {
         let search = Options::of("search_batch", Some(k), options)?.read(reads::Batch::read)?;
-        let (py, matrix) = (vectors.py(), arguments::matrix(vectors, self.dim)?);
-        let (snapshot, filter) = (self.snapshot(py)?, search.common.filter.clone());
-        let queries = matrix.as_slice()?.chunks(self.dim);
-        let (hits, matching) =
-            blocking(py, || Ok((search.run(&snapshot, queries)?, snapshot.count(filter)?)))?;
+        let py = vectors.py();
+        let (snapshot, field) = (self.snapshot(py)?, search.field().map(String::from));
+        let column = self.field(py, field.as_deref())?.column(vectors)?;
+        let queries = column.values()?.into_iter().enumerate();
+        let present = |(row, query): (_, Option<_>)| {
+            query.ok_or_else(|| PyValueError::new_err(format!("row {row}: a query cannot be None")))
+        };
+        let (queries, filter) =
+            (queries.map(present).collect::<PyResult<Vec<_>>>()?, search.common.filter.clone());
+        let (hits, width) = blocking(py, || {
+            let hits = search.run(&snapshot, queries.into_iter())?;
+            let width =
+                hits.first().map_or_else(|| snapshot.count(filter), |hits| Ok(hits.len()))?;
+            Ok((hits, width.min(k.0)))
+        })?;
 
-        let (shape, all) = ([hits.len(), matching.min(k.0)], || hits.iter().flatten());
+        let (shape, all) = ([hits.len(), width], || hits.iter().flatten());
         let distances = PyArray1::from_iter(py, all().map(|hit| hit.distance)).reshape(shape)?;
         let ids = if snapshot.id_kind() == Some(IdKind::Text) {
             let ids = all().map(|hit| id_to_python(py, &hit.id).map(Bound::unbind));
@@ -171,6 +215,9 @@ impl Reader {
 
     /// The k best records by `vector`, `text` and `sparse` together, as Matches. Any may be None.
     ///
+    /// `vector` may be a dict with a query for each of several vector fields, whose names `weights`
+    /// then takes.
+    ///
     /// `fusion` is "score", the default, or "rrf". `weights` is like {"vector": 1, "text": 2}.
     #[pyo3(
         signature = (vector=None, text=None, k=Count(10), *, sparse=None, **options),
@@ -186,16 +233,17 @@ impl Reader {
         options: Option<&Bound<PyDict>>,
     ) -> PyResult<Vec<Match>> {
         let search = Options::of("search_hybrid", Some(k), options)?.read(reads::Hybrid::read)?;
-        let vector = vector.map(|vector| arguments::vector(vector, self.dim)).transpose()?;
+        let given = vector.map(vectors::by_field).transpose()?.unwrap_or_default();
+        let query = |(name, query): &'_ (Option<String>, Bound<PyAny>)| {
+            self.field(py, name.as_deref())?.value(query)
+        };
+        let given = Vec::from_iter(given.into_iter().filter(|(_, query)| !query.is_none()));
+        let queries = given.iter().map(query).collect::<PyResult<Vec<_>>>()?;
+        let queries = Vec::from_iter(given.iter().map(|(name, _)| name.as_deref()).zip(queries));
         let (text, sparse) =
             (text.map(|text| text.to_string_lossy()), sparse.map(sparse::vector).transpose()?);
         matches(py, || {
-            search.run(
-                &self.source.snapshot()?,
-                vector.as_deref(),
-                text.as_deref(),
-                sparse.as_ref(),
-            )
+            search.run(&self.source.snapshot()?, queries, text.as_deref(), sparse.as_ref())
         })
     }
 
@@ -216,7 +264,8 @@ impl Reader {
         let mut options = Options::of("scan", None, options)?;
         options.filter = r#where;
         let (snapshot, page) = (self.snapshot(py)?, options.read(reads::Page::read)?);
-        brief(py, || page.scan(&snapshot)).map(Scan)
+        let default = snapshot.default_vector().map(Arc::from);
+        brief(py, || page.scan(&snapshot)).map(|scan| Scan(scan, default))
     }
 
     /// The records that match `where`, or all, from one snapshot, as a stream that `pyarrow.table`,

@@ -1,13 +1,14 @@
 //! What reads return. Fields become Python objects only when they are asked for.
 
-use drumlin::{Id, Value};
-use numpy::PyArray1;
+use std::sync::Arc;
+
+use drumlin::{Id, Value, Vector};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::errors::to_python_error;
-use crate::{arguments, json, sparse, values};
+use crate::{arguments, json, sparse, values, vectors};
 
 pub fn id_to_python<'py>(py: Python<'py>, id: &Id) -> PyResult<Bound<'py, PyAny>> {
     match id.as_int() {
@@ -116,66 +117,132 @@ impl Match {
     }
 }
 
-/// An id, a vector and metadata.
+/// An id, with any vectors and metadata.
 #[pyclass(module = "drumlin", frozen, eq)]
-#[derive(PartialEq)]
-pub struct Record(pub drumlin::Record);
+pub struct Record {
+    record: drumlin::Record,
+    /// The name of the default vector field.
+    default: Option<Arc<str>>,
+}
+
+impl PartialEq for Record {
+    fn eq(&self, other: &Self) -> bool {
+        self.record == other.record
+    }
+}
+
+impl Record {
+    pub fn of(record: drumlin::Record, default: &Option<Arc<str>>) -> Self {
+        Self { record, default: default.clone() }
+    }
+
+    fn default_value(&self) -> Option<Vector<'_>> {
+        match &self.record.vector[..] {
+            [] => self.record.vectors.get(self.default.as_deref()?).map(Vector::from),
+            values => Some(values.into()),
+        }
+    }
+
+    fn other_values<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let all = PyDict::new(py);
+        self.record
+            .vectors
+            .iter()
+            .try_for_each(|(name, it)| all.set_item(name, vectors::to_python(py, it)?))?;
+        Ok(all)
+    }
+}
 
 #[pymethods]
 impl Record {
+    /// `fields` is for pickles: the name of the default vector field, and the values that are not in
+    /// `vector`.
     #[new]
-    #[pyo3(signature = (id, vector, metadata, sparse=None))]
+    #[pyo3(signature = (id, vector, metadata, sparse=None, fields=None))]
     fn new(
         id: &Bound<PyAny>,
-        vector: Vec<f32>,
+        vector: Option<Vec<f32>>,
         metadata: &Bound<PyAny>,
         sparse: Option<&Bound<PyAny>>,
+        fields: Option<(Option<String>, Bound<PyDict>)>,
     ) -> PyResult<Self> {
-        let sparse = sparse.map(sparse::vector).transpose()?;
+        let (id, sparse) = (arguments::id(id)?, sparse.map(sparse::vector).transpose()?);
         let metadata = Some(values::value(metadata)?).filter(|metadata| !metadata.is_null());
-        Ok(Self(drumlin::Record::new(arguments::id(id)?, vector).metadata(metadata).sparse(sparse)))
+        let record = match vector {
+            Some(vector) => drumlin::Record::new(id, vector),
+            None => drumlin::Record::without_vector(id),
+        };
+        let mut record = record.metadata(metadata).sparse(sparse);
+        let Some((default, others)) = fields else {
+            return Ok(Self { record, default: Some("vector".into()) });
+        };
+        for (name, value) in others {
+            record.vectors.insert(name.extract()?, vectors::of_array(&value)?);
+        }
+        Ok(Self { record, default: default.map(Arc::from) })
     }
 
     /// The id.
     #[getter]
     fn id<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        id_to_python(py, &self.0.id)
+        id_to_python(py, &self.record.id)
     }
 
-    /// A copy of the vector, as a float32 array.
+    /// A copy of its value in the default vector field, or None. It is an array of float32, or of
+    /// uint8 for bits, and has a row for each vector of a matrix.
     #[getter]
-    fn vector<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f32>> {
-        PyArray1::from_slice(py, &self.0.vector)
+    fn vector<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
+        self.default_value().map(|value| vectors::to_python(py, &value)).transpose()
+    }
+
+    /// A dict with a copy of its value in each vector field that it has.
+    #[getter]
+    fn vectors<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let all = self.other_values(py)?;
+        if let Some(name) = self.default.as_deref().filter(|_| !self.record.vector.is_empty()) {
+            all.set_item(name, self.vector(py)?)?;
+        }
+        Ok(all)
     }
 
     /// A copy of the metadata: a dict, or None.
     #[getter]
     fn metadata<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        json::to_python(py, self.0.metadata.as_ref().unwrap_or(&Value::Null))
+        json::to_python(py, self.record.metadata.as_ref().unwrap_or(&Value::Null))
     }
 
     /// A copy of the sparse vector: a dict of weights, or None.
     #[getter]
     fn sparse<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
-        self.0.sparse.as_ref().map(|vector| sparse::to_python(py, vector)).transpose()
+        self.record.sparse.as_ref().map(|vector| sparse::to_python(py, vector)).transpose()
     }
 
     fn __getnewargs__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        (self.id(py)?, &self.0.vector, self.metadata(py)?, self.sparse(py)?).into_bound_py_any(py)
+        let vector = Some(&self.record.vector).filter(|vector| !vector.is_empty());
+        let fields = (self.default.as_deref(), self.other_values(py)?);
+        (self.id(py)?, vector, self.metadata(py)?, self.sparse(py)?, fields).into_bound_py_any(py)
     }
 
     fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
-        let (id, dim, metadata) = (self.id(py)?, self.0.vector.len(), self.metadata(py)?);
+        let (id, metadata) = (self.id(py)?, self.metadata(py)?);
+        let mut vectors = match self.record.vector.len() {
+            0 if self.default_value().is_some() => String::new(),
+            0 => ", vector=None".into(),
+            dim => format!(", vector=<{dim} floats>"),
+        };
+        if !self.record.vectors.is_empty() {
+            vectors += &format!(", vectors={:?}", Vec::from_iter(self.record.vectors.keys()));
+        }
         let sparse =
-            self.0.sparse.as_ref().map(|it| format!(", sparse=<{} weights>", it.iter().len()));
+            self.record.sparse.as_ref().map(|it| format!(", sparse=<{} weights>", it.iter().len()));
         let sparse = sparse.unwrap_or_default();
-        Ok(format!("Record(id={id:?}, vector=<{dim} floats>, metadata={metadata:?}{sparse})"))
+        Ok(format!("Record(id={id:?}{vectors}, metadata={metadata:?}{sparse})"))
     }
 }
 
 /// The records of one snapshot.
 #[pyclass(module = "drumlin")]
-pub struct Scan(pub drumlin::Scan);
+pub struct Scan(pub drumlin::Scan, pub Option<Arc<str>>);
 
 #[pymethods]
 impl Scan {
@@ -185,6 +252,7 @@ impl Scan {
 
     fn __next__(&mut self, py: Python<'_>) -> PyResult<Option<Record>> {
         py.check_signals()?;
-        self.0.next().map(|record| record.map(Record)).transpose().map_err(to_python_error)
+        let record = self.0.next().transpose().map_err(to_python_error)?;
+        Ok(record.map(|record| Record::of(record, &self.1)))
     }
 }

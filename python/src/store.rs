@@ -3,15 +3,17 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use drumlin::{Batch, TextIndex};
+use drumlin::{Batch, Record, TextIndex, Vector, VectorField};
 use drumlin_formats::Notes;
 use drumlin_formats::import::upsert_table;
 use pyo3::exceptions::{PyKeyboardInterrupt, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::arguments::{self, UserPath, items};
+use crate::arguments::{self, Count, UserPath, items};
 use crate::calls::{blocking, brief};
+use crate::errors::to_python_error;
 use crate::reader::{Reader, Source};
+use crate::vectors::{self, Column, Field};
 use crate::{arrow, imports, json, sparse, values};
 
 /// How long a store that is merely dropped may spend on a flush. The log has its rows either way.
@@ -44,16 +46,25 @@ pub struct Reopening {
     pub max_segment_rows: Option<usize>,
 }
 
-fn reader(store: &drumlin::Store, source: Source) -> PyClassInitializer<Reader> {
-    Reader { source, dim: store.dim(), metric: store.metric() }.into()
-}
-
 fn same_length(ids: usize, others: usize, name: &str) -> PyResult<()> {
     if ids == others {
         Ok(())
     } else {
         Err(PyValueError::new_err(format!("there are {ids} ids but {others} {name}")))
     }
+}
+
+type Columns<'py> = Vec<(Option<String>, Column<'py>)>;
+type Values<'a> = (Option<&'a str>, std::vec::IntoIter<Option<Vector<'a>>>);
+
+/// The name and the values of each column, which must have one for each of so many `ids`.
+fn values_of<'a>(columns: &'a Columns, ids: usize) -> PyResult<Vec<Values<'a>>> {
+    let of_column = |(name, column): &'a (Option<String>, Column)| {
+        let values = column.values()?;
+        let what = name.as_ref().map_or("vectors".into(), |name| format!("vectors for {name:?}"));
+        same_length(ids, values.len(), &what).map(|()| (name.as_deref(), values.into_iter()))
+    };
+    columns.iter().map(of_column).collect()
 }
 
 impl Store {
@@ -63,7 +74,24 @@ impl Store {
         reopening: Reopening,
     ) -> PyResult<Bound<'_, Self>> {
         let source = if reopening.shared { Source::Shared } else { Source::Store }(store.clone());
-        Bound::new(py, reader(&store, source).add_subclass(Self(store, reopening)))
+        Bound::new(
+            py,
+            PyClassInitializer::from(Reader { source }).add_subclass(Self(store, reopening)),
+        )
+    }
+
+    /// One for each field that `vectors` gives so many `rows` of.
+    fn columns<'py>(&self, vectors: &Bound<'py, PyAny>, rows: usize) -> PyResult<Columns<'py>> {
+        let column = |(name, given): (Option<String>, Bound<'py, PyAny>)| {
+            let field = || self.0.vector_field(name.as_deref()).map_err(to_python_error);
+            let of_store = if self.1.shared { given.py().detach(field) } else { field() }?;
+            let column = match given.is_none() {
+                true => Column::Each(vec![None; rows]),
+                false => Field { name: name.as_deref(), of_store }.column(&given)?,
+            };
+            Ok((name, column))
+        };
+        vectors::by_field(vectors)?.into_iter().map(column).collect()
     }
 
     fn put(
@@ -74,10 +102,10 @@ impl Store {
         sparse: Option<&Bound<PyAny>>,
         replaces: bool,
     ) -> PyResult<()> {
-        let (py, dim) = (ids.py(), self.0.dim());
-        let (ids, matrix) = (items(ids, "ids", arguments::id)?, arguments::matrix(vectors, dim)?);
-        let vectors = matrix.as_slice()?.chunks(dim);
-        same_length(ids.len(), vectors.len(), "vectors")?;
+        let (py, ids) = (ids.py(), items(ids, "ids", arguments::id)?);
+        let columns =
+            if vectors.is_none() { Vec::new() } else { self.columns(vectors, ids.len())? };
+        let mut values = values_of(&columns, ids.len())?;
         let metadata = metadata.map_or_else(
             || Ok(vec![None; ids.len()]),
             |list| items(list, "metadata", values::metadata),
@@ -87,10 +115,16 @@ impl Store {
         same_length(ids.len(), sparse.as_ref().map_or(ids.len(), Vec::len), "sparse vectors")?;
         let mut sparse = sparse.into_iter().flatten();
         blocking(py, || {
-            let put = if replaces { Batch::upsert_borrowed } else { Batch::insert_borrowed };
-            let mut batch = Batch::new();
-            for ((id, vector), metadata) in ids.into_iter().zip(vectors).zip(metadata) {
-                put(&mut batch, id, vector, metadata).with_sparse(sparse.next().flatten());
+            let (mut batch, put) =
+                (Batch::new(), if replaces { Batch::upsert } else { Batch::insert });
+            for (id, metadata) in ids.into_iter().zip(metadata) {
+                put(
+                    &mut batch,
+                    Record::without_vector(id).metadata(metadata).sparse(sparse.next().flatten()),
+                );
+                for (name, values) in &mut values {
+                    batch.with_vector(*name, values.next().flatten());
+                }
             }
             self.0.write(&batch).map(drop)
         })
@@ -121,6 +155,9 @@ impl Store {
     }
 
     /// Writes records as one batch, replacing any with the same ids.
+    ///
+    /// `vectors` has a row for each record in the default vector field, or is a dict with such rows for
+    /// each of several fields, or is None. Any row may be None.
     ///
     /// `metadata` is a list with a dict, or None, for each record. So is `sparse`, whose dicts have a
     /// weight for each index, unless it is a SciPy sparse matrix.
@@ -178,6 +215,55 @@ impl Store {
         blocking(py, || self.0.update_metadata(ids.into_iter().zip(patches)))
     }
 
+    /// Sets the `vectors` of records, which are as for `upsert`, and keeps the rest of each. None
+    /// removes a vector. If an id is absent, nothing changes.
+    fn update_vectors(&self, ids: &Bound<PyAny>, vectors: &Bound<PyAny>) -> PyResult<()> {
+        let (py, ids) = (ids.py(), items(ids, "ids", arguments::id)?);
+        let columns = self.columns(vectors, ids.len())?;
+        let mut values = values_of(&columns, ids.len())?;
+        blocking(py, || {
+            let mut batch = Batch::new();
+            for id in ids {
+                batch.update_vectors(
+                    id,
+                    values.iter_mut().map(|(name, it)| (*name, it.next().flatten())),
+                );
+            }
+            self.0.write(&batch).map(drop)
+        })
+    }
+
+    /// Adds a vector field, whatever the store holds. Doing it again alike is no error.
+    ///
+    /// With `multi=True` a record has a matrix of vectors, which is searched by MaxSim. With
+    /// `metric="hamming"`, `dim` counts bits, and vectors are `uint8` as `numpy.packbits` gives them.
+    #[pyo3(signature = (name, dim, metric="cosine", *, precision="f32", multi=false))]
+    fn add_vector(
+        &self,
+        py: Python<'_>,
+        name: &str,
+        dim: Count,
+        metric: &str,
+        precision: &str,
+        multi: bool,
+    ) -> PyResult<()> {
+        blocking(py, || {
+            let field =
+                VectorField::new(dim.0).metric(metric.parse()?).precision(precision.parse()?);
+            self.0.add_vector(name, field.multi(multi))
+        })
+    }
+
+    /// Makes this the vector field that a call means if it names none.
+    fn set_default_vector(&self, py: Python<'_>, name: &str) -> PyResult<()> {
+        blocking(py, || self.0.set_default_vector(name))
+    }
+
+    /// Removes a vector field from the store and from every record. The default can go only last.
+    fn drop_vector(&self, py: Python<'_>, name: &str) -> PyResult<()> {
+        blocking(py, || self.0.drop_vector(name))
+    }
+
     /// Deletes the records with these ids, or those that match `where`. Returns how many there
     /// were.
     #[pyo3(signature = (ids=None, *, r#where=None))]
@@ -212,7 +298,7 @@ impl Store {
     /// A frozen view with the reading calls.
     fn snapshot<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, Snapshot>> {
         let source = Source::Snapshot(brief(py, || self.0.snapshot())?);
-        Bound::new(py, reader(&self.0, source).add_subclass(Snapshot))
+        Bound::new(py, PyClassInitializer::from(Reader { source }).add_subclass(Snapshot))
     }
 
     /// Makes a read-only store catch up with the writer.
@@ -304,11 +390,9 @@ impl Store {
     fn __repr__(&self, py: Python<'_>) -> String {
         let state =
             py.detach(|| self.0.len()).map_or("closed".into(), |rows| format!("rows={rows}"));
-        format!(
-            "<drumlin.Store {:?} dim={} metric={} {state}>",
-            self.0.path(),
-            self.0.dim(),
-            self.0.metric()
-        )
+        let field = py.detach(|| self.0.vector_field(None));
+        let field =
+            field.map(|it| format!(" dim={} metric={}", it.dim, it.metric)).unwrap_or_default();
+        format!("<drumlin.Store {:?}{field} {state}>", self.0.path())
     }
 }

@@ -14,7 +14,10 @@ pub enum FileName {
     /// The graph of several segments.
     MergedGraph(u64),
     /// A copy of the graph of a log's memtable, for readers.
-    Checkpoint(u64),
+    Checkpoint {
+        log: u64,
+        family: u32,
+    },
     /// The control block of a shared store.
     Control,
     /// Locked by every writer of a shared store.
@@ -32,21 +35,25 @@ pub enum FileName {
     /// The codes and graph of a log's memtable, with room for some number of rows.
     Index {
         log: u64,
+        family: u32,
         rows: u32,
     },
 }
 
 impl FileName {
     pub fn parse(name: &str) -> Option<Self> {
+        let family =
+            name.split_once(".f").and_then(|(_, rest)| rest.split('.').next()?.parse().ok());
         let mut numbers = name.split(['.', '-']).map(|digits| digits.parse().unwrap_or(0));
-        let (number, rows) = (numbers.next()?, numbers.next().unwrap_or(0) as u32);
+        let (log, rows, family) =
+            (numbers.next()?, numbers.next().unwrap_or(0) as u32, family.unwrap_or(0));
         let fixed = [Self::Lock, Self::Manifest, Self::NextManifest];
         let shared = [Self::Control, Self::Members, Self::OpenLock, Self::WriteLock];
         let data = [Self::Log, Self::Segment, Self::Overlay, Self::MergedGraph];
-        let aids = [Self::Checkpoint, Self::SegmentLock, Self::MarkLock, Self::FailedSync];
-        let numbered = data.into_iter().chain(aids).map(|kind| kind(number));
-        let mut all =
-            numbered.chain([Self::Index { log: number, rows }]).chain(fixed).chain(shared);
+        let aids = [Self::SegmentLock, Self::MarkLock, Self::FailedSync];
+        let numbered = data.into_iter().chain(aids).map(|kind| kind(log));
+        let caches = [Self::Checkpoint { log, family }, Self::Index { log, family, rows }];
+        let mut all = numbered.chain(caches).chain(fixed).chain(shared);
         all.find(|file| file.to_string() == name)
     }
 
@@ -61,7 +68,7 @@ impl FileName {
     /// The file that this one serves, and goes with. Most stand for themselves.
     pub fn owner(self) -> Self {
         match self {
-            Self::Checkpoint(log) | Self::Index { log, .. } => Self::Log(log),
+            Self::Checkpoint { log, .. } | Self::Index { log, .. } => Self::Log(log),
             Self::MarkLock(log) | Self::FailedSync(log) => Self::Log(log),
             other => other,
         }
@@ -78,7 +85,8 @@ impl fmt::Display for FileName {
             Self::Segment(number) => write!(f, "{number:08}.segment"),
             Self::Overlay(number) => write!(f, "{number:08}.edits"),
             Self::MergedGraph(number) => write!(f, "{number:08}.edges"),
-            Self::Checkpoint(log) => write!(f, "{log:08}.graph"),
+            Self::Checkpoint { log, family: 0 } => write!(f, "{log:08}.graph"),
+            Self::Checkpoint { log, family } => write!(f, "{log:08}.f{family}.graph"),
             Self::Control => write!(f, "SHARED"),
             Self::Members => write!(f, "SHARED.members"),
             Self::OpenLock => write!(f, "SHARED.open"),
@@ -86,7 +94,8 @@ impl fmt::Display for FileName {
             Self::SegmentLock(number) => write!(f, "{number:08}.lock"),
             Self::MarkLock(log) => write!(f, "{log:08}.mark"),
             Self::FailedSync(log) => write!(f, "{log:08}.failed"),
-            Self::Index { log, rows } => write!(f, "{log:08}-{rows}.index"),
+            Self::Index { log, family: 0, rows } => write!(f, "{log:08}-{rows}.index"),
+            Self::Index { log, family, rows } => write!(f, "{log:08}-{rows}.f{family}.index"),
         }
     }
 }
@@ -101,8 +110,14 @@ mod tests {
         assert_eq!(FileName::parse("123456789.wal"), Some(FileName::Log(123_456_789)));
         assert_eq!(
             FileName::parse("00000007-64.index"),
-            Some(FileName::Index { log: 7, rows: 64 })
+            Some(FileName::Index { log: 7, family: 0, rows: 64 })
         );
+        for cache in [
+            FileName::Index { log: 7, family: 3, rows: 64 },
+            FileName::Checkpoint { log: 7, family: 3 },
+        ] {
+            assert_eq!(FileName::parse(&cache.to_string()), Some(cache));
+        }
         assert_eq!(FileName::parse("SHARED.write"), Some(FileName::WriteLock));
         for stray in
             ["00000007.index", "7.segment", "+0000007.wal", "00000007.segment~", "MANIFEST.bak", ""]

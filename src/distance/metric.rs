@@ -1,4 +1,4 @@
-//! The three metrics, computed exactly.
+//! The metrics, computed exactly.
 
 use std::fmt;
 use std::str::FromStr;
@@ -20,6 +20,9 @@ pub enum Metric {
     L2,
     /// 1 − a·b, on vectors of any length.
     Dot,
+    /// The number of bits that differ, between [binary vectors](crate::Vector::Bits). The dimension
+    /// counts bits, and is a multiple of 8.
+    Hamming,
 }
 
 /// How far out the graph puts a zero vector under `dot`, whose inverse is at infinity.
@@ -47,7 +50,8 @@ impl Metric {
     fn distance_with(self, (a, factor): (&[f32], f64), b: &[f32]) -> f64 {
         let is_safe = |value: f32| SAFE_SQUARES.contains(&value.abs());
         match self {
-            Self::L2 => match self.graph_distance(a, b) {
+            // With bits as 0 and 1, the two are the same.
+            Self::L2 | Self::Hamming => match self.graph_distance(a, b) {
                 square if is_safe(square) => square.into(),
                 _ => wide_squared_distance(a, 1.0, b, 1.0),
             },
@@ -81,7 +85,7 @@ impl Metric {
     /// Under `dot` the point is the vector's inverse, v/|v|². That turns the half-space of rows
     /// scoring above any bound into a ball, and a proximity graph keeps a ball connected.
     pub(crate) fn point_factor(self, vector: &[f32]) -> f64 {
-        if self == Self::L2 {
+        if matches!(self, Self::L2 | Self::Hamming) {
             return 1.0;
         }
         let square = match kernel().dot(vector, vector) {
@@ -147,6 +151,7 @@ impl fmt::Display for Metric {
             Self::Cosine => "cosine",
             Self::L2 => "l2",
             Self::Dot => "dot",
+            Self::Hamming => "hamming",
         })
     }
 }
@@ -155,11 +160,13 @@ impl FromStr for Metric {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        [Self::Cosine, Self::L2, Self::Dot]
+        [Self::Cosine, Self::L2, Self::Dot, Self::Hamming]
             .into_iter()
             .find(|metric| metric.to_string().eq_ignore_ascii_case(name))
             .ok_or_else(|| {
-                Error::invalid(format!("unknown metric {name:?}: use cosine, l2 or dot"))
+                Error::invalid(format!(
+                    "unknown metric {name:?}: use cosine, l2 or dot, or hamming for bits"
+                ))
             })
     }
 }

@@ -51,7 +51,7 @@ impl<'a> Space<'a> {
 pub struct Query {
     code: Vec<i8>,
     wide_code: Vec<i16>,
-    packed_code: Vec<i16>,
+    packed_code: (Vec<i16>, Vec<u8>),
 }
 
 #[cfg(test)]

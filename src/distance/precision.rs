@@ -26,6 +26,9 @@ pub enum Precision {
     /// Rounded to 256 evenly spaced levels that span each vector's own values. A vector of 8-bit
     /// integers is kept exactly.
     I8,
+    /// A bit for each dimension. It is the precision of [`Metric::Hamming`](super::Metric::Hamming),
+    /// and of no other.
+    Binary,
 }
 
 impl Precision {
@@ -39,6 +42,7 @@ impl Precision {
             Self::F32 => 4 * dim,
             Self::F16 => 2 * dim,
             Self::I8 => UNITS_HEADER + dim,
+            Self::Binary => dim / 8,
         }
     }
 
@@ -52,6 +56,12 @@ impl Precision {
                 Cow::Owned(bytemuck::cast_slice(&bits).to_vec())
             }
             Self::I8 => Cow::Owned(affine::encode(vector)),
+            Self::Binary => {
+                let byte = |eight: &[f32]| {
+                    eight.iter().fold(0, |byte, &it| byte << 1 | u8::from(it > 0.0))
+                };
+                vector.chunks(8).map(byte).collect()
+            }
         }
     }
 
@@ -87,6 +97,7 @@ impl Precision {
             Self::F32 => None,
             Self::F16 => Some(Packed::Halves(stored.as_chunks().0)),
             Self::I8 => Some(Packed::of_units(stored)),
+            Self::Binary => Some(Packed::Bits(stored)),
         }
     }
 }
@@ -97,6 +108,7 @@ impl fmt::Display for Precision {
             Self::F32 => "f32",
             Self::F16 => "f16",
             Self::I8 => "i8",
+            Self::Binary => "binary",
         })
     }
 }
@@ -105,7 +117,7 @@ impl FromStr for Precision {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        [Self::F32, Self::F16, Self::I8]
+        [Self::F32, Self::F16, Self::I8, Self::Binary]
             .into_iter()
             .find(|precision| precision.to_string().eq_ignore_ascii_case(name))
             .ok_or_else(|| {

@@ -239,7 +239,7 @@ impl<'a> Probe<'a> {
     pub fn distance_of(&self, score: f32) -> f32 {
         match self.space.encoder.metric {
             Metric::Cosine => score / 2.0,
-            Metric::L2 | Metric::Dot => score,
+            Metric::L2 | Metric::Dot | Metric::Hamming => score,
         }
     }
 

@@ -14,7 +14,7 @@ impl Encoder {
     pub(super) fn row_rule(&self) -> RowRule {
         let unit = match self.metric {
             Metric::Cosine => Some(0.5),
-            Metric::L2 => Some(1.0),
+            Metric::L2 | Metric::Hamming => Some(1.0),
             Metric::Dot => None,
         };
         RowRule { rounding: HALF_STEP * (self.code_dim() as f32).sqrt(), unit }

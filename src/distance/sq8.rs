@@ -60,7 +60,7 @@ impl Encoder {
         };
         let plain = Self { metric, centre, is_rotated: false };
         let is_rotated = match dim {
-            _ if metric == Metric::Dot => false,
+            _ if matches!(metric, Metric::Dot | Metric::Hamming) => false,
             ..LEAST_ROTATED => false,
             ..=LONGEST_IN_PAIRS | LEAST_ALWAYS_ROTATED.. => true,
             _ => plain.is_coarse(vectors, rows),
@@ -109,7 +109,7 @@ impl Encoder {
     /// little by that for a store to be written again.
     pub fn is_current(&self) -> bool {
         let is_short = (LEAST_ROTATED..=LONGEST_IN_PAIRS).contains(&self.centre.len());
-        self.is_rotated || !is_short || self.metric == Metric::Dot
+        self.is_rotated || !is_short || matches!(self.metric, Metric::Dot | Metric::Hamming)
     }
 
     /// Whether its codes of the first `rows` of `vectors` are about as fine as those of an encoder
@@ -189,7 +189,7 @@ impl Encoder {
     fn about_centre<'v>(&self, vector: &'v [f32]) -> Cow<'v, [f32]> {
         match self.metric {
             Metric::Dot => vector.iter().zip(&self.centre).map(|(v, c)| v - c).collect(),
-            Metric::Cosine | Metric::L2 => vector.into(),
+            _ => vector.into(),
         }
     }
 

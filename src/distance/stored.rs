@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::kernels::{PackedFormula, PackedQuery, PackedScoring, kernel, prefetch_stored};
+use super::kernels::{
+    BitScoring, PackedFormula, PackedQuery, PackedScoring, kernel, prefetch_stored,
+};
 use super::wide_code::encode_wide;
 use super::{Metric, Precision};
 
@@ -39,28 +41,31 @@ impl<'a> StoredVectors<'a> {
         prefetch_stored(self.bytes.as_ptr().wrapping_add(row as usize * self.len), self.len);
     }
 
-    /// What scores them from these `values`. Its code, if it needs one, is kept in `code`.
+    /// What scores them from these `values`. It keeps what it makes of them in the buffers.
     pub(super) fn query<'q>(
         &self,
         metric: Metric,
         values: &'q [f32],
-        code: &'q mut Vec<i16>,
+        (code, bits): &'q mut (Vec<i16>, Vec<u8>),
     ) -> PackedQuery<'q> {
         let formula = match metric {
             Metric::Cosine => PackedFormula::UnitDistance,
-            Metric::L2 => PackedFormula::Distance,
+            Metric::L2 | Metric::Hamming => PackedFormula::Distance,
             Metric::Dot => PackedFormula::Product,
         };
+        if self.precision == Precision::Binary {
+            *bits = self.precision.encode(values).into_owned();
+        }
         if self.precision != Precision::I8 {
             let square = kernel().dot(values, values);
-            return PackedQuery { formula, values, code: &[], step: 0.0, sum: 0, square };
+            return PackedQuery { formula, values, code: &[], bits, step: 0.0, sum: 0, square };
         }
         code.resize(values.len(), 0);
         let (step, units) = (encode_wide(values, code).step, code.iter().map(|&it| i32::from(it)));
         // That of the rounded query, so that a small distance is off by little.
         let square =
             units.clone().map(|unit| i64::from(unit * unit)).sum::<i64>() as f32 * step * step;
-        PackedQuery { formula, values, code, step, sum: units.sum(), square }
+        PackedQuery { formula, values, code, bits, step, sum: units.sum(), square }
     }
 
     /// Scores `rows` while the `upcoming` ones load. A score is NaN where it cannot be trusted.
@@ -76,6 +81,10 @@ impl<'a> StoredVectors<'a> {
         match self.precision {
             Precision::F16 => kernel().score_halves(&scoring, rows, scores),
             Precision::I8 => kernel().score_units(&scoring, rows, scores),
+            Precision::Binary => {
+                let scoring = BitScoring { query: query.bits, vectors: self.bytes, upcoming };
+                kernel().score_bits(&scoring, rows, scores);
+            }
             Precision::F32 => scores.fill(f32::NAN),
         }
     }

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::graph::{DEGREE, MAX_ROWS};
 use crate::memtable::Access;
 use crate::recovery::Loader;
-use crate::schema::Schema;
+use crate::schema::{RowCaps, Schema};
 
 /// What a write survives once its call has returned.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,13 +38,11 @@ impl FromStr for Durability {
 /// What the caller's options and the defaults come to.
 #[derive(Clone, Copy)]
 pub struct Config {
-    pub schema: Schema,
     pub durability: Durability,
     pub threads: usize,
     /// The most bytes of files that can be in memory at once.
     pub cache_size: u64,
-    pub memtable_rows: usize,
-    pub max_segment_rows: usize,
+    pub caps: RowCaps,
     pub auto_compact: bool,
     pub access: Access,
     /// Whether every read sees what other processes have written.
@@ -54,6 +52,34 @@ pub struct Config {
 }
 
 impl Config {
+    /// What they come to for a column family with this schema.
+    pub fn limits(&self, schema: &Schema) -> Limits {
+        let node_bytes = sq8_len(schema.dim) + sq4_len(schema.dim) + 8 * DEGREE;
+        Limits {
+            memtable_rows: self.caps.memtable_rows(schema),
+            max_segment_rows: self.caps.segment_rows(schema),
+            most_nodes_in_memory: (self.cache_size / 2 / node_bytes as u64) as usize,
+            opens: self.auto_compact && self.access == Access::Private,
+        }
+    }
+
+    pub fn loader<'a>(&self, dir: &'a Directory) -> Loader<'a> {
+        let Self { access, caps, threads, .. } = *self;
+        Loader { dir, access, turn: None, caps, threads }
+    }
+}
+
+/// How large the parts and graphs of one column family may be.
+#[derive(Clone, Copy)]
+pub struct Limits {
+    pub memtable_rows: usize,
+    pub max_segment_rows: usize,
+    /// Their codes, and the two copies of their edges that saving them takes, fill half of it.
+    most_nodes_in_memory: usize,
+    opens: bool,
+}
+
+impl Limits {
     /// A graph of fewer rows is cheap to write again with its vectors.
     pub fn least_kept_rows(&self) -> usize {
         (self.memtable_rows / 2).clamp(1, SMALL_ROWS)
@@ -64,30 +90,18 @@ impl Config {
         let memtable_rows = self.memtable_rows;
         let most_rows = (memtable_rows.saturating_mul(MOST_UNCHANGED))
             .min(self.max_segment_rows - memtable_rows)
-            .min(self.most_nodes_in_memory());
-        let opens = self.auto_compact && self.access == Access::Private;
-        OpenLimits { memtable_rows, most_rows: if opens { most_rows } else { 0 } }
+            .min(self.most_nodes_in_memory);
+        OpenLimits { memtable_rows, most_rows: if self.opens { most_rows } else { 0 } }
     }
 
     /// The most rows in a spanning graph.
     pub fn most_spanned_rows(&self) -> usize {
         const MOST_SPANNED: usize = 32;
-        (MOST_SPANNED * self.max_segment_rows).min(self.most_nodes_in_memory()).min(MAX_ROWS)
-    }
-
-    /// Their codes, and the two copies of their edges that saving them takes, fill half of it.
-    fn most_nodes_in_memory(&self) -> usize {
-        let node_bytes = sq8_len(self.schema.dim) + sq4_len(self.schema.dim) + 8 * DEGREE;
-        (self.cache_size / 2 / node_bytes as u64) as usize
+        (MOST_SPANNED * self.max_segment_rows).min(self.most_nodes_in_memory).min(MAX_ROWS)
     }
 
     /// The nodes that may join an open graph until it is saved: two sealed memtables and another.
     pub fn open_room(&self) -> usize {
         3 * self.memtable_rows
-    }
-
-    pub fn loader<'a>(&self, dir: &'a Directory) -> Loader<'a> {
-        let Self { access, memtable_rows, threads, .. } = *self;
-        Loader { dir, access, turn: None, memtable_rows, threads }
     }
 }

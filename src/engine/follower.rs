@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::recovery::Loaded;
 use crate::threads::jobs::{self, Queue};
 use crate::threads::{DropSignal, Mutex, Workers};
-use crate::view::{Part, View};
+use crate::view::{Part, Version, View};
 
 pub struct Follower {
     pub dir: Directory,
@@ -28,16 +28,19 @@ pub struct Follower {
 }
 
 /// The first memtable whose graph is this process's to build, and lacks rows.
-fn unlinked(view: &View) -> Option<&Part> {
-    view.parts.iter().find(|part| {
+fn unlinked(version: &Version) -> Option<(&View, &Part)> {
+    let is_unlinked = |part: &&Part| {
         part.memtable().is_some_and(|it| !it.dense.is_shared() && !it.dense.is_linked())
-    })
+    };
+    version.views.iter().find_map(|view| Some((&**view, view.parts.iter().find(is_unlinked)?)))
 }
 
 impl Follower {
     pub fn open(dir: Directory, config: Config) -> Result<Arc<Self>> {
         let loaded = Loaded::open(&config.loader(&dir))?;
-        loaded.view.memtables().for_each(|part| linker::read_checkpoint(&dir, &loaded.view, part));
+        for view in &loaded.version.views {
+            view.memtables().for_each(|part| linker::read_checkpoint(&dir, view, part));
+        }
         let follower = Arc::new(Self {
             dir,
             health: Health::default(),
@@ -51,17 +54,17 @@ impl Follower {
         Ok(follower)
     }
 
-    /// The view that a read starting now sees.
-    pub fn view(self: &Arc<Self>) -> Result<Arc<View>> {
+    /// The version that a read starting now sees.
+    pub fn version(self: &Arc<Self>) -> Result<Arc<Version>> {
         if self.config.is_shared && self.loaded.load().is_behind(&self.dir) {
             self.refresh()?;
         }
         Ok(self.published())
     }
 
-    /// The latest view that it has loaded.
-    pub fn published(&self) -> Arc<View> {
-        self.loaded.load().view.clone()
+    /// The latest version that it has loaded.
+    pub fn published(&self) -> Arc<Version> {
+        self.loaded.load().version.clone()
     }
 
     /// Catches up with the files.
@@ -77,7 +80,7 @@ impl Follower {
     /// Rows from the log are scanned until they are linked, so neither opening nor refreshing
     /// waits for a graph. Closing stops it.
     fn link_in_background(self: &Arc<Self>) {
-        if unlinked(&self.loaded.load().view).is_none()
+        if unlinked(&self.loaded.load().version).is_none()
             || self.health.check_writable().is_err()
             || self.is_linking.swap(true, Ordering::SeqCst)
         {
@@ -87,13 +90,13 @@ impl Follower {
         let link = move || {
             let Some(follower) = follower.upgrade() else { return };
             let Self { dir, health, config, loaded, .. } = &*follower;
-            let (view, workers) = (
-                loaded.load().view.clone(),
+            let (version, workers) = (
+                loaded.load().version.clone(),
                 Workers::in_background(config.threads).until(&health.closing),
             );
-            if let Some(part) = unlinked(&view) {
+            if let Some((view, part)) = unlinked(&version) {
                 let _ =
-                    health.or_halt(|| linker::link(dir, &view, part, Caller::Follower, &workers));
+                    health.or_halt(|| linker::link(dir, view, part, Caller::Follower, &workers));
             }
             follower.is_linking.store(false, Ordering::SeqCst);
             follower.link_in_background();

@@ -9,10 +9,11 @@ use super::versions::{Leftovers, Logs, ReservedSegment, VersionSet};
 use super::write::Writer;
 use crate::compaction::{self, Mode, SMALL_ROWS, Summary};
 use crate::error::Result;
-use crate::sharing::{Coordinator, Duty, Waiter};
+use crate::schema::Schema;
+use crate::sharing::{Coordinator, Duty, Turn, Waiter};
 use crate::text::TextIndex;
 use crate::threads::Workers;
-use crate::view::{Part, Shard, View};
+use crate::view::{Part, Shard, Version};
 
 pub struct Primary {
     pub versions: Arc<VersionSet>,
@@ -37,7 +38,7 @@ impl Primary {
         if primary.versions.coordinator.is_first() {
             let _ = primary.recover();
         } else {
-            primary.view()?;
+            primary.version()?;
         }
         primary.scheduler.schedule();
         Ok(primary)
@@ -48,32 +49,69 @@ impl Primary {
     /// store would pile up logs and segments.
     fn recover(&self) -> Result<()> {
         let head = self.versions.in_turn(caller(), |_| Ok(self.versions.lock_head().clone()))?;
-        let is_small = head.view().memtables().map(Part::live).sum::<usize>() < SMALL_ROWS;
+        let is_small = head
+            .version()
+            .views
+            .iter()
+            .flat_map(|view| view.memtables())
+            .map(Part::live)
+            .sum::<usize>()
+            < SMALL_ROWS;
         let flushes = head.log.as_ref().is_some_and(|log| is_small || log.has_failed);
         drop(head);
         if flushes { self.flush_and_merge_small_segments() } else { Ok(()) }
     }
 
-    /// The view that a read starting now sees.
+    /// The version that a read starting now sees.
     #[inline]
-    pub fn view(&self) -> Result<Arc<View>> {
+    pub fn version(&self) -> Result<Arc<Version>> {
         self.versions.catch_up(|| self.scheduler.schedule())?;
         Ok(self.versions.published())
     }
 
-    /// Commits what `change` makes of the view.
-    pub fn change(&self, mut change: impl FnMut(&mut View)) -> Result<()> {
+    /// Commits what `change` makes of the version.
+    pub fn change(&self, change: impl FnMut(&mut Version) -> Result<()>) -> Result<()> {
         self.versions.health.check_writable()?;
-        let change = |view: &mut View| {
-            change(view);
-            Ok(())
-        };
         self.versions.in_turn(caller(), |turn| self.versions.commit(turn, Logs::Keep, change))
     }
 
-    /// Flushes, and commits what `change` makes of the view, with no write in between. Only such a
+    /// Does nothing if it is there already.
+    pub fn add_field(&self, name: &str, schema: Schema, is_multi: bool) -> Result<()> {
+        self.versions.health.check_writable()?;
+        let add = |version: &mut Version| {
+            let more = version.families.with_field(name, schema, is_multi)?;
+            more.into_iter().for_each(|families| version.set_families(families.into()));
+            Ok(())
+        };
+        let commit = |turn: &Turn| {
+            let mut head = self.versions.lock_head();
+            if head.version().families.with_field(name, schema, is_multi)?.is_none() {
+                return Ok(());
+            }
+            // Whoever has read a manifest without the field goes on reading the log that it names.
+            head.is_open = false;
+            drop(head);
+            self.versions.commit(turn, Logs::Keep, add)
+        };
+        self.writer.while_paused(|| self.versions.in_turn(caller(), commit))?;
+        self.scheduler.schedule();
+        Ok(())
+    }
+
+    /// It leaves no log, so none has ops for a column family that does not exist.
+    pub fn drop_field(&self, name: &str) -> Result<()> {
+        self.versions.health.check_writable()?;
+        self.version()?.families.without_field(name)?;
+        self.change_flushed(|version| {
+            let fewer = version.families.without_field(name)?;
+            version.set_families(fewer.into());
+            Ok(())
+        })
+    }
+
+    /// Flushes, and commits what `change` makes of the version, with no write in between. Only such a
     /// change may touch the rows. It is made once.
-    pub fn change_flushed(&self, change: impl FnMut(&mut View) -> Result<()>) -> Result<()> {
+    pub fn change_flushed(&self, change: impl FnMut(&mut Version) -> Result<()>) -> Result<()> {
         self.writer.while_paused(|| {
             self.scheduler.with_flusher(|flusher, workers| {
                 self.versions.in_turn(Waiter::Job(workers), |turn| {
@@ -91,12 +129,18 @@ impl Primary {
     /// Commits a text index, or none, and then writes each segment again to suit it.
     pub fn index_text(&self, index: Option<TextIndex>) -> Result<()> {
         let index = index.map(Arc::new);
-        self.change(|view| view.set_text_index(index.clone()))?;
+        self.change(|version| {
+            version.set_text_index(index.clone());
+            Ok(())
+        })?;
         // A flush that is under way may not know of the index.
         self.scheduler.with_flusher(|flusher, workers| flusher.flush(false, workers))?;
         self.merge_while(|compactor, workers| {
-            let was_outdated =
-                compactor.merge_by(|_| true, (compaction::reindex, Mode::Busy), workers)?;
+            let was_outdated = compactor.merge_by(
+                |_| true,
+                (|all, _, _| compaction::reindex(all), Mode::Busy),
+                workers,
+            )?;
             // Writers slow down while any other merge waits.
             if was_outdated && self.versions.config.auto_compact {
                 compactor.merge_once(Mode::Busy, workers)?;
@@ -119,16 +163,16 @@ impl Primary {
         self.flush()?;
         // It keeps the compactor throughout, so that no graph opens.
         self.scheduler.with_compactor(|compactor, workers| {
-            compactor.close_open_graph(workers)?;
+            compactor.close_open_graphs(|_| true, workers)?;
             // The first round of spanning may only give the segments one centre.
             for policy in [compaction::decide, compaction::to_span, compaction::to_span] {
                 // A round would never end beside a writer, so it leaves out the newer shards, its own
                 // among them.
-                let shards = self.versions.lock_head().view().segment_shards();
-                let newest = shards.into_iter().map(|shard| shard.number()).max().unwrap_or(0);
+                let version = self.versions.lock_head().version().clone();
+                let shards = version.views.iter().flat_map(|view| view.segment_shards());
+                let newest = shards.map(|shard| shard.number()).max().unwrap_or(0);
+                drop(version);
                 let is_old = |shard: &Shard| shard.number() <= newest;
-                let max_rows = self.versions.config.max_segment_rows;
-                let policy = |all: &[Summary]| policy(all, Mode::Full, max_rows);
                 while compactor.merge_by(is_old, (policy, Mode::Full), workers)? {}
             }
             Ok(())
@@ -190,10 +234,15 @@ impl Primary {
             },
             Workers::in_background(config.threads),
         );
-        let policy =
-            |all: &[Summary]| compaction::to_rewrite(all, Mode::Busy, config.max_segment_rows);
-        self.scheduler.with_compactor(|it, _| {
-            it.merge_by(is_small, (policy, Mode::Busy), &even_if_closing).map(drop)
+        let families = self.versions.published().families.clone();
+        self.scheduler.with_compactor(|compactor, _| {
+            families.list.iter().try_for_each(|family| {
+                let max_rows = config.caps.segment_rows(&family.schema);
+                let policy = |all: &[Summary]| compaction::to_rewrite(all, Mode::Busy, max_rows);
+                compactor
+                    .merge_in(family.number, is_small, (policy, Mode::Busy), &even_if_closing)
+                    .map(drop)
+            })
         })
     }
 }

@@ -11,7 +11,7 @@ use super::index::{Index, TermRange};
 use super::term::Term;
 use super::text_test::TextTest;
 use super::values::{for_each_value_of, keys_on_the_way};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::record::decode_metadata;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -34,6 +34,8 @@ pub enum Condition {
     /// Some place where the path ends passes the test. This reads each row that is still in
     /// question.
     Reaches(String, Box<LeafTest>),
+    /// The record has a value in this vector field. No index of metadata can say.
+    HasVector(String),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -108,11 +110,21 @@ impl Condition {
                 }
                 Self::OneOf(field, _) => fields.push(*field),
                 Self::Reaches(path, _) => fields.extend(keys_on_the_way(path)),
+                Self::HasVector(_) => {}
             }
         }
         fields.sort_unstable();
         fields.dedup();
         fields
+    }
+
+    /// Whether its answer depends on more than the metadata.
+    pub fn tests_vectors(&self) -> bool {
+        match self {
+            Self::All(inner) | Self::Any(inner) => inner.iter().any(Self::tests_vectors),
+            Self::Not(inner) => inner.tests_vectors(),
+            other => matches!(other, Self::HasVector(_)),
+        }
     }
 
     /// The rows, among the first `rows`, that match.
@@ -154,6 +166,7 @@ impl Condition {
         let rows = matching.len();
         let all_in_question = || in_question.cloned().unwrap_or_else(|| all_of(rows));
         match self {
+            Self::HasVector(_) => return Err(Error::internal("metadata was asked about a vector")),
             Self::Within(range) => index.add_matches(range, None, matching)?,
             Self::Text(range, test) => index.add_matches(range, Some(test), matching)?,
             Self::Any(conditions) => {
@@ -208,7 +221,7 @@ impl Condition {
         match self {
             Self::All(inner) | Self::Any(inner) => inner.iter().any(Self::reads_rows),
             Self::Not(inner) => inner.reads_rows(),
-            Self::Within(_) | Self::Text(..) | Self::Compares { .. } => false,
+            Self::Within(_) | Self::Text(..) | Self::Compares { .. } | Self::HasVector(_) => false,
             Self::OneOf(..) | Self::Reaches(..) => true,
         }
     }

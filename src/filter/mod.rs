@@ -90,6 +90,11 @@ impl Filter {
         notation::parse(json).map(|condition| Self::new(Ok(condition)))
     }
 
+    /// Matches the records that have a value in the vector field with this name.
+    pub fn has_vector(field: impl Into<String>) -> Self {
+        Self::new(Ok(Condition::HasVector(field.into())))
+    }
+
     fn new(condition: Result<Condition>) -> Self {
         Self { condition: condition.map(Arc::new), depth: 1 }
     }

@@ -22,6 +22,10 @@ pub fn parse(filter: &Value) -> Result<Condition> {
         "$or" => filters(key, operand).map(Condition::Any),
         "$nor" => filters(key, operand).map(|filters| Condition::Any(filters).negated()),
         "$not" => parse(operand).map(Condition::negated),
+        "$has_vector" => match operand {
+            Value::String(name) => Ok(Condition::HasVector(name.clone())),
+            _ => Err(Error::invalid("$has_vector needs the name of a vector field")),
+        },
         "$id" => Err(Error::invalid(
             "a filter cannot test \"$id\": get or delete by ids, or copy the id into the metadata",
         )),
@@ -153,6 +157,9 @@ impl<'a> Subject<'a> {
 
     /// The list has an object that meets the condition.
     pub fn some_object(self, condition: Condition) -> Result<Condition> {
+        if condition.tests_vectors() {
+            return Err(self.needs("$elemMatch", "a filter without $has_vector"));
+        }
         self.path.list_passing(LeafTest::SomeObject(condition.for_one_row()))
     }
 

@@ -77,7 +77,7 @@ impl Memtable {
     /// A larger copy, if there is no room for `more` rows.
     pub fn grown_for(&self, more: &[NewRow], placement: &Placement) -> Result<Option<Self>> {
         let needed = self.footprint().plus(Footprint::of(more));
-        if needed.fits_in(self.room) && needed.rows <= self.dense.capacity() {
+        if needed.fits_in(self.room) && self.dense.has_room_for(needed.rows) {
             return Ok(None);
         }
         let room = needed.rounded_up(self.limit);

@@ -24,6 +24,9 @@ pub enum Access {
 pub struct LogId {
     pub store: u64,
     pub number: u64,
+    /// The column family whose rows in it are meant.
+    #[serde(default)]
+    pub family: u32,
 }
 
 pub struct Placement<'a> {

@@ -112,9 +112,14 @@ impl<'a> Input<'a> {
 
     /// The vector of a live row, unless it is damaged.
     pub fn vector(&self, row: u32) -> Result<Cow<'a, [f32]>> {
+        Ok(self.source.dense().precision().decode(self.stored_vector(row)?))
+    }
+
+    /// The same in its stored form.
+    pub fn stored_vector(&self, row: u32) -> Result<&'a [u8]> {
         let dense = self.source.dense();
         let node = dense.nodes().node(row).ok_or_else(|| Error::internal("a row has no vector"))?;
-        dense.check_vector(node).map(|()| dense.vector(node))
+        dense.check_vector(node).map(|()| dense.stored_vector(node))
     }
 
     /// The stored form of a row's sparse vector; no bytes for none.

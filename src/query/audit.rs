@@ -16,11 +16,11 @@ const LEAST_DEPTH: usize = 512;
 
 /// What an audit needs to know of a search. It is only ever in memory.
 pub struct Searched<'a> {
-    query: &'a [f32],
+    pub query: &'a [f32],
     /// That of its deepest walk, or 0 if it only scanned.
-    depth: usize,
+    pub depth: usize,
     /// The share of the nearest that it was estimated to have missed.
-    estimated: f32,
+    pub estimated: f32,
 }
 
 impl<'a> Searched<'a> {

@@ -127,6 +127,15 @@ impl<'a> Collector<'a> {
         self.candidates.rerank(view, self.query, &mut self.nearest);
     }
 
+    /// About the `k` nearest nodes in order, without re-ranking those that still wait for it.
+    pub fn into_rough(self, k: usize) -> Vec<(f32, Node)> {
+        let mut all = self.candidates.into_waiting();
+        all.extend(self.nearest.nodes());
+        all.sort_by(|a, b| a.0.total_cmp(&b.0));
+        all.truncate(k);
+        all
+    }
+
     /// The nearest rows in order, once every part has been searched.
     pub fn into_nearest(mut self, view: &View) -> Result<Vec<Neighbour>> {
         self.rerank(view);

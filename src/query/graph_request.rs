@@ -167,7 +167,7 @@ impl<'a> GraphRequest<'a> {
             let live: usize = self.parts.iter().map(|each| each.part.live()).sum();
             let dead = scored as f32 * dead as f32 / (dead as usize + live).max(1) as f32;
             if self.parts[0].part.cost.add((scored + ENTRY_COST) as u64, dead as u64) {
-                self.view.observer.notify();
+                self.view.observer.listener.notify();
             }
         }
     }

@@ -6,6 +6,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use fixedbitset::FixedBitSet;
+
 use super::nearest::Neighbour;
 use super::request::{Effort, Request};
 use crate::error::Result;
@@ -148,13 +150,13 @@ impl View {
 
     /// The request's rows that also meet `condition`, in each part.
     fn narrowed(&self, request: &Request, condition: &Condition) -> Result<Vec<Arc<Selection>>> {
-        let in_part = |at: usize| {
-            let mut rows = self.parts[at].matching(condition)?;
-            if let Some(selections) = &request.selections {
-                rows.intersect_with(&selections[at].rows);
-            }
-            Ok(Arc::new(Selection::of(rows)))
+        let in_part = |(at, mut rows): (usize, FixedBitSet)| {
+            request
+                .selections
+                .as_ref()
+                .inspect(|selections| rows.intersect_with(&selections[at].rows));
+            Arc::new(Selection::of(rows))
         };
-        (0..self.parts.len()).map(in_part).collect()
+        Ok(self.matching(condition)?.into_iter().enumerate().map(in_part).collect())
     }
 }

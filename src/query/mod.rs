@@ -19,6 +19,10 @@ mod scan;
 
 mod graph_search;
 
+mod matrix_scorer;
+
+mod max_sim;
+
 mod search;
 
 mod best_matches;

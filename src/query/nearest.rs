@@ -50,6 +50,15 @@ impl Nearest {
         self.bound
     }
 
+    pub fn len(&self) -> usize {
+        self.heap.len()
+    }
+
+    /// Each with its distance, in no order.
+    pub fn nodes(&self) -> impl Iterator<Item = (f32, Node)> {
+        self.heap.iter().map(|&(key, at)| (distance_of(key) as f32, at))
+    }
+
     pub fn offer(&mut self, at: Node, distance: f64) {
         // Only a damaged vector gives NaN. It ranks last, and is reported if it is ever returned.
         let distance = distance.min(f64::INFINITY);

@@ -14,11 +14,9 @@ use crate::recall::{Curve, StoppingRule};
 /// A search within a radius first looks for this many rows...
 const FIRST_WANTED: usize = 16;
 /// ...and asks for at least this recall, since its caller expects every row.
-const RADIUS_RECALL: f32 = 0.99;
+pub const RADIUS_RECALL: f32 = 0.99;
 /// Under `dot`, a walk is expected to go this much deeper than its results.
 const DOT_SPARE: usize = 32;
-/// It starts as if for at least this many, since shallower ones there miss more than they seem to.
-const DOT_LEAST_WANTED: usize = 10;
 /// A filter avoids the query if hardly any rows have passed where this many should have.
 const EXPECTED_RESULTS: usize = 16;
 /// The rows from which a scan counts as long.
@@ -95,9 +93,7 @@ pub fn for_graph(
         least_width: least_width(of, curve, goal.wanted, present),
         ..Walk::for_hits(goal.wanted, width, curve.exponent)
     };
-    let least_wanted = if of.view.schema.metric == Metric::Dot { DOT_LEAST_WANTED } else { 1 };
-    let first = |_| first_walk(goal.wanted.max(least_wanted), width, curve, collector);
-    let mut walk = rule.map_or(fixed, first);
+    let mut walk = rule.map_or(fixed, |_| first_walk(goal.wanted, width, curve, collector));
     walk.shared_bound = collector.shared_bound(&walk, rule.map_or(width, |_| walk.depth), of.share);
     walk.budget = of.request.costs.scan_as_walked(scan_cost);
     // Matching rows may all lie far away at much the same distance, where nothing ends a walk early.

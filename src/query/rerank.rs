@@ -37,6 +37,11 @@ impl RerankCandidates {
         self.waiting.push((least, at));
     }
 
+    /// Each with the least distance that it can be at.
+    pub fn into_waiting(self) -> Vec<(f32, Node)> {
+        self.waiting
+    }
+
     /// Whether it is time to [`rerank`](Self::rerank).
     pub fn is_full(&self) -> bool {
         self.waiting.len() > MOST_CANDIDATES

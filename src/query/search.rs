@@ -24,6 +24,9 @@ const MOST_TOGETHER_EXACTLY: usize = 256;
 impl View {
     /// The rows for a query that has been checked, closest first. Ties go by id.
     pub fn nearest(self: &Arc<Self>, query: &[f32], request: &Request) -> Result<Vec<Neighbour>> {
+        if self.family.is_multi() {
+            return self.nearest_matrices(query, request);
+        }
         if let Effort::Exact = request.effort {
             return Ok(self.exactly_nearest(&[query], request, &Workers::new(1))?.concat());
         }
@@ -47,7 +50,7 @@ impl View {
             let metadata =
                 if request.with_metadata { decode(self.metadata_at(row.at)?)? } else { None };
             let distance = self.schema.metric.reported(row.distance);
-            hits.push(Hit { id: self.key_at(row.at)?.to_id(), distance, metadata });
+            hits.push(Hit { id: self.id_at(row.at)?.to_id(), distance, metadata });
         }
         Ok(hits)
     }
@@ -59,6 +62,10 @@ impl View {
         request: &Request,
         workers: &Workers,
     ) -> Result<Vec<Vec<Hit>>> {
+        if self.family.is_multi() {
+            return workers
+                .map(queries.iter(), |query| self.hits(&self.nearest(query, request)?, request));
+        }
         if let Effort::Exact = request.effort {
             return self.search_batch_exactly(queries, request, workers);
         }

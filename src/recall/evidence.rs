@@ -31,6 +31,10 @@ pub struct Evidence {
     pub settled: usize,
     /// Whether the better half of the results score alike, as near copies of one vector do.
     pub is_one_cluster: bool,
+    /// Whether only the best result is wanted.
+    pub is_one_result: bool,
+    /// How it went.
+    pub manner: Manner,
 }
 
 impl Evidence {
@@ -66,8 +70,15 @@ impl Evidence {
         let mut features = [f32::from(manner.by_blocks); FEATURES];
         features[1] = f32::from(manner.by_dot);
         features[2..].copy_from_slice(&logarithms);
-        let is_one_cluster = middle - best < CLUSTER_SPREAD * stride;
-        Some(Self { features, settled: settled as usize, is_one_cluster })
+        // Under `dot`, rows that are far apart can score alike.
+        let is_one_cluster = !manner.by_dot && middle - best < CLUSTER_SPREAD * stride;
+        Some(Self {
+            features,
+            settled: settled as usize,
+            is_one_cluster,
+            is_one_result: k == 1,
+            manner,
+        })
     }
 }
 

@@ -27,6 +27,24 @@ pub struct RecallStats {
     pub measured: Option<f64>,
 }
 
+impl RecallStats {
+    /// Those of the audits of both.
+    pub(crate) fn joined(self, other: Self) -> Self {
+        let audited = self.audited + other.audited;
+        let mean = |own: Option<f64>, others: Option<f64>| match own.zip(others) {
+            Some((own, others)) => {
+                Some(own + (others - own) * other.audited as f64 / audited as f64)
+            }
+            None => own.or(others),
+        };
+        Self {
+            audited,
+            asked: mean(self.asked, other.asked),
+            measured: mean(self.measured, other.measured),
+        }
+    }
+}
+
 /// The outcome of one audit.
 #[derive(Clone, Copy)]
 pub struct Finding {

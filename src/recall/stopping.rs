@@ -14,7 +14,9 @@ const LEEWAY: f32 = 0.004;
 const MOST_FAILURES: f32 = 0.02;
 /// A walk among near copies finds all its neighbours or none. It ends close to that limit, and fails
 /// more often than it seems to. So the bias of its chance is at least this.
-const CLUSTER_BIAS: f32 = 5.5;
+const CLUSTER_BIAS: f32 = 6.5;
+/// Under `dot`, a walk for one row misses this many times as much as it seems to.
+const DOT_SINGLE_BIAS: f32 = 2.0;
 /// The limit holds from this many results on, and down to this recall. A search for one row fails
 /// whenever it misses, and one that asks for a low recall expects to.
 const LEAST_TO_FAIL: usize = 5;
@@ -47,6 +49,8 @@ impl Evidence {
             1.0 / (1.0 + (-logit).exp())
         });
         let failure_bias = if self.is_one_cluster { bias.max(CLUSTER_BIAS) } else { bias };
+        let bias =
+            if self.is_one_result && self.manner.by_dot { DOT_SINGLE_BIAS * bias } else { bias };
         Estimate { missed: bias * missed, failure: failure_bias * failure }
     }
 }

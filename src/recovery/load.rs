@@ -6,11 +6,11 @@ use super::loaded::{Loaded, Loader, SavedOverlays, Tail};
 use super::replay::Replay;
 use crate::directory::{Directory, FileName};
 use crate::error::{Error, Result};
-use crate::manifest::{GraphEntry, Manifest, SegmentEntry};
+use crate::manifest::{Contents, FamilyFiles, GraphEntry, Manifest, SegmentEntry};
 use crate::merged::MergedGraph;
 use crate::part::Overlay;
 use crate::segment::Segment;
-use crate::view::{Observer, Part, View};
+use crate::view::{Part, Version, View};
 
 impl Loaded {
     /// Opens the segments and replays the logs. No row of theirs is linked, except in a shared
@@ -23,7 +23,7 @@ impl Loaded {
     }
 
     pub fn of_manifest(loader: &Loader, manifest: Manifest) -> Result<Self> {
-        Self::nothing_of(&manifest, 0, Arc::default()).follow(loader, manifest.into())
+        Self::nothing_of(&manifest, None).follow(loader, manifest.into())
     }
 
     /// Reads what is new in the files, at a cost that follows what changed. None if nothing is.
@@ -40,34 +40,31 @@ impl Loaded {
         }
         let manifest_file = loader.dir.pin(FileName::Manifest).map(Arc::new);
         let loaded = with_current_manifest(loader.dir, |manifest| {
-            if manifest.schema != self.view.schema {
+            let is_same_store = manifest.identity == self.manifest.identity;
+            if !is_same_store && manifest.contents.families != self.version.families {
                 return Err(Error::invalid(
                     "another kind of store has taken this one's place; open it again",
                 ));
             }
-            if manifest.identity == self.manifest.identity
-                && manifest.next_number >= self.manifest.next_number
-            {
+            if is_same_store && manifest.next_number >= self.manifest.next_number {
                 return self.follow(loader, manifest.into());
             }
-            let View { version, observer, .. } = &*self.view;
-            Self::nothing_of(&manifest, *version, observer.clone()).follow(loader, manifest.into())
+            Self::nothing_of(&manifest, Some(&self.version)).follow(loader, manifest.into())
         })?;
         Ok(Some(Self { manifest_file, ..loaded }))
     }
 
     /// Knows none of the files of a manifest's store.
-    fn nothing_of(manifest: &Manifest, version: u64, observer: Arc<Observer>) -> Self {
+    fn nothing_of(manifest: &Manifest, earlier: Option<&Version>) -> Self {
         let manifest = Arc::new(Manifest {
-            segments: Vec::new(),
-            graphs: Vec::new(),
+            contents: Contents::empty(manifest.contents.families.clone()),
             logs: Vec::new(),
             ..manifest.clone()
         });
-        let view = Arc::new(empty_view(&manifest, version, observer));
+        let version = Arc::new(Version::empty(&manifest, earlier));
         Self {
             manifest,
-            view,
+            version,
             tail: Tail::default(),
             saved_overlays: Arc::default(),
             manifest_file: None,
@@ -80,71 +77,68 @@ impl Loaded {
     fn follow(&self, loader: &Loader, manifest: Arc<Manifest>) -> Result<Self> {
         let is_named = |log: &u64| manifest.logs.iter().any(|entry| entry.number == *log);
         let reading = self.newest_log().filter(is_named);
-        let mut view = empty_view(&manifest, self.view.version + 1, self.view.observer.clone());
+        let mut version = Version::empty(&manifest, Some(&self.version));
         let (mut saved, mut as_committed) = (SavedOverlays::new(), Vec::new());
-        for entry in &manifest.segments {
-            // The number of a segment that was never committed can be used again.
-            let is_it = |part: &&Part| {
-                part.number == entry.number
-                    && part.segment().is_some_and(|it| it.fingerprint() == entry.fingerprint)
-            };
-            let known = self.view.parts.iter().find(is_it);
-            let is_saved = known.is_some_and(|part| self.saved_entry(part) == Some(entry));
-            let goes_on = known.is_some() && reading.is_some();
-            let part = match known {
-                Some(part) if goes_on || is_saved => part.clone(),
-                _ => open_segment(loader.dir, &manifest, entry, known)?,
-            };
-            saved.extend(
-                (is_saved || !goes_on).then(|| (part.number, Arc::downgrade(&part.overlay))),
-            );
-            as_committed.extend((!goes_on).then_some(part.number));
-            view.parts.push(part);
+        for (view, files) in
+            version.views.iter_mut().map(Arc::make_mut).zip(&manifest.contents.files)
+        {
+            let earlier = self.version.view(view.family.number);
+            let (parts, merged) =
+                earlier.map(|it| (&it.parts[..], &it.merged[..])).unwrap_or_default();
+            for entry in &files.segments {
+                // The number of a segment that was never committed can be used again.
+                let is_it = |part: &&Part| {
+                    part.number == entry.number
+                        && part.segment().is_some_and(|it| it.fingerprint() == entry.fingerprint)
+                };
+                let known = parts.iter().find(is_it);
+                let is_saved = known.is_some_and(|part| self.saved_entry(part) == Some(entry));
+                let goes_on = known.is_some() && reading.is_some();
+                let part = match known {
+                    Some(part) if goes_on || is_saved => part.clone(),
+                    _ => open_segment(loader.dir, view, entry, known)?,
+                };
+                saved.extend(
+                    (is_saved || !goes_on).then(|| (part.number, Arc::downgrade(&part.overlay))),
+                );
+                as_committed.extend((!goes_on).then_some(part.number));
+                view.parts.push(part);
+            }
+            view.merged = open_graphs(loader.dir, view, files, merged)?;
+            let memtables =
+                parts.iter().filter(|part| part.memtable().is_some() && reading.is_some());
+            view.parts.extend(memtables.filter(|part| is_named(&part.number)).cloned());
         }
-        view.merged = open_graphs(loader.dir, &manifest, &view.parts, &self.view.merged)?;
-        if reading.is_some() {
-            view.parts.extend(self.view.memtables().filter(|part| is_named(&part.number)).cloned());
-            view.id_kind = view.id_kind.or(self.view.id_kind);
-        }
+        reading.and(self.version.id_kind).inspect(|&kind| version.set_id_kind(kind));
         let replay = Replay {
             loader,
             manifest: &manifest,
             read: reading.map(|log| (log, &self.tail)),
             as_committed,
         };
-        let tail = replay.run(&mut view)?;
+        let tail = replay.run(&mut version)?;
         let manifest_file = self.manifest_file.clone();
-        Ok(Self { manifest, view: view.into(), tail, saved_overlays: saved.into(), manifest_file })
+        Ok(Self {
+            manifest,
+            version: version.into(),
+            tail,
+            saved_overlays: saved.into(),
+            manifest_file,
+        })
     }
 }
 
-fn empty_view(manifest: &Manifest, version: u64, observer: Arc<Observer>) -> View {
-    View {
-        identity: manifest.identity,
-        schema: manifest.schema,
-        features: manifest.features.clone(),
-        text_index: manifest.text_index.clone().map(Arc::new),
-        id_kind: manifest.id_kind,
-        parts: Vec::new(),
-        merged: Vec::new(),
-        open: None,
-        version,
-        observer,
-    }
-}
-
-/// Opens a segment, unless it is that of a `known` part, and reads its overlay.
+/// Opens a segment for a view, unless it is that of a `known` part, and reads its overlay.
 pub fn open_segment(
     dir: &Directory,
-    manifest: &Manifest,
+    view: &View,
     entry: &SegmentEntry,
     known: Option<&Part>,
 ) -> Result<Part> {
-    let id_kind =
-        manifest.id_kind.ok_or_else(|| Error::internal("a segment without an id kind"))?;
+    let id_kind = view.id_kind.ok_or_else(|| Error::internal("a segment without an id kind"))?;
     let segment = match known.and_then(Part::segment) {
         Some(segment) => segment.clone(),
-        None => Arc::new(Segment::open(dir, entry.number, &manifest.schema, id_kind)?),
+        None => Arc::new(Segment::open(dir, entry.number, &view.schema, id_kind)?),
     };
     if segment.fingerprint() != entry.fingerprint {
         let path = dir.path(FileName::Segment(entry.number));
@@ -157,11 +151,11 @@ pub fn open_segment(
     Ok(part)
 }
 
-/// Opens the merged graphs of a manifest's segments, apart from those that are `known`.
+/// Opens the merged graphs of a view that has the segments of these `files`, apart from those that are `known`.
 pub fn open_graphs(
     dir: &Directory,
-    manifest: &Manifest,
-    parts: &[Part],
+    View { parts, schema, .. }: &View,
+    files: &FamilyFiles,
     known: &[Arc<MergedGraph>],
 ) -> Result<Vec<Arc<MergedGraph>>> {
     let open = |entry: &GraphEntry| {
@@ -180,14 +174,14 @@ pub fn open_graphs(
         Ok(Arc::new(MergedGraph { is_spanning, ..graph }))
     };
     let is_covered =
-        |number| manifest.graphs.iter().any(|it| !it.is_spanning && it.segments.contains(&number));
+        |number| files.graphs.iter().any(|it| !it.is_spanning && it.segments.contains(&number));
     let lacks_graph =
         |part: &&Part| part.source().dense().linked() == 0 && !is_covered(part.number);
-    if let Some(part) = parts.iter().find(lacks_graph) {
+    if let Some(part) = parts.iter().find(lacks_graph).filter(|_| schema.has_vectors()) {
         let path = dir.path(FileName::Segment(part.number));
         return Err(Error::damaged(&path, "it has no graph, and the manifest names none for it"));
     }
-    manifest.graphs.iter().map(open).collect()
+    files.graphs.iter().map(open).collect()
 }
 
 /// Runs `read` on the manifest of a store that a writer may be changing, and again on a newer one

@@ -8,8 +8,9 @@ use crate::error::Result;
 use crate::manifest::{Manifest, SegmentEntry};
 use crate::memtable::{Access, Placement};
 use crate::part::Overlay;
+use crate::schema::RowCaps;
 use crate::sharing::Turn;
-use crate::view::{Part, View};
+use crate::view::{Part, Version, View};
 use crate::wal::{HEADER_LEN, MappedLog};
 
 /// How a process reads a store.
@@ -19,19 +20,19 @@ pub struct Loader<'a> {
     pub access: Access,
     /// In its turn, a writer adds to the shared index whatever that lacks.
     pub turn: Option<&'a Turn<'a>>,
-    /// The rows that a memtable is expected to reach.
-    pub memtable_rows: usize,
+    /// Gives the rows that a memtable is expected to reach.
+    pub caps: RowCaps,
     pub threads: usize,
 }
 
 /// For each segment, the overlay in memory that is known to be the one in its file.
 pub type SavedOverlays = HashMap<u64, Weak<Overlay>>;
 
-/// The view is what the manifest gives, with its logs applied up to the tail.
+/// The version is what the manifest gives, with its logs applied up to the tail.
 #[derive(Clone)]
 pub struct Loaded {
     pub manifest: Arc<Manifest>,
-    pub view: Arc<View>,
+    pub version: Arc<Version>,
     pub tail: Tail,
     pub(super) saved_overlays: Arc<SavedOverlays>,
     /// The manifest that was read, or an earlier one.
@@ -44,9 +45,9 @@ pub struct Tail {
     /// Where the batches that were applied end.
     pub end: u64,
     pub(super) file_len: u64,
-    /// The rows that the shared index must publish before the next batch, which is whole, is
-    /// applied.
-    pub(super) awaited_rows: Option<u32>,
+    /// A column family, and the rows that its shared index must publish before the next batch, which
+    /// is whole, is applied.
+    pub(super) awaited_rows: Option<(u32, u32)>,
     pub(super) mapped: Option<Arc<MappedLog>>,
 }
 
@@ -71,13 +72,13 @@ impl Tail {
 
     /// Where the rows of the log go, when they are read from it.
     pub fn placement<'a>(&'a self, loader: &Loader<'a>, view: &View, log: u64) -> Placement<'a> {
-        let Loader { dir, access, memtable_rows: most_rows, .. } = *loader;
+        let Loader { dir, access, caps, .. } = *loader;
         Placement {
             dir,
             access,
             log: view.log_id(log),
             mapped: self.mapped.as_ref(),
-            most_rows,
+            most_rows: caps.memtable_rows(&view.schema),
             writing: None,
         }
     }
@@ -100,8 +101,9 @@ impl Loaded {
 
     pub(super) fn is_log_ahead(&self, dir: &Directory) -> bool {
         let Some(log) = self.newest_log() else { return false };
-        if let (Some(rows), Some((_, memtable))) =
-            (self.tail.awaited_rows, self.view.memtable_of(log))
+        if let Some((family, rows)) = self.tail.awaited_rows
+            && let Some((_, memtable)) =
+                self.version.view(family).and_then(|it| it.memtable_of(log))
         {
             return memtable.dense.published_rows() >= rows;
         }
@@ -118,7 +120,7 @@ impl Loaded {
         self.saved_overlays
             .get(&part.number)
             .filter(|saved| saved.as_ptr() == Arc::as_ptr(&part.overlay))?;
-        self.manifest.segments.iter().find(|entry| entry.number == part.number)
+        self.manifest.contents.segments().find(|entry| entry.number == part.number)
     }
 
     /// Takes note that this process has replaced the manifest.
@@ -127,7 +129,7 @@ impl Loaded {
         loader: &Loader,
         manifest: Manifest,
         saved: SavedOverlays,
-        view: View,
+        version: Version,
     ) -> Result<()> {
         match manifest.logs.last().map(|log| log.number) {
             newest if newest == self.newest_log() => {}
@@ -138,11 +140,11 @@ impl Loaded {
         }
         (self.manifest, self.saved_overlays, self.manifest_file) =
             (manifest.into(), saved.into(), None);
-        self.set_view(view);
+        self.set_version(version);
         Ok(())
     }
 
-    pub fn set_view(&mut self, view: View) {
-        self.view = Arc::new(View { version: self.view.version + 1, ..view });
+    pub fn set_version(&mut self, version: Version) {
+        self.version = Arc::new(Version { number: self.version.number + 1, ..version });
     }
 }

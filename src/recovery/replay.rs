@@ -1,13 +1,15 @@
 //! Applies the batches of a manifest's logs to the parts that lack them.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use super::loaded::{Loader, Tail};
 use crate::error::Result;
 use crate::manifest::{LogEntry, Manifest};
+use crate::memtable::Memtable;
 use crate::threads::Workers;
-use crate::view::{Part, View};
-use crate::wal::{HEADER_LEN, LogReader, Op, new_rows};
+use crate::view::{Location, Part, Version, View};
+use crate::wal::{HEADER_LEN, LogReader, NewRow, Op, new_rows};
 
 /// The number of a log, and an offset in it. Later batches have greater positions.
 type Position = (u64, u64);
@@ -15,7 +17,7 @@ type Position = (u64, u64);
 pub struct Replay<'a> {
     pub loader: &'a Loader<'a>,
     pub manifest: &'a Manifest,
-    /// The log that the view's parts have had the batches of, and how far.
+    /// The log that the version's parts have had the batches of, and how far.
     pub read: Option<(u64, &'a Tail)>,
     /// The segments that are instead as the manifest's commit left them.
     pub as_committed: Vec<u64>,
@@ -23,7 +25,7 @@ pub struct Replay<'a> {
 
 impl Replay<'_> {
     /// Returns the tail of the newest log.
-    pub fn run(&self, view: &mut View) -> Result<Tail> {
+    pub fn run(&self, version: &mut Version) -> Result<Tail> {
         let first = if self.as_committed.is_empty() {
             self.read()
         } else {
@@ -36,9 +38,13 @@ impl Replay<'_> {
                 _ => Tail::at_start(self.loader, log.number)?,
             };
             let start = if log.number == first.0 { first.1 } else { HEADER_LEN };
-            tail = self.apply_log(view, log, start, tail)?;
+            tail = self.apply_log(version, log, start, tail)?;
         }
-        view.index_new_rows(self.loader.turn, &Workers::new(self.loader.threads))?;
+        let workers = Workers::new(self.loader.threads);
+        version
+            .views
+            .iter()
+            .try_for_each(|view| view.index_new_rows(self.loader.turn, &workers))?;
         Ok(tail)
     }
 
@@ -52,41 +58,67 @@ impl Replay<'_> {
         newest.zip(self.manifest.applied).unwrap_or((0, 0))
     }
 
-    fn apply_log(&self, view: &mut View, log: LogEntry, start: u64, tail: Tail) -> Result<Tail> {
+    fn apply_log(
+        &self,
+        version: &mut Version,
+        log: LogEntry,
+        start: u64,
+        tail: Tail,
+    ) -> Result<Tail> {
         let reader = LogReader::open(self.loader.dir, log, start, tail.mapped.as_deref())?;
-        let (placement, mut awaited_rows) = (tail.placement(self.loader, view, log.number), None);
-        let end = reader.replay(view.schema.vector_bytes(), |ops, offset, is_durable| {
-            let [is_new, is_uncommitted] =
-                [self.read(), self.committed()].map(|had| (log.number, offset) >= had);
-            let lacks_batch = |part: &Part| {
-                if self.as_committed.contains(&part.number) { is_uncommitted } else { is_new }
-            };
-            let id_kind = view.id_kind.unwrap_or(ops[0].key().kind());
-            let locate = |op: &Op| {
-                op.key()
-                    .check(Some(id_kind))
-                    .and_then(|()| view.locate_among(op.key(), lacks_batch))
-            };
-            let before = ops.iter().map(locate).collect::<Result<Vec<_>>>()?;
-            let rows = if is_new { new_rows(ops, offset) } else { Vec::new() };
-            view.reserve(&rows, &placement, |_| None)?;
-
-            // Only a turn gives codes to the rows of a shared index.
-            if let Some((part, memtable)) = view.memtable_of(log.number)
-                && let needed = part.rows + rows.len() as u32
-                && !rows.is_empty()
-                && self.loader.turn.is_none()
-                && memtable.dense.is_shared()
-                && memtable.dense.published_rows() < needed
-            {
-                if !is_durable && self.manifest.logs.last() == Some(&log) {
-                    awaited_rows = Some(needed);
-                    return Ok(ControlFlow::Break(()));
+        let mut awaited_rows = None;
+        let end = reader.replay(&self.manifest.contents.families, |runs, offset, is_durable| {
+            let position = (log.number, offset);
+            let mut rows = new_rows(runs, offset);
+            rows.iter_mut().filter(|_| position < self.read()).for_each(Vec::clear);
+            let mut before = Vec::with_capacity(runs.len());
+            // Every family must be ready before any takes its share of the batch.
+            for (run, rows) in runs.iter().zip(&rows) {
+                let view = version.view_for(run)?;
+                before.push(self.locate(view, &run.ops, position)?);
+                view.reserve(rows, &tail.placement(self.loader, view, log.number), |_| None)?;
+                if let Some((memtable, needed)) = self.lacking_codes(view, rows, log.number) {
+                    if !is_durable && self.manifest.logs.last() == Some(&log) {
+                        awaited_rows = Some((run.family, needed));
+                        return Ok(ControlFlow::Break(()));
+                    }
+                    view.replace_memtable(memtable.detached()?);
                 }
-                view.replace_memtable(memtable.detached()?);
             }
-            view.apply(ops, &before, &rows).map(ControlFlow::Continue)
+            for ((run, rows), before) in runs.iter().zip(&rows).zip(&before) {
+                version.apply(run, before, rows)?;
+            }
+            Ok(ControlFlow::Continue(()))
         })?;
         Ok(Tail { end, file_len: reader.file_len(), awaited_rows, mapped: tail.mapped.clone() })
+    }
+
+    /// Where each op's id lives, among the parts that lack the batch at this position.
+    fn locate(&self, view: &View, ops: &[Op], position: Position) -> Result<Vec<Option<Location>>> {
+        let lacks_batch = |part: &Part| match self.as_committed.contains(&part.number) {
+            true => position >= self.committed(),
+            false => position >= self.read(),
+        };
+        let kind = view.id_kind.unwrap_or(ops[0].key().kind());
+        let locate = |op: &Op| {
+            view.family.check_key(op.key(), kind)?;
+            view.locate_among(op.key(), lacks_batch)
+        };
+        ops.iter().map(locate).collect()
+    }
+
+    /// The memtable of a log and the codes that it needs, if its shared index lacks those of new
+    /// `rows`. Only a turn gives them.
+    fn lacking_codes(
+        &self,
+        view: &View,
+        rows: &[NewRow],
+        log: u64,
+    ) -> Option<(Arc<Memtable>, u32)> {
+        let (part, memtable) =
+            view.memtable_of(log).filter(|_| !rows.is_empty() && self.loader.turn.is_none())?;
+        let needed = part.rows + rows.len() as u32;
+        (memtable.dense.is_shared() && memtable.dense.published_rows() < needed)
+            .then(|| (memtable.clone(), needed))
     }
 }

@@ -102,7 +102,9 @@ impl<'a> Gathered<'a> {
         let (mut origins, mut order) = (Vec::new(), Vec::new());
         for (at, &input) in (0..).zip(inputs.iter().filter(|input| input.live() > 0)) {
             input.source.check(workers)?;
-            let origin = Origin { input, dense: input.source.dense(), nodes: input.nodes() };
+            let nodes =
+                if schema.has_vectors() { input.nodes() } else { NodeMap::Identity(input.rows) };
+            let origin = Origin { input, dense: input.source.dense(), nodes };
             order.extend(origin.live_nodes().map(|node| (at, node)));
             origins.push(origin);
         }

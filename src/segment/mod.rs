@@ -78,8 +78,13 @@ impl Segment {
         outlook: &Outlook,
         workers: &Workers,
     ) -> Result<()> {
-        let mut rows = Gathered::new(&fields.schema, inputs, workers)?;
         let mut out = ContainerWriter::new(file, workers);
+        if !fields.schema.has_vectors() {
+            let rows = Gathered::in_order(&fields.schema, inputs, workers)?;
+            let dense = Dense::write_empty(&mut out, &fields.schema)?;
+            return Self::finish(out, fields, &rows, dense, workers);
+        }
+        let mut rows = Gathered::new(&fields.schema, inputs, workers)?;
         let (dense, order) = Dense::write(&mut out, &fields.schema, &rows, outlook, workers)?;
         // The rows take the order of their nodes, so that no map between them need be stored.
         rows.reorder(&order);
@@ -121,6 +126,9 @@ impl Segment {
         let name = FileName::Segment(number);
         let (file, header) = Container::open::<Header>(dir.path(name), dir.map(name)?)?;
         let (file, rows) = (Arc::new(file), header.rows);
+        // Records keep the vectors of a field that was dropped until they are written again.
+        let has_dropped = !schema.has_vectors() && header.dense.schema().check().is_ok();
+        let schema = &if has_dropped { header.dense.schema() } else { *schema };
         if !header.dense.is_of(schema) || header.id_kind != id_kind {
             return Err(file.damaged(
                 "it belongs to a store of another dimension, metric, precision or id kind",
@@ -130,8 +138,9 @@ impl Segment {
             return Err(file.damaged(format!("it claims {rows} rows")));
         }
         let records = Records::open(&file, id_kind, rows)?;
+        let nodes = if schema.has_vectors() { rows } else { 0 };
         Ok(Self {
-            dense: Arc::new(Dense::open(&file, schema, header.dense, rows)?),
+            dense: Arc::new(Dense::open(&file, schema, header.dense, nodes)?),
             values: Values::open(&records)?,
             text: Text::open(&file, header.text, rows)?,
             sparse: header.sparse.map(|layout| Sparse::open(&file, layout, rows)).transpose()?,

@@ -5,8 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::backup::backup;
+use super::context::ReadContext;
 use super::handle::{Handle, Role};
-use super::search::ReadContext;
 use super::snapshot::Snapshot;
 use super::stats::Stats;
 use super::verify::verify;
@@ -44,7 +44,7 @@ impl Store {
     }
 
     pub(super) fn context(&self) -> Result<ReadContext> {
-        Ok(ReadContext::new(self.handle.view()?, &self.handle.config))
+        Ok(ReadContext::new(self.handle.version()?, &self.handle.config))
     }
 
     /// The path that the store's directory was opened at.
@@ -52,14 +52,14 @@ impl Store {
         &self.handle.path
     }
 
-    /// The number of values in each vector.
+    /// The number of values in each vector of the default field, or 0 if there is none.
     pub fn dim(&self) -> usize {
-        self.handle.config.schema.dim
+        self.handle.families().default_schema().dim
     }
 
-    /// How distances are measured.
+    /// How distances are measured in the default vector field.
     pub fn metric(&self) -> Metric {
-        self.handle.config.schema.metric
+        self.handle.families().default_schema().metric
     }
 
     /// Writes records, replacing any with the same ids. The last of a repeated id wins.
@@ -272,14 +272,19 @@ impl Store {
     ) -> Result<bool> {
         let role = self.handle.role()?;
         role.primary()?.scheduler.with_compactor(|it, workers| {
-            it.merge_by(|_| true, (policy, crate::compaction::Mode::Idle), workers)
+            it.merge_in(
+                crate::family::ORIGINAL,
+                |_| true,
+                (policy, crate::compaction::Mode::Idle),
+                workers,
+            )
         })
     }
 
     /// Whether new rows are being linked into the graph of the segments. No part of the interface.
     #[cfg(feature = "unstable")]
     pub fn has_open_graph(&self) -> bool {
-        self.handle.view().is_ok_and(|view| view.open.is_some())
+        self.handle.version().is_ok_and(|it| it.views.iter().any(|view| view.open.is_some()))
     }
 
     /// Lets a store that a failure has halted take writes again, once the cause is mended. A store
@@ -329,7 +334,7 @@ impl Store {
     /// [opening](crate::Options::open) it.
     pub fn refresh(&self) -> Result<()> {
         match &**self.handle.role()? {
-            Role::Primary(primary) => primary.view().map(drop),
+            Role::Primary(primary) => primary.version().map(drop),
             Role::Follower(follower) => follower.refresh(),
         }
     }
@@ -356,7 +361,7 @@ impl Store {
     /// be written. No store is left there.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         let (role, workers) = (self.handle.role()?, self.workers());
-        backup(role.dir(), &*role.view()?, path.as_ref(), &workers)
+        backup(role.dir(), &*role.version()?, path.as_ref(), &workers)
     }
 
     /// Reads every file afresh, and checks every checksum, graph invariant, id and count.
@@ -417,9 +422,10 @@ impl Store {
     /// Makes the store need a feature, to read it or only to write it. No part of the interface.
     #[cfg(feature = "unstable")]
     pub fn require_feature(&self, name: &str, to_read: bool) -> Result<()> {
-        self.handle.role()?.primary()?.change(|view| {
-            let needed = if to_read { &mut view.features.read } else { &mut view.features.write };
+        self.handle.role()?.primary()?.change(|crate::view::Version { features, .. }| {
+            let needed = if to_read { &mut features.read } else { &mut features.write };
             needed.insert(name.to_owned());
+            Ok(())
         })
     }
 

@@ -1,27 +1,29 @@
-//! Copies a view into a directory of its own, where it is a store.
+//! Copies a version into a directory of its own, where it is a store.
 
 use std::collections::HashMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use crate::directory::{Directory, FileName, LockedDirectory};
+use crate::distance::Encoder;
 use crate::error::{Error, Result};
 use crate::fs::LockMode;
-use crate::manifest::{GraphEntry, Manifest, SegmentEntry};
+use crate::manifest::{Contents, FamilyFiles, GraphEntry, Manifest, SegmentEntry};
 use crate::merged::MergedGraph;
 use crate::segment::{Outlook, Segment};
 use crate::threads::Workers;
-use crate::view::{Part, View};
+use crate::view::{Part, Version, View};
 
-/// Makes `path` a store that holds `view`, a view of the store in `source`.
-pub fn backup(source: &Directory, view: &View, path: &Path, workers: &Workers) -> Result<()> {
-    view.features.check_writable(&source.path(FileName::Manifest))?;
+/// Makes `path` a store that holds a `version` of the store in `source`.
+pub fn backup(source: &Directory, version: &Version, path: &Path, workers: &Workers) -> Result<()> {
+    version.features.check_writable(&source.path(FileName::Manifest))?;
     let dest = Directory::open_or_create(&source.fs, path)?;
     // Look before locking, which leaves a file behind, and again after.
     check_empty(&dest)?;
     dest.sync_parents()?;
     let dest = LockedDirectory::lock(dest, LockMode::Exclusive)?;
     check_empty(&dest)?;
-    copy(source, view, &dest, workers).inspect_err(|_| drop(dest.remove_store()))
+    copy(source, version, &dest, workers).inspect_err(|_| drop(dest.remove_store()))
 }
 
 fn check_empty(dest: &Directory) -> Result<()> {
@@ -32,19 +34,46 @@ fn check_empty(dest: &Directory) -> Result<()> {
     dest.check_unused()
 }
 
-fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Workers) -> Result<()> {
-    let (features, text_index) = (view.needed_features(), view.text_index.as_deref().cloned());
-    let mut manifest =
-        Manifest { id_kind: view.id_kind, features, text_index, ..Manifest::empty(view.schema) };
-    let Some(fields) = view.fields() else { return manifest.write(dest) };
-    let open = |number| Segment::open(dest, number, &view.schema, fields.id_kind);
-    let mut last_number = 0;
+fn copy(
+    source: &Directory,
+    version: &Version,
+    dest: &LockedDirectory,
+    workers: &Workers,
+) -> Result<()> {
+    let (mut last_number, mut written) = (0, Vec::new());
     let mut next_number = || {
         last_number += 1;
         last_number
     };
+    workers.progress.begin("copying", version.segment_bytes());
+    let of_view =
+        |view: &Arc<View>| copy_view(source, dest, view, (&mut next_number, &mut written), workers);
+    let files = version.views.iter().map(of_view).collect::<Result<_>>()?;
+    let mut features = version.needed_features();
+    let linked = version.views.iter().flat_map(|view| view.segments()).map(Part::encoder);
+    features.set_encoders(&Vec::from_iter(linked.chain(&written)));
+    let manifest = Manifest {
+        contents: Contents { families: version.families.clone(), files },
+        features,
+        text_index: version.text_index.as_deref().cloned(),
+        id_kind: version.id_kind,
+        next_number: next_number(),
+        ..Manifest::empty(version.families.default_schema())
+    };
+    manifest.write(dest)
+}
 
-    workers.progress.begin("copying", view.segment_bytes());
+/// Adds the encoder of any segment that it writes to those that have been `written`.
+fn copy_view(
+    source: &Directory,
+    dest: &LockedDirectory,
+    view: &View,
+    (mut next_number, written): (impl FnMut() -> u64, &mut Vec<Encoder>),
+    workers: &Workers,
+) -> Result<FamilyFiles> {
+    let mut files = FamilyFiles::default();
+    let Some(fields) = view.fields() else { return Ok(files) };
+    let open = |number| Segment::open(dest, number, &view.schema, fields.id_kind);
     let mut numbers = HashMap::new();
     for part in &view.parts {
         let Some(segment) = part.segment() else { continue };
@@ -60,7 +89,7 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
         if let Some(overlay) = overlay {
             part.overlay.write(dest, overlay, number)?;
         }
-        manifest.segments.push(SegmentEntry { number, fingerprint, overlay });
+        files.segments.push(SegmentEntry { number, fingerprint, overlay });
     }
 
     for graph in &view.merged {
@@ -74,7 +103,7 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
             false => graph.file.copy_to(&dest.create(names[1])?, workers)?,
         }
         let segments = members.iter().map(|&(number, _)| number).collect();
-        manifest.graphs.push(GraphEntry { number, segments, ..graph.entry() });
+        files.graphs.push(GraphEntry { number, segments, ..graph.entry() });
     }
 
     let unflushed: Vec<_> =
@@ -84,13 +113,11 @@ fn copy(source: &Directory, view: &View, dest: &LockedDirectory, workers: &Worke
         let file = dest.create(FileName::Segment(number))?;
         Segment::write(file, &fields, &unflushed, &Outlook::default(), workers)?;
         let segment = open(number)?;
-        let encoders = view.segments().map(Part::encoder).chain([segment.dense.encoder()]);
-        manifest.features.set_encoders(&Vec::from_iter(encoders));
+        written.push(segment.dense.encoder().clone());
         let fingerprint = segment.fingerprint();
-        manifest.segments.push(SegmentEntry { number, fingerprint, overlay: None });
+        files.segments.push(SegmentEntry { number, fingerprint, overlay: None });
     }
-    manifest.next_number = next_number();
-    manifest.write(dest)
+    Ok(files)
 }
 
 /// Gives a file a second name, and returns whether that leads to the right file.

@@ -6,15 +6,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use arc_swap::ArcSwapOption;
+use arc_swap::{ArcSwap, ArcSwapOption};
 
 use crate::directory::{Directory, LockedDirectory};
 use crate::engine::{Config, Follower, Leftovers, Primary};
 use crate::error::{Error, Result};
+use crate::family::Families;
 use crate::fs::LockMode;
 use crate::sharing::Coordinator;
 use crate::threads::ProcessLock;
-use crate::view::View;
+use crate::view::Version;
 
 /// How long closing waits for a background job to notice, and let go of the store's files.
 const JOBS_END_WITHIN: Duration = Duration::from_secs(2);
@@ -33,11 +34,19 @@ impl Role {
         }
     }
 
-    /// The view that a read starting now sees.
-    pub fn view(&self) -> Result<Arc<View>> {
+    /// The version that a read starting now sees.
+    pub fn version(&self) -> Result<Arc<Version>> {
         match self {
-            Self::Primary(primary) => primary.view(),
-            Self::Follower(follower) => follower.view(),
+            Self::Primary(primary) => primary.version(),
+            Self::Follower(follower) => follower.version(),
+        }
+    }
+
+    /// The latest version that this handle has seen.
+    fn published(&self) -> Arc<Version> {
+        match self {
+            Self::Primary(primary) => primary.versions.published(),
+            Self::Follower(follower) => follower.published(),
         }
     }
 
@@ -84,13 +93,13 @@ impl Role {
     /// Closes and unmaps the files that no snapshot uses. Until then, Windows lets nobody replace
     /// them or remove their directory.
     fn release(self) {
-        let (view, dropped) = match &self {
-            Self::Primary(primary) => (primary.versions.published(), &primary.versions.dropped),
-            Self::Follower(follower) => (follower.published(), &follower.dropped),
+        let dropped = match &self {
+            Self::Primary(primary) => &primary.versions.dropped,
+            Self::Follower(follower) => &follower.dropped,
         };
-        let wait = dropped.waiter(JOBS_END_WITHIN);
-        view.observer.auditor.wait();
-        drop((view, self));
+        let (version, wait) = (self.published(), dropped.waiter(JOBS_END_WITHIN));
+        version.views.iter().for_each(|view| view.observer.auditor.wait());
+        drop((version, self));
         wait();
     }
 }
@@ -125,6 +134,8 @@ pub struct Handle {
     pub config: Config,
     /// None once the store is closed, so that clones which live on keep no file open or mapped.
     opened: ArcSwapOption<Opened>,
+    /// The column families when it was opened or, once it is closed, then.
+    last_families: ArcSwap<Families>,
     /// Held while closing, so that a second caller returns only once the store is closed.
     closing: ProcessLock,
 }
@@ -135,6 +146,7 @@ impl Handle {
         Self {
             path,
             config,
+            last_families: role.published().families.clone().into(),
             opened: Some(Opened::new(role)).into(),
             closing: ProcessLock::default(),
         }
@@ -158,11 +170,22 @@ impl Handle {
         }
     }
 
-    /// The view that a read starting now sees. Unless the store is shared, this takes no lock.
-    pub fn view(&self) -> Result<Arc<View>> {
+    /// The version that a read starting now sees. Unless the store is shared, this takes no lock.
+    pub fn version(&self) -> Result<Arc<Version>> {
         match self.opened.load().as_deref() {
-            Some(opened) if !opened.is_inherited() => opened.view(),
-            _ => self.role()?.view(),
+            Some(opened) if !opened.is_inherited() => opened.version(),
+            _ => self.role()?.version(),
+        }
+    }
+
+    /// Those of the store now or, if it cannot be read, the last that are known.
+    pub fn families(&self) -> Arc<Families> {
+        match self.version() {
+            Ok(version) => version.families.clone(),
+            Err(_) => (self.opened.load().as_ref()).map_or_else(
+                || self.last_families.load_full(),
+                |it| it.published().families.clone(),
+            ),
         }
     }
 
@@ -181,6 +204,7 @@ impl Handle {
             return if is_unused { Ok(()) } else { self.close_alone() };
         }
         let (outcome, leftovers) = opened.close();
+        self.last_families.store(opened.published().families.clone());
         self.opened.store(None);
         // If another thread is still in a call, the files are released as that ends.
         if let Some(opened) = Arc::into_inner(opened) {

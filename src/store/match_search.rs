@@ -1,14 +1,17 @@
 //! The builders of searches by words, by sparse vector, and by several rankings at once.
 
-use super::search::{DEFAULT_K, ReadContext, effort_for};
+use std::sync::Arc;
+
+use super::context::ReadContext;
+use super::search::{DEFAULT_K, effort_for};
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::query::{Fusion, Matching, Ranking, Scored, TermRequest};
 use crate::record::Match;
 use crate::sparse::SparseVector;
 use crate::threads::Workers;
-
-const RANKINGS: [&str; 3] = ["vector", "text", "sparse"];
+use crate::vector::Vector;
+use crate::view::View;
 
 /// A search that gives [`Match`]es, best first and from one snapshot. Ties go by id.
 #[derive(Debug)]
@@ -36,11 +39,11 @@ pub struct TextQuery<'a> {
 
 #[derive(Debug, Default)]
 pub struct HybridQuery<'a> {
-    vector: Option<&'a [f32]>,
+    /// Each with the name of its field, unless that is the default.
+    vectors: Vec<(Option<String>, Vector<'a>)>,
     text: Option<&'a str>,
     sparse: Option<&'a SparseVector>,
-    /// Those of the [`RANKINGS`].
-    weights: [Option<f32>; 3],
+    weights: Vec<(String, f32)>,
     fusion: Fusion,
     recall: Option<f32>,
 }
@@ -67,14 +70,16 @@ impl<Q> MatchSearch<Q> {
 
     fn run_with(
         &self,
-        search: impl FnOnce(&ReadContext, TermRequest) -> Result<Vec<Scored>>,
+        search: impl FnOnce(&ReadContext, &Arc<View>, TermRequest) -> Result<Vec<Scored>>,
     ) -> Result<Vec<Match>> {
         let context = self.context.as_ref().map_err(Error::clone)?;
-        let ReadContext { view, threads, .. } = context;
-        let (selections, workers) =
-            (view.select_if(self.filter.as_ref())?, &Workers::new(*threads));
-        let best =
-            search(context, TermRequest { k: self.k, selections: selections.as_deref(), workers })?;
+        let (view, workers) = (context.version.records(), &Workers::new(context.threads));
+        let selections = context.version.select_if(&view, self.filter.as_ref())?;
+        let best = search(
+            context,
+            &view,
+            TermRequest { k: self.k, selections: selections.as_deref(), workers },
+        )?;
         view.matches(&best, self.with_metadata)
     }
 }
@@ -94,7 +99,7 @@ impl TextSearch<'_> {
     /// one of over 255 bytes.
     pub fn run(self) -> Result<Vec<Match>> {
         let TextQuery { text, matching } = self.query;
-        self.run_with(|context, request| context.view.search_text(text, matching, request))
+        self.run_with(|_, records, request| records.search_text(text, matching, request))
     }
 }
 
@@ -106,14 +111,21 @@ impl SparseSearch<'_> {
     /// [`Error::InvalidInput`] if the query has over 65,536 entries, an index twice, or a weight
     /// that is not finite.
     pub fn run(self) -> Result<Vec<Match>> {
-        self.run_with(|context, request| context.view.search_sparse(self.query, request))
+        self.run_with(|_, records, request| records.search_sparse(self.query, request))
     }
 }
 
 impl<'a> HybridSearch<'a> {
-    /// Ranks by distance from this vector.
-    pub fn vector(mut self, vector: &'a [f32]) -> Self {
-        self.query.vector = Some(vector);
+    /// Ranks by distance from this vector, in the default field.
+    pub fn vector(self, vector: &'a [f32]) -> Self {
+        self.vector_in(None, vector)
+    }
+
+    /// Ranks by distance from this query, in the vector field with this name or else in the default.
+    /// Each field gives a ranking of its own.
+    pub fn vector_in(mut self, field: Option<&str>, query: impl Into<Vector<'a>>) -> Self {
+        self.query.vectors.retain(|(earlier, _)| earlier.as_deref() != field);
+        self.query.vectors.push((field.map(String::from), query.into()));
         self
     }
 
@@ -129,16 +141,10 @@ impl<'a> HybridSearch<'a> {
         self
     }
 
-    /// How much a ranking counts: that by `"vector"`, `"text"` or `"sparse"`. Each weight is 1 by
-    /// default, and 0 leaves its ranking out.
+    /// How much a ranking counts: that by `"vector"`, `"text"` or `"sparse"`, or by the vector field
+    /// of this name. Each weight is 1 by default, and 0 leaves its ranking out.
     pub fn weight(mut self, ranking: &str, weight: f32) -> Self {
-        match RANKINGS.iter().position(|&name| name == ranking) {
-            Some(at) => self.query.weights[at] = Some(weight),
-            None => {
-                let refusal = format!("unknown weight {ranking:?}: use vector, text or sparse");
-                self.context = Err(Error::invalid(refusal));
-            }
-        }
+        self.query.weights.push((ranking.into(), weight));
         self
     }
 
@@ -148,7 +154,7 @@ impl<'a> HybridSearch<'a> {
         self
     }
 
-    /// The [recall](super::Search::recall) of the ranking by vector. The others are exact.
+    /// The [recall](super::Search::recall) of the rankings by vector. The others are exact.
     pub fn recall(mut self, recall: f32) -> Self {
         self.query.recall = Some(recall);
         self
@@ -161,71 +167,104 @@ impl<'a> HybridSearch<'a> {
     /// [`Error::InvalidInput`] if one of the searches would give that, if no ranking counts, or if
     /// a weight or the recall is for a ranking that has no query.
     pub fn run(self) -> Result<Vec<Match>> {
-        let HybridQuery { vector, text, sparse, fusion, recall, .. } = self.query;
-        let ([vector_weight, text_weight, sparse_weight], depth) =
-            (self.query.weights()?, Fusion::depth(self.k));
-        // A ranking that does not count still has its query checked.
-        let depth_for = |weight: f32| if weight > 0.0 { depth } else { 0 };
-        self.run_with(|context, request| {
-            let (view, mut rankings) = (&context.view, Vec::new());
-            if let Some(vector) = vector {
-                let request = TermRequest { k: depth_for(vector_weight), ..request };
-                let rows = rank_by_vector(context, vector, recall, request)?;
-                rankings.push(Ranking { rows, floor: None, weight: vector_weight });
+        let (HybridQuery { vectors, text, sparse, fusion, recall, .. }, depth) =
+            (&self.query, Fusion::depth(self.k));
+        self.run_with(|context, records, request| {
+            let (mut weights, mut rankings) =
+                (self.query.weights(context)?.into_iter(), Vec::new());
+            // A ranking that does not count still has its query checked.
+            let mut next = || {
+                let weight = weights.next().unwrap_or(0.0);
+                (TermRequest { k: if weight > 0.0 { depth } else { 0 }, ..request }, weight)
+            };
+            for (field, query) in vectors {
+                let (request, weight) = next();
+                let rows = rank_by_vector(context, (field.as_deref(), query), *recall, request)?;
+                rankings.push(Ranking { rows, floor: None, weight });
             }
-            let for_weight = |weight| TermRequest { k: depth_for(weight), ..request };
             // A ranking that is not full has every row that shares a term with the query.
             let mut add = |rows: Vec<_>, weight| {
                 rankings.push(Ranking { floor: (rows.len() < depth).then_some(0.0), rows, weight });
             };
             if let Some(text) = text {
-                add(view.search_text(text, Matching::Any, for_weight(text_weight))?, text_weight);
+                let (request, weight) = next();
+                add(records.search_text(text, Matching::Any, request)?, weight);
             }
             if let Some(sparse) = sparse {
-                add(view.search_sparse(sparse, for_weight(sparse_weight))?, sparse_weight);
+                let (request, weight) = next();
+                add(records.search_sparse(sparse, request)?, weight);
             }
-            fusion.fuse(view, &rankings, self.k)
+            fusion.fuse(records, &rankings, self.k)
         })
     }
 }
 
-/// The nearest rows, scored so that the nearer is the higher.
+/// The nearest records, scored so that the nearer is the higher.
 fn rank_by_vector(
     context: &ReadContext,
-    vector: &[f32],
+    (field, query): (Option<&str>, &Vector),
     recall: Option<f32>,
     TermRequest { k, selections, .. }: TermRequest,
 ) -> Result<Vec<Scored>> {
-    context.view.schema.check_vector(vector)?;
-    let request = context.request(k, effort_for(recall)?, selections.map(<[_]>::to_vec));
-    let nearest = context.view.nearest(vector, &request)?;
-    Ok(nearest.iter().map(|row| Scored { score: -row.distance as f32, at: row.at }).collect())
+    let field = context.field(field)?;
+    let (query, request) =
+        (field.checked(query)?, field.request(k, effort_for(recall)?, selections)?);
+    let nearest = field.view.nearest(&query, &request)?.into_iter();
+    nearest
+        .map(|row| Ok(Scored { score: -row.distance as f32, at: field.view.owner_of(row.at)? }))
+        .collect()
 }
 
 impl HybridQuery<'_> {
-    /// The weight of each ranking, which is 0 if it has no query.
-    fn weights(&self) -> Result<[f32; 3]> {
-        let has_query = [self.vector.is_some(), self.text.is_some(), self.sparse.is_some()];
-        let asked = RANKINGS.into_iter().zip(has_query);
-        let mut weights = [0.0; 3];
-        for (((name, has_query), given), weight) in asked.zip(self.weights).zip(&mut weights) {
-            *weight = match given {
-                None => f32::from(has_query),
-                Some(given) if !(0.0..f32::INFINITY).contains(&given) => {
-                    return Err(Error::invalid(format!(
-                        "the weight of {name} must be 0 or more, not {given}"
-                    )));
-                }
-                Some(given) if given > 0.0 && !has_query => {
-                    return Err(Error::invalid(format!("{name} has a weight, but no query")));
-                }
-                Some(given) => given,
-            };
+    /// The names that each ranking with a query answers to, in the order that they are made.
+    fn names<'c>(&self, context: &'c ReadContext) -> Result<Vec<[&'c str; 2]>> {
+        let (families, mut names) = (&context.version.families, Vec::<[&str; 2]>::new());
+        for (field, _) in &self.vectors {
+            let name = &*families.list[families.find(field.as_deref())?].name;
+            if names.iter().any(|[earlier, _]| *earlier == name) {
+                return Err(Error::invalid(format!("the vector field {name:?} has two queries")));
+            }
+            names.push([name, if field.is_none() { "vector" } else { name }]);
         }
-        if self.recall.is_some() && self.vector.is_none() {
+        names.extend(
+            self.text.map(|_| ["text"; 2]).into_iter().chain(self.sparse.map(|_| ["sparse"; 2])),
+        );
+        Ok(names)
+    }
+
+    /// The weight of each of those.
+    fn weights(&self, context: &ReadContext) -> Result<Vec<f32>> {
+        let names = self.names(context)?;
+        let mut weights = vec![1.0; names.len()];
+        for &(ref name, given) in &self.weights {
+            let is_known = ["vector", "text", "sparse"].contains(&&**name)
+                || context.field(Some(name)).is_ok();
+            let refusal = match Vec::from_iter(
+                (0..names.len()).filter(|&at| names[at].contains(&&**name)),
+            )[..]
+            {
+                _ if !is_known => format!(
+                    "unknown weight {name:?}: use vector, text or sparse, or the name of a vector field"
+                ),
+                _ if !(0.0..f32::INFINITY).contains(&given) => {
+                    format!("the weight of {name} must be 0 or more, not {given}")
+                }
+                [] if given > 0.0 => format!("{name} has a weight, but no query"),
+                [] => continue,
+                [at] => {
+                    weights[at] = given;
+                    continue;
+                }
+                _ => format!(
+                    "the weight of {name} could be that of the vector field of that name, or of another ranking"
+                ),
+            };
+            return Err(Error::invalid(refusal));
+        }
+        if self.recall.is_some() && self.vectors.is_empty() {
             return Err(Error::invalid("a recall needs a vector"));
         }
-        if weights == [0.0; 3] {
+        if weights.iter().all(|&weight| weight == 0.0) {
             return Err(Error::invalid(
                 "a hybrid search needs a vector, a text or a sparse vector whose weight is above 0",
             ));

@@ -1,8 +1,10 @@
 //! The public interface: opening a store, the calls on it, and what they return.
 
 // From the bottom up: each module uses only those before it.
+mod context;
 mod options;
 mod scan;
+
 mod search;
 
 mod match_search;
@@ -18,6 +20,7 @@ mod api;
 
 mod open;
 mod reads;
+mod vector_fields;
 
 mod ingest;
 
@@ -29,3 +32,4 @@ pub use self::scan::{Order, Scan};
 pub use self::search::{BatchSearch, Search};
 pub use self::snapshot::Snapshot;
 pub use self::stats::{SegmentStats, Stats};
+pub use self::vector_fields::VectorField;

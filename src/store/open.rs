@@ -42,7 +42,7 @@ impl Options {
     ///
     /// # Errors
     ///
-    /// - [`Error::NotFound`] if there is no store and no [`dim`](Self::dim) to create one with, and
+    /// - [`Error::NotFound`] if there is no store and neither a [`dim`](Self::dim) nor [`create`](Self::create), and
     ///   [`Error::NotEmpty`] if other files are in the way.
     /// - [`Error::InvalidInput`] for an option that is out of range, or that differs from what the
     ///   store was created with.
@@ -52,6 +52,10 @@ impl Options {
         self.check()?;
         let path = path.as_ref();
         if !self.read_only && self.new_schema()?.is_some() {
+            self.check_creation().or_else(|refusal| {
+                let dir = Directory::open_if_present(&self.fs, path)?;
+                if dir.map_or(Ok(false), |dir| dir.holds_store())? { Ok(()) } else { Err(refusal) }
+            })?;
             return self.open_in(Directory::open_or_create(&self.fs, path)?);
         }
         match Directory::open_if_present(&self.fs, path)? {
@@ -80,7 +84,8 @@ impl Options {
             let dir = lock(dir, LockMode::Exclusive, schema)?;
             create(&dir).map(|()| Coordinator::exclusive(dir))?
         };
-        let config = self.resolve(Manifest::read(&coordinator.dir)?.schema)?;
+        let config =
+            self.resolve(Manifest::read(&coordinator.dir)?.contents.families.default_schema())?;
         Ok(Store::new(Handle::new(
             config,
             Role::Primary(Box::new(Primary::open(coordinator, config)?)),
@@ -92,7 +97,7 @@ impl Options {
         if !dir.holds_store()? {
             return Err(Error::NotFound { path: dir.root.clone() });
         }
-        self.resolve(Manifest::read(dir)?.schema)
+        self.resolve(Manifest::read(dir)?.contents.families.default_schema())
     }
 }
 

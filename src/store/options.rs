@@ -3,25 +3,26 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::distance::{Metric, Precision, sq4_len, sq8_len};
+use crate::distance::{Metric, Precision};
 use crate::engine::{Config, Durability};
 use crate::error::{Error, Result};
 use crate::fs::{Fs, OsFs};
-use crate::graph::{EdgeRule, MAX_ROWS};
+use crate::graph::EdgeRule;
 use crate::memtable::Access;
-use crate::schema::Schema;
+use crate::schema::{RowCaps, Schema};
 use crate::threads::cores;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Opens or creates a [`Store`](crate::Store).
 ///
-/// The dimension, metric, precision and edge rule are fixed at creation; giving another later is an
-/// error. The rest holds until the store is closed.
+/// The dimension, metric and precision are those of the default vector field. They and the edge rule
+/// are fixed at creation, and giving another later is an error. The rest holds until the store is closed.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Options {
     dim: Option<usize>,
+    create: bool,
     metric: Option<Metric>,
     precision: Option<Precision>,
     edge_rule: Option<EdgeRule>,
@@ -40,6 +41,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             dim: None,
+            create: false,
             metric: None,
             precision: None,
             edge_rule: None,
@@ -65,6 +67,13 @@ impl Options {
     /// The number of values in a vector, 1 to 65,536. With this, an absent store is created.
     pub fn dim(self, dim: usize) -> Self {
         Self { dim: Some(dim), ..self }
+    }
+
+    /// Creates the store if it is absent, even without a [`dim`](Self::dim). It then has no vector
+    /// field until one is [added](crate::Store::add_vector), and serves metadata, keywords and sparse
+    /// vectors.
+    pub fn create(self, create: bool) -> Self {
+        Self { create, ..self }
     }
 
     /// How distances are measured. The default is [`Metric::Cosine`].
@@ -168,6 +177,9 @@ impl Options {
         if let Some((name, _)) = counts.iter().find(|(_, count)| *count == Some(0)) {
             return Err(Error::invalid(format!("{name} must be at least 1")));
         }
+        if self.create && self.read_only {
+            return Err(Error::invalid("a store cannot be created read-only"));
+        }
         if self.timeout.is_some() && !self.shared {
             return Err(Error::invalid("timeout needs shared=True, since no other writer waits"));
         }
@@ -190,9 +202,14 @@ impl Options {
             edge_rule: self.edge_rule.unwrap_or(schema.edge_rule),
             precision: self.precision.unwrap_or(schema.precision),
         }
+        .settled()
     }
 
     pub(super) fn with_schema(self, schema: Schema) -> Self {
+        if !schema.has_vectors() {
+            return Self { dim: None, metric: None, precision: None, create: true, ..self }
+                .edge_rule(schema.edge_rule);
+        }
         self.dim(schema.dim)
             .metric(schema.metric)
             .precision(schema.precision)
@@ -203,6 +220,7 @@ impl Options {
     pub(super) fn for_source(&self) -> Self {
         Self {
             dim: None,
+            create: false,
             metric: None,
             precision: None,
             edge_rule: None,
@@ -215,10 +233,24 @@ impl Options {
     pub(super) fn new_schema(&self) -> Result<Option<Schema>> {
         let schema = self.dim.map(|dim| self.overriding(Schema::of_dim(dim)));
         schema.as_ref().map_or(Ok(()), Schema::check)?;
-        Ok(schema)
+        self.edge_rule.map_or(Ok(()), |rule| rule.check())?;
+        Ok(schema.or(self.create.then(|| Schema {
+            edge_rule: self.edge_rule.unwrap_or_default(),
+            ..Schema::of_dim(0)
+        })))
     }
 
-    /// Settles every option for a store with this schema.
+    /// Refuses to create a store with no vector field, if something has been said of one.
+    pub(super) fn check_creation(&self) -> Result<()> {
+        match self.dim.is_none() && (self.metric.is_some() || self.precision.is_some()) {
+            true => {
+                Err(Error::invalid("a new store needs a dimension to have a metric or a precision"))
+            }
+            false => Ok(()),
+        }
+    }
+
+    /// Settles every option for a store whose default field has this schema.
     pub(super) fn resolve(&self, schema: Schema) -> Result<Config> {
         fn agree<T: PartialEq>(
             what: &str,
@@ -235,23 +267,24 @@ impl Options {
                 _ => Ok(()),
             }
         }
+        let names_field = self.dim.is_some() || self.metric.is_some() || self.precision.is_some();
+        if names_field && !schema.has_vectors() {
+            return Err(Error::invalid(
+                "the store has no vector field to have a dimension, metric or precision; add one with add_vector",
+            ));
+        }
+        let precision =
+            self.precision.map(|precision| Schema { precision, ..schema }.settled().precision);
         agree("dimension", self.dim, schema.dim, |dim| dim.to_string())?;
         agree("metric", self.metric, schema.metric, |metric| metric.to_string())?;
-        agree("precision", self.precision, schema.precision, |it| it.to_string())?;
+        agree("precision", precision, schema.precision, |it| it.to_string())?;
         agree("edge rule", self.edge_rule, schema.edge_rule, |rule| format!("{rule:?}"))?;
 
-        let merge_bytes_per_row = sq8_len(schema.dim) + sq4_len(schema.dim) + 240;
-        let max_segment_rows =
-            self.max_segment_rows.unwrap_or((4 << 30) / merge_bytes_per_row).min(MAX_ROWS);
-        let memtable_rows =
-            self.memtable_rows.unwrap_or(((256 << 20) / (4 * schema.dim)).min(1 << 19));
         Ok(Config {
-            schema,
             durability: self.durability,
             threads: self.threads.unwrap_or_else(cores),
             cache_size: self.fs.cache_size().unwrap_or(u64::MAX),
-            memtable_rows: memtable_rows.min(max_segment_rows),
-            max_segment_rows,
+            caps: RowCaps { memtable: self.memtable_rows, segment: self.max_segment_rows },
             auto_compact: self.auto_compact,
             access: match (self.read_only, self.shared) {
                 (true, _) => Access::ReadOnly,

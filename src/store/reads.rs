@@ -11,6 +11,7 @@ use crate::id::Id;
 use crate::query::Matching;
 use crate::record::Record;
 use crate::sparse::SparseVector;
+use crate::vector::Vector;
 
 /// A trait would have to be imported by every caller.
 macro_rules! for_store_and_snapshot {
@@ -28,7 +29,7 @@ for_store_and_snapshot! { impl Both {
     /// [`Error::InvalidInput`](crate::Error::InvalidInput) for an id of the kind that the store
     /// does not hold.
     pub fn get(&self, id: impl Into<Id>) -> Result<Option<Record>> {
-        self.context()?.view.get(id.into().key())
+        self.context()?.version.get(id.into().key())
     }
 
     /// Whether there is a record with this id.
@@ -37,7 +38,7 @@ for_store_and_snapshot! { impl Both {
     ///
     /// Only [those of any call](Store#errors-of-any-call).
     pub fn contains(&self, id: impl Into<Id>) -> Result<bool> {
-        Ok(self.context()?.view.locate(id.into().key())?.is_some())
+        Ok(self.context()?.version.locate(id.into().key())?.is_some())
     }
 
     /// The number of records that match, or of all with `None`.
@@ -46,9 +47,9 @@ for_store_and_snapshot! { impl Both {
     ///
     /// [`Error::InvalidInput`](crate::Error::InvalidInput) for a filter that makes no sense.
     pub fn count(&self, filter: impl Into<Option<Filter>>) -> Result<usize> {
-        let view = self.context()?.view;
-        let selections = view.select_if(filter.into().as_ref())?;
-        Ok(selections.map_or(view.live_rows(), |all| all.iter().map(|it| it.count).sum()))
+        let version = self.context()?.version;
+        let selections = version.select_if(&version.records(), filter.into().as_ref())?;
+        Ok(selections.map_or(version.len(), |all| all.iter().map(|it| it.count).sum()))
     }
 
     /// Streams the records that match, or all with `None`.
@@ -69,7 +70,7 @@ for_store_and_snapshot! { impl Both {
     /// [`Error::InvalidInput`](crate::Error::InvalidInput) for a filter that makes no sense. A
     /// damaged record is an error of its own, after which the scan goes on.
     pub fn scan(&self, filter: impl Into<Option<Filter>>) -> Result<Scan> {
-        Scan::new(self.context()?.view, filter.into())
+        Scan::new(self.context()?.version, filter.into())
     }
 
     /// Starts a search for the records nearest to `query`.
@@ -86,6 +87,28 @@ for_store_and_snapshot! { impl Both {
     /// ```
     pub fn search<'a>(&self, query: &'a [f32]) -> Search<&'a [f32]> {
         Search::new(self.context(), query)
+    }
+
+    /// The same for a query of any kind, such as a binary vector or a matrix.
+    ///
+    /// ```
+    /// # use drumlin::{Options, Record, Vector, VectorField};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// let store = Options::new().create(true).open(dir.path())?;
+    /// store.add_vector("tokens", VectorField::new(2).multi(true))?;
+    /// let tokens = Vector::matrix([[1.0, 0.0], [0.0, 1.0]]);
+    /// store.upsert([Record::without_vector(7).with_vector("tokens", tokens)])?;
+    /// let hits = store.search_by(Vector::matrix([[2.0, 0.0], [-1.0, 0.0]])).run()?;
+    /// assert_eq!(hits[0].distance, 1.0);
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    pub fn search_by<'a>(&self, query: impl Into<Vector<'a>>) -> Search<Vector<'a>> {
+        Search::new(self.context(), query.into())
+    }
+
+    /// [`search_batch`](Self::search_batch), for queries of any kind.
+    pub fn search_batch_by<'a>(&self, queries: impl IntoIterator<Item = impl Into<Vector<'a>>>) -> Search<Vec<Vector<'a>>> {
+        Search::new(self.context(), queries.into_iter().map(Into::into).collect())
     }
 
     /// Starts a search for many queries at once, in one snapshot and on every core.

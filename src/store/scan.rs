@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::filter::{Filter, KeyField};
 use crate::record::Record;
-use crate::view::{Location, Selection, View};
+use crate::view::{Location, Selection, Version, View};
 
 /// The order of a [`Scan`], and the page of it to give. The default is every record, by id.
 #[derive(Clone, Debug, Default)]
@@ -46,6 +46,8 @@ impl Order {
 /// The records of one snapshot that match a filter, in no particular order unless it is
 /// [`ordered`](Self::ordered).
 pub struct Scan {
+    version: Arc<Version>,
+    /// Its records.
     view: Arc<View>,
     selections: Option<Vec<Arc<Selection>>>,
     next: Location,
@@ -54,9 +56,11 @@ pub struct Scan {
 }
 
 impl Scan {
-    pub(super) fn new(view: Arc<View>, filter: Option<Filter>) -> Result<Self> {
+    pub(super) fn new(version: Arc<Version>, filter: Option<Filter>) -> Result<Self> {
+        let view = version.records();
         Ok(Self {
-            selections: view.select_if(filter.as_ref())?,
+            selections: version.select_if(&view, filter.as_ref())?,
+            version,
             view,
             next: Location { part: 0, row: 0 },
             page: None,
@@ -98,7 +102,7 @@ impl Iterator for Scan {
 
     fn next(&mut self) -> Option<Self::Item> {
         if let Some(page) = &mut self.page {
-            return page.next().map(|at| self.view.parts[at.part].record(at.row));
+            return page.next().map(|at| self.version.record(&self.view, at));
         }
         loop {
             let part = self.view.parts.get(self.next.part)?;
@@ -108,7 +112,7 @@ impl Iterator for Scan {
                 |&row: &u32| selection.map_or(part.is_live(row), |rows| rows[row as usize]);
             if let Some(row) = (self.next.row..part.rows).find(is_wanted) {
                 self.next.row = row + 1;
-                return Some(part.record(row));
+                return Some(self.version.record(&self.view, Location { row, ..self.next }));
             }
             self.next = Location { part: self.next.part + 1, row: 0 };
         }

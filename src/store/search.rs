@@ -1,61 +1,15 @@
 //! The builder of a search.
 
-use std::fmt;
-use std::sync::Arc;
-
-use crate::cost::Costs;
-use crate::engine::Config;
+use super::context::{ReadContext, Searched};
 use crate::error::{Error, Result};
 use crate::filter::{Filter, KeyField};
 use crate::query::{Effort, Grouping, Request};
 use crate::record::{Hit, decode_metadata, metadata_text};
 use crate::threads::Workers;
-use crate::view::{Selection, View};
+use crate::vector::Vector;
 
 pub(super) const DEFAULT_K: usize = 10;
 const DEFAULT_RECALL: f32 = 0.95;
-
-/// A view, with the settings that reading it needs.
-#[derive(Clone)]
-pub(super) struct ReadContext {
-    pub view: Arc<View>,
-    pub threads: usize,
-    /// The most bytes of files that can be in memory at once.
-    cache_size: u64,
-    /// Fixed, so that a snapshot plans a search alike each time.
-    costs: Costs,
-    correction: f32,
-}
-
-impl ReadContext {
-    pub fn new(view: Arc<View>, config: &Config) -> Self {
-        let (costs, correction) = (view.observer.meter.costs(), view.observer.auditor.correction());
-        Self { view, threads: config.threads, cache_size: config.cache_size, costs, correction }
-    }
-
-    /// A request with no radius, for hits with no metadata.
-    pub fn request(
-        &self,
-        k: usize,
-        effort: Effort,
-        selections: Option<Vec<Arc<Selection>>>,
-    ) -> Request {
-        let fits_in_memory = self.view.fits_in(self.cache_size);
-        if !fits_in_memory {
-            self.view.adapt_to_memory(self.cache_size);
-        }
-        Request {
-            k,
-            radius: None,
-            effort,
-            selections,
-            with_metadata: false,
-            fits_in_memory,
-            costs: self.costs,
-            correction: self.correction,
-        }
-    }
-}
 
 pub(super) fn effort_for(recall: Option<f32>) -> Result<Effort> {
     match recall.unwrap_or(DEFAULT_RECALL) {
@@ -67,12 +21,6 @@ pub(super) fn effort_for(recall: Option<f32>) -> Result<Effort> {
     }
 }
 
-impl fmt::Debug for ReadContext {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Snapshot").field("rows", &self.view.live_rows()).finish_non_exhaustive()
-    }
-}
-
 /// A search that is being set up, for one query or for a batch of them.
 ///
 /// It returns min(k, matching rows) distinct hits, closest first, from one snapshot.
@@ -81,6 +29,7 @@ impl fmt::Debug for ReadContext {
 pub struct Search<Q> {
     context: Result<ReadContext>,
     queries: Q,
+    field: Option<String>,
     k: Option<usize>,
     radius: Option<f32>,
     filter: Option<Filter>,
@@ -101,6 +50,7 @@ impl<Q> Search<Q> {
         Self {
             context,
             queries,
+            field: None,
             k: None,
             radius: None,
             filter: None,
@@ -112,6 +62,12 @@ impl<Q> Search<Q> {
             per_group: None,
             threads: None,
         }
+    }
+
+    /// Searches the vector field with this name, and not the default. Records that have no value in it
+    /// are never hits.
+    pub fn using(self, field: impl Into<String>) -> Self {
+        Self { field: Some(field.into()), ..self }
     }
 
     /// The most hits to return. The default is 10, or no limit with a [`radius`](Self::radius).
@@ -191,7 +147,7 @@ impl<Q> Search<Q> {
         }
     }
 
-    fn prepare(&self) -> Result<(&ReadContext, Request)> {
+    fn prepare(&self) -> Result<(Searched<'_>, Request)> {
         let context = self.context.as_ref().map_err(Error::clone)?;
         let effort = match (self.ef, effort_for(self.recall)?) {
             (Some(0), _) => return Err(Error::invalid("ef must be at least 1")),
@@ -203,8 +159,45 @@ impl<Q> Search<Q> {
             return Err(Error::invalid("the radius must be a number, not NaN"));
         }
         let k = self.k.unwrap_or(if self.radius.is_some() { usize::MAX } else { DEFAULT_K });
-        let request = context.request(k, effort, context.view.select_if(self.filter.as_ref())?);
-        Ok((context, Request { radius: self.radius, with_metadata: self.with_metadata, ..request }))
+        let (field, version) = (context.field(self.field.as_deref())?, &context.version);
+        let selected =
+            self.filter.as_ref().map(|filter| version.select(&version.records(), filter));
+        let request = field.request(k, effort, selected.transpose()?.as_deref())?;
+        Ok((field, Request { radius: self.radius, with_metadata: self.with_metadata, ..request }))
+    }
+
+    fn run_one<M>(
+        &self,
+        query: &Vector,
+        decode: impl Fn(&[u8]) -> Result<Option<M>>,
+    ) -> Result<Vec<Hit<M>>> {
+        let (field, request) = self.prepare()?;
+        let (view, query) = (&field.view, field.checked(query)?);
+        let rows = match self.grouping()? {
+            Some(grouping) => view.nearest_groups(&query, &request, &grouping)?,
+            None => view.nearest(&query, &request)?,
+        };
+        view.hits_with(decode, &rows, &request)
+    }
+
+    fn run_many(&self, queries: &[Vector]) -> Result<Vec<Vec<Hit>>> {
+        let (field, request) = self.prepare()?;
+        let workers = match self.threads {
+            Some(0) => return Err(Error::invalid("threads must be at least 1")),
+            threads => Workers::new(threads.unwrap_or(field.threads())),
+        };
+        let checked = queries
+            .iter()
+            .enumerate()
+            .map(|(row, it)| field.checked(it).map_err(|error| error.at_row(row)));
+        let (view, checked) = (&field.view, checked.collect::<Result<Vec<_>>>()?);
+        let queries = Vec::from_iter(checked.iter().map(|query| &**query));
+        match self.grouping()? {
+            Some(grouping) => workers.map(queries.iter(), |query| {
+                view.hits(&view.nearest_groups(query, &request, &grouping)?, &request)
+            }),
+            None => view.search_batch(&queries, &request, &workers),
+        }
     }
 }
 
@@ -217,7 +210,7 @@ impl Search<&[f32]> {
     /// or a setting makes no sense. Any of [a store's errors](crate::Store#errors-of-any-call) is
     /// reported here too.
     pub fn run(self) -> Result<Vec<Hit>> {
-        self.run_with(decode_metadata)
+        self.run_one(&self.queries.into(), decode_metadata)
     }
 
     /// Runs the search, and gives each hit's metadata as JSON text. That is quicker for a caller
@@ -227,45 +220,55 @@ impl Search<&[f32]> {
     ///
     /// Those of `run`.
     pub fn run_unparsed(self) -> Result<Vec<Hit<String>>> {
-        self.run_with(metadata_text)
-    }
-
-    fn run_with<M>(self, decode: impl Fn(&[u8]) -> Result<Option<M>>) -> Result<Vec<Hit<M>>> {
-        let (ReadContext { view, .. }, request) = self.prepare()?;
-        view.schema.check_vector(self.queries)?;
-        let rows = match self.grouping()? {
-            Some(grouping) => view.nearest_groups(self.queries, &request, &grouping)?,
-            None => view.nearest(self.queries, &request)?,
-        };
-        view.hits_with(decode, &rows, &request)
+        self.run_one(&self.queries.into(), metadata_text)
     }
 }
 
-impl BatchSearch<'_> {
+impl Search<Vector<'_>> {
+    /// Runs the search, on this thread.
+    ///
+    /// # Errors
+    ///
+    /// Those of a search by floats.
+    pub fn run(self) -> Result<Vec<Hit>> {
+        self.run_one(&self.queries, decode_metadata)
+    }
+
+    /// Runs the search, and gives each hit's metadata as JSON text.
+    ///
+    /// # Errors
+    ///
+    /// Those of `run`.
+    pub fn run_unparsed(self) -> Result<Vec<Hit<String>>> {
+        self.run_one(&self.queries, metadata_text)
+    }
+}
+
+impl<Q> Search<Vec<Q>> {
     /// The threads to use. The default is the store's.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
     }
+}
 
+impl BatchSearch<'_> {
     /// Runs the search, and returns the hits of each query.
     ///
     /// # Errors
     ///
     /// Those of a single search, naming the query that is at fault.
     pub fn run(self) -> Result<Vec<Vec<Hit>>> {
-        let (ReadContext { view, threads, .. }, request) = self.prepare()?;
-        if self.threads == Some(0) {
-            return Err(Error::invalid("threads must be at least 1"));
-        }
-        for (row, query) in self.queries.iter().enumerate() {
-            view.schema.check_vector(query).map_err(|error| error.at_row(row))?;
-        }
-        let workers = Workers::new(self.threads.unwrap_or(*threads));
-        match self.grouping()? {
-            Some(grouping) => workers.map(self.queries.iter(), |query| {
-                view.hits(&view.nearest_groups(query, &request, &grouping)?, &request)
-            }),
-            None => view.search_batch(&self.queries, &request, &workers),
-        }
+        self.run_many(&Vec::from_iter(self.queries.iter().map(|&query| query.into())))
+    }
+}
+
+impl Search<Vec<Vector<'_>>> {
+    /// Runs the search, and returns the hits of each query.
+    ///
+    /// # Errors
+    ///
+    /// Those of a single search, naming the query that is at fault.
+    pub fn run(self) -> Result<Vec<Vec<Hit>>> {
+        self.run_many(&self.queries)
     }
 }

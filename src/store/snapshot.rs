@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::Path;
 
-use super::search::ReadContext;
+use super::context::ReadContext;
 use crate::error::{Error, Result};
 use crate::fs::replace_file;
 use crate::graph::MAX_ROWS;
@@ -24,7 +24,7 @@ impl Snapshot {
 
     /// The number of records.
     pub fn len(&self) -> usize {
-        self.0.view.live_rows()
+        self.0.version.len()
     }
 
     /// Whether there are no records.
@@ -34,7 +34,7 @@ impl Snapshot {
 
     /// The kind of id that the store holds; none before its first write.
     pub fn id_kind(&self) -> Option<IdKind> {
-        self.0.view.id_kind
+        self.0.version.id_kind
     }
 
     /// The highest integer id, for numbering new records after it. This reads every id.
@@ -44,20 +44,21 @@ impl Snapshot {
     /// [`Error::Damaged`] if the ids are not as they were written.
     pub fn highest_id(&self) -> Result<Option<u64>> {
         self.0
-            .view
+            .version
+            .records()
             .parts
             .iter()
             .try_fold(None, |highest, part| Ok(part.input().highest_id()?.max(highest)))
     }
 
-    /// Writes the records' ids and vectors, with their graph, as an hnswlib index with M = 16.
+    /// Writes the records' ids and their vectors in the default field, with their graph, as an hnswlib index with M = 16.
     ///
     /// The ids must be integers. Load it in the space `l2`, `ip` or `cosine`, as the metric is;
     /// under `cosine` the vectors are written at unit length. The file is replaced in one step.
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidInput`] if the ids are text or there are over 2³⁰ records, and [`Error::Io`]
+    /// [`Error::InvalidInput`] if the ids are text, there are over 2³⁰ records, or the field is binary or multi-vector, and [`Error::Io`]
     /// if the file cannot be written.
     pub fn export_hnswlib(&self, path: impl AsRef<Path>) -> Result<()> {
         let (path, workers) = (path.as_ref(), Workers::new(self.0.threads));
@@ -67,15 +68,21 @@ impl Snapshot {
         if self.len() > MAX_ROWS {
             return Err(Error::invalid(format!("one graph can hold at most {MAX_ROWS} rows")));
         }
-        let inputs: Vec<_> = self.0.view.inputs().collect();
+        let view = self.0.field(None)?.view;
+        if !view.family.is_plain() {
+            return Err(Error::invalid(
+                "an hnswlib index can hold only one vector of floats for each id",
+            ));
+        }
+        let inputs: Vec<_> = view.inputs().collect();
         replace_file(path, |out| {
-            interop::export_hnswlib(out, path, &self.0.view.schema, &inputs, &workers)
+            interop::export_hnswlib(out, path, &view.schema, &inputs, &workers)
         })
     }
 
     /// Whether any record has ever had a sparse vector.
     pub fn has_sparse_vectors(&self) -> bool {
-        self.0.view.features.has_sparse()
+        self.0.version.features.has_sparse()
     }
 }
 

@@ -14,7 +14,7 @@ use crate::graph::EdgeRule;
 use crate::id::IdKind;
 use crate::recall::RecallStats;
 use crate::text::TextIndex;
-use crate::view::{Part, Shard};
+use crate::view::{Part, Shard, View};
 
 /// The state of a store, from [`Store::stats`](crate::Store::stats).
 #[derive(Clone, Debug, Serialize)]
@@ -24,11 +24,11 @@ pub struct Stats {
     pub rows: usize,
     /// Deleted and replaced rows whose space has not come back yet.
     pub dead_rows: usize,
-    /// The number of segments. Those that have been folded into one graph count as one.
+    /// The number of segments, of which each vector field has its own. Those that have been folded into one graph count as one.
     pub segments: usize,
     /// The size of the store's files.
     pub disk_bytes: u64,
-    /// The number of values in a vector.
+    /// The number of values in a vector of the default field, or 0 if there is none.
     pub dim: usize,
     /// How distances are measured.
     pub metric: Metric,
@@ -75,44 +75,53 @@ pub struct SegmentStats {
     pub dead_rows: usize,
     /// The size of its files.
     pub disk_bytes: u64,
+    /// The vector field that it has the vectors of, unless it has only records without any.
+    pub field: Option<String>,
 }
 
 impl Stats {
     pub(super) fn of(role: &Role, config: &Config) -> Result<Self> {
-        let (view, dir, no_activity) = (role.view()?, role.dir(), Activity::default());
+        let (version, dir, no_activity) = (role.version()?, role.dir(), Activity::default());
         let activity = role.primary().map_or(&no_activity, |primary| &primary.scheduler.activity);
+        let (views, schema) = (|| version.views.iter(), version.families.default_schema());
         let dead_rows = |part: &Part| part.overlay.dead_count() as usize;
-        let shards = view.segment_shards();
-        let describe = |shard: &Shard| SegmentStats {
+        let describe = |view: &View, shard: Shard| SegmentStats {
             number: shard.number(),
             rows: shard.live(),
             dead_rows: shard.parts.iter().map(dead_rows).sum(),
             disk_bytes: shard.size(),
+            field: view.schema.has_vectors().then(|| view.family.name.clone()),
         };
+        let segment_stats = Vec::from_iter(
+            views().flat_map(|view| view.segment_shards().into_iter().map(|it| describe(view, it))),
+        );
         // A file may be removed between the listing and the question.
         let sizes = dir.files()?.into_iter().filter_map(|file| dir.size(file).ok());
-        let next_compaction = next_compaction(&view, Mode::Idle, config);
+        let next_compaction = views().find_map(|view| next_compaction(view, Mode::Idle, config));
+        let of_records = views().filter(|view| view.family.has_records());
         Ok(Self {
-            rows: view.live_rows(),
-            dead_rows: view.parts.iter().map(dead_rows).sum(),
-            segments: shards.len(),
+            rows: version.len(),
+            dead_rows: version.parts().map(dead_rows).sum(),
+            segments: segment_stats.len(),
             disk_bytes: sizes.sum(),
-            dim: view.schema.dim,
-            metric: view.schema.metric,
+            dim: schema.dim,
+            metric: schema.metric,
             kernel: kernel().name,
-            id_kind: view.id_kind,
-            edge_rule: view.schema.edge_rule,
-            unflushed_rows: view.memtables().map(Part::live).sum(),
+            id_kind: version.id_kind,
+            edge_rule: schema.edge_rule,
+            unflushed_rows: of_records.flat_map(|view| view.memtables()).map(Part::live).sum(),
             flushes: activity.flushes.load(Ordering::Relaxed),
             merges: activity.merges.load(Ordering::Relaxed),
-            segment_stats: shards.iter().map(describe).collect(),
+            segment_stats,
             next_merge: next_compaction.iter().flat_map(|next| next.segments.clone()).collect(),
             failure: role.failure().map(|error| error.to_string()),
             next_compaction,
             last_compaction: activity.last_compaction.load().as_deref().cloned(),
-            text_index: view.text_index.as_deref().cloned(),
-            precision: view.schema.precision,
-            recall: view.observer.auditor.stats(),
+            text_index: version.text_index.as_deref().cloned(),
+            precision: schema.precision,
+            recall: views()
+                .map(|view| view.observer.auditor.stats())
+                .fold(RecallStats::default(), RecallStats::joined),
         })
     }
 }

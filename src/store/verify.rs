@@ -1,5 +1,7 @@
 //! Checks everything that a store's files say.
 
+use std::sync::Arc;
+
 use crate::directory::{Directory, FileName};
 use crate::error::{Error, Result};
 use crate::folding::dead_nodes;
@@ -7,8 +9,9 @@ use crate::manifest::Manifest;
 use crate::memtable::Access;
 use crate::merged::MergedGraph;
 use crate::recovery::{Loaded, Loader, open_graphs, open_segment, with_current_manifest};
+use crate::schema::RowCaps;
 use crate::threads::Workers;
-use crate::view::Part;
+use crate::view::{Location, Part, Version};
 use crate::wal;
 
 /// Reads the files afresh, so it finds damage that happened after they were opened.
@@ -31,43 +34,49 @@ fn findings(dir: &Directory, manifest: Manifest, workers: &Workers) -> Result<Ve
         other => other,
     };
     // Everything is opened before the slow checks, since a writer may soon remove it.
-    let mut parts = Vec::new();
-    for entry in &manifest.segments {
-        note(
-            open_segment(dir, &manifest, entry, None).map(|part| parts.push(part)),
-            &mut findings,
-        )?;
-    }
-    let mut graphs = Vec::new();
-    if parts.len() == manifest.segments.len() {
-        note(
-            open_graphs(dir, &manifest, &parts, &[]).map(|opened| graphs = opened),
-            &mut findings,
-        )?;
+    let (mut version, contents) = (Version::empty(&manifest, None), &manifest.contents);
+    for (view, files) in version.views.iter_mut().map(Arc::make_mut).zip(&contents.files) {
+        for entry in &files.segments {
+            note(
+                open_segment(dir, view, entry, None).map(|part| view.parts.push(part)),
+                &mut findings,
+            )?;
+        }
+        if view.parts.len() == files.segments.len() {
+            note(
+                open_graphs(dir, view, files, &[]).map(|opened| view.merged = opened),
+                &mut findings,
+            )?;
+        }
     }
     for &log in &manifest.logs {
-        note(wal::verify(dir, log, manifest.schema.vector_bytes()), &mut findings)?;
+        note(wal::verify(dir, log, &contents.families), &mut findings)?;
     }
-    let loader =
-        Loader { dir, access: Access::Private, turn: None, memtable_rows: 1 << 16, threads: 1 };
+    let caps = RowCaps { memtable: Some(1 << 16), segment: None };
+    let loader = Loader { dir, access: Access::Private, turn: None, caps, threads: 1 };
     let replayed = match Loaded::of_manifest(&loader, manifest) {
         Err(error) if error.is_missing_file() => return Err(error),
-        replayed => replayed.map(drop),
+        replayed => replayed.and_then(|loaded| check_owners(dir, &loaded.version)),
     };
-    for segment in parts.iter().filter_map(Part::segment) {
+    for segment in version.parts().filter_map(Part::segment) {
         note(segment.verify(workers), &mut findings)?;
     }
     // Their neighbour blocks would not match codes that are damaged.
     let has_sound_codes = findings.is_empty();
-    for graph in &graphs {
+    for (view, graph) in
+        version.views.iter().flat_map(|view| view.merged.iter().map(move |it| (view, it)))
+    {
         let outcome = match has_sound_codes {
-            true => verify_graph(dir, graph, &parts, workers),
+            true => verify_graph(dir, graph, &view.parts, workers),
             false => graph.file.check(workers),
         };
         note(outcome, &mut findings)?;
     }
     if findings.is_empty() {
-        replayed.and_then(|()| check_distinct_ids(dir, &parts))?;
+        replayed?;
+        check_distinct_ids(dir, &version.records().parts)?;
+        let mut fields = version.views.iter().filter(|view| !view.family.has_records());
+        fields.try_for_each(|view| check_distinct_ids(dir, &view.parts))?;
     }
     Ok(findings)
 }
@@ -86,6 +95,30 @@ fn verify_graph(
         let path = dir.path(FileName::MergedGraph(graph.number));
         Err(Error::damaged(&path, format!("row {node} is live, but is not in the graph")))
     })
+}
+
+/// Checks that every vector which is kept apart from its record has one.
+fn check_owners(dir: &Directory, version: &Version) -> Result<()> {
+    let records = version.records();
+    for view in
+        (0..version.views.len()).map(|at| version.joined(at)).filter(|it| it.records.is_some())
+    {
+        for (at, part) in view.parts.iter().enumerate() {
+            for row in part.input().live_rows() {
+                let id = view.id_at(Location { part: at, row })?;
+                if records.locate(id)?.is_none() {
+                    let file =
+                        if part.segment().is_some() { FileName::Segment } else { FileName::Log };
+                    let reason = format!(
+                        "the id {id} has a vector in {:?}, but no record",
+                        view.family.name
+                    );
+                    return Err(Error::damaged(&dir.path(file(part.number)), reason));
+                }
+            }
+        }
+    }
+    Ok(())
 }
 
 fn check_distinct_ids(dir: &Directory, parts: &[Part]) -> Result<()> {

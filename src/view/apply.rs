@@ -75,8 +75,7 @@ impl View {
                 Op::Put { .. } | Op::Delete { .. } => self.parts[at.part].add_tombstone(at.row),
             }
         }
-        if let (Some(first), Some(part)) = (rows.first(), self.parts.last_mut()) {
-            self.id_kind = Some(first.key.kind());
+        if let Some(part) = self.parts.last_mut().filter(|_| !rows.is_empty()) {
             if let Some(memtable) = part.memtable().filter(|memtable| memtable.rows() == part.rows)
             {
                 memtable.append(rows)?;
@@ -94,11 +93,6 @@ impl View {
         })
     }
 
-    /// Lets any other processes show the rows that have been indexed.
-    pub fn publish_rows(&self, turn: &Turn) {
-        self.parts.iter().filter_map(Part::memtable).for_each(|it| it.dense.publish(turn));
-    }
-
     /// Puts the result of a flush or merge in the place of its `shards`, and carries over what
     /// happened to their rows while it ran.
     pub fn replace(&mut self, shards: &[Shard], result: &Replacement) -> Result<()> {
@@ -114,7 +108,6 @@ impl View {
                 || inputs().all(|part| old.members.position(part.number).is_none())
         });
         self.merged.extend(graph.cloned());
-        self.features.set_merged_graphs(!self.merged.is_empty());
         for part in self.parts.iter_mut().filter(|part| is_kept(part.number)) {
             part.cost = Arc::default();
         }

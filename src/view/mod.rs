@@ -1,28 +1,33 @@
-//! The store at one moment: an immutable list of memtables and segments, each with its overlay.
+//! The store at one moment. A *version* has a *view* of each column family, which is an immutable list
+//! of memtables and segments, each with its overlay.
 
 mod apply;
+mod links;
+mod matrices;
+mod owners;
 mod part;
+mod records;
 mod search_cost;
 mod selection;
 mod shard;
+mod version;
 
 use std::sync::Arc;
 
 pub use apply::Replacement;
 pub use part::{Part, Storage};
-pub use search_cost::Observer;
+pub use search_cost::{Listener, Observer};
 pub use selection::Selection;
 pub use shard::Shard;
+pub use version::Version;
 
 use crate::distance::{sq4_len, sq8_len};
 use crate::error::Result;
-use crate::features::Features;
-use crate::filter::Filter;
+use crate::family::Family;
 use crate::graph::DEGREE;
 use crate::id::{IdKind, Key};
 use crate::memtable::{LogId, Memtable};
 use crate::merged::{MergedGraph, OpenGraph};
-use crate::record::Record;
 use crate::schema::Schema;
 use crate::segment::Fields;
 use crate::text::TextIndex;
@@ -32,9 +37,12 @@ use crate::text::TextIndex;
 pub struct View {
     /// Drawn when the store was created.
     pub identity: u64,
+    pub family: Arc<Family>,
+    /// That of the family, at hand.
     pub schema: Schema,
-    pub features: Features,
+    /// That of the store, if the rows are records.
     pub text_index: Option<Arc<TextIndex>>,
+    /// That of the rows' keys.
     pub id_kind: Option<IdKind>,
     /// Segments, then memtables from oldest to newest. An id is live in at most one.
     pub parts: Vec<Part>,
@@ -42,13 +50,13 @@ pub struct View {
     pub merged: Vec<Arc<MergedGraph>>,
     /// Searches use it in place of the graphs of its members, which are whole shards.
     pub open: Option<Arc<OpenGraph>>,
-    /// Grows with every change, so that an older view is never published over a newer.
-    pub version: u64,
     pub observer: Arc<Observer>,
+    /// While rows that are only vectors are searched, the records that they belong to.
+    pub records: Option<Arc<View>>,
 }
 
 /// A row of one of a view's parts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Location {
     pub part: usize,
     pub row: u32,
@@ -105,7 +113,7 @@ impl View {
     }
 
     pub fn log_id(&self, number: u64) -> LogId {
-        LogId { store: self.identity, number }
+        LogId { store: self.identity, number, family: self.family.number }
     }
 
     /// None before the first write.
@@ -120,17 +128,6 @@ impl View {
 
     pub fn has_part(&self, number: u64) -> bool {
         self.part(number).is_some()
-    }
-
-    /// The selection of each part, if there is a filter.
-    pub fn select_if(&self, filter: Option<&Filter>) -> Result<Option<Vec<Arc<Selection>>>> {
-        filter.map(|filter| self.select(filter)).transpose()
-    }
-
-    /// The selection of each part.
-    pub fn select(&self, filter: &Filter) -> Result<Vec<Arc<Selection>>> {
-        let condition = filter.condition()?;
-        self.parts.iter().map(|part| part.select(condition)).collect()
     }
 
     /// Where the live row with this id is.
@@ -156,34 +153,31 @@ impl View {
         self.parts[at.part].input().key(at.row)
     }
 
+    /// The id of a row's record.
+    #[inline]
+    pub fn id_at(&self, at: Location) -> Result<Key<'_>> {
+        let key = self.key_at(at)?;
+        match self.records.as_ref().filter(|_| self.family.is_multi()) {
+            None => Ok(key),
+            Some(records) => records.split_matrix_key(key).map(|(id, _)| id),
+        }
+    }
+
+    /// The metadata of a row's record.
     pub fn metadata_at(&self, at: Location) -> Result<&[u8]> {
-        self.parts[at.part].input().metadata(at.row)
+        match &self.records {
+            None => self.parts[at.part].input().metadata(at.row),
+            Some(records) => records.metadata_at(self.owner_of(at)?),
+        }
     }
 
     pub fn sort_by_id<T: Copy>(&self, rows: &mut [T], at: impl Fn(&T) -> Location) -> Result<()> {
         if rows.len() > 1 {
-            let keyed = rows.iter().map(|row| Ok((self.key_at(at(row))?, *row)));
+            let keyed = rows.iter().map(|row| Ok((self.id_at(at(row))?, *row)));
             let mut keyed = keyed.collect::<Result<Vec<_>>>()?;
             keyed.sort_unstable_by_key(|&(key, _)| key);
             rows.iter_mut().zip(keyed).for_each(|(place, (_, row))| *place = row);
         }
         Ok(())
-    }
-
-    /// Those that a manifest of its segments must list.
-    pub fn needed_features(&self) -> Features {
-        let mut features = self.features.clone();
-        features.set_encoders(&Vec::from_iter(self.segments().map(Part::encoder)));
-        features
-    }
-
-    pub fn set_text_index(&mut self, index: Option<Arc<TextIndex>>) {
-        self.features.set_text_index(index.is_some());
-        self.text_index = index;
-    }
-
-    pub fn get(&self, key: Key) -> Result<Option<Record>> {
-        key.check(self.id_kind)?;
-        self.locate(key)?.map(|at| self.parts[at.part].record(at.row)).transpose()
     }
 }

@@ -4,17 +4,16 @@ use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 
+use super::links::Links;
 use super::search_cost::SearchCost;
 use super::selection::{Selection, Selections};
-use crate::distance::Encoder;
+use crate::distance::{Encoder, Space};
 use crate::error::Result;
 use crate::filter::Condition;
 use crate::id::Key;
 use crate::memtable::Memtable;
 use crate::part::{IdColumn, Input, Overlay, Source};
-use crate::record::{Record, decode_metadata};
 use crate::segment::Segment;
-use crate::sparse::SparseVector;
 
 #[derive(Clone)]
 pub enum Storage {
@@ -32,6 +31,8 @@ pub struct Part {
     pub overlay: Arc<Overlay>,
     pub cost: Arc<SearchCost>,
     selections: Arc<Selections>,
+    /// Used only if its rows are not records.
+    pub(super) links: Arc<Links>,
 }
 
 impl Part {
@@ -45,8 +46,8 @@ impl Part {
 
     /// A part of which no row is seen yet.
     pub(super) fn new(number: u64, storage: Storage) -> Self {
-        let (overlay, cost, selections) = Default::default();
-        Self { number, storage, rows: 0, overlay, cost, selections }
+        let (overlay, cost, selections, links) = Default::default();
+        Self { number, storage, rows: 0, overlay, cost, selections, links }
     }
 
     pub fn add_tombstone(&mut self, row: u32) {
@@ -91,6 +92,14 @@ impl Part {
         }
     }
 
+    /// The codes of its own nodes.
+    pub fn space(&self) -> Space<'_> {
+        match &self.storage {
+            Storage::Memtable(memtable) => memtable.dense.space(),
+            Storage::Segment(segment) => segment.dense.space(),
+        }
+    }
+
     #[inline]
     pub fn is_live(&self, row: u32) -> bool {
         row < self.rows && !self.overlay.is_dead(row)
@@ -127,16 +136,6 @@ impl Part {
             Storage::Memtable(memtable) => Ok(memtable.records.id_column()),
             Storage::Segment(segment) => segment.records.id_column(),
         }
-    }
-
-    pub fn record(&self, row: u32) -> Result<Record> {
-        let input = self.input();
-        Ok(Record {
-            id: input.key(row)?.to_id(),
-            vector: input.vector(row)?.into_owned(),
-            metadata: decode_metadata(input.metadata(row)?)?,
-            sparse: SparseVector::decode(input.sparse(row)?)?,
-        })
     }
 }
 

@@ -10,23 +10,31 @@ use crate::recall::Auditor;
 /// The listener hears each time that this many more rows have been scored in a part.
 const REPORT_EVERY: u64 = 1 << 16;
 
-/// What all the views of an open store report their work to.
-#[derive(Default)]
+/// What all the views of a column family report their work to, while its store is open.
 pub struct Observer {
     pub meter: Meter,
     pub auditor: Arc<Auditor>,
-    listener: OnceLock<AssertUnwindSafe<Box<dyn Fn() + Send + Sync>>>,
+    pub listener: Arc<Listener>,
 }
 
 impl Observer {
-    /// `listener` hears that searches have been spending time on dead rows or on several parts.
-    /// They call it, so it must not wait.
-    pub fn listen(&self, listener: impl Fn() + Send + Sync + 'static) {
-        let _ = self.listener.set(AssertUnwindSafe(Box::new(listener)));
+    pub fn new(listener: Arc<Listener>) -> Self {
+        Self { meter: Meter::default(), auditor: Arc::default(), listener }
+    }
+}
+
+/// Hears that searches of a store have been spending time on dead rows or on several parts.
+#[derive(Default)]
+pub struct Listener(OnceLock<AssertUnwindSafe<Box<dyn Fn() + Send + Sync>>>);
+
+impl Listener {
+    /// Searches call it, so it must not wait.
+    pub fn set(&self, listener: impl Fn() + Send + Sync + 'static) {
+        let _ = self.0.set(AssertUnwindSafe(Box::new(listener)));
     }
 
     pub fn notify(&self) {
-        self.listener.get().inspect(|listener| (listener.0)());
+        self.0.get().inspect(|listener| (listener.0)());
     }
 }
 

@@ -10,7 +10,7 @@ mod reader;
 mod writer;
 
 pub use mapped::MappedLog;
-pub use op::{Logged, NewRow, Op, new_rows};
+pub use op::{Logged, NewRow, Op, Run, new_rows};
 pub use reader::{LogReader, verify};
 pub use writer::LogWriter;
 

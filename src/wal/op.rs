@@ -2,16 +2,19 @@
 
 use std::borrow::Cow;
 
+use crate::family::ORIGINAL;
 use crate::format::{Cursor, put_sized};
 use crate::id::Key;
 
 const PUT: u8 = 1;
 const DELETE: u8 = 2;
 const SET_METADATA: u8 = 3;
+/// The ops that follow are of the column family whose number comes next.
+const FAMILY: u8 = 4;
 const TEXT_ID: u8 = 0x80;
 
 /// Each op states its outcome outright, so replaying a log twice does no harm. A batch has at
-/// most one for each id.
+/// most one for each id in each column family.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Op<'a> {
     /// The vector is in its stored form, whose bytes need not be aligned.
@@ -87,7 +90,7 @@ impl<'a> Op<'a> {
         }
     }
 
-    pub(super) fn decode(cursor: &mut Cursor<'a>, vector_bytes: usize) -> Option<Self> {
+    fn decode(cursor: &mut Cursor<'a>, vector_bytes: usize) -> Option<Self> {
         let tag = cursor.u8()?;
         let key = match tag & TEXT_ID {
             0 => Key::Int(cursor.u64()?),
@@ -103,6 +106,49 @@ impl<'a> Op<'a> {
             SET_METADATA => Some(Self::SetMetadata { key, metadata: cursor.sized()?.into() }),
             _ => None,
         }
+    }
+}
+
+/// What a batch does to one column family. A batch has them in order of family, and none is empty.
+#[derive(Debug, Default)]
+pub struct Run<'a> {
+    pub family: u32,
+    pub ops: Vec<Op<'a>>,
+}
+
+impl<'a> Run<'a> {
+    /// The bytes before its ops. A batch starts in the original family.
+    pub(super) fn header(&self) -> impl Iterator<Item = u8> {
+        let all = [FAMILY].into_iter().chain(self.family.to_le_bytes());
+        all.take(if self.family == ORIGINAL { 0 } else { usize::MAX })
+    }
+
+    pub(super) fn encoded_len(&self) -> usize {
+        self.header().count() + self.ops.iter().map(Op::encoded_len).sum::<usize>()
+    }
+
+    /// Those of a batch, given the bytes in a vector of each family that exists.
+    pub(super) fn decode_all(
+        payload: &'a [u8],
+        vector_bytes: impl Fn(u32) -> Option<usize>,
+    ) -> Option<Vec<Self>> {
+        let (mut cursor, mut runs) = (Cursor(payload), Vec::<Self>::new());
+        while let Some(&tag) = cursor.0.first() {
+            let family = if tag == FAMILY {
+                cursor.u8().and(cursor.u32()).filter(|&it| it != ORIGINAL)?
+            } else {
+                ORIGINAL
+            };
+            let (bytes, mut ops) = (vector_bytes(family)?, Vec::new());
+            while cursor.0.first().is_some_and(|&tag| tag != FAMILY) {
+                ops.push(Op::decode(&mut cursor, bytes)?);
+            }
+            if ops.is_empty() || runs.last().is_some_and(|last| last.family >= family) {
+                return None;
+            }
+            runs.push(Self { family, ops });
+        }
+        Some(runs)
     }
 }
 
@@ -137,18 +183,23 @@ pub struct Logged<'a> {
     pub offset: u64,
 }
 
-/// The rows that a batch adds, given the offset of its frame.
-pub fn new_rows<'a>(ops: &'a [Op], frame: u64) -> Vec<NewRow<'a>> {
-    let (mut rows, mut start) = (Vec::new(), frame + 8);
-    for op in ops {
-        if let Op::Put { key, vector, metadata, sparse } = op {
-            let after = |value: Logged| value.offset + value.bytes.len() as u64;
-            let vector = Logged { bytes: vector, offset: start + op.head_len() as u64 };
-            let metadata = Logged { bytes: metadata, offset: after(vector) + 4 };
-            let sparse = Logged { bytes: sparse, offset: after(metadata) };
-            rows.push(NewRow { key: *key, vector, metadata, sparse });
+/// The rows that each run of a batch adds, given the offset of its frame.
+pub fn new_rows<'a>(runs: &'a [Run], frame: u64) -> Vec<Vec<NewRow<'a>>> {
+    let mut start = frame + 8;
+    let of_run = |run: &'a Run| {
+        let mut rows = Vec::new();
+        start += run.header().count() as u64;
+        for op in &run.ops {
+            if let Op::Put { key, vector, metadata, sparse } = op {
+                let after = |value: Logged| value.offset + value.bytes.len() as u64;
+                let vector = Logged { bytes: vector, offset: start + op.head_len() as u64 };
+                let metadata = Logged { bytes: metadata, offset: after(vector) + 4 };
+                let sparse = Logged { bytes: sparse, offset: after(metadata) };
+                rows.push(NewRow { key: *key, vector, metadata, sparse });
+            }
+            start += op.encoded_len() as u64;
         }
-        start += op.encoded_len() as u64;
-    }
-    rows
+        rows
+    };
+    runs.iter().map(of_run).collect()
 }

@@ -3,10 +3,10 @@
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use super::{FRAMING, HEADER_LEN, MAGIC, MARK_OFFSET, MappedLog, Op, checked_frame, mark};
+use super::{FRAMING, HEADER_LEN, MAGIC, MARK_OFFSET, MappedLog, Run, checked_frame, mark};
 use crate::directory::{Directory, FileName};
 use crate::error::{Error, Result};
-use crate::format::Cursor;
+use crate::family::Families;
 use crate::manifest::LogEntry;
 
 /// The frames of a log from some offset on, as they were at one moment. A writer may be appending.
@@ -73,21 +73,18 @@ impl<'a> LogReader<'a> {
     /// that is not. Returns where those that it took end.
     pub fn replay(
         &self,
-        vector_bytes: usize,
-        mut apply: impl FnMut(&[Op], u64, bool) -> Result<ControlFlow<()>>,
+        families: &Families,
+        mut apply: impl FnMut(&[Run], u64, bool) -> Result<ControlFlow<()>>,
     ) -> Result<u64> {
         let (path, durable, mut offset) = (&self.path, self.durable, self.start);
         while let Some(payload) = self.frame_at(offset) {
             let nonsense =
                 |why: &str| Error::damaged(path, format!("the batch at byte {offset} {why}"));
-            let (mut cursor, mut ops) = (Cursor(payload), Vec::new());
-            while !cursor.0.is_empty() {
-                ops.push(
-                    Op::decode(&mut cursor, vector_bytes)
-                        .ok_or_else(|| nonsense("cannot be read"))?,
-                );
-            }
-            let flow = apply(&ops, offset, offset < durable).map_err(|error| match error {
+            let vector_bytes =
+                |family| Some(families.list[families.position(family)?].schema.vector_bytes());
+            let runs =
+                Run::decode_all(payload, vector_bytes).ok_or_else(|| nonsense("cannot be read"))?;
+            let flow = apply(&runs, offset, offset < durable).map_err(|error| match error {
                 Error::InvalidInput { reason, .. } => nonsense(&format!("is invalid: {reason}")),
                 other => other,
             })?;
@@ -105,9 +102,9 @@ impl<'a> LogReader<'a> {
 }
 
 /// Checks every frame, and the mark too.
-pub fn verify(dir: &Directory, log: LogEntry, vector_bytes: usize) -> Result<()> {
+pub fn verify(dir: &Directory, log: LogEntry, families: &Families) -> Result<()> {
     LogReader::open(dir, log, HEADER_LEN, None)?
-        .replay(vector_bytes, |_, _, _| Ok(ControlFlow::Continue(())))?;
+        .replay(families, |_, _, _| Ok(ControlFlow::Continue(())))?;
     let name = FileName::Log(log.number);
     // A read can catch the writer halfway through the mark, but not time after time.
     for _ in 0..10 {

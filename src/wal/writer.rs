@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::{HEADER_LEN, MAGIC, Op, frame_hasher, mark};
+use super::{HEADER_LEN, MAGIC, Run, frame_hasher, mark};
 use crate::directory::{FileName, OutputFile};
 use crate::error::Result;
 use crate::sharing::{Coordinator, Turn};
@@ -69,19 +69,22 @@ impl LogWriter {
     }
 
     /// Appends one frame. One call runs at a time, and none after a failure.
-    pub fn append(&self, turn: &Turn, ops: &[Op]) -> Result<()> {
+    pub fn append(&self, turn: &Turn, runs: &[Run]) -> Result<()> {
         let mut offset = self.len();
         let mut hasher = frame_hasher(self.number, offset);
-        let payload_len: usize = ops.iter().map(Op::encoded_len).sum();
+        let payload_len: usize = runs.iter().map(Run::encoded_len).sum();
         let mut piece = Vec::with_capacity(payload_len.min(2 * PIECE) + 12);
         piece.extend((payload_len as u64).to_le_bytes());
-        for op in ops {
-            op.encode(&mut piece);
-            if piece.len() >= PIECE {
-                hasher.update(&piece);
-                self.file.write_at(offset, &piece)?;
-                offset += piece.len() as u64;
-                piece.clear();
+        for run in runs {
+            piece.extend(run.header());
+            for op in &run.ops {
+                op.encode(&mut piece);
+                if piece.len() >= PIECE {
+                    hasher.update(&piece);
+                    self.file.write_at(offset, &piece)?;
+                    offset += piece.len() as u64;
+                    piece.clear();
+                }
             }
         }
         hasher.update(&piece);

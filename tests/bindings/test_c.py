@@ -52,6 +52,7 @@ def test_every_pointer_that_is_not_optional_is_checked_for_null(store, tmp_path)
     rows, ids = ffi.new("DrumlinRows **"), [{"number": 1}]
     check(library.drumlin_scan(handle, NULL, rows))
     scan, records = rows[0], [{"vector": memory.new("float[]", [1]), "dim": 1}]
+    query = {"floats": records[0]["vector"], "len": 1}
     # Valid pointers, with NULL for each that is optional.
     calls = {
         "open": [bytes(tmp_path / "store"), NULL, ffi.new("DrumlinStore **")],
@@ -59,6 +60,15 @@ def test_every_pointer_that_is_not_optional_is_checked_for_null(store, tmp_path)
         "stats": [handle, ffi.new("char **")],
         "upsert": [handle, records, 1],
         "insert": [handle, records, 1],
+        "upsert_fields": [handle, [{}], 1],
+        "insert_fields": [handle, [{}], 1],
+        "update_vectors": [handle, ids, [query], 1],
+        "add_vector": [handle, b"other", 1, NULL],
+        "set_default_vector": [handle, b"vector"],
+        "drop_vector": [handle, b"other"],
+        "vector_fields": [handle, ffi.new("char **")],
+        "search_field": [handle, [query], NULL, rows],
+        "search_hybrid_fields": [handle, [query], 1, NULL, NULL, NULL, rows],
         "update_metadata": [handle, ids, [memory.text(b"{}")], 1],
         "delete": [handle, ids, 1, NULL],
         "delete_where": [handle, NULL, NULL],
@@ -85,6 +95,41 @@ def test_every_pointer_that_is_not_optional_is_checked_for_null(store, tmp_path)
     library.drumlin_rows_free(NULL)
     library.drumlin_string_free(NULL)
     assert store.count() == 1
+
+
+def test_vector_fields_are_written_searched_and_read(store):
+    memory, handle, rows = Memory(), store.handle, ffi.new("DrumlinRows **")
+    check(library.drumlin_add_vector(handle, b"hash", 16, b'{"metric": "hamming"}'))
+    check(library.drumlin_add_vector(handle, b"tokens", 2, b'{"metric": "l2", "multi": true}'))
+    bits = {"field": memory.text(b"hash"), "bytes": memory.new("uint8_t[]", [7, 0]), "len": 2}
+    floats = memory.new("float[]", [1, 2, 3, 4])
+    matrix = {"field": memory.text(b"tokens"), "floats": floats, "len": 2, "rows": 2}
+    vectors = memory.new("DrumlinVector[]", [bits, matrix])
+    record = {"id": {"number": 2}, "vectors": vectors, "vector_count": 2}
+    check(library.drumlin_upsert_fields(handle, [record], 1))
+    check(library.drumlin_update_vectors(handle, [{"number": 1}] * 2, [bits, {}], 2))
+    assert [store.count(where={"$has_vector": name}) for name in ("vector", "hash")] == [0, 2]
+
+    def first_row(status):
+        check(status)
+        row = ffi.new("const DrumlinRow **")
+        check(library.drumlin_rows_next(rows[0], row))
+        return row[0]
+
+    row = first_row(library.drumlin_search_field(handle, [matrix], NULL, rows))
+    assert (row.id.number, row.distance) == (2, 0)
+    library.drumlin_rows_free(rows[0])
+    row = first_row(
+        library.drumlin_search_hybrid_fields(handle, vectors, 2, NULL, NULL, NULL, rows)
+    )
+    assert row.id.number == 2
+    library.drumlin_rows_free(rows[0])
+    row = first_row(library.drumlin_get(handle, [{"number": 2}], 1, rows))
+    hashed, tokens = row.vectors[0 : row.vector_count]
+    assert row.vector == NULL and ffi.string(hashed.field) == b"hash"
+    assert list(hashed.bytes[0 : hashed.len]) == [7, 0] and hashed.floats == NULL
+    assert (tokens.rows, tokens.len, list(tokens.floats[0:4])) == (2, 2, [1, 2, 3, 4])
+    library.drumlin_rows_free(rows[0])
 
 
 def test_bad_arguments_within_arrays_name_their_row(store):

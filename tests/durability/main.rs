@@ -30,4 +30,5 @@ mod spanning_graphs;
 mod stored_formats;
 mod stored_postings;
 mod stored_precisions;
+mod vector_fields;
 mod waiting;

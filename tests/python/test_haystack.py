@@ -21,7 +21,6 @@ from drumlin.haystack import (
     DrumlinEmbeddingRetriever,
     DrumlinHybridRetriever,
 )
-from drumlin.haystack._documents import placeholder
 
 
 @pytest.fixture
@@ -190,30 +189,43 @@ def test_the_first_embedding_may_come_long_after_the_first_document(tmp_path):
     assert os.listdir(tmp_path) == ["documents"]
     store.close()
 
-    with pytest.raises(ValueError, match="needs dim="):
-        DrumlinDocumentStore(tmp_path / "shared", shared=True).write_documents(texts)
+    shared = DrumlinDocumentStore(tmp_path / "shared", shared=True)
+    shared.write_documents(texts)
+    shared.write_documents(DOCUMENTS)
+    assert shared.filter_documents() == texts + DOCUMENTS
+    shared.close()
 
 
-@pytest.mark.parametrize("failing", range(7))
+@pytest.mark.parametrize("failing", ["add_vector", "set_default_vector", "drop_vector"])
 def test_no_document_is_lost_if_that_is_cut_short(store, tmp_path, monkeypatch, failing):
     texts = [Document(content=str(n)) for n in range(1500)]
     store.write_documents(texts)
-    steps = iter(range(100))
 
-    def stepped(call):
-        def step(*arguments, **keywords):
-            if next(steps) == failing:
-                raise KeyboardInterrupt
-            return call(*arguments, **keywords)
-
-        return step
+    def interrupt(*arguments, **keywords):
+        raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(os, "rename", stepped(os.rename))
-        patch.setattr(drumlin, "open", stepped(drumlin.open))
-        patch.setattr(drumlin.haystack._widening, "placeholder", stepped(placeholder))
+        patch.setattr(drumlin.Store, failing, interrupt)
         store.write_documents(DOCUMENTS)
     for handle in store, DrumlinDocumentStore(tmp_path / "documents"):
         assert handle.filter_documents() == texts
     store.write_documents(DOCUMENTS)
     assert store.filter_documents() == texts + DOCUMENTS
+    assert list(store.store.vector_fields) == ["embedding"]
+
+
+@pytest.mark.parametrize("is_half_copied", [False, True])
+def test_a_store_with_the_placeholders_of_earlier_releases_works(tmp_path, is_half_copied):
+    path = tmp_path / "documents"
+    metadata = {"_id": "old", "_order": 1, "_text": "ice", "_placeholder": "absent"}
+    with drumlin.open(f"{path}.before-embeddings" if is_half_copied else path, 1) as old:
+        old.upsert(["old"], [[1.0]], [metadata])
+    if is_half_copied:
+        drumlin.open(path, 2).close()
+    store = DrumlinDocumentStore(path)
+    assert ids(DrumlinEmbeddingRetriever(store).run([1.0])) == []
+    store.write_documents(DOCUMENTS)
+    assert store.filter_documents() == [Document(id="old", content="ice"), *DOCUMENTS]
+    assert "old" not in ids(DrumlinEmbeddingRetriever(store).run([1.0, 0.0]))
+    assert os.listdir(tmp_path) == ["documents"]
+    store.close()

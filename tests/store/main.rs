@@ -2,6 +2,7 @@
 
 mod support;
 mod unlike_queries;
+mod vector_fields;
 
 mod bad_input;
 mod bulk_linking;
@@ -24,6 +25,7 @@ mod neighbour_blocks;
 mod no_decay;
 mod open_graph;
 mod precision;
+mod random_fields;
 mod random_operations;
 mod round_trip;
 mod search_results;

@@ -65,7 +65,7 @@ impl Export {
             snapshot.export_hnswlib(&self.file)?;
             snapshot.len()
         } else {
-            let written = self.write(&snapshot, store.dim(), format, metadata.as_deref());
+            let written = self.write(&snapshot, format, metadata.as_deref());
             written.with_context(|| format!("{} was not written", self.file.display()))?
         };
         let mut sentence = format!("exported {}", counted(rows, "row"));
@@ -104,13 +104,7 @@ impl Export {
     }
 
     /// Writes in order of id, so that an array of numbered rows comes back as it went in.
-    fn write(
-        &self,
-        snapshot: &Snapshot,
-        dim: usize,
-        format: Format,
-        metadata: Option<&Path>,
-    ) -> Result<usize> {
+    fn write(&self, snapshot: &Snapshot, format: Format, metadata: Option<&Path>) -> Result<usize> {
         let mut target = Target::create(&self.file)?;
         let ids = self.sorted_ids(snapshot)?;
         let progress =
@@ -124,7 +118,7 @@ impl Export {
         });
         if let Some(path) = metadata {
             let mut rows = Target::create(path)?;
-            export::npy(&mut target.out, &mut rows.out, dim, records)?;
+            export::npy(&mut target.out, &mut rows.out, snapshot, records)?;
             rows.finish()?;
         } else if format == Format::Parquet {
             export::parquet(&mut target.out, snapshot, records)?;

@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use drumlin::Record;
+use drumlin::{Record, Vector};
 use drumlin_formats::import::parse_id;
+use drumlin_formats::message::{counted, printable};
 
 use super::open_to_read;
 use crate::output::{Output, cell_of};
@@ -44,10 +45,25 @@ impl Get {
     }
 }
 
-fn describe(Record { id, vector, metadata, .. }: &Record) -> [String; 3] {
-    let mut values: Vec<_> = vector.iter().take(SHOWN).map(|value| format!("{value:.4}")).collect();
-    if vector.len() > SHOWN {
-        values.push(format!("… {} more", vector.len() - SHOWN));
+fn describe(Record { id, vector, vectors, metadata, .. }: &Record) -> [String; 3] {
+    let default = (!vector.is_empty()).then(|| start_of(&vector.into()));
+    let named = vectors.iter().map(|(name, it)| format!("{}: {}", printable(name), start_of(it)));
+    let values = Vec::from_iter(default.into_iter().chain(named));
+    [id.to_string(), values.join(", "), cell_of(metadata)]
+}
+
+fn start_of(value: &Vector) -> String {
+    let (mut shown, len): (Vec<_>, _) = match value {
+        Vector::Floats(all) => {
+            (all.iter().take(SHOWN).map(|it| format!("{it:.4}")).collect(), all.len())
+        }
+        Vector::Bits(all) => {
+            (all.iter().take(SHOWN).map(|it| format!("{it:08b}")).collect(), all.len())
+        }
+        matrix => return counted(matrix.rows().len(), "vector"),
+    };
+    if len > SHOWN {
+        shown.push(format!("… {} more", len - SHOWN));
     }
-    [id.to_string(), format!("[{}]", values.join(", ")), cell_of(metadata)]
+    format!("[{}]", shown.join(", "))
 }

@@ -1,9 +1,11 @@
 //! `drumlin info`
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use drumlin::{Compaction, SegmentStats};
+use drumlin::{Compaction, SegmentStats, Stats, VectorField};
+use drumlin_formats::message::printable;
 use indicatif::{HumanBytes, HumanCount};
 
 use super::open_to_read;
@@ -17,11 +19,19 @@ pub struct Info {
     store: PathBuf,
 }
 
+#[derive(serde::Serialize)]
+struct Report<'a> {
+    #[serde(flatten)]
+    stats: &'a Stats,
+    vector_fields: &'a BTreeMap<String, VectorField>,
+}
+
 impl Info {
     pub fn run(self, output: &mut Output) -> Result<()> {
-        let stats = open_to_read(&self.store)?.stats()?;
+        let store = open_to_read(&self.store)?;
+        let (stats, fields) = (store.stats()?, store.vector_fields());
         if output.json {
-            return output.json_line(&stats);
+            return output.json_line(&Report { stats: &stats, vector_fields: &fields });
         }
         let count = |count: usize| HumanCount(count as u64).to_string();
         let next = stats.next_compaction.as_ref().map_or("nothing to do".into(), describe_plan);
@@ -39,6 +49,12 @@ impl Info {
             ("compactor", next),
         ];
         output.table(facts.map(|(name, value)| [name.to_owned(), value]))?;
+        if !store.snapshot()?.has_plain_records() {
+            output.line("")?;
+            let header =
+                ["vector field", "dimension", "metric", "precision", "kind"].map(String::from);
+            output.table([header].into_iter().chain(fields.iter().map(describe_field)))?;
+        }
         if stats.segment_stats.is_empty() {
             return Ok(());
         }
@@ -51,6 +67,13 @@ impl Info {
         let header = ["segment", "rows", "dead", "size"].map(String::from);
         output.table([header].into_iter().chain(stats.segment_stats.iter().map(describe)))
     }
+}
+
+fn describe_field((name, field): (&String, &VectorField)) -> [String; 5] {
+    let VectorField { dim, metric, precision, multi, default, .. } = *field;
+    let kind = if multi { "multi-vector" } else { "one vector" };
+    let kind = if default { format!("{kind}, the default") } else { kind.into() };
+    [printable(name), dim.to_string(), metric.to_string(), precision.to_string(), kind]
 }
 
 fn describe_plan(Compaction { segments, reason, .. }: &Compaction) -> String {

@@ -1,7 +1,7 @@
 //! The part of `drumlin search` that ranks by words or by a sparse vector.
 
 use anyhow::{Context, Result, bail, ensure};
-use drumlin::{Filter, Fusion, HybridSearch, Match, MatchSearch, Matching, Snapshot};
+use drumlin::{Filter, Fusion, HybridSearch, Match, MatchSearch, Matching, Snapshot, Vector};
 use drumlin_formats::input::sparse_vector;
 
 use crate::output::{Output, cell_of};
@@ -50,7 +50,7 @@ impl Terms {
     pub fn search(
         &self,
         snapshot: &Snapshot,
-        vector: Option<&[f32]>,
+        vector: Option<(Option<&str>, Vector)>,
         common: &Common,
     ) -> Result<Vec<Match>> {
         let parse = |json: &String| sparse_vector(&serde_json::from_str(json)?);
@@ -69,7 +69,9 @@ impl Terms {
             }
             (vector, text, sparse) => {
                 let mut search = common.apply(snapshot.search_hybrid());
-                search = vector.into_iter().fold(search, HybridSearch::vector);
+                search = vector
+                    .into_iter()
+                    .fold(search, |it, (field, query)| it.vector_in(field, query));
                 search = text.into_iter().fold(search, HybridSearch::text);
                 search = sparse.iter().fold(search, HybridSearch::sparse);
                 search = self.fusion.into_iter().fold(search, HybridSearch::fusion);

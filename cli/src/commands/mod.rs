@@ -14,12 +14,13 @@ mod matches;
 mod merge;
 mod recall;
 mod search;
+mod vector_fields;
 mod verify;
 
 use std::path::Path;
 
 use anyhow::Result;
-use drumlin::{Options, Store};
+use drumlin::{Options, Record, Snapshot, Store, Vector};
 use drumlin_formats::import::Import;
 
 use crate::interrupt::catching;
@@ -30,6 +31,9 @@ pub enum Command {
     Demo(demo::Demo),
     Import(Import),
     IndexText(index_text::IndexText),
+    AddVector(vector_fields::AddVector),
+    SetDefaultVector(vector_fields::SetDefaultVector),
+    DropVector(vector_fields::DropVector),
     Search(Box<search::Search>),
     Get(get::Get),
     Delete(delete::Delete),
@@ -49,6 +53,9 @@ impl Command {
             Self::Demo(command) => catching(|| command.run(output)),
             Self::Import(command) => catching(|| import::run(command, output)),
             Self::IndexText(command) => catching(|| command.run(output)),
+            Self::AddVector(command) => catching(|| command.run(output)),
+            Self::SetDefaultVector(command) => catching(|| command.run(output)),
+            Self::DropVector(command) => catching(|| command.run(output)),
             Self::Export(command) => catching(|| command.run(output)),
             Self::Merge(command) => catching(|| command.run(output)),
             Self::Compact(command) => catching(|| command.run(output)),
@@ -62,6 +69,17 @@ impl Command {
             Self::Completions(command) => command.run(output),
         }
     }
+}
+
+/// A record's value in the vector field with this name, or in the default one.
+fn value_of(
+    mut record: Record,
+    field: Option<&str>,
+    snapshot: &Snapshot,
+) -> Option<Vector<'static>> {
+    let name = field.or(snapshot.default_vector())?;
+    let is_plain_default = Some(name) == snapshot.default_vector() && !record.vector.is_empty();
+    if is_plain_default { Some(record.vector.into()) } else { record.vectors.remove(name) }
 }
 
 /// Opens a store without its lock, so that a writer may be at work on it.

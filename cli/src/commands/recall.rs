@@ -4,11 +4,11 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use drumlin::{BatchSearch, Hit, Id, Snapshot, json};
+use drumlin::{Filter, Hit, Id, Search, Snapshot, Vector, json};
 use drumlin_formats::input::{Reading, Source, read_vectors};
 use drumlin_formats::message::counted;
 
-use super::open_to_read;
+use super::{open_to_read, value_of};
 use crate::output::Output;
 use crate::progress::Progress;
 use crate::terminal::with_notes;
@@ -28,6 +28,9 @@ pub struct Recall {
     /// Your own queries; without them, a sample of the rows is used, and those are easier
     #[arg(long, value_name = "FILE")]
     queries: Option<PathBuf>,
+    /// The vector field to measure [default: the store's default]
+    #[arg(long, value_name = "NAME")]
+    using: Option<String>,
     /// The number of hits
     #[arg(short, default_value_t = 10, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     k: u32,
@@ -36,16 +39,16 @@ pub struct Recall {
 }
 
 struct Queries {
-    vectors: Vec<Vec<f32>>,
+    using: Option<String>,
+    vectors: Vec<Vector<'static>>,
     /// If they are rows of the store, their ids. A row does not count as its own neighbour.
     ids: Vec<Id>,
     k: usize,
 }
 
 impl Queries {
-    fn search<'a>(&'a self, snapshot: &Snapshot) -> BatchSearch<'a> {
-        snapshot
-            .search_batch(&self.vectors)
+    fn search<'a>(&'a self, snapshot: &Snapshot) -> Search<Vec<Vector<'a>>> {
+        (self.using.iter().fold(snapshot.search_batch_by(&self.vectors), Search::using))
             .k(self.k + usize::from(!self.ids.is_empty()))
             .without_metadata()
     }
@@ -75,21 +78,28 @@ impl Recall {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let store = open_to_read(&self.store)?;
         let snapshot = store.snapshot()?;
-        ensure!(snapshot.len() > 1, "the store has too few rows to measure");
+        let (using, field) = (self.using.as_deref(), snapshot.vector_field(self.using.as_deref())?);
+        let has_vector = using.or(snapshot.default_vector()).map(Filter::has_vector);
+        let rows = snapshot.count(has_vector.clone())?;
+        ensure!(rows > 1, "the store has too few rows to measure");
         let (vectors, ids): (Vec<_>, _) = match &self.queries {
             Some(path) => {
-                let queries = read_vectors(&Source::new(path)?, &with_notes(&self.reading))?;
+                let queries = read_vectors(&Source::new(path)?, &with_notes(&self.reading), field)?;
                 (queries.map(|query| Ok(query?.1)).collect::<Result<_>>()?, Vec::new())
             }
             None => {
-                let sample = snapshot.scan(None)?.step_by(snapshot.len().div_ceil(SAMPLE));
+                let sample = snapshot.scan(has_vector)?.step_by(rows.div_ceil(SAMPLE));
+                let query = |record: drumlin::Record| {
+                    let id = record.id.clone();
+                    Some((value_of(record, using, &snapshot)?, id))
+                };
                 sample
-                    .map(|record| record.map(|record| (record.vector, record.id)))
+                    .filter_map(|record| record.map(query).transpose())
                     .collect::<Result<_, _>>()?
             }
         };
         ensure!(!vectors.is_empty(), "there are no queries");
-        let queries = Queries { vectors, ids, k: self.k as usize };
+        let queries = Queries { using: self.using.clone(), vectors, ids, k: self.k as usize };
         let progress = Progress::waiting("measuring");
         let truth = queries.search(&snapshot).exact().run()?;
 

@@ -4,12 +4,14 @@ use std::io::{IsTerminal, stdout};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
-use drumlin::{BatchSearch, Error, Filter, Hit, Snapshot};
+use drumlin::{Error, Filter, Hit, Snapshot, Vector, VectorField};
 use drumlin_formats::import::parse_id;
-use drumlin_formats::input::{Reading, Source, parse_vector, read_vectors};
+use drumlin_formats::input::{
+    Reading, Source, field_value, in_form_of, parse_vector, read_vectors,
+};
 
 use super::matches::{self, Common, Terms};
-use super::open_to_read;
+use super::{open_to_read, value_of};
 use crate::output::{Output, cell_of};
 use crate::progress::Progress;
 use crate::terminal::with_notes;
@@ -32,6 +34,9 @@ pub struct Search {
     store: PathBuf,
     #[command(flatten)]
     query: Query,
+    /// The vector field to search [default: the store's default]
+    #[arg(long, value_name = "NAME", requires = "Query")]
+    using: Option<String>,
     /// The number of hits [default: 10, or all within --radius]
     #[arg(short, value_name = "N")]
     k: Option<usize>,
@@ -65,7 +70,7 @@ pub struct Search {
 #[derive(clap::Args)]
 #[group(multiple = false)]
 struct Query {
-    /// The query, as a JSON list of numbers
+    /// The query, as a JSON list of numbers, or of such lists for a multi-vector field
     #[arg(long, value_name = "JSON")]
     vector: Option<String>,
     /// Use the vector of this record
@@ -85,14 +90,21 @@ impl Search {
             (Some(path), _) => return self.answer_all(&snapshot, &Source::new(path)?, output),
             (_, Some(text)) => {
                 let record = snapshot.get(parse_id(text, snapshot.id_kind())?)?;
-                Some(record.with_context(|| format!("there is no record {text}"))?.vector)
+                let record = record.with_context(|| format!("there is no record {text}"))?;
+                self.field(&snapshot).map(drop)?;
+                let value = value_of(record, self.using.as_deref(), &snapshot);
+                Some(value.with_context(|| format!("the record {text} has no such vector"))?)
             }
-            _ => self.query.vector.as_deref().map(parse_vector).transpose().context("--vector")?,
+            _ => self.query.vector.as_deref().map(|it| self.parse(it, &snapshot)).transpose()?,
         };
         if self.terms.are_given() {
             let common = Common { k: self.k, filter: self.filter, recall: self.recall };
             return matches::show(
-                &self.terms.search(&snapshot, vector.as_deref(), &common)?,
+                &self.terms.search(
+                    &snapshot,
+                    vector.map(|it| (self.using.as_deref(), it)),
+                    &common,
+                )?,
                 output,
             );
         }
@@ -100,11 +112,25 @@ impl Search {
         answers.iter().try_for_each(|hits| show(hits, output))
     }
 
+    fn field(&self, snapshot: &Snapshot) -> Result<VectorField> {
+        Ok(snapshot.vector_field(self.using.as_deref())?)
+    }
+
+    fn parse(&self, query: &str, snapshot: &Snapshot) -> Result<Vector<'static>> {
+        let field = self.field(snapshot)?;
+        let parsed = match serde_json::from_str(query) {
+            Ok(matrix) if field.multi => field_value(&matrix, field),
+            _ => parse_vector(query).and_then(|numbers| in_form_of(field, numbers)),
+        };
+        parsed.context("--vector")
+    }
+
     fn answer_all(&self, snapshot: &Snapshot, source: &Source, output: &mut Output) -> Result<()> {
         // Answers that scroll past show the progress themselves.
         let progress =
             (!stdout().is_terminal()).then(|| Progress::of_rows("searching", source.size));
-        let (mut queries, mut done) = (read_vectors(source, &with_notes(&self.reading))?, 0);
+        let (mut queries, mut done) =
+            (read_vectors(source, &with_notes(&self.reading), self.field(snapshot)?)?, 0);
         loop {
             let (places, vectors): (Vec<_>, Vec<_>) =
                 queries.by_ref().take(BATCH).collect::<Result<_>>()?;
@@ -127,16 +153,17 @@ impl Search {
     fn answer(
         &self,
         snapshot: &Snapshot,
-        queries: &[Vec<f32>],
+        queries: &[Vector],
         name: impl Fn(usize) -> String,
     ) -> Result<Vec<Vec<Hit>>> {
-        let mut search = snapshot.search_batch(queries).filter(self.filter.clone());
-        search = self.k.into_iter().fold(search, BatchSearch::k);
-        search = self.radius.into_iter().fold(search, BatchSearch::radius);
-        search = self.recall.into_iter().fold(search, BatchSearch::recall);
-        search = self.ef.into_iter().fold(search, BatchSearch::ef);
-        search = self.group_by.iter().fold(search, BatchSearch::group_by);
-        search = self.per_group.into_iter().fold(search, BatchSearch::per_group);
+        let mut search = snapshot.search_batch_by(queries).filter(self.filter.clone());
+        search = self.using.iter().fold(search, drumlin::Search::using);
+        search = self.k.into_iter().fold(search, drumlin::Search::k);
+        search = self.radius.into_iter().fold(search, drumlin::Search::radius);
+        search = self.recall.into_iter().fold(search, drumlin::Search::recall);
+        search = self.ef.into_iter().fold(search, drumlin::Search::ef);
+        search = self.group_by.iter().fold(search, drumlin::Search::group_by);
+        search = self.per_group.into_iter().fold(search, drumlin::Search::per_group);
         if self.exact {
             search = search.exact();
         }

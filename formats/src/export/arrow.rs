@@ -1,5 +1,5 @@
 //! Records as Arrow's batches, with the columns `id`, `vector` and `metadata`, and `sparse` if the
-//! store has had sparse vectors.
+//! store has had sparse vectors. Any vector fields that `vector` does not stand for are in `vectors`.
 //!
 //! Metadata has no schema, so it is JSON text: columns could not keep `1` and `"1"` apart.
 
@@ -12,7 +12,10 @@ use arrow_array::builder::{
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader, StructArray};
 use arrow_ipc::writer::StreamWriter;
 use arrow_schema::{ArrowError, DataType, Field, Fields, Schema, SchemaRef};
-use drumlin::{Id, IdKind, Record, Snapshot, SparseVector};
+use drumlin::{Id, IdKind, Record, Snapshot, SparseVector, Vector, VectorField};
+
+use super::vector_column::{element, type_of, vector_column};
+use crate::input::is_plain;
 
 const BATCH_BYTES: usize = 4 << 20;
 const MAX_STREAM_BYTES: usize = 2 << 30;
@@ -21,10 +24,8 @@ const MAX_STREAM_BYTES: usize = 2 << 30;
 pub struct RecordBatches<I> {
     records: I,
     schema: SchemaRef,
-}
-
-fn element(kind: DataType) -> Field {
-    Field::new("element", kind, false)
+    /// The members of the column `vectors`.
+    named: Vec<(String, VectorField)>,
 }
 
 fn sparse_fields() -> Fields {
@@ -52,13 +53,23 @@ impl<I: Iterator<Item = Result<Record>>> RecordBatches<I> {
         let is_text = snapshot.id_kind() == Some(IdKind::Text);
         let mut columns = vec![
             Field::new("id", if is_text { DataType::Utf8 } else { DataType::UInt64 }, false),
-            Field::new_list("vector", element(DataType::Float32), false),
+            Field::new_list("vector", element(DataType::Float32), !snapshot.has_plain_records()),
             Field::new("metadata", DataType::Utf8, true),
         ];
         if snapshot.has_sparse_vectors() {
             columns.push(Field::new_struct("sparse", sparse_fields(), true));
         }
-        Self { records, schema: Schema::new(columns).into() }
+        let named = snapshot.vector_fields().into_iter();
+        let named = Vec::from_iter(named.filter(|&(_, field)| !(field.default && is_plain(field))));
+        if !named.is_empty() {
+            let member = |(name, field): &(String, _)| Field::new(name, type_of(*field), true);
+            columns.push(Field::new_struct(
+                "vectors",
+                Vec::from_iter(named.iter().map(member)),
+                false,
+            ));
+        }
+        Self { records, schema: Schema::new(columns).into(), named }
     }
 
     /// All the batches, as the bytes of an Arrow stream.
@@ -79,12 +90,14 @@ impl<I: Iterator<Item = Result<Record>>> RecordBatches<I> {
         let mut vectors =
             ListBuilder::new(Float32Builder::new()).with_field(element(DataType::Float32));
         let (mut metadata, mut sparse, mut bytes) = (StringBuilder::new(), Vec::new(), 0);
+        let mut named = Vec::new();
         while bytes < BATCH_BYTES
             && let Some(record) = self.records.next().transpose()?
         {
             let json = record.metadata.map(|metadata| metadata.to_string());
             bytes += 16
                 + 4 * record.vector.len()
+                + record.vectors.values().map(Vector::bytes).sum::<usize>()
                 + record.id.as_text().map_or(0, str::len)
                 + record.sparse.as_ref().map_or(0, |sparse| 8 * sparse.iter().len())
                 + json.as_ref().map_or(0, String::len);
@@ -93,7 +106,8 @@ impl<I: Iterator<Item = Result<Record>>> RecordBatches<I> {
                 text => texts.append_value(text.as_text().unwrap_or_default()),
             }
             vectors.values().append_slice(&record.vector);
-            vectors.append(true);
+            vectors.append(!record.vector.is_empty());
+            named.push(record.vectors);
             metadata.append_option(json);
             sparse.push(record.sparse);
         }
@@ -102,8 +116,17 @@ impl<I: Iterator<Item = Result<Record>>> RecordBatches<I> {
             _ => Arc::new(numbers.finish()),
         };
         let mut columns = vec![ids, Arc::new(vectors.finish()), Arc::new(metadata.finish())];
-        if columns.len() < self.schema.fields().len() {
+        if self.schema.field_with_name("sparse").is_ok() {
             columns.push(Arc::new(sparse_column(&sparse)?));
+        }
+        if let Ok(DataType::Struct(members)) =
+            self.schema.field_with_name("vectors").map(Field::data_type)
+        {
+            let member = |(name, field): &(String, _)| {
+                vector_column(*field, &Vec::from_iter(named.iter().map(|it| it.get(name))))
+            };
+            let arrays = self.named.iter().map(member).collect();
+            columns.push(Arc::new(StructArray::try_new(members.clone(), arrays, None)?));
         }
         Ok((bytes > 0).then(|| RecordBatch::try_new(self.schema.clone(), columns)).transpose()?)
     }

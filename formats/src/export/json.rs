@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use anyhow::Result;
-use drumlin::Record;
+use drumlin::{Record, Vector};
 use serde::Serialize;
 
 use super::Records;
@@ -13,8 +13,14 @@ use crate::message::printable;
 pub fn json_lines(out: &mut impl Write, records: Records) -> Result<()> {
     for record in records {
         let record = record?;
-        let (id, vector) = (json(&record.id)?, list(&record.vector));
-        writeln!(out, r#"{{"id":{id},"vector":{vector},{}}}"#, description(&record)?)?;
+        let vector = if record.vector.is_empty() { "null".into() } else { list(&record.vector) };
+        write!(out, r#"{{"id":{},"vector":{vector},"#, json(&record.id)?)?;
+        if !record.vectors.is_empty() {
+            let member = |(name, it)| Ok(format!("{}:{}", json(name)?, field_value(it)?));
+            let members = record.vectors.iter().map(member).collect::<Result<Vec<_>>>()?;
+            write!(out, r#""vectors":{{{}}},"#, members.join(","))?;
+        }
+        writeln!(out, "{}}}", description(&record)?)?;
     }
     Ok(())
 }
@@ -27,6 +33,16 @@ pub(super) fn description(record: &Record) -> Result<String> {
         members += &format!(r#","sparse":{{"indices":{indices},"values":{values}}}"#);
     }
     Ok(members)
+}
+
+fn field_value(value: &Vector) -> Result<String> {
+    match value {
+        Vector::Floats(values) => Ok(list(values)),
+        Vector::Matrix(rows) => {
+            Ok(format!("[{}]", rows.iter().map(field_value).collect::<Result<Vec<_>>>()?.join(",")))
+        }
+        bytes => json(bytes),
+    }
 }
 
 fn list(values: &[f32]) -> String {

@@ -5,6 +5,7 @@ mod json;
 mod npy;
 mod parquet;
 mod target;
+mod vector_column;
 
 use std::path::{Path, PathBuf};
 

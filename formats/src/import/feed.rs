@@ -10,7 +10,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use drumlin::Value;
 
 use super::index::{self, IndexCheck};
-use crate::input::{self, Entry, Place, Reading, Role, Row, Source, sources_at};
+use crate::input::{self, Entry, Place, Reading, Role, Row, Source, VectorFields, sources_at};
 use crate::message::{counted, excerpt};
 use crate::observer::Notes;
 
@@ -56,6 +56,15 @@ impl Feed {
         let piped = sources.iter().chain(&metadata).filter(|source| source.is_standard_input());
         ensure!(piped.count() <= 1, "standard input can be read only once");
         Ok(Self { sources, metadata, metadata_role: Role::Metadata, reading })
+    }
+
+    /// Has the rows read for a store with these.
+    pub fn read_for(&mut self, vector_fields: Option<VectorFields>) {
+        self.reading.vector_fields = vector_fields;
+    }
+
+    pub fn has_vector_fields(&self) -> bool {
+        self.reading.vector_fields.is_some()
     }
 
     /// The position of the last item, if no file is a pipe.
@@ -187,7 +196,10 @@ impl Feed {
                     }
                     row = row.and_then(|row| Ok(joined(row, described.row?)));
                 }
-                let row = row.and_then(|row| self.with_asked_id(row));
+                let mut row = row.and_then(|row| self.with_asked_id(row));
+                if let Some(vector_fields) = &self.reading.vector_fields {
+                    row = row.and_then(|row| vector_fields.settle(row));
+                }
                 let position = before + source.position();
                 if visit(Item { origin, starts_file: at == 0, row, position }).is_break() {
                     return Ok(ControlFlow::Break(()));
@@ -217,5 +229,5 @@ fn joined(row: Row, described: Row) -> Row {
         (own, more) => more.or(own),
     };
     let (id, index) = (described.id.or(row.id), described.index.or(row.index));
-    Row { id, index, vector: row.vector, metadata, sparse: described.sparse.or(row.sparse) }
+    Row { id, index, metadata, sparse: described.sparse.or(row.sparse), ..row }
 }

@@ -5,14 +5,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use drumlin::{Metric, Options, Precision, Store};
+use drumlin::{Metric, Options, Precision, Store, VectorField};
 
 use super::feed::Feed;
 use super::ids::Kind;
 use super::loader::{Loader, Tally};
 use super::sharing::Sharing;
 use crate::export::metadata_path;
-use crate::input::Reading;
+use crate::input::{Reading, VectorFields};
 use crate::message::{counted, excerpt};
 use crate::observer::{Notes, Observer};
 
@@ -30,7 +30,7 @@ pub struct Import {
     /// JSON, CSV, TSV, GloVe or word2vec, gzipped or not; a directory of them; - for standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// cosine (the default), l2 or dot
+    /// cosine (the default), l2, dot, or hamming for bits that are packed in bytes
     #[arg(long, value_name = "M")]
     metric: Option<Metric>,
     /// f32 (the default), f16 or i8: how exactly a new store keeps its vectors
@@ -57,7 +57,7 @@ impl Import {
     pub fn run(self, observer: Arc<dyn Observer>) -> Result<Tally> {
         let notes = Notes::new(observer.clone());
         let reading = self.reading.clone().with_notes(notes.clone());
-        let feed = Feed::new(&self.files, self.metadata.as_deref(), reading)?;
+        let mut feed = Feed::new(&self.files, self.metadata.as_deref(), reading)?;
         self.note_unused_metadata(&notes);
         let had_directory = self.store.try_exists().unwrap_or(true);
         let (place, skips_bad_rows) = ((&*self.store, self.sharing), self.skip_bad_rows);
@@ -65,6 +65,10 @@ impl Import {
         let options = self.precision.into_iter().fold(options, Options::precision);
         let mut loader = Loader::new(place, options, self.id_kind, skips_bad_rows, &*observer)?;
         let is_new = loader.store.is_none();
+        feed.read_for(match &loader.store {
+            Some(store) => VectorFields::of(&store.snapshot()?),
+            None => self.metric.and_then(|it| VectorFields::only(VectorField::new(0).metric(it))),
+        });
         let loaded = loader.load(feed);
         let Loader { tally, store, is_shared, .. } = loader;
         let finished = loaded.and_then(|()| {

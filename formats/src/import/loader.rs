@@ -1,12 +1,12 @@
 //! Writes rows in batches, and keeps count of what is in.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use drumlin::{Batch, Error, Options, Record, Store, Value, check_interrupted};
+use drumlin::{Batch, Error, Options, Record, Store, Value, Vector, check_interrupted};
 
 use super::feed::{Feed, Item, Origin};
 use super::ids::{Ids, Kind};
@@ -54,6 +54,7 @@ pub struct Loader<'a> {
     pub store: Option<Store>,
     pub tally: Tally,
     skips_bad_rows: bool,
+    has_vector_fields: bool,
     ids: Ids,
     pending: Vec<Pending>,
     pending_bytes: usize,
@@ -82,6 +83,7 @@ impl<'a> Loader<'a> {
             store,
             tally,
             skips_bad_rows,
+            has_vector_fields: false,
             ids,
             pending,
             pending_bytes: 0,
@@ -91,6 +93,7 @@ impl<'a> Loader<'a> {
     /// When this fails, every row before the fault is in, unless it was interrupted.
     pub fn load(&mut self, feed: Feed) -> Result<()> {
         self.observer.started(feed.size());
+        self.has_vector_fields = feed.has_vector_fields();
         let items = feed.start()?;
         loop {
             let received = items.recv_timeout(PATIENCE);
@@ -120,9 +123,9 @@ impl<'a> Loader<'a> {
         if let (None, Some(first)) = (&self.store, self.pending.first()) {
             let next = || items.recv_timeout(PATIENCE).ok()?.ok()?;
             let later = std::iter::from_fn(next).take(LOOK_AHEAD);
-            let dim = first.record.vector.len();
+            let dim = dim_of(&first.record.vector, &first.record.vectors);
             let (agreeing, others): (Vec<_>, Vec<_>) = later
-                .map(|item| item.row.is_ok_and(|row| row.vector.len() == dim))
+                .map(|item| item.row.is_ok_and(|row| dim_of(&row.vector, &row.vectors) == dim))
                 .partition(|&agrees| agrees);
             if self.pending.len() + agreeing.len() < 1 + others.len() {
                 return Ok(());
@@ -137,13 +140,14 @@ impl<'a> Loader<'a> {
         }
         let is_numbered = row.as_ref().is_ok_and(|row| row.id.is_none());
         let record = row.and_then(|row| {
-            Ok(Record::new(self.ids.next(row.id)?, row.vector)
-                .metadata(row.metadata)
-                .sparse(row.sparse))
+            let mut record = Record::new(self.ids.next(row.id)?, row.vector);
+            record.vectors = row.vectors;
+            Ok(record.metadata(row.metadata).sparse(row.sparse))
         });
         match record {
             Ok(record) => {
                 self.pending_bytes += 4 * record.vector.len()
+                    + record.vectors.values().map(Vector::bytes).sum::<usize>()
                     + record.metadata.as_ref().map_or(0, weight)
                     + record.sparse.as_ref().map_or(0, |sparse| 8 * sparse.iter().len());
                 self.pending.push(Pending { origin, record, is_numbered });
@@ -175,10 +179,12 @@ impl<'a> Loader<'a> {
         while !pending.is_empty() {
             let mut batch = Batch::new();
             for Pending { record, is_numbered, .. } in &pending {
-                let put =
-                    if *is_numbered { Batch::insert_borrowed } else { Batch::upsert_borrowed };
-                put(&mut batch, &record.id, &record.vector, record.metadata.clone())
-                    .with_sparse(record.sparse.clone());
+                let described = Record::without_vector(&record.id)
+                    .metadata(record.metadata.clone())
+                    .sparse(record.sparse.clone());
+                let put = if *is_numbered { Batch::insert } else { Batch::upsert };
+                put(&mut batch, described);
+                lend_vectors(&mut batch, &record.vector, &record.vectors, self.has_vector_fields);
             }
             let store = self.store_for(&pending)?;
             let before = store.snapshot()?;
@@ -213,7 +219,7 @@ impl<'a> Loader<'a> {
     /// A new store takes the commonest dimension, in case the first row is the bad one.
     fn store_for(&mut self, rows: &[Pending]) -> Result<&Store> {
         if self.store.is_none() {
-            let dims = || rows.iter().map(|row| row.record.vector.len());
+            let dims = || rows.iter().map(|row| dim_of(&row.record.vector, &row.record.vectors));
             let dim = dims().rev().max_by_key(|&dim| dims().filter(|&other| other == dim).count());
             let options = self.options.clone().dim(dim.unwrap_or(0));
             let (store, is_shared) =
@@ -233,6 +239,25 @@ impl<'a> Loader<'a> {
     pub fn is_bad_row(error: &anyhow::Error) -> bool {
         error.is::<Origin>()
     }
+}
+
+/// Gives the last record of a batch its values. It may lack a vector only if the store
+/// `has_vector_fields`.
+pub fn lend_vectors<'a>(
+    batch: &mut Batch<'a>,
+    vector: &'a [f32],
+    named: &'a BTreeMap<String, Vector>,
+    has_vector_fields: bool,
+) {
+    batch.with_vector(None, (!has_vector_fields || !vector.is_empty()).then(|| vector.into()));
+    for (name, value) in named {
+        batch.with_vector(Some(name), Some(value.into()));
+    }
+}
+
+/// That of a row for a new store, whose one field may be binary.
+fn dim_of(vector: &[f32], named: &BTreeMap<String, Vector>) -> usize {
+    named.values().next().map_or(vector.len(), |bits| 8 * bits.bytes())
 }
 
 /// About the memory that a value takes.

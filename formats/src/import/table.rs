@@ -2,11 +2,12 @@
 
 use anyhow::{Context, Result, ensure};
 use arrow_array::{RecordBatch, RecordBatchReader};
-use drumlin::{Batch, Store, check_interrupted};
+use drumlin::{Batch, Record, Store, check_interrupted};
 
 use super::ids::Ids;
 use super::index::{self, IndexCheck};
-use crate::input::{ArrowRows, Reading, Unlisted};
+use super::loader::lend_vectors;
+use crate::input::{ArrowRows, Reading, Unlisted, VectorFields};
 use crate::message::counted;
 use crate::observer::Notes;
 use crate::panics::guarded;
@@ -28,6 +29,7 @@ pub fn upsert_table(
     const DAMAGED: &str = "the table is not valid Arrow";
     let mut reading = Reading::default().with_notes(notes);
     (reading.id_field, reading.vector_field) = (id_field, vector_field);
+    reading.vector_fields = VectorFields::of(&store.snapshot()?);
     let schema = table.schema();
     let batches = guarded(DAMAGED, || read_whole(table))?;
     let count: usize = batches.iter().map(RecordBatch::num_rows).sum();
@@ -60,16 +62,18 @@ pub fn upsert_table(
         }
     }
     let snapshot = store.snapshot()?;
+    let named = Vec::from_iter(rows.iter_mut().map(|row| std::mem::take(&mut row.vectors)));
     let (mut ids, mut batch) = (Ids::without_flag(snapshot.clone())?, Batch::new());
     for (position, (mut row, vector)) in rows.into_iter().zip(&vectors).enumerate() {
         row.settle_index(is_index_fit);
         // Another writer may take a number first, and its row must not be replaced.
-        let put = if row.id.is_some() { Batch::upsert_borrowed } else { Batch::insert_borrowed };
+        let put = if row.id.is_some() { Batch::upsert } else { Batch::insert };
         let id = ids.next(row.id).with_context(|| in_row(position))?;
         if is_index_fit && snapshot.contains(&id)? {
             reading.notes.say(INDEX_REPLACES);
         }
-        put(&mut batch, id, vector, row.metadata).with_sparse(row.sparse);
+        put(&mut batch, Record::without_vector(id).metadata(row.metadata).sparse(row.sparse));
+        lend_vectors(&mut batch, vector, &named[position], reading.vector_fields.is_some());
     }
     drop((ids, snapshot));
     store.write(&batch)?;

@@ -8,6 +8,7 @@ use super::numbers::{Decimal, narrow, parse_vector};
 use super::reading::{Reading, normal};
 use super::row::{Label, Row};
 use super::sparse;
+use super::vector_fields::EXPORTED;
 use crate::literal;
 use crate::message::{excerpt, listed};
 
@@ -16,6 +17,9 @@ pub type Fields = Map<String, Value>;
 pub const VECTOR_NAMES: [&str; 3] = ["vector", "embedding", "values"];
 /// What pandas calls an index without a name.
 pub const PANDAS_INDEX: &str = "__index_level_0__";
+
+const VECTORS_ARE_METADATA: &str = "what is under vectors is kept as metadata; if it holds the values \
+    of vector fields, add those to the store first";
 
 /// The one candidate for the vector, if there is any, given each with its name.
 pub fn only<'a, T>(candidates: impl Iterator<Item = (&'a str, T)>) -> Result<Option<T>> {
@@ -46,6 +50,9 @@ fn take(fields: &mut Fields, name: &str) -> Option<Value> {
 pub fn row_of(mut fields: Fields, reading: &Reading) -> Result<Row> {
     if reading.is_for_metadata() {
         return described_by(fields, reading);
+    }
+    if let Some(vector_fields) = &reading.vector_fields {
+        return vector_fields.row_of(fields, reading);
     }
     let name = vector_name(&fields, reading)?.to_owned();
     let vector = vector_of(&fields.remove(&name).unwrap_or_default())?;
@@ -144,6 +151,9 @@ pub fn described_by(mut fields: Fields, reading: &Reading) -> Result<Row> {
         fields.contains_key("metadata")
             && fields.get(sparse::EXPORTED).is_some_and(sparse::is_as_exported)
     };
+    if fields.contains_key("metadata") && fields.get(EXPORTED).is_some_and(Value::is_object) {
+        reading.notes.say(VECTORS_ARE_METADATA);
+    }
     let sparse_field =
         reading.sparse_field.as_deref().or_else(|| is_export().then_some(sparse::EXPORTED));
     let sparse = sparse_field.and_then(|name| take(&mut fields, name)).filter(|it| !it.is_null());
@@ -169,7 +179,7 @@ pub fn described_by(mut fields: Fields, reading: &Reading) -> Result<Row> {
         Some(nested) => Some(joined(nested, fields)?),
     };
     let (id, index) = (id.map(Label::Typed), index.map(Label::Typed));
-    Ok(Row { id, index, vector: Vec::new(), metadata: metadata.map(Value::Object), sparse })
+    Ok(Row { id, index, metadata: metadata.map(Value::Object), sparse, ..Row::default() })
 }
 
 /// The fields of both, which must agree on any that they share.

@@ -17,9 +17,11 @@ mod sparse;
 mod stream;
 mod table;
 mod text;
+mod vector_fields;
 mod words;
 
 use anyhow::{Context, Result, bail, ensure};
+use drumlin::{Vector, VectorField};
 
 pub use self::arrow::arrow_table;
 pub(crate) use self::arrow::{ArrowRows, Unlisted};
@@ -36,6 +38,8 @@ use self::source::Bytes;
 pub use self::source::Source;
 pub use self::sparse::sparse_vector;
 use self::text::Text;
+pub(crate) use self::vector_fields::VectorFields;
+pub use self::vector_fields::{field_value, in_form_of, is_plain};
 
 /// The entries of a file. An error names the file, and nothing can be read after it.
 pub(crate) fn read(
@@ -115,14 +119,19 @@ fn format_of(text: &mut Text, reading: &Reading) -> Result<Format> {
     })
 }
 
-/// The vectors in a file, each with where it is. A bad row is an error.
+/// The queries for a vector field in a file, each with where it is. A bad row is an error.
 pub fn read_vectors(
     source: &Source,
     reading: &Reading,
-) -> Result<impl Iterator<Item = Result<(Place, Vec<f32>)>> + use<>> {
-    let name = source.to_string();
-    Ok(read(source, reading)?.map(move |entry| {
+    field: VectorField,
+) -> Result<impl Iterator<Item = Result<(Place, Vector<'static>)>> + use<>> {
+    let (name, vector_fields) = (source.to_string(), VectorFields::only(field));
+    Ok(read(source, &Reading { vector_fields, ..reading.clone() })?.map(move |entry| {
         let Entry { place, row } = entry?;
-        Ok((place, row.with_context(|| format!("{name}, {place}"))?.vector))
+        let query = row.and_then(|mut row| match row.vectors.pop_first() {
+            Some((_, value)) => Ok(value),
+            None => in_form_of(field, row.vector),
+        });
+        Ok((place, query.with_context(|| format!("{name}, {place}"))?))
     }))
 }

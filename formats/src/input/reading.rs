@@ -6,6 +6,7 @@ use encoding_rs::Encoding;
 
 use super::format::Format;
 use super::numbers::Decimal;
+use super::vector_fields::VectorFields;
 use crate::observer::Notes;
 
 /// What settles a file that is ambiguous.
@@ -38,6 +39,9 @@ pub struct Reading {
     /// whole rows of a TSV file]
     #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     pub(super) quotes: Option<bool>,
+    /// Those of the store, unless each of its records has one vector of floats.
+    #[arg(skip)]
+    pub(crate) vector_fields: Option<VectorFields>,
     #[arg(skip)]
     pub(super) role: Role,
     #[arg(skip)]

@@ -1,9 +1,10 @@
 //! What every reader gives.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use anyhow::Result;
-use drumlin::{SparseVector, Value, json};
+use drumlin::{SparseVector, Value, Vector, json};
 
 /// One record, as far as its file can tell.
 #[derive(Default)]
@@ -12,6 +13,8 @@ pub struct Row {
     /// Its value of pandas' unnamed index, which is fit to be the id only if it never repeats.
     pub index: Option<Label>,
     pub vector: Vec<f32>,
+    /// The values of named fields.
+    pub vectors: BTreeMap<String, Vector<'static>>,
     pub metadata: Option<Value>,
     pub sparse: Option<SparseVector>,
 }

@@ -13,16 +13,18 @@ from drumlin._lazy_store import TEXT, check_not_reserved
 ID = "_id"
 # A number that grows with each document that is written.
 ORDER = "_order"
-# Present if the record's vector is only a placeholder: "absent", or "zero" under cosine.
+# "zero" for an embedding that cosine distance cannot take. Earlier releases also wrote "absent",
+# and gave both kinds of record a vector that means nothing.
 PLACEHOLDER = "_placeholder"
-HAS_EMBEDDING = {PLACEHOLDER: {"$exists": False}}
+NOTHING: dict[str, Any] = {ID: {"$in": []}}
 _BLOB, _SCORE = "_blob", "_score"
 _RESERVED = TEXT, ID, ORDER, PLACEHOLDER, _BLOB, _SCORE
 
 
-def placeholder(dim: int) -> list[float]:
-    """Every record needs a vector. Copies of one cost the graph next to nothing."""
-    return [1.0] + [0.0] * (dim - 1)
+def has_embedding(snapshot: drumlin.Snapshot) -> dict[str, Any]:
+    """The filter for the documents that a search by embedding can find."""
+    default = [name for name, field in snapshot.vector_fields.items() if field["default"]]
+    return {"$has_vector": default[0], PLACEHOLDER: {"$exists": False}} if default else NOTHING
 
 
 def metadata_of(document: Document, order: int) -> dict[str, Any]:
@@ -34,16 +36,20 @@ def metadata_of(document: Document, order: int) -> dict[str, Any]:
     return document.meta | {name: value for name, value in added.items() if value is not None}
 
 
-def vector_of(document: Document, store: drumlin.Store, metadata: dict[str, Any]) -> list[float]:
-    """Notes in `metadata` if it is a placeholder."""
+def vector_of(
+    document: Document, store: drumlin.Store, metadata: dict[str, Any]
+) -> list[float] | None:
+    """An embedding of zeros has no direction, so under cosine only `metadata` tells of it."""
     embedding = document.embedding
-    if embedding is None:
-        metadata[PLACEHOLDER] = "absent"
-    elif store.metric == "cosine" and len(embedding) == store.dim and not any(embedding):
+    if (
+        store.metric == "cosine"
+        and embedding
+        and len(embedding) == store.dim
+        and not any(embedding)
+    ):
         metadata[PLACEHOLDER] = "zero"
-    else:
-        return embedding
-    return placeholder(store.dim)
+        return None
+    return embedding
 
 
 def sparse_of(document: Document) -> dict[int, float] | None:
@@ -56,17 +62,19 @@ def sparse_of(document: Document) -> dict[int, float] | None:
 
 
 def document_of(
-    found: drumlin.Hit | drumlin.Match | drumlin.Record, score: float | None = None
+    found: drumlin.Hit | drumlin.Match | drumlin.Record, dim: int, score: float | None = None
 ) -> Document:
-    """Only a record has embeddings."""
+    """Only a record has embeddings. `dim` is that of its store."""
     meta = found.metadata or {}
     own = {name: meta.pop(name, None) for name in _RESERVED}
     blob, embedding, sparse = own[_BLOB], None, None
     if blob is not None:
         blob = ByteStream(base64.b64decode(blob["data"]), blob["meta"], blob["mime_type"])
     if isinstance(found, drumlin.Record):
-        if own[PLACEHOLDER] != "absent":
-            embedding = [0.0] * len(found.vector) if own[PLACEHOLDER] else found.vector.tolist()
+        if own[PLACEHOLDER] == "zero":
+            embedding = [0.0] * dim
+        elif own[PLACEHOLDER] is None and found.vector is not None:
+            embedding = found.vector.tolist()
         if (weights := found.sparse) is not None:
             sparse = SparseEmbedding(list(weights), list(weights.values()))
     return Document(

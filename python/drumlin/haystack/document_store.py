@@ -11,9 +11,9 @@ from haystack.document_stores.types import DuplicatePolicy
 
 import drumlin
 from drumlin._native import check_metadata
+from drumlin.haystack._dimension import LateDimensionStore
 from drumlin.haystack._documents import ORDER, document_of, metadata_of, sparse_of, vector_of
 from drumlin.haystack._filters import translate
-from drumlin.haystack._widening import WideningStore
 
 
 class DrumlinDocumentStore:
@@ -23,7 +23,7 @@ class DrumlinDocumentStore:
     """
 
     def __init__(self, path: str | os.PathLike[str], **options: Any) -> None:
-        self._path, self._lazy = os.fspath(path), WideningStore.common(path, options)
+        self._path, self._lazy = os.fspath(path), LateDimensionStore.common(path, options)
         self._lazy.open()
 
     @property
@@ -52,8 +52,9 @@ class DrumlinDocumentStore:
     def filter_documents(self, filters: dict[str, Any] | None = None) -> list[Document]:
         """The documents that match, in the order in which they were written."""
         where = translate(filters)
-        records = [] if (store := self.store) is None else store.scan(where, order_by=ORDER)
-        return [document_of(record) for record in records]
+        if (store := self.store) is None:
+            return []
+        return [document_of(record, store.dim) for record in store.scan(where, order_by=ORDER)]
 
     def write_documents(
         self, documents: list[Document], policy: DuplicatePolicy = DuplicatePolicy.NONE

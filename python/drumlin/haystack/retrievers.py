@@ -9,7 +9,7 @@ from haystack.document_stores.types import FilterPolicy, apply_filter_policy
 
 import drumlin
 from drumlin._lazy_store import all_of, similarity
-from drumlin.haystack._documents import HAS_EMBEDDING, document_of
+from drumlin.haystack._documents import document_of, has_embedding
 from drumlin.haystack._filters import translate
 from drumlin.haystack.document_store import DrumlinDocumentStore
 
@@ -68,15 +68,17 @@ class _Retriever:
             return {"documents": []}
         snapshot = store.snapshot()
         if self._uses_embeddings:
-            if (embedded := snapshot.count(HAS_EMBEDDING)) == 0:
+            if (embedded := snapshot.count(has_embedding(snapshot))) == 0:
                 return {"documents": []}
             # A search is quicker with no filter.
-            where = all_of(where, HAS_EMBEDDING if embedded < len(snapshot) else None)
+            where = all_of(where, has_embedding(snapshot) if embedded < len(snapshot) else None)
         ranking = search(snapshot, self.top_k if top_k is None else top_k, where)
         sources: list[Any] = [found for found, _ in ranking]
         if self.return_embedding:
             sources = snapshot.get(found.id for found in sources)
-        documents = [document_of(source, score) for source, (_, score) in zip(sources, ranking)]
+        documents = [
+            document_of(source, store.dim, score) for source, (_, score) in zip(sources, ranking)
+        ]
         return {"documents": documents}
 
 

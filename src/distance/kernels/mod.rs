@@ -8,6 +8,7 @@ mod avx2_packed;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod bitmaps;
+mod bits;
 mod boundaries;
 mod bounds;
 #[cfg(test)]
@@ -32,6 +33,7 @@ mod tile;
 use std::sync::LazyLock;
 
 use self::bitmaps::SPARE_ROWS;
+pub use self::bits::BitScoring;
 pub use self::boundaries::{Boundaries, MOST_RANGES};
 pub use self::bounds::{ColumnBounds, FLOOR, HALF_STEP, KEPT, Lanes, RowBounds, RowRule, Terms};
 pub use self::edge_codes::{EDGES, Edges, Strip, strips};
@@ -105,6 +107,8 @@ loops! {
     fn score_halves(scoring: &PackedScoring, rows: &[u32], scores: &mut [f32]);
     /// The same by its vector of units.
     fn score_units(scoring: &PackedScoring, rows: &[u32], scores: &mut [f32]);
+    /// The same by the bits that differ in its binary vector.
+    fn score_bits(scoring: &BitScoring, rows: &[u32], scores: &mut [f32]);
     /// Scores each of `rows`, and returns whether all are trusted. Panics if one does not exist.
     fn score_sq8(scoring: &Scoring<i8>, rows: &[u32], scores: &mut [f32]) -> bool;
     /// The same from a code of 16 bits, whose products fit 32 bits in sum.

@@ -21,6 +21,8 @@ pub enum Packed<'a> {
         /// The size of one unit.
         step: f32,
     },
+    /// Values of 0 and 1, eight to a byte and the first in its highest bit.
+    Bits(&'a [u8]),
 }
 
 /// The bytes before a vector's units: its step and its lowest, each as an `f32`.
@@ -39,6 +41,7 @@ impl<'a> Packed<'a> {
         match self {
             Self::Halves(halves) => halves.len(),
             Self::Units { units, .. } => units.len(),
+            Self::Bits(bytes) => 8 * bytes.len(),
         }
     }
 }
@@ -70,6 +73,11 @@ pub fn unpack(packed: Packed, out: &mut [f32], widen_halves: impl Fn(&[Half; LAN
             if !rest.is_empty() {
                 let values = widen_rest(rest, widen_halves);
                 out_rest.iter_mut().zip(values).for_each(|(out, value)| *out = value);
+            }
+        }
+        Packed::Bits(bytes) => {
+            for (eight, &byte) in out.as_chunks_mut::<8>().0.iter_mut().zip(bytes) {
+                *eight = std::array::from_fn(|bit| f32::from(byte & 0x80 >> bit != 0));
             }
         }
         // Not in blocks, or the compiler takes one byte from each of several at a time.

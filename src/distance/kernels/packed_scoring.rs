@@ -32,7 +32,9 @@ pub struct PackedQuery<'a> {
     pub values: &'a [f32],
     /// The same in 16 bits, which units are multiplied by. Their products fit 32 bits in sum.
     pub code: &'a [i16],
-    /// The size of one unit of that.
+    /// The stored form of a binary query.
+    pub bits: &'a [u8],
+    /// The size of one unit of the code.
     pub step: f32,
     /// The sum of its units.
     pub sum: i32,

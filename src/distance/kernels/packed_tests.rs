@@ -42,8 +42,15 @@ fn every_kernel_widens_and_scores_packed_vectors() {
             .into_iter()
             .flat_map(|it| [Product, Distance, UnitDistance].map(|formula| (it, formula)))
         {
-            let query =
-                &PackedQuery { formula, values, code, step: 1.0 / 64.0, sum, square: own as f32 };
+            let query = &PackedQuery {
+                formula,
+                values,
+                code,
+                bits: &[],
+                step: 1.0 / 64.0,
+                sum,
+                square: own as f32,
+            };
             let scoring = PackedScoring { query, vectors, len, upcoming: &[0, u32::MAX] };
             let (rows, mut scores) = (Vec::from_iter((0..ROWS as u32).rev()), [0.0; ROWS]);
             let score = if as_units { Kernel::score_units } else { Kernel::score_halves };

@@ -2,6 +2,7 @@
 //! which gives them wider registers but the same order of additions, and so the same bits.
 
 use super::bitmaps::{count_ones, list_ones};
+use super::bits::score_bits;
 use super::bounds::{bound_columns, bound_rows};
 use super::edge_codes::encode_edges;
 use super::packed::{Half, packed_loops};
@@ -201,6 +202,11 @@ macro_rules! plain_loops {
         #[target_feature(enable = $features)]
         fn least_by_signs(scan: &super::SignScan, rows: &[u32], least: &mut [f32]) {
             super::signs::least_by_signs(scan, rows, least);
+        }
+
+        #[target_feature(enable = $features)]
+        fn score_bits(scoring: &super::BitScoring, rows: &[u32], scores: &mut [f32]) {
+            super::bits::score_bits(scoring, rows, scores);
         }
 
         #[target_feature(enable = $features)]

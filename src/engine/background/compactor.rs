@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 
 use super::activity::{Activity, Compaction};
 use super::flusher::Flusher;
-use super::rewrite::{Rewrite, keeps_each};
+use super::rewrite::{self, Rewrite, keeps_each};
 use super::{outlook, survey};
 use crate::compaction::{self, Decision, Mode, Reason, Summary};
 use crate::distance::MOST_RANGES;
@@ -21,7 +21,9 @@ use crate::view::{Part, Shard, View};
 
 /// What the policy would do next with the segments of a view.
 pub fn next_compaction(view: &View, mode: Mode, config: &Config) -> Option<Compaction> {
-    let policy = |shards: &[Summary]| compaction::decide(shards, mode, config.max_segment_rows);
+    let policy = |shards: &[Summary]| {
+        compaction::decide(shards, mode, config.caps.segment_rows(&view.schema))
+    };
     let shards = view.segment_shards();
     policy(&survey::summaries(view, &shards, config)).map(|decision| describe(&decision, &shards))
 }
@@ -52,19 +54,39 @@ pub struct Compactor {
 impl Compactor {
     /// Runs the policy's next merge, and returns whether there was one.
     pub fn merge_once(&self, mode: Mode, workers: &Workers) -> Result<bool> {
-        let max_rows = self.versions.config.max_segment_rows;
-        self.merge_by(|_| true, (|all| compaction::decide(all, mode, max_rows), mode), workers)
+        self.merge_by(|_| true, (compaction::decide, mode), workers)
     }
 
-    /// The same among the eligible shards, by another `policy`.
+    /// The same among the eligible shards, by another `policy`, which is given the cap on rows.
     pub fn merge_by(
         &self,
+        is_eligible: impl Fn(&Shard) -> bool,
+        (policy, mode): (impl Fn(&[Summary], Mode, usize) -> Option<Decision>, Mode),
+        workers: &Workers,
+    ) -> Result<bool> {
+        let families = self.versions.lock_head().version().families.clone();
+        for family in &families.list {
+            let max_rows = self.versions.config.caps.segment_rows(&family.schema);
+            let policy = |shards: &[Summary]| policy(shards, mode, max_rows);
+            if self.merge_in(family.number, &is_eligible, (policy, mode), workers)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// The same in one column family.
+    pub fn merge_in(
+        &self,
+        family: u32,
         is_eligible: impl Fn(&Shard) -> bool,
         (policy, mode): (impl FnOnce(&[Summary]) -> Option<Decision>, Mode),
         workers: &Workers,
     ) -> Result<bool> {
         let (versions, config, job) = (&self.versions, &self.versions.config, Waiter::Job(workers));
-        let view = versions.lock_healthy_head()?.view().clone();
+        let Some(view) = versions.lock_healthy_head()?.version().view(family).cloned() else {
+            return Ok(false);
+        };
         let shards = Vec::from_iter(view.segment_shards().into_iter().filter(is_eligible));
         let Some(decision) = policy(&survey::summaries(&view, &shards, config)) else {
             return Ok(false);
@@ -72,7 +94,7 @@ impl Compactor {
         let inputs = Vec::from_iter(decision.segments.iter().map(|&at| shards[at].clone()));
         if inputs.iter().any(|shard| view.is_open(&shard.parts[0])) {
             drop((view, shards, inputs));
-            return self.close_open_graph(workers).map(|()| true);
+            return self.close_open_graphs(|it| it == family, workers).map(|()| true);
         }
         let compaction = describe(&decision, &shards);
         let Compaction { name, reason, segments } = &compaction;
@@ -91,34 +113,56 @@ impl Compactor {
             },
         };
         // Holding the view would keep its memtables in memory for the whole merge.
+        let schema = view.schema;
         drop((view, shards));
 
-        let mut rewrite = versions.in_turn(job, |turn| Rewrite::begin(versions, turn, inputs))?;
+        let mut rewrite =
+            versions.in_turn(job, |turn| Rewrite::begin(versions, turn, family, inputs))?;
         match output {
             Output::Segment(outlook) => rewrite.write(&outlook, workers)?,
             Output::Fold(parts) => {
-                let open = || folding::open(&config.schema, &rewrite.shards, 0, workers);
+                let open = || folding::open(&schema, &rewrite.shards, 0, workers);
                 let open = Arc::new(versions.health.or_halt(open)?);
                 rewrite.save(Saving { open, parts, later: Vec::new() }, None, workers)?;
             }
             Output::Span(graphs) => rewrite.span(&graphs, workers)?,
         }
-        if versions.in_turn(job, |turn| rewrite.commit(turn, Logs::Keep))? {
+        if versions
+            .in_turn(job, |turn| rewrite::commit(versions, turn, vec![rewrite], Logs::Keep))?
+        {
             self.activity.merges.fetch_add(1, Ordering::Relaxed);
             self.activity.last_compaction.store(Some(Arc::new(compaction)));
         }
         Ok(true)
     }
 
-    /// A merge of its members would lose the edges of its memtables, so those are flushed first. No
-    /// graph opens again while this thread has the compactor.
-    pub fn close_open_graph(&self, workers: &Workers) -> Result<()> {
+    /// Closes those of the chosen column families. A merge of a graph's members would lose the
+    /// edges of its memtables, so those are flushed first. No graph opens again while this thread has
+    /// the compactor.
+    pub fn close_open_graphs(
+        &self,
+        is_chosen: impl Fn(u32) -> bool,
+        workers: &Workers,
+    ) -> Result<()> {
         let flusher = self.flusher.lock_interruptibly()?;
-        let Some(open) = self.versions.lock_head().view().open.clone() else { return Ok(()) };
-        open.close();
-        drop(open);
+        let is_closed = |view: &View| is_chosen(view.family.number) && view.open.is_some();
+        let version = self.versions.lock_head().version().clone();
+        let graphs =
+            version.views.iter().filter(|view| is_closed(view)).flat_map(|view| &view.open);
+        let graphs = Vec::from_iter(graphs.cloned());
+        drop(version);
+        if graphs.is_empty() {
+            return Ok(());
+        }
+        graphs.into_iter().for_each(|open| open.close());
         flusher.flush(true, workers)?;
-        self.versions.change_in_memory(|view| view.open = None)
+        self.versions.change_in_memory(|version| {
+            version
+                .views
+                .iter_mut()
+                .filter(|view| is_closed(view))
+                .for_each(|view| Arc::make_mut(view).open = None);
+        })
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::activity::Activity;
-use super::rewrite::{Rewrite, keeps_each};
+use super::rewrite::{self, Rewrite, keeps_each};
 use super::{outlook, survey};
 use crate::compaction::{self, MOST_UNCHANGED};
 use crate::engine::linker::{self, Caller};
@@ -22,12 +22,11 @@ pub struct Flusher {
     pub(super) activity: Arc<Activity>,
 }
 
-/// The oldest sealed logs, and the rewrite of their memtables.
+/// The oldest sealed logs, and a rewrite of their memtables for each column family.
 struct Flush<'a> {
     logs: Vec<u64>,
     newest_sealed: u64,
-    rewrite: Rewrite<'a>,
-    saving: Option<Saving>,
+    rewrites: Vec<(Rewrite<'a>, Option<Saving>)>,
 }
 
 impl Flusher {
@@ -64,10 +63,14 @@ impl Flusher {
     /// Its logs cannot be trusted, since a failed sync may have dropped their pages. But every
     /// batch that was acknowledged is in memory, so the commit saves that and names no log.
     pub fn flush_to_resume(&self, turn: &Turn, workers: &Workers) -> Result<()> {
-        let inputs = self.versions.lock_head().view().memtables().map(Shard::of_part).collect();
-        let mut rewrite = Rewrite::begin(&self.versions, turn, inputs)?;
-        rewrite.write(&Outlook::default(), workers)?;
-        rewrite.commit(turn, Logs::Abandon).map(drop)
+        let (version, mut rewrites) = (self.versions.lock_head().version().clone(), Vec::new());
+        for view in &version.views {
+            let inputs = view.memtables().map(Shard::of_part).collect();
+            let mut rewrite = Rewrite::begin(&self.versions, turn, view.family.number, inputs)?;
+            rewrite.write(&Outlook::default(), workers)?;
+            rewrites.push(rewrite);
+        }
+        rewrite::commit(&self.versions, turn, rewrites, Logs::Abandon).map(drop)
     }
 
     /// Only in a turn is it certain which logs the other writers have sealed.
@@ -77,39 +80,63 @@ impl Flusher {
         let Some(newest_sealed) = head.sealed_logs().last().map(|log| log.number) else {
             return Ok(None);
         };
-        let (view, mut logs, mut inputs) = (head.view().clone(), Vec::new(), Vec::<&Part>::new());
-        for log in head.sealed_logs() {
-            let part = view.part(log.number);
-            let rows: usize = inputs.iter().copied().chain(part).map(Part::live).sum();
-            let is_unlike =
-                part.zip(inputs.first()).is_some_and(|(a, b)| view.is_open(a) != view.is_open(b));
-            if is_unlike || (rows > self.versions.config.max_segment_rows && !logs.is_empty()) {
-                break;
-            }
-            logs.push(log.number);
-            inputs.extend(part);
-        }
+        let version = head.version().clone();
+        let mut logs = Vec::from_iter(head.sealed_logs().iter().map(|log| log.number));
         drop(head);
-        let saving = to_save(&view, &inputs);
-        let is_replaced = |part: &Part| match &saving {
-            Some(Saving { parts, .. }) => parts.iter().any(|(it, _)| it.number == part.number),
-            None => inputs.iter().any(|it| it.number == part.number),
+        version.views.iter().for_each(|view| logs.truncate(self.flushed_together(view, &logs)));
+        let begin = |view: &Arc<View>| {
+            let inputs =
+                Vec::from_iter(view.memtables().filter(|part| logs.contains(&part.number)));
+            let saving = to_save(view, &inputs);
+            let is_replaced = |part: &Part| match &saving {
+                Some(Saving { parts, .. }) => parts.iter().any(|(it, _)| it.number == part.number),
+                None => inputs.iter().any(|it| it.number == part.number),
+            };
+            let shards = view.shards().into_iter().filter(|it| is_replaced(&it.parts[0])).collect();
+            Ok((Rewrite::begin(&self.versions, turn, view.family.number, shards)?, saving))
         };
-        let shards = view.shards().into_iter().filter(|it| is_replaced(&it.parts[0])).collect();
-        let rewrite = Rewrite::begin(&self.versions, turn, shards)?;
-        Ok(Some(Flush { logs, newest_sealed, rewrite, saving }))
+        let mut rewrites = version.views.iter().map(begin).collect::<Result<Vec<_>>>()?;
+        rewrites.retain(|(rewrite, _)| !rewrite.shards.is_empty());
+        Ok(Some(Flush { logs, newest_sealed, rewrites }))
     }
 
-    fn write(&self, Flush { rewrite, saving, .. }: &mut Flush, workers: &Workers) -> Result<()> {
+    /// How many of some `logs`, from the first, have memtables in a view that can become one segment.
+    fn flushed_together(&self, view: &View, logs: &[u64]) -> usize {
+        let (most_rows, mut rows, mut first) =
+            (self.versions.config.caps.segment_rows(&view.schema), 0, None);
+        let is_too_much = |(at, &log): (usize, &u64)| {
+            let Some(part) = view.part(log) else { return false };
+            rows += part.live();
+            view.is_open(part) != view.is_open(first.get_or_insert(part))
+                || (rows > most_rows && at > 0)
+        };
+        logs.iter().enumerate().position(is_too_much).unwrap_or(logs.len())
+    }
+
+    fn write(&self, flush: &mut Flush, workers: &Workers) -> Result<()> {
+        flush
+            .rewrites
+            .iter_mut()
+            .try_for_each(|(rewrite, saving)| self.write_family(rewrite, saving.take(), workers))
+    }
+
+    fn write_family(
+        &self,
+        rewrite: &mut Rewrite,
+        saving: Option<Saving>,
+        workers: &Workers,
+    ) -> Result<()> {
         let (versions, config) = (&self.versions, &self.versions.config);
-        if let Some(saving) = saving.take() {
+        let Some(view) = versions.newest_view(rewrite.family) else { return Ok(()) };
+        if let Some(saving) = saving {
+            let limits = config.limits(&view.schema);
+            drop(view);
             if !folding::keeps_encoder(&Vec::from_iter(saving.parts.iter().map(|(part, _)| part))) {
                 return self.write_anew(rewrite, &saving, workers);
             }
-            let room = (!versions.health.is_closing()).then(|| config.open_room());
+            let room = (!versions.health.is_closing()).then(|| limits.open_room());
             return rewrite.save(saving, room, workers);
         }
-        let view = versions.lock_head().view().clone();
         // In place, so that searches need not scan them until the segment is written.
         let is_worth_linking =
             |part: &&Part| !view.is_open(part) && part.live() > part.dead_nodes() as usize;
@@ -142,11 +169,13 @@ impl Flusher {
         rewrite.write_from(&Vec::from_iter(inputs), &outlook, workers)
     }
 
-    fn commit(&self, turn: &Turn, Flush { logs, rewrite, .. }: Flush) -> Result<bool> {
+    fn commit(&self, turn: &Turn, Flush { logs, rewrites, .. }: Flush) -> Result<bool> {
         let manifest = self.versions.lock_head().loaded.manifest.clone();
         let has_logs = manifest.logs.iter().map(|log| &log.number).take(logs.len()).eq(&logs);
-        let is_merge = rewrite.shards.iter().any(|shard| !shard.is_memtable());
-        let is_committed = has_logs && rewrite.commit(turn, Logs::Drop(logs.len()))?;
+        let rewrites = Vec::from_iter(rewrites.into_iter().map(|(rewrite, _)| rewrite));
+        let is_merge = rewrites.iter().flat_map(|it| &it.shards).any(|shard| !shard.is_memtable());
+        let is_committed =
+            has_logs && rewrite::commit(&self.versions, turn, rewrites, Logs::Drop(logs.len()))?;
         self.activity.merges.fetch_add((is_committed && is_merge).into(), Ordering::Relaxed);
         self.activity.flushes.fetch_add(is_committed.into(), Ordering::Relaxed);
         Ok(is_committed)

@@ -13,18 +13,22 @@ use crate::view::{Part, View};
 
 /// Opens the graph that the policy chooses. The caller has both the compactor and the flusher, so no
 /// part goes meanwhile, though memtables may grow and new ones may come.
-pub fn open(versions: &VersionSet, workers: &Workers) -> Result<()> {
-    let (config, view) = (&versions.config, versions.lock_healthy_head()?.view().clone());
-    let shards = view.shards();
+pub fn open(versions: &VersionSet, family: u32, workers: &Workers) -> Result<()> {
+    let Some(view) = versions.lock_healthy_head()?.version().view(family).cloned() else {
+        return Ok(());
+    };
+    let (config, shards, limits) =
+        (&versions.config, view.shards(), versions.config.limits(&view.schema));
     let (parts, segments) =
         (survey::summaries(&view, &shards, config), shards.len() - view.memtables().count());
-    let Some(chosen) = compaction::to_open(&parts, segments, config.open_limits()) else {
+    let Some(chosen) = compaction::to_open(&parts, segments, limits.open_limits()) else {
         return Ok(());
     };
     let chosen = Vec::from_iter(chosen.into_iter().map(|at| shards[at].clone()));
-    let open = Arc::new(folding::open(&view.schema, &chosen, config.open_room(), workers)?);
+    let open = Arc::new(folding::open(&view.schema, &chosen, limits.open_room(), workers)?);
     tracing::info!(nodes = open.growing.linked(), shards = chosen.len(), "opened a graph");
-    versions.change_in_memory(|newest| {
+    versions.change_in_memory(|version| {
+        let Some(newest) = version.view_mut(family) else { return };
         newest.open = Some(open.clone());
         for part in newest.memtables() {
             part.memtable().inspect(|memtable| open.replace(part.number, memtable));
@@ -42,8 +46,9 @@ pub fn admit(view: &mut View, number: u64, config: &Config) {
     let memtable = view.part(number).and_then(Part::memtable);
     let (Some(open), Some(memtable)) = (&view.open, memtable) else { return };
     let live: usize = view.open_parts().iter().map(|part| part.live()).sum();
-    if live > config.open_limits().most_rows
-        || live + memtable.most_rows() > config.max_segment_rows
+    let limits = config.limits(&view.schema);
+    if live > limits.open_limits().most_rows
+        || live + memtable.most_rows() > limits.max_segment_rows
     {
         open.close();
     }

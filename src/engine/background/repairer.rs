@@ -25,7 +25,10 @@ pub fn repair_memtable(versions: &VersionSet, part: &Part) -> Result<()> {
 
 pub fn repair_open_graph(versions: &VersionSet, view: &View) -> Result<()> {
     let Some(open) = &view.open else { return Ok(()) };
-    let is_current = || versions.published().open.as_ref().is_some_and(|it| Arc::ptr_eq(it, open));
+    let is_current = || {
+        let published = versions.published();
+        published.views.iter().filter_map(|view| view.open.as_ref()).any(|it| Arc::ptr_eq(it, open))
+    };
     repair(
         versions,
         &view.open_parts(),

@@ -11,14 +11,14 @@ use crate::compaction::{self, Mode, SMALL_ROWS};
 use crate::cost::Unit;
 use crate::directory::FileName;
 use crate::engine::versions::{Logs, ReservedSegment, VersionSet};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::folding::{self, Save, Saving};
 use crate::merged::MergedGraph;
 use crate::part::{Input, Overlay};
 use crate::segment::{Fields, Lifetime, Outlook, Segment};
 use crate::sharing::Turn;
 use crate::threads::Workers;
-use crate::view::{Part, Replacement, Shard, View};
+use crate::view::{Part, Replacement, Shard, Version, View};
 
 impl ReservedSegment {
     /// Writes the live rows of `inputs`, of which there is at least one, as a segment with a graph.
@@ -79,6 +79,8 @@ pub fn keeps_each(view: &View, parts: &[&Part], mode: Option<Mode>) -> Vec<(Part
 /// Some shards, and what is to take their place. Its files are removed unless they are committed.
 pub struct Rewrite<'a> {
     versions: &'a VersionSet,
+    /// The number of their column family.
+    pub family: u32,
     pub shards: Vec<Shard>,
     /// It is not there if the shards have no live row.
     reserved: Option<(ReservedSegment, Fields)>,
@@ -88,17 +90,23 @@ pub struct Rewrite<'a> {
 }
 
 impl<'a> Rewrite<'a> {
-    pub fn begin(versions: &'a VersionSet, turn: &Turn, shards: Vec<Shard>) -> Result<Self> {
+    pub fn begin(
+        versions: &'a VersionSet,
+        turn: &Turn,
+        family: u32,
+        shards: Vec<Shard>,
+    ) -> Result<Self> {
         let has_rows = shards.iter().any(|shard| shard.live() > 0);
-        let fields = versions.lock_head().view().fields().filter(|_| has_rows);
+        let fields =
+            versions.newest_view(family).and_then(|view| view.fields()).filter(|_| has_rows);
         let reserve = |fields| versions.reserve_segment(turn).map(|reserved| (reserved, fields));
         let (reserved, result) = (fields.map(reserve).transpose()?, Replacement::default());
-        Ok(Self { versions, shards, reserved, result, save: None })
+        Ok(Self { versions, family, shards, reserved, result, save: None })
     }
 
     /// Writes one segment. This is the slow part, during which writes and commits go on.
     pub fn write(&mut self, outlook: &Outlook, workers: &Workers) -> Result<()> {
-        let view = self.versions.lock_head().view().clone();
+        let Some(view) = self.versions.newest_view(self.family) else { return Ok(()) };
         let summaries = survey::summaries(&view, &self.shards, &self.versions.config);
         let (work, observer) = (compaction::work_of(summaries.iter()), view.observer.clone());
         // Holding the view would keep its memtables in memory for the whole merge.
@@ -160,33 +168,66 @@ impl<'a> Rewrite<'a> {
         })
     }
 
-    /// Commits the result in the place of the shards. Returns false instead if another process has
-    /// replaced any of them meanwhile.
-    pub fn commit(self, turn: &Turn, logs: Logs) -> Result<bool> {
-        let Self { versions, shards, reserved, result, save } = self;
-        if !shards.iter().all(|shard| versions.lock_head().view().has_shard(shard)) {
-            return Ok(false);
-        }
-        // A flush leaves searches with as many graphs as before, so their costs still stand.
-        let memtables = shards.iter().filter(|shard| shard.is_memtable() && result.graph.is_none());
+    /// Whether a version still has the shards.
+    fn applies_to(&self, version: &Version) -> bool {
+        version
+            .view(self.family)
+            .is_some_and(|view| self.shards.iter().all(|it| view.has_shard(it)))
+    }
+
+    fn replace_in(&self, view: &mut View, logs: Logs) -> Result<()> {
+        self.versions.health.or_halt(|| view.replace(&self.shards, &self.result))?;
+        self.reserved.as_ref().inspect(|(reserved, _)| reserved.keep());
+        // A write that failed may have left it with a memtable that no view has.
+        view.open.take_if(|_| logs == Logs::Abandon);
+        Ok(())
+    }
+
+    /// A flush leaves searches with as many graphs as before, so their costs still stand.
+    fn carry_costs(&self) {
+        let memtables =
+            self.shards.iter().filter(|it| it.is_memtable() && self.result.graph.is_none());
         for Part { cost, .. } in memtables.map(|shard| &shard.parts[0]) {
             let spent = cost.all().saturating_sub(cost.dead());
-            result.segment.as_ref().inspect(|segment| _ = segment.cost.add(spent, 0));
+            self.result.segment.as_ref().inspect(|segment| _ = segment.cost.add(spent, 0));
         }
-        let replace = |view: &mut View| {
-            versions.health.or_halt(|| view.replace(&shards, &result))?;
-            reserved.as_ref().inspect(|(reserved, _)| reserved.keep());
-            // A write that failed may have left it with a memtable that no view has.
-            view.open.take_if(|_| logs == Logs::Abandon);
-            Ok(())
-        };
-        let carry_over = |view: &mut View| {
-            let next = save.zip(result.graph.as_ref()).filter(|_| !versions.health.is_closing());
-            let Some((save, merged)) = next else { return Ok(()) };
-            let workers = Workers::in_background(versions.config.threads).uninterruptible();
-            view.open = save.carry_over(merged, &workers)?.map(Arc::new);
-            Ok(())
-        };
-        versions.commit_then(turn, logs, replace, carry_over).map(|()| true)
+    }
+}
+
+/// Commits the results of some `rewrites` together, each in the place of its shards. Returns false
+/// instead if any of those has been replaced by another process meanwhile, or dropped.
+pub fn commit(
+    versions: &VersionSet,
+    turn: &Turn,
+    mut rewrites: Vec<Rewrite>,
+    logs: Logs,
+) -> Result<bool> {
+    let saves = Vec::from_iter(rewrites.iter_mut().map(|rewrite| rewrite.save.take()));
+    let (rewrites, mut is_overtaken) = (&rewrites, false);
+    rewrites.iter().for_each(Rewrite::carry_costs);
+    let replace = |version: &mut Version| {
+        is_overtaken = !rewrites.iter().all(|rewrite| rewrite.applies_to(version));
+        if is_overtaken {
+            return Err(Error::internal("the inputs of a merge have gone"));
+        }
+        rewrites.iter().try_for_each(|it| {
+            version.view_mut(it.family).map_or(Ok(()), |view| it.replace_in(view, logs))
+        })
+    };
+    let carry_over = |version: &mut Version| {
+        let workers = Workers::in_background(versions.config.threads).uninterruptible();
+        for (rewrite, save) in rewrites.iter().zip(saves).filter(|_| !versions.health.is_closing())
+        {
+            if let (Some(save), Some(merged), Some(view)) =
+                (save, &rewrite.result.graph, version.view_mut(rewrite.family))
+            {
+                view.open = save.carry_over(merged, &workers)?.map(Arc::new);
+            }
+        }
+        Ok(())
+    };
+    match versions.commit_then(turn, logs, replace, carry_over) {
+        Err(_) if is_overtaken && versions.health.failure().is_none() => Ok(false),
+        committed => committed.map(|()| true),
     }
 }

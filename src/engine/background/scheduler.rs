@@ -3,7 +3,7 @@
 //! Nothing polls. Whatever can make work due calls [`Scheduler::schedule`]: a write, the end of a
 //! job, searches that report their cost, and a timer for the moment that the plan names.
 
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Weak};
 use std::time::Instant;
 
@@ -12,13 +12,14 @@ use super::compactor::Compactor;
 use super::flusher::Flusher;
 use super::plan::{Due, IDLE_AFTER, Job, KINDS, Kind, Runner, State, plan};
 use super::{opener, repairer, survey};
+use crate::compaction::{self, Summary};
 use crate::engine::linker::{self, Caller};
 use crate::engine::versions::{Head, VersionSet};
 use crate::error::Result;
 use crate::sharing::Duty;
 use crate::threads::jobs::{self, Queue};
 use crate::threads::{Mutex, Workers};
-use crate::view::Shard;
+use crate::view::{Shard, View};
 
 pub struct Scheduler {
     pub versions: Arc<VersionSet>,
@@ -27,6 +28,8 @@ pub struct Scheduler {
     compactor: Mutex<Compactor>,
     /// For each kind of job, whether one is queued or running.
     submitted: [AtomicBool; KINDS.len()],
+    /// How many have begun. The column families take turns to be the first that a job looks at.
+    begun: [AtomicUsize; KINDS.len()],
     times: Mutex<Times>,
     /// What jobs hold, so that one in a queue does not keep a closed store's files open.
     this: Weak<Self>,
@@ -67,11 +70,12 @@ impl Scheduler {
             versions,
             activity,
             submitted: Default::default(),
+            begun: Default::default(),
             times: Mutex::new(times),
             this: this.clone(),
         });
         let (this, process) = (scheduler.this.clone(), std::process::id());
-        scheduler.versions.published().observer.listen(move || {
+        scheduler.versions.published().listener.set(move || {
             // A snapshot can be searched in a forked child, which must leave the store alone.
             if process == std::process::id()
                 && let Some(this) = this.upgrade()
@@ -130,14 +134,17 @@ impl Scheduler {
     pub fn schedule(&self) {
         if self.versions.health.check_writable().is_ok() {
             let head = self.versions.lock_head().clone();
-            let plan = plan(&self.state(&head, &head.view().shards()), Instant::now());
-            plan.start.into_iter().for_each(|kind| self.submit(kind));
-            plan.wake_at.inspect(|&at| self.wake_at(at));
+            for view in head.version().views_in_use() {
+                let plan = plan(&self.state(&head, view, &view.shards()), Instant::now());
+                plan.start.into_iter().for_each(|kind| self.submit(kind));
+                plan.wake_at.inspect(|&at| self.wake_at(at));
+            }
         }
     }
 
-    fn state<'a>(&self, head: &Head, shards: &'a [Shard]) -> State<'a> {
-        let (VersionSet { config, coordinator, .. }, view) = (&*self.versions, head.view());
+    fn state<'a>(&self, head: &Head, view: &View, shards: &'a [Shard]) -> State<'a> {
+        let VersionSet { config, coordinator, .. } = &*self.versions;
+        let limits = config.limits(&view.schema);
         let runner = |kind| match (kind, needs_of(kind).0) {
             _ if self.submitted[kind as usize].load(SeqCst) => Runner::ThisHandle,
             (Kind::Flush, _) if self.flusher.is_locked() => Runner::ThisHandle,
@@ -147,13 +154,13 @@ impl Scheduler {
         };
         State {
             auto_compact: config.auto_compact,
-            max_segment_rows: config.max_segment_rows,
-            open_limits: config.open_limits(),
+            max_segment_rows: limits.max_segment_rows,
+            open_limits: limits.open_limits(),
             segments: shards.len() - view.memtables().count(),
             parts: survey::summaries(view, shards, config),
             open_graph: survey::open_graph(view),
             sealed_logs: head.sealed_logs().len(),
-            open_log: survey::open_log(head, coordinator.is_exclusive()),
+            open_log: survey::open_log(head, view, coordinator.is_exclusive()),
             runners: KINDS.map(runner),
             last_write: head.last_write,
             last_checkpoint: self.times.lock().last_checkpoint,
@@ -212,10 +219,10 @@ impl Scheduler {
         }
         versions.catch_up(|| {})?;
         let head = versions.lock_head().clone();
-        let due = self.state(&head, &head.view().shards()).due(kind, Instant::now());
-        let Due::Now(job) = due else { return Ok(()) };
-        let (dir, workers) = (&versions.coordinator.dir, &self.workers());
-        match (job, head.open_memtable()) {
+        let Some((job, view)) = self.due(kind, &head) else { return Ok(()) };
+        let (dir, workers, family) =
+            (&versions.coordinator.dir, &self.workers(), view.family.number);
+        match (job, head.open_memtable(view)) {
             (Job::Flush { seals }, _) => {
                 // Holding the head would keep its memtables in memory.
                 drop(head);
@@ -224,30 +231,27 @@ impl Scheduler {
             (Job::Open, _) => {
                 drop(head);
                 let both = self.compactor.try_lock().zip(self.flusher.try_lock());
-                both.map_or(Ok(()), |_both| opener::open(versions, workers))
+                both.map_or(Ok(()), |_both| opener::open(versions, family, workers))
             }
             (Job::Merge(mode), _) => {
+                let max_rows = versions.config.caps.segment_rows(&view.schema);
                 drop(head);
-                self.compactor
-                    .try_lock()
-                    .map_or(Ok(()), |it| it.merge_once(mode, workers).map(drop))
+                let policy = |shards: &[Summary]| compaction::decide(shards, mode, max_rows);
+                let merge = |it: &Compactor| it.merge_in(family, |_| true, (policy, mode), workers);
+                self.compactor.try_lock().map_or(Ok(()), |it| merge(&it).map(drop))
             }
-            (Job::RepairOpenGraph, _) => repairer::repair_open_graph(versions, head.view()),
+            (Job::RepairOpenGraph, _) => repairer::repair_open_graph(versions, view),
             (Job::RepairMemtable, Some((part, _))) => repairer::repair_memtable(versions, part),
-            (Job::Link, Some((part, _))) => {
-                linker::link(dir, head.view(), part, Caller::Job, workers)
-            }
+            (Job::Link, Some((part, _))) => linker::link(dir, view, part, Caller::Job, workers),
             (Job::Checkpoint, Some((part, memtable))) => {
                 // With the flusher held, the log cannot go before its checkpoint is there to go
                 // with it.
-                let flusher = self
-                    .flusher
-                    .try_lock()
-                    .filter(|_| versions.lock_head().view().has_part(part.number));
-                self.times.lock().last_checkpoint = Instant::now();
-                let written = flusher.map(|_flusher| {
-                    memtable.dense.write_checkpoint(dir, head.view().log_id(part.number))
+                let flusher = self.flusher.try_lock().filter(|_| {
+                    versions.newest_view(family).is_some_and(|it| it.has_part(part.number))
                 });
+                self.times.lock().last_checkpoint = Instant::now();
+                let written = flusher
+                    .map(|_flusher| memtable.dense.write_checkpoint(dir, view.log_id(part.number)));
                 if let Some(Err(error)) = written {
                     tracing::debug!(%error, "a checkpoint could not be written, but nothing depends on it");
                 }
@@ -255,6 +259,19 @@ impl Scheduler {
             }
             (Job::RepairMemtable | Job::Link | Job::Checkpoint, None) => Ok(()),
         }
+    }
+
+    /// The job of this kind that is due, and the view that it is due for.
+    fn due<'h>(&self, kind: Kind, head: &'h Head) -> Option<(Job, &'h View)> {
+        let mut views = Vec::from_iter(head.version().views_in_use());
+        let first = self.begun[kind as usize].fetch_add(1, SeqCst) % views.len();
+        views.rotate_left(first);
+        views.into_iter().find_map(|view| {
+            match self.state(head, view, &view.shards()).due(kind, Instant::now()) {
+                Due::Now(job) => Some((job, &**view)),
+                _ => None,
+            }
+        })
     }
 
     /// In a store that is being searched, they leave half of its threads to the searches. Closing

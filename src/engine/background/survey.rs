@@ -1,32 +1,42 @@
 //! Describes a store to the plan and to the compaction policy, which see nothing else of it.
 
+use std::sync::Arc;
+
 use super::plan::OpenLog;
 use crate::compaction::{self, Summary};
 use crate::distance::Encoder;
-use crate::engine::config::Config;
+use crate::engine::config::{Config, Limits};
 use crate::engine::linker;
 use crate::engine::versions::Head;
 use crate::growing::{Count, GrowingGraph};
+use crate::memtable::Memtable;
 use crate::segment::Lifetime;
 use crate::view::{Part, Shard, Storage, View};
 
 /// One for each of a view's `shards`.
 pub fn summaries<'a>(view: &View, shards: &'a [Shard], config: &Config) -> Vec<Summary<'a>> {
-    let rewritten_row = view.observer.meter.costs().rewritten_row;
-    shards.iter().map(|shard| Summary { rewritten_row, ..summary(view, shard, config) }).collect()
+    let (rewritten_row, limits) =
+        (view.observer.meter.costs().rewritten_row, config.limits(&view.schema));
+    shards.iter().map(|shard| Summary { rewritten_row, ..summary(view, shard, &limits) }).collect()
 }
 
-fn summary<'a>(view: &View, shard: &'a Shard, config: &Config) -> Summary<'a> {
+fn summary<'a>(view: &View, shard: &'a Shard, limits: &Limits) -> Summary<'a> {
     let (first, live, encoder) = (&shard.parts[0], shard.live(), shard.encoder());
     let (scored, is_open) = (first.cost.all(), view.is_open(first));
     let common = Summary { live, scored, is_open, centre: &encoder.centre, ..Summary::default() };
+    if !view.schema.has_vectors() && !shard.is_memtable() {
+        let Summary { stale, is_outdated, .. } = of_part(view, first);
+        // Every row of it is outdated if it has the vectors of a field that was dropped.
+        let stale = stale.max(first.input().nodes().len() as usize);
+        return Summary { live, stale, is_outdated, files: 1, ..Summary::default() };
+    }
     let (Storage::Segment(segment), Some(graph)) = (&first.storage, shard.stored_graph()) else {
         // The dead rows of a memtable are taken out in place, with no rewrite.
         return Summary { centroid: &encoder.centre, ..common };
     };
     let parts = || shard.parts.iter().map(|part| of_part(view, part));
     let is_foldable =
-        view.schema.precision.is_full() && live >= config.least_kept_rows() && encoder.is_current();
+        view.schema.precision.is_full() && live >= limits.least_kept_rows() && encoder.is_current();
     let gets_blocks = Lifetime::Long.block_len(&view.schema, encoder, live as u32).is_some();
     let largest = parts().map(|part| part.live).max().unwrap_or(0);
     let span = view.spanning_graph_of(shard).map(|graph| graph.number);
@@ -38,7 +48,7 @@ fn summary<'a>(view: &View, shard: &'a Shard, config: &Config) -> Summary<'a> {
         is_outdated: parts().any(|part| part.is_outdated),
         files: shard.parts.len(),
         is_foldable,
-        most_spanned: if is_foldable { config.most_spanned_rows() } else { 0 },
+        most_spanned: if is_foldable { limits.most_spanned_rows() } else { 0 },
         span,
         lacks_blocks: is_foldable
             && gets_blocks
@@ -63,18 +73,18 @@ pub fn common_encoder(view: &View, config: &Config) -> Option<Encoder> {
     if let Some(open) = &view.open {
         return Some(open.members().encoder().clone());
     }
-    let shards = view.segment_shards();
+    let (shards, limits) = (view.segment_shards(), config.limits(&view.schema));
     let all = summaries(view, &shards, config);
     let may_grow = |&at: &usize| {
-        all[at].is_foldable && !compaction::is_finished(all[at].live, config.max_segment_rows)
+        all[at].is_foldable && !compaction::is_finished(all[at].live, limits.max_segment_rows)
     };
-    let base = compaction::base_to_open(&all, config.open_limits())
+    let base = compaction::base_to_open(&all, limits.open_limits())
         .or_else(|| (0..all.len()).filter(may_grow).max_by_key(|&at| all[at].live))
         // A graph may come to span them and the finished segments.
         .or_else(|| all.iter().position(|it| it.is_foldable));
     // Until the first large flush is in, it and the next memtable each come to the same one.
     let fit_to_memtable = || {
-        let first = view.memtables().find(|part| part.live() >= config.least_kept_rows())?;
+        let first = view.memtables().find(|part| part.live() >= limits.least_kept_rows())?;
         let (dense, nodes) = (first.source().dense(), first.input().nodes().len() as usize);
         Some(Encoder::fit(view.schema.metric, view.schema.dim, dense, nodes))
     };
@@ -98,18 +108,23 @@ pub fn open_graph(view: &View) -> Option<Summary<'static>> {
     view.open.as_ref().map(|open| of_growing(view, &open.growing, &view.open_parts()))
 }
 
-pub fn open_log(head: &Head, writes_checkpoints: bool) -> OpenLog {
-    let (view, bytes) = (head.view(), head.open_log().map_or(0, |_| head.loaded.tail.end));
-    let Some((part, memtable)) = head.open_memtable() else {
-        return OpenLog { bytes, ..OpenLog::default() };
+/// As it bears on one of the head's views.
+pub fn open_log(head: &Head, view: &View, writes_checkpoints: bool) -> OpenLog {
+    let live_bytes = |(part, memtable): (&Part, &Arc<Memtable>)| {
+        (memtable.logged_bytes() as f64 * part.live() as f64 / f64::from(part.rows.max(1))) as u64
+    };
+    let memtables = head.version().views.iter().filter_map(|view| head.open_memtable(view));
+    let (bytes, live_bytes) =
+        (head.open_log().map_or(0, |_| head.loaded.tail.end), memtables.map(live_bytes).sum());
+    let Some((part, memtable)) = head.open_memtable(view) else {
+        return OpenLog { bytes, live_bytes, ..OpenLog::default() };
     };
     let (dense, live_rows, is_linked) =
         (&memtable.dense, part.live(), linker::is_linked(view, part));
     let has_own_graph = !view.is_open(part);
     OpenLog {
         bytes,
-        live_bytes: (memtable.logged_bytes() as f64 * live_rows as f64
-            / f64::from(part.rows.max(1))) as u64,
+        live_bytes,
         live_rows,
         dead_rows: part.overlay.dead_count() as usize,
         graph: (has_own_graph && is_linked).then(|| of_growing(view, dense.growing(), &[part])),

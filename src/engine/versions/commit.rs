@@ -8,7 +8,7 @@ use crate::directory::{FileName, LockedDirectory};
 use crate::error::Result;
 use crate::manifest::LogEntry;
 use crate::sharing::Turn;
-use crate::view::View;
+use crate::view::Version;
 use crate::wal::{HEADER_LEN, LogWriter};
 
 /// What a commit does with the logs.
@@ -24,16 +24,16 @@ pub enum Logs {
 }
 
 impl VersionSet {
-    /// Makes what `change` does to the view durable, and then shows it to readers. A failure halts
+    /// Makes what `change` does to the version durable, and then shows it to readers. A failure halts
     /// the store, unless it is that of `change`.
     ///
-    /// Writes go on meanwhile. If there were any, `change` is made again to the view that they
+    /// Writes go on meanwhile. If there were any, `change` is made again to the version that they
     /// left, so the head never names a file that the manifest does not.
     pub fn commit(
         &self,
         turn: &Turn,
         logs: Logs,
-        change: impl FnMut(&mut View) -> Result<()>,
+        change: impl FnMut(&mut Version) -> Result<()>,
     ) -> Result<()> {
         self.commit_then(turn, logs, change, |_| Ok(()))
     }
@@ -43,15 +43,15 @@ impl VersionSet {
         &self,
         turn: &Turn,
         logs: Logs,
-        mut change: impl FnMut(&mut View) -> Result<()>,
-        finish: impl FnOnce(&mut View) -> Result<()>,
+        mut change: impl FnMut(&mut Version) -> Result<()>,
+        finish: impl FnOnce(&mut Version) -> Result<()>,
     ) -> Result<()> {
         let mut files = self.commit_lock.lock();
         let before =
             if logs == Logs::Abandon { self.lock_head() } else { self.lock_healthy_head()? }
                 .clone();
-        let mut view = View::clone(before.view());
-        change(&mut view)?;
+        let mut version = Version::clone(before.version());
+        change(&mut version)?;
 
         let after = self.health.or_halt(|| {
             let mut entries = before.loaded.manifest.logs.clone();
@@ -76,15 +76,15 @@ impl VersionSet {
                 started.as_ref().map(|log| LogEntry { number: log.number, synced: HEADER_LEN }),
             );
             let (manifest, saved) =
-                write_manifest(turn, &mut files, &before.loaded, &view, entries)?;
+                write_manifest(turn, &mut files, &before.loaded, &version, entries)?;
 
             let mut head = self.lock_head();
-            if !Arc::ptr_eq(head.view(), before.view()) {
-                view = View::clone(head.view());
-                change(&mut view)?;
+            if !Arc::ptr_eq(head.version(), before.version()) {
+                version = Version::clone(head.version());
+                change(&mut version)?;
             }
-            finish(&mut view)?;
-            head.loaded.commit(&self.loader(Some(turn)), manifest, saved, view)?;
+            finish(&mut version)?;
+            head.loaded.commit(&self.loader(Some(turn)), manifest, saved, version)?;
             if started.is_some() || head.loaded.newest_log().is_none() {
                 (head.is_open, head.log) = (started.is_some(), started.map(Arc::new));
             }
@@ -92,7 +92,7 @@ impl VersionSet {
         })?;
         drop(before);
         self.health.or_halt(|| after.sync())?;
-        self.publish(after.view());
+        self.publish(after.version());
 
         let mut obsolete = files.obsolete(turn, &after.loaded.manifest);
         // Numbers are never used twice, so the next commit need not wait for the removal.
@@ -103,16 +103,16 @@ impl VersionSet {
     }
 
     /// Changes the head in a way that no file records, and shows it to readers.
-    pub fn change_in_memory(&self, change: impl FnOnce(&mut View)) -> Result<()> {
+    pub fn change_in_memory(&self, change: impl FnOnce(&mut Version)) -> Result<()> {
         let mut head = self.lock_healthy_head()?;
-        let mut view = View::clone(head.view());
-        change(&mut view);
-        head.loaded.set_view(view);
+        let mut version = Version::clone(head.version());
+        change(&mut version);
+        head.loaded.set_version(version);
         let after = head.clone();
         drop(head);
         // It may have batches that readers must not see before they are durable.
         self.health.or_halt(|| after.sync())?;
-        self.publish(after.view());
+        self.publish(after.version());
         Ok(())
     }
 

@@ -8,10 +8,10 @@ use std::sync::{Arc, Weak};
 use crate::directory::FileName;
 use crate::error::Result;
 use crate::fs::{LockMode, OpenFile};
-use crate::manifest::{LogEntry, Manifest, SegmentEntry};
+use crate::manifest::{Contents, FamilyFiles, LogEntry, Manifest, SegmentEntry};
 use crate::recovery::{Loaded, SavedOverlays};
 use crate::sharing::{Coordinator, Turn};
-use crate::view::View;
+use crate::view::Version;
 
 /// The number of a segment that is being written, or of a merged graph, or of both. Their files are
 /// not obsolete while this lives, and are removed with it unless they have been [kept](Self::keep).
@@ -96,41 +96,46 @@ impl FileSet {
     }
 }
 
-/// Durably makes the store consist of the segments of `view` and of `logs`, which are synced as far
-/// as the view has had their batches. Only the overlays that `earlier` has not saved are written.
+/// Durably makes the store consist of the segments of `version` and of `logs`, which are synced as far
+/// as the version has had their batches. Only the overlays that `earlier` has not saved are written.
 pub fn write_manifest(
     turn: &Turn,
     files: &mut FileSet,
     earlier: &Loaded,
-    view: &View,
+    version: &Version,
     logs: Vec<LogEntry>,
 ) -> Result<(Manifest, SavedOverlays)> {
-    let (mut segments, mut saved) = (Vec::new(), SavedOverlays::new());
-    for (part, segment) in view.parts.iter().filter_map(|part| Some((part, part.segment()?))) {
-        let overlay = match earlier.saved_entry(part) {
-            Some(entry) => entry.overlay,
-            None if part.overlay.is_empty() => None,
-            None => {
-                let number = files.take_number();
-                part.overlay.write(turn.dir(), number, part.number).map(|()| Some(number))?
-            }
-        };
-        saved.insert(part.number, Arc::downgrade(&part.overlay));
-        segments.push(SegmentEntry {
-            number: part.number,
-            fingerprint: segment.fingerprint(),
-            overlay,
+    let (mut of_each, mut saved) = (Vec::new(), SavedOverlays::new());
+    for view in &version.views {
+        let mut segments = Vec::new();
+        for (part, segment) in view.parts.iter().filter_map(|part| Some((part, part.segment()?))) {
+            let overlay = match earlier.saved_entry(part) {
+                Some(entry) => entry.overlay,
+                None if part.overlay.is_empty() => None,
+                None => {
+                    let number = files.take_number();
+                    part.overlay.write(turn.dir(), number, part.number).map(|()| Some(number))?
+                }
+            };
+            saved.insert(part.number, Arc::downgrade(&part.overlay));
+            segments.push(SegmentEntry {
+                number: part.number,
+                fingerprint: segment.fingerprint(),
+                overlay,
+            });
+        }
+        of_each.push(FamilyFiles {
+            segments,
+            graphs: view.merged.iter().map(|graph| graph.entry()).collect(),
         });
     }
     let manifest = Manifest {
-        schema: view.schema,
-        features: view.needed_features(),
-        text_index: view.text_index.as_deref().cloned(),
-        identity: view.identity,
-        id_kind: view.id_kind,
+        contents: Contents { families: version.families.clone(), files: of_each },
+        features: version.needed_features(),
+        text_index: version.text_index.as_deref().cloned(),
+        identity: version.identity,
+        id_kind: version.id_kind,
         next_number: files.next_number,
-        segments,
-        graphs: view.merged.iter().map(|graph| graph.entry()).collect(),
         applied: logs.last().map(|newest| newest.synced),
         logs,
     };

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::manifest::LogEntry;
 use crate::memtable::Memtable;
 use crate::recovery::{Loaded, Loader};
-use crate::view::{Part, View};
+use crate::view::{Part, Version, View};
 use crate::wal::LogWriter;
 
 #[derive(Clone)]
@@ -25,17 +25,17 @@ impl Head {
         Self { loaded, log: None, is_open: false, last_write: Instant::now() }
     }
 
-    pub fn view(&self) -> &Arc<View> {
-        &self.loaded.view
+    pub fn version(&self) -> &Arc<Version> {
+        &self.loaded.version
     }
 
     pub fn open_log(&self) -> Option<u64> {
         self.loaded.newest_log().filter(|_| self.is_open)
     }
 
-    /// The memtable of the open log, if there is such a log and it has rows.
-    pub fn open_memtable(&self) -> Option<(&Part, &Arc<Memtable>)> {
-        self.view().memtable_of(self.open_log()?)
+    /// A view's memtable of the open log, if there is such a log and it has rows for that view.
+    pub fn open_memtable<'v>(&self, view: &'v View) -> Option<(&'v Part, &'v Arc<Memtable>)> {
+        view.memtable_of(self.open_log()?)
     }
 
     /// Oldest first.

@@ -24,14 +24,14 @@ use crate::error::Result;
 use crate::recovery::{Loaded, Loader};
 use crate::sharing::{Coordinator, Turn, Waiter};
 use crate::threads::{DropSignal, Mutex, MutexGuard};
-use crate::view::View;
+use crate::view::{Version, View};
 use crate::wal::LogWriter;
 
 pub struct VersionSet {
     pub config: Config,
     pub coordinator: Arc<Coordinator>,
     pub health: Health,
-    published: ArcSwap<View>,
+    published: ArcSwap<Version>,
     write_lock: Mutex<Head>,
     commit_lock: Mutex<FileSet>,
     pub dropped: DropSignal,
@@ -40,12 +40,12 @@ pub struct VersionSet {
 impl VersionSet {
     pub fn open(coordinator: Coordinator, config: Config) -> Result<Self> {
         let loaded = Loaded::open(&config.loader(&coordinator.dir))?;
-        loaded.view.features.check_writable(&coordinator.dir.path(FileName::Manifest))?;
+        loaded.version.features.check_writable(&coordinator.dir.path(FileName::Manifest))?;
         Ok(Self {
             config,
             coordinator: Arc::new(coordinator),
             health: Health::default(),
-            published: ArcSwap::new(loaded.view.clone()),
+            published: ArcSwap::new(loaded.version.clone()),
             write_lock: Mutex::new(Head::new(loaded)),
             commit_lock: Mutex::default(),
             dropped: DropSignal::default(),
@@ -56,15 +56,21 @@ impl VersionSet {
         Loader { turn, ..self.config.loader(&self.coordinator.dir) }
     }
 
-    /// The view that readers see.
-    pub fn published(&self) -> Arc<View> {
+    /// The version that readers see.
+    pub fn published(&self) -> Arc<Version> {
         self.published.load_full()
     }
 
-    /// Shows `view` to readers, unless they already have a newer one.
-    pub fn publish(&self, view: &Arc<View>) {
-        self.published
-            .rcu(|current| Arc::clone(if current.version < view.version { view } else { current }));
+    /// The newest view of a column family, unless that has been dropped.
+    pub fn newest_view(&self, family: u32) -> Option<Arc<View>> {
+        self.lock_head().version().view(family).cloned()
+    }
+
+    /// Shows `version` to readers, unless they already have a newer one.
+    pub fn publish(&self, version: &Arc<Version>) {
+        self.published.rcu(|current| {
+            Arc::clone(if current.number < version.number { version } else { current })
+        });
     }
 
     /// Takes the write lock.
@@ -85,9 +91,9 @@ impl VersionSet {
     pub fn catch_up(&self, on_change: impl FnOnce()) -> Result<()> {
         self.coordinator.catch_up(|| {
             let mut head = self.lock_head();
-            let before = (head.view().version, head.is_open);
+            let before = (head.version().number, head.is_open);
             self.follow(&mut head, None)?;
-            let has_changed = before != (head.view().version, head.is_open);
+            let has_changed = before != (head.version().number, head.is_open);
             drop(head);
             if has_changed {
                 on_change();
@@ -98,7 +104,7 @@ impl VersionSet {
 
     fn follow(&self, head: &mut Head, turn: Option<&Turn>) -> Result<()> {
         head.follow(&self.loader(turn), |log| self.coordinator.is_open(log))?;
-        self.publish(head.view());
+        self.publish(head.version());
         Ok(())
     }
 
@@ -128,7 +134,7 @@ impl VersionSet {
             turn.end(|| {
                 // Other processes' readers will not wait for the sync, so neither do this one's.
                 let head = self.lock_head();
-                self.publish(head.view());
+                self.publish(head.version());
                 head.open_log()
             });
         }
@@ -139,8 +145,8 @@ impl VersionSet {
     fn begin(&self, turn: &Turn) -> Result<()> {
         let mut head = self.lock_head();
         self.follow(&mut head, Some(turn))?;
-        head.view().publish_rows(turn);
-        head.view().features.check_writable(&turn.dir().path(FileName::Manifest))?;
+        head.version().publish_rows(turn);
+        head.version().features.check_writable(&turn.dir().path(FileName::Manifest))?;
         if let (None, Some(newest)) = (&head.log, head.loaded.newest_log()) {
             head.log = Some(Arc::new(LogWriter::open(turn, newest)?));
         }

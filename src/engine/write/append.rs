@@ -11,8 +11,8 @@ use crate::error::{Error, Result};
 use crate::memtable::{Access, Placement};
 use crate::sharing::Turn;
 use crate::threads::Workers;
-use crate::view::View;
-use crate::wal::{LogWriter, NewRow};
+use crate::view::{Version, View};
+use crate::wal::{LogWriter, NewRow, Run};
 
 /// A log of nothing but small changes is ended at this size, to keep recovery short.
 const MOST_LOG_BYTES_BESIDE_VECTORS: u64 = 128 << 20;
@@ -21,13 +21,16 @@ const LARGE_BATCH_ROWS: usize = 128;
 /// The next batch is expected to be as large as the last, up to this many rows.
 const MOST_PREPARED: usize = 4096;
 
-/// Whether the open log can take these rows. It cannot if its memtable is at a limit, or has had to
-/// do without the index that the other writers use.
-pub fn has_room(head: &Head, rows: &[NewRow], access: Access) -> bool {
-    head.is_open
-        && head.open_memtable().is_none_or(|(_, it)| {
-            it.can_take(rows) && it.dense.is_shared() == (access == Access::Shared)
-        })
+/// Whether the open log can take the `rows` of these runs. It cannot if a memtable is at a limit, or
+/// has had to do without the index that the other writers use.
+pub fn has_room(head: &Head, runs: &[Run], rows: &[Vec<NewRow>], access: Access) -> bool {
+    let fits = |(run, rows): (&Run, &Vec<NewRow>)| {
+        let Some(view) = head.version().view(run.family) else { return false };
+        let must_be_shared = access == Access::Shared && view.schema.has_vectors();
+        head.open_memtable(view)
+            .is_none_or(|(_, it)| it.can_take(rows) && it.dense.is_shared() == must_be_shared)
+    };
+    head.is_open && runs.iter().zip(rows).all(fits)
 }
 
 /// Makes the result the head, and seals the log if it is then full.
@@ -36,40 +39,43 @@ pub fn append(
     turn: &Turn,
     head: &mut Head,
     log: &LogWriter,
-    resolved: &Resolved,
-    rows: &[NewRow],
+    Resolved { runs, before, .. }: &Resolved,
+    rows: &[Vec<NewRow>],
 ) -> Result<()> {
-    let (config, loader) = (&versions.config, versions.loader(Some(turn)));
-    let mut view = View::clone(head.view());
-    let placement = head.loaded.tail.placement(&loader, &view, log.number);
-    let may_join = config.open_limits().most_rows > 0;
-    let encoder = |view: &View| may_join.then(|| survey::common_encoder(view, config)).flatten();
-    match view.reserve(rows, &Placement { writing: Some(turn), ..placement }, encoder) {
-        Err(error @ Error::Exhausted { .. }) => return Err(error),
-        reserved => versions.health.or_halt(|| reserved)?,
+    let (config, mut version) = (&versions.config, Version::clone(head.version()));
+    for (run, rows) in runs.iter().zip(rows) {
+        reserve(versions, turn, (head, log.number), version.view_for(run)?, rows)?;
     }
-    let memtable = view.memtable_of(log.number).map(|(_, memtable)| memtable.clone());
-    if view.memtable_of(log.number).is_some_and(|(part, _)| part.rows == 0) {
-        opener::admit(&mut view, log.number, config);
+    let mut growing = Vec::with_capacity(runs.len());
+    for (run, rows) in runs.iter().zip(rows) {
+        let view = version.view_for(run)?;
+        let Some((part, memtable)) = view.memtable_of(log.number) else { continue };
+        growing.push((memtable.clone(), rows.len()));
+        if part.rows == 0 {
+            opener::admit(view, log.number, config);
+        }
     }
 
     let workers = Workers::new(config.threads);
     let mut add_to_memory = || {
-        view.apply(&resolved.ops, &resolved.before, rows)?;
-        view.index_new_rows(Some(turn), &workers)?;
-        let open = view.memtable_of(log.number);
-        open.map_or(Ok(()), |(part, _)| {
-            linker::link(turn.dir(), &view, part, Caller::Write(turn), &workers)
-        })
+        for ((run, before), rows) in runs.iter().zip(before).zip(rows) {
+            version.apply(run, before, rows)?;
+            let view = version.view_for(run)?;
+            view.index_new_rows(Some(turn), &workers)?;
+            if let Some((part, _)) = view.memtable_of(log.number) {
+                linker::link(turn.dir(), view, part, Caller::Write(turn), &workers)?;
+            }
+        }
+        Ok(())
     };
     let mut tail = head.loaded.tail.clone();
     let mut add_to_log = || {
-        log.append(turn, &resolved.ops)?;
+        log.append(turn, runs)?;
         tail.add_own_frame(log.len())
     };
     let prepare_and_sync = || {
-        if let Some(memtable) = memtable.as_ref().filter(|_| config.threads > 1) {
-            memtable.dense.prepare(2 * rows.len().min(MOST_PREPARED));
+        for (memtable, rows) in growing.iter().filter(|_| config.threads > 1) {
+            memtable.dense.prepare(2 * MOST_PREPARED.min(*rows));
         }
         if config.durability == Durability::Sync {
             log.sync_early();
@@ -78,7 +84,7 @@ pub fn append(
     };
     // No reader sees a batch before it is both in the log and in memory.
     versions.health.or_halt(|| {
-        if rows.len() < LARGE_BATCH_ROWS {
+        if rows.iter().map(Vec::len).sum::<usize>() < LARGE_BATCH_ROWS {
             add_to_log().and_then(|()| add_to_memory())
         } else if config.access == Access::Private {
             workers.join_io(|| add_to_log().and_then(|()| prepare_and_sync()), add_to_memory)
@@ -89,12 +95,34 @@ pub fn append(
     })?;
     head.loaded.tail = tail;
     // Now, since the turn may not end well, although the batch stands.
-    view.publish_rows(turn);
-    head.loaded.set_view(view);
+    version.publish_rows(turn);
+    head.loaded.set_version(version);
     head.last_write = Instant::now();
 
-    let most_bytes = (config.memtable_rows * config.schema.vector_bytes()) as u64
-        + MOST_LOG_BYTES_BESIDE_VECTORS;
-    head.is_open = log.len() <= most_bytes && memtable.is_none_or(|memtable| !memtable.is_full());
+    let filling = head.version().views.iter().filter(|view| view.memtable_of(log.number).is_some());
+    let vector_bytes =
+        filling.map(|it| config.caps.memtable_rows(&it.schema) * it.schema.vector_bytes());
+    let most_bytes = vector_bytes.sum::<usize>() as u64 + MOST_LOG_BYTES_BESIDE_VECTORS;
+    head.is_open = log.len() <= most_bytes && !growing.iter().any(|(it, _)| it.is_full());
     Ok(())
+}
+
+/// Makes room for `rows` in a view's memtable of a log.
+fn reserve(
+    versions: &VersionSet,
+    turn: &Turn,
+    (head, log): (&Head, u64),
+    view: &mut View,
+    rows: &[NewRow],
+) -> Result<()> {
+    let (config, loader) = (&versions.config, versions.loader(Some(turn)));
+    let placement = head.loaded.tail.placement(&loader, view, log);
+    let encoder = |view: &View| {
+        let may_join = config.limits(&view.schema).open_limits().most_rows > 0;
+        may_join.then(|| survey::common_encoder(view, config)).flatten()
+    };
+    match view.reserve(rows, &Placement { writing: Some(turn), ..placement }, encoder) {
+        Err(error @ Error::Exhausted { .. }) => Err(error),
+        reserved => versions.health.or_halt(|| reserved),
+    }
 }

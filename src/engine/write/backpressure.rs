@@ -1,6 +1,7 @@
 //! Holds writers back while the flusher or the compactor is behind: first by the throttle, and at
 //! the limits by making them wait.
 
+use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -10,7 +11,7 @@ use crate::engine::background::{Scheduler, next_compaction};
 use crate::engine::versions::Head;
 use crate::error::{Error, Result};
 use crate::sharing::Duty;
-use crate::view::Shard;
+use crate::view::{Shard, View};
 
 /// Writes wait while this many memtables are waiting to be flushed.
 const MOST_SEALED: usize = 2;
@@ -88,17 +89,23 @@ impl Backpressure<'_> {
         self.backlog(head).segments > MOST_UNMERGED
     }
 
+    /// That of whichever column family is furthest behind.
     fn backlog(&self, head: &Head) -> Backlog {
-        let (config, view) = (&self.0.versions.config, head.view());
-        let is_unmerged = |shard: &Shard| !is_finished(shard.live(), config.max_segment_rows);
-        let unmerged = view.segment_shards().into_iter().filter(is_unmerged).count();
-        let is_behind = unmerged > SLOW_ABOVE
-            && config.auto_compact
-            && next_compaction(view, Mode::Busy, config).is_some();
-        let memtable = head.open_memtable().filter(|_| !head.sealed_logs().is_empty());
+        let (config, views) = (&self.0.versions.config, head.version().views_in_use());
+        let segments_behind = |view: &Arc<View>| {
+            let is_unmerged =
+                |shard: &Shard| !is_finished(shard.live(), config.caps.segment_rows(&view.schema));
+            let unmerged = view.segment_shards().into_iter().filter(is_unmerged).count();
+            let is_behind = unmerged > SLOW_ABOVE
+                && config.auto_compact
+                && next_compaction(view, Mode::Busy, config).is_some();
+            if is_behind { unmerged } else { 0 }
+        };
+        let memtables = views.clone().filter_map(|view| head.open_memtable(view));
+        let waiting = memtables.filter(|_| !head.sealed_logs().is_empty());
         Backlog {
-            segments: if is_behind { unmerged } else { 0 },
-            next_memtable: memtable.map_or(0.0, |(_, memtable)| memtable.fullness()),
+            segments: views.map(segments_behind).max().unwrap_or(0),
+            next_memtable: waiting.map(|(_, memtable)| memtable.fullness()).fold(0.0, f32::max),
         }
     }
 }

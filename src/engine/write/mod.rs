@@ -2,6 +2,7 @@
 
 mod append;
 mod backpressure;
+mod check;
 mod resolve;
 mod throttle;
 
@@ -9,16 +10,18 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use self::backpressure::Backpressure;
-use self::resolve::{Checked, Resolved};
+use self::check::Checked;
+use self::resolve::Resolved;
 use super::background::Scheduler;
 use super::config::Durability;
 use super::versions::{Head, Logs, VersionSet};
 use crate::batch::Batch;
 use crate::error::{Error, Result};
+use crate::family::ORIGINAL;
 use crate::filter::Filter;
 use crate::sharing::{Turn, Waiter};
 use crate::threads::Mutex;
-use crate::view::View;
+use crate::view::Version;
 use crate::wal::{LogWriter, new_rows};
 
 /// What a caller wants written.
@@ -39,7 +42,7 @@ pub struct Writer {
 /// A batch that is in the head or was refused by it. That head is perhaps not durable.
 struct Written {
     deleted: Result<usize>,
-    view: Arc<View>,
+    version: Arc<Version>,
     /// The newest log, and how much of it the batch rests on.
     log: Option<(Arc<LogWriter>, u64)>,
     took: Duration,
@@ -57,7 +60,14 @@ impl Writer {
     /// Returns the number of records deleted.
     pub fn write_batch(&self, batch: &Batch) -> Result<usize> {
         self.versions.health.check_writable()?;
-        self.write(&Write::Batch(Checked::new(batch, &self.versions.config.schema)?))
+        let check = || Checked::new(batch, self.versions.published().families.clone());
+        // Another process may have changed the vector fields.
+        let checked = check().or_else(|refusal| {
+            let known = self.versions.published().families.clone();
+            self.versions.catch_up(|| self.scheduler.schedule())?;
+            if self.versions.published().families == known { Err(refusal) } else { check() }
+        });
+        self.write(&Write::Batch(checked?))
     }
 
     pub fn delete_where(&self, filter: &Filter) -> Result<usize> {
@@ -95,7 +105,7 @@ impl Writer {
                 self.replace_unmarked_log()?;
             }
         }
-        versions.publish(&written.view);
+        versions.publish(&written.version);
         written.deleted
     }
 
@@ -108,25 +118,39 @@ impl Writer {
             if !Backpressure(&self.scheduler).has_room(&head) {
                 return Ok(None);
             }
-            let (view, start) = (head.view().clone(), Instant::now());
+            let (version, start) = (head.version().clone(), Instant::now());
             let written = |head: &Head, deleted| {
                 let log = head.log.clone().map(|log| (log, head.loaded.tail.end));
-                Ok(Some(Written { deleted, view: head.view().clone(), log, took: start.elapsed() }))
+                Ok(Some(Written {
+                    deleted,
+                    version: head.version().clone(),
+                    log,
+                    took: start.elapsed(),
+                }))
             };
+            let mut checked_again = None;
             let resolved = match request {
-                Write::Batch(checked) => checked.resolve(&view),
-                Write::DeleteWhere(filter) => Resolved::deleting(&view, filter),
+                Write::Batch(checked) if checked.families == version.families => {
+                    Resolved::of(checked, &version)
+                }
+                Write::Batch(checked) => Checked::new(checked.batch, version.families.clone())
+                    .and_then(|checked| Resolved::of(checked_again.insert(checked), &version)),
+                Write::DeleteWhere(filter) => Resolved::deleting(&version, filter),
             };
             let resolved = match resolved {
-                Ok(resolved) if !resolved.ops.is_empty() => resolved,
+                Ok(resolved) if !resolved.runs.is_empty() => resolved,
                 nothing => return written(&head, nothing.map(|resolved| resolved.deleted)),
             };
-            let rows = new_rows(&resolved.ops, head.loaded.tail.end);
-            // Whoever has read the manifest without this feature goes on reading its open log. So
-            // sparse vectors go to a new one, which only later manifests name.
-            let adds_sparse =
-                !view.features.has_sparse() && rows.iter().any(|row| !row.sparse.bytes.is_empty());
-            let has_room = !adds_sparse && append::has_room(&head, &rows, versions.config.access);
+            let rows = new_rows(&resolved.runs, head.loaded.tail.end);
+            // Whoever has read the manifest without a feature goes on reading its open log. So a batch
+            // that needs one goes to a new log, which only later manifests name.
+            let has_sparse = rows.iter().flatten().any(|row| !row.sparse.bytes.is_empty());
+            let has_others = resolved.runs.iter().any(|run| run.family != ORIGINAL);
+            let adds_sparse = has_sparse && !version.features.has_sparse();
+            let adds_fields = has_others && !version.features.has_vector_fields();
+            let has_room = !adds_sparse
+                && !adds_fields
+                && append::has_room(&head, &resolved.runs, &rows, versions.config.access);
             if let Some(log) = head.log.clone().filter(|_| has_room) {
                 append::append(versions, turn, &mut head, &log, &resolved, &rows)?;
                 return written(&head, Ok(resolved.deleted));
@@ -135,9 +159,12 @@ impl Writer {
             // batch is then resolved again.
             head.is_open = false;
             drop(head);
-            versions.commit(turn, Logs::Start, |view| {
+            versions.commit(turn, Logs::Start, |version| {
                 if adds_sparse {
-                    view.features.add_sparse();
+                    version.features.add_sparse();
+                }
+                if adds_fields {
+                    version.features.add_vector_fields();
                 }
                 Ok(())
             })?;

@@ -50,7 +50,7 @@ impl Dense {
         put_sized(&mut head, &curve);
 
         // Replacing it by a rename would make some file systems write it to disk at once.
-        let name = FileName::Checkpoint(log.number);
+        let name = FileName::Checkpoint { log: log.number, family: log.family };
         dir.remove_or_leave(name);
         let (file, mut offset) = (dir.create(name)?, 0);
         MAGIC.seal_in_pieces(&[&head, bytemuck::cast_slice(&words)], |piece| {
@@ -68,7 +68,7 @@ impl Dense {
         if self.is_shared() || !is_useful(&nodes) {
             return None;
         }
-        let name = FileName::Checkpoint(log.number);
+        let name = FileName::Checkpoint { log: log.number, family: log.family };
         Cursor(&dir.read(name, ROWS_OFFSET, 4).ok()?).u32().filter(is_useful)?;
         let bytes = dir.read(name, 0, 256 * u64::from(nodes) + (1 << 16)).ok()?;
         let mut cursor = Cursor(MAGIC.unseal(&dir.path(name), &bytes).ok()?);

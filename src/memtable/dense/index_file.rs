@@ -49,6 +49,7 @@ impl Index {
         needed: usize,
     ) -> Result<Option<Self>> {
         let owner = match (at.access, at.writing) {
+            _ if !schema.has_vectors() => return Ok(None),
             (Access::Shared, Some(turn)) => {
                 return Self::create(at, turn, schema, encoder, old, needed).map(Some);
             }
@@ -68,7 +69,7 @@ impl Index {
         owner: Owner,
     ) -> Option<Self> {
         let attach = |rows: u32| {
-            let name = FileName::Index { log: log.number, rows };
+            let name = FileName::Index { log: log.number, family: log.family, rows };
             let memory = dir.map_shared(name, owner != Owner::Others).ok()?;
             let (header, mut allocator) = with_header(memory, schema.dim).ok()?;
             let Header { centre, later_centre, is_rotated, .. } =
@@ -79,7 +80,11 @@ impl Index {
             Self::placed(&mut allocator, owner, encoder, rows as usize, schema.graph_options()).ok()
         };
         let capacity = |file| match file {
-            FileName::Index { log: number, rows } if number == log.number => Some(rows),
+            FileName::Index { log: number, family, rows }
+                if (number, family) == (log.number, log.family) =>
+            {
+                Some(rows)
+            }
             _ => None,
         };
         // Twice, in case a larger file took the place of the one that was listed.
@@ -102,7 +107,11 @@ impl Index {
     ) -> Result<Self> {
         let rows = |rows| Footprint { rows, ..Footprint::default() };
         let capacity = rows(needed).rounded_up(rows(at.most_rows.max(needed))).rows;
-        let name = |capacity| FileName::Index { log: at.log.number, rows: capacity as u32 };
+        let name = |capacity| FileName::Index {
+            log: at.log.number,
+            family: at.log.family,
+            rows: capacity as u32,
+        };
         let header_bytes = SealedWords::bytes(header_json_bytes(schema.dim));
         let bytes = header_bytes + Allocator::ALIGNMENT + Self::bytes(schema.dim, capacity);
         let (header, mut allocator) =

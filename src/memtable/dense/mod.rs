@@ -47,6 +47,11 @@ impl Vectors for Stored<'_> {
     }
 }
 
+/// The room that so many rows need in an index. Even one that stays empty has a place.
+fn nodes_for(schema: &Schema, rows: usize) -> usize {
+    if schema.has_vectors() { rows } else { 1 }
+}
+
 impl Dense {
     pub(super) fn new(
         schema: &Schema,
@@ -60,7 +65,7 @@ impl Dense {
         });
         let index = match Index::in_file(at, schema, &encoder, None, first.len())? {
             Some(shared) => shared,
-            None => Index::new(encoder, room, schema.graph_options())?,
+            None => Index::new(encoder, nodes_for(schema, room), schema.graph_options())?,
         };
         Self::empty(schema, at.mapped, room, Arc::new(index))
     }
@@ -94,7 +99,11 @@ impl Dense {
     }
 
     pub(super) fn detached(&self, room: usize) -> Result<Self> {
-        let index = Index::new(self.index.encoder.clone(), room, self.growing().builder.options)?;
+        let index = Index::new(
+            self.index.encoder.clone(),
+            nodes_for(&self.schema, room),
+            self.growing().builder.options,
+        )?;
         index.copy_from(&self.index, self.nodes().len());
         self.copy(room, Arc::new(index))
     }
@@ -131,6 +140,9 @@ impl Dense {
         turn: Option<&Turn>,
         workers: &Workers,
     ) -> Result<()> {
+        if !self.schema.has_vectors() {
+            return Ok(());
+        }
         let new = self.considered.load(Ordering::Relaxed)..rows;
         let mut chosen = Vec::from_iter(new.clone().filter(|&row| !dead.contains(row as usize)));
         if self.is_shared() || new.len() < LEAST_TO_THIN.max(2 * chosen.len()) {
@@ -172,8 +184,8 @@ impl Dense {
         self.index.prepare(rows);
     }
 
-    pub(super) fn capacity(&self) -> usize {
-        self.index.capacity()
+    pub(super) fn has_room_for(&self, rows: usize) -> bool {
+        nodes_for(&self.schema, rows) <= self.index.capacity()
     }
 
     pub(super) fn vector_bytes(&self) -> usize {

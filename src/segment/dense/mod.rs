@@ -1,5 +1,6 @@
 //! The dense index in a segment: vectors, their codes, and their graph, unless the segment was
-//! written for a merged graph. Every row has one node, of the same number.
+//! written for a merged graph. Every row has one node, of the same number, unless the rows have no
+//! vectors.
 
 mod verify;
 mod write;
@@ -38,17 +39,22 @@ pub struct Header {
 }
 
 impl Header {
+    /// That of the field which it was written for. The edge rule does not matter to a reader.
+    pub fn schema(&self) -> Schema {
+        Schema { metric: self.metric, precision: self.precision, ..Schema::of_dim(self.dim) }
+    }
+
     pub fn is_of(&self, schema: &Schema) -> bool {
         (self.dim, self.metric, self.precision) == (schema.dim, schema.metric, schema.precision)
     }
 }
 
 /// The bytes in the SQ8 and SQ4 codes that are stored for a node. An index of lower precision has
-/// only what its walks cannot do without: no SQ8 codes, and no SQ4 codes under `dot`.
+/// only what its walks cannot do without: no SQ8 codes, and no SQ4 codes under `dot` or of bits.
 fn code_lens(schema: &Schema) -> [usize; 2] {
     match (schema.precision, schema.metric) {
         (Precision::F32, _) => [sq8_len(schema.dim), sq4_len(schema.dim)],
-        (_, Metric::Dot) => [0, 0],
+        (_, Metric::Dot | Metric::Hamming) => [0, 0],
         _ => [0, sq4_len(schema.dim)],
     }
 }

@@ -59,6 +59,20 @@ impl Dense {
         Ok((Header { curve, ..Header::new(schema, &space) }, renumbering.old_rows))
     }
 
+    /// Writes one with no nodes, for rows that have no vectors.
+    pub(in crate::segment) fn write_empty(
+        out: &mut ContainerWriter,
+        schema: &Schema,
+    ) -> Result<Header> {
+        for name in
+            ["centre", "centroid", "scales", "codes", "sketch_scales", "sketches", "vectors"]
+        {
+            out.section(name, |_| Ok(()))?;
+        }
+        let Schema { dim, metric, precision, .. } = *schema;
+        Ok(Header { dim, metric, precision, rotated: false, curve: None })
+    }
+
     /// Writes no graph. The gathered rows have the codes of these `nodes` of a `space`.
     pub(in crate::segment) fn write_without_graph(
         out: &mut ContainerWriter,

@@ -1,7 +1,9 @@
 //! Merges stores and other libraries' index files into a store.
 
 mod commit;
+mod fields;
 mod numbering;
+mod shares;
 mod source;
 
 use std::path::Path;
@@ -9,11 +11,13 @@ use std::path::Path;
 use serde::Serialize;
 
 use self::commit::ingest;
+use self::fields::{first_schema, with_those_of};
 use self::numbering::{check_numbers, renumber};
-use self::source::{Source, settle_schema};
+use self::source::Source;
 use super::options::Options;
 use crate::directory::Directory;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::family::Families;
 use crate::manifest::Manifest;
 use crate::view::Part;
 
@@ -44,7 +48,8 @@ pub fn merge(
 /// A [`merge`] with options.
 ///
 /// The destination is created if it is absent. It gains every source or none, and the sources stay
-/// untouched. Of rows that share an id, the one in the latest source is kept.
+/// untouched. Of rows that share an id, the one in the latest source is kept. Vector fields go
+/// by name, and the destination gains those that it lacks.
 #[derive(Clone, Debug)]
 #[must_use = "a merge does nothing until it is run"]
 pub struct Merge {
@@ -96,26 +101,37 @@ impl Merge {
         let open = |path: &Path| Source::open(&self.options, path);
         let mut sources =
             sources.into_iter().map(|path| open(path.as_ref())).collect::<Result<Vec<_>>>()?;
+        if sources.is_empty() {
+            return Err(Error::invalid("a merge needs at least one source"));
+        }
         let found = Directory::open_if_present(fs, dest)?;
         let existing = match &found {
-            Some(dir) if dir.holds_store()? => Some(Manifest::read(dir)?.schema),
+            Some(dir) if dir.holds_store()? => Some(Manifest::read(dir)?.contents.families),
             _ => None,
         };
-        let schema = settle_schema(&self.options, existing, &sources)?;
-        schema.check()?;
+        let (options, present) = match &existing {
+            Some(families) => (self.options.clone(), families.clone()),
+            None => {
+                let schema = first_schema(&self.options, &sources)?;
+                (self.options.clone().with_schema(schema), Families::new(schema).into())
+            }
+        };
+        options.new_schema()?;
+        // Sources that do not fit are refused before anything is created.
+        with_those_of(&sources, &present, &self.options)?;
 
         let had_directory = found.is_some();
         let dir = found.map_or_else(|| Directory::open_or_create(fs, dest), Ok)?;
-        let store = self.options.clone().with_schema(schema).auto_compact(false).open_in(dir)?;
+        let store = options.auto_compact(false).open_in(dir)?;
         let mut add_sources = || {
-            let view = store.handle.view()?;
+            let view = store.handle.version()?.records();
             let present: Vec<_> = view.parts.iter().map(Part::input).collect();
             match self.renumber {
                 true => renumber(&mut sources, &present)?,
                 false => check_numbers(&sources, (dest, &present))?,
             }
             drop(view);
-            ingest(&store, &sources)
+            ingest(&store, &sources, &self.options)
         };
         let replaced = match add_sources() {
             Ok(replaced) => replaced,

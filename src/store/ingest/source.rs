@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use crate::directory::{Directory, FileName};
 use crate::distance::kernels::kernel;
-use crate::distance::{Metric, Precision};
 use crate::error::{Error, IoContext, Result};
+use crate::family::Family;
 use crate::id::IdKind;
 use crate::interop::{ForeignIndex, refusal};
 use crate::part::{Input, Overlay};
@@ -16,7 +16,7 @@ use crate::schema::Schema;
 use crate::store::options::Options;
 use crate::text::TextIndex;
 use crate::threads::Workers;
-use crate::view::View;
+use crate::view::Version;
 
 pub struct Source {
     pub path: PathBuf,
@@ -24,7 +24,7 @@ pub struct Source {
 }
 
 enum Contents {
-    Store(Arc<View>),
+    Store(Arc<Version>),
     Index(Box<ForeignIndex>, Overlay),
 }
 
@@ -41,38 +41,52 @@ impl Source {
         Ok(Self { path: path.to_owned(), contents })
     }
 
+    /// Those with its records.
     pub fn inputs(&self) -> impl Iterator<Item = Input<'_>> {
         match &self.contents {
-            Contents::Store(view) => view.inputs().collect(),
+            Contents::Store(version) => {
+                let of_records = version.views.iter().filter(|view| view.family.has_records());
+                of_records.flat_map(|view| view.inputs()).collect()
+            }
             Contents::Index(index, overlay) => vec![Input::new(&**index, index.rows(), overlay)],
         }
         .into_iter()
     }
 
-    fn dim(&self) -> usize {
+    /// Its vector fields. An index that does not record its metric is taken to have the default.
+    pub fn fields(&self) -> Vec<Family> {
         match &self.contents {
-            Contents::Store(view) => view.schema.dim,
-            Contents::Index(index, _) => index.dim(),
+            Contents::Store(version) => {
+                version.families.fields().map(|it| Family::clone(it)).collect()
+            }
+            Contents::Index(index, _) => {
+                let metric = index.metric().unwrap_or_default();
+                vec![Family::original(Schema { metric, ..Schema::of_dim(index.dim()) })]
+            }
         }
     }
 
-    fn metric(&self) -> Option<Metric> {
-        match &self.contents {
-            Contents::Store(view) => Some(view.schema.metric),
-            Contents::Index(index, _) => index.metric(),
+    /// Those with the vectors of one of its fields.
+    pub fn inputs_of(&self, field: &Family) -> Vec<Input<'_>> {
+        match self.version() {
+            Some(version) => {
+                version.view(field.number).into_iter().flat_map(|it| it.inputs()).collect()
+            }
+            None => self.inputs().collect(),
         }
     }
 
-    fn precision(&self) -> Precision {
-        if let Contents::Store(view) = &self.contents {
-            view.schema.precision
-        } else {
-            Precision::F32
-        }
+    /// None for an index file.
+    pub fn version(&self) -> Option<&Version> {
+        if let Contents::Store(version) = &self.contents { Some(version) } else { None }
+    }
+
+    pub fn records_its_metric(&self) -> bool {
+        !matches!(&self.contents, Contents::Index(index, _) if index.metric().is_none())
     }
 
     pub fn text_index(&self) -> Option<Arc<TextIndex>> {
-        if let Contents::Store(view) = &self.contents { view.text_index.clone() } else { None }
+        self.version()?.text_index.clone()
     }
 
     /// The id of its first row, if it has no ids of its own.
@@ -95,29 +109,35 @@ impl Source {
         Ok(end.checked_sub(1))
     }
 
-    /// Refuses rows that the destination cannot hold. Returns its kind of id with them in it.
-    pub fn check_rows(
-        &self,
-        schema: &Schema,
-        mut id_kind: Option<IdKind>,
-        workers: &Workers,
-    ) -> Result<Option<IdKind>> {
-        let other_metric = self.metric().filter(|&metric| metric != schema.metric);
-        let rows: usize = self.inputs().map(|input| input.live()).sum();
-        workers.progress.begin("checking rows", rows as u64);
+    /// Refuses ids that the destination cannot hold. Returns its kind of id with them in it.
+    pub fn check_ids(&self, mut id_kind: Option<IdKind>) -> Result<Option<IdKind>> {
         for input in self.inputs() {
+            for row in input.live_rows() {
+                let key = input.key(row)?;
+                key.check(id_kind).map_err(|error| refusal(&self.path, error))?;
+                id_kind = Some(key.kind());
+            }
+        }
+        Ok(id_kind)
+    }
+
+    /// Refuses the vectors of a `field` if one with this `schema` cannot hold them.
+    pub fn check_vectors(&self, field: &Family, schema: &Schema, workers: &Workers) -> Result<()> {
+        let metric = field.schema.metric;
+        let has_other_metric = self.records_its_metric() && metric != schema.metric;
+        let inputs = self.inputs_of(field);
+        workers
+            .progress
+            .begin("checking rows", inputs.iter().map(|input| input.live() as u64).sum::<u64>());
+        for input in inputs {
             for row in input.live_rows() {
                 workers.progress.advance(1u32);
                 let (key, vector) = (input.key(row)?, input.vector(row)?);
-                key.check(id_kind).map_err(|error| refusal(&self.path, error))?;
-                id_kind = Some(key.kind());
                 schema
                     .stored_vector(&vector)
                     .map_err(|error| refusal(&self.path, format!("id {key}: {error}")))?;
                 // Among unit vectors every metric gives the same graph.
-                if let Some(metric) = other_metric
-                    && (kernel().dot(&vector, &vector) - 1.0).abs() > 0.01
-                {
+                if has_other_metric && (kernel().dot(&vector, &vector) - 1.0).abs() > 0.01 {
                     let why = format!(
                         "its metric is {metric}, not {}, and its vectors are not of unit length",
                         schema.metric
@@ -126,48 +146,12 @@ impl Source {
                 }
             }
         }
-        Ok(id_kind)
+        Ok(())
     }
 }
 
 /// Reads a store, which may have a writer.
-fn read_store(options: &Options, dir: &Directory) -> Result<Arc<View>> {
-    let view = Loaded::open(&options.config_of(dir)?.loader(dir))?.view;
-    view.features.check_writable(&dir.path(FileName::Manifest)).map(|()| view)
-}
-
-/// The destination's schema: the `existing` one, or what the options and the sources say.
-pub fn settle_schema(
-    options: &Options,
-    existing: Option<Schema>,
-    sources: &[Source],
-) -> Result<Schema> {
-    let first =
-        sources.first().ok_or_else(|| Error::invalid("a merge needs at least one source"))?;
-    let mut found = existing;
-    if found.is_none() {
-        if let Some(silent) =
-            sources.iter().find(|source| source.metric().is_none() && !options.has_metric())
-        {
-            return Err(refusal(
-                &silent.path,
-                "hnswlib files do not record their metric, so give the metric",
-            ));
-        }
-        if let Contents::Store(view) = &first.contents {
-            // Neither lower precision can hold all the values of the other.
-            let is_mixed = sources.iter().any(|source| source.precision() != first.precision());
-            let precision = if is_mixed { Precision::F32 } else { first.precision() };
-            found = Some(Schema { precision, ..view.schema });
-        }
-    }
-    let metric = first.metric().unwrap_or_default();
-    let schema =
-        options.overriding(found.unwrap_or(Schema { metric, ..Schema::of_dim(first.dim()) }));
-    match sources.iter().find(|source| source.dim() != schema.dim) {
-        Some(odd) => {
-            Err(refusal(&odd.path, format!("its dimension is {}, not {}", odd.dim(), schema.dim)))
-        }
-        None => Ok(schema),
-    }
+fn read_store(options: &Options, dir: &Directory) -> Result<Arc<Version>> {
+    let version = Loaded::open(&options.config_of(dir)?.loader(dir))?.version;
+    version.features.check_writable(&dir.path(FileName::Manifest)).map(|()| version)
 }

@@ -11,7 +11,7 @@ use drumlin::Value;
 use super::cell::{Converter, Unlisted, stand_in_for};
 use super::pandas::RangeIndex;
 use super::vector::{holds_vectors, vector};
-use crate::input::fields::{Fields, described_by, find_vector, position};
+use crate::input::fields::{Fields, described_by, find_vector, position, row_of};
 use crate::input::reading::Reading;
 use crate::input::row::{Entries, Row, numbered};
 use crate::input::source::Progress;
@@ -61,7 +61,7 @@ impl ArrowRows {
         let columns: Vec<_> = (schema.fields().iter())
             .map(|column| (column.name().as_str(), holds_vectors(column.data_type())))
             .collect();
-        let has_vectors = rows > 0 && !reading.is_for_metadata();
+        let has_vectors = rows > 0 && !reading.is_for_metadata() && reading.vector_fields.is_none();
         let id_name = reading.id_field.as_deref().unwrap_or("id");
         Ok(Self {
             rows,
@@ -80,7 +80,7 @@ impl ArrowRows {
         }
     }
 
-    /// All but the vector of a batch's row `at`, which has this `position` among all the rows.
+    /// All but the [`vector`](Self::vector) of a batch's row `at`, which has this `position` among all the rows.
     pub fn described(&self, batch: &RecordBatch, at: usize, position: u64) -> Result<Row> {
         let (mut converter, mut fields) = (Converter::new(self.unlisted), Fields::new());
         let columns = batch.schema_ref().fields().iter().zip(batch.columns());
@@ -97,7 +97,10 @@ impl ArrowRows {
             }
         }
         fields.extend(self.index.iter().map(|index| (index.name.clone(), index.value(position))));
-        described_by(fields, &self.reading)
+        match self.vector {
+            Some(_) => described_by(fields, &self.reading),
+            None => row_of(fields, &self.reading),
+        }
     }
 
     /// The entries of a file, whose batches come from `next_batch`.

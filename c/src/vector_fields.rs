@@ -1,0 +1,87 @@
+//! The calls that add, switch, fill and drop vector fields.
+
+use std::ffi::{CString, c_char};
+use std::mem::MaybeUninit;
+use std::ptr;
+
+use drumlin::Batch;
+use drumlin_binding::{Status, options};
+
+use crate::errors::status_of;
+use crate::pointers::{cleared, items, keywords, text};
+use crate::records::{Id, each_row, read_ids};
+use crate::store::{Store, opened};
+use crate::vectors::Vector;
+
+/// Adds a vector field, which no record has a value in yet. The first field of a store becomes its
+/// default. Under the metric "hamming", `dim` counts bits.
+///
+/// Options: metric, precision, multi.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_add_vector(
+    store: Option<&Store>,
+    name: *const c_char,
+    dim: usize,
+    options: *const c_char,
+) -> Status {
+    status_of(|| {
+        // SAFETY: the contract.
+        let (name, options) = unsafe { (text(name, "name")?, keywords(options)?) };
+        Ok(opened(store)?.add_vector(name, options::vector_field(dim, options)?)?)
+    })
+}
+
+/// Makes this the vector field that a call means if it names none.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_set_default_vector(
+    store: Option<&Store>,
+    name: *const c_char,
+) -> Status {
+    // SAFETY: the contract.
+    status_of(|| Ok(opened(store)?.set_default_vector(unsafe { text(name, "name") }?)?))
+}
+
+/// Removes a vector field from the store and from every record. The default cannot be dropped while
+/// there is another.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_drop_vector(store: Option<&Store>, name: *const c_char) -> Status {
+    // SAFETY: the contract.
+    status_of(|| Ok(opened(store)?.drop_vector(unsafe { text(name, "name") }?)?))
+}
+
+/// Gives a JSON object with the dim, metric, precision, multi and default of each vector field. Free
+/// it with drumlin_string_free.
+#[unsafe(no_mangle)]
+pub extern "C" fn drumlin_vector_fields(
+    store: Option<&Store>,
+    json: Option<&mut MaybeUninit<*mut c_char>>,
+) -> Status {
+    status_of(|| {
+        let json = cleared(json, ptr::null_mut(), "json")?;
+        *json = CString::new(serde_json::to_string(&opened(store)?.vector_fields())?)?.into_raw();
+        Ok(())
+    })
+}
+
+/// Gives each id the value beside it, as one batch, and keeps the rest of its record. No value removes
+/// the one that it has. Repeat an id to set several fields. If an id is absent, nothing changes.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_update_vectors(
+    store: Option<&Store>,
+    ids: *const Id,
+    vectors: *const Vector,
+    count: usize,
+) -> Status {
+    status_of(|| {
+        // SAFETY: the contract.
+        let (ids, values) = unsafe {
+            (read_ids(ids, count)?, each_row(items(vectors, count, "vectors")?, |it| it.read())?)
+        };
+        let mut batch = Batch::new();
+        for (id, value) in ids.into_iter().zip(values) {
+            batch.update_vectors(id, [value]);
+        }
+        opened(store)?.write(&batch)?;
+        Ok(())
+    })
+}
