@@ -43,7 +43,9 @@ STATES = [
 @contextmanager
 def filled(work: Work, state: State) -> Iterator[drumlin.Store]:
     base = work.base[:MOST_ROWS]
-    options = state.options | {"max_segment_rows": len(base) // (state.segments or 1) + 1}
+    options: dict[str, Any] = state.options | {
+        "max_segment_rows": len(base) // (state.segments or 1) + 1
+    }
     with (
         tempfile.TemporaryDirectory() as folder,
         drumlin.open(folder, base.shape[1], work.metric, **options) as store,

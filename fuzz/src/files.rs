@@ -4,6 +4,7 @@ use std::fs;
 use std::sync::{Arc, LazyLock};
 
 use clap::Parser;
+use drumlin::VectorField;
 use drumlin_formats::Observer;
 use drumlin_formats::import::Import;
 use drumlin_formats::input::{Reading, Source, read_vectors};
@@ -48,7 +49,11 @@ pub fn read(extensions: &[&str], bytes: &[u8]) {
     fs::write(&path, contents).unwrap();
     let chosen = usize::from(*flags) % FLAGS.len();
     if *flags < 240 {
-        let rows = read_vectors(&Source::new(path.as_ref()).unwrap(), &READINGS[chosen]);
+        let rows = read_vectors(
+            &Source::new(path.as_ref()).unwrap(),
+            &READINGS[chosen],
+            VectorField::new(1),
+        );
         // Reading goes on after a bad row, but not after a bad file.
         let is_fatal = |error: &anyhow::Error| error.to_string().starts_with("cannot read");
         let rows = rows.into_iter().flatten().take(10_000);

@@ -1,3 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| drumlin_fuzz::use_store_with("v1/text", "MANIFEST", bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| drumlin_fuzz::use_store_with(
+    "v1/text", "MANIFEST", bytes
+));

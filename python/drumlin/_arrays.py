@@ -66,7 +66,7 @@ def _as_bits(values: Any) -> NDArray[Any]:
         return _as_floats(array)
     if array.dtype != np.uint8 and array.size > 0 and not 0 <= array.min() <= array.max() <= 255:
         raise ValueError("a binary vector must be bytes from 0 to 255, as numpy.packbits gives")
-    return np.require(array, np.uint8, "C_CONTIGUOUS")
+    return np.require(array, np.uint8, "C")
 
 
 def as_value(value: Any, is_binary: bool, is_multi: bool) -> Any:

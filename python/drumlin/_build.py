@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, Executor, Future, wait
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,15 @@ from drumlin._paths import expand_home
 from drumlin._staging import Staging
 
 Part = Callable[[], Iterable[tuple[Any, Any, Any]]]
-# The vector fields of an existing destination, unless it has only the one that `open` makes.
-Fields = dict[str, dict[str, Any]] | None
+
+
+@dataclass
+class _Schema:
+    """What every part is created with."""
+
+    options: dict[str, Any]
+    # Those of an existing destination, unless it has only the one that `open` makes.
+    fields: dict[str, dict[str, Any]] | None = None
 
 
 def _has_rows(vectors: Any) -> bool:
@@ -24,13 +32,15 @@ def _has_rows(vectors: Any) -> bool:
     return len(vectors) > 0
 
 
-def _create(path: Path, schema: dict[str, Any], fields: Fields, vectors: Any) -> _native.Store:
+def _create(path: Path, schema: _Schema, vectors: Any) -> _native.Store:
     """A part has the vector fields of `dest`, or else one that fits its first vector."""
-    if fields is None:
-        dim = np.size(np.asarray(vectors[:1])[0]) * (8 if schema["metric"] == "hamming" else 1)
-        return _native.open(path, dim, durability="buffered", **schema)
+    if schema.fields is None:
+        dim = np.size(np.asarray(vectors[:1])[0]) * (
+            8 if schema.options["metric"] == "hamming" else 1
+        )
+        return _native.open(path, dim, durability="buffered", **schema.options)
     store = _native.open(path, create=True, durability="buffered")
-    for name, field in fields.items():
+    for name, field in schema.fields.items():
         precision = "f32" if field["metric"] == "hamming" else field["precision"]
         store.add_vector(
             name, field["dim"], field["metric"], precision=precision, multi=field["multi"]
@@ -40,9 +50,7 @@ def _create(path: Path, schema: dict[str, Any], fields: Fields, vectors: Any) ->
     return store
 
 
-def _build_part(
-    part: Part, schema: dict[str, Any], fields: Fields, staging: Staging, number: int
-) -> Path | None:
+def _build_part(part: Part, schema: _Schema, staging: Staging, number: int) -> Path | None:
     """Returns the store's path, or None if the part has no rows.
 
     Every attempt has a directory of its own, and only one that finishes is ever named. So an
@@ -54,9 +62,9 @@ def _build_part(
             for ids, vectors, metadata in part():
                 if staging.is_abandoned():
                     raise RuntimeError(f"the build has failed, or {staging.path} is not visible")
-                if store is None and (fields is not None or _has_rows(vectors)):
+                if store is None and (schema.fields is not None or _has_rows(vectors)):
                     path = staging.new_part(number)
-                    store = stack.enter_context(_create(path, schema, fields, vectors))
+                    store = stack.enter_context(_create(path, schema, vectors))
                 if store is not None:
                     store.upsert(ids, vectors, metadata)
         if path is not None:
@@ -69,9 +77,7 @@ def _build_part(
             staging.remove()
 
 
-def _settle_schema(
-    dest: Path, metric: str | None, precision: str | None
-) -> tuple[dict[str, Any], Fields]:
+def _settle_schema(dest: Path, metric: str | None, precision: str | None) -> _Schema:
     """Refuses what contradicts `dest` now, not once the parts are built."""
     try:
         with _native.open(dest, metric=metric, precision=precision, read_only=True) as existing:
@@ -81,10 +87,10 @@ def _settle_schema(
                 or fields["vector"]["multi"]
                 or existing.metric == "hamming"
             ):
-                return {}, fields
-            return {"metric": existing.metric, "precision": existing.stats()["precision"]}, None
+                return _Schema({}, fields)
+            return _Schema({"metric": existing.metric, "precision": existing.stats()["precision"]})
     except _native.NotFoundError:
-        return {"metric": metric or "cosine", "precision": precision}, None
+        return _Schema({"metric": metric or "cosine", "precision": precision})
 
 
 def build(
@@ -103,18 +109,18 @@ def build(
     Returns what `merge` does.
     """
     dest = Path(expand_home(dest)).absolute()
-    schema, fields = _settle_schema(dest, metric, precision)
+    schema = _settle_schema(dest, metric, precision)
     staging = Staging.beside(dest)
     futures: list[Future[Path | None]] = []
     try:
         for number, part in enumerate(parts):
-            futures.append(executor.submit(_build_part, part, schema, fields, staging, number))
+            futures.append(executor.submit(_build_part, part, schema, staging, number))
         for future in wait(futures, return_when=FIRST_EXCEPTION).done:
             future.result()
         stores = [path for future in futures if (path := future.result())]
         if not stores:
             raise ValueError("the parts have no rows")
-        return _native.merge(dest, stores, **schema)
+        return _native.merge(dest, stores, **schema.options)
     finally:
         running = [future for future in futures if not future.cancel()]
         # This also tells the parts that are still running to stop.

@@ -2,6 +2,8 @@
 
 import functools
 import json
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -160,3 +162,25 @@ def test_a_build_has_the_fields_of_its_destination(store, tmp_path):
         create(tmp_path / "built").close()
         drumlin.build(tmp_path / "built", parts, executor=executor)
     assert contents(drumlin.open(tmp_path / "built")) == contents(store)
+
+
+SHORT_OF_MEMORY = """
+import resource, sys, numpy as np, pytest, drumlin
+store, wide = drumlin.open(sys.argv[1], 2, "l2", threads=1), np.ones((64, 65536), np.float32)
+store.add_vector("wide", 65536)
+store.upsert([0], [[0, 0]])
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + (8 << 20), -1))
+with pytest.raises(drumlin.Error, match="memory"):
+    store.upsert(range(1, 65), {"vector": wide[:, :2], "wide": wide})
+resource.setrlimit(resource.RLIMIT_AS, (-1, -1))
+assert store.stats()["failure"] and len(store) == 1
+store.resume()
+store.upsert(range(1, 65), {"vector": wide[:, :2], "wide": wide})
+assert store.search([1, 1])[0].id == store.search(wide[0], using="wide")[0].id == 1
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_a_batch_that_gets_memory_for_only_one_of_its_fields_halts_the_store(tmp_path):
+    subprocess.run([sys.executable, "-c", SHORT_OF_MEMORY, tmp_path], check=True, timeout=60)

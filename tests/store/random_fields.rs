@@ -106,10 +106,8 @@ impl Model {
                             value.clone(),
                         );
                     }
-                    self.records
-                        .entry(id)
-                        .insert_entry(Expected { price, ..Expected::default() })
-                        .into_mut()
+                    self.records.insert(id.clone(), Expected { price, ..Expected::default() });
+                    self.records.entry(id).or_default()
                 }
             };
             for (name, value) in values {

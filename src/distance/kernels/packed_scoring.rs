@@ -71,6 +71,7 @@ pub(super) type Products = [[f32; 4]; 2];
 
 impl PackedScoring<'_> {
     /// Whether scores need the vectors' lengths.
+    #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     pub(super) fn needs_squares(&self) -> bool {
         self.query.formula != PackedFormula::Product

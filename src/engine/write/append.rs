@@ -43,8 +43,14 @@ pub fn append(
     rows: &[Vec<NewRow>],
 ) -> Result<()> {
     let (config, mut version) = (&versions.config, Version::clone(head.version()));
-    for (run, rows) in runs.iter().zip(rows) {
-        reserve(versions, turn, (head, log.number), version.view_for(run)?, rows)?;
+    for (at, (run, own)) in runs.iter().zip(rows).enumerate() {
+        match reserve(versions, turn, (head, log.number), version.view_for(run)?, own) {
+            // Once a memtable has moved, its open graph and index file no longer match the head.
+            Err(error @ Error::Exhausted { .. }) if rows[..at].iter().all(Vec::is_empty) => {
+                return Err(error);
+            }
+            reserved => versions.health.or_halt(|| reserved)?,
+        }
     }
     let mut growing = Vec::with_capacity(runs.len());
     for (run, rows) in runs.iter().zip(rows) {
@@ -121,8 +127,5 @@ fn reserve(
         let may_join = config.limits(&view.schema).open_limits().most_rows > 0;
         may_join.then(|| survey::common_encoder(view, config)).flatten()
     };
-    match view.reserve(rows, &Placement { writing: Some(turn), ..placement }, encoder) {
-        Err(error @ Error::Exhausted { .. }) => Err(error),
-        reserved => versions.health.or_halt(|| reserved),
-    }
+    view.reserve(rows, &Placement { writing: Some(turn), ..placement }, encoder)
 }

@@ -60,12 +60,12 @@ impl Writer {
     /// Returns the number of records deleted.
     pub fn write_batch(&self, batch: &Batch) -> Result<usize> {
         self.versions.health.check_writable()?;
-        let check = || Checked::new(batch, self.versions.published().families.clone());
+        let known = self.versions.published().families.clone();
         // Another process may have changed the vector fields.
-        let checked = check().or_else(|refusal| {
-            let known = self.versions.published().families.clone();
+        let checked = Checked::new(batch, known.clone()).or_else(|refusal| {
             self.versions.catch_up(|| self.scheduler.schedule())?;
-            if self.versions.published().families == known { Err(refusal) } else { check() }
+            let newest = self.versions.published().families.clone();
+            if newest == known { Err(refusal) } else { Checked::new(batch, newest) }
         });
         self.write(&Write::Batch(checked?))
     }
