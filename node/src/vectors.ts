@@ -18,9 +18,7 @@ export function byField(given: unknown): [string | null, unknown][] {
     return [];
   }
   const isPlain = Object.prototype.toString.call(given) === "[object Object]";
-  return isPlain && !(Symbol.iterator in given)
-    ? Object.entries(given)
-    : [[null, given]];
+  return isPlain && !(Symbol.iterator in given) ? Object.entries(given) : [[null, given]];
 }
 
 export function toValue(value: unknown, field?: VectorField, row?: number): Value {
