@@ -17,8 +17,9 @@ export function byField(given: unknown): [string | null, unknown][] {
   if (given == null) {
     return [];
   }
-  const isPlain = Object.prototype.toString.call(given) === "[object Object]";
-  return isPlain && !(Symbol.iterator in given) ? Object.entries(given) : [[null, given]];
+  const isObject =
+    typeof given === "object" && Object.prototype.toString.call(given) === "[object Object]";
+  return isObject && !(Symbol.iterator in given) ? Object.entries(given) : [[null, given]];
 }
 
 export function toValue(value: unknown, field?: VectorField, row?: number): Value {
