@@ -113,7 +113,15 @@ def new_field(path: Path) -> Iterator[str]:
         quiet = rate_during(lambda: time.sleep(3))
         busy = rate_during(lambda: set_vectors(store, "next", ids, base))
         yield f"| rate of searching the old field while it is filled again | {busy / quiet:.2f}× |"
-        store.drop_vector("next")
+
+        settle(store)
+        store.set_default_vector("next")
+        start = time.perf_counter()
+        store.drop_vector("vector")
+        while disk(store) > 1.2 * size and time.perf_counter() < start + 120:
+            time.sleep(0.1)
+        taken, left = time.perf_counter() - start, disk(store) / size
+        yield f"| disk {taken:.1f} s after the first field is dropped | {left:.2f}× |"
 
 
 def named() -> Iterator[str]:

@@ -124,17 +124,11 @@ pub unsafe extern "C" fn drumlin_search_hybrid(
 ) -> Status {
     giving_rows(store, rows, |snapshot| {
         // SAFETY: the contract.
-        let (values, text, sparse, options) = unsafe {
-            let sparse = sparse.map(|sparse| sparse.read()).transpose()?;
-            (
-                items(vector, dim, "vector")?,
-                optional_text(text, "text")?,
-                sparse,
-                keywords(options)?,
-            )
-        };
-        let vector = (!vector.is_null()).then_some((None, values.into()));
-        Ok(Rows::of(reads::Hybrid::read(options)?.run(snapshot, vector, text, sparse.as_ref())?))
+        unsafe {
+            let values = items(vector, dim, "vector")?;
+            let queries = Vec::from_iter((!vector.is_null()).then_some((None, values.into())));
+            hybrid(snapshot, queries, text, sparse, options)
+        }
     })
 }
 
@@ -154,13 +148,26 @@ pub unsafe extern "C" fn drumlin_search_hybrid_fields(
 ) -> Status {
     giving_rows(store, rows, |snapshot| {
         // SAFETY: the contract.
-        let (queries, text, sparse, options) = unsafe {
+        unsafe {
             let queries = each_row(items(queries, count, "queries")?, |it| read_query(it))?;
-            let sparse = sparse.map(|sparse| sparse.read()).transpose()?;
-            (queries, optional_text(text, "text")?, sparse, keywords(options)?)
-        };
-        Ok(Rows::of(reads::Hybrid::read(options)?.run(snapshot, queries, text, sparse.as_ref())?))
+            hybrid(snapshot, queries, text, sparse, options)
+        }
     })
+}
+
+unsafe fn hybrid(
+    snapshot: &Snapshot,
+    queries: Vec<(Option<&str>, drumlin::Vector)>,
+    text: *const c_char,
+    sparse: Option<&Sparse>,
+    options: *const c_char,
+) -> Result<Rows> {
+    // SAFETY: the contract.
+    let (text, sparse, options) = unsafe {
+        let sparse = sparse.map(|sparse| sparse.read()).transpose()?;
+        (optional_text(text, "text")?, sparse, keywords(options)?)
+    };
+    Ok(Rows::of(reads::Hybrid::read(options)?.run(snapshot, queries, text, sparse.as_ref())?))
 }
 
 /// Reads the records with these ids, in the same order. An id that is absent gives no row.

@@ -89,9 +89,17 @@ pub extern "C" fn drumlin_stats(
     store: Option<&Store>,
     json: Option<&mut MaybeUninit<*mut c_char>>,
 ) -> Status {
+    giving_json(json, || Ok(serde_json::to_string(&opened(store)?.stats()?)?))
+}
+
+/// Runs the body of a call that gives out JSON.
+pub fn giving_json(
+    json: Option<&mut MaybeUninit<*mut c_char>>,
+    text: impl FnOnce() -> Result<String>,
+) -> Status {
     status_of(|| {
         let json = cleared(json, ptr::null_mut(), "json")?;
-        *json = CString::new(serde_json::to_string(&opened(store)?.stats()?)?)?.into_raw();
+        *json = CString::new(text()?)?.into_raw();
         Ok(())
     })
 }

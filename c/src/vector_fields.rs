@@ -1,16 +1,15 @@
 //! The calls that add, switch, fill and drop vector fields.
 
-use std::ffi::{CString, c_char};
+use std::ffi::c_char;
 use std::mem::MaybeUninit;
-use std::ptr;
 
 use drumlin::Batch;
 use drumlin_binding::{Status, options};
 
 use crate::errors::status_of;
-use crate::pointers::{cleared, items, keywords, text};
+use crate::pointers::{items, keywords, text};
 use crate::records::{Id, each_row, read_ids};
-use crate::store::{Store, opened};
+use crate::store::{Store, giving_json, opened};
 use crate::vectors::Vector;
 
 /// Adds a vector field, which no record has a value in yet. The first field of a store becomes its
@@ -56,11 +55,7 @@ pub extern "C" fn drumlin_vector_fields(
     store: Option<&Store>,
     json: Option<&mut MaybeUninit<*mut c_char>>,
 ) -> Status {
-    status_of(|| {
-        let json = cleared(json, ptr::null_mut(), "json")?;
-        *json = CString::new(serde_json::to_string(&opened(store)?.vector_fields())?)?.into_raw();
-        Ok(())
-    })
+    giving_json(json, || Ok(serde_json::to_string(&opened(store)?.vector_fields())?))
 }
 
 /// Gives each id the value beside it, as one batch, and keeps the rest of its record. No value removes

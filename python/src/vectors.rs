@@ -26,10 +26,6 @@ impl Field<'_> {
         self.of_store.metric == Metric::Hamming
     }
 
-    fn is_plain(self) -> bool {
-        !self.is_binary() && !self.of_store.multi
-    }
-
     fn naming<T>(self, py: Python<'_>, outcome: PyResult<T>) -> PyResult<T> {
         let Some(name) = self.name else { return outcome };
         outcome.map_err(|error| prefixed(py, &format!("the vector field {name:?}"), error))
@@ -40,7 +36,7 @@ impl Field<'_> {
         let (py, VectorField { dim, multi, .. }) = (value.py(), self.of_store);
         self.naming(
             py,
-            match self.is_plain() {
+            match self.of_store.is_plain() {
                 true => floats(value, dim).map(Vector::from),
                 false => arrays(py)?
                     .call_method1("as_value", (value, self.is_binary(), multi))
@@ -52,7 +48,7 @@ impl Field<'_> {
     /// A value for each row. Contiguous `float32` is not copied.
     pub fn column<'py>(self, rows: &Bound<'py, PyAny>) -> PyResult<Column<'py>> {
         let py = rows.py();
-        if self.is_plain() {
+        if self.of_store.is_plain() {
             let matrix =
                 self.naming(py, arrays(py)?.call_method1("as_matrix", (rows, self.of_store.dim)))?;
             if !matrix.is_none() {

@@ -54,6 +54,12 @@ impl VectorField {
     pub fn multi(self, multi: bool) -> Self {
         Self { multi, ..self }
     }
+
+    /// Whether a record's value is one vector of floats. No part of the interface.
+    #[doc(hidden)]
+    pub fn is_plain(self) -> bool {
+        !self.multi && self.metric != Metric::Hamming
+    }
 }
 
 fn describe(families: &Families, family: &Family) -> VectorField {

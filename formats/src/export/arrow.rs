@@ -15,7 +15,6 @@ use arrow_schema::{ArrowError, DataType, Field, Fields, Schema, SchemaRef};
 use drumlin::{Id, IdKind, Record, Snapshot, SparseVector, Vector, VectorField};
 
 use super::vector_column::{element, type_of, vector_column};
-use crate::input::is_plain;
 
 const BATCH_BYTES: usize = 4 << 20;
 const MAX_STREAM_BYTES: usize = 2 << 30;
@@ -60,7 +59,8 @@ impl<I: Iterator<Item = Result<Record>>> RecordBatches<I> {
             columns.push(Field::new_struct("sparse", sparse_fields(), true));
         }
         let named = snapshot.vector_fields().into_iter();
-        let named = Vec::from_iter(named.filter(|&(_, field)| !(field.default && is_plain(field))));
+        let named =
+            Vec::from_iter(named.filter(|&(_, field)| !(field.default && field.is_plain())));
         if !named.is_empty() {
             let member = |(name, field): &(String, _)| Field::new(name, type_of(*field), true);
             columns.push(Field::new_struct(

@@ -39,7 +39,7 @@ pub use self::source::Source;
 pub use self::sparse::sparse_vector;
 use self::text::Text;
 pub(crate) use self::vector_fields::VectorFields;
-pub use self::vector_fields::{field_value, in_form_of, is_plain};
+pub use self::vector_fields::{field_value, in_form_of};
 
 /// The entries of a file. An error names the file, and nothing can be read after it.
 pub(crate) fn read(

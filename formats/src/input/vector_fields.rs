@@ -31,7 +31,7 @@ impl VectorFields {
     /// One field, as the default. None if it has one vector of floats for each record.
     pub fn only(mut field: VectorField) -> Option<Self> {
         field.default = true;
-        (!is_plain(field)).then(|| Self(BTreeMap::from([(ORIGINAL.into(), field)]).into()))
+        (!field.is_plain()).then(|| Self(BTreeMap::from([(ORIGINAL.into(), field)]).into()))
     }
 
     fn default_field(&self) -> Option<(&String, VectorField)> {
@@ -80,11 +80,6 @@ impl VectorFields {
         }
         Ok(row)
     }
-}
-
-/// Whether a field has one vector of floats for each record.
-pub fn is_plain(field: VectorField) -> bool {
-    !field.multi && field.metric != Metric::Hamming
 }
 
 fn starts_as_value(value: &Value) -> bool {

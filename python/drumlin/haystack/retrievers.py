@@ -68,10 +68,11 @@ class _Retriever:
             return {"documents": []}
         snapshot = store.snapshot()
         if self._uses_embeddings:
-            if (embedded := snapshot.count(has_embedding(snapshot))) == 0:
+            embedded = has_embedding(snapshot)
+            if (count := snapshot.count(embedded)) == 0:
                 return {"documents": []}
             # A search is quicker with no filter.
-            where = all_of(where, has_embedding(snapshot) if embedded < len(snapshot) else None)
+            where = all_of(where, embedded if count < len(snapshot) else None)
         ranking = search(snapshot, self.top_k if top_k is None else top_k, where)
         sources: list[Any] = [found for found, _ in ranking]
         if self.return_embedding:
