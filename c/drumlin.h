@@ -51,7 +51,13 @@ typedef enum DrumlinStatus {
   DRUMLIN_STATUS_HALTED = 14,
   // A bug in drumlin. The files on disk are unharmed.
   DRUMLIN_STATUS_INTERNAL = 15,
+  // What a batch requires did not hold, and nothing changed.
+  DRUMLIN_STATUS_CONFLICT = 16,
 } DrumlinStatus;
+
+// Changes that drumlin_write makes in order, and all or none. Each sees those before it. A batch is
+// for one thread at a time.
+typedef struct DrumlinBatch DrumlinBatch;
 
 // The results of a read. They stay valid after their store is closed.
 typedef struct DrumlinRows DrumlinRows;
@@ -106,31 +112,21 @@ typedef struct DrumlinRow {
   float score;
   // Its metadata, or null if it has none.
   const char *metadata;
-  // From a get or a scan, its one vector of floats in the default field. Otherwise null.
+  // From a get, a scan or a search with the option `vectors`, its one vector of floats in the default
+  // field. Otherwise null.
   const float *vector;
   // The number of values in that.
   size_t dim;
   // From a get or a scan, its sparse vector if it has one. Otherwise null.
   const struct DrumlinSparse *sparse;
-  // From a get or a scan, its values in the vector fields that `vector` does not stand for.
+  // From the same as `vector`, its values in the vector fields that `vector` does not stand for.
   const struct DrumlinVector *vectors;
   // The number of those.
   size_t vector_count;
+  // From a search with the option `highlight`, a JSON object with a list of `[start, end]` in bytes
+  // for each text that matches. Null if there is none.
+  const char *highlights;
 } DrumlinRow;
-
-// A record to write.
-typedef struct DrumlinRecord {
-  // What names it.
-  struct DrumlinId id;
-  // The values of its vector.
-  const float *vector;
-  // The number of those values.
-  size_t dim;
-  // Optional.
-  const char *metadata;
-  // Optional.
-  const struct DrumlinSparse *sparse;
-} DrumlinRecord;
 
 // A record to write, with a value in any number of vector fields.
 typedef struct DrumlinFieldsRecord {
@@ -145,6 +141,20 @@ typedef struct DrumlinFieldsRecord {
   // Optional.
   const struct DrumlinSparse *sparse;
 } DrumlinFieldsRecord;
+
+// A record to write.
+typedef struct DrumlinRecord {
+  // What names it.
+  struct DrumlinId id;
+  // The values of its vector.
+  const float *vector;
+  // The number of those values.
+  size_t dim;
+  // Optional.
+  const char *metadata;
+  // Optional.
+  const struct DrumlinSparse *sparse;
+} DrumlinRecord;
 
 #ifdef __cplusplus
 extern "C" {
@@ -165,10 +175,10 @@ void drumlin_rows_free(struct DrumlinRows *rows);
 const char *drumlin_version(void);
 
 // Opens the store in the directory `path`, or creates it if the option `dim` or `create` is given.
-// Free it with drumlin_close.
+// Free it with drumlin_close. The path ":memory:" gives a new store that touches no disk.
 //
 // Options: dim, metric, precision, shared, timeout, read_only, durability, threads, memtable_rows,
-// max_segment_rows, edge_rule, create.
+// max_segment_rows, edge_rule, create, memory_limit.
 enum DrumlinStatus drumlin_open(const char *path, const char *options, struct DrumlinStore **store);
 
 // Flushes and closes a store, and reports any failure in the background. The handle is freed
@@ -197,10 +207,68 @@ enum DrumlinStatus drumlin_stats(const struct DrumlinStore *store, char **json);
 // Frees a string that a call gave out. As with `free`, a null pointer is left alone.
 void drumlin_string_free(char *string);
 
+// Makes an empty batch. Free it with drumlin_batch_free. The calls that add to it copy what they are
+// given, and are otherwise like those of a store with the same names.
+enum DrumlinStatus drumlin_batch_new(struct DrumlinBatch **batch);
+
+// Adds records that replace any with the same ids.
+enum DrumlinStatus drumlin_batch_upsert(struct DrumlinBatch *batch,
+                                        const struct DrumlinFieldsRecord *records,
+                                        size_t count);
+
+// Adds records whose ids must not exist at that point.
+enum DrumlinStatus drumlin_batch_insert(struct DrumlinBatch *batch,
+                                        const struct DrumlinFieldsRecord *records,
+                                        size_t count);
+
+// Adds a patch of the metadata of each id.
+enum DrumlinStatus drumlin_batch_update_metadata(struct DrumlinBatch *batch,
+                                                 const struct DrumlinId *ids,
+                                                 const char *const *patches,
+                                                 size_t count);
+
+// Adds a patch of the metadata of the records that match the option `where` at that point.
+//
+// Options: where.
+enum DrumlinStatus drumlin_batch_update_where(struct DrumlinBatch *batch,
+                                              const char *options,
+                                              const char *patch);
+
+// Adds a new value for each id.
+enum DrumlinStatus drumlin_batch_update_vectors(struct DrumlinBatch *batch,
+                                                const struct DrumlinId *ids,
+                                                const struct DrumlinVector *vectors,
+                                                size_t count);
+
+// Adds the deletion of these ids.
+enum DrumlinStatus drumlin_batch_delete(struct DrumlinBatch *batch,
+                                        const struct DrumlinId *ids,
+                                        size_t count);
+
+// Adds the deletion of the records that match the option `where` at that point.
+//
+// Options: where.
+enum DrumlinStatus drumlin_batch_delete_where(struct DrumlinBatch *batch, const char *options);
+
+// Makes the batch fail with DRUMLIN_STATUS_CONFLICT unless some record matches the option `where` at
+// that point. If `exists` is false, none may.
+//
+// Options: where, exists.
+enum DrumlinStatus drumlin_batch_require(struct DrumlinBatch *batch,
+                                         const char *options);
+
+// Writes a batch, whole or not at all. It stays as it is, and can be written again.
+enum DrumlinStatus drumlin_write(const struct DrumlinStore *store,
+                                 const struct DrumlinBatch *batch);
+
+// Frees a batch. As with `free`, a null pointer is left alone.
+void drumlin_batch_free(struct DrumlinBatch *batch);
+
 // Finds the records nearest to a vector, closest first. Free the rows of this call, and of those
 // that follow, with drumlin_rows_free.
 //
-// Options: k, where, recall, ef, exact, radius, group_by, per_group, using.
+// Options: k, where, recall, ef, exact, radius, using,
+// offset, fields, vectors, group_by, per_group, boost, diversity.
 enum DrumlinStatus drumlin_search(const struct DrumlinStore *store,
                                   const float *vector,
                                   size_t dim,
@@ -209,15 +277,32 @@ enum DrumlinStatus drumlin_search(const struct DrumlinStore *store,
 
 // The same for a query of any kind: floats, bits or a matrix. It names its field itself.
 //
-// Options: k, where, recall, ef, exact, radius, group_by, per_group.
+// Options: k, where, recall, ef, exact, radius,
+// offset, fields, vectors, group_by, per_group, boost, diversity.
 enum DrumlinStatus drumlin_search_field(const struct DrumlinStore *store,
                                         const struct DrumlinVector *query,
                                         const char *options,
                                         struct DrumlinRows **rows);
 
+// Runs that search, and gives a JSON object that says what it did in each part of the store. Free it
+// with drumlin_string_free. It takes the same options.
+enum DrumlinStatus drumlin_explain(const struct DrumlinStore *store,
+                                   const struct DrumlinVector *query,
+                                   const char *options,
+                                   char **json);
+
+// Finds the records nearest to the mean of the vectors of those with these ids, which are never hits
+// themselves. It takes the options of drumlin_search, and `unlike`, a list of ids to move away from.
+enum DrumlinStatus drumlin_search_like(const struct DrumlinStore *store,
+                                       const struct DrumlinId *ids,
+                                       size_t count,
+                                       const char *options,
+                                       struct DrumlinRows **rows);
+
 // Finds the records whose indexed text best matches some words by BM25, best first.
 //
-// Options: k, where, match.
+// Options: k, where, match, highlight,
+// offset, fields, vectors, group_by, per_group, boost, diversity.
 enum DrumlinStatus drumlin_search_text(const struct DrumlinStore *store,
                                        const char *text,
                                        const char *options,
@@ -225,7 +310,7 @@ enum DrumlinStatus drumlin_search_text(const struct DrumlinStore *store,
 
 // Finds the records whose sparse vectors have the highest dot product with this one.
 //
-// Options: k, where.
+// Options: k, where, offset, fields, vectors, group_by, per_group, boost, diversity.
 enum DrumlinStatus drumlin_search_sparse(const struct DrumlinStore *store,
                                          const struct DrumlinSparse *sparse,
                                          const char *options,
@@ -234,7 +319,8 @@ enum DrumlinStatus drumlin_search_sparse(const struct DrumlinStore *store,
 // Finds the best records by a vector, some words and a sparse vector together. Each of the three
 // is optional. Without a vector, `dim` is 0.
 //
-// Options: k, where, recall, fusion, weights.
+// Options: k, where, recall, fusion, weights, depth, match, highlight,
+// offset, fields, vectors, group_by, per_group, boost, diversity.
 enum DrumlinStatus drumlin_search_hybrid(const struct DrumlinStore *store,
                                          const float *vector,
                                          size_t dim,
@@ -246,7 +332,8 @@ enum DrumlinStatus drumlin_search_hybrid(const struct DrumlinStore *store,
 // The same with a query for each of any number of vector fields. The option `weights` takes the names
 // of those.
 //
-// Options: k, where, recall, fusion, weights.
+// Options: k, where, recall, fusion, weights, depth, match, highlight,
+// offset, fields, vectors, group_by, per_group, boost, diversity.
 enum DrumlinStatus drumlin_search_hybrid_fields(const struct DrumlinStore *store,
                                                 const struct DrumlinVector *queries,
                                                 size_t count,
@@ -261,10 +348,19 @@ enum DrumlinStatus drumlin_get(const struct DrumlinStore *store,
                                size_t count,
                                struct DrumlinRows **rows);
 
+// The same with options.
+//
+// Options: fields.
+enum DrumlinStatus drumlin_get_with(const struct DrumlinStore *store,
+                                    const struct DrumlinId *ids,
+                                    size_t count,
+                                    const char *options,
+                                    struct DrumlinRows **rows);
+
 // Streams the records that match the option `where`, or all of them. The rows keep the store's
 // present files in use until they are freed.
 //
-// Options: where, order_by, descending, limit, offset.
+// Options: where, order_by, descending, limit, offset, fields.
 enum DrumlinStatus drumlin_scan(const struct DrumlinStore *store,
                                 const char *options,
                                 struct DrumlinRows **rows);
@@ -276,32 +372,14 @@ enum DrumlinStatus drumlin_count(const struct DrumlinStore *store,
                                  const char *options,
                                  size_t *count);
 
-// Adds a vector field, which no record has a value in yet. The first field of a store becomes its
-// default. Under the metric "hamming", `dim` counts bits.
+// Counts the records that have each value of a field. It gives a JSON list of pairs of a value and its
+// count, the largest first. Free it with drumlin_string_free.
 //
-// Options: metric, precision, multi.
-enum DrumlinStatus drumlin_add_vector(const struct DrumlinStore *store,
-                                      const char *name,
-                                      size_t dim,
-                                      const char *options);
-
-// Makes this the vector field that a call means if it names none.
-enum DrumlinStatus drumlin_set_default_vector(const struct DrumlinStore *store, const char *name);
-
-// Removes a vector field from the store and from every record. The default cannot be dropped while
-// there is another.
-enum DrumlinStatus drumlin_drop_vector(const struct DrumlinStore *store, const char *name);
-
-// Gives a JSON object with the dim, metric, precision, multi and default of each vector field. Free
-// it with drumlin_string_free.
-enum DrumlinStatus drumlin_vector_fields(const struct DrumlinStore *store, char **json);
-
-// Gives each id the value beside it, as one batch, and keeps the rest of its record. No value removes
-// the one that it has. Repeat an id to set several fields. If an id is absent, nothing changes.
-enum DrumlinStatus drumlin_update_vectors(const struct DrumlinStore *store,
-                                          const struct DrumlinId *ids,
-                                          const struct DrumlinVector *vectors,
-                                          size_t count);
+// Options: where, text, limit.
+enum DrumlinStatus drumlin_facets(const struct DrumlinStore *store,
+                                  const char *field,
+                                  const char *options,
+                                  char **json);
 
 // Writes records as one batch, replacing the whole of any with the same ids. The last of a
 // repeated id wins.
@@ -331,6 +409,15 @@ enum DrumlinStatus drumlin_update_metadata(const struct DrumlinStore *store,
                                            const char *const *patches,
                                            size_t count);
 
+// Applies one such patch to the records that match the option `where`, which must be given. `updated`
+// is optional, and gets how many there were.
+//
+// Options: where.
+enum DrumlinStatus drumlin_update_where(const struct DrumlinStore *store,
+                                        const char *options,
+                                        const char *patch,
+                                        size_t *updated);
+
 // Deletes the records with these ids. `deleted` is optional, and gets how many there were.
 enum DrumlinStatus drumlin_delete(const struct DrumlinStore *store,
                                   const struct DrumlinId *ids,
@@ -344,6 +431,14 @@ enum DrumlinStatus drumlin_delete_where(const struct DrumlinStore *store,
                                         const char *options,
                                         size_t *deleted);
 
+// Makes each record expire at the time, or the Unix seconds, in this field of its metadata. The store
+// keeps the setting. `field` is optional, and null ends it.
+enum DrumlinStatus drumlin_expire_by(const struct DrumlinStore *store,
+                                     const char *field);
+
+// Erases from the store's files whatever has been deleted, replaced or has expired.
+enum DrumlinStatus drumlin_purge(const struct DrumlinStore *store);
+
 // Makes the text in these fields of the metadata searchable, in the records that are stored and in
 // all later ones. This replaces any earlier index, and no fields remove it.
 //
@@ -352,6 +447,33 @@ enum DrumlinStatus drumlin_index_text(const struct DrumlinStore *store,
                                       const char *const *fields,
                                       size_t count,
                                       const char *options);
+
+// Adds a vector field, which no record has a value in yet. The first field of a store becomes its
+// default. Under the metric "hamming", `dim` counts bits.
+//
+// Options: metric, precision, multi.
+enum DrumlinStatus drumlin_add_vector(const struct DrumlinStore *store,
+                                      const char *name,
+                                      size_t dim,
+                                      const char *options);
+
+// Makes this the vector field that a call means if it names none.
+enum DrumlinStatus drumlin_set_default_vector(const struct DrumlinStore *store, const char *name);
+
+// Removes a vector field from the store and from every record. The default cannot be dropped while
+// there is another.
+enum DrumlinStatus drumlin_drop_vector(const struct DrumlinStore *store, const char *name);
+
+// Gives a JSON object with the dim, metric, precision, multi and default of each vector field. Free
+// it with drumlin_string_free.
+enum DrumlinStatus drumlin_vector_fields(const struct DrumlinStore *store, char **json);
+
+// Gives each id the value beside it, as one batch, and keeps the rest of its record. No value removes
+// the one that it has. Repeat an id to set several fields. If an id is absent, nothing changes.
+enum DrumlinStatus drumlin_update_vectors(const struct DrumlinStore *store,
+                                          const struct DrumlinId *ids,
+                                          const struct DrumlinVector *vectors,
+                                          size_t count);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::Value;
 
+use crate::filter::Filter;
 use crate::id::Id;
 use crate::record::Record;
 use crate::sparse::SparseVector;
@@ -13,6 +14,7 @@ use crate::vector::Vector;
 pub(crate) type Named<'a> = (Option<Cow<'a, str>>, Option<Vector<'a>>);
 
 /// Changes for [`Store::write`](crate::Store::write), which take effect in order and all at once.
+/// Each sees what those before it have done.
 ///
 /// ```
 /// # use drumlin::{Batch, Options, Record};
@@ -26,6 +28,16 @@ pub(crate) type Named<'a> = (Option<Cow<'a, str>>, Option<Vector<'a>>);
 #[derive(Clone, Debug, Default)]
 pub struct Batch<'a> {
     pub(crate) changes: Vec<(Id, Change<'a>)>,
+    /// Each comes after so many of those.
+    pub(crate) steps: Vec<(usize, Step)>,
+}
+
+/// What a batch does with the records that match at that point.
+#[derive(Clone, Debug)]
+pub(crate) enum Step {
+    Delete(Filter),
+    Patch(Filter, Value),
+    Require { filter: Filter, exists: bool },
 }
 
 #[derive(Clone, Debug)]
@@ -43,6 +55,26 @@ pub(crate) enum Change<'a> {
     Patch(Value),
 }
 
+impl Change<'_> {
+    fn into_owned(self) -> Change<'static> {
+        let owned = |named: Vec<Named>| {
+            let copy = |(name, value): Named| {
+                (name.map(|it| it.into_owned().into()), value.map(Vector::into_owned))
+            };
+            named.into_iter().map(copy).collect()
+        };
+        match self {
+            Self::Put { vector, named, metadata, sparse, must_be_new } => {
+                let (vector, named) = (vector.map(Vector::into_owned), owned(named));
+                Change::Put { vector, named, metadata, sparse, must_be_new }
+            }
+            Self::SetVectors(named) => Change::SetVectors(owned(named)),
+            Self::Delete => Change::Delete,
+            Self::Patch(patch) => Change::Patch(patch),
+        }
+    }
+}
+
 impl<'a> Batch<'a> {
     /// An empty batch.
     pub fn new() -> Self {
@@ -51,12 +83,12 @@ impl<'a> Batch<'a> {
 
     /// The number of changes.
     pub fn len(&self) -> usize {
-        self.changes.len()
+        self.changes.len() + self.steps.len()
     }
 
     /// Whether there are none.
     pub fn is_empty(&self) -> bool {
-        self.changes.is_empty()
+        self.len() == 0
     }
 
     /// Writes a record, replacing any with its id.
@@ -150,6 +182,55 @@ impl<'a> Batch<'a> {
     /// there is no such record at this point.
     pub fn update_metadata(&mut self, id: impl Into<Id>, patch: Value) -> &mut Self {
         self.changes.push((id.into(), Change::Patch(patch)));
+        self
+    }
+
+    /// Deletes the records that match at this point.
+    pub fn delete_where(&mut self, filter: Filter) -> &mut Self {
+        self.step(Step::Delete(filter))
+    }
+
+    /// Applies a JSON merge patch to the metadata of the records that match at this point.
+    pub fn update_where(&mut self, filter: Filter, patch: Value) -> &mut Self {
+        self.step(Step::Patch(filter, patch))
+    }
+
+    /// Refuses the whole batch with [`Error::Conflict`](crate::Error::Conflict) unless some record
+    /// matches at this point. No other write, by any thread or process, comes between that test and the
+    /// batch.
+    ///
+    /// ```
+    /// # use drumlin::{Batch, Error, Filter, Options, Record, json};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(2).open(dir.path())?;
+    /// store.upsert([Record::new("doc", [0.6, 0.8]).metadata(json!({"rev": 3}))])?;
+    /// let mut batch = Batch::new();
+    /// batch.require(Filter::id().eq("doc").and(Filter::field("rev").eq(3)));
+    /// batch.update_metadata("doc", json!({"rev": 4}));
+    /// store.write(&batch)?;
+    /// assert!(matches!(store.write(&batch), Err(Error::Conflict { .. })));
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    pub fn require(&mut self, filter: Filter) -> &mut Self {
+        self.step(Step::Require { filter, exists: true })
+    }
+
+    /// The same, unless no record matches.
+    pub fn require_none(&mut self, filter: Filter) -> &mut Self {
+        self.step(Step::Require { filter, exists: false })
+    }
+
+    /// Adds all the changes of another batch, with a copy of whatever that borrows.
+    pub fn append(&mut self, other: Batch) -> &mut Self {
+        let before = self.changes.len();
+        self.steps.extend(other.steps.into_iter().map(|(at, step)| (before + at, step)));
+        self.changes
+            .extend(other.changes.into_iter().map(|(id, change)| (id, change.into_owned())));
+        self
+    }
+
+    fn step(&mut self, step: Step) -> &mut Self {
+        self.steps.push((self.changes.len(), step));
         self
     }
 

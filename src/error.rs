@@ -194,6 +194,14 @@ pub enum Error {
         /// How long the call waited.
         waited: Duration,
     },
+
+    /// What a batch [requires](crate::Batch::require) did not hold, and nothing changed.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    Conflict {
+        /// What was found instead.
+        reason: String,
+    },
 }
 
 impl Error {
@@ -209,6 +217,10 @@ impl Error {
 
     pub(crate) fn invalid(reason: impl Into<String>) -> Self {
         Self::InvalidInput { row: None, reason: reason.into() }
+    }
+
+    pub(crate) fn conflict(reason: String) -> Self {
+        Self::Conflict { reason }
     }
 
     pub(crate) fn damaged(path: &Path, reason: impl Into<String>) -> Self {

@@ -28,6 +28,8 @@ const I8: &str = "i8";
 const BINARY: &str = "binary";
 /// The store has, or has had, other column families than the one that it was created with.
 const VECTOR_FIELDS: &str = "vector_fields";
+/// The manifest names a field by which records expire. It is needed to leave those out.
+const EXPIRY: &str = "expiry";
 
 /// The features of this release. The tests have one of their own, which changes nothing else.
 const KNOWN: &[&str] = &[
@@ -40,6 +42,7 @@ const KNOWN: &[&str] = &[
     I8,
     BINARY,
     VECTOR_FIELDS,
+    EXPIRY,
     #[cfg(feature = "unstable")]
     "test",
 ];
@@ -88,6 +91,10 @@ impl Features {
 
     pub fn set_text_index(&mut self, has_one: bool) {
         set(&mut self.write, TEXT_INDEX, has_one);
+    }
+
+    pub fn set_expiry(&mut self, has_one: bool) {
+        set(&mut self.read, EXPIRY, has_one);
     }
 
     pub fn set_merged_graphs(&mut self, has_any: bool) {

@@ -29,7 +29,9 @@ mod error;
 #[cfg(feature = "unstable")]
 mod distance_counter;
 
+mod clock;
 mod interrupt;
+mod memory_limit;
 
 mod threads;
 
@@ -60,9 +62,10 @@ mod record;
 
 mod sharing;
 
-mod batch;
 mod filter;
 
+mod batch;
+mod boost;
 mod text;
 
 mod growing;
@@ -88,8 +91,9 @@ mod engine;
 mod store;
 
 pub use batch::Batch;
+pub use boost::Boost;
 pub use distance::{Metric, Precision};
-pub use engine::{Compaction, Durability};
+pub use engine::{Compaction, Durability, RunningJob};
 pub use error::{Error, Result};
 pub use filter::{Field, Filter};
 pub use graph::EdgeRule;
@@ -97,16 +101,17 @@ pub use id::{Id, IdKind};
 #[doc(hidden)]
 pub use interrupt::check as check_interrupted;
 pub use interrupt::interruptible;
-pub use query::{Fusion, Matching};
+pub use query::{Explanation, Fusion, Matching, PartExplanation};
 pub use recall::RecallStats;
 pub use record::{Hit, Match, Record};
 pub use serde_json::{Value, json};
 pub use sparse::SparseVector;
 pub use store::{
-    BatchSearch, HybridSearch, MatchSearch, Merge, Merged, Options, Order, Scan, Search,
-    SegmentStats, Snapshot, SparseSearch, Stats, Store, TextSearch, VectorField, merge,
+    BatchSearch, DiskUse, Facets, HybridSearch, LikeSearch, MatchSearch, Merge, Merged, Options,
+    Order, Scan, Search, SegmentStats, Snapshot, SparseSearch, Stats, Store, TextSearch,
+    VectorField, merge,
 };
-pub use text::TextIndex;
+pub use text::{TextIndex, TextUnit};
 #[doc(hidden)]
 pub use threads::Progress;
 pub use vector::Vector;

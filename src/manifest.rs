@@ -11,6 +11,7 @@ use crate::directory::{Directory, FileName, LockedDirectory};
 use crate::error::{Error, Result};
 use crate::family::{Families, Family};
 use crate::features::Features;
+use crate::filter::NumberField;
 use crate::format::Magic;
 use crate::id::IdKind;
 use crate::schema::Schema;
@@ -30,6 +31,9 @@ pub struct Manifest {
     pub features: Features,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub text_index: Option<TextIndex>,
+    /// The field by which records expire.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expire_by: Option<String>,
     /// Drawn at creation, so that a reader notices if another store takes this one's place.
     pub identity: u64,
     pub id_kind: Option<IdKind>,
@@ -176,6 +180,7 @@ impl Manifest {
             contents: Contents::empty(Families::new(schema).into()),
             features: Features::for_schema(&schema),
             text_index: None,
+            expire_by: None,
             identity,
             id_kind: None,
             next_number: 1,
@@ -196,6 +201,8 @@ impl Manifest {
         schemas.map_err(|error| Error::damaged(&path, error.to_string()))?;
         let text_index = manifest.text_index.clone().map(TextIndex::checked).transpose();
         text_index.map_err(|error| Error::damaged(&path, error.to_string()))?;
+        let expiry = manifest.expire_by.as_deref().map(|name| NumberField::new(name, "expire_by"));
+        expiry.transpose().map_err(|error| Error::damaged(&path, error.to_string()))?;
         let mut numbers = HashSet::new();
         let is_fresh = |file: FileName| {
             let is_graph = matches!(file, FileName::MergedGraph(_));

@@ -38,6 +38,9 @@ pub struct Record {
     pub(crate) may_lack_vector: bool,
 }
 
+/// A record's `vector` and its `vectors`.
+pub type Values = (Vec<f32>, BTreeMap<String, Vector<'static>>);
+
 fn null_if_empty<S: Serializer>(vector: &[f32], serializer: S) -> Result<S::Ok, S::Error> {
     (!vector.is_empty()).then_some(vector).serialize(serializer)
 }
@@ -95,6 +98,12 @@ pub struct Hit<M = Value> {
     pub distance: f32,
     /// Its metadata.
     pub metadata: Option<M>,
+    /// Its record's [`vector`](Record::vector), if the search asked for vectors.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub vector: Vec<f32>,
+    /// Its record's other [`vectors`](Record::vectors), likewise.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub vectors: BTreeMap<String, Vector<'static>>,
 }
 
 /// One result of a search by words, by sparse vector, or by several rankings.
@@ -103,10 +112,20 @@ pub struct Hit<M = Value> {
 pub struct Match {
     /// The record's id.
     pub id: Id,
-    /// How well it matches. Higher is better.
+    /// How well it matches, with any boost. Higher is better.
     pub score: f32,
     /// Its metadata.
     pub metadata: Option<Value>,
+    /// Its record's [`vector`](Record::vector), if the search asked for vectors.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub vector: Vec<f32>,
+    /// Its record's other [`vectors`](Record::vectors), likewise.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub vectors: BTreeMap<String, Vector<'static>>,
+    /// If the search asked for them, the start and the end of each span that matches its words, under
+    /// the path of each text that has any. A member of a list has a path such as `tags.2`.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub highlights: BTreeMap<String, Vec<(usize, usize)>>,
 }
 
 /// Whether lists and objects nest more than `limit` deep. Recurses no deeper than that.

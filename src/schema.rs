@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::distance::{Metric, Precision, sq4_len, sq8_len};
 use crate::error::{Error, Result};
 use crate::graph::{EdgeRule, GraphOptions, MAX_ROWS};
+use crate::memory_limit::{LEAST_LIMIT, MemoryLimit};
 use crate::vector::Vector;
 
 /// The most values in a vector.
@@ -105,6 +106,11 @@ impl Schema {
         self.precision.bytes(self.dim)
     }
 
+    /// About the memory of a row in a memtable, besides any text: its vector, codes, edges and id.
+    pub fn memtable_row_bytes(&self) -> usize {
+        self.vector_bytes() + sq8_len(self.dim) + sq4_len(self.dim) + 240
+    }
+
     /// The stored form of a vector, unless the store cannot hold it.
     pub fn stored_vector<'a>(&self, vector: &'a [f32]) -> Result<Cow<'a, [u8]>> {
         self.check_vector(vector)?;
@@ -144,16 +150,32 @@ impl Schema {
 pub struct RowCaps {
     pub memtable: Option<usize>,
     pub segment: Option<usize>,
+    pub memory: MemoryLimit,
 }
 
 impl RowCaps {
     pub fn memtable_rows(self, schema: &Schema) -> usize {
         let default = ((256 << 20) / (4 * schema.dim.max(1))).min(1 << 19);
-        self.memtable.unwrap_or(default).min(self.segment_rows(schema))
+        let fitting = self.memory.for_memtables() / schema.memtable_row_bytes();
+        self.memtable.unwrap_or(default).min(self.segment_rows(schema)).min(fitting.max(1))
     }
 
     pub fn segment_rows(self, schema: &Schema) -> usize {
         let merge_bytes_per_row = sq8_len(schema.dim) + sq4_len(schema.dim) + 240;
-        self.segment.unwrap_or((4 << 30) / merge_bytes_per_row).min(MAX_ROWS)
+        let fitting = (self.memory.for_merge() / merge_bytes_per_row).clamp(1, MAX_ROWS);
+        self.segment.unwrap_or((4 << 30) / merge_bytes_per_row).min(fitting)
+    }
+
+    /// Refuses a limit on memory that is too small to work in, for rows of this schema.
+    pub fn check_memory(self, schema: &Schema) -> Result<()> {
+        const LEAST_ROWS: usize = 256;
+        let least =
+            LEAST_LIMIT.max(LEAST_ROWS * MemoryLimit::MEMTABLES * schema.memtable_row_bytes());
+        match self.memory.0 {
+            Some(limit) if limit < least => Err(Error::invalid(format!(
+                "memory_limit must be at least {least} bytes for this store, not {limit}"
+            ))),
+            _ => Ok(()),
+        }
     }
 }

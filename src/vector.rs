@@ -49,6 +49,14 @@ impl<'a> Vector<'a> {
         }
     }
 
+    pub(crate) fn into_owned(self) -> Vector<'static> {
+        match self {
+            Self::Floats(values) => values.into_owned().into(),
+            Self::Bits(bytes) => Vector::bits(bytes.into_owned()),
+            Self::Matrix(rows) => Vector::matrix(rows.into_iter().map(Self::into_owned)),
+        }
+    }
+
     /// The rows of a matrix, or else the vector itself.
     pub fn rows(&self) -> &[Self] {
         if let Self::Matrix(rows) = self { rows } else { std::slice::from_ref(self) }

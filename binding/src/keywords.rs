@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::str::FromStr;
 
-use anyhow::{Result, anyhow, bail};
-use drumlin::Filter;
+use anyhow::{Context, Result, anyhow, bail};
+use drumlin::{Filter, Id, TextUnit};
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
@@ -34,6 +34,16 @@ impl Spelling {
             }
         }
     }
+
+    /// Gives an object's key its name in snake case, if it has that key.
+    pub(crate) fn unspell_key<'v>(self, object: &'v mut Value, name: &str) -> &'v Value {
+        if let Some(fields) = object.as_object_mut()
+            && let Some(value) = fields.remove(&*self.spell(name))
+        {
+            fields.insert(name.into(), value);
+        }
+        object
+    }
 }
 
 /// The options of one call, in a language's own values. The call takes those that it knows, by
@@ -54,6 +64,21 @@ pub trait Given: Sized {
 
     /// Takes a text.
     fn text(&mut self, name: &'static str) -> Result<Option<String>>;
+
+    /// Takes a list of texts.
+    fn texts(&mut self, name: &'static str) -> Result<Option<Vec<String>>>;
+
+    /// Takes a list of ids.
+    fn ids(&mut self, name: &'static str) -> Result<Option<Vec<Id>>>;
+
+    /// Takes any value that has a form in JSON.
+    fn json(&mut self, name: &'static str) -> Result<Option<Value>>;
+
+    /// How the language spells names.
+    fn spelling(&self) -> Spelling;
+
+    /// What the language counts a string in.
+    fn text_unit(&self) -> TextUnit;
 
     /// Takes an option that is one of a few words, such as a metric.
     fn word<T: FromStr<Err = drumlin::Error>>(&mut self, name: &'static str) -> Result<Option<T>> {
@@ -115,6 +140,11 @@ impl<'a> Keywords<'a> {
         let filter = self.filter()?;
         self.finish().map(|()| filter)
     }
+
+    /// The same for a call that cannot do without it.
+    pub fn required_filter(self) -> Result<Filter> {
+        self.only_filter()?.context("the option where is missing")
+    }
 }
 
 impl Given for Keywords<'_> {
@@ -136,6 +166,27 @@ impl Given for Keywords<'_> {
 
     fn text(&mut self, name: &'static str) -> Result<Option<String>> {
         self.take(name)
+    }
+
+    fn texts(&mut self, name: &'static str) -> Result<Option<Vec<String>>> {
+        self.take(name)
+    }
+
+    fn ids(&mut self, name: &'static str) -> Result<Option<Vec<Id>>> {
+        self.take(name).map_err(|_| anyhow!("the option {name} must be a list of ids"))
+    }
+
+    fn json(&mut self, name: &'static str) -> Result<Option<Value>> {
+        self.take(name)
+    }
+
+    fn spelling(&self) -> Spelling {
+        self.spelling
+    }
+
+    /// Camel case is JavaScript's.
+    fn text_unit(&self) -> TextUnit {
+        if let Spelling::Camel = self.spelling { TextUnit::Utf16 } else { TextUnit::Byte }
     }
 
     fn filter(&mut self) -> Result<Option<Filter>> {

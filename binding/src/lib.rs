@@ -7,6 +7,9 @@
 mod keywords;
 mod status;
 
+mod results;
+
+pub mod logs;
 pub mod options;
 pub mod reads;
 

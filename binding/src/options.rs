@@ -3,12 +3,14 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use drumlin::{EdgeRule, Merge, Options, TextIndex, Value, VectorField};
+use drumlin::{Batch, EdgeRule, Merge, Options, TextIndex, Value, VectorField};
 
 use crate::keywords::{Given, Keywords, Spelling, set};
+use crate::logs;
 
 /// How a store is to be opened.
 pub fn open(mut given: Keywords) -> Result<Options> {
+    logs::to_standard_error();
     let mut options = set(Options::new(), Options::dim, given.take("dim")?);
     options = with_schema_and_sharing(options, &mut given)?;
     options = set(options, Options::create, given.take("create")?);
@@ -20,6 +22,14 @@ pub fn open(mut given: Keywords) -> Result<Options> {
     let rule = given.take("edge_rule")?.map(|rule| edge_rule(rule, given.spelling)).transpose()?;
     given.finish()?;
     Ok(set(options, Options::edge_rule, rule))
+}
+
+/// Adds to a batch that some record must match the option `where`, or none if `exists` is false.
+pub fn require(batch: &mut Batch, mut given: Keywords) -> Result<()> {
+    let require =
+        if given.take("exists")?.unwrap_or(true) { Batch::require } else { Batch::require_none };
+    require(batch, given.required_filter()?);
+    Ok(())
 }
 
 /// A vector field that is to be added.
@@ -42,6 +52,7 @@ fn with_schema_and_sharing(mut options: Options, given: &mut Keywords) -> Result
     options = set(options, Options::metric, given.word("metric")?);
     options = set(options, Options::precision, given.word("precision")?);
     options = set(options, Options::shared, given.take("shared")?);
+    options = set(options, Options::memory_limit, given.take("memory_limit")?);
     Ok(set(options, Options::timeout, given.take("timeout")?.map(timeout).transpose()?))
 }
 
@@ -55,11 +66,7 @@ pub fn text_index(fields: Vec<String>, mut given: Keywords) -> Result<TextIndex>
 /// From `"hnsw"`, or from an object whose one field names a rule and gives its parameter.
 pub fn edge_rule(mut rule: Value, spelling: Spelling) -> Result<EdgeRule> {
     let tau_mng = spelling.spell("tau_mng");
-    if let Some(fields) = rule.as_object_mut()
-        && let Some(tau) = fields.remove(&*tau_mng)
-    {
-        fields.insert("tau_mng".into(), tau);
-    }
+    spelling.unspell_key(&mut rule, "tau_mng");
     serde_json::from_value(rule).ok().with_context(|| {
         format!(r#"edge_rule must be "hnsw", {{"ssg": degrees}} or {{"{tau_mng}": tau}}"#)
     })

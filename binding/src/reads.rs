@@ -6,11 +6,12 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use drumlin::{
-    Filter, Fusion, Hit, HybridSearch, Match, MatchSearch, Matching, Order, Scan, Search, Snapshot,
-    SparseVector, Vector,
+    Filter, Fusion, Hit, HybridSearch, Id, LikeSearch, Match, MatchSearch, Matching, Order, Record,
+    Scan, Search, Snapshot, SparseVector, TextSearch, TextUnit, Value, Vector,
 };
 
 use crate::keywords::{Given, set};
+pub use crate::results::Results;
 
 /// The options of every kind of search.
 pub struct Common {
@@ -24,8 +25,8 @@ impl Common {
         Ok(Self { k: given.count("k")?, filter: given.filter()? })
     }
 
-    fn apply<Q>(self, search: MatchSearch<Q>) -> MatchSearch<Q> {
-        set(search, MatchSearch::k, self.k).filter(self.filter)
+    fn apply<Q>(self, results: Results, search: MatchSearch<Q>) -> MatchSearch<Q> {
+        results.of_matches(set(search, MatchSearch::k, self.k).filter(self.filter))
     }
 }
 
@@ -61,8 +62,7 @@ pub struct Nearest {
     effort: Effort,
     /// The greatest distance of a hit.
     pub radius: Option<f32>,
-    group_by: Option<String>,
-    per_group: Option<usize>,
+    results: Results,
 }
 
 impl Nearest {
@@ -72,8 +72,7 @@ impl Nearest {
             common: Common::take(&mut given)?,
             effort: Effort::take(&mut given)?,
             radius: given.number("radius")?,
-            group_by: given.text("group_by")?,
-            per_group: given.count("per_group")?,
+            results: Results::take(&mut given)?,
         };
         given.finish().map(|()| options)
     }
@@ -89,12 +88,44 @@ impl Nearest {
         snapshot: &Snapshot,
         query: impl Into<Vector<'q>>,
     ) -> Search<Vector<'q>> {
-        let search = set(
-            self.effort.apply(self.common, snapshot.search_by(query)),
+        self.apply(snapshot.search_by(query))
+    }
+
+    fn apply<Q>(self, search: Search<Q>) -> Search<Q> {
+        self.results.of_hits(set(
+            self.effort.apply(self.common, search),
             Search::radius,
             self.radius,
-        );
-        set(set(search, Search::group_by, self.group_by), Search::per_group, self.per_group)
+        ))
+    }
+}
+
+/// A search for the records that are like some stored ones.
+pub struct Like(pub Nearest, Vec<Id>);
+
+impl Like {
+    /// Takes its options, and refuses any others.
+    pub fn read(mut given: impl Given) -> Result<Self> {
+        let unlike = given.ids("unlike")?.unwrap_or_default();
+        Ok(Self(Nearest::read(given)?, unlike))
+    }
+
+    /// The search, which the caller runs.
+    pub fn start(self, snapshot: &Snapshot, ids: Vec<Id>) -> LikeSearch {
+        self.0.apply(snapshot.search_like(ids).unlike(self.1))
+    }
+}
+
+/// The options of a ranking by words.
+struct Words {
+    matching: Option<Matching>,
+    highlights: Option<TextUnit>,
+}
+
+impl Words {
+    fn take(given: &mut impl Given) -> Result<Self> {
+        let (matching, highlights) = (given.word("match")?, given.flag("highlight")?);
+        Ok(Self { matching, highlights: highlights.then(|| given.text_unit()) })
     }
 }
 
@@ -131,40 +162,49 @@ impl Batch {
 }
 
 /// A search for the records whose indexed text best matches some words.
-pub struct Text(Common, Option<Matching>);
+pub struct Text(Common, Results, Words);
 
 impl Text {
     /// Takes its options, and refuses any others.
     pub fn read(mut given: impl Given) -> Result<Self> {
-        let options = Self(Common::take(&mut given)?, given.word("match")?);
+        let options =
+            Self(Common::take(&mut given)?, Results::take(&mut given)?, Words::take(&mut given)?);
         given.finish().map(|()| options)
     }
 
     /// Runs it.
     pub fn run(self, snapshot: &Snapshot, text: &str) -> drumlin::Result<Vec<Match>> {
-        set(self.0.apply(snapshot.search_text(text)), MatchSearch::matching, self.1).run()
+        let search = set(
+            self.0.apply(self.1, snapshot.search_text(text)),
+            TextSearch::matching,
+            self.2.matching,
+        );
+        set(search, TextSearch::highlight, self.2.highlights).run()
     }
 }
 
 /// A search for the records whose sparse vectors have the highest dot product with one.
-pub struct Sparse(Common);
+pub struct Sparse(Common, Results);
 
 impl Sparse {
     /// Takes its options, and refuses any others.
     pub fn read(mut given: impl Given) -> Result<Self> {
-        let common = Common::take(&mut given)?;
-        given.finish().map(|()| Self(common))
+        let options = Self(Common::take(&mut given)?, Results::take(&mut given)?);
+        given.finish().map(|()| options)
     }
 
     /// Runs it.
     pub fn run(self, snapshot: &Snapshot, weights: &SparseVector) -> drumlin::Result<Vec<Match>> {
-        self.0.apply(snapshot.search_sparse(weights)).run()
+        self.0.apply(self.1, snapshot.search_sparse(weights)).run()
     }
 }
 
 /// A search for the best records by several queries.
 pub struct Hybrid {
     common: Common,
+    results: Results,
+    words: Words,
+    depth: Option<usize>,
     recall: Option<f32>,
     fusion: Option<Fusion>,
     weights: BTreeMap<String, f32>,
@@ -175,6 +215,9 @@ impl Hybrid {
     pub fn read(mut given: impl Given) -> Result<Self> {
         let options = Self {
             common: Common::take(&mut given)?,
+            results: Results::take(&mut given)?,
+            words: Words::take(&mut given)?,
+            depth: given.count("depth")?,
             recall: given.number("recall")?,
             fusion: given.word("fusion")?,
             weights: given.numbers("weights")?.unwrap_or_default(),
@@ -190,7 +233,10 @@ impl Hybrid {
         text: Option<&'q str>,
         sparse: Option<&'q SparseVector>,
     ) -> drumlin::Result<Vec<Match>> {
-        let mut search = self.common.apply(snapshot.search_hybrid());
+        let mut search = self.common.apply(self.results, snapshot.search_hybrid());
+        search = set(search, HybridSearch::matching, self.words.matching);
+        search = set(search, HybridSearch::highlight, self.words.highlights);
+        search = set(search, HybridSearch::depth, self.depth);
         search = vectors
             .into_iter()
             .fold(search, |search, (field, query)| search.vector_in(field, query));
@@ -206,7 +252,7 @@ impl Hybrid {
 }
 
 /// A scan of the records that match the option `where`, or of one page of them.
-pub struct Page(Option<Filter>, Option<Order>);
+pub struct Page(Option<Filter>, Option<Order>, Option<Vec<String>>);
 
 impl Page {
     /// Takes its options, and refuses any others.
@@ -214,16 +260,64 @@ impl Page {
         let (filter, order_by, descending) =
             (given.filter()?, given.text("order_by")?, given.flag("descending")?);
         let (limit, offset) = (given.count("limit")?, given.count("offset")?.unwrap_or(0));
+        let fields = given.texts("fields")?;
         given.finish()?;
         // Sorting takes time, so it is left out if nothing depends on the order.
         let is_ordered = order_by.is_some() || descending || limit.is_some() || offset > 0;
         let order =
             order_by.map(Order::by).unwrap_or_default().descending(descending).offset(offset);
-        Ok(Self(filter, is_ordered.then(|| set(order, Order::limit, limit))))
+        Ok(Self(filter, is_ordered.then(|| set(order, Order::limit, limit)), fields))
     }
 
     /// Starts it.
     pub fn scan(self, snapshot: &Snapshot) -> drumlin::Result<Scan> {
-        self.1.into_iter().try_fold(snapshot.scan(self.0)?, Scan::ordered)
+        let scan = self.2.into_iter().try_fold(snapshot.scan(self.0)?, Scan::fields)?;
+        self.1.into_iter().try_fold(scan, Scan::ordered)
+    }
+}
+
+/// A read of records by id.
+pub struct Get(Option<Vec<String>>);
+
+impl Get {
+    /// Takes its options, and refuses any others.
+    pub fn read(mut given: impl Given) -> Result<Self> {
+        let fields = given.texts("fields")?;
+        given.finish().map(|()| Self(fields))
+    }
+
+    /// Reads one.
+    pub fn run(&self, snapshot: &Snapshot, id: Id) -> drumlin::Result<Option<Record>> {
+        match &self.0 {
+            Some(fields) => snapshot.get_fields(id, fields),
+            None => snapshot.get(id),
+        }
+    }
+}
+
+/// A count of the records that have each value of a field.
+pub struct Facets {
+    filter: Option<Filter>,
+    text: Option<String>,
+    /// The most values to give.
+    pub limit: Option<usize>,
+}
+
+impl Facets {
+    /// Takes its options, and refuses any others.
+    pub fn read(mut given: impl Given) -> Result<Self> {
+        let options = Self {
+            filter: given.filter()?,
+            text: given.text("text")?,
+            limit: given.count("limit")?,
+        };
+        given.finish().map(|()| options)
+    }
+
+    /// Runs it.
+    pub fn run(self, snapshot: &Snapshot, field: &str) -> drumlin::Result<Vec<(Value, usize)>> {
+        let facets =
+            set(snapshot.facets(field).filter(self.filter), drumlin::Facets::text, self.text);
+        set(facets, drumlin::Facets::limit, self.limit).run()
     }
 }

@@ -42,6 +42,8 @@ pub enum Status {
     Halted = 14,
     /// A bug in drumlin. The files on disk are unharmed.
     Internal = 15,
+    /// What a batch requires did not hold, and nothing changed.
+    Conflict = 16,
 }
 
 impl Status {
@@ -62,6 +64,7 @@ impl Status {
             Error::Io { .. } => Self::Io,
             Error::Exhausted { .. } => Self::Exhausted,
             Error::Halted { .. } => Self::Halted,
+            Error::Conflict { .. } => Self::Conflict,
             _ => Self::Internal,
         }
     }

@@ -20,6 +20,10 @@ mod records;
 mod rows;
 mod store;
 
+mod changes;
+
+mod batch;
 mod reads;
-mod vector_fields;
 mod writes;
+
+mod vector_fields;

@@ -12,7 +12,7 @@ use crate::errors::status_of;
 use crate::pointers::{self, cleared, items, keywords, optional_text, required};
 use crate::records::{Id, Sparse, each_row, read_ids};
 use crate::rows::Rows;
-use crate::store::{Store, opened};
+use crate::store::{Store, giving_json, opened};
 use crate::vectors::Vector;
 
 fn giving_rows(
@@ -30,7 +30,8 @@ fn giving_rows(
 /// Finds the records nearest to a vector, closest first. Free the rows of this call, and of those
 /// that follow, with drumlin_rows_free.
 ///
-/// Options: k, where, recall, ef, exact, radius, group_by, per_group, using.
+/// Options: k, where, recall, ef, exact, radius, using,
+/// offset, fields, vectors, group_by, per_group, boost, diversity.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn drumlin_search(
     store: Option<&Store>,
@@ -48,7 +49,8 @@ pub unsafe extern "C" fn drumlin_search(
 
 /// The same for a query of any kind: floats, bits or a matrix. It names its field itself.
 ///
-/// Options: k, where, recall, ef, exact, radius, group_by, per_group.
+/// Options: k, where, recall, ef, exact, radius,
+/// offset, fields, vectors, group_by, per_group, boost, diversity.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn drumlin_search_field(
     store: Option<&Store>,
@@ -57,13 +59,54 @@ pub unsafe extern "C" fn drumlin_search_field(
     rows: Option<&mut MaybeUninit<*mut Rows>>,
 ) -> Status {
     giving_rows(store, rows, |snapshot| {
-        let query = required(query, "query")?;
         // SAFETY: the contract.
-        let ((field, query), options) = unsafe { (read_query(query)?, keywords(options)?) };
-        let options = reads::Nearest::read(options)?;
-        ensure!(options.field().is_none(), "name the field in the query, and not by using");
-        let search = field.into_iter().fold(options.start(snapshot, query), Search::using);
-        Ok(Rows::of(search.run_unparsed()?))
+        Ok(Rows::of(unsafe { search_of(snapshot, query, options) }?.run_unparsed()?))
+    })
+}
+
+/// Runs that search, and gives a JSON object that says what it did in each part of the store. Free it
+/// with drumlin_string_free. It takes the same options.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_explain(
+    store: Option<&Store>,
+    query: Option<&Vector>,
+    options: *const c_char,
+    json: Option<&mut MaybeUninit<*mut c_char>>,
+) -> Status {
+    giving_json(json, || {
+        // SAFETY: the contract.
+        let search = unsafe { search_of(&opened(store)?.snapshot()?, query, options) }?;
+        Ok(serde_json::to_string(&search.explain()?)?)
+    })
+}
+
+unsafe fn search_of<'a>(
+    snapshot: &Snapshot,
+    query: Option<&Vector>,
+    options: *const c_char,
+) -> Result<Search<drumlin::Vector<'a>>> {
+    // SAFETY: the contract.
+    let ((field, query), options) =
+        unsafe { (read_query(required(query, "query")?)?, keywords(options)?) };
+    let options = reads::Nearest::read(options)?;
+    ensure!(options.field().is_none(), "name the field in the query, and not by using");
+    Ok(field.into_iter().fold(options.start(snapshot, query), Search::using))
+}
+
+/// Finds the records nearest to the mean of the vectors of those with these ids, which are never hits
+/// themselves. It takes the options of drumlin_search, and `unlike`, a list of ids to move away from.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_search_like(
+    store: Option<&Store>,
+    ids: *const Id,
+    count: usize,
+    options: *const c_char,
+    rows: Option<&mut MaybeUninit<*mut Rows>>,
+) -> Status {
+    giving_rows(store, rows, |snapshot| {
+        // SAFETY: the contract.
+        let (ids, options) = unsafe { (read_ids(ids, count)?, keywords(options)?) };
+        Ok(Rows::of(reads::Like::read(options)?.start(snapshot, ids).run_unparsed()?))
     })
 }
 
@@ -75,7 +118,8 @@ unsafe fn read_query<'a>(query: &Vector) -> Result<(Option<&'a str>, drumlin::Ve
 
 /// Finds the records whose indexed text best matches some words by BM25, best first.
 ///
-/// Options: k, where, match.
+/// Options: k, where, match, highlight,
+/// offset, fields, vectors, group_by, per_group, boost, diversity.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn drumlin_search_text(
     store: Option<&Store>,
@@ -92,7 +136,7 @@ pub unsafe extern "C" fn drumlin_search_text(
 
 /// Finds the records whose sparse vectors have the highest dot product with this one.
 ///
-/// Options: k, where.
+/// Options: k, where, offset, fields, vectors, group_by, per_group, boost, diversity.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn drumlin_search_sparse(
     store: Option<&Store>,
@@ -111,7 +155,8 @@ pub unsafe extern "C" fn drumlin_search_sparse(
 /// Finds the best records by a vector, some words and a sparse vector together. Each of the three
 /// is optional. Without a vector, `dim` is 0.
 ///
-/// Options: k, where, recall, fusion, weights.
+/// Options: k, where, recall, fusion, weights, depth, match, highlight,
+/// offset, fields, vectors, group_by, per_group, boost, diversity.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn drumlin_search_hybrid(
     store: Option<&Store>,
@@ -135,7 +180,8 @@ pub unsafe extern "C" fn drumlin_search_hybrid(
 /// The same with a query for each of any number of vector fields. The option `weights` takes the names
 /// of those.
 ///
-/// Options: k, where, recall, fusion, weights.
+/// Options: k, where, recall, fusion, weights, depth, match, highlight,
+/// offset, fields, vectors, group_by, per_group, boost, diversity.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn drumlin_search_hybrid_fields(
     store: Option<&Store>,
@@ -178,10 +224,25 @@ pub unsafe extern "C" fn drumlin_get(
     count: usize,
     rows: Option<&mut MaybeUninit<*mut Rows>>,
 ) -> Status {
+    // SAFETY: the contract.
+    unsafe { drumlin_get_with(store, ids, count, ptr::null(), rows) }
+}
+
+/// The same with options.
+///
+/// Options: fields.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_get_with(
+    store: Option<&Store>,
+    ids: *const Id,
+    count: usize,
+    options: *const c_char,
+    rows: Option<&mut MaybeUninit<*mut Rows>>,
+) -> Status {
     giving_rows(store, rows, |snapshot| {
         // SAFETY: the contract.
-        let ids = unsafe { read_ids(ids, count) }?;
-        let records = ids.into_iter().filter_map(|id| snapshot.get(id).transpose());
+        let (ids, get) = unsafe { (read_ids(ids, count)?, reads::Get::read(keywords(options)?)?) };
+        let records = ids.into_iter().filter_map(|id| get.run(snapshot, id).transpose());
         Ok(Rows::of(records.collect::<Result<Vec<_>, _>>()?))
     })
 }
@@ -189,7 +250,7 @@ pub unsafe extern "C" fn drumlin_get(
 /// Streams the records that match the option `where`, or all of them. The rows keep the store's
 /// present files in use until they are freed.
 ///
-/// Options: where, order_by, descending, limit, offset.
+/// Options: where, order_by, descending, limit, offset, fields.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn drumlin_scan(
     store: Option<&Store>,
@@ -217,5 +278,24 @@ pub unsafe extern "C" fn drumlin_count(
         // SAFETY: the contract.
         *count = opened(store)?.count(unsafe { keywords(options) }?.only_filter()?)?;
         Ok(())
+    })
+}
+
+/// Counts the records that have each value of a field. It gives a JSON list of pairs of a value and its
+/// count, the largest first. Free it with drumlin_string_free.
+///
+/// Options: where, text, limit.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_facets(
+    store: Option<&Store>,
+    field: *const c_char,
+    options: *const c_char,
+    json: Option<&mut MaybeUninit<*mut c_char>>,
+) -> Status {
+    giving_json(json, || {
+        // SAFETY: the contract.
+        let (field, options) = unsafe { (pointers::text(field, "field")?, keywords(options)?) };
+        let counts = reads::Facets::read(options)?.run(&opened(store)?.snapshot()?, field)?;
+        Ok(serde_json::to_string(&counts)?)
     })
 }

@@ -1,5 +1,6 @@
 //! The results of a read, which a program steps through.
 
+use std::collections::BTreeMap;
 use std::ffi::{CString, c_char};
 use std::mem::MaybeUninit;
 use std::ptr;
@@ -24,16 +25,20 @@ pub struct Row {
     pub score: f32,
     /// Its metadata, or null if it has none.
     pub metadata: *const c_char,
-    /// From a get or a scan, its one vector of floats in the default field. Otherwise null.
+    /// From a get, a scan or a search with the option `vectors`, its one vector of floats in the default
+    /// field. Otherwise null.
     pub vector: *const f32,
     /// The number of values in that.
     pub dim: usize,
     /// From a get or a scan, its sparse vector if it has one. Otherwise null.
     pub sparse: *const Sparse,
-    /// From a get or a scan, its values in the vector fields that `vector` does not stand for.
+    /// From the same as `vector`, its values in the vector fields that `vector` does not stand for.
     pub vectors: *const Vector,
     /// The number of those.
     pub vector_count: usize,
+    /// From a search with the option `highlight`, a JSON object with a list of `[start, end]` in bytes
+    /// for each text that matches. Null if there is none.
+    pub highlights: *const c_char,
 }
 
 /// The results of a read. They stay valid after their store is closed.
@@ -51,24 +56,47 @@ pub struct Found {
     vector: Option<Vec<f32>>,
     vectors: Vec<LentVector>,
     sparse: Option<SparseVector>,
+    highlights: Option<String>,
 }
 
 impl Found {
-    fn new(id: drumlin::Id, metadata: Option<String>) -> Self {
-        let (vector, vectors, sparse) = Default::default();
-        Self { id, distance: f32::NAN, score: f32::NAN, metadata, vector, vectors, sparse }
+    fn new(
+        id: drumlin::Id,
+        metadata: Option<String>,
+        vector: Vec<f32>,
+        vectors: BTreeMap<String, drumlin::Vector>,
+    ) -> Self {
+        let vectors = vectors.iter().map(|(name, value)| LentVector::new(name, value)).collect();
+        let (vector, (sparse, highlights)) =
+            (Some(vector).filter(|it| !it.is_empty()), Default::default());
+        Self {
+            id,
+            distance: f32::NAN,
+            score: f32::NAN,
+            metadata,
+            vector,
+            vectors,
+            sparse,
+            highlights,
+        }
     }
 }
 
 impl From<Hit<String>> for Found {
-    fn from(hit: Hit<String>) -> Self {
-        Self { distance: hit.distance, ..Self::new(hit.id, hit.metadata) }
+    fn from(Hit { id, distance, metadata, vector, vectors, .. }: Hit<String>) -> Self {
+        Self { distance, ..Self::new(id, metadata, vector, vectors) }
     }
 }
 
 impl From<Match> for Found {
-    fn from(found: Match) -> Self {
-        Self { score: found.score, ..Self::new(found.id, found.metadata.map(|it| it.to_string())) }
+    fn from(Match { id, score, metadata, vector, vectors, highlights, .. }: Match) -> Self {
+        let highlights =
+            (!highlights.is_empty()).then(|| serde_json::json!(highlights).to_string());
+        Self {
+            score,
+            highlights,
+            ..Self::new(id, metadata.map(|it| it.to_string()), vector, vectors)
+        }
     }
 }
 
@@ -76,9 +104,7 @@ impl From<drumlin::Record> for Found {
     fn from(
         drumlin::Record { id, vector, vectors, metadata, sparse, .. }: drumlin::Record,
     ) -> Self {
-        let vectors = vectors.iter().map(|(name, value)| LentVector::new(name, value)).collect();
-        let vector = Some(vector).filter(|vector| !vector.is_empty());
-        Self { vector, vectors, sparse, ..Self::new(id, metadata.map(|it| it.to_string())) }
+        Self { sparse, ..Self::new(id, metadata.map(|it| it.to_string()), vector, vectors) }
     }
 }
 
@@ -88,6 +114,7 @@ struct Lent {
     /// The id's text, with a NUL after it. There may be others within it.
     text: Option<String>,
     metadata: Option<CString>,
+    highlights: Option<CString>,
     sparse: Option<Sparse>,
     vectors: Vec<Vector>,
     row: Option<Row>,
@@ -98,7 +125,16 @@ impl Lent {
         let text = found.id.as_text().map(|text| format!("{text}\0"));
         let metadata = found.metadata.take().map(CString::new);
         let vectors = found.vectors.iter().map(LentVector::vector).collect();
-        Ok(Self { found, text, metadata: metadata.transpose()?, sparse: None, vectors, row: None })
+        let highlights = found.highlights.take().map(CString::new).transpose()?;
+        Ok(Self {
+            found,
+            text,
+            metadata: metadata.transpose()?,
+            highlights,
+            sparse: None,
+            vectors,
+            row: None,
+        })
     }
 
     /// The row is valid for as long as this is neither moved nor dropped.
@@ -123,6 +159,7 @@ impl Lent {
             sparse: self.sparse.as_ref().map_or(ptr::null(), ptr::from_ref),
             vectors: self.vectors.first().map_or(ptr::null(), |_| self.vectors.as_ptr()),
             vector_count: self.vectors.len(),
+            highlights: self.highlights.as_ref().map_or(ptr::null(), |json| json.as_ptr()),
         })
     }
 }

@@ -25,10 +25,10 @@ pub extern "C" fn drumlin_version() -> *const c_char {
 }
 
 /// Opens the store in the directory `path`, or creates it if the option `dim` or `create` is given.
-/// Free it with drumlin_close.
+/// Free it with drumlin_close. The path ":memory:" gives a new store that touches no disk.
 ///
 /// Options: dim, metric, precision, shared, timeout, read_only, durability, threads, memtable_rows,
-/// max_segment_rows, edge_rule, create.
+/// max_segment_rows, edge_rule, create, memory_limit.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn drumlin_open(
     path: *const c_char,

@@ -3,14 +3,15 @@
 use std::ffi::c_char;
 use std::mem::MaybeUninit;
 
-use drumlin::Batch;
 use drumlin_binding::{Status, options};
 
+use crate::changes;
 use crate::errors::status_of;
-use crate::pointers::{items, keywords, text};
-use crate::records::{Id, each_row, read_ids};
+use crate::pointers::{keywords, text};
+use crate::records::Id;
 use crate::store::{Store, giving_json, opened};
 use crate::vectors::Vector;
+use crate::writes::writing;
 
 /// Adds a vector field, which no record has a value in yet. The first field of a store becomes its
 /// default. Under the metric "hamming", `dim` counts bits.
@@ -67,16 +68,6 @@ pub unsafe extern "C" fn drumlin_update_vectors(
     vectors: *const Vector,
     count: usize,
 ) -> Status {
-    status_of(|| {
-        // SAFETY: the contract.
-        let (ids, values) = unsafe {
-            (read_ids(ids, count)?, each_row(items(vectors, count, "vectors")?, |it| it.read())?)
-        };
-        let mut batch = Batch::new();
-        for (id, value) in ids.into_iter().zip(values) {
-            batch.update_vectors(id, [value]);
-        }
-        opened(store)?.write(&batch)?;
-        Ok(())
-    })
+    // SAFETY: the contract.
+    writing(store, || unsafe { changes::update_vectors(ids, vectors, count) })
 }

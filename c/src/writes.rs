@@ -3,28 +3,19 @@
 use std::ffi::c_char;
 use std::mem::MaybeUninit;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use drumlin::Batch;
 use drumlin_binding::{Status, options};
 
+use crate::changes;
 use crate::errors::status_of;
-use crate::pointers::{items, keywords, optional_json, required, text};
-use crate::records::{FieldsRecord, Id, Record, Writable, each_row, read_ids};
+use crate::pointers::{items, keywords, optional_text, text};
+use crate::records::{FieldsRecord, Id, Record, each_row};
 use crate::store::{Store, opened};
 
-unsafe fn put(
-    store: &drumlin::Store,
-    records: *const impl Writable,
-    count: usize,
-    replaces: bool,
-) -> Result<()> {
-    let mut batch = Batch::new();
-    // SAFETY: the contract.
-    unsafe {
-        each_row(items(records, count, "records")?, |record| record.add_to(&mut batch, replaces))?;
-    }
-    store.write(&batch)?;
-    Ok(())
+/// Runs the body of a call that writes one batch.
+pub fn writing<'a>(store: Option<&Store>, batch: impl FnOnce() -> Result<Batch<'a>>) -> Status {
+    counting(None, || Ok(opened(store)?.write(&batch()?)?))
 }
 
 /// Writes records as one batch, replacing the whole of any with the same ids. The last of a
@@ -36,7 +27,7 @@ pub unsafe extern "C" fn drumlin_upsert(
     count: usize,
 ) -> Status {
     // SAFETY: the contract.
-    status_of(|| unsafe { put(opened(store)?, records, count, true) })
+    writing(store, || unsafe { changes::put(records, count, true) })
 }
 
 /// The same, but if an id exists or repeats, nothing is written.
@@ -47,7 +38,7 @@ pub unsafe extern "C" fn drumlin_insert(
     count: usize,
 ) -> Status {
     // SAFETY: the contract.
-    status_of(|| unsafe { put(opened(store)?, records, count, false) })
+    writing(store, || unsafe { changes::put(records, count, false) })
 }
 
 /// drumlin_upsert, for records with values in any vector fields, or in none.
@@ -58,7 +49,7 @@ pub unsafe extern "C" fn drumlin_upsert_fields(
     count: usize,
 ) -> Status {
     // SAFETY: the contract.
-    status_of(|| unsafe { put(opened(store)?, records, count, true) })
+    writing(store, || unsafe { changes::put(records, count, true) })
 }
 
 /// drumlin_insert, for the same.
@@ -69,7 +60,7 @@ pub unsafe extern "C" fn drumlin_insert_fields(
     count: usize,
 ) -> Status {
     // SAFETY: the contract.
-    status_of(|| unsafe { put(opened(store)?, records, count, false) })
+    writing(store, || unsafe { changes::put(records, count, false) })
 }
 
 /// Applies a JSON merge patch (RFC 7396) to the metadata of each id. If an id is absent, nothing
@@ -81,13 +72,26 @@ pub unsafe extern "C" fn drumlin_update_metadata(
     patches: *const *const c_char,
     count: usize,
 ) -> Status {
-    status_of(|| {
+    // SAFETY: the contract.
+    writing(store, || unsafe { changes::update_metadata(ids, patches, count) })
+}
+
+/// Applies one such patch to the records that match the option `where`, which must be given. `updated`
+/// is optional, and gets how many there were.
+///
+/// Options: where.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_update_where(
+    store: Option<&Store>,
+    options: *const c_char,
+    patch: *const c_char,
+    updated: Option<&mut MaybeUninit<usize>>,
+) -> Status {
+    counting(updated, || {
         // SAFETY: the contract.
-        let (ids, patches) = unsafe {
-            let patch = |&patch: &_| required(optional_json(patch, "the patch")?, "the patch");
-            (read_ids(ids, count)?, each_row(items(patches, count, "patches")?, patch)?)
-        };
-        Ok(opened(store)?.update_metadata(ids.into_iter().zip(patches))?)
+        let (store, (filter, patch)) =
+            (opened(store)?, unsafe { changes::update_where(options, patch) }?);
+        Ok(store.update_where(filter, patch)?)
     })
 }
 
@@ -100,7 +104,7 @@ pub unsafe extern "C" fn drumlin_delete(
     deleted: Option<&mut MaybeUninit<usize>>,
 ) -> Status {
     // SAFETY: the contract.
-    counting(deleted, || Ok(opened(store)?.delete(unsafe { read_ids(ids, count) }?)?))
+    counting(deleted, || Ok(opened(store)?.write(&unsafe { changes::delete(ids, count) }?)?))
 }
 
 /// The same for the records that match the option `where`, which must be given.
@@ -112,22 +116,31 @@ pub unsafe extern "C" fn drumlin_delete_where(
     options: *const c_char,
     deleted: Option<&mut MaybeUninit<usize>>,
 ) -> Status {
-    counting(deleted, || {
-        let store = opened(store)?;
-        // SAFETY: the contract.
-        let filter = unsafe { keywords(options) }?.only_filter()?;
-        let filter = filter.context("the option where is missing")?;
-        Ok(store.delete_where(filter)?)
-    })
+    // SAFETY: the contract.
+    counting(deleted, || Ok(opened(store)?.write(&unsafe { changes::delete_where(options) }?)?))
 }
 
 fn counting(
-    deleted: Option<&mut MaybeUninit<usize>>,
-    delete: impl FnOnce() -> Result<usize>,
+    count: Option<&mut MaybeUninit<usize>>,
+    write: impl FnOnce() -> Result<usize>,
 ) -> Status {
     let mut unwanted = MaybeUninit::uninit();
-    let deleted = deleted.unwrap_or(&mut unwanted).write(0);
-    status_of(|| delete().map(|count| *deleted = count))
+    let count = count.unwrap_or(&mut unwanted).write(0);
+    status_of(|| write().map(|written| *count = written))
+}
+
+/// Makes each record expire at the time, or the Unix seconds, in this field of its metadata. The store
+/// keeps the setting. `field` is optional, and null ends it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn drumlin_expire_by(store: Option<&Store>, field: *const c_char) -> Status {
+    // SAFETY: the contract.
+    status_of(|| Ok(opened(store)?.expire_by(unsafe { optional_text(field, "field") }?)?))
+}
+
+/// Erases from the store's files whatever has been deleted, replaced or has expired.
+#[unsafe(no_mangle)]
+pub extern "C" fn drumlin_purge(store: Option<&Store>) -> Status {
+    status_of(|| Ok(opened(store)?.purge()?))
 }
 
 /// Makes the text in these fields of the metadata searchable, in the records that are stored and in

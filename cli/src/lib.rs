@@ -24,7 +24,7 @@ use crate::output::Output;
   drumlin import notes vectors.parquet
   drumlin search notes --id 42 -k 5
 
-`drumlin help COMMAND` has more. The exit status is 0 when done, 1 on failure, 2 for wrong usage."
+`drumlin help COMMAND` has more, and RUST_LOG=info shows the log. The exit status is 0 when done, 1 on failure, 2 for wrong usage."
 )]
 struct Arguments {
     #[command(subcommand)]
@@ -44,6 +44,7 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
             return usage.exit_code() as u8;
         }
     };
+    drumlin_binding::logs::to_standard_error();
     let mut output = Output::new(arguments.json);
     let Err(error) = arguments.command.run(&mut output).and_then(|()| output.flush()) else {
         return 0;

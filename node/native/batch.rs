@@ -2,13 +2,15 @@
 
 use anyhow::{Context, Result};
 use drumlin::Record;
+use drumlin_binding::options;
 use napi::Env;
 use napi::bindgen_prelude::Unknown;
 use napi_derive::napi;
 
+use crate::arguments::{self, keywords};
 use crate::calls::now;
+use crate::values;
 use crate::vectors::{Named, all_copied};
-use crate::{arguments, values};
 
 #[napi]
 #[derive(Default)]
@@ -92,5 +94,35 @@ impl Batch {
             changes.delete(arguments::id(id)?);
             Ok(())
         })
+    }
+
+    #[napi]
+    pub fn delete_where(&mut self, env: &Env, options: Unknown) -> napi::Result<()> {
+        now(env, || {
+            let filter = keywords(env, options)?.only_filter()?;
+            self.changes.delete_where(filter.context("delete needs either ids or where")?);
+            Ok(())
+        })
+    }
+
+    #[napi]
+    pub fn patch_where(&mut self, env: &Env, options: Unknown, patch: Unknown) -> napi::Result<()> {
+        now(env, || {
+            self.changes.update_where(
+                keywords(env, options)?.required_filter()?,
+                values::stored(env, patch)?,
+            );
+            Ok(())
+        })
+    }
+
+    #[napi]
+    pub fn require(&mut self, env: &Env, given: Unknown) -> napi::Result<()> {
+        now(env, || options::require(&mut self.changes, keywords(env, given)?))
+    }
+
+    #[napi]
+    pub fn append(&mut self, more: &mut Batch) {
+        self.changes.append(more.take());
     }
 }

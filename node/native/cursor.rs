@@ -1,12 +1,13 @@
 //! Records and results, passed to JavaScript a page at a time.
 
 use anyhow::Result;
+use drumlin::Snapshot;
 use napi::Env;
 use napi::bindgen_prelude::{Either, Float32Array, Unknown};
 use napi_derive::napi;
 
 use crate::calls::now;
-use crate::json::Item;
+use crate::json::{Found, Item};
 use crate::pool::DroppedInPool;
 use crate::spinning;
 
@@ -51,10 +52,22 @@ pub fn page<T: Item>(
     Ok(Page { json: String::from_utf8(json)?, vectors: vectors.into(), rest })
 }
 
-/// The same for the results of a search. Most fit one page, whose JSON alone is quicker to pass.
+/// The same for the results of a search. Most fit one page and have no vectors, and JSON alone is quicker to pass.
 pub fn results(results: Vec<impl Item + Send + 'static>) -> Result<Either<String, Page>> {
     let first = page(results.into_iter().map(Ok))?;
-    Ok(if first.rest.is_none() { Either::A(first.json) } else { Either::B(first) })
+    Ok(if first.rest.is_none() && first.vectors.is_empty() {
+        Either::A(first.json)
+    } else {
+        Either::B(first)
+    })
+}
+
+/// The same for results that may have the vectors of a snapshot's records.
+pub fn found<T: Send + 'static>(snapshot: &Snapshot, all: Vec<T>) -> Result<Either<String, Page>>
+where
+    Found<T>: Item,
+{
+    results(all.into_iter().map(Found::of(snapshot)).collect())
 }
 
 #[napi]

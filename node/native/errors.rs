@@ -7,15 +7,19 @@ use drumlin_formats::import::{Import, cause_of, with_keywords};
 use napi::{Env, JsError};
 
 /// The names that the store's own messages use.
-const NAMES: [&str; 8] = [
+const NAMES: [&str; 12] = [
     "edge_rule",
+    "expire_by",
     "group_by",
+    "half_life",
     "index_text",
     "max_segment_rows",
+    "memory_limit",
     "memtable_rows",
     "order_by",
     "per_group",
     "read_only",
+    "search_like",
 ];
 
 /// An error whose `code` names its [`Status`], as `DRUMLIN_INVALID_INPUT` does.

@@ -63,23 +63,77 @@ pub trait Item {
     fn append_vectors(&self, _out: &mut Vec<f32>) {}
 }
 
-/// Parsing the metadata only to write it again can take as long as the search.
-impl Item for Hit<String> {
-    fn write(&self, out: &mut Vec<u8>) -> Result<()> {
-        out.push(b'[');
-        append(out, &self.id)?;
-        out.push(b',');
-        append(out, &self.distance.to_bits())?;
-        out.push(b',');
-        append_json(out, self.metadata.as_deref().unwrap_or("null"))?;
-        out.push(b']');
-        Ok(())
+/// An item with the name of the default vector field, which its vectors need.
+pub struct Found<T> {
+    item: T,
+    default_field: Arc<str>,
+}
+
+impl<T> Found<T> {
+    pub fn of(snapshot: &Snapshot) -> impl Fn(T) -> Self + Send + use<T> {
+        let name = Arc::<str>::from(snapshot.default_vector().unwrap_or_default());
+        move |item| Self { item, default_field: name.clone() }
+    }
+
+    /// What JavaScript needs to cut a record's vectors out of the page's.
+    fn layout<'a>(&'a self, vector: &[f32], others: &'a Others) -> impl Serialize {
+        let named = Vec::from_iter(others.iter().map(|(name, it)| (name, shape_of(it))));
+        ((&*self.default_field, vector.len()), named)
+    }
+
+    fn layout_if_any<'a>(
+        &'a self,
+        vector: &'a [f32],
+        others: &'a Others,
+    ) -> Option<impl Serialize> {
+        (!vector.is_empty() || !others.is_empty()).then(|| self.layout(vector, others))
     }
 }
 
-impl Item for Match {
+type Others = BTreeMap<String, Vector<'static>>;
+
+/// Parsing the metadata only to write it again can take as long as the search.
+impl Item for Found<Hit<String>> {
     fn write(&self, out: &mut Vec<u8>) -> Result<()> {
-        append(out, &(&self.id, self.score.to_bits(), &self.metadata))
+        let Hit { id, distance, metadata, vector, vectors, .. } = &self.item;
+        out.push(b'[');
+        append(out, id)?;
+        out.push(b',');
+        append(out, &distance.to_bits())?;
+        out.push(b',');
+        append_json(out, metadata.as_deref().unwrap_or("null"))?;
+        if let Some(layout) = self.layout_if_any(vector, vectors) {
+            out.push(b',');
+            append(out, &layout)?;
+        }
+        out.push(b']');
+        Ok(())
+    }
+
+    fn append_vectors(&self, out: &mut Vec<f32>) {
+        append_values(out, &self.item.vector, &self.item.vectors);
+    }
+}
+
+impl Item for Found<Match> {
+    fn write(&self, out: &mut Vec<u8>) -> Result<()> {
+        let Match { id, score, metadata, vector, vectors, highlights, .. } = &self.item;
+        let highlights = Some(highlights).filter(|it| !it.is_empty());
+        append(
+            out,
+            &(id, score.to_bits(), metadata, self.layout_if_any(vector, vectors), highlights),
+        )
+    }
+
+    fn append_vectors(&self, out: &mut Vec<f32>) {
+        append_values(out, &self.item.vector, &self.item.vectors);
+    }
+}
+
+/// A value of a field, and its count.
+impl Item for (Value, usize) {
+    fn write(&self, out: &mut Vec<u8>) -> Result<()> {
+        append(out, self)
     }
 }
 
@@ -92,20 +146,6 @@ impl Item for Vec<Hit> {
     }
 }
 
-/// What a get or a scan finds.
-pub struct Found {
-    /// None for an id that has no record.
-    record: Option<Record>,
-    default_field: Arc<str>,
-}
-
-impl Found {
-    pub fn of(snapshot: &Snapshot) -> impl Fn(Option<Record>) -> Self + Send + use<> {
-        let name = Arc::<str>::from(snapshot.default_vector().unwrap_or_default());
-        move |record| Self { record, default_field: name.clone() }
-    }
-}
-
 /// Whether a value is binary, the numbers in each of its vectors, and their number if it is a matrix.
 fn shape_of(value: &Vector) -> (bool, usize, Option<usize>) {
     let rows = if let Vector::Matrix(rows) = value { Some(rows.len()) } else { None };
@@ -115,26 +155,31 @@ fn shape_of(value: &Vector) -> (bool, usize, Option<usize>) {
     }
 }
 
-impl Item for Found {
+/// What a get or a scan finds. None for an id that has no record.
+impl Item for Found<Option<Record>> {
     fn write(&self, out: &mut Vec<u8>) -> Result<()> {
-        let Some(record) = &self.record else { return append(out, &Value::Null) };
+        let Some(record) = &self.item else { return append(out, &Value::Null) };
         let weights = record.sparse.as_ref().map(|sparse| {
             BTreeMap::from_iter(sparse.iter().map(|(index, weight)| (index, f64::from(weight))))
         });
-        let default = (&*self.default_field, record.vector.len());
-        let named = Vec::from_iter(record.vectors.iter().map(|(name, it)| (name, shape_of(it))));
-        append(out, &(&record.id, &record.metadata, weights, default, named))
+        append(
+            out,
+            &(&record.id, &record.metadata, weights, self.layout(&record.vector, &record.vectors)),
+        )
     }
 
     fn append_vectors(&self, out: &mut Vec<f32>) {
-        let Some(record) = &self.record else { return };
-        out.extend_from_slice(&record.vector);
-        for row in record.vectors.values().flat_map(Vector::rows) {
-            match row {
-                Vector::Floats(values) => out.extend_from_slice(values),
-                Vector::Bits(bytes) => out.extend(bytes.iter().copied().map(f32::from)),
-                _ => {}
-            }
+        self.item.iter().for_each(|record| append_values(out, &record.vector, &record.vectors));
+    }
+}
+
+fn append_values(out: &mut Vec<f32>, vector: &[f32], others: &Others) {
+    out.extend_from_slice(vector);
+    for row in others.values().flat_map(Vector::rows) {
+        match row {
+            Vector::Floats(values) => out.extend_from_slice(values),
+            Vector::Bits(bytes) => out.extend(bytes.iter().copied().map(f32::from)),
+            _ => {}
         }
     }
 }

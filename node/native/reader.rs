@@ -13,7 +13,7 @@ use napi_derive::napi;
 
 use crate::arguments::{self, keywords};
 use crate::calls::{now, spawn};
-use crate::json::Found;
+use crate::json::{self, Found};
 use crate::lists::{Ids, Queries};
 use crate::pool::DroppedInPool;
 use crate::vectors::{Given, Named, all_copied, copied};
@@ -76,10 +76,60 @@ impl Reader {
         let work = self.prepared(env, || {
             let (vector, given) = (copied(vector), keywords(env, options)?);
             Ok(move |snapshot| {
-                cursor::results(
+                cursor::found(
+                    &snapshot,
                     reads::Nearest::read(given)?.start(&snapshot, vector).run_unparsed()?,
                 )
             })
+        })?;
+        spinning::read(env, work)
+    }
+
+    #[napi]
+    pub fn explain<'env>(
+        &self,
+        env: &'env Env,
+        vector: Given,
+        options: Unknown,
+    ) -> napi::Result<Unknown<'env>> {
+        let work = self.prepared(env, || {
+            let (vector, given) = (copied(vector), keywords(env, options)?);
+            Ok(move |snapshot| {
+                json::report(&reads::Nearest::read(given)?.start(&snapshot, vector).explain()?)
+            })
+        })?;
+        spawn(env, work)
+    }
+
+    #[napi]
+    pub fn search_like<'env>(
+        &self,
+        env: &'env Env,
+        list: &mut Ids,
+        options: Unknown,
+    ) -> napi::Result<Unknown<'env>> {
+        let work = self.prepared(env, || {
+            let (ids, given) = (mem::take(&mut list.ids), keywords(env, options)?);
+            Ok(move |snapshot| {
+                cursor::found(
+                    &snapshot,
+                    reads::Like::read(given)?.start(&snapshot, ids).run_unparsed()?,
+                )
+            })
+        })?;
+        spinning::read(env, work)
+    }
+
+    #[napi]
+    pub fn facets<'env>(
+        &self,
+        env: &'env Env,
+        field: Unknown,
+        options: Unknown,
+    ) -> napi::Result<Unknown<'env>> {
+        let work = self.prepared(env, || {
+            let (field, given) = (arguments::text(field, "the field")?, keywords(env, options)?);
+            Ok(move |snapshot| cursor::results(reads::Facets::read(given)?.run(&snapshot, &field)?))
         })?;
         spinning::read(env, work)
     }
@@ -110,7 +160,9 @@ impl Reader {
     ) -> napi::Result<Unknown<'env>> {
         let work = self.prepared(env, || {
             let (text, given) = (arguments::text(text, "the text")?, keywords(env, options)?);
-            Ok(move |snapshot| cursor::results(reads::Text::read(given)?.run(&snapshot, &text)?))
+            Ok(move |snapshot| {
+                cursor::found(&snapshot, reads::Text::read(given)?.run(&snapshot, &text)?)
+            })
         })?;
         spinning::read(env, work)
     }
@@ -125,7 +177,7 @@ impl Reader {
         let work = self.prepared(env, || {
             let (weights, given) = (arguments::sparse(env, weights)?, keywords(env, options)?);
             Ok(move |snapshot| {
-                cursor::results(reads::Sparse::read(given)?.run(&snapshot, &weights)?)
+                cursor::found(&snapshot, reads::Sparse::read(given)?.run(&snapshot, &weights)?)
             })
         })?;
         spinning::read(env, work)
@@ -149,19 +201,27 @@ impl Reader {
                     .iter()
                     .filter_map(|(field, query)| Some((field.as_deref(), query.as_ref()?.into())));
                 let (text, sparse) = (text.as_deref(), sparse.as_ref());
-                cursor::results(reads::Hybrid::read(given)?.run(&snapshot, vectors, text, sparse)?)
+                cursor::found(
+                    &snapshot,
+                    reads::Hybrid::read(given)?.run(&snapshot, vectors, text, sparse)?,
+                )
             })
         })?;
         spinning::read(env, work)
     }
 
     #[napi]
-    pub fn get<'env>(&self, env: &'env Env, list: &mut Ids) -> napi::Result<Unknown<'env>> {
+    pub fn get<'env>(
+        &self,
+        env: &'env Env,
+        list: &mut Ids,
+        options: Unknown,
+    ) -> napi::Result<Unknown<'env>> {
         let work = self.prepared(env, || {
-            let ids = mem::take(&mut list.ids);
+            let (ids, get) = (mem::take(&mut list.ids), reads::Get::read(keywords(env, options)?)?);
             Ok(move |snapshot: Snapshot| {
                 let found = Found::of(&snapshot);
-                cursor::page(ids.into_iter().map(move |id| snapshot.get(id).map(&found)))
+                cursor::page(ids.into_iter().map(move |id| get.run(&snapshot, id).map(&found)))
             })
         })?;
         spinning::read(env, work)

@@ -66,11 +66,22 @@ impl Store {
     }
 
     #[napi]
-    pub fn delete_where(&self, env: &Env, options: Unknown) -> napi::Result<Job> {
-        let filter = now(env, || {
-            keywords(env, options)?.only_filter()?.context("delete needs either ids or where")
+    pub fn update_where(&self, env: &Env, options: Unknown, patch: Unknown) -> napi::Result<Job> {
+        let (filter, patch) = now(env, || {
+            Ok((keywords(env, options)?.required_filter()?, values::stored(env, patch)?))
         })?;
-        self.job(env, |store| store.delete_where(filter))
+        self.job(env, |store| store.update_where(filter, patch))
+    }
+
+    #[napi]
+    pub fn expire_by(&self, env: &Env, field: Option<Unknown>) -> napi::Result<Job> {
+        let field = now(env, || field.map(|it| arguments::text(it, "the field")).transpose())?;
+        self.job(env, move |store| store.expire_by(field.as_deref()))
+    }
+
+    #[napi]
+    pub fn purge(&self, env: &Env) -> napi::Result<Job> {
+        self.job(env, drumlin::Store::purge)
     }
 
     #[napi]

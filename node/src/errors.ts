@@ -13,7 +13,8 @@ export type ErrorCode =
   | "IO"
   | "EXHAUSTED"
   | "HALTED"
-  | "INTERNAL";
+  | "INTERNAL"
+  | "CONFLICT";
 
 /** What every call rejects with. */
 export class DrumlinError extends Error {
@@ -35,11 +36,15 @@ export class LockedError extends DrumlinError {}
 /** A file does not hold what was written to it. */
 export class DamagedError extends DrumlinError {}
 
+/** What a batch requires did not hold, and nothing was written. */
+export class ConflictError extends DrumlinError {}
+
 const CLASSES: Partial<Record<ErrorCode, typeof DrumlinError>> = {
   NOT_FOUND: NotFoundError,
   LOCKED: LockedError,
   BUSY: LockedError,
   DAMAGED: DamagedError,
+  CONFLICT: ConflictError,
 };
 
 /** @internal The addon marks its errors. Any other, such as a getter's, is passed on as it is. */

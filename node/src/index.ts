@@ -15,7 +15,8 @@ import type {
   Path,
 } from "./types";
 
-export { DamagedError, DrumlinError, LockedError, NotFoundError } from "./errors";
+export type { Batch } from "./batch";
+export { ConflictError, DamagedError, DrumlinError, LockedError, NotFoundError } from "./errors";
 export type { ErrorCode } from "./errors";
 export type { Reader, Snapshot } from "./reader";
 export type * from "./types";
@@ -23,14 +24,15 @@ export type { Store };
 
 /**
  * Opens the store in the directory `path`, or creates it if `options.dim` is given. `M` and `I` are
- * the types of its metadata and its ids, which are not checked at run time.
+ * the types of its metadata and its ids, which are not checked at run time. The path
+ * ":memory:" gives a new store that touches no disk.
  */
 export function open<M extends object = Metadata, I extends Id = Id>(
   path: Path,
   options?: OpenOptions,
 ): Promise<Store<M, I>> {
   return attempt(async () => {
-    const directory = toPath(path);
+    const directory = path === ":memory:" ? path : toPath(path);
     return new Store<M, I>(await addon.open(directory, options), directory);
   });
 }

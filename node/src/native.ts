@@ -20,7 +20,7 @@ export interface Page {
   rest?: { nextPage(): Answer<Page>; release(): void };
 }
 
-/** The results of a search are JSON alone if they fit one page. */
+/** The results of a search are JSON alone if they fit one page, and have no vectors. */
 export type Results = string | Page;
 
 export interface Batch {
@@ -28,6 +28,10 @@ export interface Batch {
   setVectors(id: unknown, vectors: Named): void;
   patch(id: unknown, patch: unknown): void;
   delete(id: unknown): void;
+  deleteWhere(options: unknown): void;
+  patchWhere(options: unknown, patch: unknown): void;
+  require(options: unknown): void;
+  append(more: Batch): void;
 }
 
 export interface List<T> {
@@ -37,11 +41,14 @@ export interface List<T> {
 export interface Reader {
   vectorFields(): string | null;
   search(vector: Value, options: unknown): Answer<Results>;
+  explain(vector: Value, options: unknown): Promise<string>;
+  searchLike(ids: List<unknown>, options: unknown): Answer<Results>;
+  facets(field: unknown, options: unknown): Answer<Results>;
   searchBatch(queries: List<Value>, options: unknown): Promise<Results>;
   searchText(text: unknown, options: unknown): Answer<Results>;
   searchSparse(weights: unknown, options: unknown): Answer<Results>;
   searchHybrid(vectors: Named, text: unknown, options: unknown): Answer<Results>;
-  get(ids: List<unknown>): Answer<Page>;
+  get(ids: List<unknown>, options: unknown): Answer<Page>;
   has(id: unknown): Answer<boolean>;
   scan(options: unknown): Answer<Page>;
   count(options: unknown): Answer<number>;
@@ -54,7 +61,9 @@ export interface Reader {
 export interface Store {
   reader(): Reader;
   write(batch: Batch): Job;
-  deleteWhere(options: unknown): Job;
+  updateWhere(options: unknown, patch: unknown): Job;
+  expireBy(field: unknown): Job;
+  purge(): Job;
   upsertTable(table: Uint8Array, options: unknown): Job;
   indexText(fields: readonly unknown[], options: unknown): Job;
   addVector(name: unknown, dim: unknown, options: unknown): Job;

@@ -5,11 +5,25 @@ import { eachRow, toList, toPath } from "./arguments";
 import { Calls } from "./calls";
 import type * as native from "./native";
 import { addon } from "./native";
-import { batchHitsOf, gather, hitsOf, listOf, matchesOf, pagesFrom, recordsOf } from "./results";
+import type { ItemsOf } from "./results";
+import {
+  batchHitsOf,
+  gather,
+  hitsOf,
+  listOf,
+  matchesOf,
+  pagesFrom,
+  parse,
+  recordsOf,
+} from "./results";
 import type {
   BatchHits,
   BatchSearchOptions,
+  Explanation,
+  FacetOptions,
+  FieldOptions,
   FilterOptions,
+  LikeSearchOptions,
   Hit,
   HybridSearchOptions,
   Id,
@@ -19,10 +33,10 @@ import type {
   Metadata,
   Metric,
   Path,
-  RankingOptions,
   ScanOptions,
   SearchOptions,
   Sparse,
+  SparseSearchOptions,
   StoredRecord,
   TextSearchOptions,
   Vector,
@@ -30,6 +44,15 @@ import type {
   Vectors,
 } from "./types";
 import { byField, fieldOf, toQueries, toValue } from "./vectors";
+
+function withIds<T>(ids: Ids, read: (list: native.List<unknown>) => native.Answer<T>): Promise<T> {
+  const [given, list] = [toList(ids, "ids"), new addon.Ids()];
+  return eachRow(
+    given.length,
+    (row) => list.push(given[row]),
+    () => read(list),
+  );
+}
 
 /** The reading calls, which stores and snapshots share. `M` types the metadata, and `I` the ids. */
 export abstract class Reader<M extends object = Metadata, I extends Id = Id> {
@@ -69,6 +92,29 @@ export abstract class Reader<M extends object = Metadata, I extends Id = Id> {
     );
   }
 
+  /** Runs `search`, and says what it did in each part of the store. */
+  explain(vector: Vector | Matrix, options?: SearchOptions): Promise<Explanation> {
+    return this.#calls.run(async () =>
+      parse(await this.#reader.explain(this.#query(vector, options?.using), options)),
+    );
+  }
+
+  /** `search` for the mean of the vectors of some records, which are never hits themselves. */
+  searchLike(ids: Ids, options?: LikeSearchOptions): Promise<Hit<M, I>[]> {
+    return this.#search(
+      () => withIds(ids, (list) => this.#reader.searchLike(list, options)),
+      hitsOf<M, I>,
+    );
+  }
+
+  /** The commonest values of a field, each with the number of records that have it. */
+  facets(
+    field: string,
+    options?: FacetOptions,
+  ): Promise<[string | number | bigint | boolean, number][]> {
+    return this.#search(() => this.#reader.facets(field, options), parse<[string, number][]>);
+  }
+
   /** Searches for many vectors in one snapshot, on every core. */
   async searchBatch(
     vectors: Vectors | readonly Matrix[],
@@ -90,7 +136,7 @@ export abstract class Reader<M extends object = Metadata, I extends Id = Id> {
   }
 
   /** The `k` records whose sparse vectors have the highest dot product with `weights`. */
-  searchSparse(weights: Sparse, options?: RankingOptions): Promise<Match<M, I>[]> {
+  searchSparse(weights: Sparse, options?: SparseSearchOptions): Promise<Match<M, I>[]> {
     return this.#search(() => this.#reader.searchSparse(weights, options), matchesOf<M, I>);
   }
 
@@ -113,14 +159,9 @@ export abstract class Reader<M extends object = Metadata, I extends Id = Id> {
   }
 
   /** A record, or null, for each id. */
-  get(ids: Ids): Promise<(StoredRecord<M, I> | null)[]> {
+  get(ids: Ids, options?: FieldOptions): Promise<(StoredRecord<M, I> | null)[]> {
     return this.#calls.run(async () => {
-      const [given, list] = [toList(ids, "ids"), new addon.Ids()];
-      const first = await eachRow(
-        given.length,
-        (row) => list.push(given[row]),
-        () => this.#reader.get(list),
-      );
+      const first = await withIds(ids, (list) => this.#reader.get(list, options));
       return gather(first, (page) => recordsOf<M, I>(page));
     });
   }
@@ -174,10 +215,7 @@ export abstract class Reader<M extends object = Metadata, I extends Id = Id> {
     return toValue(query, isFloats ? undefined : fieldOf(this.vectorFields, name));
   }
 
-  #search<T>(
-    search: () => native.Answer<native.Results>,
-    itemsOf: (json: string) => T[],
-  ): Promise<T[]> {
+  #search<T>(search: () => native.Answer<native.Results>, itemsOf: ItemsOf<T>): Promise<T[]> {
     return this.#calls.run(async () => listOf(await search(), itemsOf));
   }
 

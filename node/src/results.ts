@@ -24,14 +24,50 @@ function fromBits(bits: number): number {
   return FLOAT[0];
 }
 
-export function hitsOf<M, I>(json: string): Hit<M, I>[] {
-  const hits = parse<[I, number, M | null][]>(json);
-  return hits.map(([id, bits, metadata]) => ({ id, distance: fromBits(bits), metadata }));
+/** Whether a value is binary, the numbers in each of its vectors, and their number in a matrix. */
+type Shape = [boolean, number, number | null];
+/** The default field with the length of its one vector of floats, and the shapes of the other values. */
+type Layout = [[string, number], [string, Shape][]];
+type Values = Pick<StoredRecord, "vector" | "vectors">;
+
+/** Cuts the vectors of one record after another out of those of a page. */
+function valuesIn(all: Float32Array): (layout: Layout) => Values {
+  let end = 0;
+  const floats = (len: number): Float32Array => all.slice(end, (end += len));
+  const valueOf = ([isBinary, len, rows]: Shape): StoredValue => {
+    const row = (): Float32Array | Uint8Array =>
+      isBinary ? new Uint8Array(floats(len)) : floats(len);
+    return rows === null ? row() : Array.from({ length: rows }, row);
+  };
+  return ([[defaultField, dim], named]) => {
+    const vector = floats(dim);
+    const values = named.map(([name, shape]): [string, StoredValue] => [name, valueOf(shape)]);
+    return {
+      vector,
+      vectors: Object.fromEntries(dim > 0 ? [[defaultField, vector], ...values] : values),
+    };
+  };
 }
 
-export function matchesOf<M, I>(json: string): Match<M, I>[] {
-  const matches = parse<[I, number, M | null][]>(json);
-  return matches.map(([id, bits, metadata]) => ({ id, score: fromBits(bits), metadata }));
+const NO_VECTORS = new Float32Array(0);
+
+export function hitsOf<M, I>(json: string, vectors: Float32Array = NO_VECTORS): Hit<M, I>[] {
+  const valuesOf = valuesIn(vectors);
+  return parse<[I, number, M | null, Layout?][]>(json).map(([id, bits, metadata, layout]) => {
+    const hit = { id, distance: fromBits(bits), metadata };
+    return layout ? { ...hit, ...valuesOf(layout) } : hit;
+  });
+}
+
+export function matchesOf<M, I>(json: string, vectors: Float32Array = NO_VECTORS): Match<M, I>[] {
+  type Found = [I, number, M | null, Layout | null, Match["highlights"] | null];
+  const valuesOf = valuesIn(vectors);
+  return parse<Found[]>(json).map(([id, bits, metadata, layout, highlights]) => {
+    const match = { id, score: fromBits(bits), metadata };
+    return layout || highlights
+      ? { ...match, ...(layout && valuesOf(layout)), ...(highlights && { highlights }) }
+      : match;
+  });
 }
 
 /** The ids and the distances of each query's hits. */
@@ -39,28 +75,16 @@ export function batchHitsOf<I>(json: string): [I[], number[]][] {
   return parse<[I[], number[]][]>(json).map(([ids, bits]) => [ids, bits.map(fromBits)]);
 }
 
-/** Whether a value is binary, the numbers in each of its vectors, and their number in a matrix. */
-type Shape = [boolean, number, number | null];
-type Found<M, I> = [I, M | null, StoredRecord["sparse"], [string, number], [string, Shape][]];
-
 export function recordsOf<M, I>(page: Page): (StoredRecord<M, I> | null)[] {
-  let end = 0;
-  const floats = (len: number): Float32Array => page.vectors.slice(end, (end += len));
-  const valueOf = ([isBinary, len, rows]: Shape): StoredValue => {
-    const row = (): Float32Array | Uint8Array =>
-      isBinary ? new Uint8Array(floats(len)) : floats(len);
-    return rows === null ? row() : Array.from({ length: rows }, row);
-  };
-  return parse<(Found<M, I> | null)[]>(page.json).map((found) => {
+  const valuesOf = valuesIn(page.vectors);
+  return parse<([I, M | null, StoredRecord["sparse"], Layout] | null)[]>(page.json).map((found) => {
     if (found === null) {
       return null;
     }
-    const [id, metadata, sparse, [defaultField, dim], named] = found;
-    const vector = floats(dim);
-    const values = named.map(([name, shape]): [string, StoredValue] => [name, valueOf(shape)]);
-    const value = Object.fromEntries(dim > 0 ? [[defaultField, vector], ...values] : values);
+    const [id, metadata, sparse, layout] = found;
+    const { vector, vectors: value } = valuesOf(layout);
     // Where it only repeats `vector`, it stays out of copies, comparisons and JSON.
-    const vectors = { value, enumerable: named.length > 0, writable: true, configurable: true };
+    const vectors = { value, enumerable: layout[1].length > 0, writable: true, configurable: true };
     const record = Object.defineProperty({ id, vector, metadata, sparse }, "vectors", vectors);
     return record as StoredRecord<M, I>;
   });
@@ -89,11 +113,13 @@ export async function gather<T>(first: Page, itemsOf: (page: Page) => T[]): Prom
   return items;
 }
 
-export function listOf<T>(results: Results, itemsOf: (json: string) => T[]): T[] | Promise<T[]> {
+export type ItemsOf<T> = (json: string, vectors?: Float32Array) => T[];
+
+export function listOf<T>(results: Results, itemsOf: ItemsOf<T>): T[] | Promise<T[]> {
   if (typeof results === "string") {
     return itemsOf(results);
   }
-  return gather(results, (page) => itemsOf(page.json));
+  return gather(results, (page) => itemsOf(page.json, page.vectors));
 }
 
 /** The result of an import, whose notes become warnings. */

@@ -1,6 +1,8 @@
 import { types } from "node:util";
 
-import { eachRow, sparseOption, toList, toPath } from "./arguments";
+import { eachRow, toList, toPath } from "./arguments";
+import type { Changes } from "./batch";
+import { Batch, deletions, patches, puts, vectorUpdates } from "./batch";
 import { Calls } from "./calls";
 import { invalid } from "./errors";
 import type * as native from "./native";
@@ -18,7 +20,6 @@ import type {
   VectorFieldOptions,
   WriteOptions,
 } from "./types";
-import { toColumns } from "./vectors";
 
 /**
  * An open store, from `open`. Its writes take effect in the order in which they are called, and a
@@ -48,7 +49,7 @@ export class Store<M extends object = Metadata, I extends Id = Id> extends Reade
     metadata?: readonly (M | null | undefined)[] | null,
     options?: WriteOptions,
   ): Promise<void> {
-    await this.#calls.write(() => this.#put(ids, vectors, metadata, options, true));
+    await this.#write(() => puts(this.vectorFields, [ids, vectors, metadata, options], true));
   }
 
   /** Like `upsert`, but if an id exists or repeats, nothing is written. */
@@ -58,7 +59,25 @@ export class Store<M extends object = Metadata, I extends Id = Id> extends Reade
     metadata?: readonly (M | null | undefined)[] | null,
     options?: WriteOptions,
   ): Promise<void> {
-    await this.#calls.write(() => this.#put(ids, vectors, metadata, options, false));
+    await this.#write(() => puts(this.vectorFields, [ids, vectors, metadata, options], false));
+  }
+
+  /**
+   * Writes the changes that `fill` makes to a batch: in order, and all or none. If `fill` throws,
+   * nothing is written. If it is asynchronous, the batch takes its place among the writes when it ends.
+   */
+  async batch(fill: (batch: Batch<M>) => unknown): Promise<void> {
+    const batch = new Batch<M>(this.vectorFields);
+    let changes: native.Batch;
+    try {
+      const filled = fill(batch);
+      if (types.isPromise(filled)) {
+        await filled;
+      }
+    } finally {
+      changes = batch.end();
+    }
+    await this.#calls.write(() => this.#store.write(changes));
   }
 
   /**
@@ -79,12 +98,13 @@ export class Store<M extends object = Metadata, I extends Id = Id> extends Reade
    * Applies a JSON merge patch (RFC 7396) to each record's metadata: null removes a field, and
    * objects merge. If an id is absent, nothing changes.
    */
-  async updateMetadata(ids: Ids, patches: readonly object[]): Promise<void> {
-    await this.#calls.write(() => {
-      const list = toList(ids, "ids");
-      const changes = toList(patches, "patches", list.length);
-      return this.#batch(list.length, (batch, row) => batch.patch(list[row], changes[row]));
-    });
+  async updateMetadata(ids: Ids, changes: readonly object[]): Promise<void> {
+    await this.#write(() => patches(ids, changes));
+  }
+
+  /** Applies one such patch to every record that matches, and says how many. */
+  async updateWhere(where: Filter, patch: object): Promise<number> {
+    return parse(await this.#calls.write(() => this.#store.updateWhere({ where }, patch)));
   }
 
   /**
@@ -92,14 +112,7 @@ export class Store<M extends object = Metadata, I extends Id = Id> extends Reade
    * id is absent, nothing changes.
    */
   async updateVectors(ids: Ids, vectors: FieldVectors): Promise<void> {
-    await this.#calls.write(() => {
-      if (vectors == null) {
-        throw invalid("vectors must be an array, or an object with one for each field");
-      }
-      const list = toList(ids, "ids");
-      const vectorsAt = toColumns(vectors, this.vectorFields, list.length);
-      return this.#batch(list.length, (batch, row) => batch.setVectors(list[row], vectorsAt(row)));
-    });
+    await this.#write(() => vectorUpdates(this.vectorFields, ids, vectors));
   }
 
   /** Adds a vector field, which calls can use once this has resolved. The first is the default. */
@@ -119,14 +132,7 @@ export class Store<M extends object = Metadata, I extends Id = Id> extends Reade
 
   /** Deletes the records with these ids, or those that match `where`, and says how many. */
   async delete(which: Ids | { where: Filter }): Promise<number> {
-    const prepare = (): native.Job | Promise<native.Job> => {
-      if (typeof which === "object" && which !== null && !(Symbol.iterator in which)) {
-        return this.#store.deleteWhere(which);
-      }
-      const list = toList(which, "ids");
-      return this.#batch(list.length, (batch, row) => batch.delete(list[row]));
-    };
-    return parse(await this.#calls.write(prepare));
+    return parse(await this.#write(() => deletions(which)));
   }
 
   /**
@@ -140,6 +146,22 @@ export class Store<M extends object = Metadata, I extends Id = Id> extends Reade
   ): Promise<void> {
     const names = typeof fields === "string" ? [fields] : fields;
     await this.#calls.write(() => this.#store.indexText(toList(names, "fields"), options));
+  }
+
+  /**
+   * Makes each record expire at the time, or the Unix seconds, in this field of its metadata. The store
+   * keeps the setting. Null ends it, and revives nothing.
+   */
+  async expireBy(field: string | null): Promise<void> {
+    if (field === undefined) {
+      throw invalid("expireBy needs the name of a field, or null");
+    }
+    await this.#calls.write(() => this.#store.expireBy(field));
+  }
+
+  /** Erases from the store's files whatever has been deleted, replaced or has expired. */
+  async purge(): Promise<void> {
+    await this.#calls.afterWrites(() => this.#store.purge());
   }
 
   /** A frozen view with the reading calls. */
@@ -193,32 +215,14 @@ export class Store<M extends object = Metadata, I extends Id = Id> extends Reade
     return this.#calls.close(() => this.#store.close().start());
   }
 
-  #put(
-    ids: unknown,
-    vectors: unknown,
-    metadata: unknown,
-    options: unknown,
-    replaces: boolean,
-  ): Promise<native.Job> {
-    if (vectors === undefined) {
-      throw invalid("a write takes separate arrays, as in upsert(ids, vectors, metadata)");
-    }
-    const sparse = sparseOption(options);
-    const list = toList(ids, "ids");
-    const [count, vectorsAt] = [list.length, toColumns(vectors, this.vectorFields, list.length)];
-    const objects = metadata == null ? [] : toList(metadata, "metadata", count);
-    const weights = sparse == null ? [] : toList(sparse, "sparse", count);
-    return this.#batch(count, (batch, row) =>
-      batch.put(list[row], vectorsAt(row), objects[row], weights[row], replaces),
-    );
-  }
-
-  #batch(count: number, add: (batch: native.Batch, row: number) => void): Promise<native.Job> {
-    const batch = new addon.Batch();
-    return eachRow(
-      count,
-      (row) => add(batch, row),
-      () => this.#store.write(batch),
-    );
+  #write(changes: () => Changes): Promise<string> {
+    return this.#calls.write(() => {
+      const [[count, add], batch] = [changes(), new addon.Batch()];
+      return eachRow(
+        count,
+        (row) => add(batch, row),
+        () => this.#store.write(batch),
+      );
+    });
   }
 }

@@ -75,6 +75,8 @@ export interface StoreOptions {
   shared?: boolean;
   /** The seconds that a shared writer waits for its turn: 60 by default. */
   timeout?: number;
+  /** The most bytes that the store allocates, mapped files aside. */
+  memoryLimit?: number;
 }
 
 export interface OpenOptions extends StoreOptions {
@@ -119,6 +121,34 @@ export interface RankingOptions extends FilterOptions {
   k?: number;
 }
 
+export interface FieldOptions {
+  /** Gives only these dotted paths of the metadata. With none, it is null. */
+  fields?: readonly string[];
+}
+
+/** Gives a record 0 to 1, times its `weight`, which is 1 by default. */
+export type Boost =
+  /** 1 if it matches. */
+  | { where: Filter; weight?: number }
+  /** Half for each `halfLife` between its value and `origin`. Times count in seconds, from now by default. */
+  | { field: string; origin?: number | string | Date; halfLife: number; weight?: number };
+
+/** What every kind of search takes, but for a batch. */
+export interface ResultOptions extends FieldOptions {
+  /** Skips this many results, or groups. */
+  offset?: number;
+  /** Gives `vector` and `vectors` to each result whose record has any. */
+  vectors?: boolean;
+  /** Finds the `k` best groups of records that share a value of this field. */
+  groupBy?: string;
+  /** The results of each group: 1 by default. */
+  perGroup?: number;
+  /** Terms whose sum is taken from the distance, or added to the score, to rank by. */
+  boost?: readonly Boost[];
+  /** From 0 to 1, how much likeness to an earlier result counts against a record. */
+  diversity?: number;
+}
+
 export interface VectorOptions extends RankingOptions {
   /** The vector field to search, if not the default. */
   using?: string;
@@ -130,13 +160,14 @@ export interface VectorOptions extends RankingOptions {
   exact?: boolean;
 }
 
-export interface SearchOptions extends VectorOptions {
+export interface SearchOptions extends VectorOptions, ResultOptions {
   /** The greatest distance. With this and no `k`, every record within it is found. */
   radius?: number;
-  /** Finds the `k` best groups of records that share a value of this field. */
-  groupBy?: string;
-  /** The hits of each group: 1 by default. */
-  perGroup?: number;
+}
+
+export interface LikeSearchOptions extends SearchOptions {
+  /** Moves the query away from these records, which are never hits either. */
+  unlike?: readonly Id[];
 }
 
 export interface BatchSearchOptions extends VectorOptions {
@@ -144,12 +175,18 @@ export interface BatchSearchOptions extends VectorOptions {
   threads?: number;
 }
 
-export interface TextSearchOptions extends RankingOptions {
+export type SparseSearchOptions = RankingOptions & ResultOptions;
+
+export interface TextSearchOptions extends RankingOptions, ResultOptions {
+  /** Gives `highlights` to each match whose text has any of the words. */
+  highlight?: boolean;
   /** Whether a record needs any of the words, as by default, all of them, or the phrase. */
   match?: "any" | "all" | "phrase";
 }
 
-export interface HybridSearchOptions extends RankingOptions {
+export interface HybridSearchOptions extends TextSearchOptions {
+  /** How many results each ranking gives. */
+  depth?: number;
   /** A third query, beside the vector and the text. */
   sparse?: Sparse;
   /** How much each ranking counts: 1 by default. */
@@ -165,7 +202,14 @@ export interface HybridSearchOptions extends RankingOptions {
   recall?: number;
 }
 
-export interface ScanOptions extends FilterOptions {
+export interface FacetOptions extends FilterOptions {
+  /** Only the records whose indexed text has any of these words count. */
+  text?: string;
+  /** The most values: 10 by default. */
+  limit?: number;
+}
+
+export interface ScanOptions extends FilterOptions, FieldOptions {
   /** A field, or "$id". Ties go by id. */
   orderBy?: string;
   descending?: boolean;
@@ -178,17 +222,41 @@ export interface WriteOptions {
   sparse?: readonly (Sparse | null | undefined)[];
 }
 
-export interface Hit<M = Metadata, I = Id> {
+export interface Hit<M = Metadata, I = Id> extends Partial<
+  Pick<StoredRecord, "vector" | "vectors">
+> {
   id: I;
   distance: number;
   metadata: M | null;
 }
 
-export interface Match<M = Metadata, I = Id> {
+export interface Match<M = Metadata, I = Id> extends Partial<
+  Pick<StoredRecord, "vector" | "vectors">
+> {
   id: I;
   /** Higher is better. */
   score: number;
   metadata: M | null;
+  /** The start and the end of each span that matches, under the path of its text, such as "tags.2". */
+  highlights?: Record<string, [number, number][]>;
+}
+
+/** What a search did. The segments and memtables that one graph covers count as one part. */
+export interface Explanation {
+  hits: number;
+  seconds: number;
+  /** The time that went on the filter. */
+  filterSeconds: number;
+  parts: {
+    segments: number[];
+    memtables: number;
+    /** "walk", "scan", "exact" or "skip", or several of those. */
+    plan: string;
+    rows: number;
+    matched: number;
+    scored: number;
+    seconds: number;
+  }[];
 }
 
 export interface StoredRecord<M = Metadata, I = Id> {
@@ -240,5 +308,10 @@ export interface Stats {
   failure: string | null;
   /** The searches that were audited, and the mean recall that they asked for and reached. */
   recall: { audited: number; asked: number | null; measured: number | null };
+  expireBy: string | null;
+  /** The background jobs that are at work, each with the share of it that is done. */
+  running: { kind: string; done: number }[];
+  /** The bytes of each component, such as `vectors`, `graph` and `log`. */
+  disk: Record<string, number>;
   [other: string]: unknown;
 }

@@ -3,10 +3,14 @@
 Start with `drumlin.open`.
 """
 
+import logging as _logging
+
 # Loaded now, since a child that is forked during their import would get half of them.
 from drumlin import _arrays, _tables, _values  # noqa: F401
 from drumlin._build import build
 from drumlin._native import (
+    Batch,
+    ConflictError,
     DamagedError,
     Error,
     Hit,
@@ -23,6 +27,8 @@ from drumlin._native import (
 )
 
 __all__ = [
+    "Batch",
+    "ConflictError",
     "DamagedError",
     "Error",
     "Hit",
@@ -38,6 +44,9 @@ __all__ = [
     "merge",
     "open",
 ]
+
+_logger = _logging.getLogger("drumlin")
+_logger.addHandler(_logging.NullHandler())
 
 
 def __getattr__(name: str) -> object:

@@ -94,9 +94,11 @@ pub fn items<'py, T>(
 }
 
 pub fn filter(filter: Option<&Bound<PyAny>>) -> PyResult<Option<Filter>> {
-    let parse =
-        |filter| Filter::from_json(&values::object(filter, "a filter")?).map_err(to_python_error);
-    filter.map(parse).transpose()
+    filter.map(required_filter).transpose()
+}
+
+pub fn required_filter(filter: &Bound<PyAny>) -> PyResult<Filter> {
+    Filter::from_json(&values::object(filter, "a filter")?).map_err(to_python_error)
 }
 
 pub fn edge_rule(rule: &Bound<PyAny>) -> PyResult<EdgeRule> {

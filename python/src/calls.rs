@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use pyo3::prelude::*;
 
 use crate::errors::{Error, to_python_error};
+use crate::logs;
 
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 
@@ -31,6 +32,15 @@ pub fn blocking<T: Send>(
             "a signal handler cannot do this while it interrupts a store; raise instead",
         ));
     }
+    logs::follow_level(py)?;
+    let outcome = interruptibly(py, call);
+    logs::deliver(py).and(outcome)
+}
+
+fn interruptibly<T: Send>(
+    py: Python<'_>,
+    call: impl FnOnce() -> drumlin::Result<T> + Send,
+) -> PyResult<T> {
     py.detach(|| {
         let raised = Rc::new(OnceCell::new());
         let (noted, mut last_look) = (raised.clone(), Instant::now());

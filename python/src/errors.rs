@@ -13,6 +13,7 @@ create_exception!(
     Error,
     "Another writer has the store, or has kept its turn for too long."
 );
+create_exception!(drumlin, ConflictError, Error, "What a batch requires did not hold.");
 create_exception!(drumlin, NotFoundError, Error, "There is no store, and no `dim` to create one.");
 
 pub fn to_python_error(error: drumlin::Error) -> PyErr {
@@ -25,6 +26,7 @@ pub fn exception_for(status: Status) -> fn(String) -> PyErr {
         Status::Damaged => DamagedError::new_err,
         Status::Locked | Status::Busy => LockedError::new_err,
         Status::NotFound => NotFoundError::new_err,
+        Status::Conflict => ConflictError::new_err,
         _ => Error::new_err,
     }
 }

@@ -2,10 +2,14 @@
 
 mod arguments;
 mod arrow;
+mod batch;
 mod calls;
+mod changes;
 mod errors;
+mod found_vectors;
 mod imports;
 mod json;
+mod logs;
 mod options;
 mod reader;
 mod results;
@@ -34,11 +38,14 @@ use crate::errors::{refusal, to_python_error};
 ///
 /// With `shared=True`, any number of processes write in turn, and every read sees what they have
 /// written. A write waits up to `timeout` seconds for its turn, 60 by default.
+///
+/// `memory_limit` bounds the bytes that the store allocates. The path ":memory:" gives a new store that
+/// touches no disk.
 #[pyfunction]
 #[pyo3(signature = (
     path, dim=None, metric=None, *, durability="sync", read_only=false, threads=None,
     memtable_rows=None, max_segment_rows=None, edge_rule=None, shared=false, timeout=None,
-    precision=None, create=false,
+    precision=None, create=false, memory_limit=None,
 ))]
 #[expect(clippy::too_many_arguments, reason = "Python's keyword arguments")]
 fn open<'py>(
@@ -56,6 +63,7 @@ fn open<'py>(
     timeout: Option<f64>,
     precision: Option<&str>,
     create: bool,
+    memory_limit: Option<Count>,
 ) -> PyResult<Bound<'py, store::Store>> {
     let mut options = with_sharing(with_schema(metric, precision)?, shared, timeout)?
         .read_only(read_only)
@@ -65,6 +73,7 @@ fn open<'py>(
     options = Count::apply(threads, options, Options::threads);
     options = Count::apply(memtable_rows, options, Options::memtable_rows);
     options = Count::apply(max_segment_rows, options, Options::max_segment_rows);
+    options = Count::apply(memory_limit, options, Options::memory_limit);
     options = edge_rule
         .map(arguments::edge_rule)
         .transpose()?
@@ -77,6 +86,7 @@ fn open<'py>(
         timeout,
         threads: threads.map(|count| count.0),
         memtable_rows: memtable_rows.map(|count| count.0),
+        memory_limit: memory_limit.map(|count| count.0),
         max_segment_rows: max_segment_rows.map(|count| count.0),
     };
     store::Store::new(py, blocking(py, || options.open(path))?, reopening)
@@ -139,12 +149,14 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     let py = module.py();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("Error", py.get_type::<errors::Error>())?;
+    module.add("ConflictError", py.get_type::<errors::ConflictError>())?;
     module.add("DamagedError", py.get_type::<errors::DamagedError>())?;
     module.add("LockedError", py.get_type::<errors::LockedError>())?;
     module.add("NotFoundError", py.get_type::<errors::NotFoundError>())?;
     module.add_class::<reader::Reader>()?;
     module.add_class::<store::Store>()?;
     module.add_class::<store::Snapshot>()?;
+    module.add_class::<batch::Batch>()?;
     module.add_class::<results::Hit>()?;
     module.add_class::<results::Match>()?;
     module.add_class::<results::Record>()?;

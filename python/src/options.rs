@@ -3,15 +3,16 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use drumlin::Filter;
-use drumlin_binding::Given;
+use drumlin::{Filter, Id, TextUnit, Value};
+use drumlin_binding::{Given, Spelling};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
 use pyo3::types::PyDict;
 
-use crate::arguments::{self, Count};
-use crate::errors::{prefixed, refusal};
+use crate::arguments::{self, Count, items};
+use crate::errors::{prefixed, refusal, wrong_type};
+use crate::values;
 
 pub struct Options<'py> {
     call: &'static str,
@@ -68,6 +69,32 @@ impl Given for Options<'_> {
 
     fn text(&mut self, name: &'static str) -> Result<Option<String>> {
         self.extract(name)
+    }
+
+    fn texts(&mut self, name: &'static str) -> Result<Option<Vec<String>>> {
+        let text = |item: &Bound<PyAny>| {
+            item.extract().map_err(|_| wrong_type(&format!("{name} must be strings"), item))
+        };
+        Ok(self.take(name).map(|list| items(&list, name, text)).transpose()?)
+    }
+
+    fn ids(&mut self, name: &'static str) -> Result<Option<Vec<Id>>> {
+        Ok(self.take(name).map(|list| items(&list, name, arguments::id)).transpose()?)
+    }
+
+    fn json(&mut self, name: &'static str) -> Result<Option<Value>> {
+        let convert = |given: Bound<PyAny>| {
+            values::value(&given).map_err(|error| prefixed(given.py(), name, error))
+        };
+        Ok(self.take(name).map(convert).transpose()?)
+    }
+
+    fn spelling(&self) -> Spelling {
+        Spelling::Snake
+    }
+
+    fn text_unit(&self) -> TextUnit {
+        TextUnit::Character
     }
 
     fn filter(&mut self) -> Result<Option<Filter>> {

@@ -60,16 +60,30 @@ impl Reader {
         Ok(Field { name, of_store: of_store.map_err(to_python_error)? })
     }
 
+    /// Runs a search in a snapshot, and converts each of its results.
+    fn results<T: Send, R>(
+        &self,
+        py: Python<'_>,
+        search: impl FnOnce(&drumlin::Snapshot) -> drumlin::Result<Vec<T>> + Send,
+        convert: fn(T, &Option<Arc<str>>) -> R,
+    ) -> PyResult<Vec<R>> {
+        let (found, default) = brief(py, || {
+            let snapshot = self.source.snapshot()?;
+            Ok((search(&snapshot)?, snapshot.default_vector().map(Arc::from)))
+        })?;
+        Ok(found.into_iter().map(|it| convert(it, &default)).collect())
+    }
+
     fn default_field(&self, py: Python<'_>) -> Option<VectorField> {
         self.field(py, None).ok().map(|field| field.of_store)
     }
 }
 
-fn matches(
-    py: Python<'_>,
-    search: impl FnOnce() -> drumlin::Result<Vec<drumlin::Match>> + Send,
-) -> PyResult<Vec<Match>> {
-    Ok(brief(py, search)?.into_iter().map(Match::from).collect())
+fn check_limited(k: Option<Count>, search: &reads::Nearest) -> PyResult<()> {
+    match (k, search.radius) {
+        (None, None) => Err(PyValueError::new_err("k=None needs a radius")),
+        _ => Ok(()),
+    }
 }
 
 #[pymethods]
@@ -97,12 +111,18 @@ impl Reader {
         json::serialised(py, &fields)
     }
 
-    /// A list with a Record, or None, for each id.
-    fn get(&self, ids: &Bound<PyAny>) -> PyResult<Vec<Option<Record>>> {
+    /// A list with a Record, or None, for each id. `fields` chooses paths of their metadata.
+    #[pyo3(signature = (ids, **options), text_signature = "($self, ids, *, fields=None)")]
+    fn get(
+        &self,
+        ids: &Bound<PyAny>,
+        options: Option<&Bound<PyDict>>,
+    ) -> PyResult<Vec<Option<Record>>> {
+        let read = Options::of("get", None, options)?.read(reads::Get::read)?;
         let (py, ids) = (ids.py(), items(ids, "ids", arguments::id)?);
         let snapshot = self.snapshot(py)?;
         let default = snapshot.default_vector().map(Arc::from);
-        let get = |id| Ok(snapshot.get(id)?.map(|record| Record::of(record, &default)));
+        let get = |id| Ok(read.run(&snapshot, id)?.map(|record| Record::of(record, &default)));
         brief(py, || ids.into_iter().map(get).collect())
     }
 
@@ -116,9 +136,14 @@ impl Reader {
     ///
     /// With `group_by`, the list has the best `per_group` hits of each of the k best groups of
     /// records that share that field, group by group.
+    ///
+    /// `fields` chooses paths of the metadata, `vectors=True` adds the vectors, and `offset` skips hits.
+    /// `boost` is a list of terms that are taken from the distance to rank by, such as
+    /// `{"field": "created", "half_life": 86400, "weight": 0.3}` or `{"where": filter, "weight": 0.1}`.
+    /// `diversity`, from 0 to 1, counts likeness to an earlier hit against a record.
     #[pyo3(
         signature = (vector, k=Some(Count(10)), **options),
-        text_signature = "($self, vector, k=10, *, where=None, recall=None, ef=None, radius=None, exact=False, group_by=None, per_group=1, using=None)"
+        text_signature = "($self, vector, k=10, *, where=None, recall=None, ef=None, radius=None, exact=False, group_by=None, per_group=1, using=None, offset=0, fields=None, vectors=False, boost=None, diversity=None)"
     )]
     fn search(
         &self,
@@ -127,12 +152,70 @@ impl Reader {
         options: Option<&Bound<PyDict>>,
     ) -> PyResult<Vec<Hit>> {
         let search = Options::of("search", k, options)?.read(reads::Nearest::read)?;
-        if k.is_none() && search.radius.is_none() {
-            return Err(PyValueError::new_err("k=None needs a radius"));
-        }
+        check_limited(k, &search)?;
         let query = self.field(vector.py(), search.field())?.value(vector)?;
-        let hits = brief(vector.py(), || search.start(&self.source.snapshot()?, query).run())?;
-        Ok(hits.into_iter().map(Hit::from).collect())
+        self.results(vector.py(), |snapshot| search.start(snapshot, query).run(), Hit::of)
+    }
+
+    /// Runs `search`, and returns a dict that says what it did in each part of the store.
+    #[pyo3(
+        signature = (vector, k=Some(Count(10)), **options),
+        text_signature = "($self, vector, k=10, **options)"
+    )]
+    fn explain<'py>(
+        &self,
+        vector: &Bound<'py, PyAny>,
+        k: Option<Count>,
+        options: Option<&Bound<PyDict>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let (py, search) =
+            (vector.py(), Options::of("explain", k, options)?.read(reads::Nearest::read)?);
+        check_limited(k, &search)?;
+        let query = self.field(py, search.field())?.value(vector)?;
+        json::serialised(
+            py,
+            &brief(py, || search.start(&self.source.snapshot()?, query).explain())?,
+        )
+    }
+
+    /// `search` for the mean m of the vectors of the records with these `ids`, or for 2m - u, where u is
+    /// the mean of those of `unlike`. None of these examples is a hit.
+    #[pyo3(
+        signature = (ids, k=Some(Count(10)), **options),
+        text_signature = "($self, ids, k=10, *, unlike=(), **options)"
+    )]
+    fn search_like(
+        &self,
+        ids: &Bound<PyAny>,
+        k: Option<Count>,
+        options: Option<&Bound<PyDict>>,
+    ) -> PyResult<Vec<Hit>> {
+        let search = Options::of("search_like", k, options)?.read(reads::Like::read)?;
+        check_limited(k, &search.0)?;
+        let (py, ids) = (ids.py(), items(ids, "ids", arguments::id)?);
+        self.results(py, |snapshot| search.start(snapshot, ids).run(), Hit::of)
+    }
+
+    /// The commonest values of a field as `(value, count)` pairs, among the records that match `where`
+    /// and have any word of `text`. `limit=None` gives them all.
+    #[pyo3(
+        signature = (field, r#where=None, *, limit=Some(Count(10)), **options),
+        text_signature = "($self, field, where=None, *, text=None, limit=10)"
+    )]
+    fn facets<'py>(
+        &self,
+        py: Python<'py>,
+        field: &str,
+        r#where: Option<Bound<'py, PyAny>>,
+        limit: Option<Count>,
+        options: Option<&Bound<'py, PyDict>>,
+    ) -> PyResult<Vec<(Bound<'py, PyAny>, usize)>> {
+        let mut options = Options::of("facets", None, options)?;
+        options.filter = r#where;
+        let mut facets = options.read(reads::Facets::read)?;
+        facets.limit = Some(limit.map_or(usize::MAX, |Count(limit)| limit));
+        let counts = brief(py, || facets.run(&self.source.snapshot()?, field))?;
+        counts.iter().map(|(value, count)| Ok((json::to_python(py, value)?, *count))).collect()
     }
 
     /// Searches for each row of `vectors`, on every core unless `threads` says otherwise.
@@ -181,10 +264,11 @@ impl Reader {
 
     /// The k records whose indexed text best matches some words by BM25, best first, as Matches.
     ///
-    /// `match` is "any", "all" or "phrase". No character of the text is syntax.
+    /// `match` is "any", "all" or "phrase". No character of the text is syntax. `highlight=True`
+    /// gives each Match its `highlights`. The other options are those of `search`.
     #[pyo3(
         signature = (text, k=Count(10), **options),
-        text_signature = "($self, text, k=10, *, where=None, match='any')"
+        text_signature = "($self, text, k=10, *, where=None, match='any', highlight=False, group_by=None, per_group=1, offset=0, fields=None, vectors=False, boost=None, diversity=None)"
     )]
     fn search_text(
         &self,
@@ -194,13 +278,13 @@ impl Reader {
     ) -> PyResult<Vec<Match>> {
         let search = Options::of("search_text", Some(k), options)?.read(reads::Text::read)?;
         let words = text.to_string_lossy();
-        matches(text.py(), || search.run(&self.source.snapshot()?, &words))
+        self.results(text.py(), |snapshot| search.run(snapshot, &words), Match::of)
     }
 
     /// The k records whose sparse vectors have the highest dot product with a dict of `weights`.
     #[pyo3(
         signature = (weights, k=Count(10), **options),
-        text_signature = "($self, weights, k=10, *, where=None)"
+        text_signature = "($self, weights, k=10, *, where=None, group_by=None, per_group=1, offset=0, fields=None, vectors=False, boost=None, diversity=None)"
     )]
     fn search_sparse(
         &self,
@@ -210,7 +294,7 @@ impl Reader {
     ) -> PyResult<Vec<Match>> {
         let search = Options::of("search_sparse", Some(k), options)?.read(reads::Sparse::read)?;
         let query = sparse::vector(weights)?;
-        matches(weights.py(), || search.run(&self.source.snapshot()?, &query))
+        self.results(weights.py(), |snapshot| search.run(snapshot, &query), Match::of)
     }
 
     /// The k best records by `vector`, `text` and `sparse` together, as Matches. Any may be None.
@@ -219,9 +303,10 @@ impl Reader {
     /// then takes.
     ///
     /// `fusion` is "score", the default, or "rrf". `weights` is like {"vector": 1, "text": 2}.
+    /// `depth` is how many results each ranking gives.
     #[pyo3(
         signature = (vector=None, text=None, k=Count(10), *, sparse=None, **options),
-        text_signature = "($self, vector=None, text=None, k=10, *, sparse=None, where=None, weights=None, fusion=None, recall=None)"
+        text_signature = "($self, vector=None, text=None, k=10, *, sparse=None, where=None, weights=None, fusion=None, recall=None, depth=None, match='any', highlight=False, group_by=None, per_group=1, offset=0, fields=None, vectors=False, boost=None, diversity=None)"
     )]
     fn search_hybrid(
         &self,
@@ -242,9 +327,11 @@ impl Reader {
         let queries = Vec::from_iter(given.iter().map(|(name, _)| name.as_deref()).zip(queries));
         let (text, sparse) =
             (text.map(|text| text.to_string_lossy()), sparse.map(sparse::vector).transpose()?);
-        matches(py, || {
-            search.run(&self.source.snapshot()?, queries, text.as_deref(), sparse.as_ref())
-        })
+        self.results(
+            py,
+            |snapshot| search.run(snapshot, queries, text.as_deref(), sparse.as_ref()),
+            Match::of,
+        )
     }
 
     /// Streams the Records that match `where`, or all, from one snapshot.
@@ -253,7 +340,7 @@ impl Reader {
     /// `offset` go by id, and with none of those the order is not defined.
     #[pyo3(
         signature = (r#where=None, **options),
-        text_signature = "($self, where=None, *, order_by=None, descending=False, limit=None, offset=0)"
+        text_signature = "($self, where=None, *, order_by=None, descending=False, limit=None, offset=0, fields=None)"
     )]
     fn scan<'py>(
         &self,

@@ -1,14 +1,18 @@
 //! What reads return. Fields become Python objects only when they are asked for.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use drumlin::{Id, Value, Vector};
+use drumlin::{Id, SparseVector, Value};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::errors::to_python_error;
-use crate::{arguments, json, sparse, values, vectors};
+use crate::found_vectors::{FoundVectors, Others};
+use crate::{arguments, json, sparse, values};
+
+type Highlights = BTreeMap<String, Vec<(usize, usize)>>;
 
 pub fn id_to_python<'py>(py: Python<'py>, id: &Id) -> PyResult<Bound<'py, PyAny>> {
     match id.as_int() {
@@ -26,19 +30,46 @@ pub struct Hit {
     #[pyo3(get)]
     distance: f32,
     metadata: Value,
+    vectors: FoundVectors,
 }
 
-impl From<drumlin::Hit> for Hit {
-    fn from(hit: drumlin::Hit) -> Self {
-        Self { id: hit.id, distance: hit.distance, metadata: hit.metadata.unwrap_or_default() }
+impl Hit {
+    /// `default` is the name of the default vector field.
+    pub fn of(
+        drumlin::Hit { id, distance, metadata, vector, vectors: others, .. }: drumlin::Hit,
+        default: &Option<Arc<str>>,
+    ) -> Self {
+        let vectors = FoundVectors { vector, others, default: default.clone() };
+        Self { id, distance, metadata: metadata.unwrap_or_default(), vectors }
     }
 }
 
 #[pymethods]
 impl Hit {
+    /// `fields` is for pickles.
     #[new]
-    fn new(id: &Bound<PyAny>, distance: f32, metadata: &Bound<PyAny>) -> PyResult<Self> {
-        Ok(Self { id: arguments::id(id)?, distance, metadata: values::value(metadata)? })
+    #[pyo3(signature = (id, distance, metadata, vector=None, fields=None))]
+    fn new(
+        id: &Bound<PyAny>,
+        distance: f32,
+        metadata: &Bound<PyAny>,
+        vector: Option<Vec<f32>>,
+        fields: Option<Others>,
+    ) -> PyResult<Self> {
+        let (id, vectors) = (arguments::id(id)?, FoundVectors::unpickled(vector, fields)?);
+        Ok(Self { id, distance, metadata: values::value(metadata)?, vectors })
+    }
+
+    /// With `vectors=True`, its record's `vector`. Otherwise None.
+    #[getter]
+    fn vector<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
+        self.vectors.default_to_python(py)
+    }
+
+    /// With `vectors=True`, its record's `vectors`. Otherwise the dict is empty.
+    #[getter]
+    fn vectors<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.vectors.to_python(py)
     }
 
     /// The record's id.
@@ -54,7 +85,8 @@ impl Hit {
     }
 
     fn __getnewargs__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        (self.id(py)?, self.distance, self.metadata(py)?).into_bound_py_any(py)
+        let [vector, fields] = self.vectors.pickled(py)?;
+        (self.id(py)?, self.distance, self.metadata(py)?, vector, fields).into_bound_py_any(py)
     }
 
     fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
@@ -76,19 +108,49 @@ pub struct Match {
     #[pyo3(get)]
     score: f32,
     metadata: Value,
+    vectors: FoundVectors,
+    /// With `highlight=True`, a dict from the path of each text that matches to its `(start, end)` spans.
+    #[pyo3(get)]
+    highlights: Highlights,
 }
 
-impl From<drumlin::Match> for Match {
-    fn from(found: drumlin::Match) -> Self {
-        Self { id: found.id, score: found.score, metadata: found.metadata.unwrap_or_default() }
+impl Match {
+    /// `default` is the name of the default vector field.
+    pub fn of(found: drumlin::Match, default: &Option<Arc<str>>) -> Self {
+        let drumlin::Match { id, score, metadata, vector, vectors: others, highlights, .. } = found;
+        let vectors = FoundVectors { vector, others, default: default.clone() };
+        Self { id, score, metadata: metadata.unwrap_or_default(), vectors, highlights }
     }
 }
 
 #[pymethods]
 impl Match {
+    /// `fields` is for pickles.
     #[new]
-    fn new(id: &Bound<PyAny>, score: f32, metadata: &Bound<PyAny>) -> PyResult<Self> {
-        Ok(Self { id: arguments::id(id)?, score, metadata: values::value(metadata)? })
+    #[pyo3(signature = (id, score, metadata, vector=None, fields=None, highlights=None))]
+    fn new(
+        id: &Bound<PyAny>,
+        score: f32,
+        metadata: &Bound<PyAny>,
+        vector: Option<Vec<f32>>,
+        fields: Option<Others>,
+        highlights: Option<Highlights>,
+    ) -> PyResult<Self> {
+        let (id, vectors) = (arguments::id(id)?, FoundVectors::unpickled(vector, fields)?);
+        let (metadata, highlights) = (values::value(metadata)?, highlights.unwrap_or_default());
+        Ok(Self { id, score, metadata, vectors, highlights })
+    }
+
+    /// With `vectors=True`, its record's `vector`. Otherwise None.
+    #[getter]
+    fn vector<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
+        self.vectors.default_to_python(py)
+    }
+
+    /// With `vectors=True`, its record's `vectors`. Otherwise the dict is empty.
+    #[getter]
+    fn vectors<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.vectors.to_python(py)
     }
 
     /// The record's id.
@@ -104,7 +166,9 @@ impl Match {
     }
 
     fn __getnewargs__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        (self.id(py)?, self.score, self.metadata(py)?).into_bound_py_any(py)
+        let [vector, fields] = self.vectors.pickled(py)?;
+        (self.id(py)?, self.score, self.metadata(py)?, vector, fields, &self.highlights)
+            .into_bound_py_any(py)
     }
 
     fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
@@ -119,44 +183,26 @@ impl Match {
 
 /// An id, with any vectors and metadata.
 #[pyclass(module = "drumlin", frozen, eq)]
+#[derive(PartialEq)]
 pub struct Record {
-    record: drumlin::Record,
-    /// The name of the default vector field.
-    default: Option<Arc<str>>,
-}
-
-impl PartialEq for Record {
-    fn eq(&self, other: &Self) -> bool {
-        self.record == other.record
-    }
+    id: Id,
+    vectors: FoundVectors,
+    metadata: Value,
+    sparse: Option<SparseVector>,
 }
 
 impl Record {
+    /// `default` is the name of the default vector field.
     pub fn of(record: drumlin::Record, default: &Option<Arc<str>>) -> Self {
-        Self { record, default: default.clone() }
-    }
-
-    fn default_value(&self) -> Option<Vector<'_>> {
-        match &self.record.vector[..] {
-            [] => self.record.vectors.get(self.default.as_deref()?).map(Vector::from),
-            values => Some(values.into()),
-        }
-    }
-
-    fn other_values<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let all = PyDict::new(py);
-        self.record
-            .vectors
-            .iter()
-            .try_for_each(|(name, it)| all.set_item(name, vectors::to_python(py, it)?))?;
-        Ok(all)
+        let drumlin::Record { id, vector, vectors: others, metadata, sparse, .. } = record;
+        let vectors = FoundVectors { vector, others, default: default.clone() };
+        Self { id, vectors, metadata: metadata.unwrap_or_default(), sparse }
     }
 }
 
 #[pymethods]
 impl Record {
-    /// `fields` is for pickles: the name of the default vector field, and the values that are not in
-    /// `vector`.
+    /// `fields` is for pickles.
     #[new]
     #[pyo3(signature = (id, vector, metadata, sparse=None, fields=None))]
     fn new(
@@ -164,77 +210,62 @@ impl Record {
         vector: Option<Vec<f32>>,
         metadata: &Bound<PyAny>,
         sparse: Option<&Bound<PyAny>>,
-        fields: Option<(Option<String>, Bound<PyDict>)>,
+        fields: Option<Others>,
     ) -> PyResult<Self> {
         let (id, sparse) = (arguments::id(id)?, sparse.map(sparse::vector).transpose()?);
-        let metadata = Some(values::value(metadata)?).filter(|metadata| !metadata.is_null());
-        let record = match vector {
-            Some(vector) => drumlin::Record::new(id, vector),
-            None => drumlin::Record::without_vector(id),
-        };
-        let mut record = record.metadata(metadata).sparse(sparse);
-        let Some((default, others)) = fields else {
-            return Ok(Self { record, default: Some("vector".into()) });
-        };
-        for (name, value) in others {
-            record.vectors.insert(name.extract()?, vectors::of_array(&value)?);
-        }
-        Ok(Self { record, default: default.map(Arc::from) })
+        let (metadata, vectors) =
+            (values::value(metadata)?, FoundVectors::unpickled(vector, fields)?);
+        Ok(Self { id, vectors, metadata, sparse })
     }
 
     /// The id.
     #[getter]
     fn id<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        id_to_python(py, &self.record.id)
+        id_to_python(py, &self.id)
     }
 
     /// A copy of its value in the default vector field, or None. It is an array of float32, or of
     /// uint8 for bits, and has a row for each vector of a matrix.
     #[getter]
     fn vector<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
-        self.default_value().map(|value| vectors::to_python(py, &value)).transpose()
+        self.vectors.default_to_python(py)
     }
 
     /// A dict with a copy of its value in each vector field that it has.
     #[getter]
     fn vectors<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let all = self.other_values(py)?;
-        if let Some(name) = self.default.as_deref().filter(|_| !self.record.vector.is_empty()) {
-            all.set_item(name, self.vector(py)?)?;
-        }
-        Ok(all)
+        self.vectors.to_python(py)
     }
 
     /// A copy of the metadata: a dict, or None.
     #[getter]
     fn metadata<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        json::to_python(py, self.record.metadata.as_ref().unwrap_or(&Value::Null))
+        json::to_python(py, &self.metadata)
     }
 
     /// A copy of the sparse vector: a dict of weights, or None.
     #[getter]
     fn sparse<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
-        self.record.sparse.as_ref().map(|vector| sparse::to_python(py, vector)).transpose()
+        self.sparse.as_ref().map(|vector| sparse::to_python(py, vector)).transpose()
     }
 
     fn __getnewargs__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        let vector = Some(&self.record.vector).filter(|vector| !vector.is_empty());
-        let fields = (self.default.as_deref(), self.other_values(py)?);
+        let [vector, fields] = self.vectors.pickled(py)?;
         (self.id(py)?, vector, self.metadata(py)?, self.sparse(py)?, fields).into_bound_py_any(py)
     }
 
     fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
         let (id, metadata) = (self.id(py)?, self.metadata(py)?);
-        let mut vectors = match self.record.vector.len() {
-            0 if self.default_value().is_some() => String::new(),
+        let mut vectors = match self.vectors.vector.len() {
+            0 if self.vectors.default_value().is_some() => String::new(),
             0 => ", vector=None".into(),
             dim => format!(", vector=<{dim} floats>"),
         };
-        if !self.record.vectors.is_empty() {
-            vectors += &format!(", vectors={:?}", Vec::from_iter(self.record.vectors.keys()));
+        if !self.vectors.others.is_empty() {
+            vectors += &format!(", vectors={:?}", Vec::from_iter(self.vectors.others.keys()));
         }
         let sparse =
-            self.record.sparse.as_ref().map(|it| format!(", sparse=<{} weights>", it.iter().len()));
+            self.sparse.as_ref().map(|it| format!(", sparse=<{} weights>", it.iter().len()));
         let sparse = sparse.unwrap_or_default();
         Ok(format!("Record(id={id:?}{vectors}, metadata={metadata:?}{sparse})"))
     }

@@ -3,18 +3,18 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use drumlin::{Batch, Record, TextIndex, Vector, VectorField};
+use drumlin::{TextIndex, VectorField};
 use drumlin_formats::Notes;
 use drumlin_formats::import::upsert_table;
-use pyo3::exceptions::{PyKeyboardInterrupt, PyTypeError, PyValueError};
+use pyo3::exceptions::{PyKeyboardInterrupt, PyTypeError};
 use pyo3::prelude::*;
 
-use crate::arguments::{self, Count, UserPath, items};
+use crate::arguments::{Count, UserPath, items};
+use crate::batch::Batch;
 use crate::calls::{blocking, brief};
-use crate::errors::to_python_error;
+use crate::changes::{self, Fields, Rows};
 use crate::reader::{Reader, Source};
-use crate::vectors::{self, Column, Field};
-use crate::{arrow, imports, json, sparse, values};
+use crate::{arrow, imports, json};
 
 /// How long a store that is merely dropped may spend on a flush. The log has its rows either way.
 const FLUSH_ON_DROP: Duration = Duration::from_secs(2);
@@ -44,27 +44,7 @@ pub struct Reopening {
     pub threads: Option<usize>,
     pub memtable_rows: Option<usize>,
     pub max_segment_rows: Option<usize>,
-}
-
-fn same_length(ids: usize, others: usize, name: &str) -> PyResult<()> {
-    if ids == others {
-        Ok(())
-    } else {
-        Err(PyValueError::new_err(format!("there are {ids} ids but {others} {name}")))
-    }
-}
-
-type Columns<'py> = Vec<(Option<String>, Column<'py>)>;
-type Values<'a> = (Option<&'a str>, std::vec::IntoIter<Option<Vector<'a>>>);
-
-/// The name and the values of each column, which must have one for each of so many `ids`.
-fn values_of<'a>(columns: &'a Columns, ids: usize) -> PyResult<Vec<Values<'a>>> {
-    let of_column = |(name, column): &'a (Option<String>, Column)| {
-        let values = column.values()?;
-        let what = name.as_ref().map_or("vectors".into(), |name| format!("vectors for {name:?}"));
-        same_length(ids, values.len(), &what).map(|()| (name.as_deref(), values.into_iter()))
-    };
-    columns.iter().map(of_column).collect()
+    pub memory_limit: Option<usize>,
 }
 
 impl Store {
@@ -80,54 +60,13 @@ impl Store {
         )
     }
 
-    /// One for each field that `vectors` gives so many `rows` of.
-    fn columns<'py>(&self, vectors: &Bound<'py, PyAny>, rows: usize) -> PyResult<Columns<'py>> {
-        let column = |(name, given): (Option<String>, Bound<'py, PyAny>)| {
-            let field = || self.0.vector_field(name.as_deref()).map_err(to_python_error);
-            let of_store = if self.1.shared { given.py().detach(field) } else { field() }?;
-            let column = match given.is_none() {
-                true => Column::Each(vec![None; rows]),
-                false => Field { name: name.as_deref(), of_store }.column(&given)?,
-            };
-            Ok((name, column))
-        };
-        vectors::by_field(vectors)?.into_iter().map(column).collect()
+    fn fields(&self) -> Fields<'_> {
+        Fields { store: &self.0, is_shared: self.1.shared }
     }
 
-    fn put(
-        &self,
-        ids: &Bound<PyAny>,
-        vectors: &Bound<PyAny>,
-        metadata: Option<&Bound<PyAny>>,
-        sparse: Option<&Bound<PyAny>>,
-        replaces: bool,
-    ) -> PyResult<()> {
-        let (py, ids) = (ids.py(), items(ids, "ids", arguments::id)?);
-        let columns =
-            if vectors.is_none() { Vec::new() } else { self.columns(vectors, ids.len())? };
-        let mut values = values_of(&columns, ids.len())?;
-        let metadata = metadata.map_or_else(
-            || Ok(vec![None; ids.len()]),
-            |list| items(list, "metadata", values::metadata),
-        )?;
-        same_length(ids.len(), metadata.len(), "items of metadata")?;
-        let sparse = sparse.map(sparse::vectors).transpose()?;
-        same_length(ids.len(), sparse.as_ref().map_or(ids.len(), Vec::len), "sparse vectors")?;
-        let mut sparse = sparse.into_iter().flatten();
-        blocking(py, || {
-            let (mut batch, put) =
-                (Batch::new(), if replaces { Batch::upsert } else { Batch::insert });
-            for (id, metadata) in ids.into_iter().zip(metadata) {
-                put(
-                    &mut batch,
-                    Record::without_vector(id).metadata(metadata).sparse(sparse.next().flatten()),
-                );
-                for (name, values) in &mut values {
-                    batch.with_vector(*name, values.next().flatten());
-                }
-            }
-            self.0.write(&batch).map(drop)
-        })
+    fn write(&self, py: Python<'_>, batch: drumlin::Batch) -> PyResult<usize> {
+        // It is also freed without the GIL.
+        blocking(py, move || self.0.write(&batch))
     }
 
     /// Closes the store, leaving in the log what cannot be flushed within `limit`.
@@ -169,7 +108,9 @@ impl Store {
         metadata: Option<&Bound<PyAny>>,
         sparse: Option<&Bound<PyAny>>,
     ) -> PyResult<()> {
-        self.put(ids, vectors, metadata, sparse, true)
+        self.fields().put(Rows { ids, vectors, metadata, sparse }, true, |batch| {
+            self.write(ids.py(), batch).map(drop)
+        })
     }
 
     /// Like `upsert`, but if an id exists or repeats, nothing is written.
@@ -181,7 +122,14 @@ impl Store {
         metadata: Option<&Bound<PyAny>>,
         sparse: Option<&Bound<PyAny>>,
     ) -> PyResult<()> {
-        self.put(ids, vectors, metadata, sparse, false)
+        self.fields().put(Rows { ids, vectors, metadata, sparse }, false, |batch| {
+            self.write(ids.py(), batch).map(drop)
+        })
+    }
+
+    /// Changes that are written in order, and all or none, when a `with` block ends.
+    fn batch(this: &Bound<Self>) -> Batch {
+        Batch::new(this.get().fields(), this.clone().into_any().unbind())
     }
 
     /// Writes the rows of a table as one batch, by the rules of the `import` command.
@@ -209,28 +157,19 @@ impl Store {
         ids: &Bound<PyAny>,
         patches: &Bound<PyAny>,
     ) -> PyResult<()> {
-        let ids = items(ids, "ids", arguments::id)?;
-        let patches = items(patches, "patches", |patch| values::object(patch, "a patch"))?;
-        same_length(ids.len(), patches.len(), "patches")?;
-        blocking(py, || self.0.update_metadata(ids.into_iter().zip(patches)))
+        self.write(py, changes::update_metadata(ids, patches)?).map(drop)
+    }
+
+    /// Applies one such patch to every record that matches `where`. Returns how many there were.
+    fn update_where(&self, r#where: &Bound<PyAny>, patch: &Bound<PyAny>) -> PyResult<usize> {
+        let (filter, patch) = changes::update_where(r#where, patch)?;
+        blocking(r#where.py(), || self.0.update_where(filter, patch))
     }
 
     /// Sets the `vectors` of records, which are as for `upsert`, and keeps the rest of each. None
     /// removes a vector. If an id is absent, nothing changes.
     fn update_vectors(&self, ids: &Bound<PyAny>, vectors: &Bound<PyAny>) -> PyResult<()> {
-        let (py, ids) = (ids.py(), items(ids, "ids", arguments::id)?);
-        let columns = self.columns(vectors, ids.len())?;
-        let mut values = values_of(&columns, ids.len())?;
-        blocking(py, || {
-            let mut batch = Batch::new();
-            for id in ids {
-                batch.update_vectors(
-                    id,
-                    values.iter_mut().map(|(name, it)| (*name, it.next().flatten())),
-                );
-            }
-            self.0.write(&batch).map(drop)
-        })
+        self.fields().update_vectors(ids, vectors, |batch| self.write(ids.py(), batch).map(drop))
     }
 
     /// Adds a vector field, whatever the store holds. Doing it again alike is no error.
@@ -273,14 +212,7 @@ impl Store {
         ids: Option<&Bound<PyAny>>,
         r#where: Option<&Bound<PyAny>>,
     ) -> PyResult<usize> {
-        match (
-            ids.map(|ids| items(ids, "ids", arguments::id)).transpose()?,
-            arguments::filter(r#where)?,
-        ) {
-            (Some(ids), None) => blocking(py, || self.0.delete(ids)),
-            (None, Some(filter)) => blocking(py, || self.0.delete_where(filter)),
-            _ => Err(PyValueError::new_err("delete needs either ids or where")),
-        }
+        self.write(py, changes::delete(ids, r#where)?)
     }
 
     /// Makes the text in these fields of the metadata searchable, in the records that are stored and
@@ -293,6 +225,18 @@ impl Store {
             Err(_) => items(fields, "fields", |name| name.extract())?,
         };
         blocking(fields.py(), || self.0.index_text(TextIndex::new(names).language(language)))
+    }
+
+    /// Makes each record expire at the time, or the Unix seconds, in this field of its metadata. The
+    /// store keeps the setting. None ends it, and revives nothing.
+    #[pyo3(signature = (field))]
+    fn expire_by(&self, py: Python<'_>, field: Option<&str>) -> PyResult<()> {
+        blocking(py, || self.0.expire_by(field))
+    }
+
+    /// Erases from the store's files whatever has been deleted, replaced or has expired.
+    fn purge(&self, py: Python<'_>) -> PyResult<()> {
+        blocking(py, || self.0.purge())
     }
 
     /// A frozen view with the reading calls.

@@ -50,6 +50,8 @@ pub struct Summary<'a> {
     pub rewritten_row: f32,
     /// Whether its postings are not those of the store's text index.
     pub is_outdated: bool,
+    /// Whether it has the most patches, in a store whose patches take too much memory.
+    pub has_too_many_patches: bool,
     /// Whether others can be folded into it while its vectors stay where they are.
     pub is_foldable: bool,
     /// Whether the open graph covers it, and so flushes see to its stale rows.
@@ -96,7 +98,8 @@ pub fn decide(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<Decis
 
 /// What to merge or rewrite next, which leaves out spanning graphs and neighbour blocks.
 pub fn to_rewrite(segments: &[Summary], mode: Mode, max_rows: usize) -> Option<Decision> {
-    merge_by_size(segments, mode, max_rows)
+    rewrite_patched(segments)
+        .or_else(|| merge_by_size(segments, mode, max_rows))
         .or_else(|| rewrite_stalest(segments, mode))
         .or_else(|| paid_by_searches(segments, max_rows))
         .or_else(|| reindex(segments))
@@ -118,6 +121,17 @@ fn finish(segments: &[Summary], mode: Mode) -> Option<Decision> {
 pub fn reindex(segments: &[Summary]) -> Option<Decision> {
     let at = segments.iter().position(|segment| segment.is_outdated)?;
     Some(Decision { segments: vec![at], reason: Reason::TextIndex })
+}
+
+/// Rewrites a segment that has any stale row.
+pub fn purge(segments: &[Summary]) -> Option<Decision> {
+    let at = segments.iter().position(|segment| segment.stale > 0)?;
+    Some(Decision { segments: vec![at], reason: Reason::Purge })
+}
+
+fn rewrite_patched(segments: &[Summary]) -> Option<Decision> {
+    let at = segments.iter().position(|segment| segment.has_too_many_patches)?;
+    Some(Decision { segments: vec![at], reason: Reason::Patches })
 }
 
 /// Whether a segment is merged only on request, or if searches pay for it. Any two of the others

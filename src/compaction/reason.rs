@@ -24,6 +24,10 @@ pub enum Reason {
     TextIndex,
     /// The store is idle, and a graph was written without neighbour blocks while it was not.
     NeighbourBlocks,
+    /// The application asked for what has been deleted or replaced to be erased.
+    Purge,
+    /// Patches of metadata take more than their share of a limit on memory.
+    Patches,
 }
 
 impl Reason {
@@ -36,6 +40,8 @@ impl Reason {
             Self::StaleRows { .. } => "stale_rows",
             Self::SearchCost { .. } | Self::Fragmented { .. } => "search_cost",
             Self::TextIndex => "text_index",
+            Self::Purge => "purge",
+            Self::Patches => "memory_limit",
         }
     }
 }
@@ -61,6 +67,8 @@ impl fmt::Display for Reason {
             }
             Self::TextIndex => write!(f, "the segment was written for another text index, or none"),
             Self::NeighbourBlocks => write!(f, "writes have paused, so neighbour blocks will pay"),
+            Self::Purge => write!(f, "a purge was asked for, and it has dead or outdated rows"),
+            Self::Patches => write!(f, "patches of metadata take too much of the limit on memory"),
             Self::Manual => write!(f, "a full compaction was asked for"),
             Self::StaleRows { live, stale } => {
                 write!(f, "the segment has {stale} dead or outdated rows beside {live} live ones")

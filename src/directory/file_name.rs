@@ -38,6 +38,28 @@ pub enum FileName {
         family: u32,
         rows: u32,
     },
+    /// Locked by a background job that has come this far.
+    Running {
+        kind: JobKind,
+        percent: u8,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum JobKind {
+    Flush,
+    Merge,
+    Repair,
+}
+
+impl JobKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Flush => "flush",
+            Self::Merge => "merge",
+            Self::Repair => "repair",
+        }
+    }
 }
 
 impl FileName {
@@ -53,7 +75,9 @@ impl FileName {
         let aids = [Self::SegmentLock, Self::MarkLock, Self::FailedSync];
         let numbered = data.into_iter().chain(aids).map(|kind| kind(log));
         let caches = [Self::Checkpoint { log, family }, Self::Index { log, family, rows }];
-        let mut all = numbered.chain(caches).chain(fixed).chain(shared);
+        let jobs = [JobKind::Flush, JobKind::Merge, JobKind::Repair]
+            .map(|kind| Self::Running { kind, percent: rows as u8 });
+        let mut all = numbered.chain(caches).chain(fixed).chain(shared).chain(jobs);
         all.find(|file| file.to_string() == name)
     }
 
@@ -87,6 +111,7 @@ impl fmt::Display for FileName {
             Self::MergedGraph(number) => write!(f, "{number:08}.edges"),
             Self::Checkpoint { log, family: 0 } => write!(f, "{log:08}.graph"),
             Self::Checkpoint { log, family } => write!(f, "{log:08}.f{family}.graph"),
+            Self::Running { kind, percent } => write!(f, "RUNNING-{percent}.{}", kind.name()),
             Self::Control => write!(f, "SHARED"),
             Self::Members => write!(f, "SHARED.members"),
             Self::OpenLock => write!(f, "SHARED.open"),

@@ -5,6 +5,6 @@ mod holders;
 mod locked;
 mod opened;
 
-pub use file_name::FileName;
+pub use file_name::{FileName, JobKind};
 pub use locked::{LockedDirectory, OutputFile};
 pub use opened::{Directory, PinnedFile};

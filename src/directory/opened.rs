@@ -7,7 +7,8 @@ use std::sync::Arc;
 use super::file_name::FileName;
 use crate::error::{Error, IoContext, Result};
 use crate::fs::{
-    Dir, FileId, Fs, GrowingMapping, LockMode, Mapping, OpenFile, SharedAccess, SharedMemory,
+    Dir, FileId, Fs, GrowingMapping, LockMode, Mapping, MemoryDir, OpenFile, SharedAccess,
+    SharedMemory,
 };
 
 /// What systems put in directories that their users think of as empty.
@@ -26,6 +27,11 @@ impl Directory {
     pub fn open(fs: &Arc<dyn Fs>, path: &Path) -> Result<Self> {
         let root = std::path::absolute(path).context("open", path)?;
         Ok(Self { fs: fs.clone(), handle: fs.open_dir(&root).context("open", &root)?, root })
+    }
+
+    /// A new one that is only in memory. `fs` is for its backups.
+    pub fn in_memory(fs: &Arc<dyn Fs>, name: &Path) -> Self {
+        Self { fs: fs.clone(), handle: Arc::new(MemoryDir::default()), root: name.into() }
     }
 
     pub fn open_if_present(fs: &Arc<dyn Fs>, path: &Path) -> Result<Option<Self>> {

@@ -7,10 +7,11 @@ use crate::compaction::{MOST_UNCHANGED, OpenLimits, SMALL_ROWS};
 use crate::directory::Directory;
 use crate::distance::{sq4_len, sq8_len};
 use crate::error::{Error, Result};
+use crate::family::Family;
 use crate::graph::{DEGREE, MAX_ROWS};
 use crate::memtable::Access;
 use crate::recovery::Loader;
-use crate::schema::{RowCaps, Schema};
+use crate::schema::RowCaps;
 
 /// What a write survives once its call has returned.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -49,18 +50,31 @@ pub struct Config {
     pub is_shared: bool,
     /// How long a writer of a shared store waits for its turn.
     pub timeout: Duration,
+    /// Gives the time of day, in Unix seconds.
+    pub now: fn() -> f64,
+    /// Whether long jobs have files that show them to other processes.
+    pub shows_jobs: bool,
 }
 
 impl Config {
-    /// What they come to for a column family with this schema.
-    pub fn limits(&self, schema: &Schema) -> Limits {
+    /// What they come to for a column family.
+    pub fn limits(&self, family @ Family { schema, .. }: &Family) -> Limits {
         let node_bytes = sq8_len(schema.dim) + sq4_len(schema.dim) + 8 * DEGREE;
+        // The codes are mapped, and so do not count against a limit on what is allocated.
+        let most_allocated = self.caps.memory.for_graph() / (10 * DEGREE);
+        let has_memory_to_open = self.caps.memory.0.is_none() || family.has_records();
         Limits {
             memtable_rows: self.caps.memtable_rows(schema),
             max_segment_rows: self.caps.segment_rows(schema),
-            most_nodes_in_memory: (self.cache_size / 2 / node_bytes as u64) as usize,
-            opens: self.auto_compact && self.access == Access::Private,
+            most_nodes_in_memory: most_allocated
+                .min((self.cache_size / 2 / node_bytes as u64) as usize),
+            opens: self.auto_compact && self.access == Access::Private && has_memory_to_open,
         }
+    }
+
+    /// The bytes for what only makes filters quicker.
+    pub fn cache_budget(&self) -> usize {
+        self.caps.memory.for_caches().min(self.cache_size as usize / 4)
     }
 
     pub fn loader<'a>(&self, dir: &'a Directory) -> Loader<'a> {

@@ -8,6 +8,7 @@ use arc_swap::ArcSwap;
 use super::config::Config;
 use super::health::Health;
 use super::linker::{self, Caller};
+use crate::clock::Clock;
 use crate::directory::Directory;
 use crate::error::Result;
 use crate::recovery::Loaded;
@@ -18,6 +19,7 @@ use crate::view::{Part, Version, View};
 pub struct Follower {
     pub dir: Directory,
     pub health: Health,
+    pub clock: Clock,
     config: Config,
     loaded: ArcSwap<Loaded>,
     /// Held while catching up.
@@ -38,12 +40,14 @@ fn unlinked(version: &Version) -> Option<(&View, &Part)> {
 impl Follower {
     pub fn open(dir: Directory, config: Config) -> Result<Arc<Self>> {
         let loaded = Loaded::open(&config.loader(&dir))?;
+        loaded.version.budget.add(config.cache_budget());
         for view in &loaded.version.views {
             view.memtables().for_each(|part| linker::read_checkpoint(&dir, view, part));
         }
         let follower = Arc::new(Self {
             dir,
             health: Health::default(),
+            clock: Clock::new(config.now),
             config,
             loaded: ArcSwap::from_pointee(loaded),
             refreshing: Mutex::default(),

@@ -17,10 +17,14 @@ mod background;
 
 mod write;
 
+mod expirer;
+
 mod follower;
 mod primary;
 
-pub use background::{Activity, Compaction, next_compaction};
+mod purge;
+
+pub use background::{Activity, Compaction, RunningJob, next_compaction};
 pub use config::{Config, Durability};
 pub use follower::Follower;
 pub use primary::Primary;

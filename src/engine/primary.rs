@@ -5,19 +5,22 @@ use std::time::Instant;
 
 use super::background::{Compactor, Scheduler};
 use super::config::Config;
+use super::expirer::Expirer;
 use super::versions::{Leftovers, Logs, ReservedSegment, VersionSet};
-use super::write::Writer;
+use super::write::{Counts, Writer};
+use crate::batch::Batch;
 use crate::compaction::{self, Mode, SMALL_ROWS, Summary};
 use crate::error::Result;
 use crate::schema::Schema;
 use crate::sharing::{Coordinator, Duty, Turn, Waiter};
 use crate::text::TextIndex;
 use crate::threads::Workers;
-use crate::view::{Part, Shard, Version};
+use crate::view::{Expiry, Part, Shard, Version};
 
 pub struct Primary {
     pub versions: Arc<VersionSet>,
-    pub writer: Writer,
+    pub(super) writer: Arc<Writer>,
+    expirer: Arc<Expirer>,
     pub scheduler: Arc<Scheduler>,
 }
 
@@ -30,17 +33,16 @@ impl Primary {
     /// disk, the store has halted but can still be read.
     pub fn open(coordinator: Coordinator, config: Config) -> Result<Self> {
         let scheduler = Scheduler::new(VersionSet::open(coordinator, config)?);
-        let primary = Self {
-            versions: scheduler.versions.clone(),
-            writer: Writer::new(&scheduler),
-            scheduler,
-        };
+        let (versions, writer) = (scheduler.versions.clone(), Arc::new(Writer::new(&scheduler)));
+        let primary =
+            Self { expirer: Expirer::new(&versions, &writer), versions, writer, scheduler };
         if primary.versions.coordinator.is_first() {
             let _ = primary.recover();
         } else {
             primary.version()?;
         }
         primary.scheduler.schedule();
+        primary.expirer.notice(&primary.versions.published());
         Ok(primary)
     }
 
@@ -69,6 +71,25 @@ impl Primary {
         Ok(self.versions.published())
     }
 
+    pub fn write(&self, batch: &Batch) -> Result<Counts> {
+        self.writer.write_batch(batch).inspect(|_| self.expirer.notice(&self.versions.published()))
+    }
+
+    /// Deletes what has expired so far, and then commits another expiry, or none.
+    pub fn expire_by(&self, expiry: Option<Expiry>) -> Result<()> {
+        self.versions.clock.step_back(|| self.writer.delete_expired())?;
+        self.writer.delete_expired()?;
+        if self.version()?.expire_by().as_deref() == expiry.as_ref().map(|it| &*it.name) {
+            return Ok(());
+        }
+        self.change(|version| {
+            version.expiry = expiry.clone();
+            Ok(())
+        })?;
+        self.expirer.notice(&self.versions.published());
+        Ok(())
+    }
+
     /// Commits what `change` makes of the version.
     pub fn change(&self, change: impl FnMut(&mut Version) -> Result<()>) -> Result<()> {
         self.versions.health.check_writable()?;
@@ -78,6 +99,7 @@ impl Primary {
     /// Does nothing if it is there already.
     pub fn add_field(&self, name: &str, schema: Schema, is_multi: bool) -> Result<()> {
         self.versions.health.check_writable()?;
+        schema.check().map_or(Ok(()), |()| self.versions.config.caps.check_memory(&schema))?;
         let add = |version: &mut Version| {
             let more = version.families.with_field(name, schema, is_multi)?;
             more.into_iter().for_each(|families| version.set_families(families.into()));
@@ -149,17 +171,23 @@ impl Primary {
         })
     }
 
+    fn delete_any_expired(&self) -> Result<()> {
+        if self.version()?.expiry.is_some() { self.writer.delete_expired() } else { Ok(()) }
+    }
+
     pub fn flush(&self) -> Result<()> {
         self.scheduler.with_flusher(|flusher, workers| flusher.flush(true, workers))
     }
 
     /// Does on this thread all that the background would do once the store is idle.
     pub fn settle(&self) -> Result<()> {
+        self.delete_any_expired()?;
         self.scheduler.with_flusher(|flusher, workers| flusher.flush(false, workers))?;
         self.merge_while(|compactor, workers| compactor.merge_once(Mode::Idle, workers))
     }
 
     pub fn compact(&self) -> Result<()> {
+        self.delete_any_expired()?;
         self.flush()?;
         // It keeps the compactor throughout, so that no graph opens.
         self.scheduler.with_compactor(|compactor, workers| {
@@ -168,15 +196,18 @@ impl Primary {
             for policy in [compaction::decide, compaction::to_span, compaction::to_span] {
                 // A round would never end beside a writer, so it leaves out the newer shards, its own
                 // among them.
-                let version = self.versions.lock_head().version().clone();
-                let shards = version.views.iter().flat_map(|view| view.segment_shards());
-                let newest = shards.map(|shard| shard.number()).max().unwrap_or(0);
-                drop(version);
+                let newest = self.newest_shard();
                 let is_old = |shard: &Shard| shard.number() <= newest;
                 while compactor.merge_by(is_old, (policy, Mode::Full), workers)? {}
             }
             Ok(())
         })
+    }
+
+    pub(super) fn newest_shard(&self) -> u64 {
+        let version = self.versions.lock_head().version().clone();
+        let shards = version.views.iter().flat_map(|view| view.segment_shards());
+        shards.map(|shard| shard.number()).max().unwrap_or(0)
     }
 
     fn merge_while(

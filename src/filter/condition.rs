@@ -6,12 +6,16 @@ use std::ops::Bound::Included;
 use fixedbitset::FixedBitSet;
 use serde_json::Value;
 
-use super::document::{Leaf, OneRow, leaves};
-use super::index::{Index, TermRange};
+use super::document::{Leaf, leaves};
+use super::geo::Shape;
+use super::id_test::IdTest;
+use super::index::{Index, Rows, TermRange};
+use super::one_row::{Object, OneRow};
 use super::term::Term;
 use super::text_test::TextTest;
 use super::values::{for_each_value_of, keys_on_the_way};
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::id::{Id, IdKind};
 use crate::record::decode_metadata;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -34,6 +38,11 @@ pub enum Condition {
     /// Some place where the path ends passes the test. This reads each row that is still in
     /// question.
     Reaches(String, Box<LeafTest>),
+    /// Some number or time in the fields with these keys lies between two ends, or at one.
+    Between([u64; 2], [f64; 2]),
+    /// Some point at the path lies in the shape.
+    InShape(String, Shape),
+    Id(IdTest),
     /// The record has a value in this vector field. No index of metadata can say.
     HasVector(String),
 }
@@ -109,8 +118,11 @@ impl Condition {
                     fields.extend(members.iter().chain([value]).map(|range| range.field))
                 }
                 Self::OneOf(field, _) => fields.push(*field),
-                Self::Reaches(path, _) => fields.extend(keys_on_the_way(path)),
-                Self::HasVector(_) => {}
+                Self::Between(keys, _) => fields.extend(keys),
+                Self::Reaches(path, _) | Self::InShape(path, _) => {
+                    fields.extend(keys_on_the_way(path))
+                }
+                Self::Id(_) | Self::HasVector(_) => {}
             }
         }
         fields.sort_unstable();
@@ -118,12 +130,40 @@ impl Condition {
         fields
     }
 
-    /// Whether its answer depends on more than the metadata.
-    pub fn tests_vectors(&self) -> bool {
+    /// Whether any of the tests that it is made of is such a one.
+    pub fn has_test(&self, is_such: fn(&Self) -> bool) -> bool {
         match self {
-            Self::All(inner) | Self::Any(inner) => inner.iter().any(Self::tests_vectors),
-            Self::Not(inner) => inner.tests_vectors(),
-            other => matches!(other, Self::HasVector(_)),
+            Self::All(inner) | Self::Any(inner) => inner.iter().any(|it| it.has_test(is_such)),
+            Self::Not(inner) => inner.has_test(is_such),
+            test => is_such(test),
+        }
+    }
+
+    /// Whether its answer depends on more than a record's own row.
+    pub fn tests_vectors(&self) -> bool {
+        self.has_test(|test| matches!(test, Self::HasVector(_)))
+    }
+
+    /// Refuses one that tests ids of another `kind` than a store has.
+    pub fn check_ids(&self, kind: Option<IdKind>) -> Result<()> {
+        match (self, kind) {
+            (Self::All(inner) | Self::Any(inner), _) => {
+                inner.iter().try_for_each(|it| it.check_ids(kind))
+            }
+            (Self::Not(inner), _) => inner.check_ids(kind),
+            (Self::Id(test), Some(kind)) => {
+                test.check(kind).map_err(|error| error.about(format_args!("$id")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The only ids that can match, if it lists them.
+    pub fn listed_ids(&self) -> Option<&[Id]> {
+        match self {
+            Self::Id(IdTest::OneOf(ids)) => Some(ids),
+            Self::All(inner) => inner.iter().find_map(Self::listed_ids),
+            _ => None,
         }
     }
 
@@ -139,6 +179,11 @@ impl Condition {
         index: &dyn Index,
         rows: usize,
     ) -> Result<FixedBitSet> {
+        if let Self::Not(condition) = self {
+            let mut others = condition.select_among(in_question, index, rows)?;
+            others.toggle_range(..);
+            return Ok(others);
+        }
         let Self::All(conditions) = self else {
             let mut matching = FixedBitSet::with_capacity(rows);
             return self.add_to(&mut matching, in_question, index).map(|()| matching);
@@ -166,13 +211,18 @@ impl Condition {
         let rows = matching.len();
         let all_in_question = || in_question.cloned().unwrap_or_else(|| all_of(rows));
         match self {
-            Self::HasVector(_) => return Err(Error::internal("metadata was asked about a vector")),
+            Self::Id(test) => index.rows().add_ids(test, matching)?,
+            Self::HasVector(field) => index.rows().add_having_vector(field, matching)?,
+            Self::Between(fields, ends) => index.add_between(*fields, *ends, matching)?,
+            Self::InShape(path, shape) => index.add_within(path, shape, matching)?,
             Self::Within(range) => index.add_matches(range, None, matching)?,
             Self::Text(range, test) => index.add_matches(range, Some(test), matching)?,
             Self::Any(conditions) => {
                 conditions.iter().try_for_each(|each| each.add_to(matching, in_question, index))?
             }
-            Self::All(_) => matching.union_with(&self.select_among(in_question, index, rows)?),
+            Self::All(_) | Self::Not(_) => {
+                matching.union_with(&self.select_among(in_question, index, rows)?)
+            }
             Self::Compares { value, members } => {
                 index.add_matches(value, None, matching)?;
                 // Most fields have no lists.
@@ -190,14 +240,9 @@ impl Condition {
                 }
                 matching.union_with(&lists);
             }
-            Self::Not(condition) => {
-                let mut others = condition.select_among(in_question, index, rows)?;
-                others.toggle_range(..);
-                matching.union_with(&others);
-            }
             Self::OneOf(field, terms) => {
                 for row in all_in_question().ones() {
-                    for_each_value_of(index.document(row as u32)?, &[*field], |_, term| {
+                    for_each_value_of(index.rows().metadata(row as u32)?, &[*field], |_, term| {
                         if terms.binary_search(&term.into_owned()).is_ok() {
                             matching.insert(row);
                         }
@@ -207,7 +252,7 @@ impl Condition {
             Self::Reaches(path, test) => {
                 for row in all_in_question().ones() {
                     let document =
-                        decode_metadata(index.document(row as u32)?)?.unwrap_or_default();
+                        decode_metadata(index.rows().metadata(row as u32)?)?.unwrap_or_default();
                     if any(leaves(&document, path), |leaf| test.passes(leaf))? {
                         matching.insert(row);
                     }
@@ -218,16 +263,12 @@ impl Condition {
     }
 
     fn reads_rows(&self) -> bool {
-        match self {
-            Self::All(inner) | Self::Any(inner) => inner.iter().any(Self::reads_rows),
-            Self::Not(inner) => inner.reads_rows(),
-            Self::Within(_) | Self::Text(..) | Self::Compares { .. } | Self::HasVector(_) => false,
-            Self::OneOf(..) | Self::Reaches(..) => true,
-        }
+        self.has_test(|test| matches!(test, Self::OneOf(..) | Self::Reaches(..)))
     }
 
-    fn holds_for(&self, row: OneRow) -> Result<bool> {
-        Ok(self.select(&row, 1)?.contains(0))
+    /// Tests one row by itself, as row 0.
+    pub fn holds_for(&self, row: &dyn Rows) -> Result<bool> {
+        Ok(self.select(&OneRow(row), 1)?.contains(0))
     }
 }
 
@@ -238,14 +279,14 @@ impl LeafTest {
         match self {
             Self::Value { of_field, of_member } => {
                 let condition = if let Leaf::Member(_) = leaf { of_member } else { of_field };
-                condition.holds_for(OneRow::holding(leaf.value()))
+                condition.holds_for(&Object::holding(leaf.value()))
             }
             Self::Size(size) => Ok(list.is_some_and(|list| list.len() == *size)),
             Self::SomeValue(condition) => {
-                any(members, |member| condition.holds_for(OneRow::holding(Some(member))))
+                any(members, |member| condition.holds_for(&Object::holding(Some(member))))
             }
             Self::SomeObject(condition) => {
-                any(members.filter_map(OneRow::of), |row| condition.holds_for(row))
+                any(members.filter_map(Object::of), |row| condition.holds_for(&row))
             }
         }
     }

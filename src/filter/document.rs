@@ -1,14 +1,12 @@
 //! Tests that read a row's metadata, because the index knows nothing of positions in a list, or of
 //! which values stand together in one member.
 
-use fixedbitset::FixedBitSet;
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Value};
 
-use super::index::{Index, TermRange};
-use super::term::Term;
-use super::text_test::TextTest;
-use super::values::for_each_value;
+use super::raw;
+use super::term::Text;
 use crate::error::Result;
+use crate::record::decode_metadata;
 
 /// The field under which a lone value is tested.
 pub const LONE_FIELD: &str = "value";
@@ -31,6 +29,16 @@ impl<'a> Leaf<'a> {
             Self::Missing => None,
         }
     }
+}
+
+/// Parses only those fields of stored metadata that a dotted path may lead into.
+pub fn fields_on_the_way(json: &[u8], path: &str) -> Result<Value> {
+    let (escaped, mut document) = (raw::escaped(path), Map::new());
+    for (name, value) in raw::fields(json).filter(|it| raw::path_inside(&escaped, it.0).is_some()) {
+        let name = String::from_utf8_lossy(&Text(name.into()).unescaped()).into_owned();
+        document.insert(name, decode_metadata(value)?.unwrap_or_default());
+    }
+    Ok(document.into())
 }
 
 /// Every place where a dotted path ends, as MongoDB follows it.
@@ -82,49 +90,4 @@ fn follow_members<'a>(members: &'a [Value], path: &str, found: &mut Vec<Leaf<'a>
 /// The position that a step of a path stands for, if it is a number without a sign or padding.
 pub fn position(step: &str) -> Option<usize> {
     step.parse().ok().filter(|at: &usize| at.to_string() == step)
-}
-
-/// An index of one object, by which it is tested just as a stored row is.
-pub struct OneRow(Vec<u8>);
-
-impl OneRow {
-    /// The object that has `value`, if any, as its [`LONE_FIELD`].
-    pub fn holding(value: Option<&Value>) -> Self {
-        Self(value.map_or(json!({}), |value| json!({LONE_FIELD: value})).to_string().into())
-    }
-
-    /// A list counts as an object whose fields are its positions.
-    pub fn of(value: &Value) -> Option<Self> {
-        let json = match value {
-            Value::Object(_) => value.to_string(),
-            Value::Array(members) => {
-                let fields =
-                    members.iter().enumerate().map(|(at, each)| (at.to_string(), each.clone()));
-                Value::from_iter(fields).to_string()
-            }
-            _ => return None,
-        };
-        Some(Self(json.into()))
-    }
-}
-
-impl Index for OneRow {
-    fn add_matches(
-        &self,
-        range: &TermRange,
-        test: Option<&TextTest>,
-        matching: &mut FixedBitSet,
-    ) -> Result<()> {
-        for_each_value(&self.0, |field, term| {
-            let passes = |test: &TextTest| matches!(&term, Term::Text(text) if test.passes(&text.unescaped()));
-            if field == range.field && range.contains(&term) && test.is_none_or(passes) {
-                matching.insert(0);
-            }
-        });
-        Ok(())
-    }
-
-    fn document(&self, _row: u32) -> Result<&[u8]> {
-        Ok(&self.0)
-    }
 }

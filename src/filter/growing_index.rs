@@ -7,13 +7,12 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use fixedbitset::FixedBitSet;
-
-use super::condition::Condition;
-use super::index::{Index, SortedRun, TermRange};
-use super::run_cache::RunCache;
+use super::budget::CacheBudget;
+use super::geo::PointIndex;
+use super::index::{Rows, SortedRun};
+use super::run_cache::{CachedRun, RunCache};
+use super::stored_index::{SortedRuns, StoredIndex};
 use super::term::Term;
-use super::text_test::TextTest;
 use super::values::for_each_value_of;
 use crate::error::Result;
 use crate::threads::Mutex;
@@ -24,7 +23,10 @@ const MOST_FIELDS: usize = 128;
 const RUN_RATIO: usize = 4;
 
 #[derive(Default)]
-pub struct GrowingIndex(Mutex<HashMap<u64, FieldIndex>>);
+pub struct GrowingIndex {
+    fields: Mutex<HashMap<u64, FieldIndex>>,
+    points: PointIndex,
+}
 
 #[derive(Clone, Default)]
 struct FieldIndex {
@@ -34,15 +36,15 @@ struct FieldIndex {
 }
 
 impl GrowingIndex {
-    /// The rows, among the first `rows`, that match.
-    pub fn select<'j>(
+    /// Gives `read` an index of the fields with these sorted keys, for at least so many `rows`.
+    pub fn read<T>(
         &self,
-        condition: &Condition,
-        rows: u32,
-        metadata: impl Fn(u32) -> Result<&'j [u8]>,
-    ) -> Result<FixedBitSet> {
-        let fields = condition.fields();
-        let mut known = self.0.lock();
+        fields: &[u64],
+        (source, rows): (&dyn Rows, u32),
+        budget: &Arc<CacheBudget>,
+        read: impl FnOnce(StoredIndex) -> Result<T>,
+    ) -> Result<T> {
+        let mut known = self.fields.lock();
         if known.len() > MOST_FIELDS {
             known.retain(|field, _| fields.contains(field));
         }
@@ -53,7 +55,7 @@ impl GrowingIndex {
         if first_new < rows {
             let mut new_values = vec![Vec::new(); fields.len()];
             for row in first_new..rows {
-                for_each_value_of(metadata(row)?, &fields, |at, term| {
+                for_each_value_of(source.metadata(row)?, fields, |at, term| {
                     if row >= indexes[at].rows {
                         new_values[at].push((term.into_owned(), row));
                     }
@@ -65,7 +67,11 @@ impl GrowingIndex {
             }
         }
         drop(known);
-        condition.select(&Fields { fields, indexes, metadata: &metadata }, rows as usize)
+        read(StoredIndex {
+            runs: &Fields { fields, indexes, points: &self.points },
+            rows: source,
+            budget,
+        })
     }
 }
 
@@ -81,32 +87,32 @@ impl FieldIndex {
         }
         // The stable sort merges stretches that are already in order.
         values.sort_by(|(a, _), (b, _)| a.cmp(b));
+        values.dedup();
         let (terms, rows) = values.into_iter().unzip();
         self.runs.push(Arc::new(Run { field, terms, rows, cache: RunCache::default() }));
     }
 }
 
 /// The indexes of the fields of one filter.
-struct Fields<'a, 'j> {
-    fields: Vec<u64>,
+struct Fields<'a> {
+    fields: &'a [u64],
     indexes: Vec<FieldIndex>,
-    metadata: &'a dyn Fn(u32) -> Result<&'j [u8]>,
+    points: &'a PointIndex,
 }
 
-impl Index for Fields<'_, '_> {
-    fn add_matches(
+impl SortedRuns for Fields<'_> {
+    fn for_each_run(
         &self,
-        range: &TermRange,
-        test: Option<&TextTest>,
-        matching: &mut FixedBitSet,
+        field: u64,
+        visit: &mut dyn FnMut(CachedRun) -> Result<()>,
     ) -> Result<()> {
-        let Ok(at) = self.fields.binary_search(&range.field) else { return Ok(()) };
+        let Ok(at) = self.fields.binary_search(&field) else { return Ok(()) };
         let mut runs = self.indexes[at].runs.iter();
-        runs.try_for_each(|run| run.cache.add_matches((0, &**run), range, test, matching))
+        runs.try_for_each(|run| visit(CachedRun { run: &**run, cache: &run.cache, number: 0 }))
     }
 
-    fn document(&self, row: u32) -> Result<&[u8]> {
-        (self.metadata)(row)
+    fn points(&self) -> &PointIndex {
+        self.points
     }
 }
 
@@ -133,6 +139,14 @@ impl SortedRun for Run {
 
     fn term(&self, entry: usize) -> Result<Term<'_>> {
         Ok(self.terms[entry].borrowed())
+    }
+
+    fn end_of_term(&self, entry: usize, end: usize) -> usize {
+        let is_it = |term: &Term| *term == self.terms[entry];
+        match self.terms[entry + 1..end].first().is_some_and(is_it) {
+            true => entry + self.terms[entry..end].partition_point(is_it),
+            false => entry + 1,
+        }
     }
 
     fn postings_of(&self, entries: Range<usize>) -> Result<Range<usize>> {

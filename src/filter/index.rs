@@ -6,9 +6,11 @@ use std::ops::{Range, RangeBounds};
 
 use fixedbitset::FixedBitSet;
 
+use super::geo::Shape;
+use super::id_test::IdTest;
 use super::term::Term;
 use super::text_test::TextTest;
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// Some of the values of one field.
 #[derive(Clone, Debug, PartialEq)]
@@ -54,8 +56,34 @@ pub trait Index {
         matching: &mut FixedBitSet,
     ) -> Result<()>;
 
+    /// Adds those with a number or a time between two `ends`, in either of two fields.
+    fn add_between(
+        &self,
+        fields: [u64; 2],
+        ends: [f64; 2],
+        matching: &mut FixedBitSet,
+    ) -> Result<()>;
+
+    /// Adds those with a point in a shape.
+    fn add_within(&self, path: &str, shape: &Shape, matching: &mut FixedBitSet) -> Result<()>;
+
+    fn rows(&self) -> &dyn Rows;
+}
+
+/// What a filter needs of the rows themselves.
+pub trait Rows {
     /// The metadata that a row was indexed with.
-    fn document(&self, row: u32) -> Result<&[u8]>;
+    fn metadata(&self, row: u32) -> Result<&[u8]>;
+
+    /// Adds to `matching` those whose ids pass a test.
+    fn add_ids(&self, _test: &IdTest, _matching: &mut FixedBitSet) -> Result<()> {
+        Err(Error::internal("metadata was asked about an id"))
+    }
+
+    /// Adds those that have a value in a vector field.
+    fn add_having_vector(&self, _field: &str, _matching: &mut FixedBitSet) -> Result<()> {
+        Err(Error::internal("metadata was asked about a vector"))
+    }
 }
 
 /// Entries in order of field and value. Each has *postings*, the rows with that value, and the
@@ -74,6 +102,11 @@ pub trait SortedRun {
     fn postings_of(&self, entries: Range<usize>) -> Result<Range<usize>>;
 
     fn postings(&self, span: Range<usize>) -> Result<&[u32]>;
+
+    /// Where the entries end that have the term of this one, which is no later than `end`.
+    fn end_of_term(&self, entry: usize, _end: usize) -> usize {
+        entry + 1
+    }
 
     /// The entries of a field.
     fn find_field(&self, field: u64) -> Result<Range<usize>> {

@@ -50,6 +50,24 @@ impl<'a> KeyField<'a> {
         Ok(Self { name, path, index_keys: (!path.has_position()).then_some(keys) })
     }
 
+    /// The keys under which the index has its values and their members, unless it cannot follow the
+    /// path.
+    pub fn index_keys(&self) -> Option<[u64; 2]> {
+        self.index_keys
+    }
+
+    /// The rows that have values under both of those keys, as only a path through a list can.
+    pub fn having_both_keys(&self) -> Condition {
+        let scalars = |members| {
+            let [_, after_scalars] = Term::TEXT_BOUNDS;
+            Condition::Within(self.path.range(members, Unbounded, Excluded(after_scalars)))
+        };
+        match self.name.contains('.') {
+            true => Condition::All(vec![scalars(true), scalars(false)]),
+            false => Condition::Any(Vec::new()),
+        }
+    }
+
     /// The keys of the fields that its scalars depend on.
     pub fn dependencies(&self) -> Vec<u64> {
         self.index_keys.map_or_else(|| keys_on_the_way(self.name), Vec::from)
@@ -154,5 +172,38 @@ impl<'a> KeyField<'a> {
             })
         };
         firsts.into_iter().map(of_type).collect::<Result<_>>().map(Condition::Any)
+    }
+}
+
+/// A field whose numbers and times are read on one scale, on which a time is its Unix seconds.
+#[derive(Clone, Copy)]
+pub struct NumberField(pub [u64; 2]);
+
+impl NumberField {
+    /// `argument` is what the caller gave the name as.
+    pub fn new(name: &str, argument: &str) -> Result<Self> {
+        KeyField::new(name, argument)?.index_keys.map(Self).ok_or_else(|| {
+            Error::invalid(format!(
+                "{argument} needs a field with no position in its path, not {name:?}"
+            ))
+        })
+    }
+
+    /// The rows with a value from `least` to `most`.
+    pub fn between(self, least: f64, most: f64) -> Condition {
+        Condition::Between(self.0, [least, most])
+    }
+
+    /// Visits the values in a row's metadata.
+    pub fn for_each(self, json: &[u8], mut visit: impl FnMut(f64)) {
+        for_each_value_of(json, &self.0, |_, term| {
+            time::number_or_seconds(&term).into_iter().for_each(&mut visit)
+        });
+    }
+
+    /// Where a number or a time lies on that scale.
+    pub fn value_of(operand: &Value) -> Option<f64> {
+        let is_scalar = operand.is_number() || operand.is_string();
+        time::number_or_seconds(&is_scalar.then(|| term_of(operand).ok())??)
     }
 }

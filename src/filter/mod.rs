@@ -1,17 +1,26 @@
 //! Filters on metadata, answered from an index of every value that is kept without being asked for.
 
+mod budget;
 mod condition;
 mod document;
+mod geo;
 mod growing_index;
+mod id_test;
 mod index;
 mod key_field;
 mod notation;
+mod numbers;
+mod one_row;
 mod path;
+mod projection;
 mod range_bitmaps;
+mod raw;
 mod run_cache;
+mod stored_index;
 mod term;
 mod text_column;
 mod text_test;
+mod texts;
 mod time;
 mod values;
 
@@ -21,19 +30,25 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
+pub use self::budget::CacheBudget;
 pub use self::condition::Condition;
+pub use self::geo::PointIndex;
 pub use self::growing_index::GrowingIndex;
-pub use self::index::{Index, SortedRun, TermRange};
-pub use self::key_field::{KeyField, Scalar};
+pub use self::id_test::IdTest;
+pub use self::index::{Rows, SortedRun};
+pub use self::key_field::{KeyField, NumberField, Scalar};
 use self::notation::Subject;
-pub use self::run_cache::RunCache;
+pub use self::numbers::Numbers;
+pub use self::projection::Projection;
+pub use self::run_cache::{CachedRun, RunCache};
+pub use self::stored_index::{SortedRuns, StoredIndex};
 pub use self::term::{Term, Text};
-pub use self::text_test::TextTest;
+pub use self::texts::texts_at;
 pub use self::values::{changed_fields, for_each_value};
 use crate::error::{Error, Result};
 use crate::record::{MAX_DEPTH, is_deeper};
 
-/// A test of a record's metadata, with MongoDB's meaning.
+/// A test of a record's metadata or id, with MongoDB's meaning.
 ///
 /// ```
 /// use drumlin::{Filter, json};
@@ -67,6 +82,11 @@ impl Filter {
         Field(path.into())
     }
 
+    /// Starts a test of the record's id, by a comparison, a list or a pattern.
+    pub fn id() -> Field {
+        Self::field("$id")
+    }
+
     /// Reads MongoDB's notation, such as `{"year": {"$gte": 2020}}`.
     ///
     /// ```
@@ -95,7 +115,7 @@ impl Filter {
         Self::new(Ok(Condition::HasVector(field.into())))
     }
 
-    fn new(condition: Result<Condition>) -> Self {
+    pub(crate) fn new(condition: Result<Condition>) -> Self {
         Self { condition: condition.map(Arc::new), depth: 1 }
     }
 
@@ -261,6 +281,12 @@ impl Field {
         let condition = filter.condition.map(Arc::unwrap_or_clone);
         let condition = condition.and_then(|inner| Subject::field(&self.0).some_object(inner));
         Filter::nested(condition, filter.depth + 1)
+    }
+
+    /// A point in a shape, such as `{"$centerSphere": [[lon, lat], radians]}`. The others are `$box`,
+    /// and a GeoJSON polygon under `$geometry`.
+    pub fn geo_within(self, shape: Value) -> Filter {
+        self.test("$geoWithin", shape)
     }
 
     /// Text in which a pattern of the `regex` crate finds a match. Flags go in the pattern, as in

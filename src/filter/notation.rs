@@ -5,13 +5,17 @@ use std::cmp::Ordering;
 use serde_json::{Map, Value};
 
 use super::condition::{Condition, LeafTest};
+use super::geo::Shape;
+use super::id_test::IdTest;
 use super::path::{Path, Test};
 use super::text_test::Pattern;
 use super::values::term_of;
 use crate::error::{Error, Result};
 
 const OPERATORS: &str = "$eq, $ne, $gt, $gte, $lt, $lte, $in, $nin, $all, $exists, $size, \
-                         $elemMatch, $regex, $contains, $not_contains or $not";
+                         $elemMatch, $regex, $contains, $not_contains, $geoWithin or $not";
+/// The field that stands for a record's id.
+const ID: &str = "$id";
 
 /// A filter that is known not to be nested too deep.
 pub fn parse(filter: &Value) -> Result<Condition> {
@@ -26,11 +30,8 @@ pub fn parse(filter: &Value) -> Result<Condition> {
             Value::String(name) => Ok(Condition::HasVector(name.clone())),
             _ => Err(Error::invalid("$has_vector needs the name of a vector field")),
         },
-        "$id" => Err(Error::invalid(
-            "a filter cannot test \"$id\": get or delete by ids, or copy the id into the metadata",
-        )),
-        _ if key.starts_with('$') => Err(Error::invalid(format!(
-            "unknown operator {key:?} in the filter: use a field's name here, or $and, $or, $nor or $not"
+        _ if key.starts_with('$') && key != ID => Err(Error::invalid(format!(
+            "unknown operator {key:?} in the filter: use a field's name here, or $id, $and, $or, $nor or $not"
         ))),
         name => match operators_in(operand) {
             Some(operators) => Subject::field(name).all_of(operators),
@@ -101,6 +102,9 @@ impl<'a> Subject<'a> {
 
     /// One test.
     pub fn operator(self, name: &str, operand: &Value) -> Result<Condition> {
+        if self.name == ID && !["$ne", "$regex", "$not"].contains(&name) {
+            return self.of_id(name, operand);
+        }
         let (path, needs) = (self.path, |what| self.needs(name, what));
         let list = || operand.as_array().ok_or_else(|| needs("a list"));
         let negation_of = |name| self.operator(name, operand).map(Condition::negated);
@@ -142,6 +146,9 @@ impl<'a> Subject<'a> {
             },
             "$regex" => self.regex(operand, None),
             "$contains" => path.passing(&Test::Contains(operand)),
+            "$geoWithin" => {
+                path.in_shape(Shape::of(operand).map_err(|what| self.needs(name, &what))?)
+            }
             "$not_contains" => negation_of("$contains"),
             "$not" => {
                 let operators =
@@ -155,10 +162,30 @@ impl<'a> Subject<'a> {
         }
     }
 
+    fn of_id(self, name: &str, operand: &Value) -> Result<Condition> {
+        let (test, needed) = match name {
+            "$nin" => return self.of_id("$in", operand).map(Condition::negated),
+            "$eq" => (IdTest::one_of(std::slice::from_ref(operand)), "an id"),
+            "$in" => (operand.as_array().and_then(|it| IdTest::one_of(it)), "a list of ids"),
+            "$gt" | "$gte" | "$lt" | "$lte" => (
+                IdTest::beyond(operand, name.starts_with("$g"), name.ends_with('e')),
+                "a number or text",
+            ),
+            _ => {
+                return Err(Error::invalid(format!(
+                    "{name:?} cannot test $id: use $eq, $ne, $gt, $gte, $lt, $lte, $in, $nin, $regex or $not"
+                )));
+            }
+        };
+        test.map(Condition::Id).ok_or_else(|| self.needs(name, needed))
+    }
+
     /// The list has an object that meets the condition.
     pub fn some_object(self, condition: Condition) -> Result<Condition> {
-        if condition.tests_vectors() {
-            return Err(self.needs("$elemMatch", "a filter without $has_vector"));
+        if self.name == ID
+            || condition.has_test(|it| matches!(it, Condition::Id(_) | Condition::HasVector(_)))
+        {
+            return Err(self.needs("$elemMatch", "a list, and a filter without $id or $has_vector"));
         }
         self.path.list_passing(LeafTest::SomeObject(condition.for_one_row()))
     }
@@ -182,6 +209,9 @@ impl<'a> Subject<'a> {
             .map_or(Some(""), Value::as_str)
             .ok_or_else(|| self.needs("$options", "text"))?;
         let pattern = Pattern::new(pattern, options).map_err(|what| self.needs("$regex", &what))?;
+        if self.name == ID {
+            return Ok(Condition::Id(IdTest::Matches(pattern)));
+        }
         self.path.passing(&Test::Matches(pattern))
     }
 }

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use super::condition::{Condition, LeafTest};
 use super::document::{LONE_FIELD, position};
+use super::geo::Shape;
 use super::index::TermRange;
 use super::term::Term;
 use super::text_test::{Pattern, TextTest};
@@ -75,6 +76,11 @@ impl<'a> Path<'a> {
         }
         let reaches = Condition::Reaches(self.text.to_owned(), Box::new(test));
         Ok(Condition::All(vec![Condition::Any(candidates), reaches]))
+    }
+
+    pub fn in_shape(self, shape: Shape) -> Result<Condition> {
+        // This refuses a path that is too deep.
+        self.has_list_on_the_way().map(|_| Condition::InShape(self.text.to_owned(), shape))
     }
 
     pub fn has_position(self) -> bool {

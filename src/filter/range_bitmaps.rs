@@ -5,9 +5,11 @@
 //! postings at its two ends are read.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 
+use super::budget::{CacheBudget, Cached};
 use super::index::add_postings;
 
 /// The index takes a bit for each row and bin.
@@ -28,13 +30,19 @@ impl RangeBitmaps {
         wanted > 1024.max(2 * all / BINS)
     }
 
-    /// None if a row has several of the values, since a difference could then lose it.
-    pub fn new(postings: &[u32], row_limit: u32) -> Option<Self> {
+    /// None if a row has several of the values, since a difference could then lose it, or if
+    /// the budget has no room.
+    pub fn cached(
+        postings: &[u32],
+        row_limit: u32,
+        budget: &Arc<CacheBudget>,
+    ) -> Option<Arc<Cached<Self>>> {
         let (first, last) = (*postings.iter().min()?, *postings.iter().max()?);
-        if last >= row_limit {
+        let words = first as usize / WORD_BITS..last as usize / WORD_BITS + 1;
+        let bytes = (BINS + 1) * words.len() * size_of::<usize>();
+        if last >= row_limit || bytes > budget.left() {
             return None;
         }
-        let words = first as usize / WORD_BITS..last as usize / WORD_BITS + 1;
         let bin_len = postings.len().div_ceil(BINS);
         let mut so_far = FixedBitSet::with_capacity(words.len() * WORD_BITS);
         let mut bitmaps = Vec::with_capacity((BINS + 1) * words.len());
@@ -45,11 +53,7 @@ impl RangeBitmaps {
             }
             bitmaps.extend(so_far.as_slice());
         }
-        Some(Self { bin_len, words, bitmaps })
-    }
-
-    pub fn bytes(&self) -> usize {
-        size_of_val(&self.bitmaps[..])
+        budget.keep(Self { bin_len, words, bitmaps }, bytes)
     }
 
     /// Adds the rows of `postings[wanted]`, given the postings that the bitmaps were made from.

@@ -3,8 +3,10 @@
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
+use serde_json::{Number, Value};
+
 /// Terms of different types are never equal, and those of one type are contiguous.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Term<'a> {
     Null,
     Bool(bool),
@@ -28,6 +30,26 @@ impl Term<'_> {
         };
         let bits = nearest.to_bits();
         Some(Self::Number(bits ^ ((bits as i64 >> 63) as u64 | 1 << 63), rest))
+    }
+
+    /// The nearest, if it is a number.
+    pub fn as_f64(&self) -> Option<f64> {
+        let &Self::Number(sorted, _) = self else { return None };
+        Some(f64::from_bits(sorted ^ ((!sorted as i64 >> 63) as u64 | 1 << 63)))
+    }
+
+    /// Null for a list or an object. A whole number is an integer, however it was written.
+    pub fn to_value(&self) -> Value {
+        match (self, self.as_f64()) {
+            (&Self::Number(_, rest), Some(nearest)) => {
+                let whole = (nearest as i128).saturating_add(rest.into());
+                let whole = Number::from_i128(whole).filter(|_| nearest.fract() == 0.0);
+                whole.map_or(nearest.into(), Value::Number)
+            }
+            (Self::Bool(value), _) => (*value).into(),
+            (Self::Text(text), _) => String::from_utf8_lossy(&text.unescaped()).into(),
+            _ => Value::Null,
+        }
     }
 
     /// The first term of this one's type and of the next, if the type has an order.
@@ -61,7 +83,7 @@ impl Term<'_> {
 
 /// Text as it stands between the quotes of stored JSON, so that an index can point at it there
 /// instead of keeping a copy. It sorts by code point.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Text<'a>(pub Cow<'a, [u8]>);
 
 impl Text<'_> {

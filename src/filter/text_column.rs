@@ -21,7 +21,7 @@ pub struct TextColumn {
 impl TextColumn {
     /// The column of some entries, unless it would take more than `most_bytes`, which fit a `u32`.
     pub fn new(
-        run: &impl SortedRun,
+        run: &dyn SortedRun,
         entries: Range<usize>,
         most_bytes: usize,
     ) -> Result<Option<Self>> {

@@ -28,7 +28,7 @@ impl TextTest {
     pub fn passes(&self, text: &[u8]) -> bool {
         match self {
             Self::Contains(needle) => memmem::find(text, needle.as_bytes()).is_some(),
-            Self::Matches(pattern) => pattern.regex.is_match(text),
+            Self::Matches(pattern) => pattern.is_match(text),
             Self::Beyond { key, side, is_inclusive } => {
                 let order = time::sort_key(text)[..].cmp(key);
                 order == *side || (order.is_eq() && *is_inclusive)
@@ -51,6 +51,10 @@ impl PartialEq for Pattern {
 }
 
 impl Pattern {
+    pub fn is_match(&self, text: &[u8]) -> bool {
+        self.regex.is_match(text)
+    }
+
     /// Takes MongoDB's options. An error says what the pattern should have been.
     pub fn new(pattern: &str, options: &str) -> Result<Self, String> {
         if pattern.len() > MOST_PATTERN_BYTES {

@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 use std::io::Write;
 
-use chrono::{Datelike, NaiveDate, TimeDelta, Timelike};
+use chrono::{Datelike, NaiveDate, NaiveDateTime, TimeDelta, Timelike};
 
 use super::term::{Term, Text};
 
@@ -19,26 +19,43 @@ pub fn sort_key(text: &[u8]) -> Cow<'_, [u8]> {
     spelling_in_utc(text).map_or(text.into(), Cow::Owned)
 }
 
-/// The date and time, a dot, and the fraction without trailing zeros. A time with no zone is in
-/// UTC.
-fn spelling_in_utc(text: &[u8]) -> Option<Vec<u8>> {
+/// A number, or the Unix seconds of a time. A bare date is its midnight in UTC.
+pub fn number_or_seconds(term: &Term) -> Option<f64> {
+    let Term::Text(Text(text)) = term else { return term.as_f64() };
     let rest = &mut &text[..];
-    let year = number(rest, b"", 4)?;
-    let date = NaiveDate::from_ymd_opt(year as i32, number(rest, b"-", 2)?, number(rest, b"-", 2)?);
+    let (minute, second, fraction) = match date(rest)? {
+        date if rest.is_empty() => (date.into(), 0, &[][..]),
+        _ => in_utc(text)?,
+    };
+    let fraction = fraction.iter().rfold(0.0, |sum, digit| (sum + f64::from(digit - b'0')) / 10.0);
+    Some((minute.and_utc().timestamp() + i64::from(second)) as f64 + fraction)
+}
+
+/// The date and time, a dot, and the fraction without trailing zeros.
+fn spelling_in_utc(text: &[u8]) -> Option<Vec<u8>> {
+    let ((utc, second, fraction), mut key) = (in_utc(text)?, Vec::with_capacity(32));
+    write!(key, "{:04}-{:02}-{:02}", utc.year(), utc.month(), utc.day()).ok()?;
+    write!(key, "T{:02}:{:02}:{second:02}.", utc.hour(), utc.minute()).ok()?;
+    key.extend(fraction);
+    Some(key)
+}
+
+/// The minute, the second, and the digits of its fraction. A time with no zone is in UTC.
+fn in_utc(text: &[u8]) -> Option<(NaiveDateTime, u32, &[u8])> {
+    let rest = &mut &text[..];
+    let date = date(rest)?;
     let hour = number(rest, b"Tt ", 2)?;
     let minute = number(rest, b":", 2).unwrap_or(0);
     let second = number(rest, b":", 2).unwrap_or(0);
     let fraction = fraction(rest);
     // Only the minute is moved, so that a leap second stays one.
-    let utc = date?.and_hms_opt(hour, minute, 0)? - TimeDelta::minutes(offset_minutes(rest)?);
-    if second > 60 || !(0..=9999).contains(&utc.year()) {
-        return None;
-    }
-    let mut key = Vec::with_capacity(32);
-    write!(key, "{:04}-{:02}-{:02}", utc.year(), utc.month(), utc.day()).ok()?;
-    write!(key, "T{:02}:{:02}:{second:02}.", utc.hour(), utc.minute()).ok()?;
-    key.extend(fraction);
-    Some(key)
+    let utc = date.and_hms_opt(hour, minute, 0)? - TimeDelta::minutes(offset_minutes(rest)?);
+    (second <= 60 && (0..=9999).contains(&utc.year())).then_some((utc, second, fraction))
+}
+
+fn date(rest: &mut &[u8]) -> Option<NaiveDate> {
+    let year = number(rest, b"", 4)?;
+    NaiveDate::from_ymd_opt(year as i32, number(rest, b"-", 2)?, number(rest, b"-", 2)?)
 }
 
 /// Takes one of the `separators`, if any are given, and then so many `digits`; or else nothing.

@@ -6,6 +6,7 @@
 use serde_json::Value;
 use xxhash_rust::xxh3::{xxh3_64_with_seed, xxh3_128, xxh3_128_with_seed};
 
+use super::raw;
 use super::term::{Term, Text};
 use crate::error::{Error, Result};
 use crate::record::MAX_DEPTH;
@@ -17,8 +18,7 @@ fn field_key(escaped_path: &[u8], members: bool) -> u64 {
 
 /// The same for a dotted path as a caller gives it.
 pub fn key_of_path(path: &str, members: bool) -> u64 {
-    let quoted = Value::from(path).to_string();
-    field_key(&quoted.as_bytes()[1..quoted.len() - 1], members)
+    field_key(&raw::escaped(path), members)
 }
 
 /// The keys of a path and of each start of it. Whatever it reaches lies within those fields.
@@ -124,15 +124,8 @@ impl<'a, F: FnMut(u64, Term<'a>)> Reader<'a, '_, F> {
     }
 
     fn text(&mut self) -> Option<&'a [u8]> {
-        let (inside, mut len) = (self.rest.strip_prefix(b"\"")?, 0);
-        loop {
-            len += memchr::memchr2(b'"', b'\\', inside.get(len..)?)?;
-            if inside[len] == b'"' {
-                self.rest = &inside[len + 1..];
-                return Some(&inside[..len]);
-            }
-            len += 2;
-        }
+        let quoted = self.rest.split_off(..raw::text_len(self.rest)?)?;
+        quoted[..quoted.len() - 1].strip_prefix(b"\"")
     }
 
     /// Steps over an opening bracket or a comma, or over `close`. Returns whether an item follows.

@@ -4,9 +4,9 @@
 use std::fs::File;
 use std::io::{Seek, SeekFrom};
 use std::ops::{Deref, Range};
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::{io, slice};
+use std::sync::{Arc, OnceLock};
+use std::{fmt, io, slice};
 
 use memmap2::{Mmap, MmapOptions, MmapRaw};
 
@@ -24,14 +24,25 @@ pub enum Reading {
 }
 
 /// The bytes of a file that no longer changes, aligned to a page.
-#[derive(Debug)]
-pub struct Mapping(Mmap);
+#[derive(Clone)]
+pub struct Mapping {
+    map: Arc<Mmap>,
+    /// Those of the map, so that reading them follows no further pointer.
+    bytes: &'static [u8],
+}
 
 impl Mapping {
+    fn new(map: Mmap) -> Self {
+        // SAFETY: the map's bytes stay where they are while it lives, and are lent only for as long as
+        // this holds it.
+        let bytes = unsafe { slice::from_raw_parts(map.as_ptr(), map.len()) };
+        Self { map: Arc::new(map), bytes }
+    }
+
     pub(super) fn of_file(file: &File) -> io::Result<Self> {
         // SAFETY: the store maps only files that are complete, and never writes or shortens them.
         // That no other program does so is a documented condition of using it.
-        unsafe { Mmap::map(file) }.map(Self)
+        unsafe { Mmap::map(file) }.map(Self::new)
     }
 
     /// Tells the system how some of the bytes will be read. Any range is harmless.
@@ -45,18 +56,23 @@ impl Mapping {
                 Reading::InSmallPages => memmap2::Advice::NoHugePage,
                 Reading::Soon => memmap2::Advice::WillNeed,
             };
-            let _ = self.0.advise_range(advice, range.start, len);
+            let _ = self.map.advise_range(advice, range.start, len);
         }
         #[cfg(not(target_os = "linux"))]
         let _ = (len, reading);
     }
 
     /// A copy of `bytes`, for file systems that live in memory.
-    #[cfg(feature = "unstable")]
     pub fn copy_of(bytes: &[u8]) -> io::Result<Self> {
         let mut map = memmap2::MmapMut::map_anon(bytes.len())?;
         map.copy_from_slice(bytes);
-        Ok(Self(map.make_read_only()?))
+        map.make_read_only().map(Self::new)
+    }
+}
+
+impl fmt::Debug for Mapping {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.map.fmt(f)
     }
 }
 
@@ -64,7 +80,7 @@ impl Deref for Mapping {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        &self.0
+        self.bytes
     }
 }
 

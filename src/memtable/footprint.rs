@@ -48,12 +48,13 @@ impl Footprint {
         share(self.rows, room.rows).max(text)
     }
 
-    /// The most that a memtable of `rows` rows takes, given that its first batch must fit.
-    pub(super) fn limit(rows: usize, id_kind: IdKind, first: Self) -> Self {
+    /// The most that a memtable of so many `rows` and bytes of `text` takes, given that its first batch must fit.
+    pub(super) fn limit([rows, text]: [usize; 2], id_kind: IdKind, first: Self) -> Self {
+        let text = text.min(MOST_TEXT_BYTES);
         Self {
             rows: rows.max(first.rows),
-            id_text: if id_kind == IdKind::Text { MOST_TEXT_BYTES.max(first.id_text) } else { 0 },
-            payload: MOST_TEXT_BYTES.max(first.payload),
+            id_text: if id_kind == IdKind::Text { text.max(first.id_text) } else { 0 },
+            payload: text.max(first.payload),
         }
     }
 

@@ -13,8 +13,6 @@ mod records;
 
 use std::sync::{Arc, OnceLock};
 
-use fixedbitset::FixedBitSet;
-
 use self::column::Column;
 pub use self::dense::Dense;
 use self::footprint::Footprint;
@@ -22,8 +20,8 @@ pub use self::placement::{Access, LogId, Placement};
 use self::records::Records;
 use crate::distance::Encoder;
 use crate::error::Result;
-use crate::filter::{Condition, GrowingIndex};
-use crate::part::{self, DenseIndex, Indexed, Postings, Records as _, Source, SparseIndex};
+use crate::filter::GrowingIndex;
+use crate::part::{self, DenseIndex, Indexed, Postings, Source, SparseIndex};
 use crate::postings::GrowingPostings;
 use crate::schema::Schema;
 use crate::text::TextIndex;
@@ -61,7 +59,7 @@ impl Memtable {
         placement: &Placement,
     ) -> Result<Self> {
         let (id_kind, needed) = (first[0].key.kind(), Footprint::of(first));
-        let limit = Footprint::limit(placement.most_rows, id_kind, needed);
+        let limit = Footprint::limit([placement.most_rows, placement.most_text], id_kind, needed);
         let (room, log) = (needed.rounded_up(limit), placement.mapped.cloned());
         Ok(Self {
             limit,
@@ -151,9 +149,9 @@ impl Memtable {
         Ok(())
     }
 
-    /// The rows, among the first `rows`, that matched when they were written.
-    pub fn select(&self, condition: &Condition, rows: u32) -> Result<FixedBitSet> {
-        self.derived.values.select(condition, rows, |row| self.records.metadata(row))
+    /// The index of the values that its rows were written with.
+    pub fn values(&self) -> &GrowingIndex {
+        &self.derived.values
     }
 }
 

@@ -36,6 +36,8 @@ pub struct Placement<'a> {
     pub mapped: Option<&'a Arc<MappedLog>>,
     /// The rows that the memtable is expected to reach.
     pub most_rows: usize,
+    /// The bytes of text that there is memory for.
+    pub most_text: usize,
     /// Present if the rows are this process's own, and so are not in the log yet.
     pub writing: Option<&'a Turn<'a>>,
 }

@@ -7,7 +7,6 @@ use super::patches::Patches;
 use super::records::Records;
 use crate::directory::{Directory, FileName, LockedDirectory};
 use crate::error::{Error, Result};
-use crate::filter::Condition;
 use crate::format::{Cursor, Magic, put_sized};
 
 const MAGIC: Magic = Magic { bytes: b"DRUMEDIT", version: 1 };
@@ -49,6 +48,11 @@ impl Overlay {
         self.dead_count += u32::from(!self.tombstones.put(row as usize));
     }
 
+    pub fn add_tombstones(&mut self, rows: &FixedBitSet) {
+        self.tombstones.union_with(rows);
+        self.dead_count = self.tombstones.count_ones(..) as u32;
+    }
+
     /// The live rows whose metadata was replaced, other than as it was in the `earlier` overlay.
     pub fn metadata_since<'a>(
         &'a self,
@@ -57,13 +61,6 @@ impl Overlay {
         let is_new =
             |&(row, json): &_| !self.is_dead(row) && earlier.patches.metadata(row) != Some(json);
         self.patches.current().filter(is_new)
-    }
-
-    /// Turns the rows that matched as they were written into the live rows that match now.
-    pub fn correct(&self, matching: &mut FixedBitSet, condition: &Condition) -> Result<()> {
-        self.patches.correct(matching, condition)?;
-        matching.difference_with(&self.tombstones);
-        Ok(())
     }
 
     /// Writes and syncs the overlay of the segment numbered `segment`.

@@ -9,7 +9,9 @@ use rpds::{HashTrieMapSync, VectorSync};
 
 use super::records::Records;
 use crate::error::Result;
-use crate::filter::{Condition, GrowingIndex, changed_fields};
+use crate::filter::{
+    CacheBudget, Condition, GrowingIndex, IdTest, Rows, StoredIndex, changed_fields,
+};
 use crate::postings::GrowingPostings;
 use crate::text::TextIndex;
 
@@ -60,6 +62,16 @@ impl Changes<'_> {
         self.0.is_empty()
     }
 
+    /// The rows that they changed, some perhaps more than once.
+    pub fn rows(&self) -> impl Iterator<Item = u32> {
+        self.0.iter().flat_map(|field| field.last.keys().copied())
+    }
+
+    /// Grows with each of them.
+    pub fn count(&self) -> u64 {
+        self.0.iter().map(|field| field.count).sum()
+    }
+
     /// The position of a row's last.
     #[inline]
     pub fn last(&self, row: u32) -> Option<u32> {
@@ -74,6 +86,11 @@ impl Patches {
 
     pub fn bytes(&self) -> usize {
         self.bytes
+    }
+
+    /// About how much they take, with the maps that lead to them.
+    pub fn memory(&self) -> usize {
+        self.bytes + 4 * OVERHEAD * self.history.len()
     }
 
     /// The row and the metadata of the patch at a position.
@@ -119,21 +136,40 @@ impl Patches {
 
     /// Grows with each patch that may change which rows meet `condition`.
     pub fn count_for(&self, condition: &Condition) -> u64 {
-        self.changes_for(condition).0.iter().map(|field| field.count).sum()
+        self.changes_for(condition).count()
     }
 
     /// Turns the rows that matched as they were written into those that match now.
-    pub fn correct(&self, matching: &mut FixedBitSet, condition: &Condition) -> Result<()> {
+    pub fn correct(
+        &self,
+        matching: &mut FixedBitSet,
+        condition: &Condition,
+        records: &dyn Records,
+        budget: &Arc<CacheBudget>,
+    ) -> Result<()> {
         let changes = self.changes_for(condition);
         if changes.is_empty() {
             return Ok(());
         }
-        let matches = self.index.select(condition, self.len(), |at| Ok(self.get(at).1))?;
+        let matches = self.read_index(&condition.fields(), records, budget, |index| {
+            condition.select(&index, self.len() as usize)
+        })?;
         for (&row, &at) in changes.0.iter().flat_map(|field| &field.last) {
             let last = if changes.0.len() == 1 { Some(at) } else { changes.last(row) };
             matching.set(row as usize, matches[last.unwrap_or(at) as usize]);
         }
         Ok(())
+    }
+
+    /// Gives `read` an index of some `fields`, with a row for each patch of the `records`.
+    pub fn read_index<T>(
+        &self,
+        fields: &[u64],
+        records: &dyn Records,
+        budget: &Arc<CacheBudget>,
+        read: impl FnOnce(StoredIndex) -> Result<T>,
+    ) -> Result<T> {
+        self.index.read(fields, (&History(self, records), self.len()), budget, read)
     }
 
     /// Gives one of the `records` new metadata.
@@ -180,6 +216,23 @@ impl Patches {
             let fields = fields_of.remove(&row).unwrap_or_default().into();
             self.append(Patch { row, json: json.into(), fields });
         }
+    }
+}
+
+struct History<'a>(&'a Patches, &'a dyn Records);
+
+impl Rows for History<'_> {
+    fn metadata(&self, at: u32) -> Result<&[u8]> {
+        Ok(self.0.get(at).1)
+    }
+
+    fn add_ids(&self, test: &IdTest, matching: &mut FixedBitSet) -> Result<()> {
+        for (at, patch) in self.0.history.iter().enumerate() {
+            if test.passes(self.1.key(patch.row)?) {
+                matching.insert(at);
+            }
+        }
+        Ok(())
     }
 }
 

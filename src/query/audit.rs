@@ -44,7 +44,8 @@ impl View {
                 0 => Effort::Exact,
                 _ => Effort::Beam(depth.saturating_mul(DEEPENING).max(LEAST_DEPTH)),
             };
-            let request = Request { effort, selections: request.selections.clone(), ..*request };
+            let request =
+                Request { effort, selections: request.selections.clone(), trace: None, ..*request };
             let (view, query, found) = (self.clone(), query.to_vec(), found.to_vec());
             move || {
                 let missed = share_missed(&found, &view.nearest(&query, &request).ok()?)?;

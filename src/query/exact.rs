@@ -52,7 +52,9 @@ impl View {
             limits: vec![f32::INFINITY; queries.len()],
         };
         for at in (0..self.parts.len()).filter(|_| request.k > 0) {
-            search.scan(&PartRequest::new(self, request, at, 0), workers)?;
+            let part = PartRequest::new(self, request, at, 0);
+            request
+                .traced((&[part], "exact"), || (search.scan(&part, workers), part.eligible()))?;
         }
         search.rerank(0)?;
         search.nearest.into_iter().map(|nearest| nearest.into_rows(self)).collect()

@@ -2,7 +2,8 @@
 
 use std::str::FromStr;
 
-use super::best_matches::{BestMatches, Scored};
+use super::best_matches::{BestMatches, Matches, Scored};
+use super::boosts::Boosts;
 use crate::error::{Error, Result};
 use crate::view::View;
 
@@ -48,7 +49,13 @@ impl Fusion {
         k.saturating_mul(2).max(40)
     }
 
-    pub(crate) fn fuse(self, view: &View, rankings: &[Ranking], k: usize) -> Result<Vec<Scored>> {
+    pub(crate) fn fuse(
+        self,
+        view: &View,
+        rankings: &[Ranking],
+        k: usize,
+        boosts: Option<&Boosts>,
+    ) -> Result<Vec<Scored>> {
         let mut shares = Vec::new();
         for Ranking { rows, floor, weight } in rankings {
             let finite = |score: f32| f64::from(score.clamp(f32::MIN, f32::MAX));
@@ -65,7 +72,7 @@ impl Fusion {
             }
         }
         shares.sort_by_key(|&(at, _)| at);
-        let mut best = BestMatches::new(view, k);
+        let mut best = BestMatches::new(view, k, boosts);
         for of_row in shares.chunk_by(|(a, _), (b, _)| a == b) {
             best.offer(of_row.iter().map(|(_, share)| share).sum(), of_row[0].0)?;
         }

@@ -110,7 +110,9 @@ impl<S: Slot> GraphSearch<'_, S> {
         let (request, mut goal) = (self.of.request, Goal::first(self.of.request));
         while let Plan::Walk(plan) =
             plan::for_graph(self.of, self.curve, self.present, goal, collector)
-            && let Some(outcome) = self.walk(plan, goal, collector, walker)
+            && let Some(outcome) = request.traced((&self.of.parts, "walk"), || {
+                (self.walk(plan, goal, collector, walker), walker.scored())
+            })
         {
             let is_inside = |found: &Scored| {
                 self.probe.least_distance(found.row, found.score) <= collector.nearest.bound()
@@ -121,7 +123,7 @@ impl<S: Slot> GraphSearch<'_, S> {
                 None => return self.finish_walk(outcome, collector, walker),
             }
         }
-        self.scan_all(collector);
+        request.traced((&self.of.parts, "scan"), || (self.scan_all(collector), self.of.eligible));
     }
 
     /// The nodes that are in the graph and that the view can see.
@@ -209,7 +211,8 @@ impl<S: Slot> GraphSearch<'_, S> {
             of.scan(collector, &probe.without_sq4(), removed);
         }
         if linked < of.nodes {
-            of.scan_from(collector, &probe.without_sq4(), linked);
+            let mut scan = || of.scan_from(collector, &probe.without_sq4(), linked);
+            of.request.traced((&of.parts, "scan"), move || (scan(), (of.nodes - linked) as usize));
         }
     }
 

@@ -4,15 +4,12 @@
 //! next leaves out the groups that are known, so one large group cannot crowd out the rest.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
-
-use fixedbitset::FixedBitSet;
 
 use super::nearest::Neighbour;
-use super::request::{Effort, Request};
+use super::ranker::Ranker;
 use crate::error::Result;
 use crate::filter::{Condition, KeyField, Term};
-use crate::view::{Selection, View};
+use crate::view::{Selection, Selections};
 
 /// The first search asks for this many hits for each group.
 const FIRST_HITS: usize = 4;
@@ -24,9 +21,10 @@ pub struct Grouping<'a> {
     pub per_group: usize,
 }
 
-struct Group {
+pub struct Group {
     value: Term<'static>,
-    hits: Vec<Neighbour>,
+    pub best: Neighbour,
+    pub hits: Vec<Neighbour>,
     /// Whether the search that found it returned every row that it could.
     is_whole: bool,
 }
@@ -36,95 +34,77 @@ impl Group {
     fn offer(&mut self, hit: Neighbour, most: usize) {
         if self.hits.len() < most && self.hits.last().is_none_or(|last| last.at != hit.at) {
             self.hits.push(hit);
+            self.best = self.hits[0];
         }
     }
 }
 
-impl View {
-    /// The rows for a query that has been checked, group by group. The request's k counts groups.
-    pub fn nearest_groups(
-        self: &Arc<Self>,
-        query: &[f32],
-        request: &Request,
-        grouping: &Grouping,
-    ) -> Result<Vec<Neighbour>> {
-        let mut groups = self.best_groups(query, request, grouping)?;
-        let is_short =
-            |group: &&mut Group| group.hits.len() < grouping.per_group && !group.is_whole;
-        self.fill(groups.iter_mut().filter(is_short).collect(), query, request, grouping)?;
-        let best = |group: &Group| group.hits.first().map_or(f64::INFINITY, |hit| hit.distance);
-        groups.sort_by(|a, b| best(a).total_cmp(&best(b)));
-        Ok(groups.into_iter().flat_map(|group| group.hits).collect())
-    }
-
-    fn best_groups(
-        self: &Arc<Self>,
-        query: &[f32],
-        request: &Request,
-        Grouping { field, per_group }: &Grouping,
-    ) -> Result<Vec<Group>> {
+impl Grouping<'_> {
+    /// So many groups in order, each with at least one hit.
+    pub(super) fn best_groups(&self, ranker: &dyn Ranker, wanted: usize) -> Result<Vec<Group>> {
         let (mut groups, mut positions) = (Vec::<Group>::new(), BTreeMap::new());
-        let mut k = request.k.saturating_mul(FIRST_HITS);
-        let mut unseen = None;
-        while groups.len() < request.k {
-            let hits = self.search_among(query, request, unseen.as_ref(), k)?;
+        let (mut k, mut unseen) = (wanted.saturating_mul(FIRST_HITS), ranker.selections());
+        loop {
+            let hits = ranker.best(k, unseen)?;
             let (is_whole, known) = (hits.len() < k, groups.len());
             for hit in hits {
-                field.for_each_scalar(self.metadata_at(hit.at)?, |value| {
+                self.field.for_each_scalar(ranker.view().metadata_at(hit.at)?, |value| {
                     let value = value.into_owned();
                     if value != Term::Null
-                        && groups.len() < request.k
+                        && groups.len() < wanted
                         && !positions.contains_key(&value)
                     {
                         positions.insert(value.clone(), groups.len());
-                        groups.push(Group { value: value.clone(), hits: Vec::new(), is_whole });
+                        groups.push(Group {
+                            value: value.clone(),
+                            best: hit,
+                            hits: Vec::new(),
+                            is_whole,
+                        });
                     }
                     if let Some(&at) = positions.get(&value).filter(|&&at| at >= known) {
-                        groups[at].offer(hit, *per_group);
+                        groups[at].offer(hit, self.per_group);
                     }
                 })?;
             }
-            if is_whole {
-                break;
+            if is_whole || groups.len() == wanted {
+                groups.sort_by(|a, b| a.best.rank().total_cmp(&b.best.rank()));
+                return Ok(groups);
             }
-            unseen = Some(field.having_others_than(groups.iter().map(|group| &group.value))?);
+            let others = self.field.having_others_than(groups.iter().map(|group| &group.value))?;
+            unseen = Some(narrowed(ranker, &others)?);
             // Twice what the remaining groups need if they come at the same rate.
             let for_each_group = k / (groups.len() - known).max(1);
             k = for_each_group
-                .saturating_mul(request.k - groups.len())
+                .saturating_mul(wanted - groups.len())
                 .saturating_mul(2)
-                .clamp(request.k, k.saturating_mul(2));
+                .clamp(wanted, k.saturating_mul(2));
         }
-        Ok(groups)
     }
 
-    /// Replaces the hits of groups that have too few with the best of all their rows.
-    fn fill(
-        self: &Arc<Self>,
-        mut groups: Vec<&mut Group>,
-        query: &[f32],
-        request: &Request,
-        Grouping { field, per_group }: &Grouping,
-    ) -> Result<()> {
+    /// Replaces the hits of the groups that have too few with the best of all their rows.
+    pub(super) fn fill(&self, ranker: &dyn Ranker, groups: &mut [Group]) -> Result<()> {
+        let Self { field, per_group } = self;
+        let is_short = |group: &&mut Group| group.hits.len() < *per_group && !group.is_whole;
+        let mut groups = Vec::from_iter(groups.iter_mut().filter(is_short));
         if groups.is_empty() {
             return Ok(());
         }
         let members = groups.iter().map(|group| field.having(&group.value));
-        let all = self.narrowed(request, &Condition::Any(members.collect::<Result<_>>()?))?;
+        let all = narrowed(ranker, &Condition::Any(members.collect::<Result<_>>()?))?;
         let rows: usize = all.iter().map(|selection| selection.count).sum();
+        groups.iter_mut().for_each(|group| group.hits.clear());
         if rows > SMALL_GROUP * groups.len() {
             for group in groups {
-                let members = field.having(&group.value)?;
-                group.hits = self.search_among(query, request, Some(&members), *per_group)?;
+                let members = narrowed(ranker, &field.having(&group.value)?)?;
+                let hits = ranker.best(*per_group, Some(members))?;
+                hits.into_iter().for_each(|hit| group.offer(hit, *per_group));
             }
             return Ok(());
         }
-        let (effort, selections) = (Effort::Exact, Some(all));
-        let exact = Request { k: rows, effort, selections, ..*request };
-        groups.iter_mut().for_each(|group| group.hits.clear());
         groups.sort_unstable_by(|a, b| a.value.cmp(&b.value));
-        for hit in self.nearest(query, &exact)? {
-            field.for_each_scalar(self.metadata_at(hit.at)?, |value| {
+        for hit in ranker.best_of_few(rows, all)? {
+            field.for_each_scalar(ranker.view().metadata_at(hit.at)?, |value| {
                 if let Ok(at) = groups.binary_search_by(|group| group.value.cmp(&value)) {
                     groups[at].offer(hit, *per_group);
                 }
@@ -132,31 +112,9 @@ impl View {
         }
         Ok(())
     }
+}
 
-    /// The `k` nearest of the request's rows that also meet `condition`.
-    fn search_among(
-        self: &Arc<Self>,
-        query: &[f32],
-        request: &Request,
-        condition: Option<&Condition>,
-        k: usize,
-    ) -> Result<Vec<Neighbour>> {
-        let selections = match condition {
-            Some(condition) => Some(self.narrowed(request, condition)?),
-            None => request.selections.clone(),
-        };
-        self.nearest(query, &Request { k, selections, ..*request })
-    }
-
-    /// The request's rows that also meet `condition`, in each part.
-    fn narrowed(&self, request: &Request, condition: &Condition) -> Result<Vec<Arc<Selection>>> {
-        let in_part = |(at, mut rows): (usize, FixedBitSet)| {
-            request
-                .selections
-                .as_ref()
-                .inspect(|selections| rows.intersect_with(&selections[at].rows));
-            Arc::new(Selection::of(rows))
-        };
-        Ok(self.matching(condition)?.into_iter().enumerate().map(in_part).collect())
-    }
+/// The ranker's rows that also meet `condition`.
+fn narrowed(ranker: &dyn Ranker, condition: &Condition) -> Result<Selections> {
+    Ok(Selection::of_each(ranker.view().matching(condition)?, ranker.selections().as_deref()))
 }

@@ -109,7 +109,7 @@ impl MaxSim<'_> {
     /// promising first.
     fn candidates(&self, depth: usize) -> Result<Vec<Location>> {
         let selections = self.request.selections.clone();
-        let request = Request { k: depth, radius: None, selections, ..*self.request };
+        let request = Request { radius: None, ..self.request.with(depth, selections) };
         let graphs = GraphRequest::for_each_graph(self.view, &request);
         let (mut gains, mut spread) = (Vec::new(), 0.0);
         for (position, query) in self.queries.iter().enumerate() {
@@ -199,24 +199,30 @@ impl MaxSim<'_> {
     /// Goes through every eligible matrix.
     fn scan(&mut self) -> Result<()> {
         for at in (0..self.view.parts.len()).filter(|_| self.request.k > 0) {
-            let mut scorer = MatrixScorer::new(self.view, at, self.queries);
-            let (part, request) = (scorer.part, PartRequest::new(self.view, self.request, at, 0));
-            let codes = part.source().dense().codes().filter(|_| request.eligible() > 0);
-            let bounds = codes.map(|codes| (LowerBounds::new(part.encoder(), self.queries), codes));
-            let mut left = request.eligible_nodes().into_owned();
-            for node in 0..left.len() {
-                if !left[node] {
-                    continue;
-                }
-                interrupt::check()?;
-                scorer
-                    .take(request.nodes.row(node as u32))?
-                    .iter()
-                    .for_each(|&it| left.remove(it as usize));
-                let least = bounds.as_ref().map(|(bounds, codes)| scorer.least(bounds, codes));
-                if least.is_none_or(|least| least <= self.nearest.bound()) {
-                    scorer.offer(&mut self.nearest)?;
-                }
+            let part = PartRequest::new(self.view, self.request, at, 0);
+            self.request.traced((&[part], "exact"), || (self.scan_part(&part), part.eligible()))?;
+        }
+        Ok(())
+    }
+
+    fn scan_part(&mut self, request: &PartRequest) -> Result<()> {
+        let (part, mut scorer) =
+            (request.part, MatrixScorer::new(self.view, request.at, self.queries));
+        let codes = part.source().dense().codes().filter(|_| request.eligible() > 0);
+        let bounds = codes.map(|codes| (LowerBounds::new(part.encoder(), self.queries), codes));
+        let mut left = request.eligible_nodes().into_owned();
+        for node in 0..left.len() {
+            if !left[node] {
+                continue;
+            }
+            interrupt::check()?;
+            scorer
+                .take(request.nodes.row(node as u32))?
+                .iter()
+                .for_each(|&it| left.remove(it as usize));
+            let least = bounds.as_ref().map(|(bounds, codes)| scorer.least(bounds, codes));
+            if least.is_none_or(|least| least <= self.nearest.bound()) {
+                scorer.offer(&mut self.nearest)?;
             }
         }
         Ok(())

@@ -13,11 +13,20 @@ pub struct Node {
     pub part: usize,
 }
 
-/// A row, and the [distance](Metric::distance) from the query that it is ranked by.
+/// A row, and the [distance](Metric::distance) from the query. A search that gives scores has
+/// their negations as its distances.
 #[derive(Clone, Copy)]
 pub struct Neighbour {
     pub at: Location,
     pub distance: f64,
+    pub boost: f64,
+}
+
+impl Neighbour {
+    /// What it is ranked by. Less is better.
+    pub fn rank(&self) -> f64 {
+        self.distance - self.boost
+    }
 }
 
 pub struct Nearest {
@@ -81,7 +90,7 @@ impl Nearest {
             let dense = view.parts[part].source().dense();
             dense.check_vector(node)?;
             let at = Location { part, row: dense.nodes().row(node) };
-            rows.push(Neighbour { at, distance: distance_of(key) });
+            rows.push(Neighbour { at, distance: distance_of(key), boost: 0.0 });
         }
         rows.sort_unstable_by(|a, b| a.distance.total_cmp(&b.distance));
         for tied in rows.chunk_by_mut(|a, b| a.distance == b.distance) {

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 
 use crate::error::Result;
-use crate::filter::{Condition, KeyField, Scalar};
+use crate::filter::{CacheBudget, KeyField, Scalar};
 use crate::graph::scatter_below;
 use crate::id::Key;
 use crate::view::{Location, Part, Selection, View};
@@ -88,10 +88,10 @@ impl View {
         for (at, part) in self.parts.iter().enumerate() {
             let eligible = match selections {
                 Some(selections) => selections[at].rows.clone(),
-                None => part.matching(&Condition::All(Vec::new()))?,
+                None => part.live_rows(),
             };
             let (to_read, (tie, tied)) = match field {
-                Some(field) => candidates(part, eligible, field, (first, wanted))?,
+                Some(field) => candidates((part, &self.budget), eligible, field, (first, wanted))?,
                 None => (FixedBitSet::new(), (Scalar::NULL, eligible)),
             };
             if let Some(field) = field {
@@ -113,7 +113,7 @@ impl View {
 /// The rows that may be among a part's first `wanted`: some whose values must be read, and some
 /// that are known to share one value.
 fn candidates(
-    part: &Part,
+    (part, budget): (&Part, &Arc<CacheBudget>),
     eligible: FixedBitSet,
     field: &KeyField,
     (first, wanted): (Ordering, usize),
@@ -131,9 +131,9 @@ fn candidates(
         while let Some(key) = sample.get(rank)
             && let Some([before, up_to]) = field.sorting_up_to(key, first)?
         {
-            let mut tied = &part.matching(&up_to)? & &eligible;
+            let mut tied = &part.matching(&up_to, budget)? & &eligible;
             if tied.count_ones(..) >= wanted {
-                let before = &part.matching(&before)? & &eligible;
+                let before = &part.matching(&before, budget)? & &eligible;
                 tied.difference_with(&before);
                 return Ok((before, (key.clone(), tied)));
             }

@@ -1,6 +1,7 @@
 //! Which nodes of one part a request may return.
 
 use std::borrow::Cow;
+use std::time::Instant;
 
 use fixedbitset::FixedBitSet;
 
@@ -57,5 +58,24 @@ impl<'a> PartRequest<'a> {
         live.insert_range(..);
         live.difference_with(&self.nodes.nodes_of(self.part.overlay.tombstones()));
         Cow::Owned(live)
+    }
+}
+
+impl Request {
+    /// Runs one step of a `plan` in some parts, and notes it if the search is to be explained. The
+    /// step also returns how many rows it scored.
+    #[inline]
+    pub(super) fn traced<T>(
+        &self,
+        (parts, plan): (&[PartRequest], &str),
+        step: impl FnOnce() -> (T, usize),
+    ) -> T {
+        let start = self.trace.as_ref().map(|trace| (trace, Instant::now()));
+        let (outcome, scored) = step();
+        if let Some((trace, start)) = start {
+            let parts = Vec::from_iter(parts.iter().map(|it| (it.part, it.eligible())));
+            trace.add(&parts, plan, scored, start);
+        }
+        outcome
     }
 }

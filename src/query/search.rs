@@ -10,7 +10,6 @@ use super::nearest::Neighbour;
 use super::request::{Effort, Request};
 use crate::error::Result;
 use crate::graph::Scratch;
-use crate::record::{Hit, decode_metadata};
 use crate::threads::Workers;
 use crate::view::View;
 
@@ -34,40 +33,19 @@ impl View {
         self.finish(request, Collector::new(query, self, request, graphs.len()), &graphs)
     }
 
-    pub fn hits(&self, rows: &[Neighbour], request: &Request) -> Result<Vec<Hit>> {
-        self.hits_with(decode_metadata, rows, request)
-    }
-
-    /// Makes hits of rows. `decode` is given the stored metadata of each.
-    pub fn hits_with<M>(
-        &self,
-        decode: impl Fn(&[u8]) -> Result<Option<M>>,
-        rows: &[Neighbour],
-        request: &Request,
-    ) -> Result<Vec<Hit<M>>> {
-        let mut hits = Vec::with_capacity(rows.len());
-        for &row in rows {
-            let metadata =
-                if request.with_metadata { decode(self.metadata_at(row.at)?)? } else { None };
-            let distance = self.schema.metric.reported(row.distance);
-            hits.push(Hit { id: self.id_at(row.at)?.to_id(), distance, metadata });
-        }
-        Ok(hits)
-    }
-
-    /// The hits for each of some queries that have been checked.
-    pub fn search_batch(
+    /// What `results` makes of the rows for each of some queries that have been checked.
+    pub fn search_batch<R: Send>(
         self: &Arc<Self>,
         queries: &[&[f32]],
         request: &Request,
+        results: impl Fn(Vec<Neighbour>) -> Result<R> + Sync,
         workers: &Workers,
-    ) -> Result<Vec<Vec<Hit>>> {
+    ) -> Result<Vec<R>> {
         if self.family.is_multi() {
-            return workers
-                .map(queries.iter(), |query| self.hits(&self.nearest(query, request)?, request));
+            return workers.map(queries.iter(), |query| results(self.nearest(query, request)?));
         }
         if let Effort::Exact = request.effort {
-            return self.search_batch_exactly(queries, request, workers);
+            return self.search_batch_exactly(queries, request, results, workers);
         }
         let graphs = GraphRequest::for_each_graph(self, request);
         let new_collector = |query| Collector::new(query, self, request, graphs.len());
@@ -76,7 +54,7 @@ impl View {
             Some((last, earlier)) if is_worthwhile && !earlier.is_empty() => (last, earlier),
             _ => {
                 return workers.map(queries.iter().copied(), |query| {
-                    self.hits(&self.finish(request, new_collector(query), &graphs)?, request)
+                    results(self.finish(request, new_collector(query), &graphs)?)
                 });
             }
         };
@@ -93,22 +71,23 @@ impl View {
                 })?;
             }
             hits.extend(workers.map(collectors.into_iter(), |collector| {
-                self.hits(&self.finish(request, collector, [last])?, request)
+                results(self.finish(request, collector, [last])?)
             })?);
         }
         Ok(hits)
     }
 
-    fn search_batch_exactly(
+    fn search_batch_exactly<R: Send>(
         &self,
         queries: &[&[f32]],
         request: &Request,
+        results: impl Fn(Vec<Neighbour>) -> Result<R> + Sync,
         workers: &Workers,
-    ) -> Result<Vec<Vec<Hit>>> {
+    ) -> Result<Vec<R>> {
         let together = queries.len().div_ceil(workers.threads()).clamp(1, MOST_TOGETHER_EXACTLY);
         let groups = workers.map(queries.chunks(together), |queries| {
             let found = self.exactly_nearest(queries, request, workers)?;
-            found.iter().map(|rows| self.hits(rows, request)).collect::<Result<Vec<_>>>()
+            found.into_iter().map(&results).collect::<Result<Vec<_>>>()
         })?;
         Ok(groups.into_iter().flatten().collect())
     }

@@ -3,20 +3,19 @@
 use std::str::FromStr;
 use std::sync::Arc;
 
-use super::best_matches::{BestMatches, Scored};
-use crate::distance::kernels::prefetch_ends;
+use fixedbitset::FixedBitSet;
+
+use super::best_matches::{BestMatches, Matches, Scored};
+use super::boosts::Boosts;
 use crate::error::{Error, Result};
 use crate::part::{Indexed, InputPostings, PlacedRun, sparse_term};
 use crate::postings::{
     Clause, Collector, Scorer, Statistics, WeightedList, search_all, search_any,
 };
-use crate::record::{Match, decode_metadata};
 use crate::sparse::SparseVector;
-use crate::text::parse_query;
+use crate::text::{TextIndex, parse_query};
 use crate::threads::Workers;
-use crate::view::{Location, Selection, View};
-
-const MOST_PREFETCHED: usize = 32;
+use crate::view::{Location, Selection, Selections, View};
 
 /// Which of a query's words a row must have.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -50,21 +49,22 @@ pub struct TermRequest<'a> {
     pub k: usize,
     /// With a filter, the rows that match in each part.
     pub selections: Option<&'a [Arc<Selection>]>,
+    pub boosts: Option<&'a Boosts>,
     /// For making the postings of rows that have none yet.
     pub workers: &'a Workers,
 }
 
 /// Passes what is found in one run on to the best matches of all.
-struct InRun<'a, 'v> {
-    best: &'a mut BestMatches<'v>,
+struct InRun<'a, M> {
+    best: &'a mut M,
     placed: PlacedRun<'a>,
     part: usize,
     selection: Option<&'a Selection>,
 }
 
-impl<'a, 'v> InRun<'a, 'v> {
+impl<'a, M> InRun<'a, M> {
     fn new(
-        best: &'a mut BestMatches<'v>,
+        best: &'a mut M,
         (part, placed): (usize, PlacedRun<'a>),
         request: TermRequest<'a>,
     ) -> Self {
@@ -73,7 +73,7 @@ impl<'a, 'v> InRun<'a, 'v> {
     }
 }
 
-impl Collector for InRun<'_, '_> {
+impl<M: Matches> Collector for InRun<'_, M> {
     #[inline]
     fn threshold(&self) -> f64 {
         self.best.threshold()
@@ -116,8 +116,33 @@ impl View {
         matching: Matching,
         request: TermRequest,
     ) -> Result<Vec<Scored>> {
+        let mut best = BestMatches::new(self, request.k, request.boosts);
+        self.find_text(text, matching, request, &mut best)?;
+        best.into_sorted()
+    }
+
+    /// All the rows that have any of the words of a text.
+    pub fn having_words(&self, text: &str, request: TermRequest) -> Result<Selections> {
+        let mut rows = Vec::from_iter(
+            self.parts.iter().map(|it| FixedBitSet::with_capacity(it.rows as usize)),
+        );
+        self.find_text(text, Matching::Any, request, &mut rows)?;
+        Ok(Selection::of_each(rows, None))
+    }
+
+    pub fn required_text_index(&self) -> Result<&TextIndex> {
         let no_index = || Error::invalid("the store has no text index; make one with index_text");
-        let index = self.text_index.as_deref().ok_or_else(no_index)?;
+        self.text_index.as_deref().ok_or_else(no_index)
+    }
+
+    fn find_text(
+        &self,
+        text: &str,
+        matching: Matching,
+        request: TermRequest,
+        best: &mut impl Matches,
+    ) -> Result<()> {
+        let index = self.required_text_index()?;
         let words = parse_query(index, text)?;
         let postings = self.postings(Indexed::Text(index), request.workers)?;
         let (runs, mut statistics) = (runs_of(&postings), Statistics::default());
@@ -135,7 +160,6 @@ impl View {
             found.push((scorer, entries));
         }
 
-        let mut best = BestMatches::new(self, request.k);
         for (&run, (scorer, entries)) in runs.iter().zip(&found) {
             let (mut entries, mut clauses) = (entries.iter().zip(&counts), Vec::new());
             for word in &words {
@@ -148,7 +172,7 @@ impl View {
                 }
                 clauses.push(Clause { lists, position: word.position });
             }
-            let collector = &mut InRun::new(&mut best, run, request);
+            let collector = &mut InRun::new(best, run, request);
             if matching == Matching::Any || clauses.len() == 1 {
                 let mut lists = Vec::from_iter(clauses.into_iter().flat_map(|clause| clause.lists));
                 search_any(&mut lists, scorer, collector)?;
@@ -156,14 +180,14 @@ impl View {
                 search_all(&mut clauses, matching == Matching::Phrase, scorer, collector)?;
             }
         }
-        best.into_sorted()
+        Ok(())
     }
 
     /// The best rows by dot product, among those that share an index with the query.
     pub fn search_sparse(&self, query: &SparseVector, request: TermRequest) -> Result<Vec<Scored>> {
         query.check()?;
         let postings = self.postings(Indexed::Sparse, request.workers)?;
-        let mut best = BestMatches::new(self, request.k);
+        let mut best = BestMatches::new(self, request.k, request.boosts);
         for run @ (_, placed) in runs_of(&postings) {
             let (scorer, mut lists) =
                 (Scorer::new(placed.run, &Statistics::default())?, Vec::new());
@@ -175,20 +199,5 @@ impl View {
             search_any(&mut lists, &scorer, &mut InRun::new(&mut best, run, request))?;
         }
         best.into_sorted()
-    }
-
-    pub fn matches(&self, best: &[Scored], with_metadata: bool) -> Result<Vec<Match>> {
-        if with_metadata {
-            // Otherwise each would be fetched from memory only once the last was parsed.
-            for Scored { at, .. } in best.iter().take(MOST_PREFETCHED) {
-                prefetch_ends(self.metadata_at(*at)?);
-            }
-        }
-        let to_match = |&Scored { score, at }: &Scored| {
-            let metadata =
-                if with_metadata { decode_metadata(self.metadata_at(at)?)? } else { None };
-            Ok(Match { id: self.key_at(at)?.to_id(), score, metadata })
-        };
-        best.iter().map(to_match).collect()
     }
 }

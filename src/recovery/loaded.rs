@@ -79,6 +79,7 @@ impl Tail {
             log: view.log_id(log),
             mapped: self.mapped.as_ref(),
             most_rows: caps.memtable_rows(&view.schema),
+            most_text: caps.memory.for_memtable_text(),
             writing: None,
         }
     }

@@ -108,6 +108,11 @@ impl Container {
         Error::damaged(&self.path, reason)
     }
 
+    /// The name and the bytes of each.
+    pub fn sections(&self) -> impl Iterator<Item = (&str, u64)> {
+        self.sections.iter().map(|(name, &(_, bytes))| (name.as_str(), bytes as u64))
+    }
+
     pub fn has_section(&self, name: &str) -> bool {
         self.sections.contains_key(name)
     }

@@ -9,9 +9,14 @@ pub fn slots(rows: usize) -> usize {
     rows + rows / 2 + 1
 }
 
-/// The slots to try for a hash, in order.
+/// The first slot to try for a hash.
+pub fn home(hash: u64, slots: usize) -> usize {
+    (((hash >> 32) * slots as u64) >> 32) as usize
+}
+
+/// All of them, in order.
 fn probes(hash: u64, slots: usize) -> impl Iterator<Item = usize> {
-    let home = (((hash >> 32) * slots as u64) >> 32) as usize;
+    let home = home(hash, slots);
     (home..slots).chain(0..home)
 }
 

@@ -32,6 +32,7 @@ use crate::distance::Space;
 use crate::error::Result;
 use crate::graph::MAX_ROWS;
 use crate::id::IdKind;
+use crate::memory_limit::MemoryLimit;
 use crate::part::{self, DenseIndex, Indexed, Input, Overlay, Postings, Source, SparseIndex};
 use crate::postings::Layout;
 use crate::schema::Schema;
@@ -57,6 +58,8 @@ pub struct Fields {
     pub schema: Schema,
     pub id_kind: IdKind,
     pub text_index: Option<Arc<TextIndex>>,
+    /// That of the handle which writes it.
+    pub memory: MemoryLimit,
 }
 
 pub struct Segment {
@@ -115,7 +118,7 @@ impl Segment {
         workers: &Workers,
     ) -> Result<()> {
         let metadata_ends = Records::write(&mut out, rows)?;
-        Values::write(&mut out, rows, &metadata_ends)?;
+        Values::write(&mut out, rows, &metadata_ends, fields.memory)?;
         let text = Text::write(&mut out, rows, fields.text_index.as_deref(), workers)?;
         let sparse = Sparse::write(&mut out, rows, workers)?;
         out.finish(Header { rows: rows.len(), id_kind: fields.id_kind, dense, text, sparse })
@@ -168,6 +171,11 @@ impl Segment {
     /// The bytes in the file.
     pub fn size(&self) -> u64 {
         self.file.size()
+    }
+
+    /// The name and the bytes of each.
+    pub fn sections(&self) -> impl Iterator<Item = (&str, u64)> {
+        self.file.sections()
     }
 
     /// Stops the system from reading it in huge pages.

@@ -79,6 +79,15 @@ impl Records {
         id_index::find(self.rows as usize, key, slot, |row| Ok(self.key(row)? == key))
     }
 
+    /// Starts loading what [`find`](Self::find) first reads.
+    pub fn prefetch_slot(&self, key: Key) {
+        prefetch(
+            self.file.unchecked(self.id_index),
+            id_index::home(key.stable_hash(), self.id_index.len),
+            1,
+        );
+    }
+
     pub fn id_column(&self) -> Result<IdColumn<'_>> {
         let file = &self.file;
         Ok(IdColumn { ids: file.checked_whole(self.ids)?, text: file.checked_whole(self.id_text)? })

@@ -7,18 +7,21 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use fixedbitset::FixedBitSet;
 
 use super::container::Section;
 use super::container_writer::ContainerWriter;
 use super::gather::Gathered;
 use super::records::Records;
 use crate::error::Result;
-use crate::filter::{Index, RunCache, SortedRun, Term, TermRange, Text, TextTest, for_each_value};
+use crate::filter::{
+    CachedRun, PointIndex, RunCache, SortedRun, SortedRuns, Term, Text, for_each_value,
+};
+use crate::memory_limit::MemoryLimit;
 use crate::part::{Records as _, span_of};
 
 /// A run ends once it has this many values, which take up to about 100 MB while it is built.
 const RUN_POSTINGS: usize = 1 << 20;
+const POSTING_BYTES: usize = 128;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -57,15 +60,17 @@ impl<'a> RunBuilder<'a> {
 
 /// Builds the index of `rows` rows, whose metadata comes with its offset in the segment. Gives
 /// the index's words to `put`, and returns the numbers of entries and of listed rows in each run.
+/// A run ends once it has the postings that its number is `given`.
 fn build<'a>(
     rows: u32,
+    given: impl Fn(usize) -> usize,
     metadata: impl Fn(u32) -> Result<(u64, &'a [u8])>,
     mut put: impl FnMut(&[u32]) -> Result<()>,
 ) -> Result<Vec<[u32; 2]>> {
     let (mut runs, mut run) = (Vec::new(), RunBuilder::default());
     for row in 0..rows {
         run.add(row, metadata(row)?.1);
-        if run.postings < RUN_POSTINGS && (row + 1 < rows || run.postings == 0) {
+        if run.postings < given(runs.len()) && (row + 1 < rows || run.postings == 0) {
             continue;
         }
         let mut start = 0;
@@ -107,6 +112,7 @@ pub struct Values {
     words: Section<u32>,
     runs: Section<[u32; 2]>,
     cache: RunCache,
+    points: PointIndex,
 }
 
 impl Values {
@@ -114,20 +120,29 @@ impl Values {
         out: &mut ContainerWriter,
         rows: &Gathered,
         metadata_ends: &[u64],
+        memory: MemoryLimit,
     ) -> Result<()> {
+        let given = |_| RUN_POSTINGS.min(memory.for_sorting() / POSTING_BYTES);
         let placed = |row: u32| {
             let json = rows.metadata(row)?;
             Ok((metadata_ends[row as usize] - json.len() as u64, json))
         };
-        let runs =
-            out.section("value_index", |out| build(rows.len(), placed, |words| out.put(words)))?;
+        let runs = out.section("value_index", |out| {
+            build(rows.len(), given, placed, |words| out.put(words))
+        })?;
         out.array("value_runs", runs)
     }
 
     pub(super) fn open(records: &Records) -> Result<Self> {
         let file = &records.file;
         let (words, runs) = (file.section("value_index", None)?, file.section("value_runs", None)?);
-        Ok(Self { records: records.clone(), words, runs, cache: RunCache::default() })
+        Ok(Self {
+            records: records.clone(),
+            words,
+            runs,
+            cache: RunCache::default(),
+            points: PointIndex::default(),
+        })
     }
 
     /// Builds the index again, and compares.
@@ -141,10 +156,12 @@ impl Values {
         let mut stored = file.checked_whole(self.words)?;
         let compare =
             |words: &[u32]| stored.strip_prefix(words).map(|rest| stored = rest).ok_or_else(wrong);
-        let runs = build(*rows, placed, compare)?;
-        (stored.is_empty() && runs == file.checked_whole(self.runs)?)
-            .then_some(())
-            .ok_or_else(wrong)
+        let stored_runs = file.checked_whole(self.runs)?;
+        let given = |run: usize| {
+            stored_runs.get(run).map_or(RUN_POSTINGS, |it| RUN_POSTINGS.min(it[1].max(1) as usize))
+        };
+        let runs = build(*rows, given, placed, compare)?;
+        (stored.is_empty() && runs == stored_runs).then_some(()).ok_or_else(wrong)
     }
 }
 
@@ -206,12 +223,11 @@ impl SortedRun for Run<'_> {
     }
 }
 
-impl Index for Values {
-    fn add_matches(
+impl SortedRuns for Values {
+    fn for_each_run(
         &self,
-        range: &TermRange,
-        test: Option<&TextTest>,
-        matching: &mut FixedBitSet,
+        _field: u64,
+        visit: &mut dyn FnMut(CachedRun) -> Result<()>,
     ) -> Result<()> {
         let (runs, mut first_word) = (self.records.file.checked_whole(self.runs)?, 0);
         for (number, &[entries, postings]) in runs.iter().enumerate() {
@@ -222,12 +238,12 @@ impl Index for Values {
                 entries: entries as usize,
             };
             first_word += run.entries * ENTRY_WORDS + postings as usize;
-            self.cache.add_matches((number, &run), range, test, matching)?;
+            visit(CachedRun { run: &run, cache: &self.cache, number })?;
         }
         Ok(())
     }
 
-    fn document(&self, row: u32) -> Result<&[u8]> {
-        self.records.metadata(row)
+    fn points(&self) -> &PointIndex {
+        &self.points
     }
 }

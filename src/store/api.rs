@@ -126,7 +126,18 @@ impl Store {
     /// [`Error::InvalidInput`] for a filter that makes no sense, and those of
     /// [`write`](Self::write).
     pub fn delete_where(&self, filter: Filter) -> Result<usize> {
-        self.handle.role()?.primary()?.writer.delete_where(&filter)
+        self.write(Batch::new().delete_where(filter))
+    }
+
+    /// Applies a JSON merge patch to the metadata of the records that match, in one batch, and returns
+    /// how many there were.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`] for a filter that makes no sense or a patch that is no object, and those
+    /// of [`write`](Self::write).
+    pub fn update_where(&self, filter: Filter, patch: serde_json::Value) -> Result<usize> {
+        Ok(self.handle.role()?.primary()?.write(Batch::new().update_where(filter, patch))?.updated)
     }
 
     /// Applies a JSON merge patch (RFC 7396) to each record's metadata: null removes a field, and
@@ -162,12 +173,12 @@ impl Store {
     /// # Errors
     ///
     /// - [`Error::InvalidInput`] names a row whose id, vector or metadata is refused. Nothing has
-    ///   changed, as after [`Error::ReadOnly`] and [`Error::Busy`].
+    ///   changed, as after [`Error::Conflict`], [`Error::ReadOnly`] and [`Error::Busy`].
     /// - [`Error::Io`] and [`Error::Removed`] halt the store. The batch is not visible, but may be
     ///   there, whole, once the store is [resumed](Self::resume) or reopened.
     /// - [`Error::Halted`] says that an earlier failure has done so.
     pub fn write(&self, batch: &Batch) -> Result<usize> {
-        self.handle.role()?.primary()?.writer.write_batch(batch)
+        Ok(self.handle.role()?.primary()?.write(batch)?.deleted)
     }
 
     /// A view of the store as it is now, which later writes do not change.
@@ -361,7 +372,12 @@ impl Store {
     /// be written. No store is left there.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         let (role, workers) = (self.handle.role()?, self.workers());
-        backup(role.dir(), &*role.version()?, path.as_ref(), &workers)
+        backup(
+            role.dir(),
+            &*role.version()?,
+            path.as_ref(),
+            (self.handle.config.caps.memory, &workers),
+        )
     }
 
     /// Reads every file afresh, and checks every checksum, graph invariant, id and count.

@@ -9,13 +9,19 @@ use crate::distance::Encoder;
 use crate::error::{Error, Result};
 use crate::fs::LockMode;
 use crate::manifest::{Contents, FamilyFiles, GraphEntry, Manifest, SegmentEntry};
+use crate::memory_limit::MemoryLimit;
 use crate::merged::MergedGraph;
 use crate::segment::{Outlook, Segment};
 use crate::threads::Workers;
 use crate::view::{Part, Version, View};
 
 /// Makes `path` a store that holds a `version` of the store in `source`.
-pub fn backup(source: &Directory, version: &Version, path: &Path, workers: &Workers) -> Result<()> {
+pub fn backup(
+    source: &Directory,
+    version: &Version,
+    path: &Path,
+    (memory, workers): (MemoryLimit, &Workers),
+) -> Result<()> {
     version.features.check_writable(&source.path(FileName::Manifest))?;
     let dest = Directory::open_or_create(&source.fs, path)?;
     // Look before locking, which leaves a file behind, and again after.
@@ -23,7 +29,7 @@ pub fn backup(source: &Directory, version: &Version, path: &Path, workers: &Work
     dest.sync_parents()?;
     let dest = LockedDirectory::lock(dest, LockMode::Exclusive)?;
     check_empty(&dest)?;
-    copy(source, version, &dest, workers).inspect_err(|_| drop(dest.remove_store()))
+    copy(source, version, &dest, (memory, workers)).inspect_err(|_| drop(dest.remove_store()))
 }
 
 fn check_empty(dest: &Directory) -> Result<()> {
@@ -38,7 +44,7 @@ fn copy(
     source: &Directory,
     version: &Version,
     dest: &LockedDirectory,
-    workers: &Workers,
+    (memory, workers): (MemoryLimit, &Workers),
 ) -> Result<()> {
     let (mut last_number, mut written) = (0, Vec::new());
     let mut next_number = || {
@@ -46,8 +52,9 @@ fn copy(
         last_number
     };
     workers.progress.begin("copying", version.segment_bytes());
-    let of_view =
-        |view: &Arc<View>| copy_view(source, dest, view, (&mut next_number, &mut written), workers);
+    let of_view = |view: &Arc<View>| {
+        copy_view(source, dest, view, (&mut next_number, &mut written), (memory, workers))
+    };
     let files = version.views.iter().map(of_view).collect::<Result<_>>()?;
     let mut features = version.needed_features();
     let linked = version.views.iter().flat_map(|view| view.segments()).map(Part::encoder);
@@ -56,6 +63,7 @@ fn copy(
         contents: Contents { families: version.families.clone(), files },
         features,
         text_index: version.text_index.as_deref().cloned(),
+        expire_by: version.expire_by(),
         id_kind: version.id_kind,
         next_number: next_number(),
         ..Manifest::empty(version.families.default_schema())
@@ -69,10 +77,10 @@ fn copy_view(
     dest: &LockedDirectory,
     view: &View,
     (mut next_number, written): (impl FnMut() -> u64, &mut Vec<Encoder>),
-    workers: &Workers,
+    (memory, workers): (MemoryLimit, &Workers),
 ) -> Result<FamilyFiles> {
     let mut files = FamilyFiles::default();
-    let Some(fields) = view.fields() else { return Ok(files) };
+    let Some(fields) = view.fields(memory) else { return Ok(files) };
     let open = |number| Segment::open(dest, number, &view.schema, fields.id_kind);
     let mut numbers = HashMap::new();
     for part in &view.parts {

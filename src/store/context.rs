@@ -65,7 +65,7 @@ impl Searched<'_> {
             .map_err(self.context.version.families.naming(self.at, self.was_named))
     }
 
-    /// A request with no radius, for hits with no metadata, among the `selected` records.
+    /// A request with no radius, among the `selected` records.
     pub fn request(
         &self,
         k: usize,
@@ -83,10 +83,10 @@ impl Searched<'_> {
             radius: None,
             effort,
             selections,
-            with_metadata: false,
             fits_in_memory,
             costs,
             correction,
+            trace: None,
         })
     }
 }

@@ -36,10 +36,16 @@ impl Role {
 
     /// The version that a read starting now sees.
     pub fn version(&self) -> Result<Arc<Version>> {
-        match self {
-            Self::Primary(primary) => primary.version(),
-            Self::Follower(follower) => follower.version(),
+        let (version, clock) = match self {
+            Self::Primary(primary) => (primary.version()?, &primary.versions.clock),
+            Self::Follower(follower) => (follower.version()?, &follower.clock),
+        };
+        if version.expiry.is_none() {
+            return Ok(version);
         }
+        // The clock steps back only once a version without the expired records has been published.
+        let moment = clock.moment();
+        self.published().visible_at(moment)
     }
 
     /// The latest version that this handle has seen.

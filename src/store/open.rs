@@ -13,6 +13,9 @@ use crate::manifest::Manifest;
 use crate::schema::Schema;
 use crate::sharing::Coordinator;
 
+/// The path that stands for a store in memory.
+const IN_MEMORY: &str = ":memory:";
+
 impl Store {
     /// Opens an existing store for writing. [`Options`] creates one, or opens it in other ways.
     ///
@@ -29,6 +32,9 @@ impl Options {
     ///
     /// The handle keeps to that directory from then on, even if it is moved or another takes its
     /// path.
+    ///
+    /// The path `":memory:"` gives a new store that touches no disk, and is gone once it is closed. If a
+    /// store already stands in a directory of that name, it is opened instead.
     ///
     /// ```
     /// # use drumlin::{Error, Metric, Options};
@@ -51,11 +57,16 @@ impl Options {
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Store> {
         self.check()?;
         let path = path.as_ref();
+        let holds_store = || {
+            let dir = Directory::open_if_present(&self.fs, path)?;
+            dir.map_or(Ok(false), |dir| dir.holds_store())
+        };
+        if path.as_os_str() == IN_MEMORY && !(path.is_dir() && holds_store()?) {
+            return self.open_in_memory();
+        }
         if !self.read_only && self.new_schema()?.is_some() {
-            self.check_creation().or_else(|refusal| {
-                let dir = Directory::open_if_present(&self.fs, path)?;
-                if dir.map_or(Ok(false), |dir| dir.holds_store())? { Ok(()) } else { Err(refusal) }
-            })?;
+            self.check_creation()
+                .or_else(|refusal| if holds_store()? { Ok(()) } else { Err(refusal) })?;
             return self.open_in(Directory::open_or_create(&self.fs, path)?);
         }
         match Directory::open_if_present(&self.fs, path)? {
@@ -84,8 +95,27 @@ impl Options {
             let dir = lock(dir, LockMode::Exclusive, schema)?;
             create(&dir).map(|()| Coordinator::exclusive(dir))?
         };
-        let config =
-            self.resolve(Manifest::read(&coordinator.dir)?.contents.families.default_schema())?;
+        self.open_primary(coordinator)
+    }
+
+    fn open_in_memory(&self) -> Result<Store> {
+        if self.read_only || self.shared {
+            return Err(Error::invalid(format!(
+                "a store in {IN_MEMORY} cannot be read-only or shared"
+            )));
+        }
+        self.check_creation()?;
+        let dir = LockedDirectory::lock(
+            Directory::in_memory(&self.fs, IN_MEMORY.as_ref()),
+            LockMode::Exclusive,
+        )?;
+        create_if_absent(&dir, self.clone().create(true).new_schema()?)?;
+        self.open_primary(Coordinator::exclusive(dir))
+    }
+
+    fn open_primary(&self, coordinator: Coordinator) -> Result<Store> {
+        let config = self.resolve(&Manifest::read(&coordinator.dir)?.contents.families)?;
+        tracing::info!(path = %coordinator.dir.root.display(), "opening a store for writing");
         Ok(Store::new(Handle::new(
             config,
             Role::Primary(Box::new(Primary::open(coordinator, config)?)),
@@ -97,7 +127,7 @@ impl Options {
         if !dir.holds_store()? {
             return Err(Error::NotFound { path: dir.root.clone() });
         }
-        self.resolve(Manifest::read(dir)?.contents.families.default_schema())
+        self.resolve(&Manifest::read(dir)?.contents.families)
     }
 }
 

@@ -3,11 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::clock::unix_seconds;
 use crate::distance::{Metric, Precision};
 use crate::engine::{Config, Durability};
 use crate::error::{Error, Result};
+use crate::family::Families;
 use crate::fs::{Fs, OsFs};
 use crate::graph::EdgeRule;
+use crate::memory_limit::MemoryLimit;
 use crate::memtable::Access;
 use crate::schema::{RowCaps, Schema};
 use crate::threads::cores;
@@ -30,11 +33,14 @@ pub struct Options {
     threads: Option<usize>,
     memtable_rows: Option<usize>,
     max_segment_rows: Option<usize>,
+    memory_limit: Option<usize>,
     auto_compact: bool,
     pub(super) read_only: bool,
     pub(super) shared: bool,
     timeout: Option<Duration>,
     pub(super) fs: Arc<dyn Fs>,
+    shows_jobs: bool,
+    now: fn() -> f64,
 }
 
 impl Default for Options {
@@ -49,11 +55,14 @@ impl Default for Options {
             threads: None,
             memtable_rows: None,
             max_segment_rows: None,
+            memory_limit: None,
             auto_compact: true,
             read_only: false,
             shared: false,
             timeout: None,
             fs: Arc::new(OsFs),
+            shows_jobs: true,
+            now: unix_seconds,
         }
     }
 }
@@ -155,6 +164,13 @@ impl Options {
         Self { max_segment_rows: Some(rows), ..self }
     }
 
+    /// Bounds the bytes that this handle allocates, mapped files aside, by sizing its memtables, merges
+    /// and caches to fit. The least is 32 MiB, or more for very long vectors. A lower limit means more
+    /// and smaller segments, and so slower searches.
+    pub fn memory_limit(self, bytes: usize) -> Self {
+        Self { memory_limit: Some(bytes), ..self }
+    }
+
     /// Whether segments are merged in the background, as they are by default. Without it they are
     /// merged only by [`Store::compact`](crate::Store::compact) and
     /// [`Store::wait_for_compaction`](crate::Store::wait_for_compaction).
@@ -165,7 +181,19 @@ impl Options {
     /// The file system to use. No part of the interface.
     #[cfg(feature = "unstable")]
     pub fn fs(self, fs: Arc<dyn Fs>) -> Self {
-        Self { fs, ..self }
+        // Which operations a simulated disk is asked for must not depend on how long they take.
+        Self { fs, shows_jobs: false, ..self }
+    }
+
+    /// What gives the time of day, in Unix seconds. No part of the interface.
+    #[cfg(feature = "unstable")]
+    pub fn clock(self, now: fn() -> f64) -> Self {
+        Self { now, ..self }
+    }
+
+    pub(super) fn caps(&self) -> RowCaps {
+        let memory = MemoryLimit(self.memory_limit);
+        RowCaps { memtable: self.memtable_rows, segment: self.max_segment_rows, memory }
     }
 
     pub(super) fn check(&self) -> Result<()> {
@@ -233,6 +261,7 @@ impl Options {
     pub(super) fn new_schema(&self) -> Result<Option<Schema>> {
         let schema = self.dim.map(|dim| self.overriding(Schema::of_dim(dim)));
         schema.as_ref().map_or(Ok(()), Schema::check)?;
+        self.caps().check_memory(&schema.unwrap_or(Schema::of_dim(0)))?;
         self.edge_rule.map_or(Ok(()), |rule| rule.check())?;
         Ok(schema.or(self.create.then(|| Schema {
             edge_rule: self.edge_rule.unwrap_or_default(),
@@ -250,8 +279,8 @@ impl Options {
         }
     }
 
-    /// Settles every option for a store whose default field has this schema.
-    pub(super) fn resolve(&self, schema: Schema) -> Result<Config> {
+    /// Settles every option for a store with these column families.
+    pub(super) fn resolve(&self, families: &Families) -> Result<Config> {
         fn agree<T: PartialEq>(
             what: &str,
             asked: Option<T>,
@@ -267,6 +296,8 @@ impl Options {
                 _ => Ok(()),
             }
         }
+        families.list.iter().try_for_each(|family| self.caps().check_memory(&family.schema))?;
+        let schema = families.default_schema();
         let names_field = self.dim.is_some() || self.metric.is_some() || self.precision.is_some();
         if names_field && !schema.has_vectors() {
             return Err(Error::invalid(
@@ -284,7 +315,9 @@ impl Options {
             durability: self.durability,
             threads: self.threads.unwrap_or_else(cores),
             cache_size: self.fs.cache_size().unwrap_or(u64::MAX),
-            caps: RowCaps { memtable: self.memtable_rows, segment: self.max_segment_rows },
+            caps: self.caps(),
+            now: self.now,
+            shows_jobs: self.shows_jobs,
             auto_compact: self.auto_compact,
             access: match (self.read_only, self.shared) {
                 (true, _) => Access::ReadOnly,

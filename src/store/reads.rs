@@ -1,14 +1,16 @@
 //! The reading calls, which a store and a snapshot have alike.
 
 use super::api::Store;
-use super::match_search::{HybridSearch, MatchSearch, SparseSearch, TextQuery, TextSearch};
+use super::facets::Facets;
+use super::hybrid_search::HybridSearch;
+use super::match_search::{MatchSearch, SparseSearch, TextQuery, TextSearch};
 use super::scan::Scan;
 use super::search::{BatchSearch, Search};
+use super::search_like::{Examples, LikeSearch};
 use super::snapshot::Snapshot;
 use crate::error::Result;
-use crate::filter::Filter;
+use crate::filter::{Filter, Projection};
 use crate::id::Id;
-use crate::query::Matching;
 use crate::record::Record;
 use crate::sparse::SparseVector;
 use crate::vector::Vector;
@@ -29,7 +31,18 @@ for_store_and_snapshot! { impl Both {
     /// [`Error::InvalidInput`](crate::Error::InvalidInput) for an id of the kind that the store
     /// does not hold.
     pub fn get(&self, id: impl Into<Id>) -> Result<Option<Record>> {
-        self.context()?.version.get(id.into().key())
+        self.context()?.version.get(id.into().key(), None)
+    }
+
+    /// The same with only these dotted paths of its metadata. With none, it has no metadata.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`get`](Self::get), and [`Error::InvalidInput`](crate::Error::InvalidInput) if a path is
+    /// empty or starts with `$`.
+    pub fn get_fields(&self, id: impl Into<Id>, paths: impl IntoIterator<Item = impl Into<String>>) -> Result<Option<Record>> {
+        let projection = Projection::new(&Vec::from_iter(paths.into_iter().map(Into::into)))?;
+        self.context()?.version.get(id.into().key(), Some(&projection))
     }
 
     /// Whether there is a record with this id.
@@ -50,6 +63,21 @@ for_store_and_snapshot! { impl Both {
         let version = self.context()?.version;
         let selections = version.select_if(&version.records(), filter.into().as_ref())?;
         Ok(selections.map_or(version.len(), |all| all.iter().map(|it| it.count).sum()))
+    }
+
+    /// Starts a count of the records that have each value of a field.
+    ///
+    /// ```
+    /// # use drumlin::{Options, Record, json};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(2).open(dir.path())?;
+    /// let tagged = |id, tags| Record::without_vector(id).metadata(json!({"tags": tags}));
+    /// store.upsert([tagged(1, vec!["ice", "sand"]), tagged(2, vec!["sand"])])?;
+    /// assert_eq!(store.facets("tags").run()?, [(json!("sand"), 2), (json!("ice"), 1)]);
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    pub fn facets(&self, field: impl Into<String>) -> Facets {
+        Facets::new(self.context(), field.into())
     }
 
     /// Streams the records that match, or all with `None`.
@@ -106,6 +134,21 @@ for_store_and_snapshot! { impl Both {
         Search::new(self.context(), query.into())
     }
 
+    /// Starts a search for the mean of some records' vectors. They are never hits themselves.
+    ///
+    /// ```
+    /// # use drumlin::{Options, Record};
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = Options::new().dim(2).open(dir.path())?;
+    /// store.upsert([[1.0, 0.0], [1.0, 0.2], [0.0, 1.0]].iter().zip(0u64..).map(|(it, id)| Record::new(id, it)))?;
+    /// assert_eq!(store.search_like([0]).k(1).run()?[0].id, 1.into());
+    /// # Ok::<(), drumlin::Error>(())
+    /// ```
+    pub fn search_like(&self, ids: impl IntoIterator<Item = impl Into<Id>>) -> LikeSearch {
+        let like = ids.into_iter().map(Into::into).collect();
+        Search::new(self.context(), Examples { like, unlike: Vec::new() })
+    }
+
     /// [`search_batch`](Self::search_batch), for queries of any kind.
     pub fn search_batch_by<'a>(&self, queries: impl IntoIterator<Item = impl Into<Vector<'a>>>) -> Search<Vec<Vector<'a>>> {
         Search::new(self.context(), queries.into_iter().map(Into::into).collect())
@@ -143,7 +186,7 @@ for_store_and_snapshot! { impl Both {
     /// # Ok::<(), drumlin::Error>(())
     /// ```
     pub fn search_text<'a>(&self, text: &'a str) -> TextSearch<'a> {
-        MatchSearch::new(self.context(), TextQuery { text, matching: Matching::Any })
+        MatchSearch::new(self.context(), TextQuery { text, ..TextQuery::default() })
     }
 
     /// Starts a search for the records whose sparse vectors have the highest dot product with this.

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::filter::{Filter, KeyField};
+use crate::filter::{Filter, KeyField, Projection};
 use crate::record::Record;
 use crate::view::{Location, Selection, Version, View};
 
@@ -50,6 +50,7 @@ pub struct Scan {
     /// Its records.
     view: Arc<View>,
     selections: Option<Vec<Arc<Selection>>>,
+    projection: Option<Projection>,
     next: Location,
     /// The rows that are left, if it is ordered.
     page: Option<std::vec::IntoIter<Location>>,
@@ -64,7 +65,18 @@ impl Scan {
             view,
             next: Location { part: 0, row: 0 },
             page: None,
+            projection: None,
         })
+    }
+
+    /// Gives only these dotted paths of each record's metadata. With none, it has no metadata.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidInput`](crate::Error::InvalidInput) if a path is empty or starts with `$`.
+    pub fn fields(self, paths: impl IntoIterator<Item = impl Into<String>>) -> Result<Self> {
+        let paths = Vec::from_iter(paths.into_iter().map(Into::into));
+        Ok(Self { projection: Some(Projection::new(&paths)?), ..self })
     }
 
     /// Starts again, in this order. Time and memory grow with the offset and the limit together.
@@ -102,7 +114,9 @@ impl Iterator for Scan {
 
     fn next(&mut self) -> Option<Self::Item> {
         if let Some(page) = &mut self.page {
-            return page.next().map(|at| self.version.record(&self.view, at));
+            return page
+                .next()
+                .map(|at| self.version.record(&self.view, at, self.projection.as_ref()));
         }
         loop {
             let part = self.view.parts.get(self.next.part)?;
@@ -112,7 +126,8 @@ impl Iterator for Scan {
                 |&row: &u32| selection.map_or(part.is_live(row), |rows| rows[row as usize]);
             if let Some(row) = (self.next.row..part.rows).find(is_wanted) {
                 self.next.row = row + 1;
-                return Some(self.version.record(&self.view, Location { row, ..self.next }));
+                let at = Location { row, ..self.next };
+                return Some(self.version.record(&self.view, at, self.projection.as_ref()));
             }
             self.next = Location { part: self.next.part + 1, row: 0 };
         }

@@ -1,9 +1,13 @@
 //! The builder of a search.
 
+use std::sync::Arc;
+use std::time::Instant;
+
 use super::context::{ReadContext, Searched};
+use super::results::{ResultOptions, Results, result_setters};
 use crate::error::{Error, Result};
-use crate::filter::{Filter, KeyField};
-use crate::query::{Effort, Grouping, Request};
+use crate::filter::Filter;
+use crate::query::{ByDistance, Effort, Explanation, Neighbour, Request, Trace};
 use crate::record::{Hit, decode_metadata, metadata_text};
 use crate::threads::Workers;
 use crate::vector::Vector;
@@ -28,7 +32,13 @@ pub(super) fn effort_for(recall: Option<f32>) -> Result<Effort> {
 #[must_use = "a search does nothing until it is run"]
 pub struct Search<Q> {
     context: Result<ReadContext>,
-    queries: Q,
+    pub(super) queries: Q,
+    settings: Settings,
+    results: ResultOptions,
+}
+
+#[derive(Debug, Default)]
+struct Settings {
     field: Option<String>,
     k: Option<usize>,
     radius: Option<f32>,
@@ -36,9 +46,6 @@ pub struct Search<Q> {
     recall: Option<f32>,
     ef: Option<usize>,
     exact: bool,
-    with_metadata: bool,
-    group_by: Option<String>,
-    per_group: Option<usize>,
     threads: Option<usize>,
 }
 
@@ -47,42 +54,39 @@ pub type BatchSearch<'a> = Search<Vec<&'a [f32]>>;
 
 impl<Q> Search<Q> {
     pub(super) fn new(context: Result<ReadContext>, queries: Q) -> Self {
-        Self {
-            context,
-            queries,
-            field: None,
-            k: None,
-            radius: None,
-            filter: None,
-            recall: None,
-            ef: None,
-            exact: false,
-            with_metadata: true,
-            group_by: None,
-            per_group: None,
-            threads: None,
-        }
+        Self { context, queries, settings: Settings::default(), results: ResultOptions::default() }
+    }
+
+    /// The same search for other `queries`, among the records that also pass another `filter`.
+    pub(super) fn instead<R>(self, queries: R, filter: Filter) -> Search<R> {
+        let Self { context, mut settings, results, .. } = self;
+        settings.filter = Some(settings.filter.into_iter().fold(filter, Filter::and));
+        Search { context, queries, settings, results }
     }
 
     /// Searches the vector field with this name, and not the default. Records that have no value in it
     /// are never hits.
-    pub fn using(self, field: impl Into<String>) -> Self {
-        Self { field: Some(field.into()), ..self }
+    pub fn using(mut self, field: impl Into<String>) -> Self {
+        self.settings.field = Some(field.into());
+        self
     }
 
     /// The most hits to return. The default is 10, or no limit with a [`radius`](Self::radius).
-    pub fn k(self, k: usize) -> Self {
-        Self { k: Some(k), ..self }
+    pub fn k(mut self, k: usize) -> Self {
+        self.settings.k = Some(k);
+        self
     }
 
     /// Returns only records that match. A filter never makes the result shorter than it must be.
-    pub fn filter(self, filter: impl Into<Option<Filter>>) -> Self {
-        Self { filter: filter.into(), ..self }
+    pub fn filter(mut self, filter: impl Into<Option<Filter>>) -> Self {
+        self.settings.filter = filter.into();
+        self
     }
 
     /// Returns only records at this distance or less.
-    pub fn radius(self, radius: f32) -> Self {
-        Self { radius: Some(radius), ..self }
+    pub fn radius(mut self, radius: f32) -> Self {
+        self.settings.radius = Some(radius);
+        self
     }
 
     /// The share of the true nearest to find, on average: above 0, and at most 1, which is exact.
@@ -90,80 +94,54 @@ impl<Q> Search<Q> {
     ///
     /// Each query estimates what it has missed, and looks further until that is little enough.
     /// [`Stats::recall`](crate::Stats::recall) has what audits of those estimates have found.
-    pub fn recall(self, recall: f32) -> Self {
-        Self { recall: Some(recall), ..self }
+    pub fn recall(mut self, recall: f32) -> Self {
+        self.settings.recall = Some(recall);
+        self
     }
 
     /// Walks every graph with this beam width, or with k if that is more, whatever the recall.
     ///
     /// It is the width for a typical query: an easy one stops sooner, and a hard one goes further.
     /// A walk also stops sooner where other segments have found closer rows.
-    pub fn ef(self, ef: usize) -> Self {
-        Self { ef: Some(ef), ..self }
+    pub fn ef(mut self, ef: usize) -> Self {
+        self.settings.ef = Some(ef);
+        self
     }
 
     /// Gives the true answer, for which it goes through every row.
-    pub fn exact(self) -> Self {
-        Self { exact: true, ..self }
+    pub fn exact(mut self) -> Self {
+        self.settings.exact = true;
+        self
     }
 
-    /// Leaves the metadata out of the hits, which saves reading and parsing it.
-    pub fn without_metadata(self) -> Self {
-        Self { with_metadata: false, ..self }
+    result_setters!();
+
+    pub(super) fn searched(&self) -> Result<Searched<'_>> {
+        self.context.as_ref().map_err(Error::clone)?.field(self.settings.field.as_deref())
     }
 
-    /// Returns the best hit of each of the k best groups of records that share a value of this
-    /// field.
-    ///
-    /// A record that lacks the field is left out. One with a list is in the group of each member.
-    ///
-    /// ```
-    /// # use drumlin::{Options, Record, json};
-    /// # let dir = tempfile::tempdir().unwrap();
-    /// # let store = Options::new().dim(2).open(dir.path())?;
-    /// let chunk = |id, y, book| Record::new(id, [1.0, y]).metadata(json!({"book": book}));
-    /// store.upsert([chunk(1, 0.1, "ice"), chunk(2, 0.2, "ice"), chunk(3, 0.9, "sand")])?;
-    /// let hits = store.search(&[1.0, 0.0]).k(2).group_by("book").run()?;
-    /// assert_eq!([&hits[0].id, &hits[1].id], [&1.into(), &3.into()]);
-    /// # Ok::<(), drumlin::Error>(())
-    /// ```
-    pub fn group_by(self, field: impl Into<String>) -> Self {
-        Self { group_by: Some(field.into()), ..self }
-    }
-
-    /// Returns up to this many hits of each [group](Self::group_by), group by group.
-    pub fn per_group(self, hits: usize) -> Self {
-        Self { per_group: Some(hits), ..self }
-    }
-
-    fn grouping(&self) -> Result<Option<Grouping<'_>>> {
-        match (&self.group_by, self.per_group.unwrap_or(1)) {
-            (_, 0) => Err(Error::invalid("per_group must be at least 1")),
-            (None, 1) => Ok(None),
-            (None, _) => Err(Error::invalid("per_group needs group_by")),
-            (Some(name), per_group) => {
-                Ok(Some(Grouping { field: KeyField::new(name, "group_by")?, per_group }))
-            }
-        }
-    }
-
-    fn prepare(&self) -> Result<(Searched<'_>, Request)> {
+    fn prepare(&self) -> Result<Prepared<'_>> {
         let context = self.context.as_ref().map_err(Error::clone)?;
-        let effort = match (self.ef, effort_for(self.recall)?) {
+        let &Settings { k, radius, ref filter, recall, ef, exact, .. } = &self.settings;
+        let effort = match (ef, effort_for(recall)?) {
             (Some(0), _) => return Err(Error::invalid("ef must be at least 1")),
-            _ if self.exact => Effort::Exact,
+            _ if exact => Effort::Exact,
             (Some(ef), _) => Effort::Beam(ef),
             (None, effort) => effort,
         };
-        if self.radius.is_some_and(f32::is_nan) {
+        if radius.is_some_and(f32::is_nan) {
             return Err(Error::invalid("the radius must be a number, not NaN"));
         }
-        let k = self.k.unwrap_or(if self.radius.is_some() { usize::MAX } else { DEFAULT_K });
-        let (field, version) = (context.field(self.field.as_deref())?, &context.version);
-        let selected =
-            self.filter.as_ref().map(|filter| version.select(&version.records(), filter));
-        let request = field.request(k, effort, selected.transpose()?.as_deref())?;
-        Ok((field, Request { radius: self.radius, with_metadata: self.with_metadata, ..request }))
+        let k = k.unwrap_or(if radius.is_some() { usize::MAX } else { DEFAULT_K });
+        let (field, version) = (self.searched()?, &context.version);
+        let selected = filter.as_ref().map(|filter| version.select(&version.records(), filter));
+        let request =
+            Request { radius, ..field.request(k, effort, selected.transpose()?.as_deref())? };
+        Ok(Prepared {
+            field,
+            request,
+            results: self.results.prepare(context, k, self.settings.field.as_deref())?,
+        })
     }
 
     fn run_one<M>(
@@ -171,18 +149,24 @@ impl<Q> Search<Q> {
         query: &Vector,
         decode: impl Fn(&[u8]) -> Result<Option<M>>,
     ) -> Result<Vec<Hit<M>>> {
-        let (field, request) = self.prepare()?;
-        let (view, query) = (&field.view, field.checked(query)?);
-        let rows = match self.grouping()? {
-            Some(grouping) => view.nearest_groups(&query, &request, &grouping)?,
-            None => view.nearest(&query, &request)?,
-        };
-        view.hits_with(decode, &rows, &request)
+        let search = self.prepare()?;
+        search.hits(search.rows(&search.field.checked(query)?)?, decode)
+    }
+
+    fn explain_one(&self, query: &Vector) -> Result<Explanation> {
+        let (start, trace) = (Instant::now(), Arc::<Trace>::default());
+        let mut search = self.prepare()?;
+        search.request.trace = Some(trace.clone());
+        let filter_seconds = start.elapsed().as_secs_f64();
+        let hits = search.hits(search.rows(&search.field.checked(query)?)?, decode_metadata)?.len();
+        let seconds = start.elapsed().as_secs_f64();
+        Ok(Explanation { hits, seconds, filter_seconds, parts: trace.parts(&search.field.view) })
     }
 
     fn run_many(&self, queries: &[Vector]) -> Result<Vec<Vec<Hit>>> {
-        let (field, request) = self.prepare()?;
-        let workers = match self.threads {
+        let search = self.prepare()?;
+        let Prepared { field, request, results } = &search;
+        let workers = match self.settings.threads {
             Some(0) => return Err(Error::invalid("threads must be at least 1")),
             threads => Workers::new(threads.unwrap_or(field.threads())),
         };
@@ -190,14 +174,54 @@ impl<Q> Search<Q> {
             .iter()
             .enumerate()
             .map(|(row, it)| field.checked(it).map_err(|error| error.at_row(row)));
-        let (view, checked) = (&field.view, checked.collect::<Result<Vec<_>>>()?);
-        let queries = Vec::from_iter(checked.iter().map(|query| &**query));
-        match self.grouping()? {
-            Some(grouping) => workers.map(queries.iter(), |query| {
-                view.hits(&view.nearest_groups(query, &request, &grouping)?, &request)
-            }),
-            None => view.search_batch(&queries, &request, &workers),
+        let checked = checked.collect::<Result<Vec<_>>>()?;
+        if !results.page.is_plain() || results.boosts.is_some() {
+            return workers
+                .map(checked.iter(), |query| search.hits(search.rows(query)?, decode_metadata));
         }
+        let queries = Vec::from_iter(checked.iter().map(|query| &**query));
+        field.view.search_batch(
+            &queries,
+            request,
+            |rows| search.hits(rows, decode_metadata),
+            &workers,
+        )
+    }
+}
+
+/// A search whose settings have been checked.
+struct Prepared<'a> {
+    field: Searched<'a>,
+    request: Request,
+    results: Results<'a>,
+}
+
+impl Prepared<'_> {
+    fn rows(&self, query: &[f32]) -> Result<Vec<Neighbour>> {
+        let Self { field, request, results } = self;
+        results.page.rows(&ByDistance {
+            view: &field.view,
+            query,
+            request,
+            boosts: results.boosts.as_ref(),
+        })
+    }
+
+    /// `decode` is given the stored form of each hit's metadata.
+    fn hits<M>(
+        &self,
+        rows: Vec<Neighbour>,
+        decode: impl Fn(&[u8]) -> Result<Option<M>>,
+    ) -> Result<Vec<Hit<M>>> {
+        let (view, results, mut hits) =
+            (&self.field.view, &self.results, Vec::with_capacity(rows.len()));
+        for Neighbour { at, distance, .. } in rows {
+            let metadata = view.projected_at(at, results.projection.as_ref(), &decode)?;
+            let (distance, (vector, vectors)) =
+                (view.schema.metric.reported(distance), results.values(view, at)?);
+            hits.push(Hit { id: view.id_at(at)?.to_id(), distance, metadata, vector, vectors });
+        }
+        Ok(hits)
     }
 }
 
@@ -222,6 +246,15 @@ impl Search<&[f32]> {
     pub fn run_unparsed(self) -> Result<Vec<Hit<String>>> {
         self.run_one(&self.queries.into(), metadata_text)
     }
+
+    /// Runs the search, and says how it went.
+    ///
+    /// # Errors
+    ///
+    /// Those of `run`.
+    pub fn explain(self) -> Result<Explanation> {
+        self.explain_one(&self.queries.into())
+    }
 }
 
 impl Search<Vector<'_>> {
@@ -242,12 +275,22 @@ impl Search<Vector<'_>> {
     pub fn run_unparsed(self) -> Result<Vec<Hit<String>>> {
         self.run_one(&self.queries, metadata_text)
     }
+
+    /// Runs the search, and says how it went.
+    ///
+    /// # Errors
+    ///
+    /// Those of `run`.
+    pub fn explain(self) -> Result<Explanation> {
+        self.explain_one(&self.queries)
+    }
 }
 
 impl<Q> Search<Vec<Q>> {
     /// The threads to use. The default is the store's.
-    pub fn threads(self, threads: usize) -> Self {
-        Self { threads: Some(threads), ..self }
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.settings.threads = Some(threads);
+        self
     }
 }
 

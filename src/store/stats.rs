@@ -4,11 +4,12 @@ use std::sync::atomic::Ordering;
 
 use serde::Serialize;
 
+use super::disk_use::DiskUse;
 use super::handle::Role;
 use crate::compaction::Mode;
 use crate::distance::kernels::kernel;
 use crate::distance::{Metric, Precision};
-use crate::engine::{Activity, Compaction, Config, next_compaction};
+use crate::engine::{Activity, Compaction, Config, RunningJob, next_compaction};
 use crate::error::Result;
 use crate::graph::EdgeRule;
 use crate::id::IdKind;
@@ -61,6 +62,12 @@ pub struct Stats {
     pub precision: Precision,
     /// The recall of the searches that were audited since the store was opened.
     pub recall: RecallStats,
+    /// The field by which records [expire](crate::Store::expire_by), if there is one.
+    pub expire_by: Option<String>,
+    /// The background jobs that are at work, in any process.
+    pub running: Vec<RunningJob>,
+    /// What the bytes of its files are spent on.
+    pub disk: DiskUse,
 }
 
 /// The state of one segment.
@@ -95,15 +102,17 @@ impl Stats {
         let segment_stats = Vec::from_iter(
             views().flat_map(|view| view.segment_shards().into_iter().map(|it| describe(view, it))),
         );
-        // A file may be removed between the listing and the question.
-        let sizes = dir.files()?.into_iter().filter_map(|file| dir.size(file).ok());
+        let (disk, disk_bytes) = DiskUse::of(dir, &version)?;
         let next_compaction = views().find_map(|view| next_compaction(view, Mode::Idle, config));
         let of_records = views().filter(|view| view.family.has_records());
         Ok(Self {
             rows: version.len(),
             dead_rows: version.parts().map(dead_rows).sum(),
             segments: segment_stats.len(),
-            disk_bytes: sizes.sum(),
+            disk_bytes,
+            disk,
+            expire_by: version.expire_by(),
+            running: activity.running.list(dir)?,
             dim: schema.dim,
             metric: schema.metric,
             kernel: kernel().name,

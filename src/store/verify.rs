@@ -52,7 +52,7 @@ fn findings(dir: &Directory, manifest: Manifest, workers: &Workers) -> Result<Ve
     for &log in &manifest.logs {
         note(wal::verify(dir, log, &contents.families), &mut findings)?;
     }
-    let caps = RowCaps { memtable: Some(1 << 16), segment: None };
+    let caps = RowCaps { memtable: Some(1 << 16), ..RowCaps::default() };
     let loader = Loader { dir, access: Access::Private, turn: None, caps, threads: 1 };
     let replayed = match Loaded::of_manifest(&loader, manifest) {
         Err(error) if error.is_missing_file() => return Err(error),

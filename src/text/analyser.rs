@@ -71,6 +71,23 @@ impl Analyser {
         }
     }
 
+    /// The first byte of the only term that a word can have, where that is known without stemming it.
+    pub fn initial_of_stem(&self, word: &str) -> Option<u8> {
+        use Algorithm::*;
+        let changes_only_endings = self.stemmer.is_none_or(|stemmer| {
+            [
+                Danish, English, Finnish, French, German, Italian, Norwegian, Portuguese, Spanish,
+                Swedish,
+            ]
+            .contains(&stemmer.algorithm())
+        });
+        let is_plain = word.bytes().all(|byte| byte.is_ascii_alphanumeric());
+        word.bytes()
+            .next()
+            .filter(|_| changes_only_endings && is_plain)
+            .map(|it| it.to_ascii_lowercase())
+    }
+
     /// The terms of a word in a row. One such as `ERR_4012` or `example.com` is found by its parts
     /// too.
     pub fn terms_in_row(&self, word: &str) -> Vec<String> {

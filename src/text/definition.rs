@@ -37,6 +37,10 @@ impl TextIndex {
         self.fields.iter().map(|name| KeyField::new(name, "index_text")).collect()
     }
 
+    pub(super) fn paths(&self) -> &[String] {
+        &self.fields
+    }
+
     pub(super) fn algorithm(&self) -> Result<Option<Algorithm>> {
         let known = |name: &String| {
             Algorithm::from_name(name).map_err(|_| {

@@ -3,11 +3,13 @@
 mod analyser;
 mod definition;
 mod folding;
+mod highlighter;
 mod indexer;
 mod query;
 mod words;
 
 pub use self::analyser::{Version, version};
 pub use self::definition::TextIndex;
+pub use self::highlighter::{Highlighter, TextUnit};
 pub use self::indexer::{Indexer, Texts};
 pub use self::query::parse_query;

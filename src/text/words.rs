@@ -1,7 +1,7 @@
 //! Finds the words in a text.
 
 use std::borrow::Cow;
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfkc_quick};
 use unicode_segmentation::UnicodeSegmentation;
@@ -30,16 +30,25 @@ fn lacks_spaces(character: char) -> bool {
 }
 
 /// Visits the words by Unicode's rules (UAX 29), which keep `ERR_4012` and `v2.1.0` whole.
-pub fn visit_words<B>(text: &str, mut visit: impl FnMut(Word) -> ControlFlow<B>) -> ControlFlow<B> {
+pub fn visit_words<B>(text: &str, visit: impl FnMut(Word) -> ControlFlow<B>) -> ControlFlow<B> {
+    // This gives wide Latin and narrow kana their usual forms, and joins accents to their letters.
+    let text = if is_normal(text) { Cow::Borrowed(text) } else { text.nfkc().collect() };
+    visit_normal_words(&text, visit)
+}
+
+fn is_normal(text: &str) -> bool {
+    text.is_ascii() || is_nfkc_quick(text.chars()) == IsNormalized::Yes
+}
+
+/// The same for a text in its normal form, of which each word is a slice.
+pub fn visit_normal_words<B>(
+    text: &str,
+    mut visit: impl FnMut(Word) -> ControlFlow<B>,
+) -> ControlFlow<B> {
     if text.is_ascii() {
         return text.unicode_words().try_for_each(|word| visit(Word::Whole(word)));
     }
-    // This gives wide Latin and narrow kana their usual forms, and joins accents to their letters.
-    let text = match is_nfkc_quick(text.chars()) {
-        IsNormalized::Yes => Cow::Borrowed(text),
-        _ => text.nfkc().collect(),
-    };
-    let mut rest = &*text;
+    let mut rest = text;
     while !rest.is_empty() {
         let (spaced, others) = rest.split_at(rest.find(lacks_spaces).unwrap_or(rest.len()));
         spaced.unicode_words().try_for_each(|word| visit(Word::Whole(word)))?;
@@ -53,4 +62,36 @@ pub fn visit_words<B>(text: &str, mut visit: impl FnMut(Word) -> ControlFlow<B>)
         rest = &others[end..];
     }
     ControlFlow::Continue(())
+}
+
+/// A text in its normal form, which knows where each piece of it came from.
+pub struct Normalised<'a> {
+    pub text: Cow<'a, str>,
+    /// Where each grapheme starts here and in the original, and then the ends. Empty if they are alike.
+    starts: Vec<[usize; 2]>,
+}
+
+impl<'a> Normalised<'a> {
+    pub fn new(original: &'a str) -> Self {
+        if is_normal(original) {
+            return Self { text: original.into(), starts: Vec::new() };
+        }
+        let (mut text, mut starts) = (String::new(), Vec::new());
+        for (start, grapheme) in original.grapheme_indices(true) {
+            starts.push([text.len(), start]);
+            text.extend(grapheme.nfkc());
+        }
+        starts.push([text.len(), original.len()]);
+        Self { text: text.into(), starts }
+    }
+
+    /// The bytes of the original that some of its own came from.
+    pub fn original(&self, bytes: Range<usize>) -> Range<usize> {
+        if self.starts.is_empty() {
+            return bytes;
+        }
+        let first = self.starts.partition_point(|it| it[0] <= bytes.start) - 1;
+        let after = self.starts.partition_point(|it| it[0] < bytes.end);
+        self.starts[first][1]..self.starts[after][1]
+    }
 }

@@ -41,6 +41,10 @@ impl Progress {
         WATCHED.try_with(|watched| watched.borrow().clone()).unwrap_or_default()
     }
 
+    pub(crate) fn or_new(&self) -> Self {
+        Self(Some(self.0.clone().unwrap_or_default()))
+    }
+
     /// Starts a step that is done after `total` units, of any kind.
     pub(crate) fn begin(&self, name: &'static str, total: impl Into<u64>) {
         if let Some(step) = &self.0 {

@@ -59,6 +59,11 @@ impl Workers {
         Self { closing: None, interrupted: None, progress: self.progress.clone(), ..*self }
     }
 
+    /// The same workers, whose progress is kept even if nothing watches their thread.
+    pub(crate) fn watched(&self) -> Self {
+        Self { progress: self.progress.or_new(), ..self.clone() }
+    }
+
     /// The most threads that it uses.
     pub fn threads(&self) -> usize {
         self.threads

@@ -2,7 +2,9 @@
 //! of memtables and segments, each with its overlay.
 
 mod apply;
+mod expiry;
 mod links;
+mod matching;
 mod matrices;
 mod owners;
 mod part;
@@ -15,17 +17,20 @@ mod version;
 use std::sync::Arc;
 
 pub use apply::Replacement;
+pub use expiry::Expiry;
 pub use part::{Part, Storage};
 pub use search_cost::{Listener, Observer};
-pub use selection::Selection;
+pub use selection::{Selection, Selections};
 pub use shard::Shard;
 pub use version::Version;
 
 use crate::distance::{sq4_len, sq8_len};
 use crate::error::Result;
 use crate::family::Family;
+use crate::filter::CacheBudget;
 use crate::graph::DEGREE;
 use crate::id::{IdKind, Key};
+use crate::memory_limit::MemoryLimit;
 use crate::memtable::{LogId, Memtable};
 use crate::merged::{MergedGraph, OpenGraph};
 use crate::schema::Schema;
@@ -51,6 +56,8 @@ pub struct View {
     /// Searches use it in place of the graphs of its members, which are whole shards.
     pub open: Option<Arc<OpenGraph>>,
     pub observer: Arc<Observer>,
+    /// That of the store.
+    pub budget: Arc<CacheBudget>,
     /// While rows that are only vectors are searched, the records that they belong to.
     pub records: Option<Arc<View>>,
 }
@@ -117,9 +124,9 @@ impl View {
     }
 
     /// None before the first write.
-    pub fn fields(&self) -> Option<Fields> {
+    pub fn fields(&self, memory: MemoryLimit) -> Option<Fields> {
         let text_index = self.text_index.clone();
-        Some(Fields { schema: self.schema, id_kind: self.id_kind?, text_index })
+        Some(Fields { schema: self.schema, id_kind: self.id_kind?, text_index, memory })
     }
 
     pub fn part(&self, number: u64) -> Option<&Part> {

@@ -84,7 +84,7 @@ impl View {
         if let Some(all) = known.collect() {
             return Ok(all);
         }
-        let all = Vec::from_iter(self.join(selected)?.into_iter().map(Selection::of).map(Arc::new));
+        let all = Selection::of_each(self.join(selected)?, None);
         for (part, rows) in self.parts.iter().zip(&all) {
             part.links.remember(stamp(part), selected, rows.clone());
         }
@@ -119,9 +119,8 @@ impl View {
     /// The live rows of each part whose records meet a condition that is not worth remembering.
     pub fn matching(&self, condition: &Condition) -> Result<Vec<FixedBitSet>> {
         let Some(records) = &self.records else {
-            return self.parts.iter().map(|part| part.matching(condition)).collect();
+            return self.parts.iter().map(|part| part.matching(condition, &self.budget)).collect();
         };
-        let selected = records.matching(condition)?.into_iter().map(Selection::of).map(Arc::new);
-        self.join(&Vec::from_iter(selected))
+        self.join(&Selection::of_each(records.matching(condition)?, None))
     }
 }

@@ -2,14 +2,11 @@
 
 use std::sync::Arc;
 
-use fixedbitset::FixedBitSet;
-
 use super::links::Links;
 use super::search_cost::SearchCost;
-use super::selection::{Selection, Selections};
+use super::selection::RecentSelections;
 use crate::distance::{Encoder, Space};
 use crate::error::Result;
-use crate::filter::Condition;
 use crate::id::Key;
 use crate::memtable::Memtable;
 use crate::part::{IdColumn, Input, Overlay, Source};
@@ -29,8 +26,10 @@ pub struct Part {
     /// The rows that this view sees. A memtable may have gained more since.
     pub rows: u32,
     pub overlay: Arc<Overlay>,
+    /// How many of the overlay's tombstones only hide rows that have expired.
+    pub hidden: u32,
     pub cost: Arc<SearchCost>,
-    selections: Arc<Selections>,
+    pub(super) selections: Arc<RecentSelections>,
     /// Used only if its rows are not records.
     pub(super) links: Arc<Links>,
 }
@@ -47,11 +46,21 @@ impl Part {
     /// A part of which no row is seen yet.
     pub(super) fn new(number: u64, storage: Storage) -> Self {
         let (overlay, cost, selections, links) = Default::default();
-        Self { number, storage, rows: 0, overlay, cost, selections, links }
+        Self { number, storage, rows: 0, overlay, hidden: 0, cost, selections, links }
     }
 
     pub fn add_tombstone(&mut self, row: u32) {
         Arc::make_mut(&mut self.overlay).add_tombstone(row);
+    }
+
+    /// Adds tombstones that the other views of the part will not come to have in the same order.
+    pub(super) fn hide(&mut self, add: impl FnOnce(&mut Overlay)) {
+        if self.hidden == 0 {
+            self.selections = Arc::default();
+        }
+        let before = self.overlay.dead_count();
+        add(Arc::make_mut(&mut self.overlay));
+        self.hidden += self.overlay.dead_count() - before;
     }
 
     pub fn set_metadata(&mut self, row: u32, json: &[u8]) {
@@ -82,7 +91,7 @@ impl Part {
 
     /// The nodes whose rows are dead, even if they have been taken out of the graph.
     pub fn dead_nodes(&self) -> u32 {
-        self.input().nodes().len().saturating_sub(self.live() as u32)
+        self.input().nodes().len().saturating_sub(self.live() as u32 + self.hidden)
     }
 
     pub fn encoder(&self) -> &Encoder {
@@ -103,23 +112,6 @@ impl Part {
     #[inline]
     pub fn is_live(&self, row: u32) -> bool {
         row < self.rows && !self.overlay.is_dead(row)
-    }
-
-    /// The live rows that match.
-    pub fn select(&self, condition: &Arc<Condition>) -> Result<Arc<Selection>> {
-        let stamp =
-            (self.rows, self.overlay.dead_count(), self.overlay.patches.count_for(condition));
-        self.selections.get_or_insert(stamp, condition, || self.matching(condition))
-    }
-
-    /// The same, for a condition that is not worth remembering.
-    pub fn matching(&self, condition: &Condition) -> Result<FixedBitSet> {
-        let mut rows = match &self.storage {
-            Storage::Memtable(memtable) => memtable.select(condition, self.rows)?,
-            Storage::Segment(segment) => condition.select(&segment.values, self.rows as usize)?,
-        };
-        self.overlay.correct(&mut rows, condition)?;
-        Ok(rows)
     }
 
     /// The live row with this id.

@@ -6,9 +6,9 @@ use fixedbitset::FixedBitSet;
 
 use super::{Location, Part, Selection, Version, View};
 use crate::error::Result;
-use crate::filter::{Condition, Filter};
+use crate::filter::{Condition, Filter, Projection};
 use crate::id::Key;
-use crate::record::{Record, decode_metadata};
+use crate::record::{Record, Values, decode_metadata};
 use crate::sparse::SparseVector;
 use crate::vector::Vector;
 
@@ -25,6 +25,12 @@ impl Version {
             }
             None => vectorless.clone(),
         }
+    }
+
+    /// For each part of those, the position of its family and its own there.
+    pub fn places_of_records(&self) -> impl Iterator<Item = (usize, usize)> {
+        let holders = self.families.primary().into_iter().chain([self.families.vectorless()]);
+        holders.flat_map(|at| (0..self.views[at].parts.len()).map(move |part| (at, part)))
     }
 
     /// The view of the family at this position, with the records that a search of it needs.
@@ -45,19 +51,37 @@ impl Version {
         Ok(None)
     }
 
-    pub fn get(&self, id: Key) -> Result<Option<Record>> {
+    /// With a `projection`, it has only that much of its metadata.
+    pub fn get(&self, id: Key, projection: Option<&Projection>) -> Result<Option<Record>> {
         id.check(self.id_kind)?;
         let records = self.records();
-        records.locate(id)?.map(|at| self.record(&records, at)).transpose()
+        records.locate(id)?.map(|at| self.record(&records, at, projection)).transpose()
     }
 
     /// The one at a place among its `records`.
-    pub fn record(&self, records: &View, at: Location) -> Result<Record> {
+    pub fn record(
+        &self,
+        records: &View,
+        at: Location,
+        projection: Option<&Projection>,
+    ) -> Result<Record> {
         let (input, row) = (records.parts[at.part].input(), at.row);
         let (id, sparse) = (input.key(row)?, SparseVector::decode(input.sparse(row)?)?);
-        let mut record = Record::without_vector(id.to_id())
-            .metadata(decode_metadata(input.metadata(row)?)?)
-            .sparse(sparse);
+        let metadata = records.projected_at(at, projection, decode_metadata)?;
+        let (vector, vectors) = self.values(id, at)?;
+        Ok(Record {
+            id: id.to_id(),
+            may_lack_vector: vector.is_empty(),
+            vector,
+            vectors,
+            metadata,
+            sparse,
+        })
+    }
+
+    /// The vectors of the record with this id, which is at this place among its records.
+    pub fn values(&self, id: Key, at: Location) -> Result<Values> {
+        let (mut vector, mut vectors) = Values::default();
         for view in self.views.iter().filter(|view| view.schema.has_vectors()) {
             let value = match view.family.has_records() {
                 true => (at.part < view.parts.len()).then(|| view.vector_at(at)).transpose()?,
@@ -67,14 +91,12 @@ impl Version {
                 Some(Vector::Floats(values))
                     if Some(view.family.number) == self.families.default =>
                 {
-                    (record.vector, record.may_lack_vector) = (values.into_owned(), false);
+                    vector = values.into_owned();
                 }
-                value => {
-                    record.vectors.extend(value.map(|value| (view.family.name.clone(), value)))
-                }
+                value => vectors.extend(value.map(|value| (view.family.name.clone(), value))),
             }
         }
-        Ok(record)
+        Ok((vector, vectors))
     }
 
     /// The selection of each part of its `records`, if there is a filter.
@@ -88,15 +110,11 @@ impl Version {
 
     pub fn select(&self, records: &View, filter: &Filter) -> Result<Vec<Arc<Selection>>> {
         let condition = filter.condition()?;
+        condition.check_ids(self.id_kind)?;
         if !condition.tests_vectors() {
-            return records.parts.iter().map(|part| part.select(condition)).collect();
+            return records.parts.iter().map(|part| part.select(condition, &self.budget)).collect();
         }
-        Ok(self
-            .matching(records, condition)?
-            .into_iter()
-            .map(Selection::of)
-            .map(Arc::new)
-            .collect())
+        Ok(Selection::of_each(self.matching(records, condition)?, None))
     }
 
     /// Takes a condition apart until the pieces are about either the metadata or one vector field.
@@ -144,6 +162,21 @@ impl Version {
 }
 
 impl View {
+    /// The metadata of a row's record, or a `projection` of it. `decode` is given its stored form.
+    #[inline]
+    pub fn projected_at<M>(
+        &self,
+        at: Location,
+        projection: Option<&Projection>,
+        decode: impl Fn(&[u8]) -> Result<Option<M>>,
+    ) -> Result<Option<M>> {
+        match projection {
+            None => decode(self.metadata_at(at)?),
+            Some(projection) if projection.is_empty() => Ok(None),
+            Some(projection) => decode(&projection.apply(self.metadata_at(at)?)),
+        }
+    }
+
     fn vector_at(&self, at: Location) -> Result<Vector<'static>> {
         Ok(self.schema.vector_of(self.parts[at.part].input().stored_vector(at.row)?))
     }

@@ -13,6 +13,9 @@ use crate::threads::Mutex;
 /// The filters whose answers a part remembers.
 const REMEMBERED: usize = 8;
 
+/// One for each part of a view.
+pub type Selections = Vec<Arc<Selection>>;
+
 pub struct Selection {
     pub rows: FixedBitSet,
     pub count: usize,
@@ -21,6 +24,18 @@ pub struct Selection {
 impl Selection {
     pub fn of(rows: FixedBitSet) -> Self {
         Self { count: kernel().count_ones(rows.as_slice()), rows }
+    }
+
+    /// Some rows of each part, less any that are not `within` other selections.
+    pub fn of_each(
+        parts: impl IntoIterator<Item = FixedBitSet>,
+        within: Option<&[Arc<Self>]>,
+    ) -> Selections {
+        let of_part = |(at, mut rows): (usize, FixedBitSet)| {
+            within.inspect(|all| rows.intersect_with(&all[at].rows));
+            Arc::new(Self::of(rows))
+        };
+        parts.into_iter().enumerate().map(of_part).collect()
     }
 }
 
@@ -32,9 +47,9 @@ type Answer = (Stamp, Arc<Condition>, Arc<Selection>);
 
 /// Recent answers, newest first. All the views of a part share them.
 #[derive(Default)]
-pub struct Selections(Mutex<VecDeque<Answer>>);
+pub struct RecentSelections(Mutex<VecDeque<Answer>>);
 
-impl Selections {
+impl RecentSelections {
     /// The remembered answer for `condition`, or else the rows that `select` gives.
     pub fn get_or_insert(
         &self,

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{Listener, Location, Observer, Part, View};
+use super::expiry::LastUnexpired;
+use super::{Expiry, Listener, Location, Observer, Part, View};
 use crate::error::{Error, Result};
 use crate::family::{Families, Family};
 use crate::features::Features;
+use crate::filter::CacheBudget;
 use crate::id::IdKind;
 use crate::manifest::Manifest;
 use crate::sharing::Turn;
@@ -22,10 +24,13 @@ pub struct Version {
     pub views: Vec<Arc<View>>,
     pub features: Features,
     pub text_index: Option<Arc<TextIndex>>,
+    pub expiry: Option<Expiry>,
+    pub last_unexpired: LastUnexpired,
     pub id_kind: Option<IdKind>,
     /// Grows with every change, so that an older version is never published over a newer.
     pub number: u64,
     pub listener: Arc<Listener>,
+    pub budget: Arc<CacheBudget>,
 }
 
 impl Version {
@@ -37,9 +42,13 @@ impl Version {
             views: Vec::new(),
             features: manifest.features.clone(),
             text_index: manifest.text_index.clone().map(Arc::new),
+            // Reading the manifest has checked it.
+            expiry: manifest.expire_by.as_deref().and_then(|name| Expiry::new(name).ok()),
+            last_unexpired: LastUnexpired::default(),
             id_kind: manifest.id_kind,
             number: earlier.map_or(0, |it| it.number + 1),
             listener: earlier.map(|it| it.listener.clone()).unwrap_or_default(),
+            budget: earlier.map(|it| it.budget.clone()).unwrap_or_default(),
         };
         let view = |family: &Arc<Family>| {
             let mut view = version.empty_view(family);
@@ -63,6 +72,7 @@ impl Version {
             merged: Vec::new(),
             open: None,
             observer: Arc::new(Observer::new(self.listener.clone())),
+            budget: self.budget.clone(),
             records: None,
         }
     }
@@ -126,7 +136,12 @@ impl Version {
         let segments = self.views.iter().flat_map(|view| view.segments());
         features.set_encoders(&Vec::from_iter(segments.map(Part::encoder)));
         features.set_merged_graphs(self.views.iter().any(|view| !view.merged.is_empty()));
+        features.set_expiry(self.expiry.is_some());
         features
+    }
+
+    pub fn expire_by(&self) -> Option<String> {
+        self.expiry.as_ref().map(|expiry| expiry.name.to_string())
     }
 
     pub fn set_text_index(&mut self, index: Option<Arc<TextIndex>>) {

@@ -53,6 +53,9 @@ def test_every_pointer_that_is_not_optional_is_checked_for_null(store, tmp_path)
     check(library.drumlin_scan(handle, NULL, rows))
     scan, records = rows[0], [{"vector": memory.new("float[]", [1]), "dim": 1}]
     query = {"floats": records[0]["vector"], "len": 1}
+    batches, json_out = ffi.new("DrumlinBatch **"), ffi.new("char **")
+    check(library.drumlin_batch_new(batches))
+    batch, where = batches[0], b'{"where": {}}'
     # Valid pointers, with NULL for each that is optional.
     calls = {
         "open": [bytes(tmp_path / "store"), NULL, ffi.new("DrumlinStore **")],
@@ -78,20 +81,37 @@ def test_every_pointer_that_is_not_optional_is_checked_for_null(store, tmp_path)
         "search_sparse": [handle, memory.sparse({1: 1}), NULL, rows],
         "search_hybrid": [handle, [1], 1, NULL, NULL, NULL, rows],
         "get": [handle, ids, 1, rows],
+        "get_with": [handle, ids, 1, NULL, rows],
+        "search_like": [handle, ids, 1, NULL, rows],
+        "explain": [handle, [query], NULL, json_out],
+        "facets": [handle, b"text", NULL, json_out],
+        "update_where": [handle, where, b"{}", NULL],
+        "expire_by": [handle, NULL],
+        "batch_new": [batches],
+        "batch_upsert": [batch, [{}], 1],
+        "batch_insert": [batch, [{}], 1],
+        "batch_update_metadata": [batch, ids, [memory.text(b"{}")], 1],
+        "batch_update_where": [batch, where, b"{}"],
+        "batch_update_vectors": [batch, ids, [query], 1],
+        "batch_delete": [batch, ids, 1],
+        **dict.fromkeys(["batch_delete_where", "batch_require"], [batch, NULL]),
+        "write": [handle, batch],
         "scan": [handle, NULL, rows],
         "count": [handle, NULL, ffi.new("size_t *")],
         "rows_next": [scan, ffi.new("const DrumlinRow **")],
-        **dict.fromkeys(["close", "refresh", "resume", "compact", "verify"], [handle]),
+        **dict.fromkeys(["close", "refresh", "resume", "compact", "verify", "purge"], [handle]),
     }
     assert set(calls) == set(re.findall(r"DrumlinStatus drumlin_(\w+)\(", HEADER))
     for name, arguments in calls.items():
         for at, argument in enumerate(arguments):
-            if not isinstance(argument, int) and argument is not NULL:
+            if not isinstance(argument, int) and argument is not NULL and argument is not where:
                 with pytest.raises(Failure, match="is a null pointer") as raised:
                     function = getattr(library, f"drumlin_{name}")
                     check(function(*arguments[:at], NULL, *arguments[at + 1 :]))
                 assert raised.value.code == "INVALID_INPUT"
     library.drumlin_rows_free(scan)
+    library.drumlin_batch_free(batch)
+    library.drumlin_batch_free(NULL)
     library.drumlin_rows_free(NULL)
     library.drumlin_string_free(NULL)
     assert store.count() == 1
@@ -196,3 +216,44 @@ def test_rows_outlive_their_store(tmp_path):
 def test_every_package_has_the_same_version():
     of_node = json.loads((REPOSITORY / "node/package.json").read_text())["version"]
     assert ffi.string(library.drumlin_version()).decode() == drumlin.__version__ == of_node
+
+
+def test_a_batch_is_written_whole_and_the_newer_reads_give_their_results(store):
+    memory, handle, batches = Memory(), store.handle, ffi.new("DrumlinBatch **")
+    check(library.drumlin_batch_new(batches))
+    batch, vector = batches[0], memory.new("DrumlinVector *", {"floats": memory.new("float[]", [2]), "len": 1})
+    record = {"id": {"number": 2}, "vectors": vector, "vector_count": 1, "metadata": memory.text('{"text": "é ice"}'.encode())}
+    check(library.drumlin_batch_require(batch, b'{"where": {"$id": 2}, "exists": false}'))
+    check(library.drumlin_batch_insert(batch, [record], 1))
+    check(library.drumlin_batch_update_where(batch, b'{"where": {}}', b'{"seen": true}'))
+    vector.floats[0] = 9
+    check(library.drumlin_write(handle, batch))
+    assert library.drumlin_write(handle, batch) == library.DRUMLIN_STATUS_CONFLICT
+    library.drumlin_batch_free(batch)
+
+    def text_of(call, *arguments):
+        text = ffi.new("char **")
+        check(call(handle, *arguments, text))
+        parsed = json.loads(ffi.string(text[0]))
+        library.drumlin_string_free(text[0])
+        return parsed
+
+    def first_row(call, *arguments):
+        rows, row = ffi.new("DrumlinRows **"), ffi.new("const DrumlinRow **")
+        check(call(handle, *arguments, rows))
+        check(library.drumlin_rows_next(rows[0], row))
+        return ffi.gc(row[0], lambda _: library.drumlin_rows_free(rows[0]))
+
+    assert text_of(library.drumlin_facets, b"seen", NULL) == [[True, 2]]
+    assert text_of(library.drumlin_explain, vector, b'{"k": 1}')["hits"] == 1
+    row = first_row(library.drumlin_search_text, b"ice", b'{"highlight": true, "vectors": true}')
+    assert (ffi.string(row.highlights), row.vector[0]) == (b'{"text":[[3,6]]}', 2)
+    assert first_row(library.drumlin_search_like, [{"number": 1}], 1, NULL).id.number == 2
+    row = first_row(library.drumlin_get_with, [{"number": 2}], 1, b'{"fields": ["seen"]}')
+    assert ffi.string(row.metadata) == b'{"seen":true}'
+
+    updated = ffi.new("size_t *")
+    check(library.drumlin_update_where(handle, b'{"where": {"$id": 1}}', b'{"until": 5}', updated))
+    check(library.drumlin_expire_by(handle, b"until"))
+    check(library.drumlin_purge(handle))
+    assert (updated[0], store.count()) == (1, 1)

@@ -15,6 +15,7 @@ mod little_memory;
 mod open_graph;
 mod oversized_input;
 mod power_loss;
+mod purge;
 mod read_only;
 mod real_directory;
 mod recovery_cost;

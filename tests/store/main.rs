@@ -11,6 +11,7 @@ mod concurrent_readers;
 mod directory_contents;
 mod early_termination;
 mod exact_search;
+mod expiry;
 mod filter_operators;
 mod filters;
 mod filters_on_many_rows;

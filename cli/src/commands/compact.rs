@@ -23,7 +23,7 @@ pub struct Compact {
 
 impl Compact {
     pub fn run(self, output: &mut Output) -> Result<()> {
-        let (store, _) = self.sharing.open(Options::new(), |options| options.open(&self.store))?;
+        let (store, _) = self.sharing.open_store(Options::new(), &self.store)?;
         showing_steps("compacting", || store.compact())?;
         let stats = store.stats()?;
         store.close()?;

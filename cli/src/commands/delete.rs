@@ -33,7 +33,7 @@ pub struct Delete {
 
 impl Delete {
     pub fn run(self, output: &mut Output) -> Result<()> {
-        let (store, _) = self.sharing.open(Options::new(), |options| options.open(&self.store))?;
+        let (store, _) = self.sharing.open_store(Options::new(), &self.store)?;
         let kind = store.snapshot()?.id_kind();
         let ids = self.ids.iter().map(|text| parse_id(text, kind)).collect::<Result<Vec<_>>>()?;
         let deleted = match self.filter {

@@ -8,6 +8,7 @@ use drumlin_formats::import::parse_id;
 use drumlin_formats::message::{counted, printable};
 
 use super::open_to_read;
+use super::results::Fields;
 use crate::output::{Output, cell_of};
 
 /// The values of a vector that a table shows.
@@ -22,6 +23,8 @@ pub struct Get {
     /// The ids; if one is absent, the others are shown and the command fails
     #[arg(required = true, value_name = "ID")]
     ids: Vec<String>,
+    #[command(flatten)]
+    fields: Fields,
 }
 
 impl Get {
@@ -29,7 +32,12 @@ impl Get {
         let snapshot = open_to_read(&self.store)?.snapshot()?;
         let (mut records, mut absent) = (Vec::new(), Vec::new());
         for text in &self.ids {
-            match snapshot.get(parse_id(text, snapshot.id_kind())?)? {
+            let id = parse_id(text, snapshot.id_kind())?;
+            let record = match &self.fields.fields {
+                Some(fields) => snapshot.get_fields(id, fields)?,
+                None => snapshot.get(id)?,
+            };
+            match record {
                 Some(record) => records.push(record),
                 None => absent.push(text.as_str()),
             }

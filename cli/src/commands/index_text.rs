@@ -34,7 +34,7 @@ pub struct IndexText {
 
 impl IndexText {
     pub fn run(self, output: &mut Output) -> Result<()> {
-        let (store, _) = self.sharing.open(Options::new(), |options| options.open(&self.store))?;
+        let (store, _) = self.sharing.open_store(Options::new(), &self.store)?;
         let language = Some(&*self.language).filter(|name| !name.eq_ignore_ascii_case("none"));
         let index = TextIndex::new(&self.fields).language(language);
         showing_steps("indexing", || store.index_text(index))?;

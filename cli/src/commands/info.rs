@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use drumlin::{Compaction, SegmentStats, Stats, VectorField};
+use drumlin::{Compaction, DiskUse, SegmentStats, Stats, VectorField};
 use drumlin_formats::message::printable;
 use indicatif::{HumanBytes, HumanCount};
 
@@ -34,7 +34,12 @@ impl Info {
             return output.json_line(&Report { stats: &stats, vector_fields: &fields });
         }
         let count = |count: usize| HumanCount(count as u64).to_string();
-        let next = stats.next_compaction.as_ref().map_or("nothing to do".into(), describe_plan);
+        let running =
+            stats.running.iter().map(|job| format!("{}, {:.0}% done", job.kind, 100.0 * job.done));
+        let next = match &Vec::from_iter(running)[..] {
+            [] => stats.next_compaction.as_ref().map_or("nothing to do".into(), describe_plan),
+            running => format!("running a {}", running.join(", and a ")),
+        };
         let facts = [
             ("rows", count(stats.rows)),
             ("unflushed rows", count(stats.unflushed_rows)),
@@ -44,6 +49,7 @@ impl Info {
             ("precision", stats.precision.to_string()),
             ("ids", stats.id_kind.map_or("none yet".into(), |kind| kind.to_string())),
             ("text index", stats.text_index.as_ref().map_or("none".into(), ToString::to_string)),
+            ("expire by", stats.expire_by.clone().unwrap_or("none".into())),
             ("on disk", HumanBytes(stats.disk_bytes).to_string()),
             ("kernel", stats.kernel.to_owned()),
             ("compactor", next),
@@ -55,6 +61,10 @@ impl Info {
                 ["vector field", "dimension", "metric", "precision", "kind"].map(String::from);
             output.table([header].into_iter().chain(fields.iter().map(describe_field)))?;
         }
+        output.line("")?;
+        output.table(
+            [["component", "on disk"].map(String::from)].into_iter().chain(components(stats.disk)),
+        )?;
         if stats.segment_stats.is_empty() {
             return Ok(());
         }
@@ -74,6 +84,23 @@ fn describe_field((name, field): (&String, &VectorField)) -> [String; 5] {
     let kind = if multi { "multi-vector" } else { "one vector" };
     let kind = if default { format!("{kind}, the default") } else { kind.into() };
     [printable(name), dim.to_string(), metric.to_string(), precision.to_string(), kind]
+}
+
+fn components(disk: DiskUse) -> impl Iterator<Item = [String; 2]> {
+    let all = [
+        ("vectors", disk.vectors),
+        ("codes", disk.codes),
+        ("graph", disk.graph),
+        ("ids", disk.ids),
+        ("metadata", disk.metadata),
+        ("index of metadata", disk.metadata_index),
+        ("postings", disk.postings),
+        ("log", disk.log),
+        ("other", disk.other),
+    ];
+    all.into_iter()
+        .filter(|it| it.1 > 0)
+        .map(|(name, bytes)| [name.into(), HumanBytes(bytes).to_string()])
 }
 
 fn describe_plan(Compaction { segments, reason, .. }: &Compaction) -> String {

@@ -1,12 +1,16 @@
 //! The part of `drumlin search` that ranks by words or by a sparse vector.
 
 use anyhow::{Context, Result, bail, ensure};
-use drumlin::{Filter, Fusion, HybridSearch, Match, MatchSearch, Matching, Snapshot, Vector};
+use drumlin::{
+    Filter, Fusion, HybridSearch, Match, MatchSearch, Matching, Snapshot, TextSearch, TextUnit,
+    Vector,
+};
 use drumlin_formats::input::sparse_vector;
 
+use super::results::Results;
 use crate::output::{Output, cell_of};
 
-const ONLY_FOR_VECTORS: [&str; 6] = ["queries", "radius", "group_by", "per_group", "ef", "exact"];
+const ONLY_FOR_VECTORS: [&str; 6] = ["queries", "radius", "like", "explain", "ef", "exact"];
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Keyword, sparse and hybrid search")]
@@ -18,9 +22,15 @@ pub struct Terms {
     /// Rank by a sparse vector, such as {"17": 0.5}
     #[arg(long, value_name = "JSON", group = "terms")]
     sparse: Option<String>,
-    /// any, all or phrase, for --text alone [default: any]
-    #[arg(long = "match", value_name = "M", requires = "text", conflicts_with_all = ["vector", "id", "sparse"])]
+    /// any, all or phrase, for the words of --text [default: any]
+    #[arg(long = "match", value_name = "M", requires = "text")]
     matching: Option<Matching>,
+    /// Give the spans, in characters, that match the words of --text
+    #[arg(long, requires = "text")]
+    highlight: bool,
+    /// The results of each ranking that are fused [default: 2k, and at least 40]
+    #[arg(long, value_name = "N", requires = "terms")]
+    depth: Option<usize>,
     /// score or rrf [default: score]
     #[arg(long, value_name = "F", requires = "terms")]
     fusion: Option<Fusion>,
@@ -30,15 +40,17 @@ pub struct Terms {
 }
 
 /// What all kinds of search take.
-pub struct Common {
+pub struct Common<'a> {
+    pub results: &'a Results,
     pub k: Option<usize>,
     pub filter: Option<Filter>,
     pub recall: Option<f32>,
 }
 
-impl Common {
-    fn apply<Q>(&self, search: MatchSearch<Q>) -> MatchSearch<Q> {
-        self.k.into_iter().fold(search, MatchSearch::k).filter(self.filter.clone())
+impl Common<'_> {
+    fn apply<Q>(&self, search: MatchSearch<Q>) -> Result<MatchSearch<Q>> {
+        let search = self.k.into_iter().fold(search, MatchSearch::k).filter(self.filter.clone());
+        Ok(self.results.read()?.of_matches(search))
     }
 }
 
@@ -55,20 +67,24 @@ impl Terms {
     ) -> Result<Vec<Match>> {
         let parse = |json: &String| sparse_vector(&serde_json::from_str(json)?);
         let sparse = self.sparse.as_ref().map(parse).transpose().context("--sparse")?;
+        let highlights = self.highlight.then_some(TextUnit::Character);
         let matches = match (vector, self.text.as_deref(), &sparse) {
             (None, Some(text), None) => {
                 self.check_one_ranking(common)?;
-                common
-                    .apply(snapshot.search_text(text))
-                    .matching(self.matching.unwrap_or_default())
-                    .run()
+                let search = common
+                    .apply(snapshot.search_text(text))?
+                    .matching(self.matching.unwrap_or_default());
+                highlights.into_iter().fold(search, TextSearch::highlight).run()
             }
             (None, None, Some(sparse)) => {
                 self.check_one_ranking(common)?;
-                common.apply(snapshot.search_sparse(sparse)).run()
+                common.apply(snapshot.search_sparse(sparse))?.run()
             }
             (vector, text, sparse) => {
-                let mut search = common.apply(snapshot.search_hybrid());
+                let mut search = common.apply(snapshot.search_hybrid())?;
+                search = self.matching.into_iter().fold(search, HybridSearch::matching);
+                search = highlights.into_iter().fold(search, HybridSearch::highlight);
+                search = self.depth.into_iter().fold(search, HybridSearch::depth);
                 search = vector
                     .into_iter()
                     .fold(search, |it, (field, query)| it.vector_in(field, query));
@@ -85,8 +101,8 @@ impl Terms {
     fn check_one_ranking(&self, common: &Common) -> Result<()> {
         ensure!(common.recall.is_none(), "--recall needs --vector or --id");
         ensure!(
-            self.fusion.is_none() && self.weights.is_empty(),
-            "--fusion and --weights need two kinds of query"
+            self.fusion.is_none() && self.weights.is_empty() && self.depth.is_none(),
+            "--depth, --fusion and --weights need two kinds of query"
         );
         Ok(())
     }
@@ -102,6 +118,14 @@ fn weighted<'a>(search: HybridSearch<'a>, setting: &str) -> Result<HybridSearch<
 pub fn show(matches: &[Match], output: &mut Output) -> Result<()> {
     if output.json {
         return output.json_line(&matches);
+    }
+    if matches.iter().any(|it| !it.highlights.is_empty()) {
+        let spans = |it: &Match| serde_json::json!(it.highlights).to_string();
+        let row = |it: &Match| {
+            [it.id.to_string(), format!("{:.6}", it.score), spans(it), cell_of(&it.metadata)]
+        };
+        let header = ["id", "score", "highlights", "metadata"].map(String::from);
+        return output.table([header].into_iter().chain(matches.iter().map(row)));
     }
     let row = |it: &Match| [it.id.to_string(), format!("{:.6}", it.score), cell_of(&it.metadata)];
     let header = ["id", "score", "metadata"].map(String::from);

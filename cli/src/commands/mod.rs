@@ -5,7 +5,9 @@ mod compact;
 mod completions;
 mod delete;
 mod demo;
+mod erase;
 mod export;
+mod facets;
 mod get;
 mod import;
 mod index_text;
@@ -13,7 +15,9 @@ mod info;
 mod matches;
 mod merge;
 mod recall;
+mod results;
 mod search;
+mod update;
 mod vector_fields;
 mod verify;
 
@@ -36,7 +40,11 @@ pub enum Command {
     DropVector(vector_fields::DropVector),
     Search(Box<search::Search>),
     Get(get::Get),
+    Facets(facets::Facets),
+    Update(update::Update),
     Delete(delete::Delete),
+    ExpireBy(erase::ExpireBy),
+    Purge(erase::Purge),
     Export(export::Export),
     Merge(merge::Merge),
     Info(info::Info),
@@ -60,6 +68,10 @@ impl Command {
             Self::Merge(command) => catching(|| command.run(output)),
             Self::Compact(command) => catching(|| command.run(output)),
             Self::Backup(command) => catching(|| command.run(output)),
+            Self::ExpireBy(command) => catching(|| command.run(output)),
+            Self::Purge(command) => catching(|| command.run(output)),
+            Self::Facets(command) => command.run(output),
+            Self::Update(command) => command.run(output),
             Self::Search(command) => command.run(output),
             Self::Get(command) => command.run(output),
             Self::Delete(command) => command.run(output),

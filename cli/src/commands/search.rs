@@ -4,13 +4,15 @@ use std::io::{IsTerminal, stdout};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
-use drumlin::{Error, Filter, Hit, Snapshot, Vector, VectorField};
+use drumlin::{Error, Explanation, Filter, Hit, PartExplanation, Snapshot, Vector, VectorField};
 use drumlin_formats::import::parse_id;
 use drumlin_formats::input::{
     Reading, Source, field_value, in_form_of, parse_vector, read_vectors,
 };
+use drumlin_formats::message::counted;
 
 use super::matches::{self, Common, Terms};
+use super::results::Results;
 use super::{open_to_read, value_of};
 use crate::output::{Output, cell_of};
 use crate::progress::Progress;
@@ -18,7 +20,7 @@ use crate::terminal::with_notes;
 
 /// The queries of a file that are answered at a time.
 const BATCH: usize = 256;
-const QUERIES: [&str; 5] = ["vector", "id", "queries", "text", "sparse"];
+const QUERIES: [&str; 6] = ["vector", "id", "like", "queries", "text", "sparse"];
 
 /// Find the records nearest to a vector, or those that best match some words
 #[derive(clap::Args)]
@@ -46,12 +48,6 @@ pub struct Search {
     /// Only records at this distance or less
     #[arg(long, value_name = "D", allow_negative_numbers = true)]
     radius: Option<f32>,
-    /// Give the best hit of each of the k best groups of records that share this field
-    #[arg(long, value_name = "F")]
-    group_by: Option<String>,
-    /// The hits to give from each group [default: 1]
-    #[arg(long, value_name = "N", requires = "group_by")]
-    per_group: Option<usize>,
     /// The share of the true nearest to find [default: 0.95]
     #[arg(long, value_name = "R", group = "effort")]
     recall: Option<f32>,
@@ -61,6 +57,14 @@ pub struct Search {
     /// Compare the query with every row
     #[arg(long, group = "effort")]
     exact: bool,
+    /// Move away from these records, as --like moves towards its own
+    #[arg(long, value_name = "ID", num_args = 1.., requires = "like")]
+    unlike: Vec<String>,
+    /// Say what the search did in each part of the store, in place of its hits
+    #[arg(long, conflicts_with = "queries")]
+    explain: bool,
+    #[command(flatten)]
+    results: Results,
     #[command(flatten)]
     terms: Terms,
     #[command(flatten)]
@@ -76,6 +80,9 @@ struct Query {
     /// Use the vector of this record
     #[arg(long)]
     id: Option<String>,
+    /// Use the mean of the vectors of these records, and leave them out
+    #[arg(long, value_name = "ID", num_args = 1..)]
+    like: Vec<String>,
     /// A file of queries, in any format that import reads; - for standard input
     #[arg(long, value_name = "FILE")]
     queries: Option<PathBuf>,
@@ -86,6 +93,9 @@ impl Search {
         // The store stays open, to link the rows that a writer has not flushed.
         let store = open_to_read(&self.store)?;
         let snapshot = store.snapshot()?;
+        if !self.query.like.is_empty() {
+            return self.search_like(&snapshot, output);
+        }
         let vector = match (&self.query.queries, &self.query.id) {
             (Some(path), _) => return self.answer_all(&snapshot, &Source::new(path)?, output),
             (_, Some(text)) => {
@@ -98,7 +108,12 @@ impl Search {
             _ => self.query.vector.as_deref().map(|it| self.parse(it, &snapshot)).transpose()?,
         };
         if self.terms.are_given() {
-            let common = Common { k: self.k, filter: self.filter, recall: self.recall };
+            let common = Common {
+                k: self.k,
+                filter: self.filter,
+                recall: self.recall,
+                results: &self.results,
+            };
             return matches::show(
                 &self.terms.search(
                     &snapshot,
@@ -108,8 +123,34 @@ impl Search {
                 output,
             );
         }
+        if let Some(vector) = vector.as_ref().filter(|_| self.explain) {
+            return show_explanation(&self.set_up(snapshot.search_by(vector))?.explain()?, output);
+        }
         let answers = self.answer(&snapshot, vector.as_slice(), |_| "the query".into())?;
         answers.iter().try_for_each(|hits| show(hits, output))
+    }
+
+    fn search_like(&self, snapshot: &Snapshot, output: &mut Output) -> Result<()> {
+        let ids = |texts: &[String]| {
+            texts.iter().map(|it| parse_id(it, snapshot.id_kind())).collect::<Result<Vec<_>>>()
+        };
+        let search =
+            self.set_up(snapshot.search_like(ids(&self.query.like)?).unlike(ids(&self.unlike)?))?;
+        if self.explain {
+            show_explanation(&search.explain()?, output)
+        } else {
+            show(&search.run()?, output)
+        }
+    }
+
+    fn set_up<Q>(&self, search: drumlin::Search<Q>) -> Result<drumlin::Search<Q>> {
+        let mut search = self.results.read()?.of_hits(search).filter(self.filter.clone());
+        search = self.using.iter().fold(search, drumlin::Search::using);
+        search = self.k.into_iter().fold(search, drumlin::Search::k);
+        search = self.radius.into_iter().fold(search, drumlin::Search::radius);
+        search = self.recall.into_iter().fold(search, drumlin::Search::recall);
+        search = self.ef.into_iter().fold(search, drumlin::Search::ef);
+        Ok(if self.exact { search.exact() } else { search })
     }
 
     fn field(&self, snapshot: &Snapshot) -> Result<VectorField> {
@@ -156,18 +197,7 @@ impl Search {
         queries: &[Vector],
         name: impl Fn(usize) -> String,
     ) -> Result<Vec<Vec<Hit>>> {
-        let mut search = snapshot.search_batch_by(queries).filter(self.filter.clone());
-        search = self.using.iter().fold(search, drumlin::Search::using);
-        search = self.k.into_iter().fold(search, drumlin::Search::k);
-        search = self.radius.into_iter().fold(search, drumlin::Search::radius);
-        search = self.recall.into_iter().fold(search, drumlin::Search::recall);
-        search = self.ef.into_iter().fold(search, drumlin::Search::ef);
-        search = self.group_by.iter().fold(search, drumlin::Search::group_by);
-        search = self.per_group.into_iter().fold(search, drumlin::Search::per_group);
-        if self.exact {
-            search = search.exact();
-        }
-        search.run().map_err(|error| match error {
+        self.set_up(snapshot.search_batch_by(queries))?.run().map_err(|error| match error {
             Error::InvalidInput { row: Some(row), reason, .. } => {
                 anyhow!("{}: {reason}", name(row))
             }
@@ -185,4 +215,28 @@ fn show(hits: &[Hit], output: &mut Output) -> Result<()> {
     output.table(
         [["id", "distance", "metadata"].map(String::from)].into_iter().chain(hits.iter().map(row)),
     )
+}
+
+fn show_explanation(explanation: &Explanation, output: &mut Output) -> Result<()> {
+    if output.json {
+        return output.json_line(explanation);
+    }
+    let time = |seconds: f64| format!("{:.3} ms", 1000.0 * seconds);
+    let Explanation { hits, seconds, filter_seconds, parts, .. } = explanation;
+    let hits = counted(*hits, "hit");
+    output.line(&format!(
+        "{hits} in {}, of which the filter took {}",
+        time(*seconds),
+        time(*filter_seconds)
+    ))?;
+    let row = |part: &PartExplanation| {
+        let segments = part.segments.iter().map(u64::to_string);
+        let names =
+            Vec::from_iter(segments.chain(std::iter::repeat_n("memtable".into(), part.memtables)));
+        let [rows, matched, scored] =
+            [part.rows, part.matched, part.scored].map(|it| it.to_string());
+        [names.join(", "), part.plan.clone(), rows, matched, scored, time(part.seconds)]
+    };
+    let header = ["part", "plan", "rows", "matched", "scored", "time"].map(String::from);
+    output.table([header].into_iter().chain(parts.iter().map(row)))
 }

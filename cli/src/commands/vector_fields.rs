@@ -26,7 +26,7 @@ impl Target {
         done: &str,
         output: &mut Output,
     ) -> Result<()> {
-        let (store, _) = self.sharing.open(options, |options| options.open(&self.store))?;
+        let (store, _) = self.sharing.open_store(options, &self.store)?;
         let (outcome, fields) = (change(&store, &self.name), store.vector_fields());
         outcome.and(store.close())?;
         let sentence = format!("the vector field {:?} {done}", self.name);

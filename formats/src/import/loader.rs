@@ -68,7 +68,7 @@ impl<'a> Loader<'a> {
         skips_bad_rows: bool,
         observer: &'a dyn Observer,
     ) -> Result<Self> {
-        let (store, is_shared) = match sharing.open(options.clone(), |options| options.open(path)) {
+        let (store, is_shared) = match sharing.open_store(options.clone(), path) {
             Err(Error::NotFound { .. }) => (None, false),
             opened => opened.map(|(store, is_shared)| (Some(store), is_shared))?,
         };
@@ -222,8 +222,7 @@ impl<'a> Loader<'a> {
             let dims = || rows.iter().map(|row| dim_of(&row.record.vector, &row.record.vectors));
             let dim = dims().rev().max_by_key(|&dim| dims().filter(|&other| other == dim).count());
             let options = self.options.clone().dim(dim.unwrap_or(0));
-            let (store, is_shared) =
-                self.sharing.open(options, |options| options.open(self.path))?;
+            let (store, is_shared) = self.sharing.open_store(options, self.path)?;
             // The rows were numbered for an empty store.
             ensure!(
                 is_shared || store.is_empty()?,

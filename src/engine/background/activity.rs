@@ -5,8 +5,11 @@ use std::sync::atomic::AtomicU64;
 use arc_swap::ArcSwapOption;
 use serde::Serialize;
 
+use super::running::Running;
+
 #[derive(Default)]
 pub struct Activity {
+    pub running: Running,
     pub flushes: AtomicU64,
     pub merges: AtomicU64,
     pub last_compaction: ArcSwapOption<Compaction>,

@@ -8,6 +8,7 @@ use super::flusher::Flusher;
 use super::rewrite::{self, Rewrite, keeps_each};
 use super::{outlook, survey};
 use crate::compaction::{self, Decision, Mode, Reason, Summary};
+use crate::directory::JobKind;
 use crate::distance::MOST_RANGES;
 use crate::engine::config::Config;
 use crate::engine::versions::{Logs, VersionSet};
@@ -96,7 +97,8 @@ impl Compactor {
             drop((view, shards, inputs));
             return self.close_open_graphs(|it| it == family, workers).map(|()| true);
         }
-        let compaction = describe(&decision, &shards);
+        let listed = self.activity.running.begin(JobKind::Merge, versions, workers);
+        let (workers, compaction) = (&listed.workers, describe(&decision, &shards));
         let Compaction { name, reason, segments } = &compaction;
         tracing::info!(name, reason, ?segments, "compacting");
         let inputs = in_fold_order(&view, inputs, config);
@@ -107,7 +109,7 @@ impl Compactor {
                 Output::Segment(Outlook { encoder, needs_encoder: true, ..Outlook::default() })
             }
             Reason::Fragmented { .. } => Output::Segment(outlook::of_merge(&inputs, &view, config)),
-            _ => match kept_in_fold(&view, &inputs, mode, config) {
+            reason => match kept_in_fold(&view, &inputs, (reason, mode), config) {
                 Some(parts) => Output::Fold(parts),
                 None => Output::Segment(outlook::of_merge(&inputs, &view, config)),
             },
@@ -192,13 +194,22 @@ fn graphs_to_fold(view: &View, shards: &[Shard], config: &Config) -> Vec<Shard> 
 fn kept_in_fold(
     view: &View,
     shards: &[Shard],
-    mode: Mode,
+    (reason, mode): (Reason, Mode),
     config: &Config,
 ) -> Option<Vec<(Part, bool)>> {
     let parts = Vec::from_iter(shards.iter().flat_map(|shard| &shard.parts));
+    let is_foldable = survey::summaries(view, &shards[..1], config)[0].is_foldable;
+    if let Reason::Purge | Reason::Patches = reason {
+        let is_kept = |part: &Part| match reason {
+            Reason::Purge => part.overlay.is_empty(),
+            _ => part.overlay.patches.len() == 0,
+        };
+        let each = Vec::from_iter(parts.iter().map(|&part| (part.clone(), is_kept(part))));
+        return (is_foldable && each.iter().any(|it| it.1)).then_some(each);
+    }
     let each = keeps_each(view, &parts, Some(mode));
     let live = |kept| each.iter().filter(|it| it.1 == kept).map(|it| it.0.live()).sum::<usize>();
-    let folds = survey::summaries(view, &shards[..1], config)[0].is_foldable
+    let folds = is_foldable
         && parts.len() <= MOST_RANGES
         && live(true) >= live(false)
         && folding::keeps_encoder(&parts);

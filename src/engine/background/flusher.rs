@@ -7,6 +7,7 @@ use super::activity::Activity;
 use super::rewrite::{self, Rewrite, keeps_each};
 use super::{outlook, survey};
 use crate::compaction::{self, MOST_UNCHANGED};
+use crate::directory::JobKind;
 use crate::engine::linker::{self, Caller};
 use crate::engine::versions::{Logs, VersionSet};
 use crate::error::Result;
@@ -114,10 +115,12 @@ impl Flusher {
     }
 
     fn write(&self, flush: &mut Flush, workers: &Workers) -> Result<()> {
-        flush
-            .rewrites
-            .iter_mut()
-            .try_for_each(|(rewrite, saving)| self.write_family(rewrite, saving.take(), workers))
+        let listed = self.activity.running.begin(JobKind::Flush, &self.versions, workers);
+        tracing::info!(logs = ?flush.logs, "flushing");
+        let mut rewrites = flush.rewrites.iter_mut();
+        rewrites.try_for_each(|(rewrite, saving)| {
+            self.write_family(rewrite, saving.take(), &listed.workers)
+        })
     }
 
     fn write_family(
@@ -129,7 +132,7 @@ impl Flusher {
         let (versions, config) = (&self.versions, &self.versions.config);
         let Some(view) = versions.newest_view(rewrite.family) else { return Ok(()) };
         if let Some(saving) = saving {
-            let limits = config.limits(&view.schema);
+            let limits = config.limits(&view.family);
             drop(view);
             if !folding::keeps_encoder(&Vec::from_iter(saving.parts.iter().map(|(part, _)| part))) {
                 return self.write_anew(rewrite, &saving, workers);

@@ -2,11 +2,12 @@
 //! them.
 
 // From the bottom up: each module uses only those before it.
-mod activity;
 mod plan;
+mod running;
 #[cfg(test)]
 mod simulation_tests;
 
+mod activity;
 pub mod survey;
 
 pub mod opener;
@@ -22,4 +23,5 @@ mod scheduler;
 
 pub use activity::{Activity, Compaction};
 pub use compactor::{Compactor, next_compaction};
+pub use running::RunningJob;
 pub use scheduler::Scheduler;

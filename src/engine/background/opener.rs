@@ -18,7 +18,7 @@ pub fn open(versions: &VersionSet, family: u32, workers: &Workers) -> Result<()>
         return Ok(());
     };
     let (config, shards, limits) =
-        (&versions.config, view.shards(), versions.config.limits(&view.schema));
+        (&versions.config, view.shards(), versions.config.limits(&view.family));
     let (parts, segments) =
         (survey::summaries(&view, &shards, config), shards.len() - view.memtables().count());
     let Some(chosen) = compaction::to_open(&parts, segments, limits.open_limits()) else {
@@ -46,7 +46,7 @@ pub fn admit(view: &mut View, number: u64, config: &Config) {
     let memtable = view.part(number).and_then(Part::memtable);
     let (Some(open), Some(memtable)) = (&view.open, memtable) else { return };
     let live: usize = view.open_parts().iter().map(|part| part.live()).sum();
-    let limits = config.limits(&view.schema);
+    let limits = config.limits(&view.family);
     if live > limits.open_limits().most_rows
         || live + memtable.most_rows() > limits.max_segment_rows
     {

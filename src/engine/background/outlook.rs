@@ -9,7 +9,7 @@ use crate::view::{Shard, View};
 /// For the segment that the sealed `memtables` will become.
 pub fn of_flush(memtables: &[Shard], view: &View, config: &Config, is_closing: bool) -> Outlook {
     let (live, mut shards) = (memtables.iter().map(Shard::live).sum(), view.segment_shards());
-    let (new, limits) = (shards.len(), config.limits(&view.schema));
+    let (new, limits) = (shards.len(), config.limits(&view.family));
     shards.extend(memtables.first().cloned());
     let mut summaries = survey::summaries(view, &shards, config);
     summaries[new..].iter_mut().for_each(|first| *first = Summary { live, ..*first });

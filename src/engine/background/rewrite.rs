@@ -97,8 +97,10 @@ impl<'a> Rewrite<'a> {
         shards: Vec<Shard>,
     ) -> Result<Self> {
         let has_rows = shards.iter().any(|shard| shard.live() > 0);
-        let fields =
-            versions.newest_view(family).and_then(|view| view.fields()).filter(|_| has_rows);
+        let fields = versions
+            .newest_view(family)
+            .and_then(|view| view.fields(versions.config.caps.memory))
+            .filter(|_| has_rows);
         let reserve = |fields| versions.reserve_segment(turn).map(|reserved| (reserved, fields));
         let (reserved, result) = (fields.map(reserve).transpose()?, Replacement::default());
         Ok(Self { versions, family, shards, reserved, result, save: None })

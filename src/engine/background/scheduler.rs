@@ -13,6 +13,7 @@ use super::flusher::Flusher;
 use super::plan::{Due, IDLE_AFTER, Job, KINDS, Kind, Runner, State, plan};
 use super::{opener, repairer, survey};
 use crate::compaction::{self, Summary};
+use crate::directory::JobKind;
 use crate::engine::linker::{self, Caller};
 use crate::engine::versions::{Head, VersionSet};
 use crate::error::Result;
@@ -144,7 +145,7 @@ impl Scheduler {
 
     fn state<'a>(&self, head: &Head, view: &View, shards: &'a [Shard]) -> State<'a> {
         let VersionSet { config, coordinator, .. } = &*self.versions;
-        let limits = config.limits(&view.schema);
+        let limits = config.limits(&view.family);
         let runner = |kind| match (kind, needs_of(kind).0) {
             _ if self.submitted[kind as usize].load(SeqCst) => Runner::ThisHandle,
             (Kind::Flush, _) if self.flusher.is_locked() => Runner::ThisHandle,
@@ -222,6 +223,9 @@ impl Scheduler {
         let Some((job, view)) = self.due(kind, &head) else { return Ok(()) };
         let (dir, workers, family) =
             (&versions.coordinator.dir, &self.workers(), view.family.number);
+        let listed = |kind, workers: &Workers| self.activity.running.begin(kind, versions, workers);
+        let repairing =
+            || listed(JobKind::Repair, &Workers::in_background(1).until(&versions.health.closing));
         match (job, head.open_memtable(view)) {
             (Job::Flush { seals }, _) => {
                 // Holding the head would keep its memtables in memory.
@@ -231,7 +235,9 @@ impl Scheduler {
             (Job::Open, _) => {
                 drop(head);
                 let both = self.compactor.try_lock().zip(self.flusher.try_lock());
-                both.map_or(Ok(()), |_both| opener::open(versions, family, workers))
+                both.map_or(Ok(()), |_both| {
+                    opener::open(versions, family, &listed(JobKind::Merge, workers).workers)
+                })
             }
             (Job::Merge(mode), _) => {
                 let max_rows = versions.config.caps.segment_rows(&view.schema);
@@ -240,8 +246,12 @@ impl Scheduler {
                 let merge = |it: &Compactor| it.merge_in(family, |_| true, (policy, mode), workers);
                 self.compactor.try_lock().map_or(Ok(()), |it| merge(&it).map(drop))
             }
-            (Job::RepairOpenGraph, _) => repairer::repair_open_graph(versions, view),
-            (Job::RepairMemtable, Some((part, _))) => repairer::repair_memtable(versions, part),
+            (Job::RepairOpenGraph, _) => {
+                repairer::repair_open_graph(versions, view, &repairing().workers)
+            }
+            (Job::RepairMemtable, Some((part, _))) => {
+                repairer::repair_memtable(versions, part, &repairing().workers)
+            }
             (Job::Link, Some((part, _))) => linker::link(dir, view, part, Caller::Job, workers),
             (Job::Checkpoint, Some((part, memtable))) => {
                 // With the flusher held, the log cannot go before its checkpoint is there to go

@@ -16,8 +16,18 @@ use crate::view::{Part, Shard, Storage, View};
 /// One for each of a view's `shards`.
 pub fn summaries<'a>(view: &View, shards: &'a [Shard], config: &Config) -> Vec<Summary<'a>> {
     let (rewritten_row, limits) =
-        (view.observer.meter.costs().rewritten_row, config.limits(&view.schema));
-    shards.iter().map(|shard| Summary { rewritten_row, ..summary(view, shard, &limits) }).collect()
+        (view.observer.meter.costs().rewritten_row, config.limits(&view.family));
+    let mut all = Vec::from_iter(
+        shards.iter().map(|shard| Summary { rewritten_row, ..summary(view, shard, &limits) }),
+    );
+    let patches = |at: &usize| {
+        let segments = shards[*at].parts.iter().filter(|part| part.segment().is_some());
+        segments.map(|part| part.overlay.patches.memory()).sum::<usize>()
+    };
+    if (0..all.len()).map(|at| patches(&at)).sum::<usize>() > config.caps.memory.for_patches() {
+        (0..all.len()).max_by_key(patches).inspect(|&most| all[most].has_too_many_patches = true);
+    }
+    all
 }
 
 fn summary<'a>(view: &View, shard: &'a Shard, limits: &Limits) -> Summary<'a> {
@@ -73,7 +83,7 @@ pub fn common_encoder(view: &View, config: &Config) -> Option<Encoder> {
     if let Some(open) = &view.open {
         return Some(open.members().encoder().clone());
     }
-    let (shards, limits) = (view.segment_shards(), config.limits(&view.schema));
+    let (shards, limits) = (view.segment_shards(), config.limits(&view.family));
     let all = summaries(view, &shards, config);
     let may_grow = |&at: &usize| {
         all[at].is_foldable && !compaction::is_finished(all[at].live, limits.max_segment_rows)

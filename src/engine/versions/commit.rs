@@ -6,6 +6,7 @@ use super::VersionSet;
 use super::file_set::{ReservedSegment, write_manifest};
 use crate::directory::{FileName, LockedDirectory};
 use crate::error::Result;
+use crate::fs::LockMode;
 use crate::manifest::LogEntry;
 use crate::sharing::Turn;
 use crate::view::Version;
@@ -94,7 +95,7 @@ impl VersionSet {
         self.health.or_halt(|| after.sync())?;
         self.publish(after.version());
 
-        let mut obsolete = files.obsolete(turn, &after.loaded.manifest);
+        let mut obsolete = files.obsolete(turn, &after.loaded.manifest).unwrap_or_default();
         // Numbers are never used twice, so the next commit need not wait for the removal.
         drop(files);
         obsolete.retain(|&file| !turn.dir().remove_or_leave(file));
@@ -128,13 +129,31 @@ impl VersionSet {
         let manifest = self.lock_head().loaded.manifest.clone();
         dir.remove_next_manifest()?;
         files.catch_up(turn, &manifest)?;
-        let obsolete = files.obsolete(turn, &manifest);
+        let is_left = |file: &FileName| {
+            matches!(file, FileName::Running { .. })
+                && matches!(dir.is_locked(*file, LockMode::Shared), Ok(false))
+        };
+        let mut obsolete = files.obsolete(turn, &manifest).unwrap_or_default();
+        obsolete.extend(dir.files().unwrap_or_default().into_iter().filter(is_left));
         if !obsolete.is_empty() {
             // A killed writer may have renamed the manifest without syncing the directory.
             dir.sync()?;
             obsolete.into_iter().for_each(|file| _ = dir.remove_or_leave(file));
         }
         Ok(())
+    }
+
+    /// Durably removes every file that the store no longer needs, or fails.
+    pub fn remove_obsolete(&self, turn: &Turn) -> Result<()> {
+        let (files, dir) = (self.commit_lock.lock(), turn.dir());
+        let manifest = self.lock_head().loaded.manifest.clone();
+        // The manifest that does without them must be durable first.
+        dir.sync()?;
+        for file in files.obsolete(turn, &manifest)? {
+            dir.remove(file)
+                .or_else(|error| if error.is_missing_file() { Ok(()) } else { Err(error) })?;
+        }
+        dir.sync()
     }
 
     /// Waits for any commit or write that is under way, and lets another writer in: at once, or

@@ -78,9 +78,9 @@ impl FileSet {
     }
 
     /// The data files that nothing needs, if `manifest` is the one on disk and is durable.
-    pub fn obsolete(&self, turn: &Turn, manifest: &Manifest) -> Vec<FileName> {
+    pub fn obsolete(&self, turn: &Turn, manifest: &Manifest) -> Result<Vec<FileName>> {
         let (dir, named) = (turn.dir(), HashSet::<_>::from_iter(manifest.files()));
-        let mut files = dir.files().unwrap_or_default();
+        let mut files = dir.files()?;
         let is_held = |file: &&FileName| {
             matches!(file, FileName::SegmentLock(_))
                 && dir.is_locked(**file, LockMode::Shared).unwrap_or(true)
@@ -92,7 +92,7 @@ impl FileSet {
             file.number().is_some_and(|number| !reserved.contains(&number))
                 && !named.contains(&file.owner())
         });
-        files
+        Ok(files)
     }
 }
 
@@ -133,6 +133,7 @@ pub fn write_manifest(
         contents: Contents { families: version.families.clone(), files: of_each },
         features: version.needed_features(),
         text_index: version.text_index.as_deref().cloned(),
+        expire_by: version.expire_by(),
         identity: version.identity,
         id_kind: version.id_kind,
         next_number: files.next_number,

@@ -19,6 +19,7 @@ pub use self::file_set::ReservedSegment;
 pub use self::head::Head;
 use super::config::Config;
 use super::health::Health;
+use crate::clock::Clock;
 use crate::directory::FileName;
 use crate::error::Result;
 use crate::recovery::{Loaded, Loader};
@@ -31,6 +32,7 @@ pub struct VersionSet {
     pub config: Config,
     pub coordinator: Arc<Coordinator>,
     pub health: Health,
+    pub clock: Clock,
     published: ArcSwap<Version>,
     write_lock: Mutex<Head>,
     commit_lock: Mutex<FileSet>,
@@ -41,10 +43,12 @@ impl VersionSet {
     pub fn open(coordinator: Coordinator, config: Config) -> Result<Self> {
         let loaded = Loaded::open(&config.loader(&coordinator.dir))?;
         loaded.version.features.check_writable(&coordinator.dir.path(FileName::Manifest))?;
+        loaded.version.budget.add(config.cache_budget());
         Ok(Self {
             config,
             coordinator: Arc::new(coordinator),
             health: Health::default(),
+            clock: Clock::new(config.now),
             published: ArcSwap::new(loaded.version.clone()),
             write_lock: Mutex::new(Head::new(loaded)),
             commit_lock: Mutex::default(),

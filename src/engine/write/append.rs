@@ -1,5 +1,6 @@
 //! Adds a resolved batch to the open log and to the head.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use super::resolve::Resolved;
@@ -11,11 +12,11 @@ use crate::error::{Error, Result};
 use crate::memtable::{Access, Placement};
 use crate::sharing::Turn;
 use crate::threads::Workers;
-use crate::view::{Version, View};
+use crate::view::{Part, Version, View};
 use crate::wal::{LogWriter, NewRow, Run};
 
 /// A log of nothing but small changes is ended at this size, to keep recovery short.
-const MOST_LOG_BYTES_BESIDE_VECTORS: u64 = 128 << 20;
+const MOST_LOG_BYTES_BESIDE_VECTORS: usize = 128 << 20;
 /// From this many rows on, a batch is logged by one thread while another links it.
 const LARGE_BATCH_ROWS: usize = 128;
 /// The next batch is expected to be as large as the last, up to this many rows.
@@ -108,8 +109,20 @@ pub fn append(
     let filling = head.version().views.iter().filter(|view| view.memtable_of(log.number).is_some());
     let vector_bytes =
         filling.map(|it| config.caps.memtable_rows(&it.schema) * it.schema.vector_bytes());
-    let most_bytes = vector_bytes.sum::<usize>() as u64 + MOST_LOG_BYTES_BESIDE_VECTORS;
-    head.is_open = log.len() <= most_bytes && !growing.iter().any(|(it, _)| it.is_full());
+    let (vector_bytes, memory) = (vector_bytes.sum::<usize>(), config.caps.memory);
+    // All the memtables of a log draw on one share, and so do its patches.
+    let in_memory = |view: &Arc<View>| {
+        let of_part = |part: &Part| {
+            part.rows as usize * view.schema.memtable_row_bytes() + part.overlay.patches.memory()
+        };
+        view.memtable_of(log.number).map_or(0, |(part, _)| of_part(part))
+    };
+    let fits_in_memory =
+        head.version().views.iter().map(in_memory).sum::<usize>() <= memory.for_memtables();
+    let most_bytes = vector_bytes + MOST_LOG_BYTES_BESIDE_VECTORS.min(memory.for_memtables());
+    head.is_open = log.len() <= most_bytes as u64
+        && fits_in_memory
+        && !growing.iter().any(|(it, _)| it.is_full());
     Ok(())
 }
 
@@ -124,7 +137,7 @@ fn reserve(
     let (config, loader) = (&versions.config, versions.loader(Some(turn)));
     let placement = head.loaded.tail.placement(&loader, view, log);
     let encoder = |view: &View| {
-        let may_join = config.limits(&view.schema).open_limits().most_rows > 0;
+        let may_join = config.limits(&view.family).open_limits().most_rows > 0;
         may_join.then(|| survey::common_encoder(view, config)).flatten()
     };
     view.reserve(rows, &Placement { writing: Some(turn), ..placement }, encoder)

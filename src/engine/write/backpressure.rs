@@ -86,7 +86,20 @@ impl Backpressure<'_> {
     }
 
     fn needs_merge(&self, head: &Head) -> bool {
-        self.backlog(head).segments > MOST_UNMERGED
+        self.backlog(head).segments > MOST_UNMERGED || self.has_too_many_patches(head)
+    }
+
+    fn has_too_many_patches(&self, head: &Head) -> bool {
+        let config = &self.0.versions.config;
+        let patches =
+            |view: &Arc<View>| view.segments().map(|it| it.overlay.patches.memory()).sum::<usize>();
+        config.caps.memory.0.is_some()
+            && config.auto_compact
+            && head
+                .version()
+                .views
+                .iter()
+                .any(|view| patches(view) / 2 > config.caps.memory.for_patches())
     }
 
     /// That of whichever column family is furthest behind.

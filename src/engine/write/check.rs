@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use crate::batch::{Batch, Change};
+use crate::batch::{Batch, Change, Step};
 use crate::error::{Error, Result};
 use crate::family::{Families, in_matrix};
 use crate::graph::MAX_ROWS;
@@ -43,6 +43,11 @@ impl<'a> Checked<'a> {
         if batch.len() > MAX_ROWS {
             return too_many();
         }
+        for (_, step) in &batch.steps {
+            if let Step::Patch(_, patch) = step {
+                stored_patch(patch)?;
+            }
+        }
         let rows = batch.changes.iter().enumerate();
         let stored = rows.map(|(row, (id, change))| {
             Stored::of(id.key(), change, &families).map_err(|error| error.at_row(row))
@@ -78,10 +83,7 @@ impl<'a> Stored<'a> {
                 stored.metadata = encode_metadata(metadata.as_ref())?;
                 stored.sparse = sparse.as_ref().map_or(Ok(Vec::new()), |sparse| sparse.encode())?;
             }
-            Change::Patch(patch) if patch.is_object() => {
-                stored.metadata = encode_metadata(Some(patch))?
-            }
-            Change::Patch(_) => return Err(Error::invalid("a patch must be a JSON object")),
+            Change::Patch(patch) => stored.metadata = stored_patch(patch)?,
             Change::Delete | Change::SetVectors(_) => {}
         }
         Ok(stored)
@@ -115,4 +117,11 @@ impl<'a> Stored<'a> {
         self.values.push((at, value.map_err(families.naming(at, name.is_some()))?));
         Ok(())
     }
+}
+
+fn stored_patch(patch: &serde_json::Value) -> Result<Vec<u8>> {
+    if !patch.is_object() {
+        return Err(Error::invalid("a patch must be a JSON object"));
+    }
+    encode_metadata(Some(patch))
 }

@@ -3,6 +3,7 @@
 mod append;
 mod backpressure;
 mod check;
+mod outcomes;
 mod resolve;
 mod throttle;
 
@@ -11,6 +12,7 @@ use std::time::{Duration, Instant};
 
 use self::backpressure::Backpressure;
 use self::check::Checked;
+pub use self::outcomes::Counts;
 use self::resolve::Resolved;
 use super::background::Scheduler;
 use super::config::Durability;
@@ -18,17 +20,10 @@ use super::versions::{Head, Logs, VersionSet};
 use crate::batch::Batch;
 use crate::error::{Error, Result};
 use crate::family::ORIGINAL;
-use crate::filter::Filter;
 use crate::sharing::{Turn, Waiter};
 use crate::threads::Mutex;
 use crate::view::Version;
 use crate::wal::{LogWriter, new_rows};
-
-/// What a caller wants written.
-enum Write<'a> {
-    Batch(Checked<'a>),
-    DeleteWhere(&'a Filter),
-}
 
 pub struct Writer {
     versions: Arc<VersionSet>,
@@ -41,7 +36,7 @@ pub struct Writer {
 
 /// A batch that is in the head or was refused by it. That head is perhaps not durable.
 struct Written {
-    deleted: Result<usize>,
+    counts: Result<Counts>,
     version: Arc<Version>,
     /// The newest log, and how much of it the batch rests on.
     log: Option<(Arc<LogWriter>, u64)>,
@@ -57,21 +52,28 @@ impl Writer {
         }
     }
 
-    /// Returns the number of records deleted.
-    pub fn write_batch(&self, batch: &Batch) -> Result<usize> {
+    pub fn write_batch(&self, batch: &Batch) -> Result<Counts> {
         self.versions.health.check_writable()?;
-        let known = self.versions.published().families.clone();
+        let published = self.versions.published();
+        let (known, expires) = (published.families.clone(), published.expiry.is_some());
+        drop(published);
+        if expires {
+            // Otherwise a clock that was once far ahead would have every new record expire.
+            self.versions.clock.step_back(|| self.delete_expired())?;
+        }
         // Another process may have changed the vector fields.
         let checked = Checked::new(batch, known.clone()).or_else(|refusal| {
             self.versions.catch_up(|| self.scheduler.schedule())?;
             let newest = self.versions.published().families.clone();
             if newest == known { Err(refusal) } else { Checked::new(batch, newest) }
         });
-        self.write(&Write::Batch(checked?))
+        self.write(&checked?)
     }
 
-    pub fn delete_where(&self, filter: &Filter) -> Result<usize> {
-        self.write(&Write::DeleteWhere(filter))
+    /// Any write does this first.
+    pub fn delete_expired(&self) -> Result<()> {
+        self.write(&Checked::new(&Batch::new(), self.versions.published().families.clone())?)
+            .map(drop)
     }
 
     /// Runs `task` while none of this handle's writes is under way.
@@ -80,7 +82,7 @@ impl Writer {
         task()
     }
 
-    fn write(&self, request: &Write) -> Result<usize> {
+    fn write(&self, request: &Checked) -> Result<Counts> {
         let (versions, backpressure, mut since) =
             (&self.versions, Backpressure(&self.scheduler), Instant::now());
         let mut queue = versions.coordinator.queue_for(&self.queue, since)?;
@@ -106,12 +108,12 @@ impl Writer {
             }
         }
         versions.publish(&written.version);
-        written.deleted
+        written.counts
     }
 
     /// Writes nothing if the background is at one of its limits.
-    fn write_if_room(&self, turn: &Turn, request: &Write) -> Result<Option<Written>> {
-        let versions = &self.versions;
+    fn write_if_room(&self, turn: &Turn, request: &Checked) -> Result<Option<Written>> {
+        let (versions, mut moment) = (&self.versions, None);
         loop {
             let mut head = versions.lock_head();
             versions.health.check_writable()?;
@@ -119,27 +121,33 @@ impl Writer {
                 return Ok(None);
             }
             let (version, start) = (head.version().clone(), Instant::now());
-            let written = |head: &Head, deleted| {
+            let written = |head: &Head, counts| {
                 let log = head.log.clone().map(|log| (log, head.loaded.tail.end));
                 Ok(Some(Written {
-                    deleted,
+                    counts,
                     version: head.version().clone(),
                     log,
                     took: start.elapsed(),
                 }))
             };
-            let mut checked_again = None;
-            let resolved = match request {
-                Write::Batch(checked) if checked.families == version.families => {
-                    Resolved::of(checked, &version)
+            let mut moment = || *moment.get_or_insert_with(|| versions.clock.moment());
+            let expired = version.expiry.as_ref().map(|expiry| expiry.condition(moment()));
+            let expiring =
+                expired.as_ref().map(|it| Resolved::deleting(&version, it)).transpose()?;
+            let expiring = expiring.filter(|it| !it.runs.is_empty());
+            let (is_expiring, mut checked_again) = (expiring.is_some(), None);
+            let resolved = match expiring {
+                Some(expiring) => Ok(expiring),
+                None if request.families == version.families => {
+                    Resolved::of(request, &version, expired.as_ref())
                 }
-                Write::Batch(checked) => Checked::new(checked.batch, version.families.clone())
-                    .and_then(|checked| Resolved::of(checked_again.insert(checked), &version)),
-                Write::DeleteWhere(filter) => Resolved::deleting(&version, filter),
+                None => Checked::new(request.batch, version.families.clone()).and_then(|checked| {
+                    Resolved::of(checked_again.insert(checked), &version, expired.as_ref())
+                }),
             };
             let resolved = match resolved {
                 Ok(resolved) if !resolved.runs.is_empty() => resolved,
-                nothing => return written(&head, nothing.map(|resolved| resolved.deleted)),
+                nothing => return written(&head, nothing.map(|resolved| resolved.counts)),
             };
             let rows = new_rows(&resolved.runs, head.loaded.tail.end);
             // Whoever has read the manifest without a feature goes on reading its open log. So a batch
@@ -153,7 +161,10 @@ impl Writer {
                 && append::has_room(&head, &resolved.runs, &rows, versions.config.access);
             if let Some(log) = head.log.clone().filter(|_| has_room) {
                 append::append(versions, turn, &mut head, &log, &resolved, &rows)?;
-                return written(&head, Ok(resolved.deleted));
+                if is_expiring {
+                    continue;
+                }
+                return written(&head, Ok(resolved.counts));
             }
             // A commit must not run under the write lock. A merge may move rows meanwhile, so the
             // batch is then resolved again.

@@ -26,8 +26,14 @@ pub fn ingest(store: &Store, sources: &[Source], options: &Options) -> Result<us
     let (present, workers) = (version.families.clone(), store.workers());
     let families = Arc::new(with_those_of(sources, &present, options)?);
     // A store with neither rows nor a text index takes the first that a source has.
-    let is_blank = version.parts().count() == 0 && version.text_index.is_none();
+    let has_no_rows = version.parts().count() == 0;
+    let is_blank = has_no_rows && version.text_index.is_none();
     let adopted = sources.iter().find_map(Source::text_index).filter(|_| is_blank);
+    // It takes an expiry only if they all have it, or records would go that were never meant to.
+    let expire_by = |source: &Source| source.version()?.expire_by();
+    let is_common = sources.iter().all(|it| expire_by(it) == expire_by(&sources[0]));
+    let expiry =
+        sources[0].version().and_then(|it| it.expiry.clone()).filter(|_| is_common && has_no_rows);
     let (mut id_kind, text_index) =
         (version.id_kind, adopted.clone().or(version.text_index.clone()));
     drop(version);
@@ -48,8 +54,12 @@ pub fn ingest(store: &Store, sources: &[Source], options: &Options) -> Result<us
     for ((at, family), id_kind) in families.list.iter().enumerate().zip(id_kind.into_iter().cycle())
     {
         let text_index = text_index.clone().filter(|_| family.has_records());
-        let fields =
-            Fields { schema: family.schema, id_kind: family.key_kind(id_kind), text_index };
+        let fields = Fields {
+            schema: family.schema,
+            id_kind: family.key_kind(id_kind),
+            text_index,
+            memory: store.handle.config.caps.memory,
+        };
         let shares = shares_of(sources, (&families, at), &latest, id_kind)?;
         let inputs = Vec::from_iter(shares.iter().map(|share| share.input()));
         segments.push(write_segments(primary, &fields, &inputs, &workers)?);
@@ -65,6 +75,9 @@ pub fn ingest(store: &Store, sources: &[Source], options: &Options) -> Result<us
                 usize::from(remove(version, id, sources[source as usize].first_id().is_some())?);
         }
         version.set_families(families.clone());
+        if version.expiry.is_none() {
+            version.expiry = expiry.clone();
+        }
         id_kind.inspect(|&kind| version.set_id_kind(kind));
         if version.text_index.is_none() {
             version.set_text_index(adopted.clone());

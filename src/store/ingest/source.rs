@@ -152,6 +152,7 @@ impl Source {
 
 /// Reads a store, which may have a writer.
 fn read_store(options: &Options, dir: &Directory) -> Result<Arc<Version>> {
-    let version = Loaded::open(&options.config_of(dir)?.loader(dir))?.version;
+    let config = options.config_of(dir)?;
+    let version = Loaded::open(&config.loader(dir))?.version.visible_at((config.now)())?;
     version.features.check_writable(&dir.path(FileName::Manifest)).map(|()| version)
 }
