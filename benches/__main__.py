@@ -23,6 +23,7 @@ BENCHMARKS = {
     "keywords": (python("keywords.main"), "keyword, sparse and hybrid search"),
     "filters": (python("search.filters"), "filtered search beside other libraries"),
     "tables": (python("search.tables"), "groups, pages and tables"),
+    "applications": (python("search.applications"), "boosts, facets, places, expiry and batches"),
     "precision": (python("search.precision"), "stores of each precision"),
     "calls": (python("bindings.call_overhead"), "what Python adds to a search"),
     "node": (python("bindings.node"), "searches that are awaited from Node"),

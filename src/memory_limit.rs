@@ -29,12 +29,12 @@ impl MemoryLimit {
 
     /// For the codes and the graph of a merge.
     pub fn for_merge(self) -> usize {
-        self.one_part_in(4)
+        self.one_part_in(6)
     }
 
     /// For an open or a spanning graph.
     pub fn for_graph(self) -> usize {
-        self.one_part_in(6)
+        self.one_part_in(8)
     }
 
     /// For one run of the index of values, while a flush or a merge sorts it.
@@ -44,7 +44,7 @@ impl MemoryLimit {
 
     /// For the patches of metadata that no rewrite has taken in yet. Writers wait at twice this.
     pub fn for_patches(self) -> usize {
-        self.one_part_in(16)
+        self.one_part_in(24)
     }
 
     /// For what only makes filters quicker.

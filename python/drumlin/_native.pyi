@@ -51,7 +51,14 @@ class NotFoundError(Error): ...
 
 @final
 class Hit:
-    def __new__(cls, id: _Id, distance: float, metadata: _Json | None, vector: ArrayLike | None = None, fields: _Fields = None) -> Self: ...
+    def __new__(
+        cls,
+        id: _Id,
+        distance: float,
+        metadata: _Json | None,
+        vector: ArrayLike | None = None,
+        fields: _Fields = None,
+    ) -> Self: ...
     @property
     def vector(self) -> NDArray[np.float32] | Any: ...
     @property
@@ -66,7 +73,15 @@ class Hit:
 
 @final
 class Match:
-    def __new__(cls, id: _Id, score: float, metadata: _Json | None, vector: ArrayLike | None = None, fields: _Fields = None, highlights: _Highlights | None = None) -> Self: ...
+    def __new__(
+        cls,
+        id: _Id,
+        score: float,
+        metadata: _Json | None,
+        vector: ArrayLike | None = None,
+        fields: _Fields = None,
+        highlights: _Highlights | None = None,
+    ) -> Self: ...
     @property
     def vector(self) -> NDArray[np.float32] | Any: ...
     @property
@@ -119,7 +134,9 @@ class Reader:
     def vector_fields(self) -> dict[str, _Json]: ...
     @property
     def _id_kind(self) -> str | None: ...
-    def get(self, ids: Iterable[_Id], *, fields: Iterable[str] | None = None) -> list[Record | None]: ...
+    def get(
+        self, ids: Iterable[_Id], *, fields: Iterable[str] | None = None
+    ) -> list[Record | None]: ...
     def search(
         self,
         vector: ArrayLike,
@@ -140,8 +157,17 @@ class Reader:
         diversity: float | None = None,
     ) -> list[Hit]: ...
     def explain(self, vector: ArrayLike, k: int | None = 10, **options: Any) -> _Json: ...
-    def search_like(self, ids: Iterable[_Id], k: int | None = 10, *, unlike: Iterable[_Id] = (), **options: Any) -> list[Hit]: ...
-    def facets(self, field: str, where: _Json | None = None, *, text: str | None = None, limit: int | None = 10) -> list[tuple[Any, int]]: ...
+    def search_like(
+        self, ids: Iterable[_Id], k: int | None = 10, *, unlike: Iterable[_Id] = (), **options: Any
+    ) -> list[Hit]: ...
+    def facets(
+        self,
+        field: str,
+        where: _Json | None = None,
+        *,
+        text: str | None = None,
+        limit: int | None = 10,
+    ) -> list[tuple[Any, int]]: ...
     def search_batch(
         self,
         vectors: ArrayLike | Iterable[ArrayLike],
@@ -155,7 +181,13 @@ class Reader:
         using: str | None = None,
     ) -> tuple[NDArray[Any], NDArray[np.float32]]: ...
     def search_text(
-        self, text: str, k: int = 10, *, where: _Json | None = None, match: str = "any", highlight: bool = False,
+        self,
+        text: str,
+        k: int = 10,
+        *,
+        where: _Json | None = None,
+        match: str = "any",
+        highlight: bool = False,
         group_by: str | None = None,
         per_group: int = 1,
         offset: int = 0,
@@ -165,7 +197,11 @@ class Reader:
         diversity: float | None = None,
     ) -> list[Match]: ...
     def search_sparse(
-        self, weights: _Sparse, k: int = 10, *, where: _Json | None = None,
+        self,
+        weights: _Sparse,
+        k: int = 10,
+        *,
+        where: _Json | None = None,
         group_by: str | None = None,
         per_group: int = 1,
         offset: int = 0,
@@ -217,8 +253,22 @@ class Snapshot(Reader): ...
 
 @final
 class Batch:
-    def upsert(self, ids: Iterable[_Id], vectors: _Vectors, metadata: Iterable[_Json | None] | None = None, *, sparse: _Sparse = None) -> None: ...
-    def insert(self, ids: Iterable[_Id], vectors: _Vectors, metadata: Iterable[_Json | None] | None = None, *, sparse: _Sparse = None) -> None: ...
+    def upsert(
+        self,
+        ids: Iterable[_Id],
+        vectors: _Vectors,
+        metadata: Iterable[_Json | None] | None = None,
+        *,
+        sparse: _Sparse = None,
+    ) -> None: ...
+    def insert(
+        self,
+        ids: Iterable[_Id],
+        vectors: _Vectors,
+        metadata: Iterable[_Json | None] | None = None,
+        *,
+        sparse: _Sparse = None,
+    ) -> None: ...
     def update_metadata(self, ids: Iterable[_Id], patches: Iterable[_Json]) -> None: ...
     def update_where(self, where: _Json, patch: _Json) -> None: ...
     def update_vectors(self, ids: Iterable[_Id], vectors: _Vectors) -> None: ...

@@ -180,9 +180,10 @@ impl Condition {
         rows: usize,
     ) -> Result<FixedBitSet> {
         if let Self::Not(condition) = self {
-            let mut others = condition.select_among(in_question, index, rows)?;
-            others.toggle_range(..);
-            return Ok(others);
+            let others = condition.select_among(in_question, index, rows)?;
+            let mut rest = all_of(rows);
+            rest.difference_with(&others);
+            return Ok(rest);
         }
         let Self::All(conditions) = self else {
             let mut matching = FixedBitSet::with_capacity(rows);
@@ -293,8 +294,10 @@ impl LeafTest {
 }
 
 fn all_of(rows: usize) -> FixedBitSet {
-    let mut all = FixedBitSet::with_capacity(rows);
-    all.insert_range(..);
+    let (mut all, whole) = (FixedBitSet::with_capacity(rows), rows / usize::BITS as usize);
+    // This is far quicker than a range is.
+    all.as_mut_slice()[..whole].fill(usize::MAX);
+    all.insert_range(whole * usize::BITS as usize..);
     all
 }
 

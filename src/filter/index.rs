@@ -121,6 +121,15 @@ pub trait SortedRun {
             let holds = |at| Ok(holds(self.term(start + at)?.cmp(term)));
             partition_point(end.saturating_sub(start), holds).map(|count| start + count)
         };
+        if let (Included(term), true) = (&range.from, range.from == range.to) {
+            // Values often grow with the rows, and most runs are then ruled out by their ends.
+            if start >= end || *term < self.term(start)? || *term > self.term(end - 1)? {
+                return Ok(start..start);
+            }
+            let at = first_not(start, term, Ordering::is_lt)?;
+            let is_there = at < end && self.term(at)? == *term;
+            return Ok(at..if is_there { self.end_of_term(at, end) } else { at });
+        }
         let start = match &range.from {
             Included(term) => first_not(start, term, Ordering::is_lt)?,
             Excluded(term) => first_not(start, term, Ordering::is_le)?,

@@ -8,9 +8,10 @@ use serde_json::Value;
 use super::condition::Condition;
 use super::document::{Leaf, leaves};
 use super::path::{Path, Test};
+use super::raw;
 use super::term::{Term, Text};
 use super::time;
-use super::values::{for_each_value_of, keys_on_the_way, term_of};
+use super::values::{for_each_value_of, keys_on_the_way, term_in, term_of};
 use crate::error::{Error, Result};
 use crate::record::decode_metadata;
 
@@ -34,6 +35,8 @@ pub struct KeyField<'a> {
     /// The keys under which the index has its values and their members, sorted. None if the index
     /// cannot follow the path.
     index_keys: Option<[u64; 2]>,
+    /// The name as it is stored, if it has no dots, so that a search for it can end once it is found.
+    top_level: Option<Vec<u8>>,
 }
 
 impl<'a> KeyField<'a> {
@@ -47,7 +50,8 @@ impl<'a> KeyField<'a> {
         let path = Path::new(name);
         let mut keys = [false, true].map(|members| path.range(members, Unbounded, Unbounded).field);
         keys.sort_unstable();
-        Ok(Self { name, path, index_keys: (!path.has_position()).then_some(keys) })
+        let top_level = (!name.contains('.')).then(|| raw::escaped(name));
+        Ok(Self { name, path, index_keys: (!path.has_position()).then_some(keys), top_level })
     }
 
     /// The keys under which the index has its values and their members, unless it cannot follow the
@@ -80,6 +84,13 @@ impl<'a> KeyField<'a> {
                 visit(term);
             }
         };
+        if let Some(name) = &self.top_level {
+            match raw::fields(json).find(|(it, _)| it == name).map(|(_, value)| value) {
+                Some(list @ [b'[', ..]) => raw::members(list).filter_map(term_in).for_each(visit),
+                value => value.and_then(term_in).into_iter().for_each(visit),
+            }
+            return Ok(());
+        }
         if let Some(keys) = &self.index_keys {
             for_each_value_of(json, keys, |_, term| visit(term));
             return Ok(());

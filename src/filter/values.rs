@@ -65,12 +65,15 @@ pub fn for_each_value_of<'a>(
     Reader { rest: json, path: Vec::new(), wanted: Some(fields), visit }.value(Place::Root, 0);
 }
 
+/// The term of one stored value.
+pub fn term_in(json: &[u8]) -> Option<Term<'_>> {
+    Reader { rest: json, path: Vec::new(), wanted: None, visit: |_, _| {} }.value(Place::Hidden, 0)
+}
+
 /// The term that an operand would have if it were stored.
 pub fn term_of(operand: &Value) -> Result<Term<'static>> {
-    let json = operand.to_string();
-    let term = Reader { rest: json.as_bytes(), path: Vec::new(), wanted: None, visit: |_, _| {} }
-        .value(Place::Hidden, 0);
-    term.map(Term::into_owned)
+    term_in(operand.to_string().as_bytes())
+        .map(Term::into_owned)
         .ok_or_else(|| Error::invalid("the filter has a value that no record can have"))
 }
 

@@ -1,6 +1,7 @@
 //! The traits through which the store touches the disk, and mapped memory.
 
 mod arrays;
+mod heap;
 mod in_memory;
 mod interface;
 mod lock_file;
@@ -14,6 +15,7 @@ mod replace;
 mod writeback;
 
 pub use arrays::{Allocator, AppendVec, Atomics, SharedMemory, Zeroed, load_acquire};
+pub(crate) use heap::release_free_memory;
 pub(crate) use in_memory::MemoryDir;
 pub use interface::*;
 pub use mapping::{GrowingMapping, Mapping, Reading};

@@ -90,7 +90,7 @@ impl Patches {
 
     /// About how much they take, with the maps that lead to them.
     pub fn memory(&self) -> usize {
-        self.bytes + 4 * OVERHEAD * self.history.len()
+        self.bytes + 8 * OVERHEAD * self.history.len()
     }
 
     /// The row and the metadata of the patch at a position.

@@ -159,8 +159,8 @@ fn write_blocks<S: Slot>(
     renumbering: &Renumbering,
     workers: &Workers,
 ) -> Result<()> {
-    const ROUND: usize = 8192;
-    const RUN: usize = 128;
+    const ROUND: usize = 1024;
+    const RUN: usize = 64;
     let mut buffer = vec![0; ROUND * block_writer.len];
     renumbering.old_rows.chunks(ROUND).try_for_each(|rows| {
         let words = &mut buffer[..rows.len() * block_writer.len];

@@ -75,7 +75,13 @@ impl Records {
 
     /// The row with this id. No two rows of a segment share one.
     pub fn find(&self, key: Key) -> Result<Option<u32>> {
-        let slot = |at| self.file.checked_one(self.id_index, at);
+        // Nearly every search ends within these slots, which are checked together.
+        let home = id_index::home(key.stable_hash(), self.id_index.len);
+        let near = self.file.checked(self.id_index, home..self.id_index.len.min(home + 32))?;
+        let slot = |at: usize| match near.get(at.wrapping_sub(home)) {
+            Some(&slot) => Ok(slot),
+            None => self.file.checked_one(self.id_index, at),
+        };
         id_index::find(self.rows as usize, key, slot, |row| Ok(self.key(row)? == key))
     }
 
@@ -84,7 +90,7 @@ impl Records {
         prefetch(
             self.file.unchecked(self.id_index),
             id_index::home(key.stable_hash(), self.id_index.len),
-            1,
+            8,
         );
     }
 

@@ -221,8 +221,16 @@ def test_every_package_has_the_same_version():
 def test_a_batch_is_written_whole_and_the_newer_reads_give_their_results(store):
     memory, handle, batches = Memory(), store.handle, ffi.new("DrumlinBatch **")
     check(library.drumlin_batch_new(batches))
-    batch, vector = batches[0], memory.new("DrumlinVector *", {"floats": memory.new("float[]", [2]), "len": 1})
-    record = {"id": {"number": 2}, "vectors": vector, "vector_count": 1, "metadata": memory.text('{"text": "é ice"}'.encode())}
+    batch, vector = (
+        batches[0],
+        memory.new("DrumlinVector *", {"floats": memory.new("float[]", [2]), "len": 1}),
+    )
+    record = {
+        "id": {"number": 2},
+        "vectors": vector,
+        "vector_count": 1,
+        "metadata": memory.text('{"text": "é ice"}'.encode()),
+    }
     check(library.drumlin_batch_require(batch, b'{"where": {"$id": 2}, "exists": false}'))
     check(library.drumlin_batch_insert(batch, [record], 1))
     check(library.drumlin_batch_update_where(batch, b'{"where": {}}', b'{"seen": true}'))

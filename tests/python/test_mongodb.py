@@ -137,7 +137,9 @@ class Geography(random.Random):
         return destination(centre, self.uniform(0, 2 * math.pi), radians * self.random())
 
     def point(self):
-        lon, lat = self.choice([self.centre(), self.centre(), [self.choice([180, -180]), self.choice([90, -90, 3])]])
+        lon, lat = self.choice(
+            [self.centre(), self.centre(), [self.choice([180, -180]), self.choice([90, -90, 3])]]
+        )
         forms = [[lon, lat], {"lon": lon, "lat": lat}, {"type": "Point", "coordinates": [lon, lat]}]
         return self.choice(forms)
 

@@ -98,7 +98,10 @@ def test_the_components_add_up_to_the_size_on_disk(tmp_path, embeddings):
 
 
 def test_a_merge_shows_in_this_process_and_in_another(cli):
-    store, rng = drumlin.open("store", 64, durability="buffered", threads=1), np.random.default_rng(0)
+    store, rng = (
+        drumlin.open("store", 64, durability="buffered", threads=1),
+        np.random.default_rng(0),
+    )
     seen_here, seen_there, stop = [], [], threading.Event()
 
     def merge():
@@ -148,7 +151,9 @@ def test_the_command_logs_to_standard_error_when_asked(cli):
     environment = os.environ | {"RUST_LOG": "info"}
     assert b"opening a store" in cli.run("compact", "store", env=environment).stderr
     command = [sys.executable, "-m", "drumlin", "compact", "store"]
-    assert b"opening a store" in subprocess.run(command, env=environment, capture_output=True).stderr
+    assert (
+        b"opening a store" in subprocess.run(command, env=environment, capture_output=True).stderr
+    )
 
 
 def test_the_command_has_the_options_of_a_search_and_the_writes(cli):
@@ -166,7 +171,9 @@ def test_the_command_has_the_options_of_a_search_and_the_writes(cli):
     assert cli("search", "store", "--id", 1, "--explain")[0]["parts"][0]["rows"] == 3
     assert b"scored" in cli.run("search", "store", "--id", 1, "--explain").stdout
     assert cli("facets", "store", "book", "--text", "ice") == [[[5, 2], [4, 1]]]
-    assert cli("update", "store", "--where", '{"book": 5}', "--patch", '{"a": 1}') == [{"updated": 2}]
+    assert cli("update", "store", "--where", '{"book": 5}', "--patch", '{"a": 1}') == [
+        {"updated": 2}
+    ]
     assert cli("get", "store", 2, "--fields", "a")[0]["metadata"] == {"a": 1}
     assert cli("expire-by", "store", "until") == [{"expire_by": "until", "rows": 2}]
     assert cli("purge", "store")[0]["dead_rows"] == 0

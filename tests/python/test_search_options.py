@@ -67,9 +67,11 @@ BOOSTS = [
             {"where": {"tags": "ice"}, "weight": 0.2},
             {"field": "n", "origin": 0, "half_life": 300, "weight": -0.5},
         ],
-        lambda it: (0.3 * 0.5 ** (abs(seconds(it) - 1_000_512_000) / 9000) if "at" in it else 0)
-        + 0.2 * ("ice" in it.get("tags", []))
-        - (0.5 * 0.5 ** (it["n"] / 300) if "n" in it else 0),
+        lambda it: (
+            (0.3 * 0.5 ** (abs(seconds(it) - 1_000_512_000) / 9000) if "at" in it else 0)
+            + 0.2 * ("ice" in it.get("tags", []))
+            - (0.5 * 0.5 ** (it["n"] / 300) if "n" in it else 0)
+        ),
     ),
 ]
 
@@ -98,7 +100,9 @@ def searches(store, using, query):
         lambda k, **options: store.search(query, k, exact=True, using=using, **options),
         lambda k, **options: store.search_text("clay till", k, **options),
         lambda k, **options: store.search_sparse({1: 1, 3: 2}, k, **options),
-        lambda k, **options: store.search_hybrid(hybrid, "clay", k, depth=ROWS, recall=1, **options),
+        lambda k, **options: store.search_hybrid(
+            hybrid, "clay", k, depth=ROWS, recall=1, **options
+        ),
     ]
 
 
@@ -124,7 +128,9 @@ def test_the_options_mean_the_same_in_every_search(store, using, embeddings):
 
 
 def test_a_hybrid_search_looks_past_its_default_depth_for_groups(store, using, embeddings):
-    found = store.search_hybrid({using or "vector": embeddings[-1]}, "ice", group_by="book", per_group=3)
+    found = store.search_hybrid(
+        {using or "vector": embeddings[-1]}, "ice", group_by="book", per_group=3
+    )
     assert list(Counter(it.metadata["book"] for it in found).values()) == [3] * 10
     assert len(store.search_hybrid(None, "ice", 100, depth=7)) == 7
     for match in "all", "phrase":
@@ -168,12 +174,21 @@ def test_search_like_is_a_search_for_a_mean(store, using, embeddings):
 
 def test_facets_count_exactly(store):
     for field in "tags", "book", "tags.0":
-        for where, text in (None, None), ({"n": {"$lt": 300}}, None), ({"$id": 5}, None), (None, "ice"):
+        for where, text in (
+            (None, None),
+            ({"n": {"$lt": 300}}, None),
+            ({"$id": 5}, None),
+            (None, "ice"),
+        ):
             counts = Counter()
             for record in store.scan(where):
                 value = record.metadata.get(field.split(".")[0], [])
                 if text is None or text in record.metadata.get("text", "").split():
-                    counts.update({value} if isinstance(value, int) else set(value[: 1 if "." in field else None]))
+                    counts.update(
+                        {value}
+                        if isinstance(value, int)
+                        else set(value[: 1 if "." in field else None])
+                    )
             expected = sorted(counts.items(), key=lambda pair: (-pair[1], pair[0]))
             assert store.facets(field, where, text=text, limit=None) == expected
             assert store.facets(field, where, text=text, limit=3) == expected[:3]
@@ -192,7 +207,7 @@ def test_facets_give_each_value_as_it_was_and_once_for_a_record(is_flushed):
 
 def test_fields_follow_dots_through_objects_and_lists():
     store = drumlin.open(":memory:")
-    metadata = {"a": {"b": 1, "c": 2}, "a.d": 3, "l": [{"x": 1, "y": 2}, 5, {}], "é\"": "}", "z": 0}
+    metadata = {"a": {"b": 1, "c": 2}, "a.d": 3, "l": [{"x": 1, "y": 2}, 5, {}], 'é"': "}", "z": 0}
     store.upsert([1, 2], None, [metadata, None])
     for fields, expected in [
         (["a.b", "a.d"], {"a": {"b": 1}, "a.d": 3}),
@@ -218,8 +233,13 @@ def test_fields_follow_dots_through_objects_and_lists():
 def test_highlights_are_spans_of_the_stored_text(text, query, marked):
     store = drumlin.open(":memory:")
     store.index_text(["title", "parts.text", "tags"])
-    store.upsert([1], None, [{"title": "none", "parts": [{}, {"text": text}], "tags": ["x", 1, text]}])
-    for search in store.search_text, lambda *query, **more: store.search_hybrid(None, *query, **more):
+    store.upsert(
+        [1], None, [{"title": "none", "parts": [{}, {"text": text}], "tags": ["x", 1, text]}]
+    )
+    for search in (
+        store.search_text,
+        lambda *query, **more: store.search_hybrid(None, *query, **more),
+    ):
         [found] = search(query, highlight=True, fields=[])
         assert list(found.highlights) == ["parts.1.text", "tags.2"]
         assert [text[start:end] for start, end in found.highlights["tags.2"]] == marked
@@ -259,10 +279,16 @@ def test_explain_says_what_each_part_did(store, using, embeddings):
     def totals(**options):
         report = store.explain(embeddings[-1], using=using, **options)
         parts = report["parts"]
-        assert report["seconds"] >= report["filter_seconds"] + sum(it["seconds"] for it in parts) > 0
+        assert (
+            report["seconds"] >= report["filter_seconds"] + sum(it["seconds"] for it in parts) > 0
+        )
         assert sum(part["rows"] for part in parts) == len(store)
         plans = {part["plan"] for part in parts} - {"skip"}
-        return report["hits"], plans, *(sum(it[name] for it in parts) for name in ("matched", "scored"))
+        return (
+            report["hits"],
+            plans,
+            *(sum(it[name] for it in parts) for name in ("matched", "scored")),
+        )
 
     assert totals(exact=True) == (10, {"exact"}, len(store), len(store))
     assert totals(where={"$id": {"$in": [1, 2]}}) == (2, {"scan"}, 2, 2)

@@ -6,7 +6,7 @@ use super::VersionSet;
 use super::file_set::{ReservedSegment, write_manifest};
 use crate::directory::{FileName, LockedDirectory};
 use crate::error::Result;
-use crate::fs::LockMode;
+use crate::fs::{LockMode, release_free_memory};
 use crate::manifest::LogEntry;
 use crate::sharing::Turn;
 use crate::view::Version;
@@ -100,6 +100,9 @@ impl VersionSet {
         drop(files);
         obsolete.retain(|&file| !turn.dir().remove_or_leave(file));
         self.commit_lock.lock().unremoved = obsolete;
+        if self.config.caps.memory.0.is_some() {
+            release_free_memory();
+        }
         Ok(())
     }
 
