@@ -1,25 +1,26 @@
 """MaxSim on `words`, whose records have a vector for each token, beside NumPy and other stores."""
 
+import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import drumlin
-from benches.common.measuring import DataSet
+from benches.common.measuring import ROOT, DataSet
+from benches.fields.matrix_peers import PEERS, Search, Searches
 
 QUESTIONS = 100
-
-# Gives the ids of a question's ten nearest records.
-Search = Callable[[np.ndarray], list[int]]
-# Loads the records into a folder, and gives a search for each setting.
-Engine = Callable[[list[np.ndarray], str], Iterator[tuple[str, Search]]]
+# NumPy is quickest when the products for one block of records stay in the cache.
+BLOCK = 256
 
 
-def own(records: list[np.ndarray], folder: str) -> Iterator[tuple[str, Search]]:
+def build_own(records: list[np.ndarray], folder: Path) -> None:
     with drumlin.open(folder, create=True) as store:
         store.add_vector("tokens", records[0].shape[1], multi=True)
         for first in range(0, len(records), 1000):
@@ -27,56 +28,55 @@ def own(records: list[np.ndarray], folder: str) -> Iterator[tuple[str, Search]]:
             store.upsert(range(first, first + len(batch)), batch)
         store.compact()
 
+
+def search_own(folder: Path) -> Searches:
+    with drumlin.open(folder) as store:
+
         def search(question: np.ndarray, recall: float | None, ef: int | None) -> list[int]:
             return [int(hit.id) for hit in store.search(question, recall=recall, ef=ef)]
 
         for recall in 0.95, 0.99:
-            yield f"drumlin, `recall={recall}`", partial(search, recall=recall, ef=None)
-        for ef in 128, 160, 256:
-            yield f"drumlin, `ef={ef}`", partial(search, recall=None, ef=ef)
+            yield f"`recall={recall}`", partial(search, recall=recall, ef=None)
+        yield "`ef=160`", partial(search, recall=None, ef=160)
 
 
-def qdrant(records: list[np.ndarray], folder: str) -> Iterator[tuple[str, Search]]:
-    import qdrant_edge as lib
+def kept_index(name: str, build: Callable[[Path], None]) -> Path:
+    """A peer's index takes up to an hour to build, so it is kept with the data."""
+    folder = ROOT / "words" / name
+    if not folder.exists():
+        partial_folder = folder.with_suffix(".partial")
+        shutil.rmtree(partial_folder, ignore_errors=True)
+        partial_folder.mkdir()
+        build(partial_folder)
+        partial_folder.rename(folder)
+    return folder
 
-    multi = lib.MultiVectorConfig(lib.MultiVectorComparator.MaxSim)
-    field = lib.EdgeVectorParams(records[0].shape[1], lib.Distance.Cosine, multivector_config=multi)
-    graph = lib.HnswIndexConfig(16, 100, 10_000)
-    config = lib.EdgeConfig(vectors=field, hnsw_config=graph, max_search_threads=1)
-    shard = lib.EdgeShard.create(folder, config)
-    for first in range(0, len(records), 1000):
-        batch = enumerate(records[first : first + 1000], first)
-        points = [lib.Point(id, matrix.tolist()) for id, matrix in batch]
-        shard.update(lib.UpdateOperation.upsert_points(points))
-    shard.optimize()
 
-    def search(question: np.ndarray, beam: int) -> list[int]:
-        query, params = lib.Query.Nearest(question.tolist()), lib.SearchParams(hnsw_ef=beam)
-        return [it.id for it in shard.search(lib.SearchRequest(query, limit=10, params=params))]
-
-    for beam in 32, 64, 128, 256:
-        yield f"Qdrant Edge, a beam of {beam}", partial(search, beam=beam)
+def by_numpy(base: np.ndarray, starts: np.ndarray, question: np.ndarray) -> np.ndarray:
+    """The distance of every record. The vectors are of length 1."""
+    sums = []
+    for first, end in pairwise([*range(0, len(starts) - 1, BLOCK), len(starts) - 1]):
+        products = base[starts[first] : starts[end]] @ question.T
+        sums.append(np.maximum.reduceat(products, starts[first:end] - starts[first]).sum(axis=1))
+    return len(question) - np.concatenate(sums)
 
 
 def matrices() -> Iterator[str]:
     data = DataSet("words")
-    base, starts = data.load("base", "r"), data.load("starts")
+    base, starts = np.asarray(data.load("base", "r")), data.load("starts")
+    records = np.split(base, starts[1:-1])
     questions = np.split(data.load("question_words"), data.load("question_starts")[1:-1])
     questions = questions[:: len(questions) // QUESTIONS]
 
-    def by_numpy(question: np.ndarray) -> np.ndarray:
-        """The distance of every record. The vectors are of length 1."""
-        return (1 - np.maximum.reduceat(question @ base.T, starts[:-1], axis=1)).sum(axis=0)
-
-    by_numpy(questions[0])
+    by_numpy(base, starts, questions[0])
     with threadpool_limits(1):
         start = time.perf_counter()
-        truth = [by_numpy(question) for question in questions]
+        truth = [by_numpy(base, starts, question) for question in questions]
         plain = (time.perf_counter() - start) / len(questions)
 
     def measured(search: Search) -> str:
         seconds = np.inf
-        for _ in range(3):
+        for _ in range(2):
             start = time.perf_counter()
             found = [search(question) for question in questions]
             seconds = min(seconds, (time.perf_counter() - start) / len(questions))
@@ -84,8 +84,10 @@ def matrices() -> Iterator[str]:
         return f"{right / 10 / len(found):.3f} | {seconds * 1000:.1f} | {plain / seconds:.0f}×"
 
     yield from ["| search | recall@10 | milliseconds | against NumPy |", "|---|--:|--:|--:|"]
-    engines: list[Engine] = [own, qdrant]
-    for engine in engines:
-        with tempfile.TemporaryDirectory() as folder:
-            for setting, search in engine(np.split(np.asarray(base), starts[1:-1]), folder):
-                yield f"| {setting} | {measured(search)} |"
+    with tempfile.TemporaryDirectory() as folder:
+        build_own(records, Path(folder))
+        for setting, search in search_own(Path(folder)):
+            yield f"| drumlin, {setting} | {measured(search)} |"
+    for name, (build, searches) in PEERS.items():
+        for setting, search in searches(kept_index(name, partial(build, records))):
+            yield f"| {name}, {setting} | {measured(search)} |"
