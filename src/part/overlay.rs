@@ -1,6 +1,8 @@
 //! A part's overlay: tombstones for its deleted and replaced rows, and metadata that has changed
 //! since the rows were written. A segment's overlay is saved in an `.edits` file.
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use fixedbitset::FixedBitSet;
 
 use super::patches::Patches;
@@ -16,7 +18,13 @@ const MAGIC: Magic = Magic { bytes: b"DRUMEDIT", version: 1 };
 pub struct Overlay {
     tombstones: FixedBitSet,
     dead_count: u32,
+    stamp: u64,
     pub patches: Patches,
+}
+
+fn new_stamp() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(1);
+    NEXT.fetch_add(1, Ordering::Relaxed)
 }
 
 impl Overlay {
@@ -27,6 +35,11 @@ impl Overlay {
 
     pub fn dead_count(&self) -> u32 {
         self.dead_count
+    }
+
+    /// A number that no other set of tombstones has, or 0 for none.
+    pub fn stamp(&self) -> u64 {
+        self.stamp
     }
 
     /// What a rewrite would clear away, in rows. A kilobyte of new metadata counts as one too.
@@ -46,11 +59,13 @@ impl Overlay {
     pub fn add_tombstone(&mut self, row: u32) {
         self.tombstones.grow((row as usize + 1).next_multiple_of(4096));
         self.dead_count += u32::from(!self.tombstones.put(row as usize));
+        self.stamp = new_stamp();
     }
 
     pub fn add_tombstones(&mut self, rows: &FixedBitSet) {
         self.tombstones.union_with(rows);
         self.dead_count = self.tombstones.count_ones(..) as u32;
+        self.stamp = new_stamp();
     }
 
     /// The live rows whose metadata was replaced, other than as it was in the `earlier` overlay.
@@ -94,8 +109,8 @@ impl Overlay {
         let words: Vec<usize> = bytemuck::pod_collect_to_vec(cursor.sized()?);
         let tombstones = FixedBitSet::with_capacity_and_blocks(words.len() * 64, words);
         let fits = tombstones.maximum().is_none_or(|last| last < rows as usize);
-        let mut overlay =
-            Self { dead_count: tombstones.count_ones(..) as u32, tombstones, ..Self::default() };
+        let mut overlay = Self::default();
+        overlay.add_tombstones(&tombstones);
         while !cursor.0.is_empty() {
             overlay.patches.push(cursor.u32().filter(|&row| row < rows)?, cursor.sized()?, records);
         }

@@ -6,19 +6,23 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use fixedbitset::FixedBitSet;
+
 use super::patches::Changes;
 use super::source::{Indexed, Input, Postings, SparseIndex};
 use crate::error::{Error, Result};
-use crate::postings::{Builder, DROPPED, GrowingPostings, Kind, MemoryRun, Run};
+use crate::postings::{
+    Builder, DROPPED, Entry, GrowingPostings, Kind, MemoryRun, OutdatedRows, Run, Stamp, Statistics,
+};
 use crate::sparse::SparseVector;
 use crate::text::{Indexer, TextIndex, Texts};
-use crate::threads::Workers;
+use crate::threads::{Mutex, Workers};
 
 pub struct InputPostings<'a> {
     input: Input<'a>,
     /// The patches that changed what is indexed.
     changes: Changes<'a>,
-    stored: Option<Run<'a>>,
+    stored: Option<(Run<'a>, &'a Mutex<OutdatedRows>)>,
     built: Vec<Arc<MemoryRun>>,
     /// These have a row for each of the overlay's patches.
     patched: Vec<Arc<MemoryRun>>,
@@ -32,6 +36,7 @@ pub struct PlacedRun<'a> {
     pub rows: u32,
     first: u32,
     is_patch: bool,
+    outdated: &'a Mutex<OutdatedRows>,
     of: &'a InputPostings<'a>,
 }
 
@@ -73,7 +78,7 @@ impl<'a> Input<'a> {
     ) -> Result<InputPostings<'a>> {
         let (mut stored, (mut built, mut patched, mut changes)) = (None, Default::default());
         match self.source.postings(indexed) {
-            Some(Postings::Stored(run)) => stored = Some(run),
+            Some(Postings::Stored(run, outdated)) => stored = Some((run, outdated)),
             Some(Postings::InMemory(memory)) => {
                 built = self.build(memory, indexed, for_search, workers)?
             }
@@ -123,13 +128,22 @@ pub fn sparse_term(index: u32) -> [u8; 4] {
 impl InputPostings<'_> {
     pub fn runs(&self) -> impl Iterator<Item = PlacedRun<'_>> {
         let Input { rows, overlay, .. } = self.input;
-        let stored = self.stored.map(|run| (run, 0, false));
-        let built = self.built.iter().map(|it| (it.run(), it.first_row, false));
-        let patched = self.patched.iter().map(|it| (it.run(), it.first_row, true));
-        stored.into_iter().chain(built).chain(patched).map(move |(run, first, is_patch)| {
-            let end = if is_patch { overlay.patches.len() } else { rows };
-            PlacedRun { run, rows: run.layout.rows.min(end - first), first, is_patch, of: self }
-        })
+        let stored = self.stored.map(|(run, outdated)| (run, outdated, 0, false));
+        let built = self.built.iter().map(|it| (it.run(), &it.outdated, it.first_row, false));
+        let patched = self.patched.iter().map(|it| (it.run(), &it.outdated, it.first_row, true));
+        stored.into_iter().chain(built).chain(patched).map(
+            move |(run, outdated, first, is_patch)| {
+                let end = if is_patch { overlay.patches.len() } else { rows };
+                PlacedRun {
+                    run,
+                    rows: run.layout.rows.min(end - first),
+                    first,
+                    is_patch,
+                    outdated,
+                    of: self,
+                }
+            },
+        )
     }
 }
 
@@ -148,6 +162,44 @@ impl PlacedRun<'_> {
             && !self.of.input.overlay.is_dead(self.input_row(row))
             && self.of.changes.last(self.input_row(row))
                 == self.is_patch.then_some(self.first + row)
+    }
+
+    /// Adds its current rows to the `statistics`, and those that have each term to its count.
+    pub fn count(
+        &self,
+        entries: &[Option<Entry>],
+        counts: &mut [u64],
+        statistics: &mut Statistics,
+    ) -> Result<()> {
+        let InputPostings { input, changes, .. } = self.of;
+        let stamp: Stamp =
+            [input.overlay.stamp(), changes.count(), (self.run.layout.rows - self.rows).into()];
+        let mut outdated = (stamp != Stamp::default()).then(|| self.outdated.lock());
+        if let Some(outdated) = &mut outdated {
+            outdated.update(self.run, stamp, || self.outdated_rows())?;
+        }
+        statistics.add(self.run, outdated.as_ref().map(|it| it.statistics).unwrap_or_default());
+        for (entry, count) in entries.iter().zip(counts) {
+            let Some(entry) = entry else { continue };
+            let left_out = outdated.as_mut().map_or(Ok(0), |it| it.count_in(self.run, entry))?;
+            *count += u64::from(entry.postings).saturating_sub(left_out);
+        }
+        Ok(())
+    }
+
+    fn outdated_rows(&self) -> FixedBitSet {
+        let all = self.run.layout.rows;
+        let mut rows = FixedBitSet::with_capacity(all as usize);
+        if self.is_patch || self.first > 0 {
+            rows.extend((0..all).filter(|&row| !self.is_current(row)).map(|row| row as usize));
+            return rows;
+        }
+        // The first run is far the largest, so its tombstones are copied a word at a time.
+        rows.insert_range(..);
+        rows.intersect_with(self.of.input.overlay.tombstones());
+        rows.extend(self.of.changes.rows().filter(|&row| row < all).map(|row| row as usize));
+        rows.insert_range(self.rows as usize..);
+        rows
     }
 
     /// For a merge: what each row of the run becomes, given that for each row of the input.

@@ -9,9 +9,10 @@ use crate::distance::Encoder;
 use crate::error::{Error, Result};
 use crate::id::Key;
 use crate::merge::Adjacency;
-use crate::postings::{GrowingPostings, Kind, Run};
+use crate::postings::{GrowingPostings, Kind, OutdatedRows, Run};
 use crate::schema::Schema;
 use crate::text::TextIndex;
+use crate::threads::Mutex;
 use crate::threads::Workers;
 
 /// A memtable, a segment, or another library's index.
@@ -59,7 +60,7 @@ impl<'a> Indexed<'a> {
 }
 
 pub enum Postings<'a> {
-    Stored(Run<'a>),
+    Stored(Run<'a>, &'a Mutex<OutdatedRows>),
     /// Where they are kept once they have been made from the rows.
     InMemory(&'a GrowingPostings<TextIndex>),
 }

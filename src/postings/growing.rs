@@ -10,10 +10,11 @@ use arc_swap::ArcSwapOption;
 
 use super::builder::Builder;
 use super::merge::merge;
+use super::outdated::OutdatedRows;
 use super::run::{Kind, Layout, Run, Storage};
 use super::writer::Put;
 use crate::error::{Error, Result};
-use crate::threads::{ProcessLock, Workers, runs};
+use crate::threads::{Mutex, ProcessLock, Workers, runs};
 
 /// The rows that one thread indexes at a time.
 const CHUNK: u32 = 8192;
@@ -26,6 +27,7 @@ pub struct MemoryRun {
     kind: Kind,
     layout: Layout,
     bytes: Vec<u8>,
+    pub outdated: Mutex<OutdatedRows>,
 }
 
 impl MemoryRun {
@@ -40,7 +42,7 @@ impl MemoryRun {
             Ok(())
         })?;
         bytes.shrink_to_fit();
-        Ok(Arc::new(Self { first_row, kind, layout, bytes }))
+        Ok(Arc::new(Self { first_row, kind, layout, bytes, outdated: Mutex::default() }))
     }
 
     pub fn run(&self) -> Run<'_> {

@@ -11,6 +11,7 @@ mod growing;
 mod list;
 mod max_score;
 mod merge;
+mod outdated;
 mod packing;
 mod run;
 mod scoring;
@@ -19,8 +20,10 @@ mod writer;
 
 pub use self::builder::Builder;
 pub use self::conjunction::{Clause, search_all};
+pub use self::dictionary::Entry;
 pub use self::growing::{GrowingPostings, MemoryRun};
 pub use self::max_score::search_any;
 pub use self::merge::{DROPPED, merge};
+pub use self::outdated::{OutdatedRows, Stamp};
 pub use self::run::{Kind, Layout, Run, Storage};
 pub use self::scoring::{Collector, Scorer, Statistics, WeightedList};

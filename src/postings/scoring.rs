@@ -2,7 +2,7 @@
 
 use super::dictionary::Entry;
 use super::list::{Extremes, List};
-use super::run::{Kind, Lengths, Run};
+use super::run::{Kind, Layout, Lengths, Run};
 use crate::error::Result;
 
 const K1: f64 = 1.2;
@@ -16,19 +16,16 @@ pub struct Statistics {
 }
 
 impl Statistics {
-    /// Counts the first `rows` rows of a run.
-    pub fn add(&mut self, run: Run, rows: u32) -> Result<()> {
-        if rows == run.layout.rows {
-            self.rows_with_words += u64::from(run.layout.rows_with_words);
-            self.words = self.words.saturating_add(run.layout.words);
-            return Ok(());
-        }
-        let lengths = run.lengths()?;
-        for length in (0..rows).map(|row| lengths.of(row)) {
-            self.rows_with_words += u64::from(length > 0);
-            self.words += u64::from(length);
-        }
-        Ok(())
+    /// Counts the rows of a run, but for those that are `left_out`.
+    pub fn add(&mut self, run: Run, left_out: Self) {
+        let Layout { rows_with_words, words, .. } = *run.layout;
+        self.rows_with_words += u64::from(rows_with_words).saturating_sub(left_out.rows_with_words);
+        self.words = self.words.saturating_add(words.saturating_sub(left_out.words));
+    }
+
+    pub(super) fn add_row(&mut self, length: u32) {
+        self.rows_with_words += u64::from(length > 0);
+        self.words += u64::from(length);
     }
 
     /// The weight of a term that so many `rows` have.
@@ -63,20 +60,6 @@ impl<'a> Scorer<'a> {
 
     pub fn list(&self, entry: &Entry) -> Result<List<'a>> {
         List::open(self.run, entry, self.lengths)
-    }
-
-    /// How many of a list's postings are in the run's first `rows` rows.
-    pub fn count(&self, entry: &Entry, rows: u32) -> Result<u64> {
-        let mut count = u64::from(entry.postings);
-        if rows < self.run.layout.rows {
-            let mut list = self.list(entry)?;
-            list.seek(rows);
-            while let later @ 1.. = list.rest_of_block().0.len() {
-                count -= later as u64;
-                list.step(later);
-            }
-        }
-        Ok(count)
     }
 
     /// The sums of these are taken as `f64`, so that their order makes no difference to an `f32`.

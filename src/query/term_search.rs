@@ -109,7 +109,7 @@ impl View {
         self.parts.iter().map(|part| part.input().postings(indexed, true, workers)).collect()
     }
 
-    /// The best rows by BM25, under the statistics of all the parts together.
+    /// The best rows by BM25, under the statistics of the live rows of all the parts.
     pub fn search_text(
         &self,
         text: &str,
@@ -146,21 +146,18 @@ impl View {
         let words = parse_query(index, text)?;
         let postings = self.postings(Indexed::Text(index), request.workers)?;
         let (runs, mut statistics) = (runs_of(&postings), Statistics::default());
-        runs.iter().try_for_each(|(_, placed)| statistics.add(placed.run, placed.rows))?;
 
         let terms = || words.iter().flat_map(|word| &word.terms);
         let (mut found, mut counts) = (Vec::new(), vec![0; terms().count()]);
         for (_, placed) in &runs {
-            let scorer = Scorer::new(placed.run, &statistics)?;
             let entries = terms().map(|term| placed.run.find(term.as_bytes()));
             let entries = entries.collect::<Result<Vec<_>>>()?;
-            for (count, entry) in counts.iter_mut().zip(&entries) {
-                *count += entry.as_ref().map_or(Ok(0), |entry| scorer.count(entry, placed.rows))?;
-            }
-            found.push((scorer, entries));
+            placed.count(&entries, &mut counts, &mut statistics)?;
+            found.push(entries);
         }
 
-        for (&run, (scorer, entries)) in runs.iter().zip(&found) {
+        for (&run @ (_, placed), entries) in runs.iter().zip(&found) {
+            let scorer = &Scorer::new(placed.run, &statistics)?;
             let (mut entries, mut clauses) = (entries.iter().zip(&counts), Vec::new());
             for word in &words {
                 let mut lists = Vec::new();

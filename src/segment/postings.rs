@@ -11,15 +11,16 @@ use super::container_writer::ContainerWriter;
 use super::gather::Gathered;
 use crate::error::{Error, Result};
 use crate::part::{Indexed, Input, Postings, SparseIndex};
-use crate::postings::{self, GrowingPostings, Kind, Layout, Run, Storage};
+use crate::postings::{self, GrowingPostings, Kind, Layout, OutdatedRows, Run, Storage};
 use crate::text::{self, TextIndex};
-use crate::threads::Workers;
+use crate::threads::{Mutex, Workers};
 
 /// One run of postings, for all the rows.
 struct Stored {
     file: Arc<Container>,
     section: Section<u8>,
     layout: Layout,
+    outdated: Mutex<OutdatedRows>,
 }
 
 impl Stored {
@@ -43,11 +44,16 @@ impl Stored {
         if layout.rows != rows {
             return Err(file.damaged("its postings are for another number of rows"));
         }
-        Ok(Self { file: file.clone(), section: file.section(name, None)?, layout })
+        Ok(Self {
+            file: file.clone(),
+            section: file.section(name, None)?,
+            layout,
+            outdated: Mutex::default(),
+        })
     }
 
     fn postings(&self, kind: Kind) -> Postings<'_> {
-        Postings::Stored(Run { kind, layout: &self.layout, storage: self })
+        Postings::Stored(Run { kind, layout: &self.layout, storage: self }, &self.outdated)
     }
 
     /// Makes the postings again from the rows, and compares.

@@ -1,26 +1,39 @@
 //! Makes the spellings of a word alike, whatever their case and accents.
 
-use unicode_normalization::UnicodeNormalization;
+use icu_casemap::CaseMapper;
+use icu_normalizer::{ComposingNormalizerBorrowed, DecomposingNormalizerBorrowed};
+use icu_properties::props::{DefaultIgnorableCodePoint, EmojiModifier, GeneralCategory, Script};
+use icu_properties::{CodePointMapData, CodePointSetData};
 
-pub fn fold_case(word: &str) -> String {
-    if word.is_ascii() {
+use super::normal_form::JOINT;
+
+const NFC: ComposingNormalizerBorrowed = ComposingNormalizerBorrowed::new_nfc();
+const NFD: DecomposingNormalizerBorrowed = DecomposingNormalizerBorrowed::new_nfd();
+
+/// In Turkish, the small form of `I` has no dot.
+pub fn fold_case(word: &str, is_turkish: bool) -> String {
+    if word.is_ascii() && !is_turkish {
         return word.to_ascii_lowercase();
     }
-    let is_invisible = |character| {
-        matches!(character, '\u{ad}' | '\u{200c}'..='\u{200f}' | '\u{2060}' | '\u{feff}')
+    let folded = match is_turkish {
+        true => CaseMapper::new().fold_turkic_string(word),
+        false => CaseMapper::new().fold_string(word),
     };
-    let folded = caseless::default_case_fold_str(word);
-    let visible = folded.chars().filter(|&character| !is_invisible(character));
-    visible.map(|character| if character == '’' { '\'' } else { character }).nfc().collect()
+    let kept = folded.chars().filter(|&character| character != JOINT);
+    NFC.normalize_iter(kept.map(|it| if it == '’' { '\'' } else { it })).collect()
 }
 
-/// The accents of Latin, Greek and Cyrillic, and the vowel marks of Hebrew and Arabic. The marks of
-/// other scripts are as much letters as those that they are on.
-fn is_accent(character: char) -> bool {
-    matches!(
-        u32::from(character),
-        0x0300..=0x036f | 0x0591..=0x05bd | 0x05bf | 0x05c1 | 0x05c2 | 0x0640 | 0x064b..=0x0652
-    )
+/// What is often left out in writing: accents, the vowel marks of Hebrew and Arabic, the stroke that
+/// stretches an Arabic word, joiners, and an emoji's skin tone. The marks of other scripts are as
+/// much letters as those that they are on.
+fn is_optional(character: char) -> bool {
+    let is_mark = CodePointMapData::<GeneralCategory>::new().get(character)
+        == GeneralCategory::NonspacingMark;
+    let script = CodePointMapData::<Script>::new().get(character);
+    (is_mark && matches!(script, Script::Inherited | Script::Hebrew | Script::Arabic))
+        || character == '\u{640}'
+        || CodePointSetData::new::<DefaultIgnorableCodePoint>().contains(character)
+        || CodePointSetData::new::<EmojiModifier>().contains(character)
 }
 
 /// For a word whose case has been folded.
@@ -37,7 +50,10 @@ pub fn fold_accents(word: &str) -> String {
             'đ' | 'ð' => folded.push('d'),
             'ł' => folded.push('l'),
             'ı' => folded.push('i'),
-            _ => folded.extend(character.nfd().filter(|&part| !is_accent(part)).nfc()),
+            _ => {
+                let parts = NFD.normalize_iter([character].into_iter());
+                folded.extend(NFC.normalize_iter(parts.filter(|&part| !is_optional(part))));
+            }
         }
     }
     folded

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
 
-use super::analyser::{Analyser, MAX_WORD};
+use super::analyser::Analyser;
 use super::definition::TextIndex;
+use super::normal_form::Normalised;
 use super::query::{QueryWord, parse_query};
-use super::words::{Normalised, Word, visit_normal_words};
+use super::words::{Word, visit_words};
 use crate::error::Result;
 use crate::filter::texts_at;
 
@@ -85,9 +86,9 @@ impl<'a> Highlighter<'a> {
     /// In order of position, and then of position in the query.
     fn find_words(&self, text: &str) -> Vec<Found> {
         let (mut found, mut position) = (Vec::new(), 0);
-        let _: ControlFlow<()> = visit_normal_words(text, |word| {
+        let _: ControlFlow<()> = visit_words(text, |word| {
             let terms = match word {
-                Word::Whole(word) if word.len() <= MAX_WORD && self.may_match(word) => {
+                Word::Whole(word) if self.may_match(word) => {
                     self.analyser.terms_in_row(word).into_iter().map(|term| (term, word)).collect()
                 }
                 Word::Whole(_) => Vec::new(),

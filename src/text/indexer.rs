@@ -4,8 +4,9 @@ use std::ops::{ControlFlow, Range};
 
 use foldhash::HashMap;
 
-use super::analyser::{Analyser, MAX_WORD};
+use super::analyser::Analyser;
 use super::definition::TextIndex;
+use super::normal_form::normalise;
 use super::words::{Word, visit_words};
 use crate::error::Result;
 use crate::filter::{KeyField, Term};
@@ -58,7 +59,8 @@ impl<'a> Indexer<'a> {
     pub fn add_row(&mut self, texts: &Texts, json: &[u8]) -> Result<bool> {
         (self.position, self.length) = (0, 0);
         texts.visit(json, |text| {
-            let _: ControlFlow<()> = visit_words(&String::from_utf8_lossy(text), |word| {
+            let text = String::from_utf8_lossy(text);
+            let _: ControlFlow<()> = visit_words(&normalise(&text), |word| {
                 self.add_word(word);
                 self.position = self.position.saturating_add(1);
                 ControlFlow::Continue(())
@@ -71,7 +73,6 @@ impl<'a> Indexer<'a> {
 
     fn add_word(&mut self, word: Word) {
         match word {
-            Word::Whole(word) if word.len() > MAX_WORD => {}
             Word::Whole(word) => {
                 let known = self.known.get(word).cloned();
                 let Range { start, end } = known.unwrap_or_else(|| self.learn(word));

@@ -5,6 +5,8 @@ mod definition;
 mod folding;
 mod highlighter;
 mod indexer;
+mod normal_form;
+mod parts;
 mod query;
 mod words;
 

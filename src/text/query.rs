@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use super::analyser::{Analyser, MAX_WORD};
 use super::definition::TextIndex;
+use super::normal_form::normalise;
 use super::words::{Word, visit_words};
 use crate::error::{Error, Result};
 
@@ -18,7 +19,7 @@ pub struct QueryWord {
 /// The words that are not stop words.
 pub fn parse_query(index: &TextIndex, text: &str) -> Result<Vec<QueryWord>> {
     let (analyser, mut words, mut position) = (Analyser::new(index)?, Vec::new(), 0);
-    let outcome = visit_words(text, |word| {
+    let outcome = visit_words(&normalise(text), |word| {
         let terms = match word {
             _ if position == MAX_WORDS => {
                 return ControlFlow::Break(format!(
@@ -31,7 +32,7 @@ pub fn parse_query(index: &TextIndex, text: &str) -> Result<Vec<QueryWord>> {
                     format!("a word of the query has {len} bytes; the limit is {MAX_WORD}");
                 return ControlFlow::Break(refusal);
             }
-            Word::Whole(word) => analyser.terms_of(word),
+            Word::Whole(word) => analyser.terms_in_query(word),
             Word::Character { pair: Some(pair), .. } => vec![pair.into()],
             Word::Character { alone, is_first: true, .. } => vec![alone.into()],
             Word::Character { .. } => Vec::new(),

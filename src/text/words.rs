@@ -1,10 +1,12 @@
 //! Finds the words in a text.
 
-use std::borrow::Cow;
-use std::ops::{ControlFlow, Range};
+use std::ops::ControlFlow;
 
-use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfkc_quick};
+use icu_properties::CodePointSetData;
+use icu_properties::props::{ExtendedPictographic, RegionalIndicator};
 use unicode_segmentation::UnicodeSegmentation;
+
+use super::normal_form::lacks_spaces;
 
 pub enum Word<'a> {
     Whole(&'a str),
@@ -17,41 +19,23 @@ pub enum Word<'a> {
     },
 }
 
-/// Thai, Lao, Myanmar, Khmer, and the letters of Chinese, Japanese and Korean. Korean has spaces,
-/// but joins particles to its words.
-fn lacks_spaces(character: char) -> bool {
-    matches!(
-        u32::from(character),
-        0x0e01..=0x0e4e | 0x0e81..=0x0ecd | 0x1000..=0x103f | 0x1780..=0x17d3
-            | 0x3005..=0x3007 | 0x3041..=0x309f | 0x30a1..=0x30fa | 0x30fc..=0x30ff
-            | 0x3400..=0x4dbf | 0x4e00..=0x9fff | 0xac00..=0xd7a3 | 0xf900..=0xfaff
-            | 0x20000..=0x3ffff
-    )
-}
-
-/// Visits the words by Unicode's rules (UAX 29), which keep `ERR_4012` and `v2.1.0` whole.
-pub fn visit_words<B>(text: &str, visit: impl FnMut(Word) -> ControlFlow<B>) -> ControlFlow<B> {
-    // This gives wide Latin and narrow kana their usual forms, and joins accents to their letters.
-    let text = if is_normal(text) { Cow::Borrowed(text) } else { text.nfkc().collect() };
-    visit_normal_words(&text, visit)
-}
-
-fn is_normal(text: &str) -> bool {
-    text.is_ascii() || is_nfkc_quick(text.chars()) == IsNormalized::Yes
-}
-
-/// The same for a text in its normal form, of which each word is a slice.
-pub fn visit_normal_words<B>(
-    text: &str,
-    mut visit: impl FnMut(Word) -> ControlFlow<B>,
-) -> ControlFlow<B> {
+/// Visits the words by Unicode's rules (UAX 29), which keep `ERR_4012` and `v2.1.0` whole. The text is
+/// in its [normal form](super::normal_form), and each word is a slice of it.
+pub fn visit_words<B>(text: &str, mut visit: impl FnMut(Word) -> ControlFlow<B>) -> ControlFlow<B> {
     if text.is_ascii() {
-        return text.unicode_words().try_for_each(|word| visit(Word::Whole(word)));
+        let mut words = text.unicode_word_indices();
+        return words.try_for_each(|word| visit(Word::Whole(with_signs(text, word))));
     }
     let mut rest = text;
     while !rest.is_empty() {
         let (spaced, others) = rest.split_at(rest.find(lacks_spaces).unwrap_or(rest.len()));
-        spaced.unicode_words().try_for_each(|word| visit(Word::Whole(word)))?;
+        for piece @ (_, word) in spaced.split_word_bound_indices() {
+            if word.contains(char::is_alphanumeric) {
+                visit(Word::Whole(with_signs(spaced, piece)))?;
+            } else if word.starts_with(is_emoji) {
+                visit(Word::Whole(word))?;
+            }
+        }
         let end = others.find(|character| !lacks_spaces(character)).unwrap_or(others.len());
         let mut characters = others[..end].char_indices().peekable();
         while let Some((start, character)) = characters.next() {
@@ -64,34 +48,20 @@ pub fn visit_normal_words<B>(
     ControlFlow::Continue(())
 }
 
-/// A text in its normal form, which knows where each piece of it came from.
-pub struct Normalised<'a> {
-    pub text: Cow<'a, str>,
-    /// Where each grapheme starts here and in the original, and then the ends. Empty if they are alike.
-    starts: Vec<[usize; 2]>,
+/// `©` and `®` are left out, since they would stand between the words of a phrase.
+fn is_emoji(character: char) -> bool {
+    character > 'ÿ'
+        && (CodePointSetData::new::<ExtendedPictographic>().contains(character)
+            || CodePointSetData::new::<RegionalIndicator>().contains(character))
 }
 
-impl<'a> Normalised<'a> {
-    pub fn new(original: &'a str) -> Self {
-        if is_normal(original) {
-            return Self { text: original.into(), starts: Vec::new() };
-        }
-        let (mut text, mut starts) = (String::new(), Vec::new());
-        for (start, grapheme) in original.grapheme_indices(true) {
-            starts.push([text.len(), start]);
-            text.extend(grapheme.nfkc());
-        }
-        starts.push([text.len(), original.len()]);
-        Self { text: text.into(), starts }
-    }
-
-    /// The bytes of the original that some of its own came from.
-    pub fn original(&self, bytes: Range<usize>) -> Range<usize> {
-        if self.starts.is_empty() {
-            return bytes;
-        }
-        let first = self.starts.partition_point(|it| it[0] <= bytes.start) - 1;
-        let after = self.starts.partition_point(|it| it[0] < bytes.end);
-        self.starts[first][1]..self.starts[after][1]
-    }
+/// The word at `start`, with any signs that end a name such as `C++`, `C#` or `A+`.
+fn with_signs<'a>(text: &'a str, (start, word): (usize, &'a str)) -> &'a str {
+    let after = &text[start + word.len()..];
+    let signs = match after.as_bytes() {
+        [b'+', b'+', ..] => 2,
+        [b'+' | b'#', ..] if !after[1..].starts_with(char::is_alphanumeric) => 1,
+        _ => 0,
+    };
+    &text[start..start + word.len() + signs]
 }

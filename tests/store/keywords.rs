@@ -85,7 +85,6 @@ impl Model {
         self.live.iter().filter(|(_, row)| matches(&row.words)).map(|(&id, _)| id).collect()
     }
 
-    /// What BM25 gives while the statistics are those of the live rows alone.
     fn bm25(&self, query: &[u32]) -> BTreeMap<u64, f64> {
         let texts = || self.live.values().map(|row| &row.words).filter(|words| !words.is_empty());
         let rows = texts().count() as f64;
@@ -115,9 +114,7 @@ impl Model {
         scores
     }
 
-    /// Dead rows may count in the statistics, so BM25 is known only if the snapshot `is_merged`.
-    /// But the right rows must match at any time, and the best k must be the first of them all.
-    fn check(&self, snapshot: &Snapshot, rng: &mut Rng, is_merged: bool) {
+    fn check(&self, snapshot: &Snapshot, rng: &mut Rng) {
         for matching in [Matching::Any, Matching::All, Matching::Phrase].repeat(3) {
             let query = words(rng, if matching == Matching::Any { 6 } else { 3 });
             let text = text(&query);
@@ -127,13 +124,10 @@ impl Model {
             ids.sort_unstable();
             assert_eq!(ids, self.matching(&query, matching), "{text} {matching:?}");
             assert!(all.is_sorted_by_key(|&(id, score)| (-score, id)));
-            if is_merged {
-                let expected = self.bm25(&query);
-                assert!(
-                    all.iter()
-                        .all(|(id, score)| (f64::from(*score) / expected[id] - 1.0).abs() < 1e-5)
-                );
-            }
+            let expected = self.bm25(&query);
+            assert!(
+                all.iter().all(|(id, score)| (f64::from(*score) / expected[id] - 1.0).abs() < 1e-5)
+            );
             check_first(&all, |k, filter| search().k(k).filter(filter).run().unwrap());
 
             let query = sparse(rng, 8);
@@ -183,8 +177,8 @@ fn the_best_rows_are_exact_through_deletes_updates_flushes_and_merges() {
             assert_eq!(store.search_text("w1").run().is_ok(), is_indexed);
             if is_indexed {
                 let snapshot = store.snapshot().unwrap();
-                model.check(&snapshot, &mut rng, step == 'c');
-                older.inspect(|(snapshot, model)| model.check(snapshot, &mut rng, false));
+                model.check(&snapshot, &mut rng);
+                older.inspect(|(snapshot, model)| model.check(snapshot, &mut rng));
                 older = Some((snapshot, model.clone()));
             }
         }
@@ -194,9 +188,9 @@ fn the_best_rows_are_exact_through_deletes_updates_flushes_and_merges() {
             (copy_of(dir.path()), dir.path().join("b"), dir.path().join("m"));
         store.backup(&backup).unwrap();
         drumlin::merge(&merged, [&backup]).unwrap();
-        for (path, is_merged) in [(killed.path(), false), (&backup, false), (&merged, true)] {
+        for path in [killed.path(), &backup, &merged] {
             let copy = Options::new().read_only(true).open(path).unwrap();
-            model.check(&copy.snapshot().unwrap(), &mut rng, is_merged);
+            model.check(&copy.snapshot().unwrap(), &mut rng);
             copy.verify().unwrap();
         }
     }
@@ -229,6 +223,18 @@ fn scores_depend_neither_on_the_division_into_parts_nor_on_what_comes_after_a_sn
 }
 
 #[test]
+fn a_row_that_came_and_went_between_two_searches_changes_no_score() {
+    let (_dir, store) = create(&manual());
+    store.index_text(index()).unwrap();
+    let record = |id: u64| Record::new(id, [1.0]).metadata(json!({"text": "ice"}));
+    store.upsert((0..10).map(record)).unwrap();
+    let before = scores(store.search_text("ice").run().unwrap());
+    store.upsert([record(10)]).unwrap();
+    store.delete([10]).unwrap();
+    assert_eq!(scores(store.search_text("ice").run().unwrap()), before);
+}
+
+#[test]
 fn shared_handles_see_each_others_index_and_sparse_vectors() {
     let (dir, first) = create(&manual().shared(true));
     let second = manual().shared(true).open(dir.path()).unwrap();
@@ -240,7 +246,7 @@ fn shared_handles_see_each_others_index_and_sparse_vectors() {
     for writer in [&first, &second, &first] {
         model.write(writer, &mut rng, 2000);
         for store in [&first, &second, &reader] {
-            model.check(&store.snapshot().unwrap(), &mut rng, false);
+            model.check(&store.snapshot().unwrap(), &mut rng);
         }
         second.flush().unwrap();
     }
