@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use drumlin::{
-    Filter, Fusion, Hit, HybridSearch, Id, LikeSearch, Match, MatchSearch, Matching, Order, Record,
+    Filter, Fusion, HybridSearch, Id, LikeSearch, Match, MatchSearch, Matching, Order, Record,
     Scan, Search, Snapshot, SparseVector, TextSearch, TextUnit, Value, Vector,
 };
 
@@ -150,14 +150,14 @@ impl Batch {
         self.effort.using.as_deref()
     }
 
-    /// The hits of each query, without their metadata.
+    /// The id and the distance of each hit of each query.
     pub fn run<'q>(
         self,
         snapshot: &Snapshot,
         queries: impl Iterator<Item = impl Into<Vector<'q>>>,
-    ) -> drumlin::Result<Vec<Vec<Hit>>> {
+    ) -> drumlin::Result<Vec<Vec<(Id, f32)>>> {
         let search = self.effort.apply(self.common, snapshot.search_batch_by(queries));
-        set(search, Search::threads, self.threads).without_metadata().run()
+        set(search, Search::threads, self.threads).without_metadata().run_for_ids()
     }
 }
 

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use std::sync::Arc;
 
 use anyhow::Result;
-use drumlin::{Hit, Match, Record, Snapshot, Value, Vector};
+use drumlin::{Hit, Id, Match, Record, Snapshot, Value, Vector};
 use drumlin_binding::Spelling;
 use serde::Serialize;
 use serde_json::ser::Formatter;
@@ -138,10 +138,10 @@ impl Item for (Value, usize) {
 }
 
 /// The hits of one query in a batch: their ids, and then their distances.
-impl Item for Vec<Hit> {
+impl Item for Vec<(Id, f32)> {
     fn write(&self, out: &mut Vec<u8>) -> Result<()> {
-        let ids = Vec::from_iter(self.iter().map(|hit| &hit.id));
-        let bits = Vec::from_iter(self.iter().map(|hit| hit.distance.to_bits()));
+        let ids = Vec::from_iter(self.iter().map(|(id, _)| id));
+        let bits = Vec::from_iter(self.iter().map(|(_, distance)| distance.to_bits()));
         append(out, &(ids, bits))
     }
 }

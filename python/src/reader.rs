@@ -250,12 +250,13 @@ impl Reader {
         })?;
 
         let (shape, all) = ([hits.len(), width], || hits.iter().flatten());
-        let distances = PyArray1::from_iter(py, all().map(|hit| hit.distance)).reshape(shape)?;
+        let distances =
+            PyArray1::from_iter(py, all().map(|&(_, distance)| distance)).reshape(shape)?;
         let ids = if snapshot.id_kind() == Some(IdKind::Text) {
-            let ids = all().map(|hit| id_to_python(py, &hit.id).map(Bound::unbind));
+            let ids = all().map(|(id, _)| id_to_python(py, id).map(Bound::unbind));
             PyArray1::from_vec(py, ids.collect::<PyResult<_>>()?).reshape(shape)?.into_any()
         } else {
-            PyArray1::from_iter(py, all().filter_map(|hit| hit.id.as_int()))
+            PyArray1::from_iter(py, all().filter_map(|(id, _)| id.as_int()))
                 .reshape(shape)?
                 .into_any()
         };

@@ -7,6 +7,7 @@ use super::context::{ReadContext, Searched};
 use super::results::{ResultOptions, Results, result_setters};
 use crate::error::{Error, Result};
 use crate::filter::Filter;
+use crate::id::Id;
 use crate::query::{ByDistance, Effort, Explanation, Neighbour, Request, Trace};
 use crate::record::{Hit, decode_metadata, metadata_text};
 use crate::threads::Workers;
@@ -163,7 +164,11 @@ impl<Q> Search<Q> {
         Ok(Explanation { hits, seconds, filter_seconds, parts: trace.parts(&search.field.view) })
     }
 
-    fn run_many(&self, queries: &[Vector]) -> Result<Vec<Vec<Hit>>> {
+    fn run_many<R: Send>(
+        &self,
+        queries: &[Vector],
+        hits: impl Fn(&Prepared, Vec<Neighbour>) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
         let search = self.prepare()?;
         let Prepared { field, request, results } = &search;
         let workers = match self.settings.threads {
@@ -176,16 +181,10 @@ impl<Q> Search<Q> {
             .map(|(row, it)| field.checked(it).map_err(|error| error.at_row(row)));
         let checked = checked.collect::<Result<Vec<_>>>()?;
         if !results.page.is_plain() || results.boosts.is_some() {
-            return workers
-                .map(checked.iter(), |query| search.hits(search.rows(query)?, decode_metadata));
+            return workers.map(checked.iter(), |query| hits(&search, search.rows(query)?));
         }
         let queries = Vec::from_iter(checked.iter().map(|query| &**query));
-        field.view.search_batch(
-            &queries,
-            request,
-            |rows| search.hits(rows, decode_metadata),
-            &workers,
-        )
+        field.view.search_batch(&queries, request, |rows| hits(&search, rows), &workers)
     }
 }
 
@@ -205,6 +204,14 @@ impl Prepared<'_> {
             request,
             boosts: results.boosts.as_ref(),
         })
+    }
+
+    fn ids(&self, rows: Vec<Neighbour>) -> Result<Vec<(Id, f32)>> {
+        let (view, mut ids) = (&self.field.view, Vec::with_capacity(rows.len()));
+        for Neighbour { at, distance, .. } in rows {
+            ids.push((view.id_at(at)?.to_id(), view.schema.metric.reported(distance)));
+        }
+        Ok(ids)
     }
 
     /// `decode` is given the stored form of each hit's metadata.
@@ -301,7 +308,8 @@ impl BatchSearch<'_> {
     ///
     /// Those of a single search, naming the query that is at fault.
     pub fn run(self) -> Result<Vec<Vec<Hit>>> {
-        self.run_many(&Vec::from_iter(self.queries.iter().map(|&query| query.into())))
+        let queries = Vec::from_iter(self.queries.iter().map(|&query| query.into()));
+        self.run_many(&queries, |search, rows| search.hits(rows, decode_metadata))
     }
 }
 
@@ -312,6 +320,15 @@ impl Search<Vec<Vector<'_>>> {
     ///
     /// Those of a single search, naming the query that is at fault.
     pub fn run(self) -> Result<Vec<Vec<Hit>>> {
-        self.run_many(&self.queries)
+        self.run_many(&self.queries, |search, rows| search.hits(rows, decode_metadata))
+    }
+
+    /// The same with only the id and the distance of each hit, which is a little quicker.
+    ///
+    /// # Errors
+    ///
+    /// Those of a single search, naming the query that is at fault.
+    pub fn run_for_ids(self) -> Result<Vec<Vec<(Id, f32)>>> {
+        self.run_many(&self.queries, |search, rows| search.ids(rows))
     }
 }
