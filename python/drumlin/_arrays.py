@@ -6,10 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+def as_array(values: Any) -> NDArray[Any]:
+    if isinstance(values, np.ndarray):
+        return np.asarray(values)
+    # NumPy cannot read a PyTorch tensor of this type.
+    if str(getattr(values, "dtype", "")) == "torch.bfloat16":
+        values = values.float()
+    if hasattr(values, "__dlpack__") and not hasattr(values, "__array__"):
+        return np.from_dlpack(values)
+    if isinstance(values, list | tuple) and values and hasattr(values[0], "__dlpack__"):
+        values = [as_array(row) for row in values]
+    return np.asarray(values)
+
+
 def _as_floats(values: Any) -> NDArray[np.float32]:
-    array = np.asarray(values)
+    array = as_array(values)
     if array.dtype == object and array.ndim > 0:  # such as a pandas column of arrays
-        array = np.array(array.tolist())
+        array = as_array(array.tolist())
     if array.dtype.kind == "U" and array.ndim == 0:
         raise TypeError("a vector must hold real numbers: embed the text, or use search_text")
     if array.dtype.kind not in "biuf" and array.dtype.name != "bfloat16":
@@ -29,8 +42,8 @@ def _has_gaps(rows: Any) -> bool:
 
 def as_matrix(vectors: Any, dim: int) -> NDArray[np.float32] | None:
     """A row for each vector, or None if some row is None. Contiguous float32 is not copied."""
-    if hasattr(vectors, "__array__"):
-        vectors = np.asarray(vectors)
+    if hasattr(vectors, "__array__") or hasattr(vectors, "__dlpack__"):
+        vectors = as_array(vectors)
     if _has_gaps(vectors):
         return None
     try:
@@ -61,7 +74,7 @@ def as_vector(vector: Any, dim: int) -> NDArray[np.float32]:
 
 def _as_bits(values: Any) -> NDArray[Any]:
     """What is not whole numbers becomes floats, which the store refuses by field and row."""
-    array = np.frombuffer(values, np.uint8) if isinstance(values, bytes) else np.asarray(values)
+    array = np.frombuffer(values, np.uint8) if isinstance(values, bytes) else as_array(values)
     if array.dtype.kind not in "iu":
         return _as_floats(array)
     if array.dtype != np.uint8 and array.size > 0 and not 0 <= array.min() <= array.max() <= 255:

@@ -8,6 +8,9 @@ import numpy as np
 
 from drumlin._native import json_cells
 
+# What Arrow holds each type of float as.
+_FLOATS = {"bfloat16": np.float32, "float32": np.float32, "float64": np.float64}
+
 
 def as_stream(table: Any) -> Any:
     """A capsule of Arrow's C stream interface."""
@@ -62,9 +65,10 @@ def _as_lists(column: Any, pa: Any) -> Any:
     if set(map(type, cells)) != {np.ndarray}:
         return None
     [(kind, shape), *others] = {(cell.dtype, cell.shape) for cell in cells}
-    if others or kind not in (np.float32, np.float64) or len(shape) != 1 or shape == (0,):
+    if others or kind.name not in _FLOATS or len(shape) != 1 or shape == (0,):
         return None
-    return pa.FixedSizeListArray.from_arrays(np.concatenate(cells), shape[0])
+    values = np.concatenate(cells).astype(_FLOATS[kind.name], copy=False)
+    return pa.FixedSizeListArray.from_arrays(values, shape[0])
 
 
 def _has_one_type(column: Any, pandas: Any) -> bool:

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from drumlin._arrays import as_array
+
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _MICROSECOND = datetime.timedelta(microseconds=1)
 
@@ -48,8 +50,14 @@ def _simpler(value: Any) -> Any:
             return sorted(value)
         except TypeError:
             return sorted(value, key=repr)
+    if (
+        hasattr(value, "__dlpack__")
+        and not hasattr(value, "to_pylist")
+        and not np.ma.isMaskedArray(value)
+    ):
+        value = as_array(value)
     kind = getattr(getattr(value, "dtype", None), "kind", None)
-    if kind == "f":
+    if kind == "f" or (kind == "V" and value.dtype.name == "bfloat16"):
         return (value if np.ma.isMaskedArray(value) else np.asarray(value)).astype(float).tolist()
     if kind in ("b", "i", "u", "U", "T", "O"):
         return value.tolist()

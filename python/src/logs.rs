@@ -3,10 +3,12 @@
 //! The store logs while it holds its locks, and a thread that has the GIL may be waiting for one of
 //! those. So messages are queued. A call delivers them as it returns, and between calls a thread does.
 
-use std::sync::atomic::{AtomicU8, AtomicU32, Ordering::SeqCst};
-use std::sync::{LazyLock, Once};
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, Ordering::SeqCst};
+use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender};
+use drumlin_binding::logs::ADVICE;
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -20,15 +22,16 @@ use tracing_subscriber::prelude::*;
 /// More than this many messages that wait are dropped.
 const MOST_QUEUED: usize = 4096;
 
-/// The process that logged it, its level in Python, and its text.
-type Message = (u32, u8, String);
+/// The process that logged it, its level in Python unless it is advice, and its text.
+type Message = (u32, Option<u8>, String);
 
 static QUEUE: LazyLock<(Sender<Message>, Receiver<Message>)> =
     LazyLock::new(|| crossbeam_channel::bounded(MOST_QUEUED));
 /// The logger's level when a call last looked.
 static LEVEL: AtomicU8 = AtomicU8::new(u8::MAX);
-/// The process that has a thread on its way to deliver, or 0.
+/// The process that has a thread to deliver them, or 0.
 static DELIVERING: AtomicU32 = AtomicU32::new(0);
+static IS_EXITING: AtomicBool = AtomicBool::new(false);
 
 fn logger(py: Python<'_>) -> PyResult<&Bound<'_, PyAny>> {
     static LOGGER: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
@@ -38,19 +41,25 @@ fn logger(py: Python<'_>) -> PyResult<&Bound<'_, PyAny>> {
 
 /// Takes note of what the logger wants now.
 pub fn follow_level(py: Python<'_>) -> PyResult<()> {
-    static ONCE: Once = Once::new();
+    static HAS_BEGUN: AtomicBool = AtomicBool::new(false);
     // Not on import, since the command has its own place for the log.
-    ONCE.call_once(|| drop(tracing_subscriber::registry().with(ToPython).try_init()));
+    if !HAS_BEGUN.swap(true, SeqCst) {
+        drop(tracing_subscriber::registry().with(ToPython).try_init());
+        py.import("atexit")?.call_method1("register", (wrap_pyfunction!(finish_logging, py)?,))?;
+    }
     let level: i64 = logger(py)?.call_method0(intern!(py, "getEffectiveLevel"))?.extract()?;
     LEVEL.store(level.clamp(0, u8::MAX.into()) as u8, SeqCst);
     Ok(())
 }
 
-/// Gives the logger the messages that are waiting.
+/// Gives the logger the messages that are waiting. Advice becomes a warning.
 pub fn deliver(py: Python<'_>) -> PyResult<()> {
     // A forked child leaves its parent's messages to that.
     for (_, level, text) in QUEUE.1.try_iter().filter(|it| it.0 == std::process::id()) {
-        logger(py)?.call_method1("log", (level, text))?;
+        match level {
+            Some(level) => logger(py)?.call_method1("log", (level, text))?,
+            None => py.import("warnings")?.call_method1("warn", (text,))?,
+        };
     }
     Ok(())
 }
@@ -73,25 +82,51 @@ impl<S: Subscriber> Layer<S> for ToPython {
     }
 
     fn enabled(&self, metadata: &Metadata<'_>, _: Context<'_, S>) -> bool {
-        python_level(*metadata.level()) >= LEVEL.load(SeqCst)
-            && metadata.target().starts_with("drumlin")
+        let is_wanted = python_level(*metadata.level()) >= LEVEL.load(SeqCst);
+        (is_wanted && metadata.target().starts_with("drumlin")) || metadata.target() == ADVICE
     }
 
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
         let (mut text, process) = (String::new(), std::process::id());
         let _ = DefaultFields::new().format_fields(Writer::new(&mut text), event);
-        let _ = QUEUE.0.try_send((process, python_level(*event.metadata().level()), text));
-        if DELIVERING.swap(process, SeqCst) == process {
+        let about = event.metadata();
+        let level = (about.target() != ADVICE).then(|| python_level(*about.level()));
+        let _ = QUEUE.0.try_send((process, level, text));
+        // Advice comes from a call, which delivers it.
+        if level.is_none() || DELIVERING.swap(process, SeqCst) == process {
             return;
         }
-        let deliver_all = || {
-            Python::try_attach(|py| {
-                DELIVERING.store(0, SeqCst);
-                deliver(py).unwrap_or_else(|error| error.write_unraisable(py, None));
-            })
-        };
-        if std::thread::Builder::new().name("drumlin-log".into()).spawn(deliver_all).is_err() {
+        let thread = std::thread::Builder::new().name("drumlin-log".into());
+        if IS_EXITING.load(SeqCst) || thread.spawn(deliver_all).is_err() {
             DELIVERING.store(0, SeqCst);
         }
     }
+}
+
+fn deliver_all() {
+    loop {
+        let delivered = Python::try_attach(|py| {
+            deliver(py).unwrap_or_else(|error| error.write_unraisable(py, None));
+        });
+        let process = DELIVERING.swap(0, SeqCst);
+        // A message that came just now started no thread of its own.
+        if delivered.is_none() || QUEUE.1.is_empty() || DELIVERING.swap(process, SeqCst) == process
+        {
+            return;
+        }
+        if IS_EXITING.load(SeqCst) {
+            return DELIVERING.store(0, SeqCst);
+        }
+    }
+}
+
+/// Python would kill a thread that was in a handler as it ended, and that aborts the process.
+#[pyfunction]
+fn finish_logging(py: Python<'_>) -> PyResult<()> {
+    IS_EXITING.store(true, SeqCst);
+    while DELIVERING.load(SeqCst) == std::process::id() {
+        py.detach(|| std::thread::sleep(Duration::from_millis(1)));
+        py.check_signals()?;
+    }
+    deliver(py)
 }

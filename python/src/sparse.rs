@@ -1,22 +1,27 @@
 //! Sparse vectors, from dicts and from SciPy's matrices.
 
 use drumlin::SparseVector;
+use drumlin_formats::input::sparse_vector;
 use numpy::PyReadonlyArray1;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyString};
 
 use crate::arguments::{items, whole_number};
-use crate::errors::wrong_type;
+use crate::errors::{refusal, wrong_type};
+use crate::values;
 
 fn index(number: u64) -> PyResult<u32> {
     let refusal = |_| PyValueError::new_err(format!("the sparse index {number} is over 2**32 - 1"));
     number.try_into().map_err(refusal)
 }
 
-/// A dict of weights, or a SciPy matrix of one row.
+/// A dict of weights, a dict in a form that JSON has, or a SciPy matrix of one row.
 pub fn vector(weights: &Bound<PyAny>) -> PyResult<SparseVector> {
     if let Ok(weights) = weights.cast::<PyDict>() {
+        if weights.keys().iter().any(|key| key.is_instance_of::<PyString>()) {
+            return sparse_vector(&values::value(weights)?).map_err(refusal);
+        }
         let entry = |(key, weight): (Bound<PyAny>, Bound<PyAny>)| {
             let number = whole_number(&key, "a sparse index must be an integer")?;
             let not_a_number = |_| wrong_type("a sparse weight must be a number", &weight);

@@ -1,5 +1,6 @@
 //! Python's values as JSON. What each kind becomes is decided in [`drumlin_formats::value`].
 
+use drumlin_formats::input::SPARSE_FIELD;
 use drumlin_formats::message::in_field;
 use drumlin_formats::value::{self, MAX_DEPTH, Room};
 use pyo3::exceptions::PyValueError;
@@ -100,8 +101,12 @@ impl Converter<'_> {
     fn dict(&mut self, dict: &Bound<PyDict>, depth: usize) -> PyResult<Value> {
         let mut fields = Map::new();
         for (key, item) in dict.copy()? {
-            let name = key.cast().map_err(|_| wrong_type("a key must be a string", &key))?;
-            let name = self.text(name)?;
+            let is_sparse = depth == 0 && self.column == Some(SPARSE_FIELD);
+            let name = match (key.cast(), is_sparse.then(|| key.extract::<u64>())) {
+                (Ok(name), _) => self.text(name)?,
+                (_, Some(Ok(index))) => index.to_string(),
+                _ => return Err(wrong_type("a key must be a string", &key)),
+            };
             match self.convert(&item, depth + 1) {
                 Ok(Value::Null) if self.is_in_table && !item.is_none() => {}
                 Ok(value) => drop(fields.insert(name, value)),

@@ -157,3 +157,15 @@ def test_a_metadata_file_gives_ids_and_must_match_in_length(cli):
     message = cli.refusal("import", "s", "a.npy", "--metadata", "m.jsonl")
     assert "m.jsonl has 7 rows of metadata, for 3 vectors" in message
     assert not Path("s").exists()
+
+
+@pytest.mark.parametrize("name", ["emb_{}", "{}", "Dim {}"])
+def test_a_column_for_each_dimension_is_read_as_in_a_csv(cli, name):
+    columns = {name.format(at): VECTORS[:, at] for at in range(VECTORS.shape[1])}
+    frame = pd.DataFrame({"id": IDS, **dict(reversed(columns.items())), "year": 2024})
+    frame.to_parquet("v.parquet")
+    expected = IDS, EXPECTED[1], [{"year": 2024}] * len(IDS)
+    assert cli.imported("v.parquet") == expected
+    assert cli.imported("v.parquet", "--vector-field", ",".join(columns)) == expected
+    frame.assign(**{name.format(1): None}).to_parquet("v.parquet")
+    assert "null" in cli.refusal("import", "s", "v.parquet")

@@ -130,3 +130,9 @@ def test_a_vector_in_quotes_or_as_a_matrix_of_one_row(cli, vector):
 def test_an_object_that_is_cut_short(cli):
     for text in b'{"a": [0.5], "b": [1.5]', b'{"data": [{"vector": [1]}, {"vec':
         assert "not closed" in cli.refusal("import", "s", "-", input=text)
+
+
+def test_objects_side_by_side_are_joined_by_their_keys(cli):
+    document = {"year": {"c": 3, "a": 1, "z": 0}, "vectors": dict(zip("abc", VECTORS))}
+    expected = list("abc"), BYTES, [{"year": 1}, None, {"year": 3}]
+    assert cli.imported("-", input=json.dumps(document).encode()) == expected

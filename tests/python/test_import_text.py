@@ -150,7 +150,10 @@ AMBIGUOUS = [
     (b",zero,1,2\n0,0.5,1.5,2\n", "--vector-field all", [0.5, 1.5, 2]),
     (b"0,1\n5,6\n", "--header no", [0, 1, 5, 6]),
     (b"v0\tv1\n1,125\t2\n", "--decimal comma", [1.125, 2]),
-    ("id,vector\nПривет,[1]\n".encode("cp1251"), "--encoding cp1251", [1]),
+    ("id,vector\nこれは日本語の文章です,[1]\n".encode("shift_jis"), "--encoding shift_jis", [1]),
+    (b"7;0.5|0.25|-1.5\n", "--id-field 1", [0.25, -1.5]),
+    (b"key,the values\na,0.5 0.25 -1.5\n", "--id-field 1", [0.25, -1.5]),
+    (b"7,0.5 0.25 -1.5\n8,1.5 2 3\n", "--id-field 1", [0.25, -1.5, 2, 3]),
 ]
 
 
@@ -158,6 +161,52 @@ AMBIGUOUS = [
 def test_an_ambiguous_file_is_refused_with_the_flag_that_settles_it(cli, text, flag, values):
     assert flag.split()[0] in cli.refusal("import", "s", "-", input=text)
     assert cli.imported("-", *flag.split(), input=text)[1] == np.array(values, "f4").tobytes()
+
+
+@pytest.mark.parametrize(
+    "encoding, word",
+    [
+        *(
+            ("cp1252", it)
+            for it in ["é", "£5", "Ñu", "20 °C", "größer", "“a” – b", "þú", "Øl på å"]
+        ),
+        ("cp1251", "Привет"),
+        ("cp1253", "Καλημέρα κόσμε"),
+    ],
+)
+def test_an_encoding_that_is_guessed_is_named(cli, encoding, word):
+    done = cli.run("import", "s", "-", input=f"id,vector\n{word},[1]\n".encode(encoding))
+    assert f"read as windows-{encoding[2:]}" in done.stderr.decode()
+    assert cli.contents("s")[0] == [word]
+
+
+@pytest.mark.parametrize("delimiter, within", [";|", ",|", ", ", "\t,", ",;"])
+def test_a_vector_without_brackets_keeps_every_value(cli, delimiter, within):
+    text = "item_id;vectors\n7;0.5|0.25|-1.5\n".translate(str.maketrans(";|", delimiter + within))
+    expected = [0], np.float32([0.5, 0.25, -1.5]).tobytes(), [{"item_id": 7}]
+    assert cli.imported("-", input=text.encode()) == expected
+
+
+@pytest.mark.parametrize("header", ["id\tv0\tv1\tv2\n", "id\tx\ty\tz\n", ""])
+@pytest.mark.parametrize("cell", ["(1.5)", "(15)"])
+def test_a_negative_number_in_brackets_is_no_vector(cli, header, cell):
+    text = f"{header}a\t0.5\t0.25\t{cell}\nb\t1.5\t2\t{cell}\n"
+    assert f'"{cell}", which is not' in cli.refusal("import", "s", "-", input=text.encode())
+
+
+@pytest.mark.parametrize(
+    "text, note",
+    [
+        ("id,v0,v1,refs\na,1,2,[3]\n", 'the column "refs" is taken for the vector'),
+        ("Some title\na,0.5,2\nb,3,4\n", "no header, and 1 row of titles"),
+        ("vector,n\n" + "[1],\n" * 9 + "[1],NA\n[1],2\n[1],#DIV/0!\n", 'holds "#DIV/0!"'),
+        ("vector,n\n" + "[1],2\n" * 1200 + "[1],#DIV/0!\n", 'later cells of the column "n"'),
+    ],
+    ids=range(4),
+)
+def test_a_guess_is_told_of(cli, text, note):
+    done = cli.run("import", "s", "-", input=text.encode())
+    assert done.returncode == 0 and note in done.stderr.decode()
 
 
 BAD_ROWS = [

@@ -1,8 +1,10 @@
 """Keyword, sparse and hybrid search, from Python and from the command line."""
 
+import json
 import pickle
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 import scipy.sparse
@@ -45,12 +47,50 @@ def ids(matches):
         (None, "我有一只猫咪", "猫", "我有一只狗"),
         ("english", "東京タワーのWi-Fiへ", "ﾀﾜｰ wi-fi", "京都のタクシーのWi-Fi"),
         (None, "ภาษาไทยง่าย", "ไทย", "ภาษาลาว"),
+        ("english", "Kevlar™ vests", "kevlar", "nylon™ vests"),
+        ("english", "Kevlar vests", "Kevlar™", "nylon™ vests"),
+        ("english", "as in Smith¹ and others", "smith", "Smithson"),
+        ("english", "pure H₂O", "h2o", "pure H₂S"),
+        ("english", "\u202bhello\u202c and \u2066world\u2069", "hello world", "hello"),
+        (
+            "english",
+            "hy\u00adphen\u034fated zero\u200bwidth",
+            "hyphenated zerowidth width",
+            "width",
+        ),
+        (None, "葛\U000e0100城市", "葛城", "城葛"),
+        ("english", "raised errors.ERR_4012", "ERR_4012", "err 4012"),
+        ("english", "see docs.example.com", "example.com", "example.org com"),
+        ("english", "in Foo.__init__", "__init__", "init"),
+        ("english", ".".join(["segment"] * 40 + ["needle"]), "needle", "segment"),
+        ("english", "we write C++17", "C++", "we write C#, with vitamin C"),
+        ("english", "we write C#.", "c#", "we write C++, with vitamin C"),
+        ("english", "so funny😂😂", "😂", "so sad 😢"),
+        ("english", "I ❤️ 🇳🇴 👍🏽", "❤ 🇳🇴 👍", "I ❤ 🇳🇱 👍"),
+        ("english", "I won", "won", "I won't go"),
+        (None, "a haven", "haven", "we haven’t"),
+        (None, "l'homme", "homme", "l'heure"),
+        ("turkish", "IŞIKLAR", "ışık", "IŞINLAR"),
+        ("persian", "می\u200cشود", "شود", "می\u200cرود"),
+        ("persian", "می\u200cشود", "میشود", "می\u200cرود"),
     ],
 )
 def test_a_query_finds_the_text_that_holds_it(store, language, text, query, other):
     fill(store, [other, text], language)
     assert ids(store.search_text(query, match="all")) == [1]
     assert ids(store.search_text(query))[0] == 1
+
+
+def test_a_sign_after_a_word_ends_no_phrase_and_is_highlighted_with_it(store):
+    fill(store, ["\u200fKevlar™ vests by Acme® Mills"])
+    for query, spans in ("kevlar vests", [(1, 8), (9, 14)]), ("acme mills", [(18, 22), (24, 29)]):
+        [match] = store.search_text(query, match="phrase", highlight=True)
+        assert match.highlights == {"text": spans}
+
+
+def test_letters_that_become_one_are_highlighted_together(store):
+    fill(store, ["x ㄱㅏ"])
+    assert store.search_text("가", highlight=True)[0].highlights == {"text": [(2, 4)]}
 
 
 def test_fields_lists_and_phrases(store):
@@ -116,7 +156,7 @@ def test_the_two_fusions_and_their_weights(store):
         (lambda s: s.search_sparse([1]), TypeError, "dict of weights"),
         (lambda s: s.search_sparse({1: np.nan}), ValueError, "NaN"),
         (lambda s: s.upsert([7], [[1]], sparse=[{2**32: 1}]), ValueError, "row 0: .*2\\*\\*32"),
-        (lambda s: s.upsert([7], [[1]], sparse=[{"1": 1}]), TypeError, "must be an integer"),
+        (lambda s: s.upsert([7], [[1]], sparse=[{1.5: 1}]), TypeError, "must be an integer"),
         (lambda s: s.upsert([7], [[1]], sparse=[{1: 1e39}]), ValueError, "row 0: .*inf"),
         (
             lambda s: s.upsert([7], [[1]], sparse=[dict.fromkeys(range(65537), 1)]),
@@ -158,6 +198,16 @@ def test_sparse_vectors_go_through_exports_and_tables(cli, store):
     assert (record.sparse, list(record.metadata)) == ({5: 3}, ["sparse"])
 
 
+@pytest.mark.parametrize("form", [{17: 0.5}, {"17": 0.5}, {"indices": [17], "values": [0.5]}])
+def test_each_form_of_a_sparse_vector_is_taken_everywhere(cli, store, form):
+    store.upsert([0], [[1]], sparse=[form])
+    store.upsert_table(pd.DataFrame({"id": [1, 2], "vector": [[1.0]] * 2, "sparse": [form, None]}))
+    assert [(it.sparse, it.metadata) for it in store.get([0, 1])] == [({17: 0.5}, None)] * 2
+    assert ids(store.search_sparse(form)) == ids(store.search_hybrid(sparse=form)) == [0, 1]
+    cli("import", "s", "-", input=json.dumps({"vector": [1], "sparse": form}).encode())
+    assert drumlin.open("s").get([0])[0].sparse == {17: 0.5}
+
+
 def test_the_commands(cli):
     with drumlin.open("s", 1, "l2") as store:
         texts = [{"text": text} for text in ["red hills", "hills are red", "sea"]]
@@ -170,8 +220,9 @@ def test_the_commands(cli):
     assert search("--text", "red hill", "--match", "phrase") == [0]
     assert search("--sparse", '{"1": 2}') == [2]
     assert search("--id", 0, "--text", "sea", "--weights", "text=2", "-k", 2) == [2, 0]
+    assert search("--id", 0, "--text", "sea hills", "--match", "all", "-k", 1) == [0]
     assert "--fusion" in cli.refusal("search", "s", "--text", "sea", "--fusion", "rrf")
-    for wrong in "--radius 1", "--exact", "--id 0 --match all":
+    for wrong in "--radius 1", "--exact":
         assert cli.run("search", "s", "--text", "sea", *wrong.split()).returncode == 2
     cli("index-text", "s", "--remove")
     assert cli("info", "s")[0]["text_index"] is None

@@ -178,3 +178,27 @@ def test_the_command_has_the_options_of_a_search_and_the_writes(cli):
     assert cli("expire-by", "store", "until") == [{"expire_by": "until", "rows": 2}]
     assert cli("purge", "store")[0]["dead_rows"] == 0
     assert "memory_limit must be" in cli.refusal("purge", "store", "--memory-limit", 5)
+
+
+SLOW_HANDLER = """
+import logging, sys, threading, time
+import drumlin
+
+class Slow(logging.Handler):
+    def handle(self, record):
+        if threading.current_thread() is not threading.main_thread():
+            has_begun.set()
+            time.sleep(0.2)
+            print("handled")
+
+has_begun = threading.Event()
+logging.basicConfig(level=logging.DEBUG, handlers=[Slow()])
+store = drumlin.open(sys.argv[1], 2, memtable_rows=10)
+while not has_begun.wait(0.05):
+    store.upsert(range(len(store), len(store) + 20), [[1, 0]] * 20)
+"""
+
+
+def test_python_ends_only_once_a_handler_in_the_background_is_done(tmp_path):
+    command = [sys.executable, "-c", SLOW_HANDLER, tmp_path]
+    assert b"handled" in subprocess.check_output(command, timeout=60)

@@ -1,5 +1,6 @@
 """Stores of lower precision, through Python and the command line."""
 
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -84,3 +85,33 @@ def test_bad_precisions_and_values_are_refused(cli):
     np.save("rows.npy", [[1.0, 0], [1e5, 0], [0, 1]])
     assert "precision is f16" in cli.refusal("import", "store", "rows.npy", "--precision", "i8")
     assert cli("import", "store", "rows.npy", "--skip-bad-rows")[0]["skipped"] == 1
+
+
+@pytest.mark.parametrize("step", [1, 500])
+@pytest.mark.parametrize("dimensions, added", [([7], 2.5), ([3, 90, 200], 2), ([0], 300)])
+def test_one_warning_tells_of_vectors_that_i8_does_not_suit(
+    cli, embeddings, step, dimensions, added
+):
+    def warnings_of(vectors):
+        with (
+            warnings.catch_warnings(record=True) as caught,
+            drumlin.open(":memory:", 384, precision="i8") as store,
+        ):
+            warnings.simplefilter("always")
+            for first in range(0, 10 * max(step, 10), step):
+                store.upsert(range(first, first + step), vectors[first % 2500 :][:step])
+        return [str(it.message) for it in caught]
+
+    assert warnings_of(embeddings) == []
+    embeddings[:, dimensions] += added
+    [warning] = warnings_of(embeddings)
+    assert "f16" in warning
+
+
+def test_an_import_and_a_merge_give_that_warning_too(cli, embeddings):
+    embeddings[:, 0] += 300
+    np.save("rows.npy", embeddings[:100])
+    assert b"f16" in cli.run("import", "small", "rows.npy", "--precision", "i8").stderr
+    cli("import", "full", "rows.npy")
+    with pytest.warns(UserWarning, match="f16"):
+        drumlin.merge("merged", ["full"], precision="i8")

@@ -8,6 +8,7 @@ from decimal import Decimal
 from pathlib import Path, PurePosixPath
 
 import duckdb
+import ml_dtypes
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -235,3 +236,19 @@ def test_import_files_takes_the_flags_as_keywords(cli):
         drumlin.import_files("s", "absent.csv")
     with drumlin.open("s"), pytest.raises(drumlin.LockedError):
         drumlin.import_files("s", "-v.csv")
+
+
+class OnlyDlpack:
+    def __init__(self, values):
+        self.__dlpack__, self.__dlpack_device__ = values.__dlpack__, values.__dlpack_device__
+
+
+@pytest.mark.parametrize("kind", [OnlyDlpack, lambda values: values.astype(ml_dtypes.bfloat16)])
+def test_the_arrays_of_other_libraries_are_vectors(kind):
+    vectors, store = np.float32([[0.5, 1], [2, -4]]), drumlin.open(":memory:", 2)
+    rows = [kind(row) for row in vectors]
+    store.upsert([0, 1], kind(vectors))
+    store.upsert([2, 3], rows)
+    store.upsert_table(pd.DataFrame({"id": [4, 5], "vector": rows}))
+    assert np.array_equal([it.vector for it in store.get(range(6))], np.tile(vectors, (3, 1)))
+    assert [hit.id for hit in store.search(rows[1], 3)] == [1, 3, 5]

@@ -147,15 +147,12 @@ pub fn vector_of(value: &Value) -> Result<Vec<f32>> {
 
 /// A row without its vector. The metadata is what is under `metadata`, with the other fields.
 pub fn described_by(mut fields: Fields, reading: &Reading) -> Result<Row> {
-    let is_export = || {
-        fields.contains_key("metadata")
-            && fields.get(sparse::EXPORTED).is_some_and(sparse::is_as_exported)
-    };
+    let has_sparse = || fields.get(sparse::FIELD).is_some_and(sparse::is_sparse);
     if fields.contains_key("metadata") && fields.get(EXPORTED).is_some_and(Value::is_object) {
         reading.notes.say(VECTORS_ARE_METADATA);
     }
     let sparse_field =
-        reading.sparse_field.as_deref().or_else(|| is_export().then_some(sparse::EXPORTED));
+        reading.sparse_field.as_deref().or_else(|| has_sparse().then_some(sparse::FIELD));
     let sparse = sparse_field.and_then(|name| take(&mut fields, name)).filter(|it| !it.is_null());
     let sparse = sparse.as_ref().map(sparse::sparse_vector).transpose()?;
     let mut nested = match fields.remove("metadata") {

@@ -21,7 +21,7 @@ pub enum Kind {
     Unknown,
 }
 
-fn is_missing(cell: &str) -> bool {
+pub fn is_missing(cell: &str) -> bool {
     let cell = cell.trim_matches(' ');
     cell.is_empty() || MISSING.iter().any(|word| word.eq_ignore_ascii_case(cell))
 }

@@ -56,6 +56,25 @@ impl Decimal {
     }
 }
 
+pub fn is_number(cell: &str) -> bool {
+    Decimal::Point.parse(cell).or_else(|| Decimal::Comma.parse(cell)).is_some()
+}
+
+/// Whether it is one number in round brackets, as accounts write a negative one.
+pub fn is_in_brackets(cell: &str) -> bool {
+    let inside = cell.trim().strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    inside.is_some_and(|inside| Decimal::Point.parse(inside).is_some())
+}
+
+/// Whether what seems to be an id has a vector's first value after it, as `7;0.5` has.
+pub fn ends_in_value(id: &str) -> bool {
+    let after =
+        |marks: &[char]| id.rsplit_once(marks).map(|(_, last)| last).filter(|it| is_number(it));
+    !is_number(id)
+        && (after(&[';', '|', ',', '\t']).is_some()
+            || after(&[' ', ':', '=', '[']).is_some_and(|it| it.contains('.')))
+}
+
 /// Rounds to `f32`. NaN and infinity pass, for the store to refuse.
 pub fn narrow(value: f64) -> Result<f32> {
     let narrowed = value as f32;
@@ -85,6 +104,7 @@ pub fn looks_like_vector(text: &str) -> bool {
     // Digits in quotes are more likely a code.
     let first = if first.contains('.') { first.trim_matches(['"', '\'']) } else { first };
     ["", "array", "tensor"].contains(&before.trim())
+        && !is_in_brackets(text)
         && (first.parse::<f64>().is_ok() || first.starts_with("np."))
 }
 
@@ -108,9 +128,9 @@ pub fn parse_vector_with(text: &str, decimal: Decimal) -> Result<Vec<f32>> {
     let has_gap = |text: &str| text.trim().contains(char::is_whitespace);
     let is_spaced =
         if decimal == Decimal::Comma { has_gap(list) } else { list.split(',').any(has_gap) };
-    if list.contains(';') {
+    if list.contains([';', '|']) {
         let decimal = if list.contains(',') { Decimal::Comma } else { Decimal::Point };
-        list.split(';').map(|item| decimal.value(item.trim())).collect()
+        list.split([';', '|']).map(|item| decimal.value(item.trim())).collect()
     } else if is_spaced && spaced().any(|item| item.trim_start_matches(',').contains(',')) {
         // Spaces part the values, so a comma within one can only be a decimal mark.
         spaced().map(|item| decimal.value(item)).collect()
@@ -139,6 +159,7 @@ mod tests {
             "0.5 -1 0.2",
             "['0.5', '-1', '0.2']",
             "[0,5; -1; 0,2]",
+            "0.5|-1|0.2",
             "array([ 0.5, -1. ,  0.2], dtype=float32)",
             "[np.float32(0.5), np.float32(-1.0), np.float32(0.2)]",
         ];

@@ -20,13 +20,13 @@ pub struct Reading {
     /// column a dimension, their prefix, a list such as x,y,z, or all
     #[arg(long, value_name = "F")]
     pub(crate) vector_field: Option<String>,
-    /// The field or column that holds a sparse vector [default: only that of an export]
+    /// The field or column that holds a sparse vector [default: sparse, if it has that form]
     #[arg(long, value_name = "F")]
     pub(crate) sparse_field: Option<String>,
     /// The format [default: told from the contents and the name]
     #[arg(long)]
     pub(super) format: Option<Format>,
-    /// The encoding of text, such as windows-1251 [default: UTF-8, UTF-16 or Windows-1252]
+    /// The encoding of text, such as windows-1251 [default: told from the contents]
     #[arg(long, value_name = "NAME", value_parser = encoding_named)]
     pub(super) encoding: Option<&'static Encoding>,
     /// The decimal mark in a table [default: told from its numbers]

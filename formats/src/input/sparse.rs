@@ -6,11 +6,16 @@ use drumlin::{SparseVector, Value};
 use super::numbers::narrow;
 use crate::message::excerpt;
 
-/// The field that an export keeps it in, beside `metadata`.
-pub const EXPORTED: &str = "sparse";
+/// The field that holds it, unless another is named.
+pub const FIELD: &str = "sparse";
 
-/// Whether a value has the form that an export writes.
-pub fn is_as_exported(value: &Value) -> bool {
+/// Whether a value has either form, whatever its numbers are.
+pub fn is_sparse(value: &Value) -> bool {
+    let is_index = |key: &String| key.parse::<u64>().is_ok();
+    is_as_exported(value) || value.as_object().is_some_and(|weights| weights.keys().all(is_index))
+}
+
+fn is_as_exported(value: &Value) -> bool {
     value.as_object().is_some_and(|fields| fields.keys().eq(["indices", "values"]))
 }
 

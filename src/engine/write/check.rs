@@ -60,24 +60,36 @@ impl<'a> Checked<'a> {
         }
         Ok(Self { batch, families, stored })
     }
+
+    /// The vectors that it gives the family at a position, as they were given.
+    pub fn floats_of(&self, family: usize) -> impl Iterator<Item = &[f32]> {
+        let values = self.batch.changes.iter().flat_map(|(_, change)| values_of(change));
+        let values =
+            values.filter(move |&(name, _)| self.families.find(name).is_ok_and(|at| at == family));
+        values.filter_map(|(_, value)| value).flat_map(Vector::rows).filter_map(|row| match row {
+            Vector::Floats(values) => Some(&values[..]),
+            _ => None,
+        })
+    }
+}
+
+/// Each with the name of its field, unless that is the default.
+fn values_of<'a>(
+    change: &'a Change,
+) -> impl Iterator<Item = (Option<&'a str>, Option<&'a Vector<'a>>)> {
+    let (default, named) = match change {
+        Change::Put { vector, named, .. } => (vector.as_ref(), &named[..]),
+        Change::SetVectors(named) => (None, &named[..]),
+        Change::Delete | Change::Patch(_) => (None, &[][..]),
+    };
+    let named = named.iter().map(|(name, value)| (name.as_deref(), value.as_ref()));
+    default.map(|vector| (None, Some(vector))).into_iter().chain(named)
 }
 
 impl<'a> Stored<'a> {
     fn of(id: Key, change: &'a Change, families: &Families) -> Result<Self> {
         let mut stored = Self::default();
-        let named = match change {
-            Change::Put { vector, named, .. } => {
-                vector
-                    .iter()
-                    .try_for_each(|vector| stored.add(id, (None, Some(vector)), families))?;
-                &named[..]
-            }
-            Change::SetVectors(named) => named,
-            Change::Delete | Change::Patch(_) => &[],
-        };
-        for (name, value) in named {
-            stored.add(id, (name.as_deref(), value.as_ref()), families)?;
-        }
+        values_of(change).try_for_each(|value| stored.add(id, value, families))?;
         match change {
             Change::Put { metadata, sparse, .. } => {
                 stored.metadata = encode_metadata(metadata.as_ref())?;

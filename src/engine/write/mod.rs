@@ -7,6 +7,7 @@ mod outcomes;
 mod resolve;
 mod throttle;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -18,6 +19,7 @@ use super::background::Scheduler;
 use super::config::Durability;
 use super::versions::{Head, Logs, VersionSet};
 use crate::batch::Batch;
+use crate::distance::{Precision, RoundingCheck};
 use crate::error::{Error, Result};
 use crate::family::ORIGINAL;
 use crate::sharing::{Turn, Waiter};
@@ -32,6 +34,8 @@ pub struct Writer {
     /// writer waits for room or for a new log, so that no other can take those from it. It holds
     /// the time that the last write took.
     queue: Mutex<Duration>,
+    /// By the number of each column family in `i8`.
+    roundings: Mutex<BTreeMap<u32, RoundingCheck>>,
 }
 
 /// A batch that is in the head or was refused by it. That head is perhaps not durable.
@@ -49,6 +53,7 @@ impl Writer {
             versions: scheduler.versions.clone(),
             scheduler: scheduler.clone(),
             queue: Mutex::default(),
+            roundings: Mutex::default(),
         }
     }
 
@@ -67,7 +72,19 @@ impl Writer {
             let newest = self.versions.published().families.clone();
             if newest == known { Err(refusal) } else { Checked::new(batch, newest) }
         });
-        self.write(&checked?)
+        let checked = checked?;
+        let counts = self.write(&checked)?;
+        self.check_rounding(&checked);
+        Ok(counts)
+    }
+
+    fn check_rounding(&self, checked: &Checked) {
+        let families = checked.families.list.iter().enumerate();
+        for (at, family) in families.filter(|(_, it)| it.schema.precision == Precision::I8) {
+            let mut roundings = self.roundings.lock();
+            let check = roundings.entry(family.number).or_default();
+            checked.floats_of(at).for_each(|vector| check.add(vector));
+        }
     }
 
     /// Any write does this first.

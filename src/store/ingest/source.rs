@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::directory::{Directory, FileName};
 use crate::distance::kernels::kernel;
+use crate::distance::{Precision, RoundingCheck};
 use crate::error::{Error, IoContext, Result};
 use crate::family::Family;
 use crate::id::IdKind;
@@ -129,6 +130,7 @@ impl Source {
         workers
             .progress
             .begin("checking rows", inputs.iter().map(|input| input.live() as u64).sum::<u64>());
+        let mut rounding = (schema.precision == Precision::I8).then(RoundingCheck::default);
         for input in inputs {
             for row in input.live_rows() {
                 workers.progress.advance(1u32);
@@ -136,6 +138,7 @@ impl Source {
                 schema
                     .stored_vector(&vector)
                     .map_err(|error| refusal(&self.path, format!("id {key}: {error}")))?;
+                rounding.iter_mut().for_each(|check| check.add(&vector));
                 // Among unit vectors every metric gives the same graph.
                 if has_other_metric && (kernel().dot(&vector, &vector) - 1.0).abs() > 0.01 {
                     let why = format!(

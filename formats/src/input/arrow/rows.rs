@@ -11,10 +11,13 @@ use drumlin::Value;
 use super::cell::{Converter, Unlisted, stand_in_for};
 use super::pandas::RangeIndex;
 use super::vector::{holds_vectors, vector};
-use crate::input::fields::{Fields, described_by, find_vector, position, row_of};
-use crate::input::reading::Reading;
+use crate::input::fields::{
+    Fields, described_by, find_vector, position, promise_of, row_of, vector_of,
+};
+use crate::input::reading::{Reading, normal};
 use crate::input::row::{Entries, Row, numbered};
 use crate::input::source::Progress;
+use crate::input::spread;
 use crate::message::excerpt;
 use crate::panics::guarded;
 use crate::value::MAX_DEPTH;
@@ -23,11 +26,38 @@ pub const DAMAGED: &str = "it is damaged, or has a type that cannot be read";
 
 pub struct ArrowRows {
     rows: u64,
-    vector: Option<usize>,
+    vector: VectorAt,
+    /// For each column, whether it is part of the vector.
+    is_in_vector: Vec<bool>,
     id: Option<usize>,
     index: Option<RangeIndex>,
     unlisted: Unlisted,
     reading: Reading,
+}
+
+enum VectorAt {
+    /// There is none, or the store's vector fields say where the values are.
+    Nowhere,
+    Cell(usize),
+    Columns(Vec<usize>),
+}
+
+impl VectorAt {
+    fn columns(&self) -> &[usize] {
+        match self {
+            Self::Nowhere => &[],
+            Self::Cell(column) => std::slice::from_ref(column),
+            Self::Columns(columns) => columns,
+        }
+    }
+}
+
+fn spread_vector(schema: &Schema, reading: &Reading) -> Result<Option<Vec<usize>>> {
+    let names = Vec::from_iter(schema.fields().iter().map(|column| normal(column.name())));
+    match &reading.vector_field {
+        Some(asked) => Ok(spread::as_asked(&names, &normal(asked))),
+        None => spread::as_usual(&names, |at| schema.field(at).data_type().is_numeric()),
+    }
 }
 
 /// Visits a field and all those within it.
@@ -63,9 +93,24 @@ impl ArrowRows {
             .collect();
         let has_vectors = rows > 0 && !reading.is_for_metadata() && reading.vector_fields.is_none();
         let id_name = reading.id_field.as_deref().unwrap_or("id");
+        let vector = match has_vectors.then(|| find_vector(&columns, reading)) {
+            None => VectorAt::Nowhere,
+            Some(Ok(column)) => VectorAt::Cell(column),
+            Some(Err(absence)) => {
+                // Lists that could each be the vector are not passed over for other columns.
+                let has_lists = reading.vector_field.is_none()
+                    && columns.iter().any(|&(name, is_list)| is_list && promise_of(name) > 0);
+                VectorAt::Columns(
+                    spread_vector(schema, reading)?.filter(|_| !has_lists).ok_or(absence)?,
+                )
+            }
+        };
+        let mut is_in_vector = vec![false; columns.len()];
+        vector.columns().iter().for_each(|&column| is_in_vector[column] = true);
         Ok(Self {
             rows,
-            vector: has_vectors.then(|| find_vector(&columns, reading)).transpose()?,
+            vector,
+            is_in_vector,
             id: position(columns.iter().map(|column| column.0), id_name),
             index: RangeIndex::of(schema, rows, &reading.notes),
             unlisted,
@@ -74,9 +119,16 @@ impl ArrowRows {
     }
 
     pub fn vector<'a>(&self, batch: &'a RecordBatch, at: usize) -> Result<Cow<'a, [f32]>> {
-        match self.vector {
-            Some(column) => vector(batch.schema_ref().field(column), batch.column(column), at),
-            None => Ok(Cow::default()),
+        let field = |column| batch.schema_ref().field(column);
+        match &self.vector {
+            VectorAt::Nowhere => Ok(Cow::default()),
+            &VectorAt::Cell(column) => vector(field(column), batch.column(column), at),
+            VectorAt::Columns(columns) => {
+                let mut converter = Converter::new(Unlisted::Refused);
+                let values =
+                    columns.iter().map(|&it| converter.value(field(it), batch.column(it), at));
+                vector_of(&values.collect::<Result<_>>()?).map(Cow::from)
+            }
         }
     }
 
@@ -85,7 +137,7 @@ impl ArrowRows {
         let (mut converter, mut fields) = (Converter::new(self.unlisted), Fields::new());
         let columns = batch.schema_ref().fields().iter().zip(batch.columns());
         for (column, (field, array)) in columns.enumerate() {
-            if Some(column) != self.vector {
+            if !self.is_in_vector[column] {
                 converter.add_field(&mut fields, field.name().clone(), field, array, at)?;
             }
             // A null is an absent field, but an id is then missing, and is reported as such. And
@@ -98,8 +150,8 @@ impl ArrowRows {
         }
         fields.extend(self.index.iter().map(|index| (index.name.clone(), index.value(position))));
         match self.vector {
-            Some(_) => described_by(fields, &self.reading),
-            None => row_of(fields, &self.reading),
+            VectorAt::Nowhere => row_of(fields, &self.reading),
+            _ => described_by(fields, &self.reading),
         }
     }
 

@@ -1,6 +1,7 @@
 //! JSON Lines, one JSON array of rows, and objects that hold rows.
 
 mod cutting;
+mod keyed_columns;
 mod parsing;
 mod shape;
 mod wrapper;
@@ -51,6 +52,11 @@ pub fn read(mut text: Text, reading: &Reading) -> Result<Entries> {
             keyed_rows(text, reading)
         }
         Shape::Wrapper { is_one_of_several } => wrapped_rows(text, is_one_of_several, reading),
+        Shape::KeyedColumns { vectors } => {
+            let entries = keyed_columns::read(&mut text, &vectors, reading)?;
+            check_end(&mut text, "object")?;
+            entries
+        }
         Shape::Row => {
             let mut array = if is_array { Container::open(&mut text, b'[')? } else { None };
             entries(move || {

@@ -4,7 +4,7 @@ use anyhow::Result;
 use drumlin::Value;
 
 use super::cutting::Container;
-use super::parsing;
+use super::{keyed_columns, parsing};
 use crate::input::fields::{promise_of, starts_as_vector, vector_name};
 use crate::input::reading::{Reading, normal};
 use crate::input::text::Text;
@@ -14,7 +14,6 @@ const MOST_MEMBERS: usize = 100;
 /// An object of more lists of numbers than this, and nothing else, is no single row.
 const MOST_LISTS: usize = 8;
 
-#[derive(Clone, Copy, PartialEq)]
 pub enum Shape {
     /// `{"id": "ash", "vector": [0.5, 0.1]}`
     Row,
@@ -22,6 +21,8 @@ pub enum Shape {
     KeyedById { is_certain: bool },
     /// `{"data": [{"vector": [0.5, 0.1]}]}`, or `{"ids": ["ash"], "vectors": [[0.5, 0.1]]}`
     Wrapper { is_one_of_several: bool },
+    /// `{"vectors": {"ash": [0.5, 0.1]}, "metadata": {"ash": {"year": 2024}}}`
+    KeyedColumns { vectors: String },
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -73,7 +74,12 @@ pub fn of(sample: &[u8], reading: &Reading) -> Shape {
         *holds == Holds::Rows
             || (matches!(holds, Holds::Matrix(_)) && is_asked(name).unwrap_or(is_likely))
     };
-    if !has_vector && first.iter().any(holds_rows) {
+    let is_own_row =
+        |name: &String| name != "embedding_dict" && first.contains(&(name.clone(), Holds::Row));
+    let vectors = keyed_columns::vectors_in(sample, reading).filter(|name| !is_own_row(name));
+    if let Some(vectors) = vectors.filter(|_| !has_vector && second.is_empty()) {
+        Shape::KeyedColumns { vectors }
+    } else if !has_vector && first.iter().any(holds_rows) {
         Shape::Wrapper { is_one_of_several: !second.is_empty() }
     } else if second.iter().any(|(name, _)| first.iter().any(|(other, _)| other == name)) {
         Shape::Row

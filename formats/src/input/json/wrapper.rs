@@ -15,7 +15,8 @@ use crate::input::row::Row;
 use crate::input::text::{Record, Text};
 use crate::message::in_field;
 
-const MAX_MEMBERS: usize = 256;
+pub const COPY_FAILURE: &str = "cannot copy it to a temporary file";
+pub const MAX_MEMBERS: usize = 256;
 /// A list goes to a temporary file once it is longer than this.
 const LIST_IN_MEMORY: usize = 256 << 10;
 
@@ -44,7 +45,6 @@ fn put_aside(
     text: &mut Text,
     reading: &Reading,
 ) -> Result<Member> {
-    const FAILURE: &str = "cannot copy it to a temporary file";
     let mut copy = BufWriter::new(SpooledTempFile::new(LIST_IN_MEMORY));
     let (mut len, mut holds_rows) = (0, false);
     while let Some(Record { place, text }) = list.item(text)? {
@@ -52,10 +52,10 @@ fn put_aside(
         if len == 0 {
             holds_rows = parsing::value(&item).is_ok_and(|first| shape::is_row(&first, reading));
         }
-        writeln!(copy, "{}", item.replace('\n', " ")).context(FAILURE)?;
+        writeln!(copy, "{}", item.replace('\n', " ")).context(COPY_FAILURE)?;
         len += 1;
     }
-    let mut copy = copy.into_inner().map_err(|error| error.into_error()).context(FAILURE)?;
+    let mut copy = copy.into_inner().map_err(|error| error.into_error()).context(COPY_FAILURE)?;
     copy.rewind()?;
     Ok(Member { name, list: Some((len, BufReader::new(copy).lines())), holds_rows, value: None })
 }

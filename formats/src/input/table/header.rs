@@ -1,14 +1,15 @@
 //! Finds the header of a table, and the columns that hold the vector.
 
-use std::collections::BTreeMap;
+use std::collections::HashSet;
 
 use anyhow::{Result, bail, ensure};
 
-use super::sample::{Sample, is_number, is_whole_number};
-use crate::input::fields::{VECTOR_NAMES, only};
-use crate::input::numbers::looks_like_vector;
+use super::sample::{Sample, is_whole_number};
+use crate::input::fields::{VECTOR_NAMES, only, promise_of};
+use crate::input::numbers::{ends_in_value, is_in_brackets, is_number, looks_like_vector};
 use crate::input::reading::{Reading, normal};
-use crate::message::excerpt;
+use crate::input::spread;
+use crate::message::{counted, excerpt};
 
 /// The most rows of titles above the header.
 const MOST_ABOVE: usize = 20;
@@ -64,6 +65,10 @@ pub fn named(Sample(rows): Sample, reading: &Reading) -> Result<Option<Header>> 
     Ok(None)
 }
 
+fn is_meant_as_number(cell: &str) -> bool {
+    is_number(cell) || is_in_brackets(cell)
+}
+
 /// What the columns of a table without a header are called.
 pub fn numbers(width: usize) -> Vec<String> {
     (1..=width).map(|at| at.to_string()).collect()
@@ -110,63 +115,47 @@ fn numbers_are_names(
 }
 
 fn as_asked(names: &[String], below: Sample, asked: &str) -> Option<VectorAt> {
-    let position = |name: &str| names.iter().position(|other| other == name.trim());
-    if let Some(at) = position(asked) {
+    if let Some(at) = names.iter().position(|name| name == asked) {
         let is_one_number = !below.0.is_empty() && below.is_mostly(at, is_number);
         return Some(if is_one_number { VectorAt::Columns(vec![at]) } else { VectorAt::Cell(at) });
     }
-    let stem = asked.trim_end_matches(SEPARATORS);
-    let listed = asked.split(',').map(position).collect::<Option<_>>();
-    listed.or_else(|| numbered(names).remove(stem)).map(VectorAt::Columns)
+    spread::as_asked(names, asked).map(VectorAt::Columns)
 }
 
 fn as_usual(names: &[String], below: Sample) -> Result<Option<VectorAt>> {
+    let is_bare_list = |cell: &str| {
+        !is_number(cell) && cell.split([' ', ',', ';', '|']).filter(|it| is_number(it)).count() > 1
+    };
     let is_printed = |at: usize| {
-        let is_bare_list =
-            |cell: &str| cell.split([' ', ',', ';']).filter(|item| is_number(item)).count() > 1;
-        below.holds_vectors(at)
-            || below.is_mostly(at, |cell| is_bare_list(cell) && !is_number(cell))
+        below.holds_vectors(at) || below.is_mostly(at, |it| is_bare_list(it) || is_in_brackets(it))
     };
     let usual =
         (0..names.len()).filter(|&at| VECTOR_NAMES.contains(&names[at].as_str()) && is_printed(at));
     if let Some(at) = only(usual.map(|at| (names[at].as_str(), at)))? {
         return Ok(Some(VectorAt::Cell(at)));
     }
-    let is_numeric = |columns: &[usize]| {
-        2 * columns.iter().filter(|&&at| below.is_mostly(at, is_number)).count() > columns.len()
-    };
-    // Columns such as score1 and score2 may stand beside a printed vector, or a longer run.
-    let has_printed = (0..names.len()).any(|at| below.holds_vectors(at));
-    let groups = numbered(names);
-    let longest = groups.values().map(Vec::len).max().unwrap_or(0);
-    let groups = groups
-        .into_iter()
-        .filter(|(_, columns)| !has_printed && 4 * columns.len() > longest && is_numeric(columns));
-    let axes = ["x", "y", "z"].iter().map_while(|axis| names.iter().position(|name| name == axis));
-    let axes = Some(axes.collect::<Vec<_>>())
-        .filter(|axes| axes.len() > 1 && !has_printed && is_numeric(axes));
-    Ok(only(groups)?.or(axes).map(VectorAt::Columns))
-}
-
-const SEPARATORS: [char; 5] = ['_', ' ', '.', '-', '['];
-
-/// Runs of names such as `v0`, `v1`, ... that count from 0 or 1, by their stem and in that order.
-fn numbered(names: &[String]) -> BTreeMap<&str, Vec<usize>> {
-    let mut groups: BTreeMap<_, Vec<(usize, usize)>> = BTreeMap::new();
-    for (at, name) in names.iter().enumerate() {
-        let name = name.trim_end_matches(']');
-        let stem = name.trim_end_matches(|character: char| character.is_ascii_digit());
-        if let Ok(number) = name[stem.len()..].parse() {
-            groups.entry(stem.trim_end_matches(SEPARATORS)).or_default().push((number, at));
-        }
+    // Columns such as score1 and score2 may stand beside a printed vector. But one among them that
+    // looks like a vector is only a bad value.
+    let holds_numbers = |at: usize| below.is_mostly(at, is_meant_as_number);
+    let runs = spread::numbered(names).into_values();
+    let in_runs = HashSet::<usize>::from_iter(
+        runs.filter(|run| run.iter().any(|&at| holds_numbers(at))).flatten(),
+    );
+    if (0..names.len()).any(|at| !in_runs.contains(&at) && below.holds_vectors(at)) {
+        return Ok(None);
     }
-    groups.retain(|stem, group| {
-        group.sort_unstable();
-        let counts = group[0].0 <= 1 && group.windows(2).all(|pair| pair[0].0 + 1 == pair[1].0);
-        group.len() > 1 && counts && !is_number(stem) && *stem != "unnamed:"
-    });
-    let columns = |group: Vec<(usize, usize)>| group.into_iter().map(|(_, at)| at).collect();
-    groups.into_iter().map(|(stem, group)| (stem, columns(group))).collect()
+    if let Some(columns) = spread::as_usual(names, holds_numbers)? {
+        return Ok(Some(VectorAt::Columns(columns)));
+    }
+    let is_likely = |&at: &usize| {
+        let is_one_name = names[at].chars().all(|it| it.is_alphanumeric() || it == '_');
+        is_one_name
+            && promise_of(&names[at]) > 0
+            && !below.0.is_empty()
+            && below.is_mostly(at, is_bare_list)
+    };
+    let likely = (0..names.len()).filter(is_likely);
+    Ok(only(likely.map(|at| (names[at].as_str(), at)))?.map(VectorAt::Cell))
 }
 
 /// The layout of a table whose names say nothing, or that has none.
@@ -179,7 +168,7 @@ pub fn by_contents(sample: Sample, reading: &Reading) -> Result<Option<Header>> 
     let is_data = |row: &Vec<String>| {
         let mut after_id = row.iter().skip(usize::from(width > 1));
         row.iter().any(|cell| looks_like_vector(cell))
-            || (width > 0 && row.len() == width && after_id.all(|cell| is_number(cell)))
+            || (width > 0 && row.len() == width && after_id.all(|cell| is_meant_as_number(cell)))
     };
     let Some(first) = rows
         .iter()
@@ -196,10 +185,16 @@ pub fn by_contents(sample: Sample, reading: &Reading) -> Result<Option<Header>> 
     if header.is_some() && printed.is_none() && !takes_all {
         return Ok(None);
     }
-    let starts_with_id =
-        width > 1 && printed != Some(0) && (printed.is_some() || !data.is_mostly(0, is_number));
+    let starts_with_id = width > 1
+        && printed != Some(0)
+        && (printed.is_some() || !data.is_mostly(0, is_meant_as_number));
     if header.is_none() && reading.id_field.is_none() {
         if starts_with_id {
+            ensure!(
+                printed.is_some() || !data.is_mostly(0, ends_in_value),
+                "it has no header, and its first column could hold ids or a part of the vector, as in {}; if they are ids, say --id-field 1",
+                excerpt(&data.0[0][0])
+            );
             names[0] = "id".into();
         } else if printed.is_none() && !takes_all && may_start_with_ids(data, width) {
             bail!(
@@ -207,6 +202,16 @@ pub fn by_contents(sample: Sample, reading: &Reading) -> Result<Option<Header>> 
                  say --id-field 1 or --vector-field all"
             );
         }
+    }
+    if header.is_none() && first > 0 {
+        let titles = counted(first, "row");
+        reading.notes.say(&format!("it is taken to have no header, and {titles} of titles"));
+    }
+    if let Some(at) = printed.filter(|&at| header.is_some() && promise_of(&names[at]) == 0) {
+        let name = excerpt(&names[at]);
+        reading.notes.say(&format!(
+            "the column {name} is taken for the vector; --vector-field names another"
+        ));
     }
     let id = reading.id_name();
     let others = || (0..width).filter(|&at| names[at] != id && !names[at].is_empty()).collect();

@@ -8,7 +8,7 @@ use drumlin::Value;
 use super::header::{Header, VectorAt};
 use super::sample::{Sample, is_whole_number};
 use crate::input::fields::{Fields, PANDAS_INDEX, described_by};
-use crate::input::kind::Kind;
+use crate::input::kind::{Kind, is_missing};
 use crate::input::numbers::{Decimal, parse_vector_with};
 use crate::input::reading::Reading;
 use crate::input::row::Row;
@@ -77,8 +77,9 @@ impl Layout {
         for Column { at, name, .. } in texts.filter(is_field) {
             for kind in Kind::TYPED {
                 let fits = |cell: &str| kind.parse(cell, self.decimal).is_some();
-                let odd = data.column(*at).find(|cell| !cell.is_empty() && !fits(cell));
-                if let Some(odd) = odd.filter(|_| data.is_mostly(*at, fits)) {
+                let filled = data.column(*at).filter(|cell| !is_missing(cell));
+                let (fitting, odd): (Vec<_>, Vec<_>) = filled.partition(|cell| fits(cell));
+                if let Some(odd) = odd.first().filter(|_| fitting.len() >= odd.len()) {
                     let (name, odd) = (excerpt(name), excerpt(odd));
                     let note = format!("the column {name} is kept as text, because it holds {odd}");
                     self.reading.notes.say(&note);
@@ -102,7 +103,14 @@ impl Layout {
             }
         };
         let field = |Column { at, name, kind }: &Column| {
-            Some((name.clone(), kind.value(&cells[*at], self.decimal)?))
+            let value = kind.value(&cells[*at], self.decimal)?;
+            if value.is_string() && Kind::TYPED.contains(kind) {
+                let name = excerpt(name);
+                self.reading
+                    .notes
+                    .say(&format!("some later cells of the column {name} are kept as text"));
+            }
+            Some((name.clone(), value))
         };
         let mut fields: Fields = self.others.iter().filter_map(field).collect();
         if self.reading.id_field.is_none() && self.others.iter().any(|column| column.name == "id") {

@@ -64,10 +64,6 @@ impl<'a> Start<'a> {
     }
 }
 
-pub fn is_number(cell: &str) -> bool {
-    Decimal::Point.parse(cell).or_else(|| Decimal::Comma.parse(cell)).is_some()
-}
-
 pub fn is_whole_number(cell: &str) -> bool {
     cell.parse::<i64>().is_ok()
 }

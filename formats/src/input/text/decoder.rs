@@ -1,6 +1,7 @@
-//! Turns the bytes of a record into text, guessing no more than is safe.
+//! Turns the bytes of a record into text.
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, WINDOWS_1252};
 
 use crate::input::row::Place;
@@ -11,11 +12,9 @@ pub enum Expected {
     /// There has been nothing but ASCII.
     Unknown,
     Utf8,
-    Windows1252,
+    Guessed(&'static Encoding),
     /// UTF-8 made from this encoding, with U+FFFD for what did not fit it.
     Converted(&'static Encoding),
-    /// Only the layout matters.
-    Anything,
 }
 
 pub struct Decoder {
@@ -24,7 +23,8 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    pub fn decode(&mut self, bytes: Vec<u8>, place: Place) -> Result<String> {
+    /// What lies `ahead` of the record helps to tell its encoding.
+    pub fn decode(&mut self, bytes: Vec<u8>, ahead: &[u8], place: Place) -> Result<String> {
         match (String::from_utf8(bytes), self.expected) {
             (Ok(text), Expected::Converted(encoding)) if text.contains('\u{fffd}') => {
                 bail!("it is not {} text; name the right encoding with --encoding", encoding.name())
@@ -34,38 +34,38 @@ impl Decoder {
                 Ok(text)
             }
             (Ok(text), _) => Ok(text),
-            (Err(error), Expected::Anything) => Ok(western(error.as_bytes())),
-            (Err(error), Expected::Windows1252) => Ok(western(error.as_bytes())),
-            (Err(error), Expected::Unknown) if looks_western(error.as_bytes()) => {
-                self.expected = Expected::Windows1252;
+            (Err(error), Expected::Guessed(encoding)) => Ok(decoded(error.as_bytes(), encoding)),
+            (Err(error), Expected::Unknown) => {
+                let encoding = guess(&[error.as_bytes(), b"\n", ahead].concat());
+                let name = encoding.name();
+                // The file has been cut at bytes that might have been parts of its characters.
+                ensure!(
+                    encoding.is_single_byte(),
+                    "it is not UTF-8, but may be {name}; name the encoding with --encoding"
+                );
+                self.expected = Expected::Guessed(encoding);
                 self.notes.say(&format!(
-                    "{place} is not UTF-8, so it is read as Windows-1252; --encoding names another"
+                    "{place} is not UTF-8, so it is read as {name}; --encoding names another"
                 ));
-                Ok(western(error.as_bytes()))
-            }
-            (Err(_), Expected::Unknown) => {
-                bail!(
-                    "it is neither UTF-8 nor plainly Windows-1252; name the encoding with --encoding"
-                )
+                Ok(decoded(error.as_bytes(), encoding))
             }
             (Err(_), _) => bail!("it is not UTF-8, as the rest of the file is taken to be"),
         }
     }
 }
 
+/// Where little tells them apart, it is the Western one.
+fn guess(bytes: &[u8]) -> &'static Encoding {
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(bytes, false);
+    detector.guess(Some(b"fr"), Utf8Detection::Deny)
+}
+
 /// Text in which only the layout matters.
 pub fn leniently(bytes: Vec<u8>) -> String {
-    String::from_utf8(bytes).unwrap_or_else(|error| western(error.as_bytes()))
+    String::from_utf8(bytes).unwrap_or_else(|error| decoded(error.as_bytes(), WINDOWS_1252))
 }
 
-fn western(bytes: &[u8]) -> String {
-    WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned()
-}
-
-/// Western text has an accent here and there. Other scripts have long runs of high bytes, and
-/// damaged UTF-8 still has valid sequences.
-fn looks_western(bytes: &[u8]) -> bool {
-    bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii())
-        && !bytes.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii()))
-        && !bytes.iter().any(|byte| [0x81, 0x8d, 0x8f, 0x90, 0x9d].contains(byte))
+fn decoded(bytes: &[u8], encoding: &'static Encoding) -> String {
+    encoding.decode_without_bom_handling(bytes).0.into_owned()
 }

@@ -5,7 +5,7 @@ mod decoder;
 use std::io::{BufRead, Cursor};
 
 use anyhow::{Result, bail, ensure};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 pub use self::decoder::leniently;
@@ -74,7 +74,8 @@ impl Text {
 
     /// A copy of what [`peek_lines`](Self::peek_lines) gave, to try a layout on.
     pub fn of_sample(sample: &[u8]) -> Self {
-        let decoder = Decoder { notes: Notes::default(), expected: Expected::Anything };
+        let decoder =
+            Decoder { notes: Notes::default(), expected: Expected::Guessed(WINDOWS_1252) };
         let stream = Stream::new(Cursor::new(sample.to_vec()));
         Self { stream, decoder, line: 1, after_return: false }
     }
@@ -120,7 +121,7 @@ impl Text {
 
     /// An error if the bytes are not in the file's encoding.
     pub fn decode(&mut self, bytes: Vec<u8>, place: Place) -> Result<String> {
-        self.decoder.decode(bytes, place)
+        self.decoder.decode(bytes, self.stream.peek(0)?, place)
     }
 
     /// About this many lines, without consuming them, and whether they are the whole file.
@@ -179,7 +180,7 @@ impl Text {
         }
         let place = Place::Line(first_line);
         let exists = is_complete || !bytes.is_empty();
-        Ok(exists.then(|| Record { place, text: self.decoder.decode(bytes, place) }))
+        Ok(exists.then(|| Record { place, text: self.decode(bytes, place) }))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, ensure};
 
-use crate::input::numbers::Decimal;
+use crate::input::numbers::{Decimal, ends_in_value};
 use crate::input::row::{Entries, Entry, Label, Row, entries};
 use crate::input::text::{Record, Text};
 
@@ -37,7 +37,10 @@ pub fn is_recognised(start: &str) -> bool {
     let (has_counts, lines) = (counts(start).is_some(), lines(start));
     let ends_in_number =
         |line: &str| line.contains(' ') && items(line).next_back().is_some_and(is_number);
+    // The lines of `7,0.5 0.25` are those of a table.
+    let is_row = |line: &str| items(line).next().is_some_and(ends_in_value);
     lines.clone().next().is_some_and(is_entry)
+        && !lines.clone().all(is_row)
         && lines.clone().nth(1).is_none_or(ends_in_number)
         && (has_counts || lines.clone().any(has_word))
 }
