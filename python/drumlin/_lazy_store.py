@@ -12,6 +12,9 @@ from drumlin._paths import expand_home
 # The field of a record's metadata that holds a document's text.
 TEXT = "_text"
 
+# A filter that no record matches.
+NOTHING: dict[str, Any] = {"$not": {}}
+
 _Lazy = TypeVar("_Lazy", bound="LazyStore")
 
 # One lock for all, so that a `LazyStore` can be pickled, and a forked child can replace it.
@@ -100,6 +103,10 @@ def check_not_reserved(metadata: Iterable[str], reserved: Iterable[str]) -> None
 def all_of(*filters: dict[str, Any] | None) -> dict[str, Any] | None:
     given = [each for each in filters if each is not None]
     return {"$and": given} if len(given) > 1 else next(iter(given), None)
+
+
+def any_of(*filters: dict[str, Any]) -> dict[str, Any]:
+    return {"$or": list(filters)} if len(filters) > 1 else next(iter(filters), NOTHING)
 
 
 def similarity(metric: str, distance: float) -> float:

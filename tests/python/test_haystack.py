@@ -51,6 +51,7 @@ class TestHaystacksSuite(
     suite.DeleteAllTest,
     suite.DeleteByFilterTest,
     suite.CountDocumentsByFilterTest,
+    suite.UpdateByFilterTest,
 ):
     def test_write_documents(self, document_store):
         with pytest.raises(DuplicateDocumentError):
@@ -66,6 +67,7 @@ class TestHaystacksAsyncSuite(
     async_suite.DeleteByFilterAsyncTest,
     async_suite.DeleteDocumentsAsyncTest,
     async_suite.FilterDocumentsAsyncTest,
+    async_suite.UpdateByFilterAsyncTest,
     async_suite.WriteDocumentsAsyncTest,
 ):
     async def test_write_documents_async(self, document_store):
@@ -229,3 +231,36 @@ def test_a_store_with_the_placeholders_of_earlier_releases_works(tmp_path, is_ha
     assert "old" not in ids(DrumlinEmbeddingRetriever(store).run([1.0, 0.0]))
     assert os.listdir(tmp_path) == ["documents"]
     store.close()
+
+
+async def test_writes_go_on_while_the_first_embedding_arrives(store):
+    documents = [
+        Document(id=str(n), embedding=[1.0, n] if n >= 40 and n % 2 else None) for n in range(120)
+    ]
+    await asyncio.gather(*(store.write_documents_async([it]) for it in documents))
+    assert sorted(store.filter_documents(), key=lambda it: int(it.id)) == documents
+
+
+@pytest.mark.parametrize("is_async", [False, True])
+@pytest.mark.parametrize("component", [DocumentWriter, DrumlinBM25Retriever])
+async def test_closing_a_pipeline_lets_another_writer_in(store, tmp_path, component, is_async):
+    store.write_documents(DOCUMENTS)
+    pipeline = Pipeline()
+    pipeline.add_component("only", component(store))
+    await pipeline.close_async() if is_async else pipeline.close()
+    drumlin.open(tmp_path / "documents").close()
+    assert store.count_documents() == 4
+
+
+def test_an_update_that_writes_a_document_again_undoes_no_other(store, monkeypatch):
+    store.write_documents(DOCUMENTS[:1])
+    ice, batch = comparison("id", "==", "ice"), drumlin.Store.batch
+
+    def interrupted(own):
+        monkeypatch.undo()
+        store.update_by_filter(ice, {"year": 2030})
+        return batch(own)
+
+    monkeypatch.setattr(drumlin.Store, "batch", interrupted)
+    assert store.update_by_filter(ice, {"by": None}) == 1
+    assert store.filter_documents()[0].meta == {"year": 2030, "by": None}

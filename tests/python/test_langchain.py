@@ -197,3 +197,42 @@ async def test_a_hybrid_retriever(tmp_path):
     assert texts(await retriever.ainvoke("south", k=1)) == ["south"]
     with pytest.raises(TypeError, match="alpha"):
         store.hybrid_search("south", alpha=0.5)
+
+
+class OnlyAsync(Embeddings):
+    def embed_documents(self, texts):
+        raise AssertionError("it blocks")
+
+    embed_query = embed_documents
+
+    async def aembed_documents(self, texts):
+        return Compass().embed_documents(texts)
+
+    async def aembed_query(self, text):
+        return Compass().embed_query(text)
+
+
+async def test_the_async_calls_await_the_model(tmp_path):
+    documents = [Document("north", id="n"), Document("east", id="")]
+    store = await DrumlinVectorStore.afrom_documents(
+        documents, OnlyAsync(), ids=None, path=tmp_path
+    )
+    await store.aadd_texts(["south"])
+    for kind in "similarity", "mmr", "hybrid", "similarity_score_threshold":
+        options = {"k": 1} | ({"score_threshold": 0.5} if "score" in kind else {})
+        retriever = store.as_retriever(search_type=kind, search_kwargs=options)
+        assert await retriever.ainvoke("north") == documents[:1]
+
+
+def test_a_score_threshold_is_applied_as_by_faiss(tmp_path):
+    theirs = FAISS.from_texts(list(Compass.points), Compass())
+    ours = DrumlinVectorStore.from_texts(
+        list(Compass.points), Compass(), path=tmp_path, metric="l2"
+    )
+    for threshold, count in (0, 1), (0.3, 2), (2, 3):
+        found = [
+            it.similarity_search_with_score("north", score_threshold=threshold)
+            for it in (ours, theirs)
+        ]
+        assert [it.page_content for it, _ in found[0]] == [it.page_content for it, _ in found[1]]
+        assert len(ours.similarity_search("north", score_threshold=threshold)) == count

@@ -10,6 +10,7 @@ from llama_index.core.schema import (
     RelatedNodeInfo,
     TextNode,
 )
+from llama_index.core.vector_stores import SimpleVectorStore
 from llama_index.core.vector_stores.types import (
     MetadataFilter,
     MetadataFilters,
@@ -185,3 +186,50 @@ def test_an_index_is_built_reopened_and_changed(tmp_path):
     index.delete_ref_doc("sand")
     assert [found.node.ref_doc_id for found in retriever.retrieve("deserts")] == ["ice"]
     store.close()
+
+
+@pytest.mark.parametrize(
+    "other", [ImageNode(id_="x", text="hill"), IndexNode(id_="x", index_id="y")]
+)
+def test_an_index_with_another_kind_of_node_retrieves_its_texts(store, other):
+    other = other.model_copy(update={"embedding": [-1.0, 0.0]})
+    index = VectorStoreIndex.from_vector_store(store, MockEmbedding(embed_dim=2))
+    index.insert_nodes([other])
+    assert [found.node_id for found in index.as_retriever().retrieve("ice")] == ["c", "b"]
+    assert store.query(VectorStoreQuery([1.0, 0.0], 9, node_ids=["x"])).ids == ["x"]
+    for ids, expected in (["d", "x"], ["d", "x"]), (["absent"], []):
+        assert store.query(VectorStoreQuery([1.0, 0.0], 9, None, ids, "ice")).ids == expected
+    index.delete_nodes(["x"])
+    assert len(index.as_retriever().retrieve("ice")) == 2
+
+
+def test_its_own_saved_store_is_imported_and_then_changed(tmp_path):
+    theirs = SimpleVectorStore()
+    theirs.add(NODES)
+    theirs.persist(str(tmp_path / "default__vector_store.json"))
+    drumlin.import_files(tmp_path / "nodes", tmp_path / "default__vector_store.json")
+    store = DrumlinVectorStore(tmp_path / "nodes")
+    [first] = store.get_nodes(["a"])
+    assert (first.embedding, first.metadata) == ([1, 0], theirs.data.metadata_dict["a"])
+    store.delete("one")
+    store.delete_nodes(["c"])
+    assert left(store) == ["d"]
+    store.close()
+
+
+def test_the_ids_of_a_store_of_integers_go_back_in(tmp_path):
+    with drumlin.open(tmp_path, 2) as plain:
+        plain.upsert([5, 6], [[1, 0], [0, 1]])
+    store = DrumlinVectorStore(tmp_path)
+    [id] = store.query(VectorStoreQuery([1.0, 0.0])).ids
+    assert [node.node_id for node in store.get_nodes([id, "other"])] == ["5"]
+    store.delete_nodes([id])
+    assert left(store) == ["6"]
+    store.close()
+
+
+def test_unpickling_beside_another_writer_says_so(store, tmp_path):
+    pickled = pickle.dumps(store)
+    store.close()
+    with drumlin.open(tmp_path / "nodes"), pytest.raises(drumlin.LockedError):
+        pickle.loads(pickled)

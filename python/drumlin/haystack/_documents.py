@@ -7,18 +7,18 @@ from haystack import Document
 from haystack.dataclasses import ByteStream, SparseEmbedding
 
 import drumlin
-from drumlin._lazy_store import TEXT, check_not_reserved
+from drumlin._lazy_store import NOTHING, TEXT, check_not_reserved
 
-# Filters see only metadata, so this field repeats the id.
-ID = "_id"
 # A number that grows with each document that is written.
 ORDER = "_order"
+# This changes with each update of its metadata.
+UPDATE = "_update_token"
 # "zero" for an embedding that cosine distance cannot take. Earlier releases also wrote "absent",
 # and gave both kinds of record a vector that means nothing.
 PLACEHOLDER = "_placeholder"
-NOTHING: dict[str, Any] = {ID: {"$in": []}}
 _BLOB, _SCORE = "_blob", "_score"
-_RESERVED = TEXT, ID, ORDER, PLACEHOLDER, _BLOB, _SCORE
+# Earlier releases repeated the id in "_id".
+RESERVED = TEXT, "_id", ORDER, UPDATE, PLACEHOLDER, _BLOB, _SCORE
 
 
 def has_embedding(snapshot: drumlin.Snapshot) -> dict[str, Any]:
@@ -28,8 +28,8 @@ def has_embedding(snapshot: drumlin.Snapshot) -> dict[str, Any]:
 
 
 def metadata_of(document: Document, order: int) -> dict[str, Any]:
-    check_not_reserved(document.meta, _RESERVED)
-    added = {ID: document.id, ORDER: order, TEXT: document.content, _SCORE: document.score}
+    check_not_reserved(document.meta, RESERVED)
+    added: dict[str, Any] = {ORDER: order, TEXT: document.content, _SCORE: document.score}
     if (blob := document.blob) is not None:
         data = base64.b64encode(blob.data).decode()
         added[_BLOB] = {"data": data, "meta": blob.meta, "mime_type": blob.mime_type}
@@ -66,7 +66,7 @@ def document_of(
 ) -> Document:
     """Only a record has embeddings. `dim` is that of its store."""
     meta = found.metadata or {}
-    own = {name: meta.pop(name, None) for name in _RESERVED}
+    own = {name: meta.pop(name, None) for name in RESERVED}
     blob, embedding, sparse = own[_BLOB], None, None
     if blob is not None:
         blob = ByteStream(base64.b64decode(blob["data"]), blob["meta"], blob["mime_type"])

@@ -56,15 +56,23 @@ class _Retriever:
         arguments = dict(data["init_parameters"])
         return cls(DrumlinDocumentStore.from_dict(arguments.pop("document_store")), **arguments)
 
+    def close(self) -> None:
+        """Closes the document store, as `Pipeline.close` does. A later run opens it again."""
+        self.document_store.close()
+
+    async def close_async(self) -> None:
+        await self.document_store.close_async()
+
     def _retrieve(
         self,
         search: Callable[[drumlin.Snapshot, int, _Filters], _Ranking],
         filters: _Filters,
         top_k: int | None,
     ) -> _Output:
-        where = translate(apply_filter_policy(self.filter_policy, self.filters, filters))
         lazy = self.document_store._lazy
-        if (store := lazy.open_with_text_index() if self._uses_words else lazy.open()) is None:
+        store = lazy.open_with_text_index() if self._uses_words else lazy.open()
+        where = translate(apply_filter_policy(self.filter_policy, self.filters, filters), store)
+        if store is None:
             return {"documents": []}
         snapshot = store.snapshot()
         if self._uses_embeddings:

@@ -1,25 +1,20 @@
-"""A LangChain vector store. It needs the extra `drumlin[langchain]`."""
-
+import asyncio
 import os
-import uuid
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from langchain_core.documents import Document
 from langchain_core.embeddings import Embeddings
-from langchain_core.runnables import run_in_executor
 from langchain_core.vectorstores import VectorStore, VectorStoreRetriever
 from langchain_core.vectorstores.utils import maximal_marginal_relevance
 
 import drumlin
-from drumlin import _other_stores
-from drumlin._lazy_store import TEXT, LazyStore, all_of, similarity
-from drumlin._native import check_metadata
+from drumlin._ids import possible_ids, stored_ids
+from drumlin._lazy_store import LazyStore, all_of, similarity
 from drumlin._paths import expand_home
-from drumlin._values import as_id
-
-__all__ = ["DrumlinVectorStore"]
+from drumlin.langchain import _other_stores
+from drumlin.langchain._documents import NewTexts, document_of, with_ids, with_texts
 
 # What a search takes. Retrievers pass on the options of their other kinds of search too.
 _EFFORT = ("recall", "ef", "exact", "radius", "group_by", "per_group")
@@ -35,24 +30,6 @@ def _filter(options: dict[str, Any], others: Sequence[str] = ()) -> dict[str, An
     return all_of(options.get("filter"), options.get("where"))
 
 
-def _with_texts(texts: Sequence[Any], metadatas: Sequence[Any]) -> list[dict[str, Any]]:
-    if any(TEXT in (metadata or {}) for metadata in metadatas):
-        raise ValueError(f"the metadata field {TEXT!r} is reserved for the text")
-    return [{**(metadata or {}), TEXT: text} for text, metadata in zip(texts, metadatas)]
-
-
-def _stored_ids(ids: Iterable[Any], store: drumlin.Store) -> Iterable[Any]:
-    """A document's id is text, also where the store's are integers."""
-    if isinstance(ids, str) or store._id_kind != "integer":
-        return ids
-    return [int(id) if isinstance(id, str) and id.isdecimal() else id for id in ids]
-
-
-def _document(found: drumlin.Hit | drumlin.Match | drumlin.Record) -> Document:
-    metadata = found.metadata or {}
-    return Document(id=str(found.id), page_content=metadata.pop(TEXT, ""), metadata=metadata)
-
-
 class _HybridRetriever(VectorStoreRetriever):
     allowed_search_types: ClassVar[Collection[str]] = ("hybrid",)
     vectorstore: "DrumlinVectorStore"
@@ -65,8 +42,7 @@ class _HybridRetriever(VectorStoreRetriever):
     async def _aget_relevant_documents(
         self, query: str, *, run_manager: Any, **kwargs: Any
     ) -> list[Document]:
-        options = self.search_kwargs | kwargs
-        return await run_in_executor(None, self.vectorstore.hybrid_search, query, **options)
+        return await self.vectorstore.ahybrid_search(query, **self.search_kwargs | kwargs)
 
 
 class DrumlinVectorStore(VectorStore):
@@ -74,7 +50,7 @@ class DrumlinVectorStore(VectorStore):
 
     `options` go to `drumlin.open`: with `shared=True`, several processes can use the store at once.
     Searches take `filter`, in MongoDB's notation, and the other keywords of `Store.search`.
-    Scores are distances: smaller is closer.
+    Scores are distances: smaller is closer, and `score_threshold` is the largest to return.
     """
 
     def __init__(self, path: str | os.PathLike[str], embedding: Embeddings, **options: Any) -> None:
@@ -109,6 +85,12 @@ class DrumlinVectorStore(VectorStore):
         store = cls(embedding=embedding, **kwargs)
         store.add_texts(texts, metadatas, ids=ids, batch_size=batch_size)
         return store
+
+    @classmethod
+    def from_documents(
+        cls, documents: list[Document], embedding: Embeddings, **kwargs: Any
+    ) -> "DrumlinVectorStore":
+        return super().from_documents(documents, embedding, **with_ids(documents, kwargs))
 
     @classmethod
     def from_faiss(
@@ -153,7 +135,7 @@ class DrumlinVectorStore(VectorStore):
         store = cls(path, embedding, **{"metric": contents.metric, **options})
         try:
             for ids, vectors, texts, metadatas in contents.batches:
-                store._write(ids, vectors, _with_texts(texts, metadatas))
+                store._write(ids, vectors, with_texts(texts, metadatas))
         except BaseException:
             store.close()
             raise
@@ -172,56 +154,43 @@ class DrumlinVectorStore(VectorStore):
 
         `batch_size` is the most texts that are embedded in one call.
         """
-        for name, value in kwargs.items():
-            if value is not None:
-                raise TypeError(f"add_texts() got an unexpected keyword argument {name!r}")
-        if batch_size is not None and batch_size < 1:
-            raise ValueError("batch_size must be at least 1")
-        if isinstance(texts, str) or isinstance(ids, str):
-            raise TypeError("texts and ids must be lists, not str")
-        texts = list(texts)
-        # Either may be a column of a data frame, which has no truth value.
-        given: Sequence[str | None] = list(() if ids is None else ids) or [None] * len(texts)
-        metadatas = list(() if metadatas is None else metadatas) or [{}] * len(texts)
-        if not len(texts) == len(given) == len(metadatas):
-            raise ValueError("texts, metadatas and ids must be equally long")
-        metadatas = _with_texts(texts, metadatas)
-        # Embedding may cost money, so a value that would be refused is found first.
-        check_metadata(metadatas)
-        if not texts:
-            return []
-        ids = [str(uuid.uuid4()) if id is None else as_id(id) for id in given]
-        vectors, step = [], batch_size or len(texts)
-        for first in range(0, len(texts), step):
-            vectors.extend(self._embedding.embed_documents(texts[first : first + step]))
-        self._write(ids, vectors, metadatas)
-        return ids
+        new, vectors = NewTexts(texts, metadatas, ids, batch_size, **kwargs), []
+        for batch in new.batches:
+            vectors.extend(self._embedding.embed_documents(batch))
+        return self._write(new.ids, vectors, new.metadatas)
 
-    def _write(self, ids: Sequence[Any], vectors: Any, metadatas: list[dict[str, Any]]) -> None:
-        store = self._lazy.open_to_write(np.size(vectors[0]))
-        store.upsert(_stored_ids(ids, store), vectors, metadatas)
+    def add_documents(self, documents: list[Document], **kwargs: Any) -> list[str]:
+        return super().add_documents(documents, **with_ids(documents, kwargs))
+
+    def _write(
+        self, ids: Sequence[Any], vectors: Any, metadatas: list[dict[str, Any]]
+    ) -> list[str]:
+        if len(ids) > 0:
+            store = self._lazy.open_to_write(np.size(vectors[0]))
+            store.upsert(stored_ids(ids, store), vectors, metadatas)
+        return list(ids)
 
     def delete(self, ids: list[str] | None = None, **kwargs: Any) -> bool:
         """Deletes by `ids` or by `filter=`. To delete everything, pass `filter={}`."""
         where = _filter(kwargs)
         if (store := self.store) is not None:
-            store.delete(None if ids is None else _stored_ids(ids, store), where=where)
+            store.delete(None if ids is None else possible_ids(ids, store), where=where)
         return True
 
     def get_by_ids(self, ids: Sequence[str], /) -> list[Document]:
-        records = [] if (store := self.store) is None else store.get(_stored_ids(ids, store))
-        return [_document(record) for record in records if record is not None]
+        records = [] if (store := self.store) is None else store.get(possible_ids(ids, store))
+        return [document_of(record) for record in records if record is not None]
 
-    @staticmethod
     def _search(
-        reader: drumlin.Store | drumlin.Snapshot | None,
-        vector: list[float],
-        k: int,
-        options: dict[str, Any],
+        self, vector: list[float], k: int, options: dict[str, Any], vectors: bool = False
     ) -> list[drumlin.Hit]:
         where = _filter(options, _EFFORT + _OF_OTHER_SEARCHES)
         effort = {name: options[name] for name in _EFFORT if name in options}
-        return [] if reader is None else reader.search(vector, k, where=where, **effort)
+        if (store := self.store) is None:
+            return []
+        hits = store.search(vector, k, where=where, vectors=vectors, **effort)
+        threshold = options.get("score_threshold")
+        return [hit for hit in hits if threshold is None or hit.distance <= threshold]
 
     def similarity_search(self, query: str, k: int = 4, **kwargs: Any) -> list[Document]:
         return self.similarity_search_by_vector(self._embedding.embed_query(query), k, **kwargs)
@@ -229,13 +198,18 @@ class DrumlinVectorStore(VectorStore):
     def similarity_search_by_vector(
         self, embedding: list[float], k: int = 4, **kwargs: Any
     ) -> list[Document]:
-        return [_document(hit) for hit in self._search(self.store, embedding, k, kwargs)]
+        return [document_of(hit) for hit in self._search(embedding, k, kwargs)]
 
     def similarity_search_with_score(
         self, query: str, k: int = 4, **kwargs: Any
     ) -> list[tuple[Document, float]]:
-        hits = self._search(self.store, self._embedding.embed_query(query), k, kwargs)
-        return [(_document(hit), hit.distance) for hit in hits]
+        vector = self._embedding.embed_query(query)
+        return self.similarity_search_with_score_by_vector(vector, k, **kwargs)
+
+    def similarity_search_with_score_by_vector(
+        self, embedding: list[float], k: int = 4, **kwargs: Any
+    ) -> list[tuple[Document, float]]:
+        return [(document_of(hit), hit.distance) for hit in self._search(embedding, k, kwargs)]
 
     def hybrid_search(self, query: str, k: int = 4, **kwargs: Any) -> list[Document]:
         """Ranks by the query's embedding and by its words together.
@@ -243,13 +217,17 @@ class DrumlinVectorStore(VectorStore):
         It takes `filter`, and the `weights`, `fusion` and `recall` of `Store.search_hybrid`. If the
         store has no text index, the first call makes one of the texts, as English.
         """
+        return self._search_hybrid(self._embedding.embed_query(query), query, k, kwargs)
+
+    def _search_hybrid(
+        self, vector: list[float], query: str, k: int, kwargs: dict[str, Any]
+    ) -> list[Document]:
         where = _filter(kwargs, _HYBRID)
         if (store := self._lazy.open_with_text_index()) is None:
             return []
         options = {name: kwargs[name] for name in _HYBRID if name in kwargs}
-        vector = self._embedding.embed_query(query)
         return [
-            _document(it) for it in store.search_hybrid(vector, query, k, where=where, **options)
+            document_of(it) for it in store.search_hybrid(vector, query, k, where=where, **options)
         ]
 
     def as_retriever(self, **kwargs: Any) -> VectorStoreRetriever:
@@ -279,14 +257,75 @@ class DrumlinVectorStore(VectorStore):
         lambda_mult: float = 0.5,
         **kwargs: Any,
     ) -> list[Document]:
-        if (store := self.store) is None:
-            return []
-        snapshot = store.snapshot()
-        hits = self._search(snapshot, embedding, max(k, fetch_k), kwargs)
-        records = [record for record in snapshot.get([hit.id for hit in hits]) if record]
-        vectors = [record.vector.tolist() for record in records]
+        # The store's own `diversity` has no way to be told `fetch_k`.
+        hits = self._search(embedding, max(k, fetch_k), kwargs, vectors=True)
+        vectors = [hit.vector.tolist() for hit in hits]
         chosen = maximal_marginal_relevance(np.array(embedding), vectors, lambda_mult, k)
-        return [_document(records[at]) for at in chosen]
+        return [document_of(hits[at]) for at in chosen]
+
+    # The inherited calls would use the model's blocking ones.
+
+    @classmethod
+    async def afrom_texts(
+        cls,
+        texts: list[str],
+        embedding: Embeddings,
+        metadatas: list[dict[str, Any]] | None = None,
+        *,
+        ids: list[str] | None = None,
+        batch_size: int | None = None,
+        **kwargs: Any,
+    ) -> "DrumlinVectorStore":
+        store = await asyncio.to_thread(cls, embedding=embedding, **kwargs)
+        await store.aadd_texts(texts, metadatas, ids=ids, batch_size=batch_size)
+        return store
+
+    @classmethod
+    async def afrom_documents(
+        cls, documents: list[Document], embedding: Embeddings, **kwargs: Any
+    ) -> "DrumlinVectorStore":
+        return await super().afrom_documents(documents, embedding, **with_ids(documents, kwargs))
+
+    async def aadd_texts(
+        self,
+        texts: Iterable[str],
+        metadatas: list[dict[str, Any]] | None = None,
+        *,
+        ids: list[str] | None = None,
+        batch_size: int | None = None,
+        **kwargs: Any,
+    ) -> list[str]:
+        new, vectors = NewTexts(texts, metadatas, ids, batch_size, **kwargs), []
+        for batch in new.batches:
+            vectors.extend(await self._embedding.aembed_documents(batch))
+        return await asyncio.to_thread(self._write, new.ids, vectors, new.metadatas)
+
+    async def aadd_documents(self, documents: list[Document], **kwargs: Any) -> list[str]:
+        return await super().aadd_documents(documents, **with_ids(documents, kwargs))
+
+    async def asimilarity_search(self, query: str, k: int = 4, **kwargs: Any) -> list[Document]:
+        vector = await self._embedding.aembed_query(query)
+        return await self.asimilarity_search_by_vector(vector, k, **kwargs)
+
+    async def asimilarity_search_with_score(
+        self, query: str, k: int = 4, **kwargs: Any
+    ) -> list[tuple[Document, float]]:
+        vector = await self._embedding.aembed_query(query)
+        return await asyncio.to_thread(
+            self.similarity_search_with_score_by_vector, vector, k, **kwargs
+        )
+
+    async def amax_marginal_relevance_search(
+        self, query: str, k: int = 4, fetch_k: int = 20, lambda_mult: float = 0.5, **kwargs: Any
+    ) -> list[Document]:
+        vector = await self._embedding.aembed_query(query)
+        return await self.amax_marginal_relevance_search_by_vector(
+            vector, k, fetch_k, lambda_mult, **kwargs
+        )
+
+    async def ahybrid_search(self, query: str, k: int = 4, **kwargs: Any) -> list[Document]:
+        vector = await self._embedding.aembed_query(query)
+        return await asyncio.to_thread(self._search_hybrid, vector, query, k, kwargs)
 
 
 _HybridRetriever.model_rebuild()

@@ -10,20 +10,17 @@ from llama_index.core.vector_stores.types import (
     MetadataFilters,
 )
 
+from drumlin._lazy_store import any_of
+
 _CONDITIONS = {FilterCondition.AND: "$and", FilterCondition.OR: "$or", FilterCondition.NOT: "$nor"}
 _OPERATORS = {
-    FilterOperator.EQ: "$eq",
-    FilterOperator.NE: "$ne",
     FilterOperator.GT: "$gt",
     FilterOperator.GTE: "$gte",
     FilterOperator.LT: "$lt",
     FilterOperator.LTE: "$lte",
-    FilterOperator.IN: "$in",
-    FilterOperator.NIN: "$nin",
-    FilterOperator.ANY: "$in",
-    FilterOperator.ALL: "$all",
     FilterOperator.CONTAINS: "$contains",
 }
+_OF_LISTS = FilterOperator.IN, FilterOperator.NIN, FilterOperator.ANY, FilterOperator.ALL
 
 
 def translate(filters: MetadataFilters | None) -> dict[str, Any] | None:
@@ -37,14 +34,33 @@ def translate(filters: MetadataFilters | None) -> dict[str, Any] | None:
     return {_CONDITIONS[filters.condition or FilterCondition.AND]: parts}
 
 
+def _among(key: str, values: list[Any], is_wanted: bool) -> dict[str, Any]:
+    """In LlamaIndex, None is equal to nothing."""
+    return {key: {"$in" if is_wanted else "$nin": [it for it in values if it is not None]}}
+
+
 def _comparison(comparison: MetadataFilter) -> dict[str, Any]:
     key, operator, value = comparison.key, comparison.operator, comparison.value
     if key.startswith("$"):
         raise ValueError(f"cannot filter on {key!r}, which starts with $")
     if operator in _OPERATORS:
         return {key: {_OPERATORS[operator]: value}}
+    if operator in (FilterOperator.EQ, FilterOperator.NE):
+        return _among(key, [value], operator == FilterOperator.EQ)
+    if operator in _OF_LISTS:
+        if not isinstance(value, list):
+            raise ValueError(f"{operator.value} needs a list, not {value!r}")
+        if operator in (FilterOperator.IN, FilterOperator.NIN):
+            return _among(key, value, operator == FilterOperator.IN)
+        each = [any_of({key: {"$contains": it}}, _among(key, [it], True)) for it in value]
+        if operator == FilterOperator.ANY:
+            return any_of(*each)
+        return {"$and": each} if each else {key: {"$ne": None}}
     if operator == FilterOperator.IS_EMPTY:
-        return {"$or": [{key: {"$in": [None, ""]}}, {key: {"$size": 0}}]}
+        # A list that has an empty member is not empty.
+        return any_of(
+            {key: {"$in": [None, ""]}, f"{key}.0": {"$exists": False}}, {key: {"$size": 0}}
+        )
     if operator not in (FilterOperator.TEXT_MATCH, FilterOperator.TEXT_MATCH_INSENSITIVE):
         raise ValueError(f"drumlin has no filter for the operator {operator.value!r}")
     if not isinstance(value, str):

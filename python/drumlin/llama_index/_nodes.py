@@ -6,19 +6,24 @@ from llama_index.core.schema import BaseNode, MetadataMode, TextNode
 from llama_index.core.vector_stores.utils import metadata_dict_to_node, node_to_metadata_dict
 
 import drumlin
-from drumlin._lazy_store import TEXT, check_not_reserved
+from drumlin._lazy_store import TEXT, any_of, check_not_reserved
 
-# Filters see only metadata, so these fields repeat the node's id and that of its source document.
-ID, SOURCE = "_id", "_ref_doc_id"
-_NODE = "_node_content"
+_NODE, _SOURCE = "_node_content", "_ref_doc_id"
+NODE_TYPE = "_node_type"
 
 
 def metadata_of(node: BaseNode) -> dict[str, Any]:
-    check_not_reserved(node.metadata, (TEXT, ID, SOURCE, _NODE, "_node_type"))
+    check_not_reserved(node.metadata, (TEXT, _SOURCE, _NODE, NODE_TYPE))
     # The node's own fields go last, since LlamaIndex overwrites any that is called doc_id.
     own = node.model_dump(mode="json", include={"metadata"})["metadata"]
-    added = {TEXT: node.get_content(MetadataMode.NONE), ID: node.node_id, SOURCE: node.ref_doc_id}
+    added = {TEXT: node.get_content(MetadataMode.NONE), _SOURCE: node.ref_doc_id}
     return node_to_metadata_dict(node, remove_text=True) | own | added
+
+
+def from_sources(ids: list[str]) -> dict[str, Any]:
+    """The filter for the nodes of these documents. An imported one has only LlamaIndex's field."""
+    imported = {_SOURCE: {"$exists": False}, "ref_doc_id": {"$in": ids}}
+    return any_of({_SOURCE: {"$in": ids}}, imported)
 
 
 def node_of(found: drumlin.Hit | drumlin.Match | drumlin.Record) -> BaseNode:

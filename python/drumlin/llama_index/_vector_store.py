@@ -5,7 +5,7 @@ from typing import Any
 
 from llama_index.core.bridge.pydantic import PrivateAttr
 from llama_index.core.indices.query.embedding_utils import get_top_k_mmr_embeddings
-from llama_index.core.schema import BaseNode
+from llama_index.core.schema import BaseNode, ImageNode, IndexNode
 from llama_index.core.vector_stores.types import (
     BasePydanticVectorStore,
     MetadataFilters,
@@ -15,12 +15,16 @@ from llama_index.core.vector_stores.types import (
 )
 
 import drumlin
+from drumlin._ids import having_ids, stored_ids
 from drumlin._lazy_store import LazyStore, all_of, similarity
 from drumlin.llama_index._filters import translate
-from drumlin.llama_index._nodes import ID, SOURCE, metadata_of, node_of
+from drumlin.llama_index._nodes import NODE_TYPE, from_sources, metadata_of, node_of
 
 # Maximal marginal relevance chooses among this many times the nodes that were asked for.
 _MMR_FETCHED = 4
+
+# An index keeps its own list of the nodes of these kinds.
+_LISTED = ImageNode, IndexNode
 
 _Where = dict[str, Any] | None
 _Ranking = list[tuple[BaseNode, float]]
@@ -36,6 +40,8 @@ class DrumlinVectorStore(BasePydanticVectorStore):
     path: str
     options: dict[str, Any]
     _lazy: LazyStore = PrivateAttr()
+    # The ids of those that this object has added, which an index lists even once they are deleted.
+    _listed: set[str] = PrivateAttr(default_factory=set)
 
     def __init__(self, path: str | os.PathLike[str], **options: Any) -> None:
         # `from_dict` and unpickling pass the fields back.
@@ -55,6 +61,10 @@ class DrumlinVectorStore(BasePydanticVectorStore):
     def __getstate__(self) -> dict[str, Any]:
         return {"__dict__": dict(self.__dict__)}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The inherited call hides any error.
+        DrumlinVectorStore.__init__(self, **state["__dict__"])
+
     @property
     def client(self) -> drumlin.Store | None:
         """The store itself; None until the first write."""
@@ -72,16 +82,19 @@ class DrumlinVectorStore(BasePydanticVectorStore):
         ids, vectors = [node.node_id for node in nodes], [node.get_embedding() for node in nodes]
         if nodes:
             metadata = [metadata_of(node) for node in nodes]
-            self._lazy.open_to_write(len(vectors[0])).upsert(ids, vectors, metadata)
+            store = self._lazy.open_to_write(len(vectors[0]))
+            store.upsert(stored_ids(ids, store), vectors, metadata)
+            self._listed.update(node.node_id for node in nodes if isinstance(node, _LISTED))
         return ids
 
     def get_nodes(
         self, node_ids: list[str] | None = None, filters: MetadataFilters | None = None
     ) -> list[BaseNode]:
         """The nodes that have one of the ids and match the filters, with their embeddings."""
-        where = all_of(_among(ID, node_ids), translate(filters))
-        nodes = {}
-        for record in [] if (store := self.client) is None else store.scan(where):
+        where, nodes = translate(filters), {}
+        if (store := self.client) is None:
+            return []
+        for record in store.scan(all_of(_among(node_ids, store), where)):
             node = nodes[str(record.id)] = node_of(record)
             node.embedding = record.vector.tolist()
         return [nodes[id] for id in dict.fromkeys(node_ids or nodes) if id in nodes]
@@ -92,7 +105,7 @@ class DrumlinVectorStore(BasePydanticVectorStore):
         # As a filter, None would match every node that has no source.
         if not isinstance(ref_doc_id, str):
             raise TypeError(f"ref_doc_id must be a str, not {ref_doc_id!r}")
-        self._delete({SOURCE: ref_doc_id})
+        self._delete(None, from_sources([ref_doc_id]))
 
     def delete_nodes(
         self,
@@ -102,16 +115,16 @@ class DrumlinVectorStore(BasePydanticVectorStore):
     ) -> None:
         """Deletes the nodes that have one of the ids and match the filters."""
         _refuse(delete_kwargs)
-        if (where := all_of(_among(ID, node_ids), translate(filters))) is None:
+        if (where := translate(filters)) is None and node_ids is None:
             raise ValueError("delete_nodes needs node_ids or filters; clear() deletes every node")
-        self._delete(where)
+        self._delete(node_ids, where)
 
     def clear(self) -> None:
-        self._delete({})
+        self._delete(None, {})
 
-    def _delete(self, where: dict[str, Any]) -> None:
+    def _delete(self, node_ids: list[str] | None, where: _Where) -> None:
         if (store := self.client) is not None:
-            store.delete(where=where)
+            store.delete(where=all_of(_among(node_ids, store), where))
 
     def query(self, query: VectorStoreQuery, **kwargs: Any) -> VectorStoreQueryResult:
         """Searches in the mode default, mmr, hybrid, text_search or sparse.
@@ -129,17 +142,27 @@ class DrumlinVectorStore(BasePydanticVectorStore):
         if (search := searches.get(query.mode)) is None:
             raise ValueError(f"drumlin has no query mode {modes(query.mode).value!r}")
         _refuse({"output_fields": query.output_fields, "embedding_field": query.embedding_field})
-        # An index passes an empty list of ids to mean all its nodes.
-        ids = _among(ID, query.node_ids or None), _among(SOURCE, query.doc_ids or None)
-        where = all_of(*ids, translate(query.filters))
+        sources = from_sources(query.doc_ids) if query.doc_ids else None
+        where, ranking = all_of(sources, translate(query.filters)), []
         has_words = search in (_by_words, _by_vector_and_words)
         store = self._lazy.open_with_text_index() if has_words else self.client
-        ranking = [] if store is None else search(store, query, where, kwargs)
+        if store is not None:
+            ranking = search(store, query, all_of(self._named_by(query, store), where), kwargs)
         return VectorStoreQueryResult(
             nodes=[node for node, _ in ranking],
             similarities=[score for _, score in ranking],
             ids=[node.node_id for node, _ in ranking],
         )
+
+    def _named_by(self, query: VectorStoreQuery, store: drumlin.Store) -> _Where:
+        """An index's retriever passes the ids that the index lists, to mean all its nodes."""
+        if not query.node_ids:
+            return None
+        named = having_ids(query.node_ids, store)
+        kinds = [kind.class_name() for kind in _LISTED]
+        if query.query_str is None or store.count(named | {NODE_TYPE: {"$nin": kinds}}):
+            return named
+        return None if store.count(named) or self._listed.issuperset(query.node_ids) else named
 
     # The inherited calls would block the event loop.
 
@@ -169,8 +192,8 @@ class DrumlinVectorStore(BasePydanticVectorStore):
         return await asyncio.to_thread(self.query, query, **kwargs)
 
 
-def _among(field: str, ids: list[str] | None) -> _Where:
-    return None if ids is None else {field: {"$in": ids}}
+def _among(ids: list[str] | None, store: drumlin.Store) -> _Where:
+    return None if ids is None else having_ids(ids, store)
 
 
 def _refuse(arguments: dict[str, Any]) -> None:
@@ -202,16 +225,15 @@ def _by_marginal_relevance(
     store: drumlin.Store, query: VectorStoreQuery, where: _Where, options: dict[str, Any]
 ) -> _Ranking:
     threshold = options.pop("mmr_threshold", query.mmr_threshold)
-    snapshot, vector, k = store.snapshot(), _embedding(query), query.similarity_top_k
-    hits = snapshot.search(vector, _MMR_FETCHED * k, where=where, **options)
-    records = [record for record in snapshot.get([hit.id for hit in hits]) if record]
-    if not records:
+    vector, k = _embedding(query), query.similarity_top_k
+    hits = store.search(vector, _MMR_FETCHED * k, where=where, vectors=True, **options)
+    if not hits:
         return []
-    vectors = [record.vector.tolist() for record in records]
+    vectors = [hit.vector.tolist() for hit in hits]
     scores, chosen = get_top_k_mmr_embeddings(
         vector, vectors, similarity_top_k=k, mmr_threshold=threshold
     )
-    return [(node_of(records[at]), float(score)) for at, score in zip(chosen, scores)]
+    return [(node_of(hits[at]), float(score)) for at, score in zip(chosen, scores)]
 
 
 def _by_words(
