@@ -1,8 +1,13 @@
-//! The store's threads outlive its handles, so `dlclose` must leave their code in place.
+//! How the shared library is linked.
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
-    if std::env::var("CARGO_CFG_TARGET_OS").is_ok_and(|system| system == "linux") {
-        println!("cargo::rustc-link-arg-cdylib=-Wl,-z,nodelete");
-    }
+    let argument = match std::env::var("CARGO_CFG_TARGET_OS").as_deref() {
+        // The store's threads outlive its handles, so `dlclose` must leave their code in place.
+        Ok("linux") => "-z,nodelete",
+        // Otherwise a program would look for it where it was built.
+        Ok("macos") => "-install_name,@rpath/libdrumlin.dylib",
+        _ => return,
+    };
+    println!("cargo::rustc-link-arg-cdylib=-Wl,{argument}");
 }

@@ -19,6 +19,6 @@ const addon = `dist/drumlin.${process.platform}-${process.arch}.node`;
 // Writing over it would crash any process that has it loaded.
 rmSync(addon, { force: true });
 copyFileSync(library, addon);
-for (const licence of ["LICENSE-APACHE", "LICENSE-MIT"]) {
+for (const licence of ["LICENSE-APACHE", "LICENSE-MIT", "THIRD-PARTY-NOTICES"]) {
   copyFileSync(`../${licence}`, `dist/${licence}`);
 }

@@ -25,7 +25,7 @@ jobs:
         include:
           - { platform: linux-x64, runner: ubuntu-22.04 }
           - { platform: linux-arm64, runner: ubuntu-22.04-arm }
-          - { platform: darwin-arm64, runner: macos-14 }
+          - { platform: darwin-arm64, runner: macos-15 }
           - { platform: win32-x64, runner: windows-2022 }
     env:
       PLATFORM: ${{ matrix.platform }}
@@ -46,7 +46,7 @@ jobs:
           cargo build --locked --release --package drumlin-cli
           cargo build --locked --release --package drumlin-c
           shopt -s extglob nullglob
-          cp target/release/drumlin?(.exe) LICENSE-* cli/sample/LICENSE-WORDNET package/
+          cp target/release/drumlin?(.exe) LICENSE-* THIRD-PARTY-NOTICES cli/sample/LICENSE-WORDNET package/
           cp target/release/?(lib)drumlin.@(so|dylib|a|dll|dll.lib|lib) package/lib/
           cp c/drumlin.h package/include/
           package/drumlin demo

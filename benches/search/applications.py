@@ -171,7 +171,6 @@ def changes(store: drumlin.Store, words: Words) -> Iterator[str]:
     yield row(
         "the same, afterwards", "1.3", ratio(plain, lambda at: before.search(words.query(at)))
     )
-    del before, expired
     yield row("facets of that store", "5", ratio(lambda _: store.facets("shelf"), plain))
 
     store.expire_by(None)

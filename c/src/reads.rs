@@ -171,7 +171,7 @@ pub unsafe extern "C" fn drumlin_search_hybrid(
         // SAFETY: the contract.
         unsafe {
             let values = items(vector, dim, "vector")?;
-            let queries = Vec::from_iter((!vector.is_null()).then_some((None, values.into())));
+            let queries = Vec::from_iter((dim > 0).then_some((None, values.into())));
             hybrid(snapshot, queries, text, sparse, options)
         }
     })
