@@ -100,7 +100,7 @@ def test_bad_searches_are_refused(store):
         ("the recall must be above 0", [1, 2], {"recall": 2}),
         ("ef must be at least 1", [1, 2], {"ef": 0}),
         ("needs group_?[bB]y", [1, 2], {"per_group": 2}),
-        ("cannot test", [1, 2], {"where": {"$id": 1}}),
+        ("cannot test", [1, 2], {"where": {"$id": {"$size": 1}}}),
         ("-1", [1, 2], {"k": -1}),
         ("limit", [1, 2], {"limit": 1}),
         (r"\$near", [1, 2], {"where": {"year": {"$near": 1}}}),
