@@ -1,6 +1,7 @@
 //! A list of changes that happen together.
 
 use std::borrow::Cow;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use serde_json::Value;
 
@@ -39,6 +40,10 @@ pub(crate) enum Step {
     Patch(Filter, Value),
     Require { filter: Filter, exists: bool },
 }
+
+// A batch has always been both, and nothing changes a filter.
+impl UnwindSafe for Step {}
+impl RefUnwindSafe for Step {}
 
 #[derive(Clone, Debug)]
 pub(crate) enum Change<'a> {
@@ -133,8 +138,8 @@ impl<'a> Batch<'a> {
         self
     }
 
-    /// Gives the record that the last upsert or insert writes a value, which may be borrowed, in the
-    /// vector field with this name or else in the default one.
+    /// Gives the record that the last upsert or insert writes a value, which may be borrowed, in
+    /// the vector field with this name or else in the default one.
     ///
     /// ```
     /// # use drumlin::{Batch, Options, Record, VectorField};
@@ -159,9 +164,9 @@ impl<'a> Batch<'a> {
         self
     }
 
-    /// Sets a record's values in some vector fields, and keeps the rest of it. A field with no name is
-    /// the default, and one with no value is removed from the record. The whole batch is refused if
-    /// there is no such record at this point.
+    /// Sets a record's values in some vector fields, and keeps the rest of it. A field with no name
+    /// is the default, and one with no value is removed from the record. The whole batch is refused
+    /// if there is no such record at this point.
     pub fn update_vectors(
         &mut self,
         id: impl Into<Id>,
@@ -196,8 +201,8 @@ impl<'a> Batch<'a> {
     }
 
     /// Refuses the whole batch with [`Error::Conflict`](crate::Error::Conflict) unless some record
-    /// matches at this point. No other write, by any thread or process, comes between that test and the
-    /// batch.
+    /// matches at this point. No other write, by any thread or process, comes between that test and
+    /// the batch.
     ///
     /// ```
     /// # use drumlin::{Batch, Error, Filter, Options, Record, json};

@@ -42,8 +42,8 @@ impl Boost {
         Self::decay_from(field, Value::Null, half_life, weight)
     }
 
-    /// Gives 0.5^(|value − origin| / half_life), for numbers or for times, which count in seconds. A
-    /// list goes by its nearest member, and a record with no such value gets 0.
+    /// Gives 0.5^(|value − origin| / half_life), for numbers or for times, which count in seconds.
+    /// A list goes by its nearest member, and a record with no such value gets 0.
     pub fn decay_from(
         field: impl Into<String>,
         origin: impl Into<Value>,

@@ -22,7 +22,8 @@ impl MemoryLimit {
         self.one_part_in(Self::MEMTABLES)
     }
 
-    /// For the ids of a memtable, and again for its metadata, whose indexes take several times that.
+    /// For the ids of a memtable, and again for its metadata, whose indexes take several times
+    /// that.
     pub fn for_memtable_text(self) -> usize {
         self.one_part_in(64)
     }

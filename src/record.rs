@@ -21,8 +21,8 @@ pub const MAX_DEPTH: usize = 64;
 pub struct Record {
     /// What names it.
     pub id: Id,
-    /// The vector of the default field, as its [precision](crate::Precision) keeps it. It is empty if
-    /// the record has none, or if that field is binary or multi-vector.
+    /// The vector of the default field, as its [precision](crate::Precision) keeps it. It is empty
+    /// if the record has none, or if that field is binary or multi-vector.
     #[serde(serialize_with = "null_if_empty")]
     pub vector: Vec<f32>,
     /// The values of all the other fields that the record has, by name.
@@ -122,8 +122,8 @@ pub struct Match {
     /// Its record's other [`vectors`](Record::vectors), likewise.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub vectors: BTreeMap<String, Vector<'static>>,
-    /// If the search asked for them, the start and the end of each span that matches its words, under
-    /// the path of each text that has any. A member of a list has a path such as `tags.2`.
+    /// If the search asked for them, the start and the end of each span that matches its words,
+    /// under the path of each text that has any. A member of a list has a path such as `tags.2`.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub highlights: BTreeMap<String, Vec<(usize, usize)>>,
 }

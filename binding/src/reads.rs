@@ -225,7 +225,8 @@ impl Hybrid {
         given.finish().map(|()| options)
     }
 
-    /// Runs it for all the queries that are given. A vector with no field's name is for the default.
+    /// Runs it for all the queries that are given. A vector with no field's name is for the
+    /// default.
     pub fn run<'q>(
         self,
         snapshot: &Snapshot,

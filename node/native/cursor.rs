@@ -52,7 +52,8 @@ pub fn page<T: Item>(
     Ok(Page { json: String::from_utf8(json)?, vectors: vectors.into(), rest })
 }
 
-/// The same for the results of a search. Most fit one page and have no vectors, and JSON alone is quicker to pass.
+/// The same for the results of a search. Most fit one page and have no vectors, and JSON alone is
+/// quicker to pass.
 pub fn results(results: Vec<impl Item + Send + 'static>) -> Result<Either<String, Page>> {
     let first = page(results.into_iter().map(Ok))?;
     Ok(if first.rest.is_none() && first.vectors.is_empty() {

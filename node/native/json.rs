@@ -146,7 +146,8 @@ impl Item for Vec<(Id, f32)> {
     }
 }
 
-/// Whether a value is binary, the numbers in each of its vectors, and their number if it is a matrix.
+/// Whether a value is binary, the numbers in each of its vectors, and their number if it is a
+/// matrix.
 fn shape_of(value: &Vector) -> (bool, usize, Option<usize>) {
     let rows = if let Vector::Matrix(rows) = value { Some(rows.len()) } else { None };
     match value.rows().first() {

@@ -9,7 +9,8 @@ use crate::calls::blocking;
 use crate::changes::{self, Fields, Rows};
 use crate::errors::Error;
 
-/// Changes that are written in order, and all or none, when a `with` block ends. From `Store.batch`.
+/// Changes that are written in order, and all or none, when a `with` block ends. From
+/// `Store.batch`.
 #[pyclass(module = "drumlin", frozen)]
 pub struct Batch {
     store: drumlin::Store,

@@ -1,4 +1,5 @@
-//! The arguments of the calls that write, as batches. A store writes those, and a `Batch` keeps them.
+//! The arguments of the calls that write, as batches. A store writes those, and a `Batch` keeps
+//! them.
 
 use drumlin::{Batch, Filter, Record, Value, Vector};
 use pyo3::exceptions::PyValueError;

@@ -27,8 +27,8 @@ use crate::arguments::{Count, UserPath, items};
 use crate::calls::blocking;
 use crate::errors::{refusal, to_python_error};
 
-/// Opens the store in the directory `path`, or creates it if `dim` is given. With `create=True` and no
-/// `dim`, a new store has no vector field until `add_vector` is called.
+/// Opens the store in the directory `path`, or creates it if `dim` is given. With `create=True` and
+/// no `dim`, a new store has no vector field until `add_vector` is called.
 ///
 /// `metric` is "cosine" (the default), "l2", "dot" or "hamming", and `precision` is "f32" (the
 /// default), "f16" or "i8". Both are fixed when the store is created.
@@ -39,8 +39,8 @@ use crate::errors::{refusal, to_python_error};
 /// With `shared=True`, any number of processes write in turn, and every read sees what they have
 /// written. A write waits up to `timeout` seconds for its turn, 60 by default.
 ///
-/// `memory_limit` bounds the bytes that the store allocates. The path ":memory:" gives a new store that
-/// touches no disk.
+/// `memory_limit` bounds the bytes that the store allocates. The path ":memory:" gives a new store
+/// that touches no disk.
 #[pyfunction]
 #[pyo3(signature = (
     path, dim=None, metric=None, *, durability="sync", read_only=false, threads=None,

@@ -1,7 +1,8 @@
 //! Passes the store's log on to `logging.getLogger("drumlin")`.
 //!
 //! The store logs while it holds its locks, and a thread that has the GIL may be waiting for one of
-//! those. So messages are queued. A call delivers them as it returns, and between calls a thread does.
+//! those. So messages are queued. A call delivers them as it returns, and between calls a thread
+//! does.
 
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, Ordering::SeqCst};

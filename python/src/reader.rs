@@ -137,10 +137,11 @@ impl Reader {
     /// With `group_by`, the list has the best `per_group` hits of each of the k best groups of
     /// records that share that field, group by group.
     ///
-    /// `fields` chooses paths of the metadata, `vectors=True` adds the vectors, and `offset` skips hits.
-    /// `boost` is a list of terms that are taken from the distance to rank by, such as
-    /// `{"field": "created", "half_life": 86400, "weight": 0.3}` or `{"where": filter, "weight": 0.1}`.
-    /// `diversity`, from 0 to 1, counts likeness to an earlier hit against a record.
+    /// `fields` chooses paths of the metadata, `vectors=True` adds the vectors, and `offset` skips
+    /// hits. `boost` is a list of terms that are taken from the distance to rank by, such as
+    /// `{"field": "created", "half_life": 86400, "weight": 0.3}` or
+    /// `{"where": filter, "weight": 0.1}`. `diversity`, from 0 to 1, counts likeness to an earlier
+    /// hit against a record.
     #[pyo3(
         signature = (vector, k=Some(Count(10)), **options),
         text_signature = "($self, vector, k=10, *, where=None, recall=None, ef=None, radius=None, exact=False, group_by=None, per_group=1, using=None, offset=0, fields=None, vectors=False, boost=None, diversity=None)"
@@ -178,8 +179,8 @@ impl Reader {
         )
     }
 
-    /// `search` for the mean m of the vectors of the records with these `ids`, or for 2m - u, where u is
-    /// the mean of those of `unlike`. None of these examples is a hit.
+    /// `search` for the mean m of the vectors of the records with these `ids`, or for 2m - u, where
+    /// u is the mean of those of `unlike`. None of these examples is a hit.
     #[pyo3(
         signature = (ids, k=Some(Count(10)), **options),
         text_signature = "($self, ids, k=10, *, unlike=(), **options)"
@@ -196,8 +197,8 @@ impl Reader {
         self.results(py, |snapshot| search.start(snapshot, ids).run(), Hit::of)
     }
 
-    /// The commonest values of a field as `(value, count)` pairs, among the records that match `where`
-    /// and have any word of `text`. `limit=None` gives them all.
+    /// The commonest values of a field as `(value, count)` pairs, among the records that match
+    /// `where` and have any word of `text`. `limit=None` gives them all.
     #[pyo3(
         signature = (field, r#where=None, *, limit=Some(Count(10)), **options),
         text_signature = "($self, field, where=None, *, text=None, limit=10)"

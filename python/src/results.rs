@@ -109,7 +109,8 @@ pub struct Match {
     score: f32,
     metadata: Value,
     vectors: FoundVectors,
-    /// With `highlight=True`, a dict from the path of each text that matches to its `(start, end)` spans.
+    /// With `highlight=True`, a dict from the path of each text that matches to its `(start, end)`
+    /// spans.
     #[pyo3(get)]
     highlights: Highlights,
 }

@@ -95,11 +95,11 @@ impl Store {
 
     /// Writes records as one batch, replacing any with the same ids.
     ///
-    /// `vectors` has a row for each record in the default vector field, or is a dict with such rows for
-    /// each of several fields, or is None. Any row may be None.
+    /// `vectors` has a row for each record in the default vector field, or is a dict with such rows
+    /// for each of several fields, or is None. Any row may be None.
     ///
-    /// `metadata` is a list with a dict, or None, for each record. So is `sparse`, whose dicts have a
-    /// weight for each index, unless it is a SciPy sparse matrix.
+    /// `metadata` is a list with a dict, or None, for each record. So is `sparse`, whose dicts have
+    /// a weight for each index, unless it is a SciPy sparse matrix.
     #[pyo3(signature = (ids, vectors, metadata=None, *, sparse=None))]
     fn upsert(
         &self,
@@ -175,7 +175,8 @@ impl Store {
     /// Adds a vector field, whatever the store holds. Doing it again alike is no error.
     ///
     /// With `multi=True` a record has a matrix of vectors, which is searched by MaxSim. With
-    /// `metric="hamming"`, `dim` counts bits, and vectors are `uint8` as `numpy.packbits` gives them.
+    /// `metric="hamming"`, `dim` counts bits, and vectors are `uint8` as `numpy.packbits` gives
+    /// them.
     #[pyo3(signature = (name, dim, metric="cosine", *, precision="f32", multi=false))]
     fn add_vector(
         &self,
@@ -215,8 +216,8 @@ impl Store {
         self.write(py, changes::delete(ids, r#where)?)
     }
 
-    /// Makes the text in these fields of the metadata searchable, in the records that are stored and
-    /// in all later ones. `language=None` does not stem, and no fields remove the index. A call
+    /// Makes the text in these fields of the metadata searchable, in the records that are stored
+    /// and in all later ones. `language=None` does not stem, and no fields remove the index. A call
     /// replaces any earlier index, so name all the fields in one.
     #[pyo3(signature = (fields, language=Some("english")), text_signature = "($self, fields, language='english')")]
     fn index_text(&self, fields: &Bound<PyAny>, language: Option<&str>) -> PyResult<()> {
@@ -227,8 +228,8 @@ impl Store {
         blocking(fields.py(), || self.0.index_text(TextIndex::new(names).language(language)))
     }
 
-    /// Makes each record expire at the time, or the Unix seconds, in this field of its metadata. The
-    /// store keeps the setting. None ends it, and revives nothing.
+    /// Makes each record expire at the time, or the Unix seconds, in this field of its metadata.
+    /// The store keeps the setting. None ends it, and revives nothing.
     #[pyo3(signature = (field))]
     fn expire_by(&self, py: Python<'_>, field: Option<&str>) -> PyResult<()> {
         blocking(py, || self.0.expire_by(field))

@@ -1,6 +1,7 @@
 //! Warns when `i8` is too coarse for the vectors that it is given.
 //!
-//! Its levels span each vector's own values, so a few outsized dimensions leave the others with too few.
+//! Its levels span each vector's own values, so a few outsized dimensions leave the others with too
+//! few.
 
 use super::precision::Precision;
 
@@ -10,8 +11,8 @@ const ADVICE: &str = "drumlin::advice";
 /// So many vectors are checked together, once in so many.
 const SAMPLE: usize = 32;
 const PERIOD: usize = 4096;
-/// The most error, as a share of how much a usual dimension varies. Beyond it, rounding loses about one
-/// in twenty of the true neighbours.
+/// The most error, as a share of how much a usual dimension varies. Beyond it, rounding loses about
+/// one in twenty of the true neighbours.
 const MOST_ERROR: f64 = 0.035;
 
 /// That of one vector field.

@@ -131,8 +131,8 @@ impl Primary {
         })
     }
 
-    /// Flushes, and commits what `change` makes of the version, with no write in between. Only such a
-    /// change may touch the rows. It is made once.
+    /// Flushes, and commits what `change` makes of the version, with no write in between. Only such
+    /// a change may touch the rows. It is made once.
     pub fn change_flushed(&self, change: impl FnMut(&mut Version) -> Result<()>) -> Result<()> {
         self.writer.while_paused(|| {
             self.scheduler.with_flusher(|flusher, workers| {
@@ -194,8 +194,8 @@ impl Primary {
             compactor.close_open_graphs(|_| true, workers)?;
             // The first round of spanning may only give the segments one centre.
             for policy in [compaction::decide, compaction::to_span, compaction::to_span] {
-                // A round would never end beside a writer, so it leaves out the newer shards, its own
-                // among them.
+                // A round would never end beside a writer, so it leaves out the newer shards, its
+                // own among them.
                 let newest = self.newest_shard();
                 let is_old = |shard: &Shard| shard.number() <= newest;
                 while compactor.merge_by(is_old, (policy, Mode::Full), workers)? {}

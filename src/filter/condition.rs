@@ -26,7 +26,8 @@ pub enum Condition {
     /// Some value lies in the range.
     Within(TermRange),
     /// A field at the top level passes some comparisons. Such a field has only one value, so that
-    /// must lie in the one range that they share. Or else it is a list, with a member in each range.
+    /// must lie in the one range that they share. Or else it is a list, with a member in each
+    /// range.
     Compares {
         value: TermRange,
         members: Vec<TermRange>,

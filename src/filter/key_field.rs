@@ -35,7 +35,8 @@ pub struct KeyField<'a> {
     /// The keys under which the index has its values and their members, sorted. None if the index
     /// cannot follow the path.
     index_keys: Option<[u64; 2]>,
-    /// The name as it is stored, if it has no dots, so that a search for it can end once it is found.
+    /// The name as it is stored, if it has no dots, so that a search for it can end once it is
+    /// found.
     top_level: Option<Vec<u8>>,
 }
 

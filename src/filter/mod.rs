@@ -283,8 +283,8 @@ impl Field {
         Filter::nested(condition, filter.depth + 1)
     }
 
-    /// A point in a shape, such as `{"$centerSphere": [[lon, lat], radians]}`. The others are `$box`,
-    /// and a GeoJSON polygon under `$geometry`.
+    /// A point in a shape, such as `{"$centerSphere": [[lon, lat], radians]}`. The others are
+    /// `$box`, and a GeoJSON polygon under `$geometry`.
     pub fn geo_within(self, shape: Value) -> Filter {
         self.test("$geoWithin", shape)
     }

@@ -1,4 +1,5 @@
-//! The numbers and the times in one field of a sorted run, on one scale. A time is its Unix seconds.
+//! The numbers and the times in one field of a sorted run, on one scale. A time is its Unix
+//! seconds.
 
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};

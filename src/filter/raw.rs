@@ -23,8 +23,8 @@ pub fn escaped(text: &str) -> Vec<u8> {
     quoted.as_bytes()[1..quoted.len() - 1].to_vec()
 }
 
-/// What is left of an escaped path inside the field with this name: no bytes if it ends there, or else
-/// a dot and more. A name may have dots of its own.
+/// What is left of an escaped path inside the field with this name: no bytes if it ends there, or
+/// else a dot and more. A name may have dots of its own.
 pub fn path_inside<'p>(path: &'p [u8], name: &[u8]) -> Option<&'p [u8]> {
     path.strip_prefix(name).filter(|rest| rest.is_empty() || rest[0] == b'.')
 }

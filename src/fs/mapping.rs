@@ -33,8 +33,8 @@ pub struct Mapping {
 
 impl Mapping {
     fn new(map: Mmap) -> Self {
-        // SAFETY: the map's bytes stay where they are while it lives, and are lent only for as long as
-        // this holds it.
+        // SAFETY: the map's bytes stay where they are while it lives, and are lent only for as long
+        // as this holds it.
         let bytes = unsafe { slice::from_raw_parts(map.as_ptr(), map.len()) };
         Self { map: Arc::new(map), bytes }
     }

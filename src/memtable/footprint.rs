@@ -48,7 +48,8 @@ impl Footprint {
         share(self.rows, room.rows).max(text)
     }
 
-    /// The most that a memtable of so many `rows` and bytes of `text` takes, given that its first batch must fit.
+    /// The most that a memtable of so many `rows` and bytes of `text` takes, given that its first
+    /// batch must fit.
     pub(super) fn limit([rows, text]: [usize; 2], id_kind: IdKind, first: Self) -> Self {
         let text = text.min(MOST_TEXT_BYTES);
         Self {

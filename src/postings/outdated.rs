@@ -1,7 +1,8 @@
-//! The rows of a run that have been deleted or given another text, which BM25's statistics leave out.
+//! The rows of a run that have been deleted or given another text, which BM25's statistics leave
+//! out.
 //!
-//! They mostly only grow from one search to the next. So a run remembers them in the order in which it
-//! met them, and for each long list, how many of them it has looked for there already.
+//! They mostly only grow from one search to the next. So a run remembers them in the order in which
+//! it met them, and for each long list, how many of them it has looked for there already.
 
 use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
@@ -25,7 +26,8 @@ pub struct OutdatedRows {
     rows: FixedBitSet,
     in_order: Vec<u32>,
     pub statistics: Statistics,
-    /// By where a list starts: how many of `in_order` were looked for in it, and how many were found.
+    /// By where a list starts: how many of `in_order` were looked for in it, and how many were
+    /// found.
     counted: HashMap<usize, (usize, u64)>,
 }
 

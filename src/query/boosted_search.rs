@@ -1,8 +1,8 @@
 //! Finds the rows whose distances are least once their boosts are taken off, among all the rows.
 //!
-//! This is the threshold algorithm. Whatever a search has not found is at least as far as its last hit,
-//! and so needs a certain boost to be among the best. The next search is of the rows that have that
-//! much. They are far fewer, so its hits reach further, until no boost could be enough.
+//! This is the threshold algorithm. Whatever a search has not found is at least as far as its last
+//! hit, and so needs a certain boost to be among the best. The next search is of the rows that have
+//! that much. They are far fewer, so its hits reach further, until no boost could be enough.
 
 use std::sync::Arc;
 

@@ -1,5 +1,5 @@
-//! Maximal marginal relevance: each result in turn is the one that is best once its likeness to those
-//! before it counts against it.
+//! Maximal marginal relevance: each result in turn is the one that is best once its likeness to
+//! those before it counts against it.
 
 use std::borrow::Cow;
 use std::sync::Arc;

@@ -34,7 +34,8 @@ struct ExactSearch<'a> {
 }
 
 impl View {
-    /// The rows for each of some queries that have been checked, which go through the rows together.
+    /// The rows for each of some queries that have been checked, which go through the rows
+    /// together.
     pub(super) fn exactly_nearest(
         &self,
         queries: &[&[f32]],

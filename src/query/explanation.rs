@@ -21,7 +21,8 @@ pub struct Explanation {
     pub parts: Vec<PartExplanation>,
 }
 
-/// What a search did in one part of a store. With groups or boosts, it is the sum of several passes.
+/// What a search did in one part of a store. With groups or boosts, it is the sum of several
+/// passes.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct PartExplanation {
@@ -29,8 +30,8 @@ pub struct PartExplanation {
     pub segments: Vec<u64>,
     /// How many memtables it has besides.
     pub memtables: usize,
-    /// `"walk"` of its graph, `"scan"` of its codes, `"exact"`, or `"skip"` if it had nothing to offer.
-    /// Several are joined by "and". Later releases may have other plans.
+    /// `"walk"` of its graph, `"scan"` of its codes, `"exact"`, or `"skip"` if it had nothing to
+    /// offer. Several are joined by "and". Later releases may have other plans.
     pub plan: String,
     /// Its live rows.
     pub rows: usize,

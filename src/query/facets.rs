@@ -17,7 +17,8 @@ const POSTINGS_FOR_ROW: usize = 256;
 type Counts = HashMap<Term<'static>, usize>;
 
 impl View {
-    /// The `limit` commonest values among the selected records, with their counts. Ties go by value.
+    /// The `limit` commonest values among the selected records, with their counts. Ties go by
+    /// value.
     pub fn facets(
         &self,
         field: &KeyField,
@@ -55,8 +56,8 @@ impl View {
     }
 }
 
-/// Returns those of the `rows` that the index cannot count: they have been patched, or it might count
-/// them twice.
+/// Returns those of the `rows` that the index cannot count: they have been patched, or it might
+/// count them twice.
 fn count_in_index(
     part: &Part,
     index: StoredIndex,

@@ -1,9 +1,9 @@
 //! Finds the records whose matrices are nearest to a query of several vectors.
 //!
-//! The graph of all the rows is searched for each of the query's vectors. The records that own what is
-//! found are ranked by what that says of their distances, as in XTR, and the first of them are scored
-//! in full. If the best turn out to have been far down that ranking, more lie beyond its end, and all
-//! is done again more deeply.
+//! The graph of all the rows is searched for each of the query's vectors. The records that own what
+//! is found are ranked by what that says of their distances, as in XTR, and the first of them are
+//! scored in full. If the best turn out to have been far down that ranking, more lie beyond its
+//! end, and all is done again more deeply.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -74,7 +74,8 @@ impl View {
 }
 
 impl MaxSim<'_> {
-    /// Returns its depth, and the share that it is likely to have missed. None if a scan is cheaper.
+    /// Returns its depth, and the share that it is likely to have missed. None if a scan is
+    /// cheaper.
     fn walk(&mut self) -> Result<Option<(usize, f32)>> {
         let &Request { k, radius, effort, correction, .. } = self.request;
         let wanted = if radius.is_some() { k.min(FIRST_DEPTH / DEPTH_FOR_HIT) } else { k };
@@ -105,8 +106,8 @@ impl MaxSim<'_> {
         Ok(None)
     }
 
-    /// The matrices that have any of the `depth` nearest rows to one of the query's vectors, the most
-    /// promising first.
+    /// The matrices that have any of the `depth` nearest rows to one of the query's vectors, the
+    /// most promising first.
     fn candidates(&self, depth: usize) -> Result<Vec<Location>> {
         let selections = self.request.selections.clone();
         let request = Request { radius: None, ..self.request.with(depth, selections) };
@@ -181,9 +182,9 @@ impl MaxSim<'_> {
 
     /// The share of the nearest that lie beyond the end of the ranking.
     ///
-    /// The share that lie beyond a place falls about as its inverse. Then the mean of x², where x is
-    /// how far down the ranking each hit was, has the same expected value. It is doubled, because a
-    /// search that ends when this is low ends too soon whenever it is low by chance.
+    /// The share that lie beyond a place falls about as its inverse. Then the mean of x², where x
+    /// is how far down the ranking each hit was, has the same expected value. It is doubled,
+    /// because a search that ends when this is low ends too soon whenever it is low by chance.
     fn missed(&self, candidates: &[Location]) -> f32 {
         let is_hit = |at| {
             self.distances

@@ -1,4 +1,5 @@
-//! The questions that a view answers: nearest vectors, words, sparse vectors, groups, pages and facets.
+//! The questions that a view answers: nearest vectors, words, sparse vectors, groups, pages and
+//! facets.
 
 // From the bottom up: each module uses only those before it.
 mod boosts;

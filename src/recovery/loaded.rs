@@ -45,8 +45,8 @@ pub struct Tail {
     /// Where the batches that were applied end.
     pub end: u64,
     pub(super) file_len: u64,
-    /// A column family, and the rows that its shared index must publish before the next batch, which
-    /// is whole, is applied.
+    /// A column family, and the rows that its shared index must publish before the next batch,
+    /// which is whole, is applied.
     pub(super) awaited_rows: Option<(u32, u32)>,
     pub(super) mapped: Option<Arc<MappedLog>>,
 }

@@ -1,4 +1,5 @@
-//! Reads the container of a segment or a merged graph: named sections, with a checksum for every 4 KiB.
+//! Reads the container of a segment or a merged graph: named sections, with a checksum for every 4
+//! KiB.
 //!
 //! A block is checked when it is first read through [`Container::checked`], so opening costs
 //! nothing for each row. Walks read edges and codes unchecked, since damage there can only mislead

@@ -129,13 +129,13 @@ impl Store {
         self.write(Batch::new().delete_where(filter))
     }
 
-    /// Applies a JSON merge patch to the metadata of the records that match, in one batch, and returns
-    /// how many there were.
+    /// Applies a JSON merge patch to the metadata of the records that match, in one batch, and
+    /// returns how many there were.
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidInput`] for a filter that makes no sense or a patch that is no object, and those
-    /// of [`write`](Self::write).
+    /// [`Error::InvalidInput`] for a filter that makes no sense or a patch that is no object, and
+    /// those of [`write`](Self::write).
     pub fn update_where(&self, filter: Filter, patch: serde_json::Value) -> Result<usize> {
         Ok(self.handle.role()?.primary()?.write(Batch::new().update_where(filter, patch))?.updated)
     }

@@ -17,8 +17,8 @@ pub struct ReadContext {
     pub threads: usize,
     /// The most bytes of files that can be in memory at once.
     cache_size: u64,
-    /// The costs and the correction of each column family. They are fixed, so that a snapshot plans a
-    /// search alike each time.
+    /// The costs and the correction of each column family. They are fixed, so that a snapshot plans
+    /// a search alike each time.
     learnt: Arc<[(Costs, f32)]>,
 }
 

@@ -6,8 +6,8 @@ use crate::directory::{Directory, FileName};
 use crate::error::Result;
 use crate::view::{Part, Version};
 
-/// The bytes of each component, from [`Stats::disk`](crate::Stats::disk). They add up to the size of
-/// the store's files.
+/// The bytes of each component, from [`Stats::disk`](crate::Stats::disk). They add up to the size
+/// of the store's files.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct DiskUse {

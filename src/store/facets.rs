@@ -47,8 +47,8 @@ impl Facets {
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidInput`] if the field's name is empty or starts with `$`, if the filter makes no
-    /// sense, or if a search for the text would be refused.
+    /// [`Error::InvalidInput`] if the field's name is empty or starts with `$`, if the filter makes
+    /// no sense, or if a search for the text would be refused.
     pub fn run(self) -> Result<Vec<(Value, usize)>> {
         let context = self.context.as_ref().map_err(Error::clone)?;
         let (field, records) = (KeyField::new(&self.field, "facets")?, context.version.records());

@@ -34,8 +34,8 @@ impl<'a> HybridSearch<'a> {
         self.vector_in(None, vector)
     }
 
-    /// Ranks by distance from this query, in the vector field with this name or else in the default.
-    /// Each field gives a ranking of its own.
+    /// Ranks by distance from this query, in the vector field with this name or else in the
+    /// default. Each field gives a ranking of its own.
     pub fn vector_in(mut self, field: Option<&str>, query: impl Into<Vector<'a>>) -> Self {
         self.query.vectors.retain(|(earlier, _)| earlier.as_deref() != field);
         self.query.vectors.push((field.map(String::from), query.into()));
@@ -54,8 +54,8 @@ impl<'a> HybridSearch<'a> {
         self
     }
 
-    /// How much a ranking counts: that by `"vector"`, `"text"` or `"sparse"`, or by the vector field
-    /// of this name. Each weight is 1 by default, and 0 leaves its ranking out.
+    /// How much a ranking counts: that by `"vector"`, `"text"` or `"sparse"`, or by the vector
+    /// field of this name. Each weight is 1 by default, and 0 leaves its ranking out.
     pub fn weight(mut self, ranking: &str, weight: f32) -> Self {
         self.query.weights.push((ranking.into(), weight));
         self
@@ -73,7 +73,8 @@ impl<'a> HybridSearch<'a> {
         self
     }
 
-    /// Which of the words a record must have to be ranked by them. The default is [`Matching::Any`].
+    /// Which of the words a record must have to be ranked by them. The default is
+    /// [`Matching::Any`].
     pub fn matching(mut self, matching: Matching) -> Self {
         self.query.matching = Some(matching);
         self
@@ -85,8 +86,8 @@ impl<'a> HybridSearch<'a> {
         self
     }
 
-    /// How many results each ranking gives. At one depth, a smaller k gives the start of a larger one.
-    /// The default is twice the results that are needed, and at least 40.
+    /// How many results each ranking gives. At one depth, a smaller k gives the start of a larger
+    /// one. The default is twice the results that are needed, and at least 40.
     pub fn depth(mut self, depth: usize) -> Self {
         self.query.depth = Some(depth);
         self

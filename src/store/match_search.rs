@@ -1,4 +1,5 @@
-//! The builders of searches by words and by sparse vector, and what a hybrid search shares with them.
+//! The builders of searches by words and by sparse vector, and what a hybrid search shares with
+//! them.
 
 use super::context::ReadContext;
 use super::results::{ResultOptions, Results, result_setters};

@@ -33,8 +33,8 @@ impl Options {
     /// The handle keeps to that directory from then on, even if it is moved or another takes its
     /// path.
     ///
-    /// The path `":memory:"` gives a new store that touches no disk, and is gone once it is closed. If a
-    /// store already stands in a directory of that name, it is opened instead.
+    /// The path `":memory:"` gives a new store that touches no disk, and is gone once it is closed.
+    /// If a store already stands in a directory of that name, it is opened instead.
     ///
     /// ```
     /// # use drumlin::{Error, Metric, Options};
@@ -48,7 +48,8 @@ impl Options {
     ///
     /// # Errors
     ///
-    /// - [`Error::NotFound`] if there is no store and neither a [`dim`](Self::dim) nor [`create`](Self::create), and
+    /// - [`Error::NotFound`] if there is no store and neither a [`dim`](Self::dim) nor
+    /// [`create`](Self::create), and
     ///   [`Error::NotEmpty`] if other files are in the way.
     /// - [`Error::InvalidInput`] for an option that is out of range, or that differs from what the
     ///   store was created with.

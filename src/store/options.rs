@@ -19,8 +19,9 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Opens or creates a [`Store`](crate::Store).
 ///
-/// The dimension, metric and precision are those of the default vector field. They and the edge rule
-/// are fixed at creation, and giving another later is an error. The rest holds until the store is closed.
+/// The dimension, metric and precision are those of the default vector field. They and the edge
+/// rule are fixed at creation, and giving another later is an error. The rest holds until the store
+/// is closed.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Options {
@@ -79,8 +80,8 @@ impl Options {
     }
 
     /// Creates the store if it is absent, even without a [`dim`](Self::dim). It then has no vector
-    /// field until one is [added](crate::Store::add_vector), and serves metadata, keywords and sparse
-    /// vectors.
+    /// field until one is [added](crate::Store::add_vector), and serves metadata, keywords and
+    /// sparse vectors.
     pub fn create(self, create: bool) -> Self {
         Self { create, ..self }
     }
@@ -164,9 +165,9 @@ impl Options {
         Self { max_segment_rows: Some(rows), ..self }
     }
 
-    /// Bounds the bytes that this handle allocates, mapped files aside, by sizing its memtables, merges
-    /// and caches to fit. The least is 32 MiB, or more for very long vectors. A lower limit means more
-    /// and smaller segments, and so slower searches.
+    /// Bounds the bytes that this handle allocates, mapped files aside, by sizing its memtables,
+    /// merges and caches to fit. The least is 32 MiB, or more for very long vectors. A lower limit
+    /// means more and smaller segments, and so slower searches.
     pub fn memory_limit(self, bytes: usize) -> Self {
         Self { memory_limit: Some(bytes), ..self }
     }

@@ -38,8 +38,8 @@ for_store_and_snapshot! { impl Both {
     ///
     /// # Errors
     ///
-    /// Those of [`get`](Self::get), and [`Error::InvalidInput`](crate::Error::InvalidInput) if a path is
-    /// empty or starts with `$`.
+    /// Those of [`get`](Self::get), and [`Error::InvalidInput`](crate::Error::InvalidInput) if a
+    /// path is empty or starts with `$`.
     pub fn get_fields(&self, id: impl Into<Id>, paths: impl IntoIterator<Item = impl Into<String>>) -> Result<Option<Record>> {
         let projection = Projection::new(&Vec::from_iter(paths.into_iter().map(Into::into)))?;
         self.context()?.version.get(id.into().key(), Some(&projection))

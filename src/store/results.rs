@@ -34,7 +34,8 @@ pub struct Results<'a> {
 }
 
 impl ResultOptions {
-    /// For `k` results, which are alike or not in the vector `field` with this name, or in the default.
+    /// For `k` results, which are alike or not in the vector `field` with this name, or in the
+    /// default.
     pub fn prepare<'a>(
         &'a self,
         context: &'a ReadContext,
@@ -125,10 +126,11 @@ macro_rules! result_setters {
             self
         }
 
-        /// Returns the best result of each of the k best groups of records that share a value of this
-        /// field.
+        /// Returns the best result of each of the k best groups of records that share a value of
+        /// this field.
         ///
-        /// A record that lacks the field is left out. One with a list is in the group of each member.
+        /// A record that lacks the field is left out. One with a list is in the group of each
+        /// member.
         ///
         /// ```
         /// # use drumlin::{Options, Record, json};
@@ -151,15 +153,16 @@ macro_rules! result_setters {
             self
         }
 
-        /// Adds a term to the boost, which is taken from a record's distance, or added to its score,
-        /// to rank it. A search can have 64.
+        /// Adds a term to the boost, which is taken from a record's distance, or added to its
+        /// score, to rank it. A search can have 64.
         pub fn boost(mut self, term: crate::Boost) -> Self {
             self.results.boost.push(term);
             self
         }
 
-        /// From 0 to 1, how much likeness to an earlier result counts against a record. This is maximal
-        /// marginal relevance with λ = 1 − `diversity`, among the best 4k, or 20 if that is more.
+        /// From 0 to 1, how much likeness to an earlier result counts against a record. This is
+        /// maximal marginal relevance with λ = 1 − `diversity`, among the best 4k, or 20 if that is
+        /// more.
         pub fn diversity(mut self, diversity: f32) -> Self {
             self.results.diversity = Some(diversity);
             self

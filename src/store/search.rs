@@ -65,8 +65,8 @@ impl<Q> Search<Q> {
         Search { context, queries, settings, results }
     }
 
-    /// Searches the vector field with this name, and not the default. Records that have no value in it
-    /// are never hits.
+    /// Searches the vector field with this name, and not the default. Records that have no value in
+    /// it are never hits.
     pub fn using(mut self, field: impl Into<String>) -> Self {
         self.settings.field = Some(field.into());
         self

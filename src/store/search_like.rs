@@ -20,8 +20,8 @@ pub struct Examples {
 }
 
 impl LikeSearch {
-    /// Moves the query away from these records: to 2m − u, where m is the mean of the examples and u
-    /// that of these. They are never hits either.
+    /// Moves the query away from these records: to 2m − u, where m is the mean of the examples and
+    /// u that of these. They are never hits either.
     pub fn unlike(mut self, ids: impl IntoIterator<Item = impl Into<Id>>) -> Self {
         self.queries.unlike = ids.into_iter().map(Into::into).collect();
         self
@@ -31,8 +31,8 @@ impl LikeSearch {
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidInput`] if there is no example, if one is absent or has no vector in the field,
-    /// or if that is multi-vector. Otherwise those of any search.
+    /// [`Error::InvalidInput`] if there is no example, if one is absent or has no vector in the
+    /// field, or if that is multi-vector. Otherwise those of any search.
     pub fn run(self) -> Result<Vec<Hit>> {
         self.by_mean()?.run()
     }

@@ -25,7 +25,8 @@ pub struct Stats {
     pub rows: usize,
     /// Deleted and replaced rows whose space has not come back yet.
     pub dead_rows: usize,
-    /// The number of segments, of which each vector field has its own. Those that have been folded into one graph count as one.
+    /// The number of segments, of which each vector field has its own. Those that have been folded
+    /// into one graph count as one.
     pub segments: usize,
     /// The size of the store's files.
     pub disk_bytes: u64,

@@ -48,9 +48,9 @@ impl VectorField {
         Self { precision, ..self }
     }
 
-    /// Gives each record a matrix of 1 to 4,096 vectors. A query is one too. Its distance from a record
-    /// is the sum, over its vectors, of the distance to the record's nearest, which is the order of
-    /// ColBERT's MaxSim.
+    /// Gives each record a matrix of 1 to 4,096 vectors. A query is one too. Its distance from a
+    /// record is the sum, over its vectors, of the distance to the record's nearest, which is the
+    /// order of ColBERT's MaxSim.
     pub fn multi(self, multi: bool) -> Self {
         Self { multi, ..self }
     }
@@ -76,7 +76,8 @@ fn describe_one(families: &Families, name: Option<&str>) -> Result<VectorField> 
 }
 
 impl Store {
-    /// The vector fields, by name. That of a store which was created with a dimension is `"vector"`.
+    /// The vector fields, by name. That of a store which was created with a dimension is
+    /// `"vector"`.
     pub fn vector_fields(&self) -> BTreeMap<String, VectorField> {
         describe_all(&self.handle.families())
     }
@@ -106,9 +107,9 @@ impl Store {
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidInput`](crate::Error::InvalidInput) if a field of this name exists and is not
-    /// alike, if there are 16 already, or if the name is empty, has over 64 bytes or starts with `$`.
-    /// Otherwise it fails as a write does.
+    /// [`Error::InvalidInput`](crate::Error::InvalidInput) if a field of this name exists and is
+    /// not alike, if there are 16 already, or if the name is empty, has over 64 bytes or starts
+    /// with `$`. Otherwise it fails as a write does.
     pub fn add_vector(&self, name: &str, field: VectorField) -> Result<()> {
         let VectorField { dim, metric, precision, multi, .. } = field;
         let schema = Schema { metric, precision, ..Schema::of_dim(dim) }.settled();
@@ -128,19 +129,19 @@ impl Store {
         })
     }
 
-    /// Removes a vector field from the store and from every record, in one step for every handle. It
-    /// flushes first. The space comes back by itself.
+    /// Removes a vector field from the store and from every record, in one step for every handle.
+    /// It flushes first. The space comes back by itself.
     ///
     /// # Errors
     ///
-    /// [`Error::InvalidInput`](crate::Error::InvalidInput) if there is no such field, or if it is the
-    /// default and there is another. Otherwise it fails as a write does.
+    /// [`Error::InvalidInput`](crate::Error::InvalidInput) if there is no such field, or if it is
+    /// the default and there is another. Otherwise it fails as a write does.
     pub fn drop_vector(&self, name: &str) -> Result<()> {
         self.handle.role()?.primary()?.drop_field(name)
     }
 
-    /// Sets the values of some records in one vector field, as one batch, and keeps the rest of each.
-    /// `None` removes a value. [`Batch::update_vectors`] takes several fields.
+    /// Sets the values of some records in one vector field, as one batch, and keeps the rest of
+    /// each. `None` removes a value. [`Batch::update_vectors`] takes several fields.
     ///
     /// ```
     /// # use drumlin::{Options, Record, VectorField};

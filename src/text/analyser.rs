@@ -78,7 +78,8 @@ impl Analyser {
         }
     }
 
-    /// The first byte of the only term that a word can have, where that is known without stemming it.
+    /// The first byte of the only term that a word can have, where that is known without stemming
+    /// it.
     pub fn initial_of_stem(&self, word: &str) -> Option<u8> {
         use Algorithm::*;
         let changes_only_endings = self.stemmer.is_none_or(|stemmer| {

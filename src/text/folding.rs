@@ -23,9 +23,9 @@ pub fn fold_case(word: &str, is_turkish: bool) -> String {
     NFC.normalize_iter(kept.map(|it| if it == '’' { '\'' } else { it })).collect()
 }
 
-/// What is often left out in writing: accents, the vowel marks of Hebrew and Arabic, the stroke that
-/// stretches an Arabic word, joiners, and an emoji's skin tone. The marks of other scripts are as
-/// much letters as those that they are on.
+/// What is often left out in writing: accents, the vowel marks of Hebrew and Arabic, the stroke
+/// that stretches an Arabic word, joiners, and an emoji's skin tone. The marks of other scripts are
+/// as much letters as those that they are on.
 fn is_optional(character: char) -> bool {
     let is_mark = CodePointMapData::<GeneralCategory>::new().get(character)
         == GeneralCategory::NonspacingMark;

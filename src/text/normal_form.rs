@@ -1,7 +1,7 @@
 //! Puts a text in the form in which it is cut into words.
 //!
-//! That is NFKC, which gives wide Latin and narrow kana their usual forms and joins accents to their
-//! letters, without the invisible characters that NFKC_Casefold drops.
+//! That is NFKC, which gives wide Latin and narrow kana their usual forms and joins accents to
+//! their letters, without the invisible characters that NFKC_Casefold drops.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -81,7 +81,8 @@ fn ends_a_syllable(grapheme: &str) -> bool {
 /// A text in its normal form, which knows where each piece of it came from.
 pub struct Normalised<'a> {
     pub text: Cow<'a, str>,
-    /// Where each grapheme starts here and in the original, and then the ends. Empty if they are alike.
+    /// Where each grapheme starts here and in the original, and then the ends. Empty if they are
+    /// alike.
     starts: Vec<[usize; 2]>,
 }
 

@@ -12,8 +12,8 @@ fn is_apostrophe(character: char) -> bool {
     matches!(character, '\'' | '’')
 }
 
-/// Whether the character at the start of `rest` joins two words. An apostrophe does so in `dog's` and
-/// `l'homme`, but a short ending after it makes another word, as in `won't` and `we're`.
+/// Whether the character at the start of `rest` joins two words. An apostrophe does so in `dog's`
+/// and `l'homme`, but a short ending after it makes another word, as in `won't` and `we're`.
 fn joins(character: char, rest: &str) -> bool {
     if !is_apostrophe(character) {
         return character.is_ascii_punctuation() || character == JOINT;

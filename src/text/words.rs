@@ -19,8 +19,8 @@ pub enum Word<'a> {
     },
 }
 
-/// Visits the words by Unicode's rules (UAX 29), which keep `ERR_4012` and `v2.1.0` whole. The text is
-/// in its [normal form](super::normal_form), and each word is a slice of it.
+/// Visits the words by Unicode's rules (UAX 29), which keep `ERR_4012` and `v2.1.0` whole. The text
+/// is in its [normal form](super::normal_form), and each word is a slice of it.
 pub fn visit_words<B>(text: &str, mut visit: impl FnMut(Word) -> ControlFlow<B>) -> ControlFlow<B> {
     if text.is_ascii() {
         let mut words = text.unicode_word_indices();

@@ -1,6 +1,7 @@
 //! Hides the records that have expired, until a writer deletes them.
 //!
-//! A read gets a copy of the version in which they have tombstones, so nothing else need know of them.
+//! A read gets a copy of the version in which they have tombstones, so nothing else need know of
+//! them.
 
 use std::sync::Arc;
 

@@ -42,8 +42,8 @@ impl Part {
         rows
     }
 
-    /// Gives `read` an index of the rows as they were written, for at least the fields with some sorted
-    /// keys. It may have rows that came after this view.
+    /// Gives `read` an index of the rows as they were written, for at least the fields with some
+    /// sorted keys. It may have rows that came after this view.
     pub fn read_index<T>(
         &self,
         fields: impl FnOnce() -> Vec<u64>,

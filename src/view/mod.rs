@@ -1,5 +1,5 @@
-//! The store at one moment. A *version* has a *view* of each column family, which is an immutable list
-//! of memtables and segments, each with its overlay.
+//! The store at one moment. A *version* has a *view* of each column family, which is an immutable
+//! list of memtables and segments, each with its overlay.
 
 mod apply;
 mod expiry;
@@ -51,7 +51,8 @@ pub struct View {
     pub id_kind: Option<IdKind>,
     /// Segments, then memtables from oldest to newest. An id is live in at most one.
     pub parts: Vec<Part>,
-    /// Each covers some of the segments, and none covers the same as another unless one is spanning.
+    /// Each covers some of the segments, and none covers the same as another unless one is
+    /// spanning.
     pub merged: Vec<Arc<MergedGraph>>,
     /// Searches use it in place of the graphs of its members, which are whole shards.
     pub open: Option<Arc<OpenGraph>>,
@@ -95,8 +96,8 @@ impl View {
         bytes <= cache_size || bytes - unread() <= cache_size
     }
 
-    /// If the edges and codes would crowd a cache of this size, a walk must not load a huge page for
-    /// each row that it misses.
+    /// If the edges and codes would crowd a cache of this size, a walk must not load a huge page
+    /// for each row that it misses.
     pub fn adapt_to_memory(&self, cache_size: u64) {
         let node_bytes = sq8_len(self.schema.dim) + sq4_len(self.schema.dim) + 4 * DEGREE;
         let nodes: u64 = self.segments().map(|part| u64::from(part.rows)).sum();

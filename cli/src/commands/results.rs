@@ -23,7 +23,8 @@ pub struct Results {
     /// The results to give from each group [default: 1]
     #[arg(long, value_name = "N", requires = "group_by")]
     per_group: Option<usize>,
-    /// A term of the boost, such as {"field": "created", "half_life": 86400, "weight": 0.3}; may be repeated
+    /// A term of the boost, such as {"field": "created", "half_life": 86400, "weight": 0.3}; may be
+    /// repeated
     #[arg(long, value_name = "JSON", value_parser = json)]
     boost: Vec<Value>,
     /// From 0 to 1, how much likeness to an earlier result counts against a record

@@ -1,5 +1,6 @@
 //! Records as Arrow's batches, with the columns `id`, `vector` and `metadata`, and `sparse` if the
-//! store has had sparse vectors. Any vector fields that `vector` does not stand for are in `vectors`.
+//! store has had sparse vectors. Any vector fields that `vector` does not stand for are in
+//! `vectors`.
 //!
 //! Metadata has no schema, so it is JSON text: columns could not keep `1` and `"1"` apart.
 

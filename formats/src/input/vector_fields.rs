@@ -38,8 +38,8 @@ impl VectorFields {
         self.0.iter().find(|(_, field)| field.default).map(|(name, &field)| (name, field))
     }
 
-    /// A value is under `vectors`, or under the name of its field. That of the default field is also
-    /// found as any vector is. Each may be null or absent.
+    /// A value is under `vectors`, or under the name of its field. That of the default field is
+    /// also found as any vector is. Each may be null or absent.
     pub(super) fn row_of(&self, mut fields: Fields, reading: &Reading) -> Result<Row> {
         let mut given = Vec::new();
         if let Some(Value::Object(_) | Value::Null) = fields.get(EXPORTED)

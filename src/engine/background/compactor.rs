@@ -139,8 +139,8 @@ impl Compactor {
     }
 
     /// Closes those of the chosen column families. A merge of a graph's members would lose the
-    /// edges of its memtables, so those are flushed first. No graph opens again while this thread has
-    /// the compactor.
+    /// edges of its memtables, so those are flushed first. No graph opens again while this thread
+    /// has the compactor.
     pub fn close_open_graphs(
         &self,
         is_chosen: impl Fn(u32) -> bool,

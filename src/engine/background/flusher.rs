@@ -101,7 +101,8 @@ impl Flusher {
         Ok(Some(Flush { logs, newest_sealed, rewrites }))
     }
 
-    /// How many of some `logs`, from the first, have memtables in a view that can become one segment.
+    /// How many of some `logs`, from the first, have memtables in a view that can become one
+    /// segment.
     fn flushed_together(&self, view: &View, logs: &[u64]) -> usize {
         let (most_rows, mut rows, mut first) =
             (self.versions.config.caps.segment_rows(&view.schema), 0, None);

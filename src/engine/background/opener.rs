@@ -11,8 +11,8 @@ use crate::folding;
 use crate::threads::Workers;
 use crate::view::{Part, View};
 
-/// Opens the graph that the policy chooses. The caller has both the compactor and the flusher, so no
-/// part goes meanwhile, though memtables may grow and new ones may come.
+/// Opens the graph that the policy chooses. The caller has both the compactor and the flusher, so
+/// no part goes meanwhile, though memtables may grow and new ones may come.
 pub fn open(versions: &VersionSet, family: u32, workers: &Workers) -> Result<()> {
     let Some(view) = versions.lock_healthy_head()?.version().view(family).cloned() else {
         return Ok(());

@@ -25,8 +25,8 @@ pub enum Logs {
 }
 
 impl VersionSet {
-    /// Makes what `change` does to the version durable, and then shows it to readers. A failure halts
-    /// the store, unless it is that of `change`.
+    /// Makes what `change` does to the version durable, and then shows it to readers. A failure
+    /// halts the store, unless it is that of `change`.
     ///
     /// Writes go on meanwhile. If there were any, `change` is made again to the version that they
     /// left, so the head never names a file that the manifest does not.

@@ -96,8 +96,9 @@ impl FileSet {
     }
 }
 
-/// Durably makes the store consist of the segments of `version` and of `logs`, which are synced as far
-/// as the version has had their batches. Only the overlays that `earlier` has not saved are written.
+/// Durably makes the store consist of the segments of `version` and of `logs`, which are synced as
+/// far as the version has had their batches. Only the overlays that `earlier` has not saved are
+/// written.
 pub fn write_manifest(
     turn: &Turn,
     files: &mut FileSet,

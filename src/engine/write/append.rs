@@ -22,8 +22,8 @@ const LARGE_BATCH_ROWS: usize = 128;
 /// The next batch is expected to be as large as the last, up to this many rows.
 const MOST_PREPARED: usize = 4096;
 
-/// Whether the open log can take the `rows` of these runs. It cannot if a memtable is at a limit, or
-/// has had to do without the index that the other writers use.
+/// Whether the open log can take the `rows` of these runs. It cannot if a memtable is at a limit,
+/// or has had to do without the index that the other writers use.
 pub fn has_room(head: &Head, runs: &[Run], rows: &[Vec<NewRow>], access: Access) -> bool {
     let fits = |(run, rows): (&Run, &Vec<NewRow>)| {
         let Some(view) = head.version().view(run.family) else { return false };

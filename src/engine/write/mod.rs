@@ -167,8 +167,8 @@ impl Writer {
                 nothing => return written(&head, nothing.map(|resolved| resolved.counts)),
             };
             let rows = new_rows(&resolved.runs, head.loaded.tail.end);
-            // Whoever has read the manifest without a feature goes on reading its open log. So a batch
-            // that needs one goes to a new log, which only later manifests name.
+            // Whoever has read the manifest without a feature goes on reading its open log. So a
+            // batch that needs one goes to a new log, which only later manifests name.
             let has_sparse = rows.iter().flatten().any(|row| !row.sparse.bytes.is_empty());
             let has_others = resolved.runs.iter().any(|run| run.family != ORIGINAL);
             let adds_sparse = has_sparse && !version.features.has_sparse();

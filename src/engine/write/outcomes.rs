@@ -188,8 +188,8 @@ pub struct Outcome<'a> {
     pub fate: Fate<'a>,
     /// The values that it has been given since that, in order.
     updates: Vec<&'a (usize, Value<'a>)>,
-    /// Its metadata as patches have left it, and the row of the last if that had one. It is stored only
-    /// once, so that many patches of one id cost no more than those of many.
+    /// Its metadata as patches have left it, and the row of the last if that had one. It is stored
+    /// only once, so that many patches of one id cost no more than those of many.
     patched: Option<(Json, Option<usize>)>,
 }
 

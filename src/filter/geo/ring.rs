@@ -73,8 +73,8 @@ impl Ring {
 
     /// For a position that the ring does not pass through.
     ///
-    /// The signed areas of the triangles from its antipode to each edge add up to the area of the part
-    /// of the globe that it is not in. Each angle here is half of such an area.
+    /// The signed areas of the triangles from its antipode to each edge add up to the area of the
+    /// part of the globe that it is not in. Each angle here is half of such an area.
     pub fn surrounds(&self, position: Position) -> bool {
         let angle = |edge: &Edge| {
             let [from, to] = edge.ends.map(|end| minus(end, position));

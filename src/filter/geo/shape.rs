@@ -63,8 +63,8 @@ impl Shape {
         }
     }
 
-    /// Whether it contains the points in some bounds, if that is sure to be alike for them all. `any`
-    /// is one of them.
+    /// Whether it contains the points in some bounds, if that is sure to be alike for them all.
+    /// `any` is one of them.
     pub fn contains_all(
         &self,
         Bounds { least: low, most: high }: &Bounds,

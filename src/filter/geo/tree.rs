@@ -68,8 +68,8 @@ impl Forest {
     }
 }
 
-/// Each node has a range of the points, and its children have the halves of that. The children of node
-/// n are 2n + 1 and 2n + 2.
+/// Each node has a range of the points, and its children have the halves of that. The children of
+/// node n are 2n + 1 and 2n + 2.
 struct Tree {
     points: Vec<Point>,
     rows: Vec<u32>,

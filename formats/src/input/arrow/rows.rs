@@ -132,7 +132,8 @@ impl ArrowRows {
         }
     }
 
-    /// All but the [`vector`](Self::vector) of a batch's row `at`, which has this `position` among all the rows.
+    /// All but the [`vector`](Self::vector) of a batch's row `at`, which has this `position` among
+    /// all the rows.
     pub fn described(&self, batch: &RecordBatch, at: usize, position: u64) -> Result<Row> {
         let (mut converter, mut fields) = (Converter::new(self.unlisted), Fields::new());
         let columns = batch.schema_ref().fields().iter().zip(batch.columns());

@@ -192,7 +192,8 @@ pub fn by_contents(sample: Sample, reading: &Reading) -> Result<Option<Header>> 
         if starts_with_id {
             ensure!(
                 printed.is_some() || !data.is_mostly(0, ends_in_value),
-                "it has no header, and its first column could hold ids or a part of the vector, as in {}; if they are ids, say --id-field 1",
+                "it has no header, and its first column could hold ids or a part of the vector, \
+                 as in {}; if they are ids, say --id-field 1",
                 excerpt(&data.0[0][0])
             );
             names[0] = "id".into();
