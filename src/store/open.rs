@@ -49,7 +49,7 @@ impl Options {
     /// # Errors
     ///
     /// - [`Error::NotFound`] if there is no store and neither a [`dim`](Self::dim) nor
-    /// [`create`](Self::create), and
+    ///   [`create`](Self::create), and
     ///   [`Error::NotEmpty`] if other files are in the way.
     /// - [`Error::InvalidInput`] for an option that is out of range, or that differs from what the
     ///   store was created with.
