@@ -182,7 +182,7 @@ impl Condition {
     ) -> Result<FixedBitSet> {
         if let Self::Not(condition) = self {
             let others = condition.select_among(in_question, index, rows)?;
-            let mut rest = all_of(rows);
+            let mut rest = all_rows(rows);
             rest.difference_with(&others);
             return Ok(rest);
         }
@@ -201,7 +201,7 @@ impl Condition {
             common.inspect(|earlier| matching.intersect_with(earlier));
             common = Some(matching);
         }
-        Ok(common.unwrap_or_else(|| all_of(rows)))
+        Ok(common.unwrap_or_else(|| all_rows(rows)))
     }
 
     fn add_to(
@@ -211,7 +211,7 @@ impl Condition {
         index: &dyn Index,
     ) -> Result<()> {
         let rows = matching.len();
-        let all_in_question = || in_question.cloned().unwrap_or_else(|| all_of(rows));
+        let all_in_question = || in_question.cloned().unwrap_or_else(|| all_rows(rows));
         match self {
             Self::Id(test) => index.rows().add_ids(test, matching)?,
             Self::HasVector(field) => index.rows().add_having_vector(field, matching)?,
@@ -294,7 +294,8 @@ impl LeafTest {
     }
 }
 
-fn all_of(rows: usize) -> FixedBitSet {
+/// A bitmap of so many rows, with every one in it.
+pub fn all_rows(rows: usize) -> FixedBitSet {
     let (mut all, whole) = (FixedBitSet::with_capacity(rows), rows / usize::BITS as usize);
     // This is far quicker than a range is.
     all.as_mut_slice()[..whole].fill(usize::MAX);

@@ -31,7 +31,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 pub use self::budget::CacheBudget;
-pub use self::condition::Condition;
+pub use self::condition::{Condition, all_rows};
 pub use self::geo::PointIndex;
 pub use self::growing_index::GrowingIndex;
 pub use self::id_test::IdTest;

@@ -11,6 +11,7 @@ use fixedbitset::FixedBitSet;
 use super::patches::Changes;
 use super::source::{Indexed, Input, Postings, SparseIndex};
 use crate::error::{Error, Result};
+use crate::filter::all_rows;
 use crate::postings::{
     Builder, DROPPED, Entry, GrowingPostings, Kind, MemoryRun, OutdatedRows, Run, Stamp, Statistics,
 };
@@ -189,13 +190,13 @@ impl PlacedRun<'_> {
 
     fn outdated_rows(&self) -> FixedBitSet {
         let all = self.run.layout.rows;
-        let mut rows = FixedBitSet::with_capacity(all as usize);
         if self.is_patch || self.first > 0 {
+            let mut rows = FixedBitSet::with_capacity(all as usize);
             rows.extend((0..all).filter(|&row| !self.is_current(row)).map(|row| row as usize));
             return rows;
         }
         // The first run is far the largest, so its tombstones are copied a word at a time.
-        rows.insert_range(..);
+        let mut rows = all_rows(all as usize);
         rows.intersect_with(self.of.input.overlay.tombstones());
         rows.extend(self.of.changes.rows().filter(|&row| row < all).map(|row| row as usize));
         rows.insert_range(self.rows as usize..);

@@ -6,6 +6,7 @@ use std::time::Instant;
 use fixedbitset::FixedBitSet;
 
 use super::request::Request;
+use crate::filter::all_rows;
 use crate::part::NodeMap;
 use crate::view::{Part, Selection, View};
 
@@ -54,8 +55,7 @@ impl<'a> PartRequest<'a> {
         if let Some(selection) = self.selection {
             return self.nodes.nodes_of(&selection.rows);
         }
-        let mut live = FixedBitSet::with_capacity(self.nodes.len() as usize);
-        live.insert_range(..);
+        let mut live = all_rows(self.nodes.len() as usize);
         live.difference_with(&self.nodes.nodes_of(self.part.overlay.tombstones()));
         Cow::Owned(live)
     }

@@ -7,7 +7,7 @@ use fixedbitset::FixedBitSet;
 use super::part::{Part, Storage};
 use super::selection::Selection;
 use crate::error::Result;
-use crate::filter::{CacheBudget, Condition, IdTest, Rows, StoredIndex};
+use crate::filter::{CacheBudget, Condition, IdTest, Rows, StoredIndex, all_rows};
 use crate::id::Key;
 
 impl Part {
@@ -36,8 +36,7 @@ impl Part {
     }
 
     pub fn live_rows(&self) -> FixedBitSet {
-        let mut rows = FixedBitSet::with_capacity(self.rows as usize);
-        rows.insert_range(..);
+        let mut rows = all_rows(self.rows as usize);
         rows.difference_with(self.overlay.tombstones());
         rows
     }
