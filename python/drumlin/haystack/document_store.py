@@ -12,7 +12,7 @@ from haystack.document_stores.errors import DuplicateDocumentError
 from haystack.document_stores.types import DuplicatePolicy
 
 import drumlin
-from drumlin._ids import possible_ids, stored_ids
+from drumlin._ids import having_ids, possible_ids, stored_ids
 from drumlin._lazy_store import check_not_reserved
 from drumlin._native import check_metadata
 from drumlin.haystack._dimension import LateDimensionStore
@@ -173,13 +173,13 @@ def _set_fields(store: drumlin.Store, where: dict[str, Any], meta: dict[str, Any
     rewrites, meta = _has_none(meta), meta | {UPDATE: uuid.uuid4().hex}
     while True:
         records = list(store.scan(where, fields=None if rewrites else []))
-        found = {"$id": {"$in": [record.id for record in records]}}
         with suppress(drumlin.ConflictError):
             with store.batch() as batch:
                 if rewrites:
                     for record in records:
                         _rewrite(batch, record, meta)
                 else:
+                    found = having_ids([record.id for record in records], store)
                     batch.require({"$and": [found, {"$not": where}]}, exists=False)
                     # A patch would merge an object with the one that is there.
                     batch.update_where(found, dict.fromkeys(meta))

@@ -30,6 +30,11 @@ def _filter(options: dict[str, Any], others: Sequence[str] = ()) -> dict[str, An
     return all_of(options.get("filter"), options.get("where"))
 
 
+def _hybrid_options(given: dict[str, Any]) -> dict[str, Any]:
+    options = {name: given[name] for name in _HYBRID if name in given}
+    return options | {"where": _filter(given, _HYBRID)}
+
+
 class _HybridRetriever(VectorStoreRetriever):
     allowed_search_types: ClassVar[Collection[str]] = ("hybrid",)
     vectorstore: "DrumlinVectorStore"
@@ -217,18 +222,15 @@ class DrumlinVectorStore(VectorStore):
         It takes `filter`, and the `weights`, `fusion` and `recall` of `Store.search_hybrid`. If the
         store has no text index, the first call makes one of the texts, as English.
         """
-        return self._search_hybrid(self._embedding.embed_query(query), query, k, kwargs)
+        options = _hybrid_options(kwargs)
+        return self._search_hybrid(self._embedding.embed_query(query), query, k, options)
 
     def _search_hybrid(
-        self, vector: list[float], query: str, k: int, kwargs: dict[str, Any]
+        self, vector: list[float], query: str, k: int, options: dict[str, Any]
     ) -> list[Document]:
-        where = _filter(kwargs, _HYBRID)
         if (store := self._lazy.open_with_text_index()) is None:
             return []
-        options = {name: kwargs[name] for name in _HYBRID if name in kwargs}
-        return [
-            document_of(it) for it in store.search_hybrid(vector, query, k, where=where, **options)
-        ]
+        return [document_of(it) for it in store.search_hybrid(vector, query, k, **options)]
 
     def as_retriever(self, **kwargs: Any) -> VectorStoreRetriever:
         """Besides LangChain's own, `search_type` may be "hybrid"."""
@@ -324,8 +326,9 @@ class DrumlinVectorStore(VectorStore):
         )
 
     async def ahybrid_search(self, query: str, k: int = 4, **kwargs: Any) -> list[Document]:
+        options = _hybrid_options(kwargs)
         vector = await self._embedding.aembed_query(query)
-        return await asyncio.to_thread(self._search_hybrid, vector, query, k, kwargs)
+        return await asyncio.to_thread(self._search_hybrid, vector, query, k, options)
 
 
 _HybridRetriever.model_rebuild()
