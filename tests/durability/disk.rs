@@ -1,6 +1,7 @@
 //! The state of a simulated disk: what a program sees, and what would survive power loss.
 
 use std::collections::BTreeMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -79,6 +80,18 @@ fn apply(names: &mut BTreeMap<PathBuf, Node>, change: &Change) {
 impl Disk {
     pub fn is_directory(&self, path: &Path) -> bool {
         path.parent().is_none() || self.names.get(path) == Some(&Node::Directory)
+    }
+
+    /// A hash of all that a program can see.
+    pub fn fingerprint(&self) -> u64 {
+        let mut hasher = DefaultHasher::new();
+        for (path, node) in &self.names {
+            path.hash(&mut hasher);
+            if let Node::File(file) = node {
+                self.files[*file].seen.hash(&mut hasher);
+            }
+        }
+        hasher.finish()
     }
 
     pub fn change(&mut self, change: Change) {

@@ -48,8 +48,7 @@ fn a_failure_is_reported_reads_go_on_and_nothing_acknowledged_is_lost() {
                     (Crash::Random(first as u64), progress.durable),
                 ];
                 for (crash, least) in crashes {
-                    let recovered =
-                        recover(&Simulated::new(disk.after(crash)), least..=progress.started);
+                    let recovered = recover(disk.after(crash), least..=progress.started);
                     recovered.unwrap_or_else(|loss| panic!("{kind} at {first}, {crash:?}: {loss}"));
                 }
                 count.load(Ordering::Relaxed) <= first

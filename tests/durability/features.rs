@@ -9,7 +9,7 @@ use drumlin::{Error, Options, Store, Value, json};
 use crate::disk::{Crash, Disk};
 use crate::simulated::{Simulated, Verdict};
 use crate::stored_formats::{copy_of_fixture, files};
-use crate::workload::{History, PATH, on, options, recover};
+use crate::workload::{History, PATH, on, options, reopen};
 
 fn version_and_features(manifest: &[u8]) -> (u8, Value) {
     let json: Value = serde_json::from_slice(&manifest[12..manifest.len() - 4]).unwrap();
@@ -57,7 +57,7 @@ fn a_store_moves_to_version_2_in_one_step() {
 
     let format_after = |disk: &Disk, crash| {
         let fs = Simulated::new(disk.after(crash));
-        recover(&fs, 2..=2).unwrap();
+        reopen(on(&fs), 2..=2).unwrap();
         let files = fs.files_in(PATH);
         version_and_features(&files.iter().find(|(path, _)| path.ends_with("MANIFEST")).unwrap().1)
     };

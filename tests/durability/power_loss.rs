@@ -7,7 +7,7 @@ use drumlin::Durability;
 
 use crate::disk::{Crash, Disk};
 use crate::simulated::{Action, Simulated, Verdict, has_extension};
-use crate::workload::{PATH, Progress, Script, recover};
+use crate::workload::{PATH, Progress, Script, on, recover, reopen};
 
 /// Every place where the store syncs.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -75,18 +75,18 @@ fn sweep(script: Script, ignored: Option<SyncOf>) -> Result<(usize, usize), Stri
         for (kind, crash) in fixed.into_iter().chain(random).enumerate() {
             let place = |loss| format!("{crash:?} before operation {at}: {loss}");
             let least = if kind == 0 { progress.acknowledged } else { progress.durable };
-            let fs = Simulated::new(disk.after(crash));
-            let during_recovery = record(&fs, ignored, &script);
-            let recovered = recover(&fs, least..=progress.started).map_err(place)?;
+            let recovered = recover(disk.after(crash), least..=progress.started).map_err(place)?;
             crashes += 1;
             // What a kill and one random crash left is crashed again.
             if kind % 4 == 0 {
+                let fs = Simulated::new(disk.after(crash));
+                let during_recovery = record(&fs, ignored, &script);
+                reopen(on(&fs), recovered..=recovered).map_err(place)?;
                 for (again, (disk, _)) in (0..).zip(during_recovery.lock().unwrap().iter()) {
                     for crash in [Crash::KeepLastName, Crash::Random(at * 100 + again)] {
-                        recover(&Simulated::new(disk.after(crash)), progress.durable..=recovered)
-                            .map_err(|loss| {
-                            place(format!("{crash:?} at {again} in recovery: {loss}"))
-                        })?;
+                        recover(disk.after(crash), progress.durable..=recovered).map_err(
+                            |loss| place(format!("{crash:?} at {again} in recovery: {loss}")),
+                        )?;
                         crashes += 1;
                     }
                 }

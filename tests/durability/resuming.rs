@@ -33,9 +33,9 @@ fn assert_resumed(fs: &Simulated, store: &Store, allowed: RangeInclusive<u64>) {
     let mut history = History::new(Script::IDS);
     let batches = history.check(store, allowed).unwrap();
     assert_eq!(store.stats().unwrap().failure, None);
-    recover(&Simulated::new(fs.disk().after(Crash::DropAll)), batches..=batches).unwrap();
+    recover(fs.disk().after(Crash::DropAll), batches..=batches).unwrap();
     store.write(&history.next_batch()).unwrap();
-    recover(&Simulated::new(fs.disk().after(Crash::Kill)), batches + 1..=batches + 1).unwrap();
+    recover(fs.disk().after(Crash::Kill), batches + 1..=batches + 1).unwrap();
 }
 
 #[test]
@@ -62,7 +62,7 @@ fn a_crash_at_every_step_of_resuming_loses_nothing() {
                     (Crash::KeepLastName, progress.durable),
                     (Crash::Random(seed), progress.durable),
                 ] {
-                    recover(&Simulated::new(disk.after(crash)), least..=progress.started).unwrap();
+                    recover(disk.after(crash), least..=progress.started).unwrap();
                     *crashes.lock().unwrap() += 1;
                 }
             }
@@ -92,7 +92,7 @@ fn a_failure_at_every_step_of_resuming_leaves_the_store_halted_and_loses_nothing
                 let acknowledged = progress.acknowledged..=progress.acknowledged;
                 History::new(Script::IDS).check(store, acknowledged).unwrap();
                 let disk = fs.disk().after(Crash::Random(step as u64));
-                recover(&Simulated::new(disk), progress.durable..=progress.started).unwrap();
+                recover(disk, progress.durable..=progress.started).unwrap();
             }
             assert_resumed(fs, store, progress.acknowledged..=progress.started);
         };

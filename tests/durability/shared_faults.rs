@@ -10,7 +10,7 @@ use drumlin::{Durability, Error, Record, Store};
 use crate::disk::{Crash, Disk};
 use crate::failing_disk::fail_at;
 use crate::simulated::{Action, Simulated, Verdict, has_extension};
-use crate::workload::{History, PATH, Script, on, recover_with};
+use crate::workload::{History, PATH, Script, on, recover, recover_as};
 
 fn open(fs: &Simulated) -> Store {
     on(fs).shared(true).open(PATH).unwrap()
@@ -44,8 +44,7 @@ fn every_acknowledged_batch_survives_a_crash_at_any_operation() {
             {
                 let is_kill = matches!(crash, Crash::Kill);
                 let least = if is_kill { progress.acknowledged } else { progress.durable };
-                let options = on(&Simulated::new(disk.after(crash))).shared(is_shared);
-                recover_with(options, least..=progress.started)
+                recover_as(is_shared, disk.after(crash), least..=progress.started)
                     .unwrap_or_else(|loss| panic!("{crash:?} before operation {at}: {loss}"));
             }
         }
@@ -113,7 +112,7 @@ fn a_failed_sync_stops_every_writer_until_one_resumes() {
         assert!(store.write(&third).unwrap_err().to_string().contains("another writer"));
     }
     other.resume().and_then(|()| other.write(&third)).unwrap();
-    recover_with(on(&Simulated::new(fs.disk().after(Crash::DropAll))), 3..=3).unwrap();
+    recover(fs.disk().after(Crash::DropAll), 3..=3).unwrap();
 }
 
 #[test]

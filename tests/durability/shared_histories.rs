@@ -11,7 +11,7 @@ use drumlin::{Durability, Error, Options, Result, Store};
 use crate::disk::{Crash, Disk};
 use crate::failing_disk::fail_at;
 use crate::simulated::{Action, Simulated, Verdict, has_extension};
-use crate::workload::{History, PATH, Script, on, recover_with};
+use crate::workload::{History, PATH, Script, on, recover, recover_as};
 
 const DURABILITIES: [Durability; 2] = [Durability::Sync, Durability::Buffered];
 
@@ -90,10 +90,10 @@ fn every_acknowledged_batch_survives_a_crash_at_any_operation() {
             for crash in [Crash::Kill, Crash::DropAll, Crash::KeepLastName, Crash::Random(at)] {
                 let is_kill = matches!(crash, Crash::Kill);
                 let least = if is_kill { progress.acknowledged } else { progress.durable };
-                let options = on(&Simulated::new(disk.after(crash))).shared(at % 2 == 0);
-                recover_with(options, least..=progress.started).unwrap_or_else(|loss| {
-                    panic!("seed {seed}, {crash:?} before operation {at}: {loss}")
-                });
+                recover_as(at % 2 == 0, disk.after(crash), least..=progress.started)
+                    .unwrap_or_else(|loss| {
+                        panic!("seed {seed}, {crash:?} before operation {at}: {loss}")
+                    });
             }
         }
         println!("{durability:?}: {} crashes at {} operations", 4 * moments.len(), moments.len());
@@ -110,10 +110,10 @@ fn after_a_failure_at_any_operation_every_handle_resumes_and_nothing_is_lost() {
             handles.fs.stop_observing();
             let (progress, mut history) = (handles.script.progress(), History::new(Script::IDS));
             let fail = |loss| panic!("{durability:?}, at {first}: {loss}");
-            let crashed = |crash| on(&Simulated::new(handles.fs.disk().after(crash)));
-            recover_with(crashed(Crash::Kill), progress.acknowledged..=progress.started)
+            let crashed = |crash| handles.fs.disk().after(crash);
+            recover(crashed(Crash::Kill), progress.acknowledged..=progress.started)
                 .unwrap_or_else(fail);
-            recover_with(crashed(Crash::DropAll), progress.durable..=progress.started)
+            recover(crashed(Crash::DropAll), progress.durable..=progress.started)
                 .unwrap_or_else(fail);
 
             let newcomer = handles.options.open(PATH).unwrap();
@@ -127,7 +127,7 @@ fn after_a_failure_at_any_operation_every_handle_resumes_and_nothing_is_lost() {
                 most = least;
             }
             newcomer.flush().unwrap();
-            recover_with(crashed(Crash::DropAll), least..=least).unwrap_or_else(fail);
+            recover(crashed(Crash::DropAll), least..=least).unwrap_or_else(fail);
             count.load(Ordering::Relaxed) <= first
         });
         println!("{durability:?}: {} operations", operations.unwrap());

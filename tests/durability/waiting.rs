@@ -167,10 +167,10 @@ fn writes_go_on_while_a_manifest_is_synced() {
         || {
             store.write(&history.next_batch()).unwrap();
             history.check(&store, 4..=4).unwrap();
-            recover(&Simulated::new(fs.disk().after(Crash::DropAll)), 4..=4).unwrap();
+            recover(fs.disk().after(Crash::DropAll), 4..=4).unwrap();
         },
     );
-    recover(&Simulated::new(fs.disk().after(Crash::DropAll)), 4..=4).unwrap();
+    recover(fs.disk().after(Crash::DropAll), 4..=4).unwrap();
 }
 
 #[test]

@@ -10,6 +10,7 @@ use drumlin::{
     TextIndex, json,
 };
 
+use crate::disk::Disk;
 use crate::simulated::{Action, Simulated, Verdict, has_extension};
 
 pub const PATH: &str = "/data/store";
@@ -263,13 +264,30 @@ pub fn wait_for_open_graph(store: &Store) -> Result<()> {
 }
 
 /// Reopens the store, and checks that it is sound and holds a number of batches in `allowed`.
-pub fn recover(fs: &Simulated, allowed: RangeInclusive<u64>) -> Result<u64, String> {
-    recover_with(on(fs), allowed)
-}
-
-pub fn recover_with(options: Options, allowed: RangeInclusive<u64>) -> Result<u64, String> {
+pub fn reopen(options: Options, allowed: RangeInclusive<u64>) -> Result<u64, String> {
     let store = options.open(PATH).map_err(|error| error.to_string())?;
     let batches = History::new(Script::IDS).check(&store, allowed)?;
     store.verify().and_then(|()| store.close()).map_err(|error| error.to_string())?;
+    Ok(batches)
+}
+
+/// The same for the disk that a crash left.
+pub fn recover(disk: Disk, allowed: RangeInclusive<u64>) -> Result<u64, String> {
+    recover_as(false, disk, allowed)
+}
+
+/// Many crashes leave the very same files, so what those were found to hold is remembered.
+pub fn recover_as(
+    is_shared: bool,
+    disk: Disk,
+    allowed: RangeInclusive<u64>,
+) -> Result<u64, String> {
+    static HELD: Mutex<BTreeMap<(bool, u64), u64>> = Mutex::new(BTreeMap::new());
+    let key = (is_shared, disk.fingerprint());
+    if let Some(&batches) = HELD.lock().unwrap().get(&key).filter(|it| allowed.contains(it)) {
+        return Ok(batches);
+    }
+    let batches = reopen(on(&Simulated::new(disk)).shared(is_shared), allowed)?;
+    HELD.lock().unwrap().insert(key, batches);
     Ok(batches)
 }
