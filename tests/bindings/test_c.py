@@ -117,6 +117,13 @@ def test_every_pointer_that_is_not_optional_is_checked_for_null(store, tmp_path)
     assert store.count() == 1
 
 
+@pytest.mark.parametrize("vector", [NULL, ffi.new("float[]", [1])], ids=["null", "a pointer"])
+def test_a_hybrid_search_has_no_vector_if_its_dim_is_0(store, vector):
+    store.upsert([2], [[1]], [{"text": "b"}])
+    found = store._rows(library.drumlin_search_hybrid, vector, 0, b"b", NULL, NULL)
+    assert [row["id"] for row in found] == [2]
+
+
 def test_vector_fields_are_written_searched_and_read(store):
     memory, handle, rows = Memory(), store.handle, ffi.new("DrumlinRows **")
     check(library.drumlin_add_vector(handle, b"hash", 16, b'{"metric": "hamming"}'))

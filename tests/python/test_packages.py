@@ -1,5 +1,6 @@
 """What the packages must carry. scripts/check-installs builds and tries them."""
 
+import re
 import subprocess
 from pathlib import Path
 
@@ -24,3 +25,27 @@ def test_the_notices_name_every_dependency():
 def test_a_crate_is_packed_with_its_licences(crate):
     files = cargo("package", "--list", "--allow-dirty", "--package", crate).splitlines()
     assert {"LICENSE-APACHE", "LICENSE-MIT"} <= set(files)
+
+
+@pytest.mark.parametrize(
+    "system, argument",
+    [("macos", "-install_name,@rpath/libdrumlin.dylib"), ("linux", "-z,nodelete")],
+)
+def test_the_c_library_is_linked_as_its_system_needs(tmp_path, system, argument):
+    script = tmp_path / "build"
+    subprocess.run(["rustc", "--edition=2024", REPOSITORY / "c/build.rs", "-o", script], check=True)
+    printed = subprocess.check_output(script, env={"CARGO_CFG_TARGET_OS": system}, text=True)
+    assert f"cargo::rustc-link-arg-cdylib=-Wl,{argument}" in printed.splitlines()
+
+
+def test_a_release_is_built_on_no_retired_runner():
+    workflow = (REPOSITORY / ".github/workflows/release.yml").read_text()
+    oldest = {"macos": 15, "ubuntu": 22, "windows": 2022}
+    runners = re.findall(r"(?:runner|runs-on): (\w+)-(\d+)", workflow)
+    assert {system for system, _ in runners} == set(oldest)
+    assert [(system, it) for system, it in runners if int(it) < oldest[system]] == []
+
+
+def test_the_manual_promises_no_older_glibc_than_the_builds():
+    manual = " ".join((REPOSITORY / "docs/node.md").read_text().split())
+    assert "glibc must be at least as new as the one that it was built with" in manual
