@@ -89,14 +89,14 @@ def main(folder: Path) -> None:
         first, second, third = np.median(times, axis=0)
         ratio = np.median(times[:, 1] / times[:, 0])
         table.append(f"| {name} | {first:.0f} | {second:.0f} | {ratio:.2f}× | {third:.0f} |")
-    publish("node", "python", table)
+    publish("speed", "python", table)
 
     if has_peer:
         peer_beam = narrowest_beam(partial(from_node, node, "lancedb", len(queries)), truth)
         times = microseconds([ours, partial(from_node, node, "lancedb", 200)], [beam, peer_beam])
         first, second = np.median(times, axis=0)
         row = f"| {first:.0f} | {second:,.0f} | {second / first:.0f}× |"
-        publish("node", "peer", ["| drumlin, µs | LanceDB, µs | ratio |", "|--:|--:|--:|", row])
+        publish("speed", "peer", ["| drumlin, µs | LanceDB, µs | ratio |", "|--:|--:|--:|", row])
     node.communicate()
 
 

@@ -1,12 +1,9 @@
 """Runs functions in other processes, which keep their state from one call to the next."""
 
 import multiprocessing
-import os
-import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import Any
 
 
@@ -21,15 +18,7 @@ class Process:
 
 
 @contextmanager
-def processes(count: int, site: Path | None = None) -> Iterator[list[Process]]:
-    """They import what `pip install --target` has put in `site`, before anything else."""
+def processes(count: int) -> Iterator[list[Process]]:
     spawn = multiprocessing.get_context("spawn")
     with ExitStack() as stack:
-        each = [Process(stack.enter_context(ProcessPoolExecutor(1, spawn))) for _ in range(count)]
-        if site:
-            # A process starts at its first call, with the path that this one has then.
-            sys.path.insert(0, str(site))
-            for process in each:
-                process(os.getpid)
-            sys.path.remove(str(site))
-        yield each
+        yield [Process(stack.enter_context(ProcessPoolExecutor(1, spawn))) for _ in range(count)]

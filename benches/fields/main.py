@@ -1,4 +1,4 @@
-"""Makes the tables of docs/vector-fields.md.
+"""Makes the tables of vector fields in docs/query-benchmarks.md.
 
 python -m benches fields [named] [hamming] [matrices]
 """
@@ -13,4 +13,4 @@ from benches.fields.named import named
 if __name__ == "__main__":
     tables = {"named": named(), "hamming": hamming(), "matrices": matrices()}
     for table in sys.argv[1:] or tables:
-        publish("vector-fields", table, tables[table])
+        publish("query-benchmarks", table, tables[table])

@@ -87,7 +87,10 @@ def search_plaid(folder: Path) -> Searches:
         return [id for id, _ in hits]
 
     for probes, scored in (1, 256), (2, 1024), (8, 4096), (32, 16384):
-        yield f"{probes} probes, {scored} scored", partial(search, probes=probes, scored=scored)
+        yield (
+            f"{probes} probe{'s' * (probes > 1)}, {scored} scored",
+            partial(search, probes=probes, scored=scored),
+        )
 
 
 PEERS = {

@@ -1,4 +1,4 @@
-"""Measure keyword, sparse and hybrid search beside other libraries, for docs/keywords.md.
+"""Measure keyword, sparse and hybrid search beside other libraries, for docs/query-benchmarks.md.
 
 The folder is a judged collection: `documents.jsonl.gz` has {"id", "text"} on each line, and
 `queries.jsonl` has {"text", "relevant"}, with the ids of the relevant documents.
@@ -193,4 +193,4 @@ def table(collection: Path) -> Iterator[str]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("collection", type=Path)
-    publish("keywords", "table", table(parser.parse_args().collection))
+    publish("query-benchmarks", "keywords", table(parser.parse_args().collection))

@@ -8,14 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import drumlin
-from benches.common.measuring import (
-    CORES,
-    DataSet,
-    bytes_written,
-    fill,
-    private_memory_samples,
-    write,
-)
+from benches.common.measuring import DataSet, bytes_written, private_memory_samples, write
 from benches.common.processes import processes
 
 FIRST_SEARCHES = 20
@@ -23,17 +16,13 @@ FOLDED = 50_000
 TARGETS = [100_000, 1_000_000]
 
 
-def loading(data: DataSet, earlier: Path | None) -> Iterator[str]:
-    """The lines of a table. Each build runs in a fresh process, so that its memory is its own."""
-    builds = {"this build": None} | ({"the second release": earlier} if earlier else {})
-    columns = []
-    for site in builds.values():
-        with processes(1, site) as (process,):
-            columns.append(process(load, data))
-    yield f"| what | {' | '.join(builds)} |"
-    yield "|---|" + "--:|" * len(builds)
-    for what in columns[0]:
-        yield f"| {what} | {' | '.join(column[what] for column in columns)} |"
+def loading(data: DataSet) -> Iterator[str]:
+    """The lines of a table. The load runs in a fresh process, so that its memory is its own."""
+    with processes(1) as (process,):
+        results = process(load, data)
+    yield "| what | result |"
+    yield "|---|--:|"
+    yield from (f"| {what} | {result} |" for what, result in results.items())
 
 
 def load(data: DataSet) -> dict[str, str]:
@@ -68,23 +57,6 @@ def search_time(store: drumlin.Store, queries: np.ndarray) -> float:
     for query in queries:
         store.search(query)
     return (time.perf_counter() - start) / len(queries)
-
-
-def ingest(sets: list[DataSet]) -> Iterator[str]:
-    """hnswlib has degree 32 and its usual beam of 200, and writes nothing to disk."""
-    import hnswlib
-
-    yield "| set | drumlin | hnswlib | ratio |"
-    yield "|---|--:|--:|--:|"
-    for data in sets:
-        base = data.load("base")
-        with tempfile.TemporaryDirectory() as folder:
-            ours = fill(folder, base)
-        start, index = time.perf_counter(), hnswlib.Index("l2", base.shape[1])
-        index.init_index(len(base), M=16, ef_construction=200)
-        index.add_items(base, num_threads=CORES)
-        theirs = time.perf_counter() - start
-        yield f"| {data.name} | {ours:.1f} s | {theirs:.1f} s | {theirs / ours:.1f}× |"
 
 
 def folding(data: DataSet) -> Iterator[str]:

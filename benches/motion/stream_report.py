@@ -5,7 +5,6 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import asdict
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -47,30 +46,24 @@ def run_stream(
         return run(engine, steps, truth, base, query)
 
 
-def streams_table(
-    data: DataSet, streams: list[str], peers: list[str], earlier: Path | None
-) -> Iterator[str]:
-    others: dict[str, tuple[str, Path | None]] = {peer: (peer, None) for peer in peers}
-    if earlier:
-        others["the second release"] = ("drumlin", earlier)
-    engines = {"drumlin": ("drumlin", None), "compacted": ("compacted", None), **others}
-    against = "".join(f" against {other} | its writes |" for other in others)
+def streams_table(data: DataSet, streams: list[str], peers: list[str]) -> Iterator[str]:
+    against = "".join(f" against {peer} | its writes |" for peer in peers)
     yield f"| stream | queries a second | share of compacted |{against} lowest recall | written |"
-    yield "|---|" + "--:|" * (4 + 2 * len(others))
+    yield "|---|" + "--:|" * (4 + 2 * len(peers))
     for stream in streams:
         runs, (steps, truth) = {}, plan_stream(data, stream)
-        for label, (name, site) in engines.items():
-            with processes(1, site) as (process,):
-                runs[label] = done = process(run_stream, data, stream, steps, truth, name)
+        for name in "drumlin", "compacted", *peers:
+            with processes(1) as (process,):
+                runs[name] = done = process(run_stream, data, stream, steps, truth, name)
             progress = f"{done.rate():,.0f} queries a second, {done.write_seconds:.0f} s of writes"
-            print(f"{data.name}, {stream}, {label}: {progress}", file=sys.stderr)
+            print(f"{data.name}, {stream}, {name}: {progress}", file=sys.stderr)
         SAVED.mkdir(parents=True, exist_ok=True)
-        saved = json.dumps({label: asdict(each) for label, each in runs.items()})
+        saved = json.dumps({name: asdict(each) for name, each in runs.items()})
         (SAVED / f"{data.name}-{stream}.json").write_text(saved)
 
         ours = runs["drumlin"]
         cells = [stream, f"{ours.rate():,.0f}", f"{ours.rate() / runs['compacted'].rate():.2f}"]
-        for theirs in (runs[other] for other in others):
+        for theirs in (runs[peer] for peer in peers):
             cells.append(f"{ours.rate() / theirs.rate():.1f}×")
             cells.append(f"{theirs.write_seconds / ours.write_seconds:.2f}×")
         cells += [f"{min(ours.default_recalls):.3f}", f"{ours.bytes_written:.1f}×"]
@@ -92,7 +85,7 @@ def plot_streams(data: DataSet, streams: list[str], title: str) -> None:
     for stream, (rates, recalls) in zip(streams, panels.T):
         for name, fields in json.loads((SAVED / f"{data.name}-{stream}.json").read_text()).items():
             each = Run(**fields)
-            style = {"color": f"C{[*ENGINES, name].index(name)}", "linewidth": 1, "label": name}
+            style = {"color": f"C{[*ENGINES].index(name)}", "linewidth": 1, "label": name}
             rates.semilogy(
                 each.steps, [each.at_goal(1 / np.array(by)) for by in each.seconds], **style
             )

@@ -1,6 +1,6 @@
-"""Makes the tables of docs/recall.md.
+"""Makes the tables of docs/recall.md, and that of harder work in docs/speed.md.
 
-python -m benches recall [promise] [conditions] [audits] [speed] [--questions FILE]
+python -m benches recall [promise] [conditions] [audits] [hard] [--questions FILE]
 
 FILE has lines of JSON with a `text`, such as the Cranfield collection's questions. They are
 embedded, and asked of `glosses`.
@@ -38,6 +38,6 @@ if __name__ == "__main__":
     parser.add_argument("--questions", type=Path)
     arguments = parser.parse_args()
     tables = {"promise": promise(works(arguments.questions)), "conditions": conditions()}
-    tables |= {"audits": audits(), "speed": speed()}
+    tables |= {"audits": audits(), "hard": speed()}
     for table in arguments.tables or tables:
-        publish("recall", table, tables[table])
+        publish("speed" if table == "hard" else "recall", table, tables[table])

@@ -136,7 +136,7 @@ def speed() -> Iterator[str]:
     yield "|---|---|--:|--:|"
     for name, (peers, ks) in CONTESTS.items():
         yield from against_peers(Work.of(name), peers, ks)
-    for name in ("nextword", "attention", "sift"):
+    for name in ("nextword", "attention"):
         yield from precisions(Work.of(name))
     for name in ("questions", "sift", "nextword"):
         yield from exactly(Work.of(name))

@@ -1,4 +1,4 @@
-"""Makes the table of docs/recipes.md: what applications do around a search, in plain searches.
+"""What applications do around a search, in plain searches, for docs/query-benchmarks.md.
 
 python -m benches applications
 """
@@ -208,4 +208,4 @@ def table(folder: Path) -> Iterator[str]:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        publish("recipes", "applications", table(Path(temporary)))
+        publish("query-benchmarks", "applications", table(Path(temporary)))

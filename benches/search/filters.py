@@ -160,7 +160,7 @@ def main() -> None:
     if sys.argv[1:]:
         print("\n".join(lines))
     else:
-        publish("benchmarks", "filters", lines)
+        publish("query-benchmarks", "filters", lines)
 
 
 if __name__ == "__main__":

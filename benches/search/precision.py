@@ -1,4 +1,4 @@
-"""Measure stores of each precision side by side, for docs/precision.md."""
+"""Measure stores of each precision side by side, for docs/speed.md."""
 
 import tempfile
 from collections.abc import Iterator
@@ -52,4 +52,4 @@ def table() -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    publish("precision", "table", table())
+    publish("speed", "precision", table())

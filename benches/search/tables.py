@@ -1,4 +1,4 @@
-"""Measure grouped searches, ordered pages and tables, for the table in docs/benchmarks.md."""
+"""Measure ordered pages and tables, for docs/query-benchmarks.md."""
 
 import multiprocessing
 import tempfile
@@ -18,8 +18,6 @@ import drumlin
 from benches.common.measuring import DataSet, memory
 from benches.common.pages import publish
 
-CHUNKS = 10
-
 
 def seconds(call: Callable[[], object], repeats: int = 5) -> float:
     return float(np.median(timeit.repeat(call, number=1, repeat=repeats)))
@@ -29,7 +27,7 @@ def fill(store: drumlin.Store, rows: np.ndarray) -> None:
     scores = np.random.default_rng(0).random(len(rows)).tolist()
     for first in range(0, len(rows), 10_000):
         ids = range(first, min(first + 10_000, len(rows)))
-        fields = [{"score": scores[id], "year": id % 25, "document": id // CHUNKS} for id in ids]
+        fields = [{"score": scores[id], "year": id % 25} for id in ids]
         store.upsert(ids, rows[first : ids.stop], fields)
     store.compact()
 
@@ -43,31 +41,6 @@ def pages(folder: str) -> Iterator[str]:
             page = seconds(lambda: list(store.scan(order_by=field, limit=100)))  # noqa: B023
             against = f"{page / whole:.2%} of a whole scan"
             yield f"| the first 100 of a million by `{field}` | {page * 1e3:.1f} ms | {against} |"
-
-
-def groups(folder: str) -> Iterator[str]:
-    rows, queries = (DataSet("glosses").load(part) for part in ("base", "query"))
-
-    def one_pass(search: Callable[[np.ndarray], object]) -> float:
-        return seconds(lambda: [search(query) for query in queries], 1)
-
-    with drumlin.open(folder, rows.shape[1]) as store:
-        fill(store, rows)
-        for hits in 1, 3:
-
-            def grouped(query: np.ndarray, exact: bool = False, hits: int = hits) -> set[int | str]:
-                found = store.search(query, group_by="document", per_group=hits, exact=exact)
-                return {hit.id for hit in found}
-
-            # They take turns, so that a noisy spell falls on both alike.
-            passes = [[one_pass(store.search), one_pass(grouped)] for _ in range(9)]
-            plain, took = np.median(passes, 0)
-            shared = [len(grouped(query) & grouped(query, True)) for query in queries[:200]]
-            against = (
-                f"{took / plain:.1f}× a plain search, at recall {np.mean(shared) / 10 / hits:.3f}"
-            )
-            each = took / len(queries) * 1e6
-            yield f"| 10 documents, with {hits} of their chunks | {each:.0f} µs | {against} |"
 
 
 def frames(folder: str) -> Iterator[str]:
@@ -155,10 +128,10 @@ def streams(folder: str) -> Iterator[str]:
 def table() -> Iterator[str]:
     yield "| call | time | comparison |"
     yield "|---|--:|---|"
-    for job in groups, pages, frames, streams:
+    for job in pages, frames, streams:
         with tempfile.TemporaryDirectory() as folder:
             yield from job(folder)
 
 
 if __name__ == "__main__":
-    publish("benchmarks", "tables", table())
+    publish("query-benchmarks", "tables", table())

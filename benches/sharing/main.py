@@ -1,4 +1,4 @@
-"""Measure several processes on one store, for the tables of docs/sharing.md.
+"""Measure several processes on one store, for the tables of docs/motion.md.
 
     python -m benches sharing           everything, which takes about ten minutes
     python -m benches sharing readers   one table
@@ -141,7 +141,7 @@ def fill_from_file(first: int, rows: int) -> None:
         write(stores[-1], DataSet("glosses").load("base", "r")[start : start + 1000].copy(), start)
 
 
-def memory() -> Iterator[str]:
+def private_memory() -> Iterator[str]:
     yield "| process | private memory | against the first |"
     yield "|---|--:|--:|"
     uses = [("the first, alone", ROWS - 1000), ("another writer", 1000), ("a reader", 0)]
@@ -185,7 +185,7 @@ def threads() -> Iterator[str]:
         yield f"| {name} | {one:,.0f} | {eight:,.0f} |"
 
 
-JOBS = {job.__name__: job for job in (readers, nothing_new, writers, memory, threads)}
+JOBS = {job.__name__: job for job in (readers, nothing_new, writers, private_memory, threads)}
 
 
 def main() -> None:
@@ -195,7 +195,7 @@ def main() -> None:
     parser.add_argument("job", nargs="?", choices=JOBS)
     chosen = parser.parse_args().job
     for name in [chosen] if chosen else JOBS:
-        publish("sharing", name, JOBS[name]())
+        publish("motion", name, JOBS[name]())
 
 
 if __name__ == "__main__":

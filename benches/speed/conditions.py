@@ -9,26 +9,32 @@ from pathlib import Path
 import numpy as np
 
 import drumlin
-from benches.common.measuring import GOALS, DataSet, curves, fill, rate_at, search_in
+from benches.common.measuring import CORES, GOALS, DataSet, curves, fill, rate_at, search_in
 
 ENOUGH_SECONDS = 40
 
 
-def conditions(data: DataSet) -> Iterator[str]:
-    """The lines of a table."""
-    yield "| condition | result |"
-    yield "|---|---|"
+def conditions(sets: list[DataSet]) -> Iterator[str]:
+    """The lines of a table, with a column for each set."""
+    columns = [dict(measure(data)) for data in sets]
+    yield f"| condition | {' | '.join(f'`{data.name}`' for data in sets)} |"
+    yield "|---|" + "--:|" * len(sets)
+    for condition in columns[0]:
+        yield f"| {condition} | {' | '.join(column[condition] for column in columns)} |"
+
+
+def measure(data: DataSet) -> Iterator[tuple[str, str]]:
     base, query = data.load("base"), data.load("query")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         fills = {"alone": (base, 1), "all": (base, 2), "tenth": (base[::10], 2)}
         seconds = median_fill_times(folder, fills)
-        yield f"| ingest, 2 threads against 1 | {seconds['alone'] / seconds['all']:.2f}× |"
-        yield f"| ten times the rows: ingest time | {seconds['all'] / seconds['tenth']:.1f}× |"
-        yield f"| opening, then one search | {opening_time(folder / 'all', query) * 1000:.1f} ms |"
+        yield "ingest, 2 threads against 1", f"{seconds['alone'] / seconds['all']:.2f}×"
+        yield "ten times the rows: ingest time", f"{seconds['all'] / seconds['tenth']:.1f}×"
+        yield "opening, then one search", f"{opening_time(folder / 'all', query) * 1000:.1f} ms"
 
         store, small = drumlin.open(folder / "all"), drumlin.open(folder / "tenth")
-        yield f"| disk, over the raw vectors | {store.stats()['disk_bytes'] / base.nbytes:.2f}× |"
+        yield "disk, over the raw vectors", f"{store.stats()['disk_bytes'] / base.nbytes:.2f}×"
         passes = {
             "one": data.pass_of(search_in(store)),
             "two threads": data.pass_of(search_in(store, 2)),
@@ -42,10 +48,11 @@ def conditions(data: DataSet) -> Iterator[str]:
             ratios = [
                 rate_at(measured[name], goal) / rate_at(measured["one"], goal) for goal in GOALS
             ]
-            yield f"| {label} | {ratios[0]:.2f}× at 0.95, {ratios[1]:.2f}× at 0.99 |"
-        yield f"| recall by default | {passes['one'](0)[0]:.3f} |"
+            yield f"{label}, at 0.95 and 0.99", f"{ratios[0]:.2f}×, {ratios[1]:.2f}×"
+        yield "recall by default", f"{passes['one'](0)[0]:.3f}"
         for opened in (store, small):
             opened.close()
+    yield "hnswlib opening the same rows", f"{hnswlib_opening_time(base) * 1000:,.0f} ms"
 
 
 def median_fill_times(folder: Path, fills: dict[str, tuple[np.ndarray, int]]) -> dict[str, float]:
@@ -67,3 +74,20 @@ def opening_time(folder: Path, query: np.ndarray) -> float:
             store.search(vector)
             times.append(time.perf_counter() - start)
     return float(np.median(times))
+
+
+def hnswlib_opening_time(base: np.ndarray) -> float:
+    """The time does not depend on the quality of the graph, so it is built cheaply."""
+    import hnswlib
+
+    index = hnswlib.Index("l2", base.shape[1])
+    index.init_index(len(base), M=16, ef_construction=16)
+    index.add_items(base, num_threads=CORES)
+    with tempfile.NamedTemporaryFile() as file:
+        index.save_index(file.name)
+        times = []
+        for _ in range(3):
+            index, start = hnswlib.Index("l2", base.shape[1]), time.perf_counter()
+            index.load_index(file.name)
+            times.append(time.perf_counter() - start)
+    return min(times)

@@ -11,8 +11,8 @@ const ADVICE: &str = "drumlin::advice";
 /// So many vectors are checked together, once in so many.
 const SAMPLE: usize = 32;
 const PERIOD: usize = 4096;
-/// The most error, as a share of how much a usual dimension varies. Beyond it, rounding loses about
-/// one in twenty of the true neighbours.
+/// The most error, as a share of how much a usual dimension varies. At this, rounding loses about 2%
+/// of the true neighbours of text embeddings, which is four times what it usually does.
 const MOST_ERROR: f64 = 0.035;
 
 /// That of one vector field.
