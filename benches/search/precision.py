@@ -27,6 +27,8 @@ def rows(name: str, folder: Path) -> Iterator[str]:
     seconds = [fill(folder / precision, base, precision=precision) for precision in PRECISIONS]
     with ExitStack() as stack:
         stores = [stack.enter_context(drumlin.open(folder / each)) for each in PRECISIONS]
+        for store in stores:
+            store.compact()
         passes = [data.pass_of(partial(search, store)) for store in stores]
         # They take turns, and each rate is compared with that of f32 in the same turn.
         recalls, rates = np.array([[run(0) for run in passes] for _ in range(PASSES)]).T

@@ -34,6 +34,8 @@ def measure(data: DataSet) -> Iterator[tuple[str, str]]:
         yield "opening, then one search", f"{opening_time(folder / 'all', query) * 1000:.1f} ms"
 
         store, small = drumlin.open(folder / "all"), drumlin.open(folder / "tenth")
+        for opened in (store, small):
+            opened.compact()
         yield "disk, over the raw vectors", f"{store.stats()['disk_bytes'] / base.nbytes:.2f}×"
         passes = {
             "one": data.pass_of(search_in(store)),
