@@ -201,6 +201,11 @@ impl Given for Keywords<'_> {
 }
 
 /// Passes `value` to a builder's `setter`, if there is one.
-pub(crate) fn set<B, T>(builder: B, setter: fn(B, T) -> B, value: Option<T>) -> B {
-    value.into_iter().fold(builder, setter)
+#[inline(always)]
+pub(crate) fn set<B, T>(mut builder: B, setter: fn(B, T) -> B, value: Option<T>) -> B {
+    // A search's builder is large, and this form lets it stay where it is.
+    if let Some(value) = value {
+        builder = setter(builder, value);
+    }
+    builder
 }

@@ -60,23 +60,27 @@ impl Reader {
         Ok(Field { name, of_store: of_store.map_err(to_python_error)? })
     }
 
-    /// Runs a search in a snapshot, and converts each of its results.
-    fn results<T: Send, R>(
-        &self,
-        py: Python<'_>,
-        search: impl FnOnce(&drumlin::Snapshot) -> drumlin::Result<Vec<T>> + Send,
-        convert: fn(T, &Option<Arc<str>>) -> R,
-    ) -> PyResult<Vec<R>> {
-        let (found, default) = brief(py, || {
-            let snapshot = self.source.snapshot()?;
-            Ok((search(&snapshot)?, snapshot.default_vector().map(Arc::from)))
-        })?;
-        Ok(found.into_iter().map(|it| convert(it, &default)).collect())
-    }
-
     fn default_field(&self, py: Python<'_>) -> Option<VectorField> {
         self.field(py, None).ok().map(|field| field.of_store)
     }
+}
+
+/// The vector field of a snapshot with this name, or its default.
+fn field_in<'n>(snapshot: &drumlin::Snapshot, name: Option<&'n str>) -> PyResult<Field<'n>> {
+    Ok(Field { name, of_store: snapshot.vector_field(name).map_err(to_python_error)? })
+}
+
+/// Runs a search in a snapshot, and converts each of its results.
+fn results<T: Send, R>(
+    py: Python<'_>,
+    snapshot: drumlin::Snapshot,
+    search: impl FnOnce(&drumlin::Snapshot) -> drumlin::Result<Vec<T>> + Send,
+    convert: fn(T, &Option<Arc<str>>) -> R,
+) -> PyResult<Vec<R>> {
+    let default = snapshot.default_vector().map(Arc::from);
+    // It is dropped without the GIL, since it may be the last to hold some files.
+    let found = brief(py, move || search(&snapshot))?;
+    Ok(found.into_iter().map(|it| convert(it, &default)).collect())
 }
 
 fn check_limited(k: Option<Count>, search: &reads::Nearest) -> PyResult<()> {
@@ -154,8 +158,9 @@ impl Reader {
     ) -> PyResult<Vec<Hit>> {
         let search = Options::of("search", k, options)?.read(reads::Nearest::read)?;
         check_limited(k, &search)?;
-        let query = self.field(vector.py(), search.field())?.value(vector)?;
-        self.results(vector.py(), |snapshot| search.start(snapshot, query).run(), Hit::of)
+        let (py, snapshot) = (vector.py(), self.snapshot(vector.py())?);
+        let query = field_in(&snapshot, search.field())?.value(vector)?;
+        results(py, snapshot, |snapshot| search.start(snapshot, query).run(), Hit::of)
     }
 
     /// Runs `search`, and returns a dict that says what it did in each part of the store.
@@ -172,11 +177,9 @@ impl Reader {
         let (py, search) =
             (vector.py(), Options::of("explain", k, options)?.read(reads::Nearest::read)?);
         check_limited(k, &search)?;
-        let query = self.field(py, search.field())?.value(vector)?;
-        json::serialised(
-            py,
-            &brief(py, || search.start(&self.source.snapshot()?, query).explain())?,
-        )
+        let snapshot = self.snapshot(py)?;
+        let query = field_in(&snapshot, search.field())?.value(vector)?;
+        json::serialised(py, &brief(py, || search.start(&snapshot, query).explain())?)
     }
 
     /// `search` for the mean m of the vectors of the records with these `ids`, or for 2m - u, where
@@ -194,7 +197,7 @@ impl Reader {
         let search = Options::of("search_like", k, options)?.read(reads::Like::read)?;
         check_limited(k, &search.0)?;
         let (py, ids) = (ids.py(), items(ids, "ids", arguments::id)?);
-        self.results(py, |snapshot| search.start(snapshot, ids).run(), Hit::of)
+        results(py, self.snapshot(py)?, |snapshot| search.start(snapshot, ids).run(), Hit::of)
     }
 
     /// The commonest values of a field as `(value, count)` pairs, among the records that match
@@ -236,7 +239,7 @@ impl Reader {
         let search = Options::of("search_batch", Some(k), options)?.read(reads::Batch::read)?;
         let py = vectors.py();
         let (snapshot, field) = (self.snapshot(py)?, search.field().map(String::from));
-        let column = self.field(py, field.as_deref())?.column(vectors)?;
+        let column = field_in(&snapshot, field.as_deref())?.column(vectors)?;
         let queries = column.values()?.into_iter().enumerate();
         let present = |(row, query): (_, Option<_>)| {
             query.ok_or_else(|| PyValueError::new_err(format!("row {row}: a query cannot be None")))
@@ -279,8 +282,8 @@ impl Reader {
         options: Option<&Bound<PyDict>>,
     ) -> PyResult<Vec<Match>> {
         let search = Options::of("search_text", Some(k), options)?.read(reads::Text::read)?;
-        let words = text.to_string_lossy();
-        self.results(text.py(), |snapshot| search.run(snapshot, &words), Match::of)
+        let (py, words) = (text.py(), text.to_string_lossy());
+        results(py, self.snapshot(py)?, |snapshot| search.run(snapshot, &words), Match::of)
     }
 
     /// The k records whose sparse vectors have the highest dot product with a dict of `weights`.
@@ -295,8 +298,8 @@ impl Reader {
         options: Option<&Bound<PyDict>>,
     ) -> PyResult<Vec<Match>> {
         let search = Options::of("search_sparse", Some(k), options)?.read(reads::Sparse::read)?;
-        let query = sparse::vector(weights)?;
-        self.results(weights.py(), |snapshot| search.run(snapshot, &query), Match::of)
+        let (py, query) = (weights.py(), sparse::vector(weights)?);
+        results(py, self.snapshot(py)?, |snapshot| search.run(snapshot, &query), Match::of)
     }
 
     /// The k best records by `vector`, `text` and `sparse` together, as Matches. Any may be None.
@@ -321,16 +324,18 @@ impl Reader {
     ) -> PyResult<Vec<Match>> {
         let search = Options::of("search_hybrid", Some(k), options)?.read(reads::Hybrid::read)?;
         let given = vector.map(vectors::by_field).transpose()?.unwrap_or_default();
+        let snapshot = self.snapshot(py)?;
         let query = |(name, query): &'_ (Option<String>, Bound<PyAny>)| {
-            self.field(py, name.as_deref())?.value(query)
+            field_in(&snapshot, name.as_deref())?.value(query)
         };
         let given = Vec::from_iter(given.into_iter().filter(|(_, query)| !query.is_none()));
         let queries = given.iter().map(query).collect::<PyResult<Vec<_>>>()?;
         let queries = Vec::from_iter(given.iter().map(|(name, _)| name.as_deref()).zip(queries));
         let (text, sparse) =
             (text.map(|text| text.to_string_lossy()), sparse.map(sparse::vector).transpose()?);
-        self.results(
+        results(
             py,
+            snapshot,
             |snapshot| search.run(snapshot, queries, text.as_deref(), sparse.as_ref()),
             Match::of,
         )
